@@ -1,0 +1,8 @@
+"""`python -m ocbas_optuna` is the command `ocbas`."""
+
+import sys
+
+from .cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,68 @@
+"""Helpers for arrays whose last axis is the design and whose other axes are independent runs."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+TINY = 1e-300
+"""Stands in for zero under a division or a logarithm."""
+
+
+def total(values: Array) -> Array:
+    """Sum over the last axis, keeping it."""
+    if values.ndim > 1 and values.dtype != bool:
+        # Several times faster than sum() on many short rows.
+        return np.asarray(np.einsum("...i->...", values)[..., None])
+    return np.asarray(np.add.reduce(values, axis=-1, keepdims=True))
+
+
+def lowest(values: Array) -> Array:
+    """The minimum over the last axis, keeping it."""
+    return take(values, where_lowest(values))
+
+
+def highest(values: Array) -> Array:
+    """The maximum over the last axis, keeping it."""
+    return take(values, values.argmax(axis=-1, keepdims=True))
+
+
+def where_lowest(values: Array) -> Array:
+    """The position of the first minimum on the last axis, keeping it."""
+    return np.asarray(values.argmin(axis=-1, keepdims=True))
+
+
+def average(values: Array, weights: Array) -> Array:
+    """The weighted mean over the last axis, keeping it; zero where no weight is positive."""
+    return np.asarray(total(values * weights) / np.maximum(total(weights), TINY))
+
+
+def flatten(positions: Array, shape: tuple[int, ...]) -> Array:
+    """Turn positions on the last axis into positions in the flattened array of `shape`."""
+    if len(shape) == 1:
+        return positions
+    starts = np.arange(0, math.prod(shape), shape[-1]).reshape(*shape[:-1], 1)
+    return np.asarray(positions + starts)
+
+
+def take(values: Array, positions: Array) -> Array:
+    """Pick `positions` from the last axis, run by run."""
+    if positions.ndim == 1:
+        return np.asarray(values.take(positions, axis=-1))
+    return np.asarray(values.take(flatten(positions, values.shape)))
+
+
+def scatter(amounts: Array, positions: Array, shape: tuple[int, ...]) -> Array:
+    """Add each of `amounts` at its position on the last axis of a zero array of `shape`."""
+    cells = flatten(positions, shape).ravel()
+    return np.bincount(cells, amounts.ravel(), math.prod(shape)).reshape(shape)
+
+
+def marks(positions: Array, size: int) -> Array:
+    """A mask that is true at each run's one position."""
+    return np.asarray(np.arange(size) == positions)

@@ -1,0 +1,5 @@
+"""The command `ocbas`."""
+
+from .commands import main
+
+__all__ = ["main"]

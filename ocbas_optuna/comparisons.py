@@ -1,0 +1,67 @@
+"""Comparisons: the claims that an answer rests on, and how well each is supported."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import Array, take
+
+
+@dataclass(frozen=True)
+class Comparisons:
+    """Claims that one design beats another, or lies on one side of a limit.
+
+    All arrays have one shape, and its last axis is the comparison.
+
+    Attributes:
+        first: The position of the design that is claimed to be better.
+        second: That of the other design. Against a limit, `first` again.
+        z: The margin, tolerance included, in standard errors. Infinite where nothing is in doubt.
+        error: That standard error.
+        share: The part of the doubt that more time on `first` would remove; the rest is `second`'s.
+        count: The replications behind the comparison's less known side.
+    """
+
+    first: Array
+    second: Array
+    z: Array
+    error: Array
+    share: Array
+    count: Array
+
+    @classmethod
+    def of(cls, *fields: Array) -> Comparisons:
+        """Build from fields that broadcast to the shape of `z`."""
+        zeros = np.zeros(fields[2].shape, dtype=np.intp)
+        return cls(*(field if field.shape == zeros.shape else field + zeros for field in fields))
+
+    @classmethod
+    def join(cls, parts: Sequence[Comparisons]) -> Comparisons:
+        if len(parts) == 1:
+            return parts[0]
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*(np.concatenate(column, axis=-1) for column in columns))
+
+    def pick(self, positions: Array) -> Comparisons:
+        return Comparisons(*(take(field, positions) for field in vars(self).values()))
+
+    def only(self, needed: Array) -> Comparisons:
+        """These comparisons, with no doubt left in those that the answer does not need."""
+        return replace(self, z=np.where(needed, self.z, np.inf))
+
+    def void(self, useless: Array) -> Comparisons:
+        """These comparisons, with no support at all in those that prove nothing."""
+        return replace(self, z=np.where(useless, -np.inf, self.z))
+
+    def either(self, other: Comparisons) -> Comparisons:
+        """Where one of two claims is enough, the stronger."""
+        pairs = zip(vars(other).values(), vars(self).values(), strict=True)
+        stronger = other.z > self.z
+        return Comparisons(*(np.where(stronger, new, old) for new, old in pairs))
+
+    def evidence(self, freedom: Array) -> Array:
+        """The log likelihood ratio of a t statistic: about z²/2, and less on few values."""
+        return np.asarray(freedom / 2 * np.log1p(np.maximum(self.z, 0.0) ** 2 / freedom))

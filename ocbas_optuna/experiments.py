@@ -1,0 +1,122 @@
+"""How often does a policy pick right? Thousands of selections at once, in numpy."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .arrays import Array
+from .engine import Runs, by_output
+from .estimates import Estimates, Output
+from .goals.base import Goal
+from .judge import Judge
+from .planning import check_fit, checked_policy
+from .policies.base import Policy
+from .problems.problem import Problem
+from .progress import progress_bar
+from .question import Question, Tolerance, checked_goal
+
+__all__ = ["PCSEstimate", "estimate_pcs"]
+
+CELLS = 20_000
+"""Runs * designs advanced together: this bounds the memory, and fits the processor's cache."""
+
+
+@dataclass(frozen=True, eq=False)
+class PCSEstimate:
+    """The outcome of `estimate_pcs`. Each array has an entry for each budget.
+
+    Attributes:
+        budgets: As given.
+        pcs: The share of the runs whose answer was right.
+        stderr: Its standard error.
+        spent: The mean time spent. Runs that end early keep it below the budget.
+        replications: The mean number of replications.
+        runs: How many selections were run.
+    """
+
+    budgets: Array
+    pcs: Array
+    stderr: Array
+    spent: Array
+    replications: Array
+    runs: int
+
+
+def estimate_pcs(
+    problem: Problem,
+    budgets: ArrayLike,
+    *,
+    policy: str | Policy = "ocbas+",
+    runs: int = 1000,
+    seed: int | None = None,
+    confidence: float | None = None,
+    tolerance: Tolerance = 0.0,
+    paired: bool = False,
+    goal: Goal | None = None,
+    max_design_time: float | None = None,
+    progress: bool | None = None,
+) -> PCSEstimate:
+    """The probability of correct selection at each budget, from `runs` independent selections.
+
+    Each run is an `Allocator` whose budget is raised from one of `budgets` to the next. Its answer
+    is right if it is the true one, ties with it, or is wrong by less than `tolerance`. The designs
+    that a goal sees are 0, 1, 2, ... The other keywords are those of `Allocator` and `select`.
+
+    >>> from ocbas_optuna.problems import uniform
+    >>> estimate = estimate_pcs(uniform(), [1000, 10_000], runs=500, seed=1)
+    >>> bool(estimate.pcs[0] < 0.7 and estimate.pcs[1] > 0.95)
+    True
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be an ocbas_optuna.problems.Problem, not {problem!r}")
+    times = np.array([checks.positive(budget, "a budget") for budget in np.atleast_1d(budgets)])
+    runs = checks.whole(runs, "runs", 1)
+    truth = by_output(problem.means, checked_goal(goal)._outputs, "the problem's means")
+    shapes = {means.shape for means in truth.values()}
+    if len(shapes) > 1 or len(shape := shapes.pop()) != 1 or not shape[0] or not times.size:
+        raise ValueError("give one or more budgets, and a problem with one mean for each design")
+    (size,) = shape
+    question = Question.of(range(size), problem.direction, goal, confidence, tolerance)
+    rule = checked_policy(policy)
+    check_fit(rule, question.goal)
+    if paired and problem.sample_paired is None:
+        raise ValueError("paired=True needs a problem with a sample_paired function")
+    if max_design_time is not None:
+        checks.positive(max_design_time, "max_design_time")
+
+    rng = np.random.default_rng(seed)
+    sums = np.zeros((3, times.size))
+    chunk = max(CELLS // size // (8 if paired else 1), 1)
+    with progress_bar(progress, runs, "run") as bar:
+        for start in range(0, runs, chunk):
+            order = rng.permuted(np.tile(np.arange(size), (min(chunk, runs - start), 1)), axis=1)
+            asked = question.reordered(order)
+            batch = Runs(problem, rule, question, order, paired, max_design_time, rng)
+            means = {output: column[order] for output, column in truth.items()}
+            for at in times.argsort():
+                batch.advance(times[at])
+                right = _is_right(asked, batch.estimates(), means)
+                sums[:, at] += right.sum(), batch.time.sum(), batch.count.sum()
+                bar.update(len(order) / times.size)
+    pcs, spent, replications = sums / runs
+    return PCSEstimate(times, pcs, np.sqrt(pcs * (1 - pcs) / runs), spent, replications, runs)
+
+
+def _is_right(question: Question, estimates: Estimates, truth: Mapping[Output, Array]) -> Array:
+    """Whether the goal's own comparisons, judged on the true means, bear out each run's picks."""
+    goal = question.goal
+    _, picked = goal._estimate(Judge(estimates))
+    ones = np.ones(picked.shape)
+    exact = Estimates.without_failures(
+        ones, ones, {output: (means, ones) for output, means in truth.items()}, ones
+    )
+    # To be wrong by exactly the tolerance is to be wrong, while an exact tie is right.
+    slack = {output: amount * (1 - 1e-9) for output, amount in question.tolerance.items()}
+    defence = goal._comparisons(Judge(exact, slack, steady=False), picked)
+    same = (picked == goal._answer(truth, ones > 0)).all(axis=-1)
+    return np.asarray(same | (defence.z >= 0).all(axis=-1))

@@ -1,0 +1,70 @@
+"""The one best design."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array, marks, take, where_lowest
+from ..comparisons import Comparisons
+from ..judge import Judge
+from .base import Goal
+
+
+class Best(Goal):
+    """The design with the best mean, among those whose means meet the limits.
+
+    Args:
+        output: The output to optimise, when values are dicts.
+        loss: `"pcs"` spends time on being right; `"regret"` on losing little when wrong.
+        at_most: Upper limits on mean outputs.
+        at_least: Lower limits on mean outputs.
+
+    >>> Best("cost", at_most={"wait": 5.0})
+    Best(output='cost', at_most={'wait': 5.0})
+    """
+
+    def __init__(
+        self,
+        output: str | None = None,
+        *,
+        loss: str = "pcs",
+        at_most: Mapping[str, float] | None = None,
+        at_least: Mapping[str, float] | None = None,
+    ) -> None:
+        super().__init__(output, at_most, at_least)
+        self._loss = checks.one_of(loss, ["pcs", "regret"], "loss")
+        if loss == "regret" and self._limits:
+            raise ValueError(
+                'loss="regret" cannot go with limits: a broken limit has no cost in value units'
+            )
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        loss = {} if self._loss == "pcs" else {"loss": self._loss}
+        return {**super()._arguments, **loss}
+
+    @property
+    def _is_plain(self) -> bool:
+        return self._loss == "pcs" and not self._limits
+
+    def _pick(self, costs: Sequence[Array], eligible: Array) -> Array:
+        return pick_lowest(costs[0], eligible)
+
+    def _defend(self, judge: Judge, picked: Array) -> Comparisons:
+        leader = picked.argmax(axis=-1, keepdims=True)
+        rivals = judge.between(self._output, self._sign, leader, judge.everyone)
+        return rivals.void(~take(picked, leader)).only(~picked)
+
+    def _stakes(self, comparisons: Comparisons) -> Array | float:
+        # The expected loss from a comparison falls with time in proportion to its standard error.
+        return comparisons.error if self._loss == "regret" else 1.0
+
+
+def pick_lowest(cost: Array, eligible: Array) -> Array:
+    return np.asarray(
+        marks(where_lowest(np.where(eligible, cost, np.inf)), cost.shape[-1]) & eligible
+    )

@@ -1,0 +1,68 @@
+"""The best few designs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array, take
+from ..comparisons import Comparisons
+from ..judge import Judge
+from .base import Goal
+
+MAX_PAIRS = 10_000_000
+
+
+class Top(Goal):
+    """The `m` designs with the best means, in no guaranteed order.
+
+    Args:
+        m: How many to pick. At most the number of designs.
+        output: The output to optimise, when values are dicts.
+        at_most: Upper limits on mean outputs.
+        at_least: Lower limits on mean outputs.
+    """
+
+    _noun = "the best set"
+
+    def __init__(
+        self,
+        m: int,
+        output: str | None = None,
+        *,
+        at_most: Mapping[str, float] | None = None,
+        at_least: Mapping[str, float] | None = None,
+    ) -> None:
+        super().__init__(output, at_most, at_least)
+        self._m = checks.whole(m, "m", 1)
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        return {"m": self._m, **super()._arguments}
+
+    def _bind(self, designs: Sequence[Any], sign: float) -> Goal:
+        if self._m > len(designs):
+            raise ValueError(f"{self!r} asks for more than the {len(designs)} designs there are")
+        if self._m * len(designs) > MAX_PAIRS:
+            raise ValueError(
+                f"{self!r} of {len(designs):,} designs compares more than {MAX_PAIRS:,} pairs:"
+                " lower m, or screen the designs first"
+            )
+        return super()._bind(designs, sign)
+
+    def _pick(self, costs: Sequence[Array], eligible: Array) -> Array:
+        order = np.where(eligible, costs[0], np.inf).argsort(axis=-1, kind="stable")
+        return np.asarray((order.argsort(axis=-1) < self._m) & eligible)
+
+    def _defend(self, judge: Judge, picked: Array) -> Comparisons:
+        order = (~picked).argsort(axis=-1, kind="stable")
+        size = picked.shape[-1]
+        # With fewer than m picks, a design is out only by a limit, so every pair with it is void.
+        rest = 0 if self._limits else min(self._m, size - 1)
+        first = np.repeat(order[..., : self._m], size - rest, axis=-1)
+        second = np.tile(order[..., rest:], self._m)
+        pairs = judge.between(self._output, self._sign, first, second)
+        return pairs.void(~take(picked, first)).only(~take(picked, second))

@@ -1,0 +1,72 @@
+"""How a study's objectives and constraints become a goal and its outputs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from optuna import Study
+from optuna.trial import FrozenTrial
+
+from .. import values
+from ..goals import Best, Pareto
+from ..goals.base import Goal
+
+
+def constraints_of(trial: FrozenTrial) -> Mapping[str, float]:
+    """What `trial.set_constraint` was given. Optuna 4 has no such thing."""
+    return getattr(trial, "constraints", None) or {}
+
+
+class Outputs:
+    """Objective `i` is stored as `str(i)`, and is known to the goal by its name."""
+
+    def __init__(self, study: Study, goal: Goal | None) -> None:
+        directions = [direction.name.lower() for direction in study.directions]
+        self.several = len(directions) > 1
+        self.direction = "minimize" if self.several else directions[0]
+        if not self.several:
+            if isinstance(goal, Pareto):
+                raise ValueError("a Pareto goal needs a study with several directions")
+            self.goal = goal or Best()
+            self.names = [self.goal._output or "value"]
+            return
+        self.names = list(study.metric_names or map(str, range(len(directions))))
+        objectives = dict(zip(self.names, directions, strict=True))
+        self.goal = goal or Pareto(objectives)
+        if not isinstance(self.goal, Pareto) or self.goal._directions != objectives:
+            raise ValueError(
+                f"goal {goal!r} does not fit a study with the objectives {objectives}: leave it"
+                " out for the Pareto set"
+            )
+
+    def goal_with(self, constraints: Iterable[str]) -> Goal:
+        """Optuna's constraints are met at zero or below."""
+        limits = dict.fromkeys(constraints, 0.0)
+        return self.goal._with_limits(self.names[0], limits) if limits else self.goal
+
+    def stored(self, design: Any, value: Any, nan_fails: bool) -> dict[str, float] | None:
+        """Check a reported value, and give it in its stored form."""
+        if self.several and isinstance(value, (list, tuple)):
+            if len(value) != len(self.names):
+                raise ValueError(f"the study has {len(self.names)} objectives, not {value!r}")
+            value = dict(zip(self.names, value, strict=True))
+        outputs = self.goal._outputs
+        numbers = values.parse_value(design, value, outputs, nan_fails)
+        if math.isnan(numbers[0]):
+            return None
+        rest = zip(outputs[len(self.names) :], numbers[len(self.names) :], strict=True)
+        objectives = {str(at): number for at, number in enumerate(numbers[: len(self.names)])}
+        return objectives | {str(name): number for name, number in rest}
+
+    def returned(self, objectives: Sequence[float] | None) -> dict[str, float] | None:
+        """A trial's returned values in stored form. An infinite one marks a failed run."""
+        if objectives is None or not all(abs(each) <= values.LARGEST for each in objectives):
+            return None
+        return {str(at): each for at, each in enumerate(objectives)}
+
+    def keys(self, goal: Goal) -> list[str]:
+        """The stored name of each of the goal's outputs."""
+        numbered: Mapping[Any, str] = {name: str(at) for at, name in enumerate(self.names)}
+        return [numbered.get(output or "value", str(output)) for output in goal._outputs]

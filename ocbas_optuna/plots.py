@@ -1,0 +1,200 @@
+"""Pictures of a `Result`. They need the extra `plot`, and return matplotlib axes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy
+
+from . import checks
+from .arrays import Array
+from .display import name
+from .estimates import Output
+from .result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["pareto", "ranking", "time_spent"]
+
+PICKED, OTHER, INFEASIBLE, LIMIT = "#d55e00", "#0072b2", "#999999", "#000000"
+
+
+def ranking(
+    result: Result, *, output: str | None = None, top: int = 20, ax: Axes | None = None
+) -> Axes:
+    """The best `top` designs' means with their 95% intervals. Limits are drawn as lines.
+
+    Args:
+        result: What to draw.
+        output: Which output, if there are several. By default the goal's first.
+        top: How many designs to show at most.
+        ax: Where to draw. By default, a new figure.
+    """
+    shown = _output(result, output)
+    positions = _leaders(result, top)
+    ax = _axes(ax, len(positions))
+    _points(ax, result, positions, _interval(result, shown), None)
+    _limits(ax.axvline, result, shown)
+    _label_rows(ax, [name(result._designs[at], 40) for at in positions])
+    ax.set_xlabel(f"mean {name(shown or 'value')}, with 95% interval", parse_math=False)
+    size = len(result._designs)
+    ax.set_title(
+        "Ranking" if len(positions) == size else f"The best {len(positions)} of {size:,} designs"
+    )
+    ax.legend(loc="best", fontsize="small")
+    return ax
+
+
+def time_spent(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
+    """Where the time went: a bar for each of the best `top` designs, and one for the rest."""
+    positions = _leaders(result, top)
+    estimates = result._estimates
+    times, counts = list(estimates.time[positions]), list(estimates.count[positions])
+    labels = [name(result._designs[at], 40) for at in positions]
+    colours = [PICKED if result._posterior.picked[at] else OTHER for at in positions]
+    if rest := len(result._designs) - len(positions):
+        times.append(max(estimates.time.sum() - sum(times), 0.0))
+        counts.append(estimates.count.sum() - sum(counts))
+        labels.append(f"the other {rest:,}")
+        colours.append(INFEASIBLE)
+    ax = _axes(ax, len(labels))
+    bars = ax.barh(range(len(labels)), times, color=colours)
+    notes = [
+        f"{t / (result.spent or 1):.1%}, n={n:,.0f}" for t, n in zip(times, counts, strict=True)
+    ]
+    ax.bar_label(bars, notes, padding=3, fontsize="small")
+    ax.set_xlim(0, 1.35 * max(times) or 1)
+    _label_rows(ax, labels)
+    ax.set(xlabel="time spent", title="Where the time went")
+    return ax
+
+
+def pareto(
+    result: Result, *, x: str | None = None, y: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Two outputs' means against each other, with the picks named and limits drawn as lines.
+
+    Args:
+        result: One whose goal has two or more outputs.
+        x: The horizontal output. By default the goal's first.
+        y: The vertical one. By default the next.
+        ax: Where to draw. By default, a new figure.
+    """
+    across = _output(result, x)
+    others = [output for output in result._estimates.mean if output != across]
+    if not others:
+        raise ValueError("a Pareto plot needs a goal with two outputs; for one, use ranking")
+    up = _output(result, y or others[0])
+    ax = _axes(ax, 14)
+    horizontal, vertical = _interval(result, across), _interval(result, up)
+    _points(ax, result, result._posterior.order, horizontal, vertical)
+    picks = result._posterior.order[: len(result.selected)]
+    for at in picks[:: len(picks) // 12 + 1]:
+        point = horizontal[0][at], vertical[0][at]
+        text = name(result._designs[at], 30)
+        ax.annotate(text, point, (6, 6), textcoords="offset points", size="small", parse_math=False)
+    _limits(ax.axvline, result, across)
+    _limits(ax.axhline, result, up)
+    ax.set_xlabel(f"mean {name(across)}", parse_math=False)
+    ax.set_ylabel(f"mean {name(up)}", parse_math=False)
+    ax.set_title("Trade-offs, with 95% intervals")
+    ax.margins(0.12)
+    ax.legend(loc="best", fontsize="small")
+    return ax
+
+
+def _axes(ax: Axes | None, rows: int) -> Axes:
+    if ax is None:
+        pyplot = checks.import_extra("matplotlib.pyplot", "plot")
+        _, ax = pyplot.subplots(figsize=(7, 1.6 + 0.25 * max(rows, 4)), layout="constrained")
+    assert ax is not None
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _output(result: Result, output: str | None) -> Output:
+    if not isinstance(result, Result):
+        raise TypeError(f"expected a Result, such as allocator.result(), not {result!r}")
+    outputs = list(result._estimates.mean)
+    if output is not None and output not in outputs:
+        raise ValueError(
+            f"the result has no output {output!r}. {checks.near_miss(output, outputs)}"
+        )
+    return output or outputs[0]
+
+
+def _leaders(result: Result, top: int) -> Array:
+    _output(result, None)
+    return result._posterior.order[: checks.whole(top, "top", 1)]
+
+
+def _interval(result: Result, output: Output) -> tuple[Array, Array]:
+    """Means, and the half widths of their Student-t intervals."""
+    count = np.maximum(result._estimates.count, 2)
+    stderr = np.sqrt(result._estimates.variance[output] / count)
+    return result._estimates.mean[output], scipy.special.stdtrit(count - 1, 0.975) * stderr
+
+
+def _points(
+    ax: Axes,
+    result: Result,
+    positions: Array,
+    x: tuple[Array, Array],
+    y: tuple[Array, Array] | None,
+) -> None:
+    """Draw designs by kind. Without `y`, each gets a row."""
+    posterior, known = result._posterior, result._estimates.known
+    kinds = [
+        ("picked", PICKED, "D", posterior.picked),
+        ("not picked", OTHER, "o", posterior.feasible & ~posterior.picked),
+        ("breaks a limit", INFEASIBLE, "x", known & ~posterior.feasible),
+    ]
+    crowded = len(positions) > 50
+    for depth, (label, colour, marker, mask) in enumerate(kinds):
+        rows = np.flatnonzero(mask[positions])
+        at, faint = positions[rows], crowded and depth > 0
+        if at.size:
+            ax.errorbar(
+                x[0][at],
+                rows if y is None else y[0][at],
+                xerr=None if faint else x[1][at],
+                yerr=None if faint or y is None else y[1][at],
+                fmt=marker,
+                color=colour,
+                label=label,
+                markersize=2 if faint else 5,
+                elinewidth=1,
+                zorder=5 - depth,
+            )
+    shown = positions[known[positions]]
+    _frame(ax.set_xlim, x[0][shown], x[1][shown])
+    if y is not None:
+        _frame(ax.set_ylim, y[0][shown], y[1][shown])
+
+
+def _frame(set_limits: Any, means: Array, halves: Array) -> None:
+    """An interval from two or three values can be vast. Let it run off the edge."""
+    reach = max(np.ptp(means) / 2, 2 * halves.min())
+    if reach and halves.max() > reach:
+        set_limits(means.min() - reach, means.max() + reach)
+
+
+def _limits(line: Any, result: Result, output: Output) -> None:
+    for limit in result._question.goal._limits:
+        if limit.output == output:
+            side = "at most" if limit.sign > 0 else "at least"
+            line(
+                limit.level,
+                color=LIMIT,
+                linestyle="--",
+                linewidth=1,
+                label=f"{side} {limit.level:g}",
+            )
+
+
+def _label_rows(ax: Axes, labels: list[str]) -> None:
+    step = len(labels) // 60 + 1
+    ax.set_yticks(range(0, len(labels), step), labels[::step], parse_math=False)
+    ax.set_ylim(len(labels) - 0.4, -0.6)

@@ -1,0 +1,28 @@
+"""Equal allocation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, total
+from ..estimates import Estimates
+from ..question import Question
+from .base import JUST_UNDER, Policy
+from .sharing import top_up
+
+ROUND = 0.05
+
+
+@dataclass(frozen=True)
+class Equal(Policy):
+    """The same time for every design: the paper's baseline. Its name is `"equal"`."""
+
+    _least_count = 1
+
+    def _plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
+        if time is None:
+            one_each = total(estimates.duration * estimates.open)
+            time = np.maximum(one_each, ROUND * total(estimates.served)) * JUST_UNDER
+        return top_up(np.ones_like(estimates.served), estimates.served, time, estimates.open)

@@ -1,0 +1,62 @@
+"""OCBA, as published."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks, theory
+from ..arrays import Array, marks, total, where_lowest
+from ..estimates import Estimates
+from ..question import Question
+from .base import JUST_UNDER, Policy, plain_problem
+from .sharing import scaled, top_up
+
+
+@dataclass(frozen=True)
+class OCBA(Policy):
+    """Chen's OCBA: share replications by Theorem 2, blind to durations. Its name is `"ocba"`.
+
+    A plan gives each design its whole number of replications times its mean duration.
+
+    Args:
+        initial_count: n₀, the replications that each design starts with.
+        increment: Δ_n, the replications of a round.
+    """
+
+    initial_count: int = 5
+    increment: int = 10
+
+    _serves_any_goal = False
+
+    def __post_init__(self) -> None:
+        checks.whole(self.initial_count, "initial_count", 2)
+        checks.whole(self.increment, "increment", 1)
+
+    def _plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
+        means, variances = plain_problem(estimates, question)
+        shares = theory._shares(means, variances)
+        count, duration, open_ = estimates.expected_count, estimates.duration, estimates.open
+        leader = marks(where_lowest(np.where(open_, means, np.inf)), count.shape[-1])
+
+        # Counts are rounded down, and the leader gets the rest.
+        if time is None:
+            counts = np.floor(top_up(shares, count, np.array(self.increment), open_) + 1e-6)
+            slices = (counts + leader * (self.increment - total(counts))) * duration * JUST_UNDER
+        else:
+            exact = top_up(shares * duration / total(duration), estimates.served, time, open_)
+            counts = np.floor(exact / duration + 1e-6)
+            rest = time - total(counts * duration)
+            slices = scaled(counts * duration + leader * rest * (rest > 1e-9 * time), time)
+
+        lacking = np.maximum(self.initial_count - count, 0) * open_
+        if not lacking.any():
+            return np.asarray(slices)
+        if time is None:
+            # Half at a time, since a duration that is guessed from two values may be far too long.
+            halves = lacking * duration / 2 * JUST_UNDER
+            return np.asarray(np.where(total(lacking) > 0, halves, slices))
+        short = (counts < lacking).any(axis=-1, keepdims=True)
+        equal_counts = top_up(duration / total(duration), estimates.served, time, open_)
+        return np.asarray(np.where(short, equal_counts, slices))

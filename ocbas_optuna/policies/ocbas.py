@@ -1,0 +1,53 @@
+"""OCBAS, as published."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks, theory
+from ..arrays import Array, average, total
+from ..estimates import Estimates
+from ..question import Question
+from .base import JUST_UNDER, Policy, plain_problem
+from .sharing import scaled, top_up
+
+
+@dataclass(frozen=True)
+class OCBAS(Policy):
+    """Algorithm 1 of the paper: share time by Theorem 2. Its name is `"ocbas"`.
+
+    Args:
+        initial_time: T₀, the time that each design starts with. By default five mean durations.
+        increment: Δ_T, the time of a round. By default ten mean durations.
+    """
+
+    initial_time: float | None = None
+    increment: float | None = None
+
+    _serves_any_goal = False
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is not None:
+                checks.positive(value, name)
+
+    @property
+    def _first_slice(self) -> float:
+        return self.initial_time or 0.0
+
+    def _plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
+        unit = average(estimates.duration, estimates.known) * JUST_UNDER
+        initial_time = self.initial_time or 5 * unit
+        starting = estimates.open & (estimates.served < initial_time * JUST_UNDER)
+        lacking = (initial_time - estimates.served) * starting
+
+        means, variances = plain_problem(estimates, question)
+        shares = theory._shares(means, variances * estimates.duration)
+        if time is None:
+            increment = np.full_like(unit, self.increment) if self.increment else 10 * unit
+            time = np.where(total(lacking) > 0, total(lacking), increment)
+        first = np.minimum(total(lacking), time)
+        rest = top_up(shares, estimates.served + lacking, time - first, estimates.open)
+        return np.asarray(scaled(lacking, first) + rest)

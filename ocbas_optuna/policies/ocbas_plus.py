@@ -1,0 +1,53 @@
+"""OCBAS+, the default policy. docs/method.md derives it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import TINY, Array, lowest, total
+from ..estimates import Estimates
+from ..question import Question, claims
+from ..stopping import evidence_to_stop
+from .base import Policy
+from .sharing import FAR, concentrate, pour, scaled
+
+ROUND = 0.03
+"""A round's length, as a share of the time so far."""
+
+FREEDOM = 3.0
+"""Added to a comparison's count, to give the degrees of freedom of its evidence."""
+
+FOCUS = 1.8
+"""How sharply time goes to the weakest comparisons. Lower values explore more."""
+
+FOCUS_TO_STOP = 4.0
+"""The same under a confidence target, where only the weakest comparison delays the end."""
+
+
+@dataclass(frozen=True)
+class OCBASPlus(Policy):
+    """Time goes where it removes the most doubt. The default; its name is `"ocbas+"`."""
+
+    def _plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
+        comparisons = question.comparisons(estimates)
+        if question.confidence is None:
+            evidence = FOCUS * comparisons.evidence(comparisons.count + FREEDOM)
+        else:
+            evidence = FOCUS_TO_STOP * evidence_to_stop(comparisons)
+        evidence = np.minimum(evidence, 1e6)
+        doubts = np.exp(lowest(evidence) - evidence) * question.goal._stakes(comparisons)
+        claim = claims(comparisons, doubts, estimates) + TINY
+
+        # The aim is times in proportion to claims. More time also adds evidence and so shrinks the
+        # claim: `width` is the time that raises a design's level by one, allowing for both.
+        served, duration = estimates.served, estimates.duration
+        level = np.where(estimates.open, np.log(served) - np.log(claim), FAR)
+        width = served / (1 + claims(comparisons, doubts * evidence, estimates) / claim)
+        amount = ROUND * total(served) if time is None else time
+        slices = concentrate(pour(level, width, amount), duration, level, amount)
+        if time is not None:
+            return scaled(slices, time)
+        # The replication that crosses a slice's end is finished, so a slice ends that much early.
+        return np.asarray(np.maximum(slices - 0.9 * duration, 0.0))

@@ -1,0 +1,46 @@
+"""Ways to cut a round into slices."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import TINY, Array, flatten, lowest, take, total
+
+FAR = 1e150
+"""The level of a design that is to get nothing."""
+
+
+def pour(level: Array, width: Array, amount: Array) -> Array:
+    """Pour `amount` into vessels of these widths, filled to these levels. What does each take?"""
+    level = level - lowest(level)
+    order = flatten(level.argsort(axis=-1), level.shape)
+    widths = width.take(order)
+    surfaces = (amount + (widths * level.take(order)).cumsum(axis=-1)) / widths.cumsum(axis=-1)
+    taken = width * np.maximum(lowest(surfaces) - level, 0.0)
+    # A slice that is only rounding error would still buy a whole replication.
+    return scaled(taken * (taken > 1e-9 * amount / level.shape[-1]), amount)
+
+
+def top_up(shares: Array, served: Array, amount: Array, open_: Array) -> Array:
+    """Hand out `amount` so that the totals come as close to `shares` as they can.
+
+    Time cannot be taken back, so a design that has had more than its share gets nothing and the
+    others divide the round. Step 3 of the paper's Algorithm 1 would hand out more than `amount`.
+    """
+    shares = np.maximum(shares, 1e-100)
+    scale = total(served)
+    return scale * pour(np.where(open_, served / scale / shares, FAR), shares, amount / scale)
+
+
+def concentrate(slices: Array, least: Array, rank: Array, amount: Array) -> Array:
+    """Lengthen slices to `least`, lowest `rank` first, and drop those that no longer fit."""
+    order = rank.argsort(axis=-1, kind="stable")
+    wanted = take(np.where(slices > 0, np.maximum(slices, least), 0.0), order)
+    kept = np.empty_like(wanted)
+    fits = wanted.cumsum(axis=-1) - wanted < amount * (1 - 1e-6)
+    kept.put(flatten(order, order.shape), wanted * fits)
+    return kept
+
+
+def scaled(slices: Array, amount: Array) -> Array:
+    return np.asarray(slices / np.maximum(total(slices), TINY) * amount)

@@ -1,0 +1,124 @@
+"""Running replications of one design, wherever the worker is."""
+
+from __future__ import annotations
+
+import math
+import pickle
+import traceback
+from collections.abc import Callable, MutableSequence, Sequence
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any
+
+from .. import values
+from ..estimates import Output
+from ..values import LARGEST
+
+
+@dataclass
+class Outcomes:
+    """What a batch gave. An error comes after the last of its replications.
+
+    Attributes:
+        clocked: Which of the durations are our own wall-clock seconds.
+        has_bare_value: Whether any of those belongs to a value, not to a failure.
+        invalid: Whether `error` is about what the simulator returned, not raised by it.
+    """
+
+    columns: list[list[float]]
+    durations: list[float] = field(default_factory=list)
+    clocked: list[int] = field(default_factory=list)
+    has_bare_value: bool = False
+    seconds: float = 0.0
+    error: BaseException | None = None
+    invalid: bool = False
+    trace: str = ""
+
+
+@dataclass(frozen=True)
+class Simulator:
+    simulate: Callable[[Any, int], Any]
+    outputs: Sequence[Output]
+    catch: tuple[type[BaseException], ...]
+
+    def run(
+        self,
+        design: Any,
+        seeds: Sequence[int],
+        time: float,
+        seconds: float,
+        beacon: MutableSequence[int] | memoryview | None = None,
+    ) -> Outcomes:
+        """Run one seed, and more while neither `time` nor `seconds` of wall clock is used up."""
+        done = Outcomes([[] for _ in self.outputs])
+        simulate, plain = self.simulate, self.outputs[0] is None
+        keep_value, keep_duration = done.columns[0].append, done.durations.append
+        began = perf_counter()
+        deadline = began + seconds
+        try:
+            for seed in seeds:
+                if beacon is not None:
+                    beacon[0] = seed
+                start = perf_counter()
+                try:
+                    outcome = simulate(design, seed)
+                except self.catch:
+                    outcome = None
+                end = perf_counter()
+
+                if type(outcome) is tuple and len(outcome) == 2 and plain:
+                    value, duration = outcome
+                    if not (
+                        isinstance(value, (float, int))
+                        and isinstance(duration, (float, int))
+                        and -LARGEST <= value <= LARGEST >= duration >= 0
+                    ):
+                        duration = self._keep(done, design, outcome, end - start)
+                    else:
+                        keep_value(float(value))
+                        keep_duration(float(duration))
+                elif isinstance(outcome, float) and plain and -LARGEST <= outcome <= LARGEST:
+                    done.has_bare_value, duration = True, end - start
+                    done.clocked.append(len(done.durations))
+                    keep_value(float(outcome))
+                    keep_duration(duration)
+                else:
+                    duration = self._keep(done, design, outcome, end - start)
+                time -= duration
+                if time <= 0 or end >= deadline:
+                    break
+        except BaseException as error:
+            done.error = error
+            for column in done.columns:  # Ctrl-C can fall between two appends
+                del column[len(done.durations) :]
+            done.clocked = [at for at in done.clocked if at < len(done.durations)]
+        done.seconds = perf_counter() - began
+        return done
+
+    def _keep(self, done: Outcomes, design: Any, outcome: Any, seconds: float) -> float:
+        """The general way to check and keep an outcome. `run` has short cuts for plain numbers."""
+        try:
+            value, given = values.split(outcome)
+            numbers = values.parse_value(design, value, self.outputs, nan_fails=True)
+            duration = seconds if given is None else values.parse_duration(design, given)
+        except (TypeError, ValueError):
+            done.invalid = True
+            raise
+        if given is None:
+            done.clocked.append(len(done.durations))
+            done.has_bare_value |= not math.isnan(numbers[0])
+        for column, number in zip(done.columns, numbers, strict=True):
+            column.append(number)
+        done.durations.append(duration)
+        return duration
+
+    def run_elsewhere(self, *arguments: Any) -> Outcomes:
+        """`run`, with an error that is sure to survive the way back from another process."""
+        done = self.run(*arguments)
+        if done.error is not None:
+            done.trace = "".join(traceback.format_exception(done.error))
+            try:
+                pickle.loads(pickle.dumps(done.error))
+            except Exception:
+                done.error = RuntimeError(f"{type(done.error).__name__}: {done.error}")
+        return done

@@ -1,0 +1,21 @@
+import os
+
+import optuna
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ["MPLBACKEND"] = "agg"
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+settings.register_profile(
+    "repeatable",
+    deadline=None,
+    derandomize=True,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("repeatable")
+
+
+@pytest.fixture
+def log(tmp_path):
+    return tmp_path / "runs.csv"

@@ -1,0 +1,69 @@
+import csv
+import math
+import random
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+POLICIES = ["ocbas+", "ocbas", "ocba", "equal"]
+
+
+def drive(allocator, simulate, time_asked=None, most=300_000):
+    """The README's loop. It fails where that would hang."""
+    told = []
+    while not allocator.done:
+        plan = allocator.ask(time_asked)
+        assert plan
+        for design, left in plan.items():
+            while left > 0 and not allocator.done:
+                value, duration = simulate(design)
+                allocator.tell(design, value, duration)
+                told.append((design, value, duration))
+                assert len(told) < most
+                left -= duration
+    return told
+
+
+def noisy(means, std=1.0, seed=0, durations=(1, 9)):
+    """A `simulate(design)` with one random stream for each design."""
+    means = means if isinstance(means, dict) else dict(enumerate(means))
+    streams = {design: random.Random(f"{seed} {at}") for at, design in enumerate(means)}
+
+    def simulate(design):
+        return streams[design].gauss(means[design], std), streams[design].uniform(*durations)
+
+    return simulate
+
+
+def seeded(design, seed):
+    """A `simulate(design, seed)` whose designs are their own means."""
+    rng = random.Random(seed)
+    return rng.gauss(float(design), 2), rng.uniform(1, 9)
+
+
+def counts(result):
+    return {design: row.count for design, row in result.designs.items()}
+
+
+def margin(chance, runs):
+    """Three standard errors of a share."""
+    return 3 * math.sqrt(chance * (1 - chance) / runs)
+
+
+def rows_of(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)

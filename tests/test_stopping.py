@@ -1,0 +1,82 @@
+import random
+
+import numpy as np
+import pytest
+from helpers import counts, drive, margin, noisy, seeded
+
+from ocbas_optuna import Allocator, problems, select
+from ocbas_optuna.experiments import estimate_pcs
+
+
+@pytest.mark.parametrize(
+    ("problem", "tolerance"),
+    [
+        (problems.normal([0, 1], 6), 1),
+        (problems.normal([0] + [1] * 9, 3), 1),
+        (problems.suite()["bernoulli"], 0.03),
+    ],
+)
+def test_the_stopping_rule_keeps_its_promise(problem, tolerance):
+    estimate = estimate_pcs(problem, 1e9, confidence=0.95, tolerance=tolerance, runs=1500, seed=1)
+    assert 1 - estimate.pcs[0] <= 0.05 + margin(0.05, 1500)
+
+
+def test_uniform_needs_at_most_600_replications():
+    estimate = estimate_pcs(
+        problems.uniform(), 1e9, confidence=0.95, tolerance=1, runs=2000, seed=1
+    )
+    assert estimate.replications[0] <= 600
+
+
+@pytest.mark.parametrize(("means", "tolerance"), [([3, 1, 2], 0), ([1, 1, 1], 0), ([1, 1, 2], 0.1)])
+def test_a_deterministic_objective_ends_soon(means, tolerance):
+    allocator = Allocator(range(3), 1e9, confidence=0.95, tolerance=tolerance)
+    drive(allocator, noisy(means, 0))
+    result = allocator.result()
+    assert (result.stop_reason, result.mean, result.pcs) == ("confidence", 1, 1)
+    assert result.replications < 600
+
+
+def test_identical_first_values_are_not_certainty():
+    def simulate(design, seed):
+        return (1 if design == "safe" else 20 * (random.Random(seed).random() < 0.1)), 1
+
+    options = {"direction": "maximize", "confidence": 0.95, "tolerance": 0.5}
+    picks = [select(simulate, ["safe", "lottery"], seed=s, **options).best for s in range(200)]
+    assert picks.count("safe") / 200 <= 0.05 + margin(0.05, 200)
+
+
+def test_a_tie_ends_by_its_tolerance_or_its_budget():
+    assert (
+        select(seeded, [0, 1e-99], confidence=0.95, tolerance=0.5, seed=1).stop_reason
+        == "confidence"
+    )
+    assert select(seeded, [0, 1e-99], 500, confidence=0.95, seed=1).stop_reason == "budget"
+
+
+def test_a_new_design_reopens_a_confident_run():
+    allocator = Allocator([0, 1], confidence=0.95, tolerance=0.1)
+    drive(allocator, noisy([0, 5]))
+    allocator.add(2)
+    assert not allocator.done
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_max_design_time(n_jobs):
+    def simulate(design, seed):
+        return random.Random(seed).gauss(design, 2), 3
+
+    result = select(simulate, [0, 0.01, 30], max_design_time=301, seed=1, n_jobs=n_jobs)
+    assert result.stop_reason == "max_design_time"
+    assert counts(result)[0] == counts(result)[0.01] == 100
+    assert counts(result)[30] < 20
+
+
+def test_time_that_a_full_design_cannot_take_goes_to_the_others():
+    allocator = Allocator(range(3), max_design_time=50)
+    for design, count in enumerate([45, 10, 10]):
+        allocator.tell(design, np.linspace(-3, 3, count) * (10 - 4 * design) + design, [1] * count)
+    plan = allocator.ask(60)
+    assert sum(plan.values()) == pytest.approx(60)
+    assert plan[0] <= 5
+    assert max(plan.values()) <= 40
