@@ -1,0 +1,85 @@
+"""What the benchmarks share: their size, their tables, and the time to reach a level of PCS."""
+
+import argparse
+import math
+from functools import partial
+
+import numpy as np
+
+from ocbas_optuna.experiments import estimate_pcs
+
+BATCHES = 10
+
+
+def parser(description):
+    arguments = argparse.ArgumentParser(description=description)
+    arguments.add_argument("--scale", type=float, default=1.0, help="multiplies the number of runs")
+    return arguments
+
+
+def scaled(runs, scale, least=2):
+    return max(round(runs * scale), least)
+
+
+def table(header, rows):
+    """Print Markdown, a row as soon as it is measured."""
+    print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def percent(share, runs):
+    return f"{100 * share:.1f}% ± {100 * math.sqrt(share * (1 - share) / runs):.1f}"
+
+
+def plus_minus(value, error):
+    if value == math.inf:
+        return "never"
+    digits = 2 - math.floor(math.log10(abs(value) or 1))
+    value, error = round(value, digits), round(error, digits)
+    return f"{value:,.{max(digits, 0)}f} ± {error:,.{max(digits, 0)}f}"
+
+
+def mean_and_error(values):
+    return np.mean(values), np.std(values, ddof=1) / math.sqrt(len(values))
+
+
+def curve_of(problem, **options):
+    """A function of (budgets, runs, seed) that gives the PCS at each budget."""
+    estimate = partial(estimate_pcs, problem, progress=False, **options)
+    return lambda budgets, runs, seed: estimate(budgets, runs=runs, seed=seed).pcs
+
+
+def time_to_level(curve, level, runs, most, least=100):
+    """The budget at which `curve` reaches `level`, and its jackknife standard error.
+
+    A pilot finds the region. Independent batches of runs then measure the curve around it.
+    """
+    guess, top = math.inf, 16 * least
+    while guess == math.inf and top < 4 * most:
+        budgets = np.geomspace(least, min(top, most), 20)
+        guess, top = crossing(budgets, curve(budgets, max(runs // 20, 50), 0), level), 4 * top
+    for attempt in range(1, 5):
+        budgets = np.geomspace(0.55, 1.5, 12) * min(guess, most / 1.5)
+        seeds = range(attempt * BATCHES, (attempt + 1) * BATCHES)
+        batches = np.array([curve(budgets, max(runs // BATCHES, 1), seed) for seed in seeds])
+        time = crossing(budgets, batches.mean(axis=0), level)
+        if budgets[0] < time < budgets[-2] or (time > budgets[0] and 1.5 * guess >= most):
+            break
+        guess = min(time, 2 * guess)
+    if time == math.inf:
+        return time, 0.0
+    others = [np.delete(batches, out, axis=0).mean(axis=0) for out in range(BATCHES)]
+    times = [min(crossing(budgets, pcs, level), budgets[-1]) for pcs in others]
+    return time, math.sqrt((BATCHES - 1) * np.var(times))
+
+
+def crossing(budgets, pcs, level):
+    """Where the curve rises through `level` for the last time; infinite if it ends below."""
+    if pcs[-1] < level:
+        return math.inf
+    below = np.flatnonzero(pcs < level)
+    if not below.size:
+        return budgets[0]
+    around = slice(below[-1], below[-1] + 2)
+    return float(np.exp(np.interp(level, pcs[around], np.log(budgets[around]))))
