@@ -20,6 +20,9 @@ PRIOR_COUNT = 6.0
 LEAST_WEIGHT = 0.1
 """The least that one of a design's own observations counts for in it."""
 
+MOST_EXCESS = 3.0
+"""How many typical variances of a high one may be put down to chance. The rest is an outlier."""
+
 
 @dataclass(frozen=True)
 class Estimates:
@@ -101,11 +104,11 @@ def moments(count: Array, origin: Array, sums: Array, squares: Array) -> tuple[A
     return origin + offset, np.maximum(squares - sums * offset, 0.0) / np.maximum(count - 1, 1)
 
 
-def steadied(variance: Array, count: Array, mean: Array) -> Array:
-    """Variances that do not trust a few values that happen to lie close together.
+def steadied(variance: Array, count: Array, mean: Array, both_ways: bool) -> Array:
+    """Variances that do not trust a few values: each is drawn towards the typical one.
 
-    A variance below the typical one is drawn up towards it. One above is left alone: an outlier
-    is a reason to look again, not noise in the estimate.
+    Drawing a high one down saves time in planning, but would overstate how sure an answer is, so
+    it happens only if `both_ways`.
     """
     freedom = np.maximum(count - 1, 0)
     typical = average(variance, freedom)
@@ -117,5 +120,5 @@ def steadied(variance: Array, count: Array, mean: Array) -> Array:
         typical = np.where(silent, np.where(spread > 0, spread, last_resort), typical)
     # Where outcomes are rare, many equal values say little, so a low variance counts for less.
     freedom = freedom * np.clip(variance / typical, LEAST_WEIGHT, 1.0)
-    lift = np.maximum(typical - variance, 0.0) * (PRIOR_COUNT / (freedom + PRIOR_COUNT))
-    return np.asarray(variance + lift)
+    pull = np.maximum(typical - variance, -MOST_EXCESS * typical if both_ways else 0.0)
+    return np.asarray(variance + pull * (PRIOR_COUNT / (freedom + PRIOR_COUNT)))

@@ -20,6 +20,7 @@ class Judge:
         tolerance: By output, the amount by which a claim may be wrong and still count as right.
         confidence: If given, a claim has no support until it rests on enough values to stop on.
         steady: Whether to guard against variances that are too low by chance.
+        both_ways: Whether to guard against those that are too high as well.
     """
 
     def __init__(
@@ -28,12 +29,13 @@ class Judge:
         tolerance: Mapping[Output, float] | None = None,
         confidence: float | None = None,
         steady: bool = True,
+        both_ways: bool = False,
     ) -> None:
         self.estimates = estimates
         self.everyone = np.arange(estimates.count.shape[-1])
         self._tolerance = tolerance or {}
         self._confidence = confidence
-        self._steady = steady
+        self._steady, self._both_ways = steady, both_ways
         self.variance = {
             output: self._guarded(variance, estimates.count, estimates.mean[output])
             for output, variance in estimates.variance.items()
@@ -94,7 +96,9 @@ class Judge:
         return self._weigh(output, everyone, everyone, gap, variance, np.ones(1), counts, noise)
 
     def _guarded(self, variance: Array, count: Array, mean: Array) -> Array:
-        return steadied(variance, count, mean) if self._steady else variance + 1e-200
+        return (
+            steadied(variance, count, mean, self._both_ways) if self._steady else variance + 1e-200
+        )
 
     def _weigh(
         self,

@@ -17,8 +17,8 @@ from .question import Question
 
 POLICIES = {"ocbas+": OCBASPlus(), "ocbas": OCBAS(), "ocba": OCBA(), "equal": Equal()}
 
-PROBE = 1e-9
-"""The first slice, as a share of the budget: short enough to buy just one replication."""
+PROBE = 1e-12
+"""The first round, as a share of the budget: short enough to buy one replication a design."""
 
 GROWTH = 3.0
 """After a failure, which may be a cut-off, the next slice is this many times as long."""
@@ -77,7 +77,7 @@ def _round(
     # While every first replication is still running, further workers go round the designs.
     idle = ~(ready | starting).any(axis=-1, keepdims=True)
     starting |= idle & estimates.open
-    probe = PROBE * (budget if budget < np.inf else 1.0) / started.shape[-1]
+    probe = (min(PROBE * budget, 1.0) if budget < np.inf else PROBE) / started.shape[-1]
     first = np.where(estimates.known & (estimates.time > 0), estimates.duration / 10, probe)
     first = np.maximum(np.maximum(first, least), policy._first_slice - estimates.time) * starting
     rest = replace(estimates, room=estimates.room.copy())

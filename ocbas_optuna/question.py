@@ -55,7 +55,9 @@ class Question:
         return self.confidence is not None and not all(self.tolerance.values())
 
     def comparisons(self, estimates: Estimates) -> Comparisons:
-        return self.goal._comparisons(Judge(estimates, self.tolerance, self.confidence))
+        """Those to plan by. Under a confidence target, they are the ones that it is judged on."""
+        judge = Judge(estimates, self.tolerance, self.confidence, both_ways=self.confidence is None)
+        return self.goal._comparisons(judge)
 
     def progress(self, estimates: Estimates) -> tuple[Array, Array]:
         """For each run: is the confidence target met, and are all designs that matter closed?"""

@@ -4,6 +4,8 @@ import optuna
 import pytest
 from hypothesis import HealthCheck, settings
 
+from ocbas_optuna.cli import main
+
 os.environ["MPLBACKEND"] = "agg"
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 settings.register_profile(
@@ -19,3 +21,14 @@ settings.load_profile("repeatable")
 @pytest.fixture
 def log(tmp_path):
     return tmp_path / "runs.csv"
+
+
+@pytest.fixture
+def ocbas(capsys):
+    """Runs the command in this process, and gives its status, output and errors."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

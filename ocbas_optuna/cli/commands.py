@@ -141,7 +141,7 @@ def _read(args: argparse.Namespace) -> Allocator:
         replay(table, position_of, tally, numbering, will_run=False)
     if not positions:
         raise ValueError(f"{args.table} has no replications yet: name the designs with --design")
-    allocator = Allocator(positions, math.inf, **options)
+    allocator = Allocator(list(positions), math.inf, **options)
     allocator._tally, allocator._numbering = tally, numbering
     return allocator
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from optuna.distributions import BaseDistribution
@@ -32,8 +32,10 @@ class Book:
         self.unit: str | None = None
         self.constraints: dict[str, None] = {}
         self.allocator: Allocator | None = None
-        self.history: list[tuple[Params, Entry]] = []
+        self.history: list[tuple[int, Params, Entry]] = []
         self.names: set[str] = set()
+        self._levels: dict[int, Mapping[str, float]] = {}  # each trial's constraints
+        self._trials: set[int] = set()
         self._paired = settings.paired
         self._learnt: dict[str, BaseDistribution] = {}
         self._warned: set[str] = set()
@@ -61,13 +63,17 @@ class Book:
         if self.space is None or repr(space) != repr(self.space):
             self._rebuild(space)
 
-    def constrain(self, names: Iterable[str]) -> None:
-        if new := [name for name in names if name not in self.constraints]:
-            self.constraints.update(dict.fromkeys(new))
-            self._rebuild()
+    def constrain(self, trial: int, levels: Mapping[str, float]) -> None:
+        """Make a trial's constraints outputs of its replications, counted already or not."""
+        if levels and repr(levels) != repr(self._levels.get(trial)):
+            self._levels[trial] = dict(levels)
+            if trial in self._trials or not self.constraints.keys() >= levels.keys():
+                self.constraints.update(dict.fromkeys(levels))
+                self._rebuild()
 
-    def add(self, design: Params, entry: Entry) -> None:
-        self.history.append((design, entry))
+    def add(self, trial: int, design: Params, entry: Entry) -> None:
+        self.history.append((trial, design, entry))
+        self._trials.add(trial)
         changed = False
         if entry.unit == OWN and self.unit != OWN:
             changed, self.unit = len(self.history) > 1, OWN
@@ -80,7 +86,7 @@ class Book:
         if changed or (self.allocator is None and not self.settings.sampling):
             self._rebuild()
         else:
-            self._count(design, entry)
+            self._count(trial, design, entry)
 
     def _rebuild(self, space: PlainSpace | None = None) -> None:
         settings, space = self.settings, space or self.space
@@ -89,7 +95,7 @@ class Book:
             return
         if not settings.sampling:
             # A trial that failed before it had its parameters is no design.
-            tried = (design for design, entry in self.history if design or entry.value)
+            tried = (design for _, design, entry in self.history if design or entry.value)
             designs = list(dict.fromkeys([*designs, *tried]))
         self.space = space
         if not designs:
@@ -112,13 +118,13 @@ class Book:
         self._keys = self.outputs.keys(goal)
         self._indices: dict[int | str, int] = {}
         # Those with a duration first, so that the others have a typical one to be charged.
-        for design, entry in sorted(self.history, key=lambda each: not self._is_timed(each[1])):
-            self._count(design, entry)
+        for each in sorted(self.history, key=lambda each: not self._is_timed(each[2])):
+            self._count(*each)
 
     def _is_timed(self, entry: Entry) -> bool:
         return entry.duration is not None and (entry.unit == OWN or self.unit != OWN)
 
-    def _count(self, design: Params, entry: Entry) -> None:
+    def _count(self, trial: int, design: Params, entry: Entry) -> None:
         allocator = self.allocator
         if allocator is None:
             return
@@ -140,10 +146,8 @@ class Book:
             tally.spent += duration  # not a candidate, but its time was spent all the same
             return
 
-        numbers = [
-            math.nan if entry.value is None else entry.value.get(key, math.nan)
-            for key in self._keys
-        ]
+        outputs = {} if entry.value is None else {**self._levels.get(trial, {}), **entry.value}
+        numbers = [outputs.get(key, math.nan) for key in self._keys]
         if not all(abs(number) <= LARGEST for number in numbers):
             if entry.value is not None:
                 self._warn(

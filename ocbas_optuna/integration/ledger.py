@@ -129,8 +129,8 @@ class Ledger:
         self._first_unused[design] = self.seed_key, index
         return itertools.count(index)
 
-    def count(self, design: Params, entry: Entry) -> None:
-        self.book.add(design, entry)
+    def count(self, number: int, design: Params, entry: Entry) -> None:
+        self.book.add(number, design, entry)
         if entry.pair is not None:
             self.used.setdefault(design, set()).add(entry.pair)
 
@@ -179,14 +179,13 @@ class Ledger:
                 self.seed_key, self._key_source = claim["key"], number
         design = self.design_of(trial, assigned)
 
-        constraints = constraints_of(trial)
-        self.book.constrain(constraints)
+        self.book.constrain(number, constraints_of(trial))
         # A constraint is set after the replications that it belongs to, so they wait for the end.
         if not self.book.constraints or trial.state.is_finished():
             for key, content in new:
                 self._counted.add(key)
                 for entry in records.decode(content):
-                    self.count(design, entry.with_outputs(constraints))
+                    self.count(number, design, entry)
         return design, claim, own
 
     def _read(self, trial: FrozenTrial) -> None:
@@ -207,11 +206,10 @@ class Ledger:
                     self.reserved.setdefault(design, {})[number] = claim["seeds"]
             return
 
-        constraints = constraints_of(trial)
         for entry in self._unrecorded(trial, claim is not None, own):
-            self.count(design, entry.with_outputs(constraints))
+            self.count(number, design, entry)
         if number in self.live:
-            self.live[number].settle(trial)
+            self.live[number].settle()
         self.leave(number)
 
     def _unrecorded(

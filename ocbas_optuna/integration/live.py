@@ -22,7 +22,6 @@ from ..schedule import Slice
 from ..seeds import BITS, scramble
 from . import records
 from .ledger import TRIALS_TO_LEARN, Ledger, ledger_of
-from .outputs import constraints_of
 from .records import OWN, SECONDS, Entry
 from .space import agrees
 
@@ -211,7 +210,7 @@ class Live:
         self.entries.append(Entry(value, duration, unit, pair))
         self._used += duration if unit == OWN or self.ledger.book.unit != OWN else 0.0
         if not self.ledger.book.constraints:
-            self._count({})
+            self.settle()
 
     def report(
         self, value: Mapping[str, float] | None, duration: float, unit: str, step: int | None = None
@@ -223,10 +222,10 @@ class Live:
         self._ensure_claim()
         self.record(value, duration, unit, step)
 
-    def _count(self, constraints: Mapping[str, float]) -> None:
-        design = self.design
+    def settle(self) -> None:
+        """Count the replications that are not counted yet."""
         for entry in self.entries[self._counted :]:
-            self.ledger.count(design, entry.with_outputs(constraints))
+            self.ledger.count(self.trial.number, self.design, entry)
         self._counted = len(self.entries)
 
     def take_steps(self) -> bool:
@@ -282,10 +281,5 @@ class Live:
             value = book.outputs.returned(values if state == TrialState.COMPLETE else None)
             self.record(value, seconds, SECONDS)
         self.write()
-        self.settle(trial)
+        self.settle()
         ledger.leave(trial.number)
-
-    def settle(self, trial: FrozenTrial) -> None:
-        """Count the replications that were waiting for the trial's constraints."""
-        if self._counted < len(self.entries):
-            self._count(constraints_of(trial))

@@ -7,7 +7,7 @@ attributes, and the token is how we know that they are not its own.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ..designs import Params
@@ -34,9 +34,6 @@ class Entry:
     duration: float | None
     unit: str = SECONDS
     pair: int | str | None = None
-
-    def with_outputs(self, more: Mapping[str, float]) -> Entry:
-        return replace(self, value={**more, **self.value}) if more and self.value else self
 
 
 def key(token: str, part: int | str) -> str:

@@ -16,7 +16,7 @@ from .sharing import FAR, concentrate, pour, scaled
 ROUND = 0.03
 """A round's length, as a share of the time so far."""
 
-FREEDOM = 3.0
+FREEDOM = 5.0
 """Added to a comparison's count, to give the degrees of freedom of its evidence."""
 
 FOCUS = 1.8

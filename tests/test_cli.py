@@ -1,0 +1,125 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+from helpers import python, rows_of, wait_until
+
+TABLE = "design,value,duration\nA,1,10\nA,2,10\nB,5,20\nB,7,20\nC,3,10\nC,3.5,10\n"
+
+
+def program(code, *arguments):
+    return ["--", sys.executable, "-ISc", f"import sys, time; a = sys.argv[1:]; {code}", *arguments]
+
+
+def test_ask(ocbas, log):
+    log.write_text(TABLE)
+    plan = json.loads(ocbas("ask", log, "--time", 500, "--design", "new", "--json")[1])
+    assert sum(plan.values()) == pytest.approx(500)
+    assert {"A", "new"} <= set(plan)
+    assert ocbas("ask", log, "--time", 500)[1].startswith("design  time\nA ")
+    assert log.read_text() == TABLE
+
+
+def test_ask_before_there_is_a_table(ocbas, log):
+    out = ocbas("ask", log, "--time", 10, "--design", "A", "--design", "B", "--json")[1]
+    assert json.loads(out) == {"A": 5, "B": 5}
+
+
+@pytest.mark.parametrize(
+    ("flags", "picks"), [([], ["A"]), (["--maximize"], ["B"]), (["--top", 2], ["A", "C"])]
+)
+def test_report(ocbas, log, flags, picks):
+    log.write_text(TABLE)
+    assert json.loads(ocbas("report", log, "--json", *flags)[1])["selected"] == picks
+
+
+def test_report_with_limits_and_a_plot(ocbas, log, tmp_path):
+    log.write_text("design,cost,wait,duration\nA,1,9,1\nB,2,4,1\nC,3,1,1\n")
+    flags = "--output", "cost", "--at-most", "wait=5", "--plot", tmp_path / "out.png"
+    assert ocbas("report", log, *flags)[1].startswith("Pick: B")
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_run_and_resume(ocbas, log, jobs):
+    simulate = program(
+        "print('chatter'); print(int(a[0]) + int(a[1]) % 2, 1)", "{design}", "{seed}"
+    )
+    for budget in (8, 14):
+        flags = "--design", 5, "--design", 1, "--budget", budget, "-j", jobs, "--log", log
+        result = json.loads(ocbas("run", *flags, "--json", *simulate)[1])
+        assert (result["best"], result["spent"]) == ("1", budget)
+    assert len({row["seed"] for row in rows_of(log)}) == 14
+
+
+def test_run_a_paired_grid_to_confidence(ocbas):
+    code = "print(int(a[0]) * int(a[1]) + int(a[2]) % 999 + int(a[2]) % (7 + int(a[0])) / 99)"
+    flags = "--grid", "n=2,1", "--grid", "m=3", "--paired", "--confidence", 0.9, "--tolerance", 0.1
+    result = json.loads(ocbas("run", *flags, "--json", *program(code, "{n}", "{m}", "{seed}"))[1])
+    assert (result["best"], result["stop_reason"]) == ({"n": "1", "m": "3"}, "confidence")
+    assert result["replications"] < 40
+
+
+def test_run_with_several_outputs(ocbas):
+    simulate = program("print(f'cost={a[0]} wait={9 - int(a[0])} duration=1')", "{n}")
+    flags = "--grid", "n=1,5,8", "--budget", 6, "--output", "cost", "--at-most", "wait=5"
+    assert ocbas("run", *flags, *simulate)[1].startswith("Pick: n=5")
+
+
+def test_a_label_reaches_the_program_as_one_word(ocbas, tmp_path):
+    label = f"$(touch {tmp_path}/x); {{seed}} *"
+    simulate = program("print(len(a[0]), 1)", "{design}")
+    result = json.loads(ocbas("run", "--design", label, "--budget", 1, "--json", *simulate)[1])
+    assert (result["mean"], list(tmp_path.iterdir())) == (len(label), [])
+
+
+def test_a_hung_replication_is_killed_and_charged(ocbas):
+    simulate = program("time.sleep(float(a[0])); print(1)", "{design}")
+    flags = "--design", 0, "--design", 999, "--budget", 1, "--max-duration", 1, "--json"
+    status, out, err = ocbas("run", *flags, *simulate)
+    row = json.loads(out)["designs"]["999"]
+    assert (status, row["failures"], row["time"] >= 1) == (0, 1, True)
+    assert "killed after 1 seconds" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "cause"),
+    [
+        (["report", "missing.csv"], 1, "missing.csv"),
+        (["ask", "runs.csv"], 2, "--time"),
+        (["run", "--budget", 1, "--", "true"], 2, "--design"),
+        (["run", "--design", "A", "--", "true"], 1, "budget"),
+        (["run", "--design", "A", "--design", "B", "--budget", 1, "--", "true"], 2, "{design}"),
+        (["run", "--design", "A", "--budget", 1, "--", "./missing"], 1, "not found"),
+        (["run", "--design", "A", "--budget", 9, *program("print('done')")], 1, "'done'"),
+        (["run", "--design", "A", "--budget", 9, *program("sys.exit('no licence')")], 1, "licence"),
+        (["run", "--grid", "n=", "--budget", 1, "--", "true"], 2, "NAME=A,B"),
+    ],
+)
+def test_errors_are_one_line(ocbas, arguments, status, cause):
+    code, out, err = ocbas(*arguments)
+    assert (code, out, err.count("\n")) == (status, "", 1)
+    assert cause in err
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_prints_the_result_so_far(log, stop):
+    flags = "--design", "A", "--budget", "1e9", "--log", log, "--json", "-j", "2"
+    command = [sys.executable, "-m", "ocbas_optuna", "run", *flags, *program("print(1)")]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, preexec_fn=default_signals) as run:
+        wait_until(lambda: log.exists() and len(rows_of(log)) > 3)
+        run.send_signal(stop)
+        result = json.loads(run.stdout.read())
+    assert (run.returncode, result["stop_reason"]) == (130, "interrupted")
+    assert result["replications"] == len(rows_of(log))
+
+
+def default_signals():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background job inherits it as ignored
+
+
+def test_the_command_does_not_import_optuna():
+    code = "import sys, ocbas_optuna.cli; print('optuna' in sys.modules)"
+    assert python("-c", code).stdout == "False\n"

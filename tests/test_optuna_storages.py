@@ -1,0 +1,151 @@
+import collections
+import os
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from functools import partial
+
+import optuna
+import pytest
+import studies
+from optuna.trial import TrialState
+from studies import SPACE, counts_by_x, one_report, seeds_used, sliced, study_of, suggest
+
+from ocbas_optuna import replicate, report, summarize
+
+
+@pytest.fixture(params=["sqlite", "journal", "postgresql"])
+def address(request, tmp_path):
+    if request.param == "postgresql":
+        if "OCBAS_TEST_POSTGRES" not in os.environ:
+            pytest.skip("set OCBAS_TEST_POSTGRES to the URL of a database, as .ci/run does")
+        return os.environ["OCBAS_TEST_POSTGRES"]
+    return f"sqlite:///{tmp_path}/db" if request.param == "sqlite" else f"{tmp_path}/journal"
+
+
+@pytest.fixture
+def name():
+    return uuid.uuid4().hex
+
+
+def worker(*arguments):
+    return subprocess.Popen([sys.executable, studies.__file__, *arguments])
+
+
+def check_shared(study, workers, paired=False):
+    """One budget of 150, each replication counted once, and no seed used twice."""
+    result, used = summarize(study), seeds_used(study)
+    assert result.best == {"x": 0}
+    assert 150 <= result.spent <= 150 + 3 * workers
+    assert counts_by_x(result) == collections.Counter(x for x, _ in used)
+    assert len(set(used)) == len(used)
+    distinct = len({seed for _, seed in used})
+    assert distinct < 0.7 * len(used) if paired else distinct == len(used)
+
+
+def test_a_resumed_study_spends_what_remains(address, name):
+    study_of(SPACE, 60, address, name).optimize(one_report, n_trials=40)
+    study = study_of(SPACE, 60, address, name)
+    study.optimize(sliced)
+    assert len(seeds_used(study)) == 20
+    bare = optuna.load_study(study_name=name, storage=studies.open_storage(address))
+    assert summarize(bare).to_dict() == summarize(study).to_dict()
+    assert (summarize(bare).spent, summarize(bare).stop_reason) == (60, "budget")
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_threads_in_memory(paired):
+    study = study_of(SPACE, 150, paired=paired)
+    study.optimize(partial(sliced, pause=0.002), n_jobs=4)
+    check_shared(study, 4, paired)
+
+
+def test_threads(address, name):
+    study = study_of(SPACE, 150, address, name)
+    study.optimize(partial(sliced, pause=0.002), n_jobs=3)
+    check_shared(study, 3)
+
+
+def test_four_workers_start_on_eight_designs_once_each():
+    together, started = threading.Barrier(4), []
+
+    def objective(trial):
+        started.append(suggest(trial))
+        together.wait(60)
+        return one_report(trial)
+
+    study_of().optimize(objective, n_trials=8, n_jobs=4)
+    assert sorted(started) == SPACE["x"]
+
+
+@pytest.mark.parametrize("mode", ["plain", "paired"])
+def test_processes(address, name, mode):
+    study = study_of(SPACE, 150, address, name)
+    assert [each.wait(300) for each in [worker(address, name, mode) for _ in range(3)]] == [0] * 3
+    check_shared(study, 3, mode == "paired")
+
+
+def test_dask_storage():
+    from distributed import Client
+    from optuna_integration import DaskStorage
+
+    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+        client.upload_file(studies.__file__, load=False)
+        study = study_of(SPACE, 150, DaskStorage())
+        client.gather([client.submit(study.optimize, sliced, pure=False) for _ in range(2)])
+        check_shared(study, 2)
+
+
+@pytest.mark.parametrize("reports", [0, 3])
+def test_a_killed_worker_loses_no_report_and_blocks_nothing(address, name, reports):
+    study = study_of(SPACE, 150, address, name)
+    assert worker(address, name, f"killed after {reports}").wait(300) == -9
+    study.optimize(sliced)
+    result = summarize(study)
+    assert study.trials[0].state == TrialState.RUNNING
+    assert (result.best, result.spent) == ({"x": 0}, 150)
+    assert result.replications == len(seeds_used(study)) + reports
+
+
+def test_a_heartbeat_retry_does_not_count_the_dead_trial_again(tmp_path):
+    address = f"sqlite:///{tmp_path}/db"
+    assert worker(address, "study", "killed after 3").wait(300) == -9
+    if hasattr(optuna.storages, "RetryHeartbeatStaleTrialCallback"):
+        retry = {
+            "heartbeat_stale_trial_callback": optuna.storages.RetryHeartbeatStaleTrialCallback()
+        }
+    else:
+        retry = {"failed_trial_callback": optuna.storages.RetryFailedTrialCallback()}
+    storage = optuna.storages.RDBStorage(address, heartbeat_interval=1, grace_period=1, **retry)
+    storage.record_heartbeat(1)
+    time.sleep(2.1)
+    study = study_of(SPACE, 40, storage)
+    study.optimize(sliced)
+    dead, again = study.trials[:2]
+    assert (dead.state, again.system_attrs["failed_trial"]) == (TrialState.FAIL, 0)
+    assert summarize(study).replications == 40 == len(seeds_used(study)) + 3
+
+
+def test_replicate_writes_in_batches(tmp_path):
+    study = study_of({"x": [0, 1]}, 100_000, f"{tmp_path}/journal")
+    study.optimize(lambda trial: replicate(trial, partial(lambda x, seed: (x, 1), suggest(trial))))
+    writes = (tmp_path / "journal").read_text().count("\n")
+    assert summarize(study).replications == 100_000 > 30 * writes
+
+
+def test_a_long_trial_is_written_as_it_goes(tmp_path):
+    journal, seen = f"{tmp_path}/journal", []
+
+    def simulate(seed):
+        time.sleep(0.55)
+        seen.append(summarize(optuna.load_study(study_name="a", storage=storage)).replications)
+        return 0.0, 1
+
+    storage = studies.open_storage(journal)
+    study = optuna.create_study(study_name="a", storage=studies.open_storage(journal))
+    trial = study.ask()
+    report(trial, suggest(trial), 1)
+    replicate(trial, simulate)
+    assert seen[-1] > seen[0]
