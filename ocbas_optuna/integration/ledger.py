@@ -57,6 +57,7 @@ class Ledger:
     Attributes:
         live: The trials that are running in this process, by number.
         reports_slices: Whether the objective was last seen to report its replications.
+        key_source: The number of the trial whose seed key the study follows.
         reserved: By design and then by trial, the seeds that running paired trials hold.
         used: By design, the seeds of the paired replications so far.
     """
@@ -70,7 +71,7 @@ class Ledger:
         self.reports_slices = False
         self.reserved: dict[Params, dict[int, Sequence[int]]] = {}
         self.used: dict[Params, set[int | str]] = {}
-        self.seed_key, self._key_source = make_key(settings.seed), math.inf
+        self.seed_key, self.key_source = make_key(settings.seed), math.inf
         self._first_unused: dict[Params, tuple[int, int]] = {}
         self._cursor = 0
         self._unfinished: set[int] = set()
@@ -106,10 +107,14 @@ class Ledger:
         number = live.trial.number
         self.live[number] = live
         self._owners[live.token] = number
-        self.sync(number + 1)
+        if number == self._cursor and not self._unfinished:
+            self._unfinished.add(number)  # the usual case, in which there is nothing to read
+            self._cursor += 1
+        else:
+            self.sync(number + 1)
         if self._elsewhere.pop(number, None):
             self._allow_for_others()
-        self._key_source = min(self._key_source, number)
+        self.key_source = min(self.key_source, number)
 
     def leave(self, number: int) -> None:
         """Forget a trial that has ended, and is fully counted."""
@@ -143,6 +148,8 @@ class Ledger:
     def design_of(self, trial: FrozenTrial, assigned: Params | None) -> Params:
         """The design that a trial ran, though it may have used only some of its parameters."""
         params, names = trial.params, self.book.names
+        if assigned is not None and assigned._items == params:
+            return assigned
         if not params and assigned is None:
             params = trial.system_attrs.get("fixed_params", {})
         if self.book.space is not None and not names.issuperset(params):
@@ -174,9 +181,9 @@ class Ledger:
                 new.append((records.key(token, part), content))
         if claim is not None and assigned is None:
             assigned = None if claim["design"] is None else Params(claim["design"])
-            if number < self._key_source:
+            if number < self.key_source:
                 # All workers follow the first trial's key, whatever seeds they were given.
-                self.seed_key, self._key_source = claim["key"], number
+                self.seed_key, self.key_source = claim["key"], number
         design = self.design_of(trial, assigned)
 
         self.book.constrain(number, constraints_of(trial))

@@ -8,8 +8,7 @@ import os
 import random
 import statistics
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from time import perf_counter
 from typing import Any
 
@@ -116,7 +115,10 @@ class Live:
                 most = max(int(min(free / 4 / duration, MOST_REPLICATIONS)), 1)
             self._slice, self._holder = allocator._open(position, most), allocator
         self._claimed = True
-        self._write_claim()
+        # In memory no other process can be looking, and the claim would be a tenth of a trial's
+        # cost. Only the first is needed there, for its key.
+        if ledger.storage.is_shared or ledger.key_source == self.trial.number:
+            self._write_claim()
 
     def _write_claim(self) -> None:
         size, time = (self._slice.size, self._slice.expected_time) if self._slice else (1, 0.0)
@@ -183,12 +185,9 @@ class Live:
     def restart_clock(self) -> None:
         self.started = perf_counter()
 
-    @contextmanager
-    def clock_stopped(self) -> Iterator[None]:
-        """Our own work, and the storage's, is not the replication's."""
-        began = perf_counter()
-        yield
-        self.started += perf_counter() - began
+    def discount(self, since: float) -> None:
+        """Take our own work, and the storage's, off the replication's clock."""
+        self.started += perf_counter() - since
 
     def means(self) -> list[float]:
         """Of this trial's values, for each objective; NaN without any."""
@@ -273,7 +272,7 @@ class Live:
         ledger, book, trial = self.ledger, self.ledger.book, self.trial
         if state == TrialState.COMPLETE or trial.number >= TRIALS_TO_LEARN:
             book.learn(trial.distributions)
-        _, _, reported = ledger.read_records(trial, self.assigned)
+        reported = ledger.read_records(trial, self.assigned)[2] if trial.system_attrs else ()
         if self.skipped:
             ledger.storage.write(trial, records.key(self.token, 0), records.encode([], [], False))
         elif not self.entries and not reported:

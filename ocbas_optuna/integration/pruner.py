@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from time import perf_counter
 
 from optuna import Study
 from optuna.pruners import BasePruner
@@ -58,15 +59,14 @@ class OCBASPruner(BasePruner):
         live = live_of(study, trial)
         with live.ledger.lock:
             took_steps = live.take_steps()
-            with live.clock_stopped():
-                live.write()
-                over = self._has_had_share(live)
-                unseen = (
-                    over and not trial.intermediate_values and not live.ledger.settings.sampling
-                )
-                if unseen and not math.isnan(mean := live.means()[0]):
-                    # If the objective now raises TrialPruned, this is what its sampler learns from.
-                    live.ledger.storage.write_mean(trial, mean)
+            began = perf_counter()
+            live.write()
+            over = self._has_had_share(live)
+            unseen = over and not trial.intermediate_values and not live.ledger.settings.sampling
+            if unseen and not math.isnan(mean := live.means()[0]):
+                # If the objective now raises TrialPruned, this is what its sampler learns from.
+                live.ledger.storage.write_mean(trial, mean)
+            live.discount(began)
             if took_steps:
                 live.restart_clock()
             return over
@@ -98,7 +98,8 @@ def _is_served(live: Live) -> bool:
         return True
     judge = Judge(estimates)
     _, picked = goal._estimate(judge)
-    if picked[position]:
+    # Paired, it may be behind and yet have the best mean, which is all that the sampler will see.
+    if (picked | goal._answer(estimates.mean, estimates.known))[position]:
         return False
     comparisons = goal._comparisons(judge, picked)
     return bool((comparisons.z[comparisons.second == position] >= CLEAR).all())

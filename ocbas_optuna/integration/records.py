@@ -7,8 +7,7 @@ attributes, and the token is how we know that they are not its own.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..designs import Params
 
@@ -19,8 +18,7 @@ CLAIM = "claim"
 SECONDS, OWN = "seconds", "own"
 
 
-@dataclass(frozen=True)
-class Entry:
+class Entry(NamedTuple):
     """One replication.
 
     Attributes:
@@ -41,7 +39,7 @@ def key(token: str, part: int | str) -> str:
 
 
 def encode(entries: list[Entry], steps: list[int], reported: bool) -> dict[str, Any]:
-    rows = [[entry.value, entry.duration, entry.unit, entry.pair] for entry in entries]
+    rows = list(map(list, entries))
     return {"format": FORMAT, "replications": rows, "steps": steps, "reported": reported}
 
 

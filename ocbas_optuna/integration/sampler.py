@@ -105,8 +105,10 @@ class OCBASSampler(BaseSampler):
                 raise ValueError(
                     "a paired seed depends on the design: suggest the parameters first"
                 )
-            with live.clock_stopped():
-                return live.seed()
+            began = perf_counter()
+            seed = live.seed()
+            live.discount(began)
+            return seed
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         try:
@@ -137,9 +139,11 @@ class OCBASSampler(BaseSampler):
     ) -> Any:
         ledger = ledger_of(study, self._ocbas_settings)
         with ledger.lock:
-            live = live_of(study, trial)
-            with live.clock_stopped():
-                return self._suggest(study, live, param_name, param_distribution)
+            live = ledger.live.get(trial.number) or live_of(study, trial)
+            live.trial, began = trial, perf_counter()
+            value = self._suggest(study, live, param_name, param_distribution)
+            live.discount(began)
+            return value
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None

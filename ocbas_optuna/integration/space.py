@@ -70,7 +70,7 @@ def on_steps(params: Params, distributions: Mapping[str, BaseDistribution]) -> P
 
 def agrees(design: Mapping[str, Any], params: Mapping[str, Any]) -> bool:
     """Whether the design has each of these parameters, with the same value."""
-    return all(
+    return not params or all(
         name in design
         and (design[name] == value or (value != value and design[name] != design[name]))
         for name, value in params.items()

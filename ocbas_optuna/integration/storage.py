@@ -7,6 +7,7 @@ from typing import Any
 
 from optuna import Study, Trial
 from optuna.distributions import BaseDistribution
+from optuna.storages import InMemoryStorage
 from optuna.trial import FrozenTrial
 
 FEW = 3
@@ -46,6 +47,7 @@ class Storage:
 
     def __init__(self, study: Study) -> None:
         self._backend, self._study_id = study._storage, study._study_id
+        self.is_shared = type(self._backend) is not InMemoryStorage
 
     def trials(self) -> list[FrozenTrial]:
         return self._backend.get_all_trials(self._study_id, deepcopy=False)
