@@ -80,6 +80,7 @@ def test_bad_rows(ocbas, log, row, cause):
         ("design,value,Value,duration\n", "two columns"),
         ("design,value,duration,ocbas_format\n", "newer"),
         ("design,value,duration\n", "no replications"),
+        ("design,value,duration,seed\nA,1,1,5\nA,1,1,6\nSum,2,2,11\n", "summary row"),
         (b"PK\x03\x04 and so on", "save the table as CSV"),
     ],
 )

@@ -18,11 +18,12 @@ from .settings import Settings
 CLEAR = 0.5
 """Under another sampler, a design that is this many standard errors behind has had its share."""
 
-GROWTH = 2.0
+GROWTH = 4.0
 """Any other gets this many times the square root of the study's replications, at equal cost."""
 
 LEAST = 2
-LEAST_FOR_A_PICK = 5
+UNJUDGED = 5
+"""The replications of a trial that cannot be compared yet, because its constraints come last."""
 
 
 class OCBASPruner(BasePruner):
@@ -84,7 +85,7 @@ def _is_served(live: Live) -> bool:
     book = live.ledger.book
     position = book.position(live.design)
     if book.allocator is None or position is None or book.constraints:
-        return len(live.entries) >= LEAST_FOR_A_PICK
+        return len(live.entries) >= UNJUDGED
     tally, goal = book.allocator._tally, book.allocator._question.goal
     if position in tally.set_aside:
         return True
@@ -94,7 +95,7 @@ def _is_served(live: Live) -> bool:
     estimates = tally.estimates(None)
     count = tally.count[position]
     in_own_durations = estimates.served.sum() / estimates.duration[position]
-    if count >= max(GROWTH * math.sqrt(in_own_durations), LEAST_FOR_A_PICK):
+    if count >= GROWTH * math.sqrt(in_own_durations):
         return True
     judge = Judge(estimates)
     _, picked = goal._estimate(judge)

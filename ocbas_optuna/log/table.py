@@ -66,7 +66,7 @@ class Table:
                 raise
             label = cells.read_label(row[self._design])
             if label not in self._labels:
-                if label.casefold().rstrip(":") in SUMMARY_WORDS and not self._has_seed(row):
+                if label.casefold().rstrip(":") in SUMMARY_WORDS and not self._is_ours(row):
                     raise self.error(
                         f"{label!r} looks like a summary row: delete it, or name it with --design"
                     )
@@ -85,6 +85,11 @@ class Table:
 
     def _has_seed(self, row: list[str]) -> bool:
         return self._seed is not None and self._seed < len(row) and bool(row[self._seed])
+
+    def _is_ours(self, row: list[str]) -> bool:
+        """Whether the row has a seed such as we give. A sum of seeds is too large to be one."""
+        seed = cells.read_seed(row[self._seed or 0]) if self._has_seed(row) else None
+        return seed is not None and LOWEST_SEED <= seed < 2 * LOWEST_SEED
 
     def _check_shape(self, row: list[str], least: int, most: int) -> None:
         if len(row) < least:

@@ -19,7 +19,8 @@ class OCBAS(Policy):
     """Algorithm 1 of the paper: share time by Theorem 2. Its name is `"ocbas"`.
 
     Args:
-        initial_time: T₀, the time that each design starts with. By default five mean durations.
+        initial_time: T₀, the time that each design starts with. By default five mean durations, and
+            three of its own at least.
         increment: Δ_T, the time of a round. By default ten mean durations.
     """
 
@@ -39,7 +40,7 @@ class OCBAS(Policy):
 
     def _plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
         unit = average(estimates.duration, estimates.known) * JUST_UNDER
-        initial_time = self.initial_time or 5 * unit
+        initial_time = self.initial_time or np.maximum(5 * unit, 3 * estimates.duration)
         starting = estimates.open & (estimates.served < initial_time * JUST_UNDER)
         lacking = (initial_time - estimates.served) * starting
 

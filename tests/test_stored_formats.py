@@ -1,0 +1,84 @@
+"""What a release has stored opens in every later one. The files in samples/ never change.
+
+Each holds the same run: RUN, told in order, under GOAL. A new format adds files beside them.
+"""
+
+import pickle
+import shutil
+import statistics
+
+import optuna
+import pytest
+from helpers import ROOT, rows_of
+from studies import open_storage
+
+from ocbas_optuna import Allocator, OCBASSampler, grid, replicate, select, summarize
+from ocbas_optuna.goals import Best
+
+SAMPLES = ROOT / "tests" / "samples"
+DESIGNS = grid(rule=["=fifo", "a,b"])
+GOAL = Best("cost", at_most={"wait": 5.0})
+RUN = {"=fifo": [(1.0, 9.0), (2.0, 8.0), None], "a,b": [(4.0, 1.0), (6.5, 2.0), (3.0, 3.0)]}
+"""Each design's (cost, wait) by replication. Each took 2.5."""
+
+
+def simulate(design, seed):
+    return {"cost": seed % 5, "wait": seed % 3}, 2.5
+
+
+def check_whole(result):
+    assert (result.best, result.spent) == ({"rule": "a,b"}, 15)
+    for rule, replications in RUN.items():
+        row, values = result.designs[{"rule": rule}], list(filter(None, replications))
+        assert (row.count, row.failures) == (len(values), replications.count(None))
+        for output, column in zip(["cost", "wait"], zip(*values, strict=True), strict=True):
+            assert row.outputs[output].mean == pytest.approx(statistics.mean(column))
+            assert row.outputs[output].std == pytest.approx(statistics.stdev(column))
+
+
+@pytest.mark.parametrize("name", ["log_1.csv"])
+def test_logs(log, name):
+    shutil.copy(SAMPLES / name, log)
+    check_whole(Allocator(DESIGNS, goal=GOAL, paired=True, log=log).result())
+    select(simulate, DESIGNS, 50, goal=GOAL, paired=True, log=log, seed=0)
+    assert len({(row["design"], row["seed"]) for row in rows_of(log)}) == 20
+
+
+@pytest.mark.parametrize("name", ["allocator_1.pickle"])
+def test_pickled_allocators(name):
+    allocator, running, others = pickle.loads((SAMPLES / name).read_bytes())
+    check_whole(allocator.result())
+    allocator.tell(running, None, 2.5)
+    assert sum(allocator.ask(10).values()) == pytest.approx(10)
+    # The others hold the remaining policies and goals.
+    assert ["".join(each.result().selected) for each in others] == ["A", "A", "AB", "B", "A"]
+    assert all(each.ask() for each in others)
+
+
+@pytest.mark.parametrize("name", ["study_1.journal"])
+def test_studies(tmp_path, name):
+    storage = open_storage(str(shutil.copy(SAMPLES / name, tmp_path)))
+    check_whole(summarize(optuna.load_study(study_name="sample", storage=storage)))
+
+    def objective(trial):
+        rule = trial.suggest_categorical("rule", list(RUN))
+        return replicate(trial, lambda seed: seeds.add((rule, seed)) or simulate(rule, seed))
+
+    sampler = OCBASSampler(DESIGNS, 50, goal=GOAL, paired=True)
+    study = optuna.load_study(study_name="sample", storage=storage, sampler=sampler)
+    seeds = {(trial.params["rule"], trial.user_attrs["seed"]) for trial in study.trials}
+    study.optimize(objective)
+    assert len(seeds) == summarize(study).replications == 20
+
+
+def test_a_newer_pickle_asks_for_an_upgrade():
+    state = {**Allocator(["A"]).__getstate__(), "format": 99}
+    with pytest.raises(ValueError, match="upgrade"):
+        object.__new__(Allocator).__setstate__(state)
+
+
+def test_a_newer_study_asks_for_an_upgrade():
+    study = optuna.create_study()
+    study.add_trial(optuna.create_trial(value=0, system_attrs={"ocbas:a:0": {"format": 99}}))
+    with pytest.raises(ValueError, match="upgrade"):
+        summarize(study)
