@@ -20,6 +20,9 @@ __all__ = ["pareto", "ranking", "time_spent"]
 
 PICKED, OTHER, INFEASIBLE, LIMIT = "#d55e00", "#0072b2", "#999999", "#000000"
 
+CROWD = 50
+"""With more designs than this in a picture, only the picks get intervals."""
+
 
 def ranking(
     result: Result, *, output: str | None = None, top: int = 20, ax: Axes | None = None
@@ -90,11 +93,7 @@ def pareto(
     ax = _axes(ax, 14)
     horizontal, vertical = _interval(result, across), _interval(result, up)
     _points(ax, result, result._posterior.order, horizontal, vertical)
-    picks = result._posterior.order[: len(result.selected)]
-    for at in picks[:: len(picks) // 12 + 1]:
-        point = horizontal[0][at], vertical[0][at]
-        text = name(result._designs[at], 30)
-        ax.annotate(text, point, (6, 6), textcoords="offset points", size="small", parse_math=False)
+    _name_picks(ax, result, horizontal[0], vertical[0])
     _limits(ax.axvline, result, across)
     _limits(ax.axhline, result, up)
     ax.set_xlabel(f"mean {name(across)}", parse_math=False)
@@ -151,7 +150,7 @@ def _points(
         ("not picked", OTHER, "o", posterior.feasible & ~posterior.picked),
         ("breaks a limit", INFEASIBLE, "x", known & ~posterior.feasible),
     ]
-    crowded = len(positions) > 50
+    crowded = len(positions) > CROWD
     for depth, (label, colour, marker, mask) in enumerate(kinds):
         rows = np.flatnonzero(mask[positions])
         at, faint = positions[rows], crowded and depth > 0
@@ -174,11 +173,32 @@ def _points(
         _frame(ax.set_ylim, y[0][shown], y[1][shown])
 
 
+def _name_picks(ax: Axes, result: Result, x: Array, y: Array) -> None:
+    """Write each pick's name beside it, unless it would run into another's."""
+    backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+    line, taken = 0.05 * np.ptp(ax.get_ylim()), np.zeros(0)
+    for at in result._posterior.order[: len(result.selected)]:
+        if (abs(taken - y[at]) >= line).all():
+            taken = np.append(taken, y[at])
+            ax.annotate(
+                name(result._designs[at], 30),
+                (x[at], y[at]),
+                (6, 6),
+                textcoords="offset points",
+                size="small",
+                parse_math=False,
+                bbox=backing,
+                zorder=6,
+            )
+
+
 def _frame(set_limits: Any, means: Array, halves: Array) -> None:
     """An interval from two or three values can be vast. Let it run off the edge."""
-    reach = max(np.ptp(means) / 2, 2 * halves.min())
+    reach = max(np.ptp(means) / (10 if len(means) > CROWD else 1), 2 * halves.min())
+    low, high = (means - halves).min(), (means + halves).max()
     if reach and halves.max() > reach:
-        set_limits(means.min() - reach, means.max() + reach)
+        margin = reach / 10
+        set_limits(max(low - margin, means.min() - reach), min(high + margin, means.max() + reach))
 
 
 def _limits(line: Any, result: Result, output: Output) -> None:
