@@ -4,9 +4,10 @@ import numpy as np
 from common import curve_of, parser, plus_minus, scaled, table, time_to_level
 from scipy import optimize, special
 
-from ocbas_optuna import problems, theory
+from ocbas_optuna import policies, problems, theory
 
 POLICIES = {"equal": "equal", "OCBA": "ocba", "OCBAS": "ocbas", "OCBAS+": "ocbas+"}
+PAPERS_FOR_SMOKE = {"OCBA": policies.OCBA(20, 10), "OCBAS": policies.OCBAS(200, 100)}
 LEVELS = {"smoke": 0.90, "hundred": 0.90}
 NEVER = {"slippage": 30_000, "bernoulli": 200_000}
 
@@ -48,7 +49,8 @@ def measure(name, problem, runs, columns):
         else:
             # The published policies decide every ten replications, which is slow on long runs.
             slow = name in (*LEVELS, "bernoulli") and column != "OCBAS+"
-            curve = curve_of(problem, policy=POLICIES[column])
+            rules = POLICIES | PAPERS_FOR_SMOKE if name == "smoke" else POLICIES
+            curve = curve_of(problem, policy=rules[column])
             yield time_to_level(curve, level, runs // (6 if slow else 1), most)
 
 

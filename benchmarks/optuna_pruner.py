@@ -1,0 +1,78 @@
+"""OCBASPruner beside WilcoxonPruner under TPE, at equal simulation time.
+
+The figure is the true loss of the final pick, above the optimum, so lower is better.
+WilcoxonPruner needs a most number of replications for a trial, and is shown with two.
+"""
+
+import math
+import random
+import statistics
+
+import optuna
+from common import mean_and_error, parser, plus_minus, scaled, table
+
+from ocbas_optuna import OCBASPruner, replicate, summarize
+
+# dimensions, deviation of the noise, its share that is common to an instance, cost ratio, budget
+CASES = {
+    "low noise": (2, 1, 0, 1, 500),
+    "high noise": (2, 6, 0, 1, 1500),
+    "4 dimensions": (4, 3, 0, 1, 1000),
+    "shared instances": (2, 6, 0.8, 1, 800),
+    "unequal durations": (2, 3, 0, 20, 4000),
+}
+
+
+def loss(params):
+    return sum((x - 1) ** 2 for x in params.values())
+
+
+def run(case, instances, seed):
+    """One study: with WilcoxonPruner if `instances` is given, else with ours."""
+    dimensions, deviation, common, cost_ratio, budget = case
+    rng, spent = random.Random(seed), 0.0
+
+    def objective(trial):
+        params = {n: trial.suggest_float(f"x{n}", -4, 4) for n in range(dimensions)}
+        duration = cost_ratio ** ((4 - params[0]) / 8)
+
+        def simulate(instance):
+            nonlocal spent
+            spent += duration
+            if spent >= budget:
+                trial.study.stop()
+            shared = random.Random(f"{seed} {instance}").gauss(0, math.sqrt(common))
+            return loss(params) + deviation * rng.gauss(shared, math.sqrt(1 - common)), duration
+
+        if instances is None:
+            return replicate(trial, simulate)
+        values = []
+        for step in range(instances):
+            values.append(simulate(step)[0])
+            trial.report(values[-1], step)
+            if trial.should_prune():
+                break
+        return statistics.fmean(values)
+
+    ours = OCBASPruner(paired=common > 0, seed=seed)
+    pruner = ours if instances is None else optuna.pruners.WilcoxonPruner()
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed), pruner=pruner)
+    study.optimize(objective)
+    picks = [study.best_params] if instances else [study.best_params, summarize(study).best]
+    return [loss(pick) for pick in picks]
+
+
+def cells(case, instances, seeds):
+    losses = zip(*(run(case, instances, seed) for seed in seeds), strict=True)
+    return [plus_minus(*mean_and_error(each)) for each in losses]
+
+
+def row(name, seeds):
+    return [name, *(cell for n in (20, 60, None) for cell in cells(CASES[name], n, seeds))]
+
+
+if __name__ == "__main__":
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    seeds = range(scaled(100, parser(__doc__).parse_args().scale))
+    ours = ["ours, `best_params`", "ours, `summarize`"]
+    table(["problem", "Wilcoxon, 20", "Wilcoxon, 60", *ours], (row(name, seeds) for name in CASES))

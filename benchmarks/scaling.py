@@ -1,0 +1,69 @@
+"""Time and memory as the designs and the log's rows grow. Each case has a process of its own."""
+
+import csv
+import random
+import resource
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
+from io import StringIO
+from pathlib import Path
+
+from common import parser, scaled, table
+
+from ocbas_optuna import select
+from ocbas_optuna.cli import main
+
+
+def measured(work, *arguments):
+    """Seconds, and the megabytes by which the process grew."""
+    before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
+    work(*arguments)
+    grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
+    return time.process_time() - start, grown / 1024
+
+
+def apart(*arguments):
+    with ProcessPoolExecutor(1) as pool:
+        return pool.submit(measured, *arguments).result()
+
+
+def run_designs(size):
+    gauss = random.Random(0).gauss
+    select(lambda design, seed: (gauss(design, 0.1 * size), 1), range(size), 10 * size)
+
+
+def report_on(path):
+    with redirect_stdout(StringIO()):
+        assert main(["report", str(path)]) == 0
+
+
+def only_parse(path):
+    with path.open() as file:
+        for _ in csv.reader(file):
+            pass
+
+
+def design_rows(scale):
+    for size in (1000, 10_000, scaled(100_000, scale)):
+        seconds, megabytes = apart(run_designs, size)
+        yield f"{size:,}", f"{seconds:.2f}", f"{seconds / size * 1e5:.1f}", f"{megabytes:.0f}"
+
+
+def log_rows(scale):
+    block = "".join(
+        f"design {n % 10},{random.gauss(0, 1)},{random.random()}\n" for n in range(1000)
+    )
+    for blocks in (1000, scaled(10_000, scale)):
+        with tempfile.TemporaryDirectory() as folder:
+            with (path := Path(folder, "runs.csv")).open("w") as file:
+                file.writelines(["design,value,duration\n", *[block] * blocks])
+            (seconds, megabytes), (bare, _) = apart(report_on, path), apart(only_parse, path)
+        yield f"{1000 * blocks:,}", f"{seconds:.1f}", f"{seconds / bare:.1f}", f"{megabytes:.0f}"
+
+
+if __name__ == "__main__":
+    scale = parser(__doc__).parse_args().scale
+    table(["designs", "seconds", "µs a replication", "MB"], design_rows(scale))
+    table(["rows", "seconds", "ratio to `csv.reader` alone", "MB"], log_rows(scale))

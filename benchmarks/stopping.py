@@ -1,0 +1,63 @@
+"""How often a run that stops at 95% confidence is wrong by the tolerance or more."""
+
+import math
+
+import numpy as np
+from common import parser, percent, scaled, table
+
+from ocbas_optuna import problems
+from ocbas_optuna.experiments import estimate_pcs
+from ocbas_optuna.problems import Problem, normal
+
+TOLERANCES = {"bernoulli": 0.03, "skewed": 0.15, "smoke": 0.15, "hundred": 0.5}
+
+
+def coins(chances):
+    chances = np.array(chances)
+    return Problem(
+        chances,
+        lambda designs, rng: (rng.random(designs.size) < chances[designs], np.ones(designs.size)),
+        direction="maximize",
+    )
+
+
+def lognormal(means, spreads):
+    means, spreads = np.array(means), np.array(spreads)
+
+    def sample(designs, rng):
+        noise = spreads[designs] * rng.standard_normal(designs.size) - spreads[designs] ** 2 / 2
+        return means[designs] * np.exp(noise), np.ones(designs.size)
+
+    return Problem(means, sample)
+
+
+def cases():
+    """Each has a rival at least a tolerance behind; most have one exactly there."""
+    for name, problem in problems.suite().items():
+        yield name, problem, TOLERANCES.get(name, 1), False
+    yield "two designs", normal([0, 1], 6), 1, False
+    yield "two designs, deviation 1", normal([0, 1], 1), 1, False
+    yield "two designs, deviations 1 and 12", normal([0, 1], [1, 12]), 1, False
+    yield "9 rivals a tolerance behind", normal([0] + [1] * 9, 6), 1, False
+    yield "49 rivals a tolerance behind", normal([0] + [1] * 49, 3), 1, False
+    yield "9 rivals, paired at 0.8", normal([0] + [1] * 9, 6, correlation=0.8), 1, True
+    yield "successes: 0.05 against four of 0.02", coins([0.05] + [0.02] * 4), 0.03, False
+    yield "successes: 0.5 against four of 0.4", coins([0.5] + [0.4] * 4), 0.1, False
+    yield "lognormal: spreads 0.1 and 1", lognormal([1, 1.15], [0.1, 1]), 0.15, False
+    yield "lognormal: spreads 0.1 and 1.5", lognormal([1, 1.15], [0.1, 1.5]), 0.15, False
+
+
+def row(name, problem, tolerance, paired, runs):
+    options = {"confidence": 0.95, "tolerance": tolerance, "paired": paired, "progress": False}
+    batches = [
+        estimate_pcs(problem, [1e12], runs=runs // 10, seed=seed, **options) for seed in range(10)
+    ]
+    counts = [batch.replications[0] for batch in batches]
+    wrong = 1 - np.mean([batch.pcs[0] for batch in batches])
+    error = np.std(counts, ddof=1) / math.sqrt(10)
+    return name, tolerance, percent(wrong, runs), f"{np.mean(counts):,.0f} ± {error:,.0f}"
+
+
+if __name__ == "__main__":
+    runs = scaled(4000, parser(__doc__).parse_args().scale, 10)
+    table(["problem", "tolerance", "wrong", "replications"], (row(*case, runs) for case in cases()))
