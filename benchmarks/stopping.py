@@ -43,6 +43,7 @@ def cases():
     yield "9 rivals, paired at 0.8", normal([0] + [1] * 9, 6, correlation=0.8), 1, True
     yield "successes: 0.05 against four of 0.02", coins([0.05] + [0.02] * 4), 0.03, False
     yield "successes: 0.5 against four of 0.4", coins([0.5] + [0.4] * 4), 0.1, False
+    yield "successes: 0.02 against four of 0.005", coins([0.02] + [0.005] * 4), 0.015, False
     yield "lognormal: spreads 0.1 and 1", lognormal([1, 1.15], [0.1, 1]), 0.15, False
     yield "lognormal: spreads 0.1 and 1.5", lognormal([1, 1.15], [0.1, 1.5]), 0.15, False
 

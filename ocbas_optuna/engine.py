@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import accumulate, repeat
 from typing import Any
 
 import numpy as np
@@ -40,21 +41,26 @@ class Runs:
         self.order, self.max_design_time = order, max_design_time
         outputs = question.goal._outputs
         self.count, self.time = np.zeros(order.shape), np.zeros(order.shape)
-        self.sums = {output: np.zeros((3, *order.shape)) for output in outputs}
+        # An origin, and sums of powers. Only a confidence target needs the cubes.
+        powers = 2 if question.confidence is None else 3
+        self.sums = {output: np.zeros((1 + powers, *order.shape)) for output in outputs}
         self.ended = np.zeros(len(order), dtype=bool)
         self.common = np.zeros((len(order), 0)) if paired else None
         self.values = {output: np.zeros((*order.shape, 0)) for output in outputs}
 
     def estimates(self, rows: Array | slice = slice(None)) -> Estimates:
         count, time = self.count[rows], self.time[rows]
-        both = {output: moments(count, *sums[:, rows]) for output, sums in self.sums.items()}
+        both = {output: moments(count, *sums[:3, rows]) for output, sums in self.sums.items()}
+        powers = None
+        if self.question.confidence is not None:
+            powers = {output: list(sums[1:, rows]) for output, sums in self.sums.items()}
         streams = None
         if self.common is not None:
             start = np.arange(self.count.size).reshape(self.count.shape) * self.common.shape[1]
             flat = {output: values.ravel() for output, values in self.values.items()}
             streams = Streams(flat, start[rows], count.astype(np.intp))
         return Estimates.without_failures(
-            count, time, both, room_left(time, count, self.max_design_time), streams
+            count, time, both, room_left(time, count, self.max_design_time), streams, powers
         )
 
     def advance(self, budget: float) -> None:
@@ -143,11 +149,11 @@ class Runs:
         each, counts = cells[firsts], np.diff(firsts, append=cells.size)
         new = self.count.take(each) == 0
         for output, column in values.items():
-            origin, sums, squares = self.sums[output].reshape(3, -1)
+            origin, *powers = self.sums[output].reshape(-1, self.count.size)
             origin[each[new]] = column[firsts[new]]
             offsets = column - origin[cells]
-            sums[each] += np.add.reduceat(offsets, firsts)
-            squares[each] += np.add.reduceat(offsets**2, firsts)
+            for sums, terms in zip(powers, accumulate(repeat(offsets), np.multiply), strict=False):
+                sums[each] += np.add.reduceat(terms, firsts)
         self.count.reshape(-1)[each] += counts
         self.time.reshape(-1)[each] += np.add.reduceat(durations, firsts)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -38,6 +38,7 @@ class Estimates:
         failures: Replications that gave no value.
         longest_failure: The longest of those since the last value.
         streams: The values by replication index, in a paired run.
+        sums: By output, sums of the first three powers. Without them, nothing counts as skewed.
     """
 
     count: Array
@@ -49,6 +50,7 @@ class Estimates:
     failures: Array
     longest_failure: Array
     streams: Streams | None = None
+    sums: Mapping[Output, Sequence[Array]] | None = None
 
     @classmethod
     def without_failures(
@@ -58,12 +60,13 @@ class Estimates:
         moments: Mapping[Output, tuple[Array, Array]],
         room: Array,
         streams: Streams | None = None,
+        sums: Mapping[Output, Sequence[Array]] | None = None,
     ) -> Estimates:
         """The estimates of simulated runs, in which nothing fails and nothing is under way."""
         mean = {output: both[0] for output, both in moments.items()}
         variance = {output: both[1] for output, both in moments.items()}
         none = np.zeros(count.shape[-1])
-        return cls(count, time, mean, variance, none, room, none, none, streams)
+        return cls(count, time, mean, variance, none, room, none, none, streams, sums)
 
     @cached_property
     def known(self) -> Array:

@@ -2,14 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Array, take
 from .comparisons import Comparisons
 from .estimates import Estimates, Output, moments, steadied
-from .stopping import needed_count
+from .stopping import error_growth, needed_count
+
+
+class Contrast(NamedTuple):
+    """What the values say of some claims, before the tolerance and the stopping rule.
+
+    Attributes:
+        gap: In the claim's favour.
+        variance: Of the gap.
+        share: As in `Comparisons`.
+        growth: Of that variance, for each unit by which the gap closes.
+        counts: Of each side.
+        noise: Each side's sample variance.
+    """
+
+    gap: Array
+    variance: Array
+    share: Array
+    growth: Array | float
+    counts: Sequence[Array]
+    noise: Sequence[Array]
 
 
 class Judge:
@@ -48,71 +69,89 @@ class Judge:
             return mean
         anchor = self.estimates.count.argmax(axis=-1, keepdims=True)
         count, *sums = streams.differences(output, anchor, self.everyone)
-        return np.where(count > 0, take(mean, anchor) + moments(count, *sums)[0], mean)
+        return np.where(count > 0, take(mean, anchor) + moments(count, *sums[:3])[0], mean)
 
     def between(self, output: Output, sign: float, first: Array, second: Array) -> Comparisons:
         """The claims that `sign * output` is lower in `first` than in `second`."""
         estimates = self.estimates
-        mean, count = estimates.mean[output], estimates.count
-        squared_error = self.variance[output] / estimates.expected_count
-        gap = take(mean, second) - take(mean, first)
+        mean, squared_error = estimates.mean[output], self._squared_error(output)
         part = take(squared_error, first)
         variance = part + take(squared_error, second)
         share = part / variance
-        counts = take(count, first), take(count, second)
-        noise = take(estimates.variance[output], first), take(estimates.variance[output], second)
-
+        growth: Array | float = 0.0
+        if self._confidence is not None:
+            growth = share * take(self._growth(output, sign), first)
+            growth = growth + (1 - share) * take(self._growth(output, -sign), second)
+        counts = [take(estimates.count, side) for side in (first, second)]
+        noise = [take(estimates.variance[output], side) for side in (first, second)]
+        gap = sign * (take(mean, second) - take(mean, first))
+        contrast = Contrast(gap, variance, share, growth, counts, noise)
         if estimates.streams is not None:
-            common, *sums = estimates.streams.differences(output, first, second)
-            paired_gap, paired_noise = moments(common, *sums)
-            # Only the design that is behind can add to the indices that both have run.
-            reach = estimates.expected_count + estimates.failures
-            lead = take(reach, first) - take(reach, second)
-            coming = np.minimum(take(reach, first), take(reach, second)) - np.minimum(
-                take(count + estimates.failures, first), take(count + estimates.failures, second)
-            )
-            paired_variance = self._guarded(paired_noise, common, paired_gap) / np.maximum(
-                common + coming, 1
-            )
-            paired = common > 1
-            gap = np.where(common > 0, paired_gap, gap)
-            variance = np.where(paired, paired_variance, variance)
-            share = np.where(paired, (1 - np.sign(lead)) / 2, share)
-            counts = np.where(paired, common, counts[0]), np.where(paired, common, counts[1])
-            noise = (
-                np.where(paired, paired_noise, noise[0]),
-                np.where(paired, paired_noise, noise[1]),
-            )
-
-        return self._weigh(output, first, second, sign * gap, variance, share, counts, noise)
+            differences = estimates.streams.differences(output, first, second)
+            contrast = self._paired(contrast, differences, sign, first, second)
+        return self._weigh(output, first, second, contrast)
 
     def against(self, output: Output, sign: float, limit: float) -> Comparisons:
         """The claim, for each design, that `sign * output` is below `sign * limit`."""
         estimates = self.estimates
-        gap = sign * (limit - estimates.mean[output])
-        variance = self.variance[output] / estimates.expected_count
-        counts, noise = (estimates.count,) * 2, (estimates.variance[output],) * 2
-        everyone = self.everyone
-        return self._weigh(output, everyone, everyone, gap, variance, np.ones(1), counts, noise)
-
-    def _guarded(self, variance: Array, count: Array, mean: Array) -> Array:
-        return (
-            steadied(variance, count, mean, self._both_ways) if self._steady else variance + 1e-200
+        contrast = Contrast(
+            gap=sign * (limit - estimates.mean[output]),
+            variance=self._squared_error(output),
+            share=np.ones(1),
+            growth=0.0 if self._confidence is None else self._growth(output, sign),
+            counts=[estimates.count] * 2,
+            noise=[estimates.variance[output]] * 2,
         )
+        return self._weigh(output, self.everyone, self.everyone, contrast)
 
-    def _weigh(
+    def _paired(
         self,
-        output: Output,
+        alone: Contrast,
+        differences: Sequence[Array],
+        sign: float,
         first: Array,
         second: Array,
-        gap: Array,
-        variance: Array,
-        share: Array,
-        counts: tuple[Array, ...],
-        noise: tuple[Array, ...],
+    ) -> Contrast:
+        """The contrast on common indices, where two designs have enough of them."""
+        common, *sums = differences
+        gap, noise = moments(common, *sums[:3])
+        # Only the design that is behind can add to the indices that both have run.
+        told = self.estimates.count + self.estimates.failures
+        reach = self.estimates.expected_count + self.estimates.failures
+        ours, theirs = take(reach, first), take(reach, second)
+        coming = np.minimum(ours, theirs) - np.minimum(take(told, first), take(told, second))
+        variance = self._guarded(noise, common, gap) / np.maximum(common + coming, 1)
+        growth = 0.0 if self._confidence is None else error_growth(-sign, common, *sums[1:])
+        enough = common > 1
+        return Contrast(
+            np.where(common > 0, sign * gap, alone.gap),
+            np.where(enough, variance, alone.variance),
+            np.where(enough, (1 - np.sign(ours - theirs)) / 2, alone.share),
+            np.where(enough, growth, alone.growth),
+            [np.where(enough, common, side) for side in alone.counts],
+            [np.where(enough, noise, side) for side in alone.noise],
+        )
+
+    def _squared_error(self, output: Output) -> Array:
+        return np.asarray(self.variance[output] / self.estimates.expected_count)
+
+    def _growth(self, output: Output, sign: float) -> Array:
+        count, sums = self.estimates.count, self.estimates.sums
+        return np.zeros(count.shape) if sums is None else error_growth(sign, count, *sums[output])
+
+    def _guarded(self, variance: Array, count: Array, mean: Array) -> Array:
+        if not self._steady:
+            return variance + 1e-200
+        return steadied(variance, count, mean, self._both_ways)
+
+    def _weigh(
+        self, output: Output, first: Array, second: Array, contrast: Contrast
     ) -> Comparisons:
-        error = np.sqrt(variance)
+        gap, variance, share, growth, counts, noise = contrast
         margin = gap + self._tolerance.get(output, 0.0)
+        if self._confidence is not None:
+            variance = variance + growth * np.maximum(margin, 0.0)
+        error = np.sqrt(variance)
         z = np.minimum(margin / error, 1e100)
         if self._confidence is not None:
             constant = noise[0] + noise[1] == 0

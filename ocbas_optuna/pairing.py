@@ -25,7 +25,7 @@ class Streams:
     length: Array
 
     def differences(self, output: str | None, first: Array, second: Array) -> tuple[Array, ...]:
-        """For each pair, `second - first` on common indices, in the form that `moments` takes."""
+        """Of each pair's `second - first` on common indices: count, origin and sums of powers."""
         a, b = np.broadcast_arrays(*(flatten(side, self.start.shape) for side in (first, second)))
         shape, a, b = a.shape, a.ravel(), b.ravel()
         lengths = np.minimum(self.length.take(a), self.length.take(b)) * (a != b)
@@ -41,5 +41,6 @@ class Streams:
         origin = np.zeros(a.size)
         origin[count > 0] = gaps[(count.cumsum() - count)[count > 0]]
         gaps -= origin[pair]
-        sums, squares = np.bincount(pair, gaps, a.size), np.bincount(pair, gaps**2, a.size)
-        return tuple(part.reshape(shape) for part in (count, origin, sums, squares))
+        squares = gaps * gaps
+        sums = (np.bincount(pair, terms, a.size) for terms in (gaps, squares, squares * gaps))
+        return tuple(part.reshape(shape) for part in (count, origin, *sums))

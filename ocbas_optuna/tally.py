@@ -31,7 +31,7 @@ class Tally:
         self.replications = 0
         self.count, self.time, self.failures = _zeros(), _zeros(), _zeros()
         self.longest_failure, self.strikes = _zeros(), _zeros()
-        self.sums = [(_zeros(), _zeros(), _zeros()) for _ in outputs]
+        self.sums = [(_zeros(), _zeros(), _zeros(), _zeros()) for _ in outputs]
         self.streams: list[list[array[float]]] | None = [[] for _ in outputs] if paired else None
         self.set_aside: set[int] = set()
         self.grow(size)
@@ -69,15 +69,17 @@ class Tally:
             self.count[position] += len(durations)
         if not columns[0]:
             return
-        for (origins, sums, squares), column in zip(self.sums, columns, strict=True):
+        for (origins, sums, squares, cubes), column in zip(self.sums, columns, strict=True):
             if first:
                 origins[position] = column[0]
-            origin, total, squared = origins[position], sums[position], squares[position]
+            origin, total = origins[position], sums[position]
+            squared, cubed = squares[position], cubes[position]
             for value in column:
                 value -= origin
                 total += value
                 squared += value * value
-            sums[position], squares[position] = total, squared
+                cubed += value * value * value
+            sums[position], squares[position], cubes[position] = total, squared, cubed
 
     def _count_failures(
         self, position: int, values: Sequence[float], durations: Sequence[float]
@@ -120,9 +122,10 @@ class Tally:
         room = room_left(time, count, max_design_time, running)
         if self.set_aside:
             room[list(self.set_aside)] = 0.0
-        mean, variance = {}, {}
+        mean, variance, powers = {}, {}, {}
         for output, sums in zip(self.outputs, self.sums, strict=True):
-            mean[output], variance[output] = moments(count, *map(np.array, sums))
+            origin, *powers[output] = map(np.array, sums)
+            mean[output], variance[output] = moments(count, origin, *powers[output][:2])
         return Estimates(
             count,
             time,
@@ -133,6 +136,7 @@ class Tally:
             np.array(self.failures),
             np.array(self.longest_failure),
             self._streams(),
+            powers,
         )
 
     def _streams(self) -> Streams | None:

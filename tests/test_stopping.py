@@ -7,6 +7,8 @@ from helpers import counts, drive, margin, noisy, seeded
 from ocbas_optuna import Allocator, problems, select
 from ocbas_optuna.experiments import estimate_pcs
 
+RARE = np.array([0.05, 0.02, 0.02, 0.02, 0.02])
+
 
 @pytest.mark.parametrize(
     ("problem", "tolerance"),
@@ -14,6 +16,12 @@ from ocbas_optuna.experiments import estimate_pcs
         (problems.normal([0, 1], 6), 1),
         (problems.normal([0] + [1] * 9, 3), 1),
         (problems.suite()["bernoulli"], 0.03),
+        (
+            problems.Problem(
+                -RARE, lambda d, rng: (-1.0 * (rng.random(d.size) < RARE[d]), 1 + 0 * d)
+            ),
+            0.03,
+        ),
     ],
 )
 def test_the_stopping_rule_keeps_its_promise(problem, tolerance):

@@ -22,7 +22,7 @@ FREEDOM = 5.0
 FOCUS = 1.8
 """How sharply time goes to the weakest comparisons. Lower values explore more."""
 
-FOCUS_TO_STOP = 4.0
+FOCUS_TO_STOP = 3.5
 """The same under a confidence target, where only the weakest comparison delays the end."""
 
 
