@@ -82,5 +82,5 @@ if __name__ == "__main__":
     scale = parser(__doc__).parse_args().scale
     table(["storage", "trials", "RandomSampler, µs", "OCBASSampler, µs", "ratio"], cost(scale))
     header = ["300 trials", "right by `best_params`", "right by best mean"]
-    table(header, accuracy(scaled(500, scale)))
+    table(header, accuracy(scaled(400, scale)))
     table(["smoke study, budget", "picks 1,6,8"], smoke(scaled(400, scale)))

@@ -65,7 +65,7 @@ def time_rows(scale):
             seeds = range(seed * runs, (seed + 1) * runs)
             return np.mean([right_at(budgets, workers, each) for each in seeds], axis=0)
 
-        times.append(time_to_level(curve, 0.95, scaled(5000, scale), 30_000, least=1000))
+        times.append(time_to_level(curve, 0.95, scaled(3000, scale), 30_000, least=1000))
         (serial, a), (ours, b) = times[0], times[-1]
         error = ours / serial * math.hypot(a / serial, b / ours)
         yield workers, plus_minus(ours, b), plus_minus(ours / serial, error) if workers > 1 else "1"

@@ -81,32 +81,48 @@ def top_three(runs):
     yield "OCBAS+", plus_minus(*time_to_level(curve, 0.95, 3 * runs, 10**6)), "95%"
 
 
-def seconds(work, repeats=3):
-    """The processor time of each of several calls of `work(seed)`."""
-    times = []
-    for seed in range(repeats):
-        start = time.process_time()
-        work(seed)
-        times.append(time.process_time() - start)
-    return np.array(times)
+def seconds(*works):
+    """The processor time of each `work(seed)`. They take turns, since a machine's speed drifts."""
+    times = np.zeros((len(works), 7))
+    for seed in range(7):
+        for at, work in enumerate(works):
+            start = time.process_time()
+            work(seed)
+            times[at, seed] = time.process_time() - start
+    return times
 
 
 def cost_row(name, theirs, ours):
     return name, *(plus_minus(*mean_and_error(each)) for each in (theirs, ours, theirs / ours))
 
 
-def own_cost(count):
-    """Both times include a simulator that draws one normal number."""
-    theirs = seconds(lambda seed: [their_ocba(MEANS, 1000, run) for run in range(50)]) / 50
+def engine_cost():
     options = {"policy": policies.OCBA(5, 10), "runs": 4000, "progress": False}
-    ours = seconds(lambda seed: estimate_pcs(COUNTED, [1000], seed=seed, **options)) / 4000
-    yield cost_row("`estimate_pcs`, OCBA, 10 designs", theirs * 1e3, ours * 1e3)
-    gauss = random.Random(0).gauss
-    for size in (10, 100, 1000):
-        means = list(range(100, 100 + size))
-        theirs = seconds(lambda seed, means=means: their_ocba(means, count, seed))
-        ours = seconds(lambda _, means=means: select(lambda d, _: (gauss(d, 6), 1), means, count))
-        yield cost_row(f"`select`, {size:,} designs", theirs * 1e6 / count, ours * 1e6 / count)
+    theirs, ours = seconds(
+        lambda seed: [their_ocba(MEANS, 1000, run) for run in range(100)],
+        lambda seed: estimate_pcs(COUNTED, [1000], seed=seed, **options),
+    )
+    return cost_row("`estimate_pcs` with OCBA, 10 designs", theirs / 100 * 1e3, ours / 4000 * 1e3)
+
+
+def select_cost(size, count):
+    """The simulator's own time, one normal number a replication, is taken off both."""
+    means, gauss = range(100, 100 + size), random.Random(0).gauss
+
+    def simulate(design, seed):
+        return gauss(design, 6), 1
+
+    theirs, ours, bare = (1e6 / count) * seconds(
+        lambda seed: their_ocba(means, count, seed),
+        lambda seed: select(simulate, means, count, progress=False),
+        lambda seed: all(simulate(0, seed) for _ in range(count)),
+    )
+    return cost_row(f"`select`, {size:,} designs", theirs - bare, ours - bare)
+
+
+def own_cost(count):
+    yield engine_cost()
+    yield from (select_cost(size, count) for size in (10, 100, 1000))
 
 
 if __name__ == "__main__":

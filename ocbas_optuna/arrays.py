@@ -52,6 +52,8 @@ def flatten(positions: Array, shape: tuple[int, ...]) -> Array:
 
 def take(values: Array, positions: Array) -> Array:
     """Pick `positions` from the last axis, run by run."""
+    if values.ndim == 1:
+        return np.asarray(values[positions])
     if positions.ndim == 1:
         return np.asarray(values.take(positions, axis=-1))
     return np.asarray(values.take(flatten(positions, values.shape)))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -50,11 +50,14 @@ class Comparisons:
 
     def only(self, needed: Array) -> Comparisons:
         """These comparisons, with no doubt left in those that the answer does not need."""
-        return replace(self, z=np.where(needed, self.z, np.inf))
+        return self._with(np.where(needed, self.z, np.inf))
 
     def void(self, useless: Array) -> Comparisons:
         """These comparisons, with no support at all in those that prove nothing."""
-        return replace(self, z=np.where(useless, -np.inf, self.z))
+        return self._with(np.where(useless, -np.inf, self.z))
+
+    def _with(self, z: Array) -> Comparisons:
+        return Comparisons(self.first, self.second, z, self.error, self.share, self.count)
 
     def either(self, other: Comparisons) -> Comparisons:
         """Where one of two claims is enough, the stronger."""

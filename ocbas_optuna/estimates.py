@@ -122,6 +122,6 @@ def steadied(variance: Array, count: Array, mean: Array, both_ways: bool) -> Arr
         last_resort = (1e-9 * highest(np.abs(mean))) ** 2 + 1e-200
         typical = np.where(silent, np.where(spread > 0, spread, last_resort), typical)
     # Where outcomes are rare, many equal values say little, so a low variance counts for less.
-    freedom = freedom * np.clip(variance / typical, LEAST_WEIGHT, 1.0)
+    freedom = freedom * np.minimum(np.maximum(variance / typical, LEAST_WEIGHT), 1.0)
     pull = np.maximum(typical - variance, -MOST_EXCESS * typical if both_ways else 0.0)
     return np.asarray(variance + pull * (PRIOR_COUNT / (freedom + PRIOR_COUNT)))

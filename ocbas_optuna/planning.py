@@ -124,6 +124,8 @@ def _least_slices(estimates: Estimates, budget: float) -> Array:
 
 def _at_most(slices: Array, amount: Array) -> Array:
     over = total(slices) > amount
+    if not over.any():
+        return slices
     return np.where(over, scaled(slices, np.where(over, amount, 0.0)), slices)
 
 

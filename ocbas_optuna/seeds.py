@@ -84,7 +84,7 @@ class Numbering:
 
     def _fresh(self, count: int) -> list[int]:
         while len(self.stock) < count:
-            block = max(count, 256)
+            block = max(count, min(self.counter, 4096), 64)
             seeds = scramble(np.arange(block, dtype=np.int64) + self.counter, self.key)
             self.counter += block
             if self.avoid.size:

@@ -10,9 +10,14 @@ from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from .. import values
 from ..estimates import Output
 from ..values import LARGEST
+
+NUMBERS = (float, int, np.float64, np.int64, bool)
+"""Types for which checking takes a short cut."""
 
 
 @dataclass
@@ -53,13 +58,12 @@ class Simulator:
         done = Outcomes([[] for _ in self.outputs])
         simulate, plain = self.simulate, self.outputs[0] is None
         keep_value, keep_duration = done.columns[0].append, done.durations.append
-        began = perf_counter()
-        deadline = began + seconds
+        start = began = perf_counter()
+        deadline, smallest = began + seconds, -LARGEST
         try:
             for seed in seeds:
                 if beacon is not None:
                     beacon[0] = seed
-                start = perf_counter()
                 try:
                     outcome = simulate(design, seed)
                 except self.catch:
@@ -68,25 +72,28 @@ class Simulator:
 
                 if type(outcome) is tuple and len(outcome) == 2 and plain:
                     value, duration = outcome
-                    if not (
-                        isinstance(value, (float, int))
-                        and isinstance(duration, (float, int))
-                        and -LARGEST <= value <= LARGEST >= duration >= 0
+                    if (
+                        type(value) in NUMBERS
+                        and type(duration) in NUMBERS
+                        and smallest <= (value := float(value)) <= LARGEST
+                        and 0.0 <= (duration := float(duration)) <= LARGEST
                     ):
-                        duration = self._keep(done, design, outcome, end - start)
-                    else:
-                        keep_value(float(value))
-                        keep_duration(float(duration))
-                elif isinstance(outcome, float) and plain and -LARGEST <= outcome <= LARGEST:
+                        keep_value(value)
+                        keep_duration(duration)
+                        if (time := time - duration) <= 0.0 or end >= deadline:
+                            break
+                        start = end  # it has durations of its own, so one reading will do
+                        continue
+                if isinstance(outcome, float) and plain and smallest <= outcome <= LARGEST:
                     done.has_bare_value, duration = True, end - start
                     done.clocked.append(len(done.durations))
                     keep_value(float(outcome))
                     keep_duration(duration)
                 else:
                     duration = self._keep(done, design, outcome, end - start)
-                time -= duration
-                if time <= 0 or end >= deadline:
+                if (time := time - duration) <= 0.0 or end >= deadline:
                     break
+                start = perf_counter()
         except BaseException as error:
             done.error = error
             for column in done.columns:  # Ctrl-C can fall between two appends
