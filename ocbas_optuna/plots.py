@@ -15,6 +15,7 @@ from .result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 __all__ = ["pareto", "ranking", "time_spent"]
 
@@ -39,7 +40,7 @@ def ranking(
     positions = _leaders(result, top)
     ax = _axes(ax, len(positions))
     _points(ax, result, positions, _interval(result, shown), None)
-    _limits(ax.axvline, result, shown)
+    _limits(ax.axvline, ax.xaxis, result, shown)
     _label_rows(ax, [name(result._designs[at], 40) for at in positions])
     ax.set_xlabel(f"mean {name(shown or 'value')}, with 95% interval", parse_math=False)
     size = len(result._designs)
@@ -94,8 +95,8 @@ def pareto(
     horizontal, vertical = _interval(result, across), _interval(result, up)
     _points(ax, result, result._posterior.order, horizontal, vertical)
     _name_picks(ax, result, horizontal[0], vertical[0])
-    _limits(ax.axvline, result, across)
-    _limits(ax.axhline, result, up)
+    _limits(ax.axvline, ax.xaxis, result, across)
+    _limits(ax.axhline, ax.yaxis, result, up)
     ax.set_xlabel(f"mean {name(across)}", parse_math=False)
     ax.set_ylabel(f"mean {name(up)}", parse_math=False)
     ax.set_title("Trade-offs, with 95% intervals")
@@ -201,17 +202,13 @@ def _frame(set_limits: Any, means: Array, halves: Array) -> None:
         set_limits(max(low - margin, means.min() - reach), min(high + margin, means.max() + reach))
 
 
-def _limits(line: Any, result: Result, output: Output) -> None:
+def _limits(line: Any, axis: Axis, result: Result, output: Output) -> None:
     for limit in result._question.goal._limits:
         if limit.output == output:
-            side = "at most" if limit.sign > 0 else "at least"
-            line(
-                limit.level,
-                color=LIMIT,
-                linestyle="--",
-                linewidth=1,
-                label=f"{side} {limit.level:g}",
-            )
+            label = f"{'at most' if limit.sign > 0 else 'at least'} {limit.level:g}"
+            line(limit.level, color=LIMIT, linestyle="--", linewidth=1, label=label)
+            margin = 0.03 * np.ptp([*axis.get_view_interval(), limit.level])
+            axis.set_view_interval(limit.level - margin, limit.level + margin)  # only widens
 
 
 def _label_rows(ax: Axes, labels: list[str]) -> None:

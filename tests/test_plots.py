@@ -5,7 +5,7 @@ import pytest
 from helpers import seeded
 
 from ocbas_optuna import Allocator, plots, select
-from ocbas_optuna.goals import Pareto
+from ocbas_optuna.goals import Pareto, Simplest
 
 
 @pytest.fixture(autouse=True)
@@ -51,6 +51,14 @@ def test_the_pareto_plot_names_the_picks_and_draws_limits():
     assert [text.get_text() for text in ax.texts] == ["(2, 4)", "(3, 1)"]
     (limit,) = (line for line in ax.lines if line.get_label() == "at most 5")
     assert list(limit.get_ydata()) == [5, 5]
+
+
+def test_a_far_limit_is_in_view():
+    allocator = Allocator(["A", "B", "C"], goal=Simplest(len, good_enough=900))
+    for design, values in {"A": [1, 1.1] * 9, "B": [2, 2.1] * 9, "C": [0, 6]}.items():
+        allocator.tell(design, values, [1] * len(values))
+    low, high = plots.ranking(allocator.result()).get_xlim()
+    assert low < 1 < 900 < high
 
 
 def test_errors_name_the_cause(monkeypatch):
