@@ -1,0 +1,61 @@
+"""The code in the README, the docs and the docstrings runs, and gives what it says."""
+
+import doctest
+import importlib
+import os
+import pkgutil
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, python
+
+import ocbas_optuna
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = [each.name for each in pkgutil.walk_packages(ocbas_optuna.__path__, "ocbas_optuna.")]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_blocks(page, tmp_path):
+    """A page's blocks are one program. A comment after a print is a line of its output."""
+    code = "\n".join(blocks(page, "python"))
+    done = python("-c", code, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    promised = re.findall(r"^ *print\(.*\)  # (.*)$", code, re.M)
+    assert [line for line in promised if line not in done.stdout.splitlines()] == []
+
+
+def test_commands(tmp_path):
+    page = ROOT / "docs" / "command.md"
+    (tmp_path / "runs.csv").write_text(blocks(page, "csv")[0])
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    script, env = "\n".join(blocks(page, "sh")), {**os.environ, "PATH": path}
+    out = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=env, text=True)
+    assert all(shown in out for shown in blocks(page, "text"))
+    assert "Pick: servers=3" in out
+
+
+def test_docstrings():
+    modules = [importlib.import_module(name) for name in MODULES if "__main__" not in name]
+    results = [doctest.testmod(module) for module in modules]
+    assert sum(result.attempted for result in results) > 20
+    assert sum(result.failed for result in results) == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]

@@ -1,0 +1,42 @@
+import pytest
+from helpers import ROOT, python, rows_of
+
+
+@pytest.fixture
+def run(tmp_path):
+    def output_of(name, *arguments):
+        done = python(ROOT / "examples" / f"{name}.py", *arguments, cwd=tmp_path)
+        assert (done.returncode, done.stderr) == (0, "")
+        return done.stdout
+
+    return output_of
+
+
+def test_smoke_sensor_placement(run):
+    out = run("smoke_sensor_placement")
+    assert "Picked: 1,6,8. The true best: 1,6,8." in out
+    assert " 11.50 " in out
+
+
+def test_ask_tell(run):
+    assert "Pick: cell" in run("ask_tell")
+
+
+def test_reproduce_paper(run, tmp_path):
+    reference = ROOT / "benchmarks" / "reference_pcs.csv"
+    out = run("reproduce_paper", "--runs", 2, "--compare", reference)
+    assert "Of 120 figures" in out
+    assert "7.4699   7.5082" in out
+    assert len(list(tmp_path.glob("figures/*.png"))) == 2
+
+
+def test_digits_run_off(run):
+    assert run("digits_run_off", "--trials", 4, "--seconds", 1).count("Pick: ") == 2
+
+
+def test_queue_staffing_resumes(run, tmp_path):
+    run("queue_staffing", "--seconds", 0.3)
+    first = rows_of(tmp_path / "figures" / "servers.csv")
+    assert run("queue_staffing", "--seconds", 2).count("Pick: ") == 2
+    later = rows_of(tmp_path / "figures" / "servers.csv")
+    assert later[: len(first)] == first
