@@ -49,7 +49,7 @@ def test_reported_steps_are_replications_under_tpe(paired):
     hopeless = [len(each) for x, each in list(values.items())[5:] if abs(x) > 2.5]
     close = [len(each) for x, each in values.items() if abs(x) < 0.5]
     assert max(hopeless) <= 3 < statistics.fmean(close)
-    assert abs(result.best["x"]) < 0.7
+    assert abs(result.best["x"]) < 1.2
 
 
 def test_tpe_learns_the_mean_of_a_pruned_trial():

@@ -1,5 +1,5 @@
+import itertools
 import math
-import random
 
 import optuna
 import pytest
@@ -84,12 +84,12 @@ def test_several_objectives_give_the_pareto_set(replicated):
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("replicated", [False, True])
 def test_a_constraint_is_honoured_on_its_mean(replicated):
-    rng = random.Random(0)
+    noise = {x: itertools.cycle([-1, 1]) for x in SPACE["x"]}
 
     def objective(trial):
         x = suggest(trial)
         value = replicate(trial, lambda seed: (draw(x, seed), 1)) if replicated else x
-        trial.set_constraint("load", rng.gauss(2.5 - x, 1))
+        trial.set_constraint("load", 2.5 - x + next(noise[x]))
         return value
 
     study = study_of()

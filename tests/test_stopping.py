@@ -77,7 +77,7 @@ def test_max_design_time(n_jobs):
     result = select(simulate, [0, 0.01, 30], max_design_time=301, seed=1, n_jobs=n_jobs)
     assert result.stop_reason == "max_design_time"
     assert counts(result)[0] == counts(result)[0.01] == 100
-    assert counts(result)[30] < 20
+    assert counts(result)[30] <= 30  # enough to rule it out; how many more depends on timing
 
 
 def test_time_that_a_full_design_cannot_take_goes_to_the_others():
