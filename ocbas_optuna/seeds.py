@@ -16,6 +16,10 @@ LOWEST_SEED = 1 << BITS
 """All seeds have ten digits, so a log's reader can tell when the last one was cut short."""
 
 
+def could_be_ours(seed: int) -> bool:
+    return LOWEST_SEED <= seed < 2 * LOWEST_SEED
+
+
 def make_key(seed: int | None) -> int:
     entropy = None if seed is None else checks.whole(seed, "seed", 0)
     return int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0]) >> 12

@@ -107,11 +107,7 @@ class Ledger:
         number = live.trial.number
         self.live[number] = live
         self._owners[live.token] = number
-        if number == self._cursor and not self._unfinished:
-            self._unfinished.add(number)  # the usual case, in which there is nothing to read
-            self._cursor += 1
-        else:
-            self.sync(number + 1)
+        self.sync(number + 1)
         if self._elsewhere.pop(number, None):
             self._allow_for_others()
         self.key_source = min(self.key_source, number)

@@ -139,8 +139,8 @@ class OCBASSampler(BaseSampler):
     ) -> Any:
         ledger = ledger_of(study, self._ocbas_settings)
         with ledger.lock:
-            live = ledger.live.get(trial.number) or live_of(study, trial)
-            live.trial, began = trial, perf_counter()
+            live = live_of(study, trial)
+            began = perf_counter()
             value = self._suggest(study, live, param_name, param_distribution)
             live.discount(began)
             return value

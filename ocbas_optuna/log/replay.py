@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..seeds import LOWEST_SEED, Numbering
+from ..seeds import Numbering, could_be_ours
 from ..tally import Tally
 from .cells import read_seed
 from .table import Table
@@ -42,7 +42,7 @@ def replay(
         rows.append(values)
         durations.append(duration)
         seed = read_seed(cell) if cell and (will_run or numbering.paired) else None
-        if seed is not None and LOWEST_SEED <= seed < 2 * LOWEST_SEED:
+        if seed is not None and could_be_ours(seed):
             used.append(seed)
         if numbering.paired and seed is not None:
             index = index_of.setdefault(seed, len(index_of))

@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from ..estimates import Output
-from ..seeds import LOWEST_SEED
+from ..seeds import LOWEST_SEED, could_be_ours
 from ..values import LARGEST
 from . import cells
 from .layout import Layout, column_key, find_layout, lines, required_columns
@@ -89,7 +89,7 @@ class Table:
     def _is_ours(self, row: list[str]) -> bool:
         """Whether the row has a seed such as we give. A sum of seeds is too large to be one."""
         seed = cells.read_seed(row[self._seed or 0]) if self._has_seed(row) else None
-        return seed is not None and LOWEST_SEED <= seed < 2 * LOWEST_SEED
+        return seed is not None and could_be_ours(seed)
 
     def _check_shape(self, row: list[str], least: int, most: int) -> None:
         if len(row) < least:
