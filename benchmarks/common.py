@@ -40,6 +40,12 @@ def plus_minus(value, error):
     return f"{value:,.{max(digits, 0)}f} ± {error:,.{max(digits, 0)}f}"
 
 
+def ratio(ours, theirs):
+    """Of two independent figures, each a (value, standard error)."""
+    value = ours[0] / theirs[0]
+    return plus_minus(value, value * math.hypot(ours[1] / ours[0], theirs[1] / theirs[0]))
+
+
 def mean_and_error(values):
     return np.mean(values), np.std(values, ddof=1) / math.sqrt(len(values))
 

@@ -1,9 +1,7 @@
 """Each goal with unequal durations: the time to be right in 95% of runs, and honest stopping."""
 
-import math
-
 import numpy as np
-from common import curve_of, parser, percent, plus_minus, scaled, table, time_to_level
+from common import curve_of, parser, percent, plus_minus, ratio, scaled, table, time_to_level
 
 from ocbas_optuna.experiments import estimate_pcs
 from ocbas_optuna.goals import Best, Pareto, Simplest, Top
@@ -39,15 +37,14 @@ CASES = {
 
 
 def row(name, problem, goal, runs):
-    (equal, a), (ours, b) = (
+    equal, ours = (
         time_to_level(curve_of(problem, goal=goal, policy=policy), 0.95, runs, 10**7)
         for policy in ("equal", "ocbas+")
     )
-    ratio = plus_minus(ours / equal, ours / equal * math.hypot(a / equal, b / ours))
     options = {"goal": goal, "confidence": 0.95, "tolerance": 0.5, "progress": False}
     stopped = estimate_pcs(problem, [1e12], runs=runs // 2, seed=1, **options)
     wrong = percent(1 - stopped.pcs[0], stopped.runs)
-    return name, plus_minus(equal, a), plus_minus(ours, b), ratio, wrong
+    return name, plus_minus(*equal), plus_minus(*ours), ratio(ours, equal), wrong
 
 
 if __name__ == "__main__":

@@ -1,9 +1,7 @@
 """What common random numbers save: the time to a level of PCS, paired and not."""
 
-import math
-
 import numpy as np
-from common import curve_of, parser, plus_minus, scaled, table, time_to_level
+from common import curve_of, parser, plus_minus, ratio, scaled, table, time_to_level
 
 from ocbas_optuna.problems import Problem, normal, smoke_model
 
@@ -26,12 +24,11 @@ def simulated_smoke(seeds):
 
 
 def row(name, problem, level, runs):
-    (alone, a), (paired, b) = (
+    alone, paired = (
         time_to_level(curve_of(problem, paired=paired), level, runs, 10**6, least=20)
         for paired in (False, True)
     )
-    error = paired / alone * math.hypot(a / alone, b / paired)
-    return name, plus_minus(alone, a), plus_minus(paired, b), plus_minus(paired / alone, error)
+    return name, plus_minus(*alone), plus_minus(*paired), ratio(paired, alone)
 
 
 def rows(scale):

@@ -1,12 +1,11 @@
 """Parallel runs: how busy the workers are, and what planning with work in flight costs."""
 
 import heapq
-import math
 import random
 import time
 
 import numpy as np
-from common import mean_and_error, parser, plus_minus, scaled, table, time_to_level
+from common import mean_and_error, parser, plus_minus, ratio, scaled, table, time_to_level
 
 from ocbas_optuna import Allocator, select
 
@@ -66,9 +65,7 @@ def time_rows(scale):
             return np.mean([right_at(budgets, workers, each) for each in seeds], axis=0)
 
         times.append(time_to_level(curve, 0.95, scaled(3000, scale), 30_000, least=1000))
-        (serial, a), (ours, b) = times[0], times[-1]
-        error = ours / serial * math.hypot(a / serial, b / ours)
-        yield workers, plus_minus(ours, b), plus_minus(ours / serial, error) if workers > 1 else "1"
+        yield workers, plus_minus(*times[-1]), ratio(times[-1], times[0]) if workers > 1 else "1"
 
 
 if __name__ == "__main__":

@@ -1,9 +1,7 @@
 """How often a run that stops at 95% confidence is wrong by the tolerance or more."""
 
-import math
-
 import numpy as np
-from common import parser, percent, scaled, table
+from common import mean_and_error, parser, percent, scaled, table
 
 from ocbas_optuna import problems
 from ocbas_optuna.experiments import estimate_pcs
@@ -53,10 +51,9 @@ def row(name, problem, tolerance, paired, runs):
     batches = [
         estimate_pcs(problem, [1e12], runs=runs // 10, seed=seed, **options) for seed in range(10)
     ]
-    counts = [batch.replications[0] for batch in batches]
+    count, error = mean_and_error([batch.replications[0] for batch in batches])
     wrong = 1 - np.mean([batch.pcs[0] for batch in batches])
-    error = np.std(counts, ddof=1) / math.sqrt(10)
-    return name, tolerance, percent(wrong, runs), f"{np.mean(counts):,.0f} ± {error:,.0f}"
+    return name, tolerance, percent(wrong, runs), f"{count:,.0f} ± {error:,.0f}"
 
 
 if __name__ == "__main__":
