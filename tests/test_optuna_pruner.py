@@ -1,6 +1,7 @@
 import math
 import random
 import statistics
+import time
 
 import optuna
 import pytest
@@ -66,7 +67,7 @@ def test_tpe_learns_the_mean_of_a_pruned_trial():
     assert all(t.value == pytest.approx(rows[t.params].mean) for t in study.trials)
 
 
-@pytest.mark.parametrize("outcome", [(0.0, 1), (0.0, 0), 0.0, (math.nan, 1), None])
+@pytest.mark.parametrize("outcome", [(0.0, 1), (0.0, 0), (math.nan, 1), None])
 @pytest.mark.parametrize("pruner", [OCBASPruner(), optuna.pruners.NopPruner()], ids=type)
 def test_replicate_ends_under_any_sampler(pruner, outcome):
     calls = []
@@ -77,6 +78,29 @@ def test_replicate_ends_under_any_sampler(pruner, outcome):
 
     under_tpe(pruner).optimize(objective, n_trials=10)
     assert 10 <= len(set(calls)) == len(calls) < 1000
+
+
+@pytest.mark.parametrize("pruner", [OCBASPruner(), optuna.pruners.NopPruner()], ids=type)
+def test_a_tie_that_costs_next_to_nothing_ends_at_the_limit(pruner):
+    def objective(trial):
+        trial.suggest_float("x", 0, 1)
+        return replicate(trial, lambda seed: (0.0, 1e-9 if trial.number else 1))
+
+    study = under_tpe(pruner)
+    study.optimize(objective, n_trials=2)
+    assert summarize(study).designs[study.trials[1].params].count == 4096
+
+
+@pytest.mark.parametrize("pruner", [OCBASPruner(), optuna.pruners.NopPruner()], ids=type)
+def test_replicate_times_a_bare_value_and_ends(pruner):
+    def objective(trial):
+        trial.suggest_float("x", 0, 1)
+        return replicate(trial, lambda seed: time.sleep(0.001) or 0.0)
+
+    study = under_tpe(pruner)
+    study.optimize(objective, n_trials=3)
+    rows = summarize(study).designs.values()
+    assert [2 <= row.count <= 4096 and row.mean_duration >= 0.001 for row in rows] == [True] * 3
 
 
 def test_max_replications():

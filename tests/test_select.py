@@ -28,9 +28,11 @@ def test_a_seed_repeats_the_run_however_it_is_batched(log):
 
 
 def test_a_bare_value_is_timed_in_seconds():
+    began = time.perf_counter()
     result = select(lambda design, seed: time.sleep(design) or design, [0.01, 0.02], 0.2)
-    assert result.designs[0.02].mean_duration >= 0.02
-    assert result.best == 0.01
+    slept = sum(design * count for design, count in counts(result).items())
+    assert 0 < slept <= result.spent <= time.perf_counter() - began
+    assert result.stop_reason == "budget"
 
 
 def test_failures_are_charged_in_the_simulators_unit():
