@@ -2,6 +2,7 @@ import math
 import pickle
 import random
 import time
+from functools import partial
 
 import optuna
 import pytest
@@ -46,11 +47,11 @@ def test_a_spent_study_runs_nothing_more():
 
 
 def test_an_ordinary_objective_is_timed_in_seconds():
-    study = study_of({"x": [0, 1]}, 0.2)
+    study, began = study_of({"x": [0, 1]}, 0.2), time.perf_counter()
     study.optimize(lambda trial: time.sleep(0.01) or ordinary(trial))
     result = summarize(study)
     assert result.stop_reason == "budget"
-    assert all(row.mean_duration >= 0.01 for row in result.designs.values())
+    assert 0.01 * len(study.trials) <= result.spent <= time.perf_counter() - began
 
 
 def test_direction_comes_from_the_study():
@@ -150,9 +151,28 @@ def test_the_scale_of_the_losses_changes_nothing(scale):
     assert designs_run(scale) == designs_run(1.0)
 
 
+def test_a_seeded_study_repeats_however_long_it_really_takes():
+    def replications(pause):
+        def simulate(x, seed):
+            made.append((x, seed))
+            if len(made) in (400, 700):
+                time.sleep(pause)
+            return draw(x / 9, seed), 1
+
+        study, made = study_of(budget=1000), []
+        study.optimize(lambda trial: replicate(trial, partial(simulate, suggest(trial))))
+        return made
+
+    assert replications(pause=1.1) == replications(pause=0)  # past the interval between writes
+
+
 def test_a_deterministic_objective_ends():
+    def objective(trial):
+        report(trial, value := 1e-18 * suggest(trial), 1)
+        return value
+
     study = study_of({"x": [2, 1]}, confidence=0.95, tolerance=1e-19)
-    study.optimize(lambda trial: 1e-18 * suggest(trial), n_trials=1000)
+    study.optimize(objective, n_trials=1000)
     assert len(study.trials) < 200
     assert summarize(study).best == {"x": 1}
 

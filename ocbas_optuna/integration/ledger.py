@@ -94,10 +94,13 @@ class Ledger:
             trials = []
         self._unfinished.update(range(self._cursor, before))
         self._cursor = max(self._cursor, before)
+        if not trials and not self._held:
+            return
+        known = len(self.book.history), dict(self._elsewhere)
         for trial in trials:
             self._read(trial)
-        if trials or self._held:
-            self._allow_for_others()
+        # Some reads are set off by the wall clock, so one that brings no news must change no plan.
+        self._allow_for_others(replan=known != (len(self.book.history), self._elsewhere))
 
     def _unread(self, before: int) -> list[int]:
         return [*sorted(self._unfinished), *range(self._cursor, before)]
@@ -109,7 +112,7 @@ class Ledger:
         self._owners[live.token] = number
         self.sync(number + 1)
         if self._elsewhere.pop(number, None):
-            self._allow_for_others()
+            self._allow_for_others(replan=True)
         self.key_source = min(self.key_source, number)
 
     def leave(self, number: int) -> None:
@@ -240,8 +243,8 @@ class Ledger:
         size = 1 if self.book.allocator is None else len(self.book.allocator._designs)
         return self._cursor - number > size + 2 * len(self._unfinished)
 
-    def _allow_for_others(self) -> None:
-        """Let the allocator know what other processes are running, and plan afresh."""
+    def _allow_for_others(self, replan: bool) -> None:
+        """Let the allocator know what other processes are running."""
         allocator = self.book.allocator
         if allocator is None:
             return
@@ -256,4 +259,5 @@ class Ledger:
             position = self.book.position(design)
             if position is not None and not self._stale(number):
                 self._held.append(schedule.hold(Slice(position, size, time, time, -1)))
-        schedule.abandon()
+        if replan:
+            schedule.abandon()
