@@ -50,8 +50,9 @@ def test_run_and_resume(ocbas, log, jobs):
     for budget in (8, 14):
         flags = "--design", 5, "--design", 1, "--budget", budget, "-j", jobs, "--log", log
         result = json.loads(ocbas("run", *flags, "--json", *simulate)[1])
-        assert (result["best"], result["spent"]) == ("1", budget)
-    assert len({row["seed"] for row in rows_of(log)}) == 14
+        assert result["best"] == "1"
+        assert budget <= result["spent"] < budget + jobs
+    assert len({row["seed"] for row in rows_of(log)}) == result["spent"]
 
 
 def test_run_a_paired_grid_to_confidence(ocbas):

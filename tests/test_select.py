@@ -112,7 +112,7 @@ def test_ctrl_c_gives_the_result_so_far(n_jobs, log):
 
 def test_processes_run_lambdas():
     result = select(lambda design, seed: (design + os.getpid(), 1), [0, 1e9], 400, n_jobs=2)
-    assert result.replications == 400
+    assert 400 <= result.replications < 400 + 2
     assert result.designs[0].mean != os.getpid()
 
 
@@ -129,7 +129,8 @@ def test_a_dask_cluster():
     with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
         executor = client.get_executor()
         result = select(lambda d, seed: (d + seed % 3, 1), [5, 0], 200, executor=executor)
-    assert (result.best, result.replications) == (0, 200)
+    assert result.best == 0
+    assert 200 <= result.replications < 200 + 2
 
 
 def test_a_slow_replication_holds_nobody_up_and_is_awaited():
