@@ -43,7 +43,7 @@ def busy_rows(scale):
 def right_at(budgets, workers, seed):
     """One run of `uniform` on a simulated clock. Work in flight is awaited at each budget."""
     rng, flying, now, right = random.Random(seed), [], 0.0, []
-    allocator = Allocator(rng.sample(range(10), 10), budgets[0])
+    allocator = Allocator(rng.sample(range(10), 10), budgets[0], seed=seed)
     for budget in budgets:
         allocator.budget = budget
         while flying or not allocator.done:
