@@ -137,8 +137,8 @@ def test_a_slow_replication_holds_nobody_up_and_is_awaited():
     enough, calls = threading.Event(), []
 
     def simulate(design, seed):
-        calls.append(design)
-        if len(calls) == 1:
+        calls.append((design, seed))
+        if calls[0] == (design, seed):
             assert enough.wait(60)
             return -1e6, 1
         if len(calls) == 90:
@@ -147,7 +147,7 @@ def test_a_slow_replication_holds_nobody_up_and_is_awaited():
 
     with ThreadPoolExecutor(2) as executor:
         result = select(simulate, [9, 0, 1], 100, executor=executor)
-    assert (result.best, result.replications) == (calls[0], len(calls))
+    assert (result.best, result.replications) == (calls[0][0], len(calls))
 
 
 @pytest.mark.parametrize(
