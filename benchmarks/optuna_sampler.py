@@ -19,25 +19,25 @@ SAMPLERS = {
     "TPESampler": TPESampler,
     "RandomSampler": RandomSampler,
 }
+STUDIES = {"OCBASSampler": 4000, "TPESampler": 400, "RandomSampler": 4000}  # TPE is slow
 
 
 def noisy_objective(seed):
     """Means 0..9 in a shuffled order, with deviation 6. Also gives the best choice."""
     rng = random.Random(seed)
     means = rng.sample(CHOICES, 10)
-    return lambda trial: rng.gauss(means[trial.suggest_categorical("x", CHOICES)], 6), means.index(
-        0
-    )
+    best = means.index(0)
+    return lambda trial: rng.gauss(means[trial.suggest_categorical("x", CHOICES)], 6), best
 
 
-def accuracy(studies):
+def accuracy(scale):
     for name, sampler in SAMPLERS.items():
-        hits = []
+        studies, hits = scaled(STUDIES[name], scale), []
         for seed in range(studies):
             (objective, best), study = noisy_objective(seed), study_with(sampler(seed=seed))
             study.optimize(objective, n_trials=300)
             hits.append([study.best_params["x"] == best, summarize(study).best["x"] == best])
-        yield name, *(percent(share, studies) for share in np.mean(hits, axis=0))
+        yield name, f"{studies:,}", *(percent(share, studies) for share in np.mean(hits, axis=0))
 
 
 def study_with(sampler, storage=None):
@@ -81,6 +81,6 @@ if __name__ == "__main__":
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     scale = parser(__doc__).parse_args().scale
     table(["storage", "trials", "RandomSampler, µs", "OCBASSampler, µs", "ratio"], cost(scale))
-    header = ["300 trials", "right by `best_params`", "right by best mean"]
-    table(header, accuracy(scaled(400, scale)))
+    header = ["300 trials", "studies", "right by `best_params`", "right by best mean"]
+    table(header, accuracy(scale))
     table(["smoke study, budget", "picks 1,6,8"], smoke(scaled(400, scale)))
