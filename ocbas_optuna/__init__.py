@@ -3,11 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 from . import experiments, goals, plots, policies, problems, theory
-from .allocator import Allocator
-from .designs import grid
-from .result import Result
-from .runner import SimulationError, select
-from .schedule import Replication
+from .allocator import Allocator, Replication
+from .inputs.designs import grid
+from .persistence.format_1 import keep_old_paths as _keep_old_paths
+from .reporting.result import Result
+from .runner.loop import SimulationError
+from .selection import select
 
 if TYPE_CHECKING:
     from .integration import OCBASPruner, OCBASSampler, replicate, report, shortlist, summarize
@@ -32,6 +33,8 @@ __all__ = [
     "summarize",
     "theory",
 ]
+
+_keep_old_paths()
 
 if not TYPE_CHECKING:
 

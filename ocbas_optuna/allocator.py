@@ -1,31 +1,43 @@
-"""Ask and tell: the one holder of a run's state."""
+"""Ask and tell: the front end for callers who run the simulations themselves."""
 
 from __future__ import annotations
 
 import os
-import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks, values
-from .arrays import Array
-from .designs import Designs
-from .ending import Ending, checked_budget
-from .estimates import Estimates
-from .forecast import forecast
 from .goals.base import Goal
-from .log import Log
-from .planning import check_fit, checked_policy, plan
+from .inference.arrays import Array
+from .inputs import checks, values
+from .inputs.designs import collect
+from .persistence import format_1, pickles
 from .policies.base import Policy
-from .question import Question, Tolerance
-from .result import Result
-from .schedule import Replication, Schedule, Slice
-from .seeds import Numbering
-from .state import dump_state, load_state
-from .tally import Columns, Tally
+from .reporting.forecast import forecast
+from .reporting.result import Result, findings_of
+from .run import Run, Work
+from .runner.loop import Catch, run_to_end
+from .settings import Settings, Tolerance
+
+
+@dataclass(frozen=True)
+class Replication:
+    """One simulation run to make. Hand it back to `Allocator.tell` with its outcome.
+
+    Attributes:
+        design: What to simulate.
+        index: Its number among that design's replications, from 0.
+        seed: For the simulator's random numbers; an int below 2**31.
+    """
+
+    design: Any
+    index: int
+    seed: int
 
 
 class Allocator:
@@ -75,51 +87,41 @@ class Allocator:
         seed: int | None = None,
         log: str | os.PathLike[str] | None = None,
     ) -> None:
-        self._designs = Designs(designs)
-        self._question = Question.of(self._designs.items, direction, goal, confidence, tolerance)
-        self._policy = checked_policy(policy)
-        check_fit(self._policy, self._question.goal)
-        self._ending = Ending(budget, max_design_time, self._question)
-        self._tally = Tally(len(self._designs), self._question.goal._outputs, paired)
-        self._numbering = Numbering(seed, paired)
-        self._schedule = Schedule()
-        self._handed_out: dict[Replication, Slice | None] = {}
-        self._lock = threading.RLock()
-        self._log = None
+        self._run = Run(collect(designs, "designs"), Settings.among(locals()))
+        self._handed_out: dict[Replication, Work | None] = {}
         if log is not None:
-            self._log = Log(log, self._tally.outputs, self._designs.items)
-            self._log.resume(self._tally, self._numbering)
+            self._run.keep_log(log)
 
     @property
     def designs(self) -> list[Any]:
         """The designs, in the order given."""
-        return list(self._designs.items)
+        return list(self._run.designs.items)
 
     @property
     def budget(self) -> float | None:
         """The sum of durations at which the run ends. Raise it to continue a finished run."""
-        return self._ending.budget
+        return self._run.settings.budget
 
     @budget.setter
     def budget(self, budget: float | None) -> None:
-        with self._lock:
-            self._ending.budget = checked_budget(budget, self._ending.cap, self._question)
+        with self._run.lock:
+            self._run.set_budget(budget)
 
     @property
     def spent(self) -> float:
         """The sum of the durations told so far."""
-        return self._tally.spent
+        return self._run.spent
 
     @property
     def remaining(self) -> float:
         """What is left of the budget: never negative, and infinite without one."""
-        return max(self._ending.limit - self._tally.spent, 0.0)
+        return self._run.remaining
 
     @property
     def done(self) -> bool:
         """Whether the run has ended. Cheap enough to read after every `tell`."""
-        with self._lock:
-            return self._ending.reason(self._tally, self._question) is not None
+        with self._run.lock:
+            return self._run.done
 
     def ask(self, time: float | None = None) -> dict[Any, float]:
         """How long to simulate each design next. Changes nothing.
@@ -135,11 +137,12 @@ class Allocator:
             `{design: time}`, empty exactly when the run is done.
         """
         amount = None if time is None else checks.positive(time, "time")
-        with self._lock:
-            if self.done:
+        run = self._run
+        with run.lock:
+            if run.done:
                 return {}
-            slices = self._plan(self._tally.estimates(self._ending.cap), self.remaining, amount)
-            return {self._designs.items[at]: float(slices[at]) for at in np.flatnonzero(slices)}
+            slices = run.plan(amount)
+            return {run.designs.items[at]: float(slices[at]) for at in np.flatnonzero(slices)}
 
     def ask_replication(self, design: Any = None) -> Replication | None:
         """One replication to run now, of `design` if given. It counts as running until told.
@@ -147,12 +150,13 @@ class Allocator:
         Returns:
             None if no more should start: the run is done, or what is running should end it.
         """
-        with self._lock:
-            work = self._start(1, None if design is None else self._designs.position(design))
-            if work is None:
+        run = self._run
+        with run.lock:
+            position = run.next_turn() if design is None else run.designs.position(design)
+            if position is None or (design is not None and not run.has_room(position)):
                 return None
-            (index,), (seed,) = self._number(work)
-            replication = Replication(self._designs.items[work.position], index, seed)
+            work = run.start(position, 1)
+            replication = Replication(run.designs.items[position], work.indices[0], work.seeds[0])
             self._handed_out[replication] = work
             return replication
 
@@ -165,142 +169,101 @@ class Allocator:
                 was cut off. A sequence of these tells many replications of the design.
             duration: The time that it took, or a sequence as long as `value`.
         """
-        with self._lock:
+        run = self._run
+        with run.lock:
             if isinstance(design, Replication):
                 self._tell_replication(design, value, duration)
                 return
-            position = self._designs.position(design)
-            columns, durations = values.parse(design, value, duration, self._tally.outputs)
-            if not durations:
-                return
-            self._ending.check_progress(design, position, durations, self._tally)
-            self._write(position, columns, durations, [None] * len(durations))
-            self._count(
-                position, columns, durations, self._numbering.take_indices(position, len(durations))
-            )
-            self._schedule.abandon()
+            position = run.designs.position(design)
+            columns, durations = values.parse(design, value, duration, run.outputs)
+            if durations:
+                run.tell(position, columns, durations)
 
     def add(self, design: Any) -> None:
         """Let a new candidate join the run."""
-        with self._lock:
-            frozen = self._designs.check_new(design)
-            question = self._question.with_design(frozen)
-            if self._log is not None:
-                self._log.admit(frozen)
-            self._question = question
-            self._designs.append(frozen)
-            self._tally.grow(1)
-            self._schedule.abandon()
-            self._ending.look_again()
+        with self._run.lock:
+            self._run.add(design)
+
+    def run(
+        self,
+        simulate: Callable[..., Any],
+        *,
+        timeout: float | None = None,
+        n_jobs: int = 1,
+        executor: Executor | None = None,
+        catch: Catch = (),
+        callback: Callable[[Allocator], object] | None = None,
+        progress: bool | None = None,
+    ) -> Result:
+        """Simulate until the run ends, and return the result. Ctrl-C ends it early.
+
+        To go on afterwards, raise `budget` or `add` a design, and call this again.
+
+        Args:
+            simulate: `simulate(design, seed)` gives `(value, duration)`, or a bare value, which
+                is timed in wall-clock seconds. A value of NaN or None is a failed replication.
+            timeout: Wall-clock seconds after which no replication starts.
+            n_jobs: Worker processes; -1 for one on each core. With `executor`, how many tasks to
+                keep in flight, if not as many as it has workers.
+            executor: Any `concurrent.futures` executor. It is left open.
+            catch: Exceptions that count as failed replications.
+            callback: Called with the allocator after each round. Returning true ends the run.
+            progress: Whether to show a bar. By default only in a terminal or a notebook.
+
+        Raises:
+            SimulationError: If `simulate` raises anything else, or a worker dies. This and any
+                other error in mid-run carries what had finished as its attribute `result`.
+        """
+        if not (callback is None or callable(callback)):
+            raise TypeError(f"callback must be a function, not {callback!r}")
+        after_round = None if callback is None else partial(callback, self)
+        return run_to_end(
+            self._run, simulate, timeout, n_jobs, executor, catch, after_round, progress
+        )
 
     def result(self) -> Result:
         """The answer so far. It needs at least one value."""
-        return self._result(None)
+        with self._run.lock:
+            return self._run.result()
 
     def forecast(self, extra_times: ArrayLike) -> Array:
         """For each amount of further time, the predicted chance of ending on the right answer."""
         times = [checks.non_negative(time, "an extra time") for time in np.atleast_1d(extra_times)]
-        with self._lock:
-            posterior = self.result()._posterior
-            return forecast(posterior, self._policy, self._ending.cap, np.array(times))
+        return forecast(findings_of(self.result()), np.array(times))
 
     def __repr__(self) -> str:
-        return f"<Allocator: {len(self._designs)} designs, spent {self.spent:g} of {self.budget}>"
+        size = len(self._run.designs)
+        return f"<Allocator: {size} designs, spent {self.spent:g} of {self.budget}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        with self._lock:
-            return dump_state(self)
+        with self._run.lock:
+            position = self._run.designs.position
+            running = [(position(each.design), each.index, each.seed) for each in self._handed_out]
+            return pickles.versioned({**self._run.dump(), "handed out": running})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        load_state(self, state)
-        self._lock = threading.RLock()
+        stored = pickles.current(state, "allocator", format_1.allocator)
+        self._run = Run.load(stored)
+        # What was running can still be told, but may have died with its process: do not wait.
+        designs = self._run.designs.items
+        self._handed_out = {
+            Replication(designs[at], *rest): None for at, *rest in stored["handed out"]
+        }
 
     def _tell_replication(self, replication: Replication, value: Any, duration: Any) -> None:
-        design = replication.design
-        position = self._designs.position(design)
+        run, design = self._run, replication.design
+        position = run.designs.position(design)
         if replication not in self._handed_out:
             raise ValueError(
                 f"replication {replication.index} of design {design!r} was told already, or comes"
                 " from another allocator"
             )
-        columns, durations = values.parse(design, value, duration, self._tally.outputs)
+        columns, durations = values.parse(design, value, duration, run.outputs)
         if len(durations) != 1:
             raise ValueError(f"a replication of design {design!r} has one value, not {value!r}")
-        self._write(position, columns, durations, [replication.seed])
-        self._count(position, columns, durations, [replication.index])
-        if (work := self._handed_out.pop(replication)) is not None:
-            self._schedule.close(work, durations[0])
-
-    # The steps below are also what `select` and the Optuna adapter are built from.
-
-    def _plan(self, estimates: Estimates, remaining: float, time: float | None = None) -> Array:
-        limit = self._ending.limit
-        return plan(self._policy, self._question, estimates, limit, np.array([remaining]), time)
-
-    def _next(self) -> int | None:
-        """The position of the design whose turn it is, or None if no more should start."""
-        tally, schedule, ending = self._tally, self._schedule, self._ending
-        if not self._may_start():
-            return None
-        while schedule.owed:
-            position = next(iter(schedule.owed))
-            if ending.is_open(position, tally, schedule.running.get(position, 0)):
-                return position
-            del schedule.owed[position]
-        estimates = tally.estimates(ending.cap, schedule.running_counts(len(self._designs)))
-        if ending.cap is not None and schedule.running and self._question.progress(estimates)[1]:
-            return None  # what is running fills every design that matters
-        slices = self._plan(estimates, self.remaining - schedule.running_time)
-        schedule.begin(slices, estimates.duration * estimates.known)
-        return next(iter(schedule.owed), None)
-
-    def _may_start(self) -> bool:
-        return not self.done and self._schedule.running_time < self.remaining
-
-    def _start(self, most: int, position: int | None = None) -> Slice | None:
-        """Open a slice of up to `most` replications, of the design whose turn it is by default."""
-        if position is None:
-            position = self._next()
-        elif not self._may_start() or self._ending.is_full(
-            position, self._tally, self._schedule.running.get(position, 0)
-        ):
-            return None
-        return None if position is None else self._open(position, most)
-
-    def _open(self, position: int, most: int) -> Slice:
-        free = max(self.remaining - self._schedule.running_time, 0.0)
-        return self._schedule.open(position, most, self._tally.mean_duration(position), free)
-
-    def _number(self, work: Slice) -> tuple[list[int], list[int]]:
-        indices = self._numbering.take_indices(work.position, work.size)
-        return indices, self._numbering.take_seeds(indices)
-
-    def _write(
-        self,
-        position: int,
-        columns: Columns,
-        durations: Sequence[float],
-        seeds: Sequence[int | None],
-    ) -> None:
-        if self._log is not None:
-            self._log.append(position, columns, durations, seeds)
-
-    def _count(
-        self,
-        position: int,
-        columns: Columns,
-        durations: Sequence[float],
-        indices: Sequence[int | None],
-    ) -> None:
-        self._tally.add(position, columns, durations, indices)
-        self._ending.note(position, durations, self._tally)
-
-    def _result(self, stop_reason: str | None) -> Result:
-        with self._lock:
-            return Result(
-                self.designs,
-                self._question,
-                self._tally.estimates(None),
-                self._tally.spent,
-                stop_reason or self._ending.reason(self._tally, self._question),
-            )
+        started = self._handed_out[replication]
+        work = started or Work(position, 1, 0, 0, -1, [replication.index], [replication.seed])
+        run.tell(position, columns, durations, work)
+        del self._handed_out[replication]
+        if started:
+            run.finish(started)

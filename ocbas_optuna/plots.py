@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy
 
-from . import checks
-from .arrays import Array
-from .display import name
-from .estimates import Output
-from .result import Result
+from .inference.arrays import Array
+from .inputs import checks
+from .inputs.values import Output
+from .reporting.display import name
+from .reporting.findings import Findings
+from .reporting.result import Result, findings_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,14 +37,15 @@ def ranking(
         top: How many designs to show at most.
         ax: Where to draw. By default, a new figure.
     """
-    shown = _output(result, output)
-    positions = _leaders(result, top)
+    found = findings_of(result)
+    shown = _output(found, output)
+    positions = _leaders(found, top)
     ax = _axes(ax, len(positions))
-    _points(ax, result, positions, _interval(result, shown), None)
-    _limits(ax.axvline, ax.xaxis, result, shown)
-    _label_rows(ax, [name(result._designs[at], 40) for at in positions])
+    _points(ax, found, positions, _interval(found, shown), None)
+    _limits(ax.axvline, ax.xaxis, found, shown)
+    _label_rows(ax, [name(found.designs[at], 40) for at in positions])
     ax.set_xlabel(f"mean {name(shown or 'value')}, with 95% interval", parse_math=False)
-    size = len(result._designs)
+    size = len(found.designs)
     ax.set_title(
         "Ranking" if len(positions) == size else f"The best {len(positions)} of {size:,} designs"
     )
@@ -53,12 +55,13 @@ def ranking(
 
 def time_spent(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
     """Where the time went: a bar for each of the best `top` designs, and one for the rest."""
-    positions = _leaders(result, top)
-    estimates = result._estimates
+    found = findings_of(result)
+    positions = _leaders(found, top)
+    estimates = found.estimates
     times, counts = list(estimates.time[positions]), list(estimates.count[positions])
-    labels = [name(result._designs[at], 40) for at in positions]
-    colours = [PICKED if result._posterior.picked[at] else OTHER for at in positions]
-    if rest := len(result._designs) - len(positions):
+    labels = [name(found.designs[at], 40) for at in positions]
+    colours = [PICKED if found.posterior.picked[at] else OTHER for at in positions]
+    if rest := len(found.designs) - len(positions):
         times.append(max(estimates.time.sum() - sum(times), 0.0))
         counts.append(estimates.count.sum() - sum(counts))
         labels.append(f"the other {rest:,}")
@@ -66,7 +69,7 @@ def time_spent(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes
     ax = _axes(ax, len(labels))
     bars = ax.barh(range(len(labels)), times, color=colours)
     notes = [
-        f"{t / (result.spent or 1):.1%}, n={n:,.0f}" for t, n in zip(times, counts, strict=True)
+        f"{t / (found.spent or 1):.1%}, n={n:,.0f}" for t, n in zip(times, counts, strict=True)
     ]
     ax.bar_label(bars, notes, padding=3, fontsize="small")
     ax.set_xlim(0, 1.35 * max(times) or 1)
@@ -86,17 +89,18 @@ def pareto(
         y: The vertical one. By default the next.
         ax: Where to draw. By default, a new figure.
     """
-    across = _output(result, x)
-    others = [output for output in result._estimates.mean if output != across]
+    found = findings_of(result)
+    across = _output(found, x)
+    others = [output for output in found.estimates.mean if output != across]
     if not others:
         raise ValueError("a Pareto plot needs a goal with two outputs; for one, use ranking")
-    up = _output(result, y or others[0])
+    up = _output(found, y or others[0])
     ax = _axes(ax, 14)
-    horizontal, vertical = _interval(result, across), _interval(result, up)
-    _points(ax, result, result._posterior.order, horizontal, vertical)
-    _name_picks(ax, result, horizontal[0], vertical[0])
-    _limits(ax.axvline, ax.xaxis, result, across)
-    _limits(ax.axhline, ax.yaxis, result, up)
+    horizontal, vertical = _interval(found, across), _interval(found, up)
+    _points(ax, found, found.posterior.order, horizontal, vertical)
+    _name_picks(ax, found, horizontal[0], vertical[0])
+    _limits(ax.axvline, ax.xaxis, found, across)
+    _limits(ax.axhline, ax.yaxis, found, up)
     ax.set_xlabel(f"mean {name(across)}", parse_math=False)
     ax.set_ylabel(f"mean {name(up)}", parse_math=False)
     ax.set_title("Trade-offs, with 95% intervals")
@@ -114,10 +118,8 @@ def _axes(ax: Axes | None, rows: int) -> Axes:
     return ax
 
 
-def _output(result: Result, output: str | None) -> Output:
-    if not isinstance(result, Result):
-        raise TypeError(f"expected a Result, such as allocator.result(), not {result!r}")
-    outputs = list(result._estimates.mean)
+def _output(result: Findings, output: str | None) -> Output:
+    outputs = list(result.estimates.mean)
     if output is not None and output not in outputs:
         raise ValueError(
             f"the result has no output {output!r}. {checks.near_miss(output, outputs)}"
@@ -125,27 +127,27 @@ def _output(result: Result, output: str | None) -> Output:
     return output or outputs[0]
 
 
-def _leaders(result: Result, top: int) -> Array:
+def _leaders(result: Findings, top: int) -> Array:
     _output(result, None)
-    return result._posterior.order[: checks.whole(top, "top", 1)]
+    return result.posterior.order[: checks.whole(top, "top", 1)]
 
 
-def _interval(result: Result, output: Output) -> tuple[Array, Array]:
+def _interval(result: Findings, output: Output) -> tuple[Array, Array]:
     """Means, and the half widths of their Student-t intervals."""
-    count = np.maximum(result._estimates.count, 2)
-    stderr = np.sqrt(result._estimates.variance[output] / count)
-    return result._estimates.mean[output], scipy.special.stdtrit(count - 1, 0.975) * stderr
+    count = np.maximum(result.estimates.count, 2)
+    stderr = np.sqrt(result.estimates.variance[output] / count)
+    return result.estimates.mean[output], scipy.special.stdtrit(count - 1, 0.975) * stderr
 
 
 def _points(
     ax: Axes,
-    result: Result,
+    result: Findings,
     positions: Array,
     x: tuple[Array, Array],
     y: tuple[Array, Array] | None,
 ) -> None:
     """Draw designs by kind. Without `y`, each gets a row."""
-    posterior, known = result._posterior, result._estimates.known
+    posterior, known = result.posterior, result.estimates.known
     kinds = [
         ("picked", PICKED, "D", posterior.picked),
         ("not picked", OTHER, "o", posterior.feasible & ~posterior.picked),
@@ -174,15 +176,15 @@ def _points(
         _frame(ax.set_ylim, y[0][shown], y[1][shown])
 
 
-def _name_picks(ax: Axes, result: Result, x: Array, y: Array) -> None:
+def _name_picks(ax: Axes, result: Findings, x: Array, y: Array) -> None:
     """Write each pick's name beside it, unless it would run into another's."""
     backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
     line, taken = 0.05 * np.ptp(ax.get_ylim()), np.zeros(0)
-    for at in result._posterior.order[: len(result.selected)]:
+    for at in result.posterior.order[: len(result.selected)]:
         if (abs(taken - y[at]) >= line).all():
             taken = np.append(taken, y[at])
             ax.annotate(
-                name(result._designs[at], 30),
+                name(result.designs[at], 30),
                 (x[at], y[at]),
                 (6, 6),
                 textcoords="offset points",
@@ -202,8 +204,8 @@ def _frame(set_limits: Any, means: Array, halves: Array) -> None:
         set_limits(max(low - margin, means.min() - reach), min(high + margin, means.max() + reach))
 
 
-def _limits(line: Any, axis: Axis, result: Result, output: Output) -> None:
-    for limit in result._question.goal._limits:
+def _limits(line: Any, axis: Axis, result: Findings, output: Output) -> None:
+    for limit in result.question.goal.limits:
         if limit.output == output:
             label = f"{'at most' if limit.sign > 0 else 'at least'} {limit.level:g}"
             line(limit.level, color=LIMIT, linestyle="--", linewidth=1, label=label)

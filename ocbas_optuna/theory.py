@@ -14,8 +14,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from . import checks
-from .arrays import TINY, Array, highest, marks, take, total, where_lowest
+from .inference.arrays import TINY, Array, highest, marks, take, total, where_lowest
+from .inputs import checks
 
 __all__ = ["apcs", "optimal_shares", "posterior_cdf", "replication_count_pmf"]
 
@@ -29,10 +29,10 @@ def optimal_shares(means: ArrayLike, variances: ArrayLike, mean_durations: Array
     array([0.289016, 0.683963, 0.027021])
     """
     mean, variance, duration = _checked(means, variances=variances, mean_durations=mean_durations)
-    return _shares(mean, variance * duration)
+    return unchecked_shares(mean, variance * duration)
 
 
-def _shares(means: Array, noise: Array) -> Array:
+def unchecked_shares(means: Array, noise: Array) -> Array:
     """Theorem 2 unchecked. `noise` is variance * mean duration; an infinite mean is no rival."""
     best = where_lowest(means)
     is_best = marks(best, means.shape[-1])
@@ -64,10 +64,10 @@ def apcs(
     best = where_lowest(mean)
     error = np.divide(variance * duration, time, out=np.full(mean.shape, np.inf), where=time > 0)
     z = (mean - take(mean, best)) / np.sqrt(error + take(error, best) + TINY)
-    return _bonferroni(np.where(marks(best, mean.shape[-1]), np.inf, z))
+    return bonferroni(np.where(marks(best, mean.shape[-1]), np.inf, z))
 
 
-def _bonferroni(z: Array) -> Any:
+def bonferroni(z: Array) -> Any:
     """One less the chances that comparisons, each `z` standard errors clear, are reversed."""
     return 1.0 - scipy.special.ndtr(-z).sum(axis=-1)
 

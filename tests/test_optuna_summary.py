@@ -37,7 +37,7 @@ def test_pruned_failed_and_infinite_trials_give_no_value():
         return [math.nan, -math.inf, 2.0][trial.number - 1]
 
     row = summarize(foreign(objective, 4)).designs[{"x": 1}]
-    assert (row.count, row.mean, row.failures) == (1, 2.0, 3)
+    assert (row.count, row.mean, row.failures) == (1, 2.0, 2)  # the pruned one is no failure
 
 
 def test_an_empty_study():

@@ -4,6 +4,7 @@ Each holds the same run: RUN, told in order, under GOAL. A new format adds files
 """
 
 import pickle
+import re
 import shutil
 import statistics
 
@@ -44,7 +45,7 @@ def test_logs(log, name):
     assert len({(row["design"], row["seed"]) for row in rows_of(log)}) == 20
 
 
-@pytest.mark.parametrize("name", ["allocator_1.pickle"])
+@pytest.mark.parametrize("name", ["allocator_1.pickle", "allocator_2.pickle"])
 def test_pickled_allocators(name):
     allocator, running, others = pickle.loads((SAMPLES / name).read_bytes())
     check_whole(allocator.result())
@@ -55,17 +56,19 @@ def test_pickled_allocators(name):
     assert all(each.ask() for each in others)
 
 
-@pytest.mark.parametrize("name", ["study_1.journal"])
+@pytest.mark.parametrize("name", ["study_1.journal", "study_2.journal"])
 def test_studies(tmp_path, name):
     storage = open_storage(str(shutil.copy(SAMPLES / name, tmp_path)))
     check_whole(summarize(optuna.load_study(study_name="sample", storage=storage)))
+    sampler = OCBASSampler(DESIGNS, 50, goal=GOAL, paired=True)
+    check_resumes(optuna.load_study(study_name="sample", storage=storage, sampler=sampler))
 
+
+def check_resumes(study):
     def objective(trial):
         rule = trial.suggest_categorical("rule", list(RUN))
         return replicate(trial, lambda seed: seeds.add((rule, seed)) or simulate(rule, seed))
 
-    sampler = OCBASSampler(DESIGNS, 50, goal=GOAL, paired=True)
-    study = optuna.load_study(study_name="sample", storage=storage, sampler=sampler)
     seeds = {(trial.params["rule"], trial.user_attrs["seed"]) for trial in study.trials}
     study.optimize(objective)
     assert len(seeds) == summarize(study).replications == 20
@@ -82,3 +85,58 @@ def test_a_newer_study_asks_for_an_upgrade():
     study.add_trial(optuna.create_trial(value=0, system_attrs={"ocbas:a:0": {"format": 99}}))
     with pytest.raises(ValueError, match="upgrade"):
         summarize(study)
+
+
+def unpickled(name):
+    return pickle.loads((SAMPLES / name).read_bytes())
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_pickled_results_and_replications(version):
+    stored = unpickled(f"objects_{version}.pickle")
+    for result in (stored["result"], pickle.loads(pickle.dumps(stored["result"]))):
+        check_whole(result)
+        assert "rule=a,b" in str(result)
+        assert 0.5 < result.pcs <= 1
+    assert stored["row"].failures == 1
+    assert stored["replication"].design in DESIGNS
+    allocator, result = stored["maximized"]
+    assert allocator.result().best == result.best == "B"
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_pickled_goals_samplers_and_pruners(version):
+    stored = unpickled(f"objects_{version}.pickle")
+    assert list(map(repr, stored["goals"])) == [
+        repr(GOAL),
+        "Best(loss='regret')",
+        "Top(m=2)",
+        "Pareto(directions={'cost': 'minimize', 'wait': 'maximize'})",
+        "Simplest(complexity={'A': 1, 'B': 2}, good_enough=3.0)",
+    ]
+
+    def objective(trial):
+        x = trial.suggest_int("x", 1, 2)
+        return replicate(trial, lambda seed: (x + seed % 2, 1))
+
+    study = optuna.create_study(sampler=stored["sampler"])
+    study.optimize(objective)
+    assert (summarize(study).best, summarize(study).spent) == ({"x": 1}, 30)
+    study = optuna.create_study(pruner=stored["pruner"])
+    study.optimize(objective, n_trials=1)
+    assert summarize(study).replications == 3
+
+
+@pytest.mark.skipif(optuna.__version__ < "5", reason="Optuna's own part was pickled by Optuna 5")
+@pytest.mark.parametrize("version", [1, 2])
+def test_pickled_studies(version):
+    study = unpickled(f"study_{version}.pickle")
+    check_whole(summarize(study))
+    check_resumes(study)
+
+
+def test_a_pickle_names_no_private_class():
+    allocator, _, _ = unpickled("allocator_1.pickle")
+    for each in (allocator, allocator.result(), OCBASSampler(DESIGNS, goal=GOAL)):
+        names = re.findall(rb"ocbas_optuna[\w.]*|numpy", pickle.dumps(each))
+        assert names == [type(each).__module__.encode()]

@@ -8,8 +8,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..designs import grid
 from ..goals import Best, Top
+from ..inputs.designs import grid
 
 
 class UsageError(ValueError):

@@ -13,16 +13,18 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from .. import checks, plots
-from ..allocator import Allocator
-from ..designs import check_size
-from ..display import name
-from ..log import Table, replay
-from ..result import Result
-from ..runner import SimulationError, select
+import numpy as np
+
+from .. import plots
+from ..inputs import checks
+from ..persistence.table import Table
+from ..reporting.display import name
+from ..reporting.result import Result, findings_of
+from ..run import Run
+from ..runner.loop import SimulationError
 from ..runner.workers import worker_count
-from ..seeds import Numbering
-from ..tally import Tally
+from ..selection import select
+from ..settings import Settings
 from .arguments import UsageError, allocator_options, designs_to_run, parse
 from .program import Failure, Program
 
@@ -54,12 +56,13 @@ def _say(message: str) -> None:
 
 
 def _ask(args: argparse.Namespace) -> int:
-    allocator = _read(args)
-    plan = allocator.ask(args.time)
+    run = _read(args)
+    slices = np.zeros(0) if run.done else run.plan(checks.positive(args.time, "time"))
+    plan = {run.designs.items[at]: float(slices[at]) for at in np.flatnonzero(slices)}
     if args.json:
         print(json.dumps(plan))
     elif not plan:
-        print(allocator.result())
+        print(run.result())
     else:
         width = max(len(name(design)) for design in ["design", *plan])
         print(f"{'design':{width}}  time")
@@ -86,7 +89,7 @@ def _run(args: argparse.Namespace) -> int:
         checks.positive(args.max_duration, "--max-duration")
     _check_plot(args.plot)
     jobs = worker_count(args.jobs, None)
-    program = Program(args.program, options["goal"]._outputs, args.max_duration)
+    program = Program(args.program, options["goal"].outputs, args.max_duration)
     # The programs have sessions of their own, so a polite kill has to be passed on as Ctrl-C is.
     previous = signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     with ThreadPoolExecutor(jobs) as threads:
@@ -117,20 +120,10 @@ def _run(args: argparse.Namespace) -> int:
     return INTERRUPTED if result.stop_reason == "interrupted" else 0
 
 
-def _read(args: argparse.Namespace) -> Allocator:
-    """An allocator that has been told the table. The file is only read, in one pass."""
-    options = allocator_options(args)
-    outputs = options["goal"]._outputs
-    tally, numbering = Tally(0, outputs, args.paired), Numbering(None, args.paired)
-    positions: dict[str, int] = {}
-
-    def position_of(design: str) -> int:
-        if design not in positions:
-            check_size(len(positions) + 1)
-            positions[design] = len(positions)
-            tally.grow(1)
-        return positions[design]
-
+def _read(args: argparse.Namespace) -> Run:
+    """A run that has been told the table. The file is only read, in one pass."""
+    run = Run(None, Settings(math.inf, **allocator_options(args)))
+    outputs, position_of = run.outputs, run.admit
     for design in args.design:
         position_of(design)
     blank = not args.table.exists() or (args.table.is_file() and not args.table.stat().st_size)
@@ -138,12 +131,10 @@ def _read(args: argparse.Namespace) -> Allocator:
         if args.table.exists() and not args.table.is_file():
             raise ValueError(f"{args.table} is not a regular file")
         table = Table(args.table, outputs, args.encoding, args.design)
-        replay(table, position_of, tally, numbering, will_run=False)
-    if not positions:
+        run.read(table, position_of)
+    if not run.designs.items:
         raise ValueError(f"{args.table} has no replications yet: name the designs with --design")
-    allocator = Allocator(list(positions), math.inf, **options)
-    allocator._tally, allocator._numbering = tally, numbering
-    return allocator
+    return run
 
 
 def _check_plot(path: Path | None) -> None:
@@ -159,8 +150,8 @@ def _check_plot(path: Path | None) -> None:
 def _show(result: Result, args: argparse.Namespace) -> None:
     print(json.dumps(result.to_dict(), allow_nan=False) if args.json else result)
     if args.plot is not None:
-        outputs = list(result._estimates.mean)
-        size = 5.5 * (len(outputs) + 1), 2 + 0.25 * min(len(result._designs), 21)
+        outputs = findings_of(result).settings.outputs
+        size = 5.5 * (len(outputs) + 1), 2 + 0.25 * min(len(findings_of(result).designs), 21)
         figure = checks.import_extra("matplotlib.figure", "plot").Figure(size, layout="constrained")
         *rankings, last = figure.subplots(1, len(outputs) + 1)
         for output, ax in zip(outputs, rankings, strict=True):

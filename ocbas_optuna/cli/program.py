@@ -15,9 +15,9 @@ import threading
 from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
-from .. import values
-from ..designs import label
-from ..estimates import Output
+from ..inputs import values
+from ..inputs.designs import label
+from ..inputs.values import Output
 
 TAIL = 65_536
 """How much of the end of a program's output is read."""

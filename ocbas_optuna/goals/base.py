@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -10,11 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array, take
-from ..comparisons import Comparisons
-from ..estimates import Output
-from ..judge import Judge
+from ..inference.arrays import Array, take
+from ..inference.comparisons import Comparisons
+from ..inference.judge import Judge
+from ..inputs import checks
+from ..inputs.values import Output
+
+FORMAT = 2
+"""Of a pickled goal: the arguments that build it again."""
 
 
 class Limit(NamedTuple):
@@ -28,10 +30,11 @@ class Limit(NamedTuple):
 class Goal(ABC):
     """Picks designs, and names the comparisons that could change the pick.
 
-    A subclass deals with its objectives alone. Limits are applied here, for all of them.
+    A subclass deals with its objectives alone. Limits are applied here, for all of them. To users a
+    goal is an opaque value: only its constructor is public.
     """
 
-    _noun = "the best design"
+    noun = "the best design"
 
     def __init__(
         self,
@@ -41,117 +44,136 @@ class Goal(ABC):
     ) -> None:
         if output is not None and not isinstance(output, str):
             raise TypeError(f"an output is named by a string, not {output!r}")
-        self._output = output
-        self._sign = 1.0
-        self._at_most = _checked_limits(at_most, "at_most")
-        self._at_least = _checked_limits(at_least, "at_least")
-        if output is None and (self._at_most or self._at_least):
+        self.output = output
+        self.sign = 1.0
+        self.at_most = _checked_limits(at_most, "at_most")
+        self.at_least = _checked_limits(at_least, "at_least")
+        if output is None and (self.at_most or self.at_least):
             raise ValueError(
                 "limits need values with named outputs, so name the one to optimise, as in"
                 ' Best("cost", at_most={"wait": 5})'
             )
-        for name, level in self._at_least.items():
-            if level > self._at_most.get(name, np.inf):
+        for name, level in self.at_least.items():
+            if level > self.at_most.get(name, np.inf):
                 raise ValueError(
-                    f"{name!r} cannot be at least {level:g} and at most {self._at_most[name]:g}"
+                    f"{name!r} cannot be at least {level:g} and at most {self.at_most[name]:g}"
                 )
 
     @abstractmethod
-    def _pick(self, costs: Sequence[Array], eligible: Array) -> Array:
+    def pick(self, costs: Sequence[Array], eligible: Array) -> Array:
         """The mask of the picks among `eligible`. `costs` are the objectives, lower is better."""
 
     @abstractmethod
-    def _defend(self, judge: Judge, picked: Array) -> Comparisons:
+    def defend(self, judge: Judge, picked: Array) -> Comparisons:
         """The comparisons that keep the picks in and every other known design out."""
 
-    def _bind(self, designs: Sequence[Any], sign: float) -> Goal:
+    def bind(self, designs: Sequence[Any], sign: float) -> Goal:
         """A copy that knows the run's designs and direction."""
-        bound = copy.copy(self)
-        bound._sign = sign
+        bound: Goal = self._copy()
+        bound.sign = sign
         return bound
 
-    def _with_limits(self, output: str, at_most: Mapping[str, float]) -> Goal:
+    def _copy(self) -> Any:
+        """Unlike `copy.copy`, this keeps what a goal was bound to."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def with_limits(self, output: str, at_most: Mapping[str, float]) -> Goal:
         """This goal with further upper limits, and its plain value called `output`."""
-        arguments = {**self._arguments, "at_most": {**at_most, **self._at_most}}
+        arguments = {**self.arguments, "at_most": {**at_most, **self.at_most}}
         if "output" in arguments:
             arguments["output"] = output
         return type(self)(**arguments)
 
-    def _with_design(self, design: Any) -> Goal:
+    def with_design(self, design: Any) -> Goal:
         """This bound goal, for a run that one more design joins."""
         return self
 
-    def _reordered(self, order: Array) -> Goal:
+    def reordered(self, order: Array) -> Goal:
         """This goal for runs that each hold the designs in an order of their own."""
         return self
 
-    def _regret(self, costs: Sequence[Array], picked: Array, right: Array) -> Array | None:
+    def regret(self, costs: Sequence[Array], picked: Array, right: Array) -> Array | None:
         """What `picked` loses against `right`, if that is one number."""
-        if self._limits or len(costs) > 1:
+        if self.limits or len(costs) > 1:
             return None
         return np.asarray((costs[0] * picked - costs[0] * right).sum(axis=-1) / picked.sum())
 
-    def _stakes(self, comparisons: Comparisons) -> Array | float:
+    def stakes(self, comparisons: Comparisons) -> Array | float:
         """How much a mistake in each comparison matters."""
         return 1.0
 
     @property
-    def _is_plain(self) -> bool:
+    def is_plain(self) -> bool:
         """Whether this is the paper's question: the one best mean, with no limits."""
         return False
 
     @property
-    def _objectives(self) -> dict[Output, float]:
-        return {self._output: self._sign}
+    def objectives(self) -> dict[Output, float]:
+        return {self.output: self.sign}
 
     @property
-    def _limits(self) -> list[Limit]:
-        return [Limit(name, 1.0, level) for name, level in self._at_most.items()] + [
-            Limit(name, -1.0, level) for name, level in self._at_least.items()
+    def limits(self) -> list[Limit]:
+        return [Limit(name, 1.0, level) for name, level in self.at_most.items()] + [
+            Limit(name, -1.0, level) for name, level in self.at_least.items()
         ]
 
     @property
-    def _outputs(self) -> list[Output]:
-        return list(dict.fromkeys([*self._objectives, *(limit.output for limit in self._limits)]))
+    def outputs(self) -> list[Output]:
+        return list(dict.fromkeys([*self.objectives, *(limit.output for limit in self.limits)]))
 
-    def _feasible(self, means: Mapping[Output, Array], known: Array) -> Array:
-        for output, sign, level in self._limits:
+    def feasible(self, means: Mapping[Output, Array], known: Array) -> Array:
+        for output, sign, level in self.limits:
             known = known & (sign * means[output] <= sign * level)
         return known
 
-    def _costs(self, means: Mapping[Output, Array]) -> list[Array]:
-        return [sign * means[output] for output, sign in self._objectives.items()]
+    def costs(self, means: Mapping[Output, Array]) -> list[Array]:
+        return [sign * means[output] for output, sign in self.objectives.items()]
 
-    def _answer(self, means: Mapping[Output, Array], known: Array) -> Array:
+    def answer(self, means: Mapping[Output, Array], known: Array) -> Array:
         """The mask of the right picks, if these were the true means."""
-        return self._pick(self._costs(means), self._feasible(means, known))
+        return self.pick(self.costs(means), self.feasible(means, known))
 
-    def _estimate(self, judge: Judge) -> tuple[list[Array], Array]:
+    def estimate(self, judge: Judge) -> tuple[list[Array], Array]:
         """The estimated costs, and the mask of the picks."""
-        costs = self._costs({output: judge.scores(output) for output in self._objectives})
-        return costs, self._pick(costs, self._feasible(judge.estimates.mean, judge.estimates.known))
+        costs = self.costs({output: judge.scores(output) for output in self.objectives})
+        return costs, self.pick(
+            costs, self.feasible(judge.estimates.mean, judge.estimates.eligible)
+        )
 
-    def _comparisons(self, judge: Judge, picked: Array | None = None) -> Comparisons:
+    def comparisons(self, judge: Judge, picked: Array | None = None) -> Comparisons:
         """All that has to hold for `picked`, by default the estimated picks, to be right."""
         if picked is None:
-            _, picked = self._estimate(judge)
-        known = judge.estimates.known
-        defence = self._defend(judge, picked)
-        if self._limits:
+            _, picked = self.estimate(judge)
+        known = judge.estimates.eligible
+        defence = self.defend(judge, picked)
+        if self.limits:
             # A design is also out if it breaks any one limit, and a pick has to meet them all.
-            breaks = (judge.against(output, -sign, level) for output, sign, level in self._limits)
+            breaks = (judge.against(output, -sign, level) for output, sign, level in self.limits)
             infeasible = reduce(Comparisons.either, breaks).void(picked).pick(defence.second)
-            meets = [judge.against(*limit).only(picked) for limit in self._limits]
+            meets = [judge.against(*limit).only(picked) for limit in self.limits]
             defence = Comparisons.join([defence.either(infeasible), *meets])
         return defence.only(take(known, defence.second))
 
     @property
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         """Keywords that would build this goal again."""
-        return {"output": self._output, "at_most": self._at_most, "at_least": self._at_least}
+        return {"output": self.output, "at_most": self.at_most, "at_least": self.at_least}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": FORMAT, **self.arguments}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "format" not in state:  # format 1 was the attributes, each after an underscore
+            vars(self).update({name.removeprefix("_"): each for name, each in state.items()})
+            return
+        checks.known_format(state["format"], FORMAT, "goal")
+        arguments = {name: each for name, each in state.items() if name != "format"}
+        vars(self).update(vars(type(self)(**arguments)))
 
     def __repr__(self) -> str:
-        given = {name: value for name, value in self._arguments.items() if value not in (None, {})}
+        given = {name: value for name, value in self.arguments.items() if value not in (None, {})}
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array, marks, take, where_lowest
-from ..comparisons import Comparisons
-from ..judge import Judge
+from ..inference.arrays import Array, marks, take, where_lowest
+from ..inference.comparisons import Comparisons
+from ..inference.judge import Judge
+from ..inputs import checks
 from .base import Goal
 
 
@@ -36,32 +36,32 @@ class Best(Goal):
         at_least: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__(output, at_most, at_least)
-        self._loss = checks.one_of(loss, ["pcs", "regret"], "loss")
-        if loss == "regret" and self._limits:
+        self.loss = checks.one_of(loss, ["pcs", "regret"], "loss")
+        if loss == "regret" and self.limits:
             raise ValueError(
                 'loss="regret" cannot go with limits: a broken limit has no cost in value units'
             )
 
     @property
-    def _arguments(self) -> dict[str, Any]:
-        loss = {} if self._loss == "pcs" else {"loss": self._loss}
-        return {**super()._arguments, **loss}
+    def arguments(self) -> dict[str, Any]:
+        loss = {} if self.loss == "pcs" else {"loss": self.loss}
+        return {**super().arguments, **loss}
 
     @property
-    def _is_plain(self) -> bool:
-        return self._loss == "pcs" and not self._limits
+    def is_plain(self) -> bool:
+        return self.loss == "pcs" and not self.limits
 
-    def _pick(self, costs: Sequence[Array], eligible: Array) -> Array:
+    def pick(self, costs: Sequence[Array], eligible: Array) -> Array:
         return pick_lowest(costs[0], eligible)
 
-    def _defend(self, judge: Judge, picked: Array) -> Comparisons:
+    def defend(self, judge: Judge, picked: Array) -> Comparisons:
         leader = picked.argmax(axis=-1, keepdims=True)
-        rivals = judge.between(self._output, self._sign, leader, judge.everyone)
+        rivals = judge.between(self.output, self.sign, leader, judge.everyone)
         return rivals.void(~take(picked, leader)).only(~picked)
 
-    def _stakes(self, comparisons: Comparisons) -> Array | float:
+    def stakes(self, comparisons: Comparisons) -> Array | float:
         # The expected loss from a comparison falls with time in proportion to its standard error.
-        return comparisons.error if self._loss == "regret" else 1.0
+        return comparisons.error if self.loss == "regret" else 1.0
 
 
 def pick_lowest(cost: Array, eligible: Array) -> Array:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array, lowest, take
-from ..comparisons import Comparisons
-from ..estimates import Output
-from ..judge import Judge
+from ..inference.arrays import Array, lowest, take
+from ..inference.comparisons import Comparisons
+from ..inference.judge import Judge
+from ..inputs import checks
+from ..inputs.values import Output
 from .base import Goal
 
 
@@ -25,7 +25,7 @@ class Pareto(Goal):
         at_least: Lower limits on mean outputs.
     """
 
-    _noun = "the Pareto set"
+    noun = "the Pareto set"
 
     def __init__(
         self,
@@ -39,29 +39,29 @@ class Pareto(Goal):
         if len(directions) < 2:
             raise ValueError("a Pareto set needs two or more outputs; for one, use Best")
         super().__init__(next(iter(directions)), at_most, at_least)
-        self._directions = {
+        self.directions = {
             name: checks.one_of(direction, checks.SIGNS, f"the direction of {name!r}")
             for name, direction in directions.items()
         }
 
     @property
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {
-            "directions": self._directions,
-            "at_most": self._at_most,
-            "at_least": self._at_least,
+            "directions": self.directions,
+            "at_most": self.at_most,
+            "at_least": self.at_least,
         }
 
     @property
-    def _objectives(self) -> dict[Output, float]:
-        return {name: checks.SIGNS[direction] for name, direction in self._directions.items()}
+    def objectives(self) -> dict[Output, float]:
+        return {name: checks.SIGNS[direction] for name, direction in self.directions.items()}
 
-    def _bind(self, designs: Sequence[Any], sign: float) -> Goal:
+    def bind(self, designs: Sequence[Any], sign: float) -> Goal:
         if sign < 0:
             raise ValueError("Pareto has a direction for each output, so leave out `direction`")
-        return super()._bind(designs, sign)
+        return super().bind(designs, sign)
 
-    def _pick(self, costs: Sequence[Array], eligible: Array) -> Array:
+    def pick(self, costs: Sequence[Array], eligible: Array) -> Array:
         # The first in dictionary order is on the front. Take it, drop what it dominates, repeat.
         left = np.broadcast_to(eligible, costs[0].shape)
         front = np.zeros(left.shape, dtype=bool)
@@ -73,14 +73,14 @@ class Pareto(Goal):
             front, left = front | first, left & ~covered
         return front
 
-    def _defend(self, judge: Judge, picked: Array) -> Comparisons:
+    def defend(self, judge: Judge, picked: Array) -> Comparisons:
         size = picked.shape[-1]
         width = max(int(picked.sum(axis=-1).max()), 1)
         front = (~picked).argsort(axis=-1, kind="stable")[..., :width]
         first, second = np.repeat(front, size, axis=-1), np.tile(judge.everyone, width)
         wins = [
             judge.between(output, sign, first, second).void(~take(picked, first))
-            for output, sign in self._objectives.items()
+            for output, sign in self.objectives.items()
         ]
         # A pick stays in while it beats each other pick on some objective.
         rivals = take(picked, first) & take(picked, second) & (first != second)

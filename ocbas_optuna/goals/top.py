@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array, take
-from ..comparisons import Comparisons
-from ..judge import Judge
+from ..inference.arrays import Array, take
+from ..inference.comparisons import Comparisons
+from ..inference.judge import Judge
+from ..inputs import checks
 from .base import Goal
 
 MAX_PAIRS = 10_000_000
@@ -26,7 +26,7 @@ class Top(Goal):
         at_least: Lower limits on mean outputs.
     """
 
-    _noun = "the best set"
+    noun = "the best set"
 
     def __init__(
         self,
@@ -37,32 +37,32 @@ class Top(Goal):
         at_least: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__(output, at_most, at_least)
-        self._m = checks.whole(m, "m", 1)
+        self.m = checks.whole(m, "m", 1)
 
     @property
-    def _arguments(self) -> dict[str, Any]:
-        return {"m": self._m, **super()._arguments}
+    def arguments(self) -> dict[str, Any]:
+        return {"m": self.m, **super().arguments}
 
-    def _bind(self, designs: Sequence[Any], sign: float) -> Goal:
-        if self._m > len(designs):
+    def bind(self, designs: Sequence[Any], sign: float) -> Goal:
+        if self.m > len(designs):
             raise ValueError(f"{self!r} asks for more than the {len(designs)} designs there are")
-        if self._m * len(designs) > MAX_PAIRS:
+        if self.m * len(designs) > MAX_PAIRS:
             raise ValueError(
                 f"{self!r} of {len(designs):,} designs compares more than {MAX_PAIRS:,} pairs:"
                 " lower m, or screen the designs first"
             )
-        return super()._bind(designs, sign)
+        return super().bind(designs, sign)
 
-    def _pick(self, costs: Sequence[Array], eligible: Array) -> Array:
+    def pick(self, costs: Sequence[Array], eligible: Array) -> Array:
         order = np.where(eligible, costs[0], np.inf).argsort(axis=-1, kind="stable")
-        return np.asarray((order.argsort(axis=-1) < self._m) & eligible)
+        return np.asarray((order.argsort(axis=-1) < self.m) & eligible)
 
-    def _defend(self, judge: Judge, picked: Array) -> Comparisons:
+    def defend(self, judge: Judge, picked: Array) -> Comparisons:
         order = (~picked).argsort(axis=-1, kind="stable")
         size = picked.shape[-1]
         # With fewer than m picks, a design is out only by a limit, so every pair with it is void.
-        rest = 0 if self._limits else min(self._m, size - 1)
-        first = np.repeat(order[..., : self._m], size - rest, axis=-1)
-        second = np.tile(order[..., rest:], self._m)
-        pairs = judge.between(self._output, self._sign, first, second)
+        rest = 0 if self.limits else min(self.m, size - 1)
+        first = np.repeat(order[..., : self.m], size - rest, axis=-1)
+        second = np.tile(order[..., rest:], self.m)
+        pairs = judge.between(self.output, self.sign, first, second)
         return pairs.void(~take(picked, first)).only(~take(picked, second))

@@ -1,7 +1,7 @@
 """All that touches Optuna."""
 
+from .objective import replicate, report
 from .pruner import OCBASPruner
-from .reporting import replicate, report
 from .sampler import OCBASSampler
 from .summary import shortlist, summarize
 

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from numbers import Real
 from typing import Any
 
 from optuna import Study
 from optuna.trial import FrozenTrial
 
-from .. import values
 from ..goals import Best, Pareto
 from ..goals.base import Goal
+from ..inputs import checks, values
+from ..inputs.values import Output
+from ..settings import Settings
 
 
 def constraints_of(trial: FrozenTrial) -> Mapping[str, float]:
@@ -24,27 +29,38 @@ class Outputs:
 
     def __init__(self, study: Study, goal: Goal | None) -> None:
         directions = [direction.name.lower() for direction in study.directions]
+        self.pruner = type(study.pruner).__name__
+        self._signs = [checks.SIGNS[direction] for direction in directions]
         self.several = len(directions) > 1
         self.direction = "minimize" if self.several else directions[0]
         if not self.several:
             if isinstance(goal, Pareto):
                 raise ValueError("a Pareto goal needs a study with several directions")
             self.goal = goal or Best()
-            self.names = [self.goal._output or "value"]
+            self.names = [self.goal.output or "value"]
             return
         self.names = list(study.metric_names or map(str, range(len(directions))))
         objectives = dict(zip(self.names, directions, strict=True))
         self.goal = goal or Pareto(objectives)
-        if not isinstance(self.goal, Pareto) or self.goal._directions != objectives:
+        if not isinstance(self.goal, Pareto) or self.goal.directions != objectives:
             raise ValueError(
                 f"goal {goal!r} does not fit a study with the objectives {objectives}: leave it"
                 " out for the Pareto set"
             )
 
-    def goal_with(self, constraints: Iterable[str]) -> Goal:
-        """Optuna's constraints are met at zero or below."""
-        limits = dict.fromkeys(constraints, 0.0)
-        return self.goal._with_limits(self.names[0], limits) if limits else self.goal
+    @cached_property
+    def stored_names(self) -> list[str]:
+        return self.keys(self.goal.outputs)
+
+    def applied_to(self, settings: Settings, constraints: Iterable[str]) -> Settings:
+        """With the study's direction, and its constraints, which are met at zero or below."""
+        limits, tolerance = dict.fromkeys(constraints, 0.0), settings.tolerance
+        return replace(
+            settings,
+            direction=self.direction,
+            goal=self.goal.with_limits(self.names[0], limits) if limits else self.goal,
+            tolerance={**limits, **tolerance} if isinstance(tolerance, Mapping) else tolerance,
+        )
 
     def stored(self, design: Any, value: Any, nan_fails: bool) -> dict[str, float] | None:
         """Check a reported value, and give it in its stored form."""
@@ -52,7 +68,7 @@ class Outputs:
             if len(value) != len(self.names):
                 raise ValueError(f"the study has {len(self.names)} objectives, not {value!r}")
             value = dict(zip(self.names, value, strict=True))
-        outputs = self.goal._outputs
+        outputs = self.goal.outputs
         numbers = values.parse_value(design, value, outputs, nan_fails)
         if math.isnan(numbers[0]):
             return None
@@ -61,12 +77,22 @@ class Outputs:
         return objectives | {str(name): number for name, number in rest}
 
     def returned(self, objectives: Sequence[float] | None) -> dict[str, float] | None:
-        """A trial's returned values in stored form. An infinite one marks a failed run."""
+        """A trial's returned values in stored form. An infinite one is no value."""
         if objectives is None or not all(abs(each) <= values.LARGEST for each in objectives):
             return None
         return {str(at): each for at, each in enumerate(objectives)}
 
-    def keys(self, goal: Goal) -> list[str]:
-        """The stored name of each of the goal's outputs."""
+    def is_ruinous(self, objectives: Any) -> bool:
+        """Whether a value is infinitely bad, which is how Optuna's users say "not this one"."""
+        if isinstance(objectives, Mapping):
+            objectives = [objectives.get(name) for name in self.names]
+        listed = objectives if isinstance(objectives, (list, tuple)) else [objectives]
+        return any(
+            isinstance(each, Real) and sign * float(each) > values.LARGEST
+            for sign, each in zip(self._signs, listed, strict=False)
+        )
+
+    def keys(self, outputs: Iterable[Output]) -> list[str]:
+        """The stored name of each of a goal's outputs."""
         numbered: Mapping[Any, str] = {name: str(at) for at, name in enumerate(self.names)}
-        return [numbered.get(output or "value", str(output)) for output in goal._outputs]
+        return [numbered.get(output or "value", str(output)) for output in outputs]

@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from time import perf_counter
+from typing import Any
 
 from optuna import Study
 from optuna.pruners import BasePruner
 from optuna.trial import FrozenTrial
 
-from .. import checks
-from ..judge import Judge
-from ..seeds import make_key
-from .live import MOST_REPLICATIONS, Live, live_of
-from .settings import Settings
+from ..inference.judge import Judge
+from ..inputs import checks
+from ..persistence import format_1, pickles
+from ..settings import Settings
+from .running import MOST_REPLICATIONS, RunningTrial
+from .session import ONLOOKER, ROLES, Role, session_of
 
 CLEAR = 0.5
 """Under another sampler, a design that is this many standard errors behind has had its share."""
 
 GROWTH = 4.0
 """Any other gets this many times the square root of the study's replications, at equal cost."""
+
+SALT = 0
+"""Added to the seed, so that a run-off that is given the same one has seeds of its own."""
 
 LEAST = 2
 UNJUDGED = 5
@@ -53,54 +59,66 @@ class OCBASPruner(BasePruner):
         self._most = checks.whole(max_replications, "max_replications", 1)
         if self._most > MOST_REPLICATIONS:
             raise ValueError(f"max_replications must be at most {MOST_REPLICATIONS}")
-        make_key(seed)
-        self._ocbas_settings = Settings(paired=paired, seed=seed)
+        settings = Settings.among({**locals(), "budget": math.inf})
+        if settings.seed is not None:
+            settings = replace(settings, seed=settings.seed + SALT)
+        ROLES[self] = Role(settings, most=self._most)
+
+    def __getstate__(self) -> dict[str, Any]:
+        settings = pickles.dump_settings(ROLES[self].settings)
+        return pickles.versioned({"settings": settings, "most replications": self._most})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        stored = pickles.current(state, "pruner", format_1.pruner)
+        self._most = stored["most replications"]
+        ROLES[self] = Role(pickles.load_settings(stored["settings"]), most=self._most)
 
     def prune(self, study: Study, trial: FrozenTrial) -> bool:
-        live = live_of(study, trial)
-        with live.ledger.lock:
-            took_steps = live.take_steps()
+        session = session_of(study)
+        with session.lock:
+            running = session.running(trial)
+            running.take_steps()
             began = perf_counter()
-            live.write()
-            over = self._has_had_share(live)
-            unseen = over and not trial.intermediate_values and not live.ledger.settings.sampling
-            if unseen and not math.isnan(mean := live.means()[0]):
+            running.write()
+            over = has_had_share(running, self)
+            unseen = over and not trial.intermediate_values and not session.role.sampling
+            if unseen and not math.isnan(mean := running.means()[0]):
                 # If the objective now raises TrialPruned, this is what its sampler learns from.
-                live.ledger.storage.write_mean(trial, mean)
-            live.discount(began)
-            if took_steps:
-                live.restart_clock()
+                session.storage.write_mean(trial, mean)
+            running.discount(began)
             return over
 
-    def _has_had_share(self, live: Live) -> bool:
-        if not live.entries:
-            return False
-        if len(live.entries) >= self._most:
-            return True
-        return live.slice_is_used() if live.ledger.settings.sampling else _is_served(live)
 
-
-def _is_served(live: Live) -> bool:
-    """Whether a trial of another sampler has had its share against the designs tried so far."""
-    book = live.ledger.book
-    position = book.position(live.design)
-    if book.allocator is None or position is None or book.constraints:
-        return len(live.entries) >= UNJUDGED
-    tally, goal = book.allocator._tally, book.allocator._question.goal
-    if position in tally.set_aside:
+def has_had_share(running: RunningTrial, pruner: BasePruner) -> bool:
+    """Whether the trial should end. Only a pruner of ours can lower the most replications."""
+    if not running.entries:
+        return False
+    if len(running.entries) >= ROLES.get(pruner, ONLOOKER).most:
         return True
-    if len(live.entries) < LEAST or tally.count[position] < LEAST:
+    return running.slice_is_used() if running.history.sampling else _is_served(running)
+
+
+def _is_served(running: RunningTrial) -> bool:
+    """Whether a trial of another sampler has had its share against the designs tried so far."""
+    history = running.history
+    run, position = history.run, history.position(running.design)
+    if run is None or position is None or history.constraints:
+        return len(running.entries) >= UNJUDGED
+    standing, goal = run.standing(position), run.question.goal
+    if not standing.is_open:
+        return True
+    count = standing.count
+    if running.fresh < LEAST or count < LEAST:
         return False
 
-    estimates = tally.estimates(None)
-    count = tally.count[position]
+    estimates = run.estimates()
     in_own_durations = estimates.served.sum() / estimates.duration[position]
     if count >= GROWTH * math.sqrt(in_own_durations):
         return True
     judge = Judge(estimates)
-    _, picked = goal._estimate(judge)
+    _, picked = goal.estimate(judge)
     # Paired, it may be behind and yet have the best mean, which is all that the sampler will see.
-    if (picked | goal._answer(estimates.mean, estimates.known))[position]:
+    if (picked | goal.answer(estimates.mean, estimates.known))[position]:
         return False
-    comparisons = goal._comparisons(judge, picked)
+    comparisons = goal.comparisons(judge, picked)
     return bool((comparisons.z[comparisons.second == position] >= CLEAR).all())

@@ -1,86 +1,143 @@
 """What we store in a trial's system attributes. docs/optuna.md gives the format.
 
-Each run of a trial has a random token in its keys. A heartbeat retry inherits the dead trial's
-attributes, and the token is how we know that they are not its own.
+Each run of a trial has a random token. A heartbeat retry inherits the dead trial's attributes, and
+the token is how we know that they are not its own.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..designs import Params
+from ..inputs import checks
+from ..run import SECONDS
 
-FORMAT = 1
+FORMAT = 2
 PREFIX = "ocbas:"
-CLAIM = "claim"
+CLAIM, TAIL = f"{PREFIX}claim", f"{PREFIX}tail"
 
-SECONDS, OWN = "seconds", "own"
+MOST_BYTES = 48_000
+"""In one attribute. MySQL's limit is 65,535."""
+
+TAIL_ROWS = 16
+"""The latest few replications have an attribute of their own, so that most writes are short."""
+
+SEEDED = "seeded"
+"""A step that ran on one of our seeds, so it is fresh whatever its number."""
+RUINED = "ruined"
+"""The value was infinitely bad."""
+LOST = "lost"
+"""It was killed or interrupted, which says nothing of its design."""
+CUT = "cut"
+"""Another pruner ended it."""
 
 
 class Entry(NamedTuple):
     """One replication.
 
     Attributes:
-        value: By output, with the objectives named "0", "1", ...; None for a failure.
+        value: By output, with the objectives named "0", "1", ...; None without one.
         duration: None if nobody timed it.
         unit: `SECONDS` from a clock, or the user's `OWN`.
         pair: What replications of other designs that share its random numbers also have here.
+        step: That of `trial.report`, if it came from there.
+        mark: One of the marks above.
     """
 
     value: Mapping[str, float] | None
     duration: float | None
     unit: str = SECONDS
     pair: int | str | None = None
+    step: int | None = None
+    mark: str | None = None
 
 
-def key(token: str, part: int | str) -> str:
-    return f"{PREFIX}{token}:{part}"
+@dataclass
+class Record:
+    """All that one run of a trial has stored.
+
+    Attributes:
+        claim: What it means to do, so that other workers can allow for it.
+        is_written: Whether we were there to write down its replications, even if there were none.
+        reported: Whether the objective reported them, so that it could have run a slice.
+    """
+
+    claim: Mapping[str, Any] | None = None
+    rows: list[Sequence[Any]] = field(default_factory=list)
+    steps: set[int] = field(default_factory=set)
+    is_written: bool = False
+    reported: bool = False
 
 
-def encode(entries: list[Entry], steps: list[int], reported: bool) -> dict[str, Any]:
-    rows = list(map(list, entries))
-    return {"format": FORMAT, "replications": rows, "steps": steps, "reported": reported}
+def read(attrs: Mapping[str, Any]) -> dict[str, Record]:
+    """A trial's records by token, from attributes in either format."""
+    records: dict[str, Record] = {}
+    for token, _, content in sorted(_parts(attrs), key=lambda part: part[1]):
+        record = records.setdefault(token, Record())
+        if "replications" not in content:
+            record.claim = content
+            continue
+        rows = content["replications"]
+        # The tail may overlap a page that was written after it.
+        record.rows += rows[max(len(record.rows) - content.get("first", len(record.rows)), 0) :]
+        record.steps.update(content.get("steps") or (row[4] for row in rows if row[4:]))
+        record.is_written, record.reported = True, content["reported"]
+    return records
 
 
-def decode(record: Mapping[str, Any]) -> list[Entry]:
-    return [Entry(*row) for row in record["replications"]]
+def _parts(attrs: Mapping[str, Any]) -> Iterator[tuple[str, int, Mapping[str, Any]]]:
+    """Each of our attributes, with its token and its place in the order of replications."""
+    for name, content in attrs.items():
+        if name.startswith(PREFIX):
+            checks.known_format(content["format"], FORMAT, "study")
+            if content["format"] == 1:
+                _, token, part = name.split(":")
+                yield token, -1 if part == "claim" else int(part), content
+            else:
+                yield content["token"], content.get("first", -1), content
 
 
 def claim(
-    design: Params | None, size: int, time: float, seed_key: int, seeds: list[int]
+    token: str, design: Any, size: int, time: float, seed_key: int, seeds: Sequence[int]
 ) -> dict[str, Any]:
-    """What a running trial means to do, so that other workers can allow for it."""
-    params = None if design is None else design._items
     return {
         "format": FORMAT,
-        "design": params,
+        "token": token,
+        "design": None if design is None else dict(design),
         "size": size,
         "time": time,
         "key": seed_key,
-        "seeds": seeds,
+        "seeds": list(seeds),
     }
 
 
-def ours(attrs: Mapping[str, Any]) -> list[tuple[str, str, Mapping[str, Any]]]:
-    """Our attributes as (token, part, content), in the order that they were written."""
-    found = []
-    for name, content in attrs.items():
-        if name.startswith(PREFIX):
-            check_format(content)
-            _, token, part = name.split(":")
-            found.append((token, part, content))
-    return sorted(found, key=lambda each: -1 if each[1] == CLAIM else int(each[1]))
+class Pages:
+    """Lays a trial's replications out in few attributes, each of a bounded size."""
 
+    def __init__(self, token: str, outputs: Sequence[str]) -> None:
+        self._token, self._outputs = token, outputs
+        self._tail_start = 0
 
-def check_format(stored: Mapping[str, Any]) -> None:
-    if stored["format"] > FORMAT:
-        raise ValueError(
-            f"this study holds data in format {stored['format']}, from a newer ocbas-optuna:"
-            " upgrade to open it"
-        )
+    def updates(self, entries: Sequence[Entry], reported: bool) -> list[tuple[str, Any]]:
+        """The attributes to write, so that the storage holds all of `entries`."""
+        start = self._tail_start
+        if len(entries) - start <= TAIL_ROWS:
+            return [(TAIL, self._content(entries, start, len(entries), reported))]
+        longest_row = 110 + sum(len(json.dumps(name)) + 28 for name in self._outputs)
+        size = max(MOST_BYTES // longest_row, 1)
+        self._tail_start = len(entries)
+        return [
+            (f"{PREFIX}{page}", self._content(entries, page * size, (page + 1) * size, reported))
+            for page in range(start // size, (len(entries) - 1) // size + 1)
+        ]
 
-
-def steps_in(attrs: Mapping[str, Any]) -> set[int]:
-    """The steps of `trial.report` that have been counted, by this trial or one that it retries."""
-    return {step for _, part, record in ours(attrs) if part != CLAIM for step in record["steps"]}
+    def _content(self, entries: Sequence[Entry], start: int, end: int, reported: bool) -> Any:
+        return {
+            "format": FORMAT,
+            "token": self._token,
+            "first": start,
+            "reported": reported,
+            "replications": list(map(list, entries[start:end])),
+        }

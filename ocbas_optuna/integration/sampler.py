@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -12,19 +12,18 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
-from .. import checks
-from ..allocator import Allocator
 from ..goals.base import Goal
-from ..planning import check_fit
+from ..persistence import format_1, pickles
 from ..policies.base import Policy
-from ..question import Tolerance, checked_goal
-from ..seeds import scramble
+from ..run.seeds import scramble
+from ..settings import Settings, Tolerance
 from . import storage
-from .ledger import ledger_of
-from .live import Live, live_of
+from .assignment import learn_from
+from .choices import SearchSpace, checked_space, choices_of, designs_of
 from .pruner import OCBASPruner
-from .settings import Settings
-from .space import SearchSpace, checked_space, choices_of, designs_of
+from .running import RunningTrial
+from .session import ROLES, Role, Session, session_of
+from .summary import Shortlist
 
 
 class OCBASSampler(BaseSampler):
@@ -63,58 +62,54 @@ class OCBASSampler(BaseSampler):
         goal: Goal | None = None,
         seed: int | None = None,
     ) -> None:
+        settings = Settings.among(locals())
+        if isinstance(search_space, Shortlist) and settings.seed is not None:
+            settings = replace(settings, seed=settings.seed + search_space.salt)
         space = None if search_space is None else checked_space(search_space)
-        # An allocator checks the rest now, as far as it can without the study and its trials.
-        amounts = _checked_tolerance(tolerance)
-        probe = Allocator(
-            [0] if space is None else designs_of(space),
-            budget,
-            policy=policy,
-            confidence=confidence,
-            tolerance=min(amounts.values(), default=0) if isinstance(amounts, dict) else amounts,
-            goal=None if space is None else goal,
-            seed=seed,
-        )
-        self._ocbas_settings = Settings(
-            sampling=True,
-            space=space,
-            budget=None if probe.budget == math.inf else probe.budget,
-            policy=probe._policy,
-            confidence=probe._question.confidence,
-            tolerance=amounts,
-            paired=paired,
-            goal=goal,
-            seed=seed,
-        )
-        check_fit(probe._policy, checked_goal(goal))
+        if space is not None and goal is not None:
+            goal.bind(designs_of(space), 1.0)  # the rest needs the study, and is checked then
+        elif isinstance(space, list):
+            designs_of(space)
+        self._role = ROLES[self] = Role(settings, space, sampling=True)
+
+    def __getstate__(self) -> dict[str, Any]:
+        settings, space = self._role.settings, self._role.space
+        return pickles.versioned({"space": space, "settings": pickles.dump_settings(settings)})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        stored = pickles.current(state, "sampler", format_1.sampler)
+        settings = pickles.load_settings(stored["settings"])
+        self._role = ROLES[self] = Role(settings, stored["space"], sampling=True)
 
     def is_done(self, study: Study) -> bool:
         """Whether the budget is spent or the answer found. For `study.ask()` and `tell` loops."""
-        ledger = ledger_of(study, self._ocbas_settings)
-        with ledger.lock:
-            ledger.sync()
-            return ledger.book.allocator is not None and ledger.book.allocator.done
+        session = session_of(study, self._role)
+        with session.lock:
+            session.reader.catch_up()
+            session.pardon_on_resume()
+            return session.history.run is not None and session.history.run.done
 
     def seed(self, trial: Trial) -> int:
         """The seed of the trial's next replication. Suggest the parameters first."""
-        frozen = storage.frozen(trial)
-        ledger = ledger_of(trial.study, self._ocbas_settings)
-        with ledger.lock:
-            live = live_of(trial.study, frozen)
-            if ledger.settings.paired and not frozen.params and not live.fixed:
+        frozen, session = storage.frozen(trial), session_of(trial.study, self._role)
+        with session.lock:
+            running = session.running(frozen)
+            if self._role.settings.paired and not frozen.params and not running.fixed:
                 raise ValueError(
                     "a paired seed depends on the design: suggest the parameters first"
                 )
+            if isinstance(trial.study.pruner, OCBASPruner):
+                running.take_steps()  # a reported step has used up its seed
             began = perf_counter()
-            seed = live.seed()
-            live.discount(began)
+            seed = running.seed()
+            running.discount(began)
             return seed
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         try:
-            ledger = ledger_of(study, self._ocbas_settings)
-            with ledger.lock:
-                Live(ledger, trial)
+            session = session_of(study, self._role)
+            with session.lock:
+                session.start(trial)
         except ValueError:
             # Raised here, it would leave the trial running for ever. The first suggestion, or the
             # trial's end, meets the same error.
@@ -137,60 +132,64 @@ class OCBASSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        ledger = ledger_of(study, self._ocbas_settings)
-        with ledger.lock:
-            live = live_of(study, trial)
-            began = perf_counter()
-            value = self._suggest(study, live, param_name, param_distribution)
-            live.discount(began)
+        began, session = perf_counter(), session_of(study, self._role)
+        with session.lock:
+            running = session.running(trial)
+            value = _suggest(study, session, running, param_name, param_distribution)
+            running.suggested.add(param_name)
+            running.discount(began)
             return value
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        ended = perf_counter()
-        ledger = ledger_of(study, self._ocbas_settings)
-        with ledger.lock:
-            live = ledger.live.get(trial.number)
-            if live is None:
-                return  # it was asked for elsewhere, and will be read from the storage
-            live.trial = trial
+        session = session_of(study, self._role)
+        running: RunningTrial | None = session.reader.here.get(trial.number)
+        if running is None:
+            return  # it was asked for elsewhere, and will be read from the storage
+        seconds = running.elapsed()
+        with session.lock:
+            running.trial = trial
             if trial.intermediate_values and isinstance(study.pruner, OCBASPruner):
-                live.take_steps()
-            live.finish(state, values, ended - live.started)
-            ledger.store_settings()
-            if ledger.book.allocator is not None and ledger.book.allocator.done:
+                running.take_steps()
+            running.finish(state, values, seconds)
+            assigned, suggested = running.assigned, running.suggested
+            ran = state == TrialState.COMPLETE or (state == TrialState.PRUNED and running.has_value)
+            if ran and assigned is not None and not suggested.issuperset(assigned):
+                learn_from(session.space, trial, assigned, suggested.union(running.fixed))
+            session.store_settings()
+            if (run := session.history.run) is not None and run.done:
                 storage.stop(study)
 
-    def _suggest(self, study: Study, live: Live, name: str, distribution: BaseDistribution) -> Any:
-        book = live.ledger.book
-        if book.allocator is None:
-            choices = choices_of(name, distribution)
-            turn = live.trial.number * (2 * len(live.trial.params) + 1)
-            return choices[scramble(turn, live.ledger.seed_key) % len(choices)]
 
-        if live.assigned is None:
-            book.learn({name: distribution})
-            if book.allocator.done and storage.stop(study):
-                live.skipped = True
-                raise TrialPruned("Nothing was run: the study was already done.")
-            live.assign()
-        assert live.assigned is not None
-        if name not in live.assigned:
-            raise ValueError(
-                f"parameter {name!r} is not in the search space's design {live.assigned!r}. Add it"
-                " to search_space; for a conditional space, give a list of parameter dicts."
-            )
-        value = live.assigned[name]
-        if not storage.allows(distribution, value):
-            raise ValueError(
-                f"the search space has {name}={value!r}, which the objective's {distribution} does"
-                " not allow: give a search_space that agrees with the objective"
-            )
-        return value
+def _suggest(
+    study: Study, session: Session, running: RunningTrial, name: str, distribution: BaseDistribution
+) -> Any:
+    history, space, design = session.history, session.space, running.assigned
+    if history.run is None:
+        choices = choices_of(name, distribution)
+        turn = running.trial.number * (2 * len(running.trial.params) + 1)
+        return choices[scramble(turn, session.reader.seeds.key) % len(choices)]
 
-
-def _checked_tolerance(tolerance: Tolerance) -> float | dict[str, float]:
-    if isinstance(tolerance, Mapping):
-        return {name: checks.non_negative(each, "tolerance") for name, each in tolerance.items()}
-    return checks.non_negative(tolerance, "tolerance")
+    if design is None:
+        history.learn({name: distribution})
+        if history.run.done and storage.stop(study):
+            running.skipped = True
+            raise TrialPruned("Nothing was run: the study was already done.")
+        design = running.assign(history.run)
+    if not space.is_given and not (name in design and storage.allows(distribution, design[name])):
+        # A branch of a conditional space that no trial has taken before.
+        history.learn({name: distribution}, new=True)
+        space.restrict(running.trial.params, name, choices_of(name, distribution))
+        design = running.assign(history.run)
+    if name not in design:
+        raise ValueError(
+            f"parameter {name!r} is not in the search space's design {design!r}. Add it"
+            " to search_space; for a conditional space, give a list of parameter dicts."
+        )
+    if not storage.allows(distribution, design[name]):
+        raise ValueError(
+            f"the search space has {name}={design[name]!r}, which the objective's {distribution}"
+            " does not allow: give a search_space that agrees with the objective"
+        )
+    return design[name]

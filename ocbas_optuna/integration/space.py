@@ -1,107 +1,157 @@
-"""A search space as a finite list of designs."""
+"""A study's candidates: the search space, and what trials have shown about it."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
-from decimal import Decimal
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
+from optuna.distributions import BaseDistribution
+from optuna.trial import FrozenTrial
 
-from ..designs import Designs, Params, check_size, collect, grid
-
-SearchSpace = Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]]
-PlainSpace = dict[str, list[Any]] | list[dict[str, Any]]
+from ..inputs.designs import Params
+from .choices import PlainSpace, agrees, choices_of, designs_of, on_steps
 
 
-def checked_space(space: SearchSpace) -> PlainSpace:
-    """The user's space in the types that every storage gives back unchanged."""
-    if isinstance(space, Mapping):
-        axes = {name: collect(each, f"the choices of {name!r}") for name, each in space.items()}
-        check_size(math.prod(map(len, axes.values())))
-        return {name: _checked_choices(name, choices) for name, choices in axes.items()}
-    designs = collect(space, "search_space")
-    if not all(isinstance(design, Mapping) for design in designs):
-        raise TypeError(
-            "search_space must be {name: choices} or a list of parameter dicts, not"
-            f" {next(design for design in designs if not isinstance(design, Mapping))!r} in a list"
+class Space:
+    """A grid can list designs that the objective never runs. Trials show which, in two ways.
+
+    A trial that ends without asking for all of its design's parameters shows a *partial* design,
+    which stands for all that agree with it. One whose parameter cannot take its design's value
+    shows a *restriction*.
+
+    Attributes:
+        choices: As given, or as learnt so far. None before the first trial.
+        version: Goes up with all that is learnt.
+    """
+
+    def __init__(self, given: PlainSpace | None) -> None:
+        self.choices, self.is_given = given, given is not None
+        self.version = 0
+        self._learnt: dict[str, BaseDistribution] = {}
+        self._partial: dict[frozenset[str], dict[Params, None]] = {}
+        self._restrictions: list[tuple[Mapping[str, Any], str, set[Params]]] = []
+        self._tried: set[object] = set()
+        self._completions: dict[Params, Params] = {}
+
+    @cached_property
+    def designs(self) -> list[Params]:
+        listed = [] if self.choices is None else designs_of(self.choices)
+        return list(dict.fromkeys(map(self.canonical, filter(self._can_run, listed))))
+
+    @cached_property
+    def names(self) -> set[str]:
+        choices = self.choices or {}
+        return set(choices) if isinstance(choices, dict) else {n for d in choices for n in d}
+
+    @cached_property
+    def members(self) -> set[Params]:
+        return set(self.designs)
+
+    def learn(self, distributions: Mapping[str, BaseDistribution], new: bool = False) -> None:
+        """Take the space from a first trial, or widen it by a later one's ranges or `new` names."""
+        if self.is_given:
+            return
+        known = self.choices if isinstance(self.choices, dict) else {}
+        wider = {}
+        for name, distribution in distributions.items():
+            wanted = new or not known or name in known
+            if wanted and self._learnt.get(name) != distribution:
+                choices = [*known.get(name, ()), *choices_of(name, distribution)]
+                distinct = list({Params({name: each}): each for each in choices}.values())
+                self._learnt[name] = distribution
+                if len(distinct) > len(known.get(name, ())):
+                    wider[name] = distinct
+        if wider:
+            self.choices = {**known, **wider}
+            self._changed()
+
+    def learn_partial(self, params: Mapping[str, Any], assigned: Params) -> None:
+        """From a trial that was given `assigned`, and ran to its end on `params` alone."""
+        partial = Params({name: params[name] for name in assigned if name in params})
+        if not partial or partial in self._completions:
+            return
+        if sum(agrees(design, partial) for design in self.designs) > 1:
+            self.adopt([partial])
+        else:
+            self._completions[partial] = assigned
+            self.version += 1
+
+    def adopt(self, partial: Iterable[Mapping[str, Any]]) -> None:
+        for design in partial:
+            self._partial.setdefault(frozenset(design), {})[Params(design)] = None
+            self._changed()
+
+    def restrict(self, given: Mapping[str, Any], name: str, values: Iterable[Any]) -> None:
+        """Where the `given` parameters hold, `name` can take only these values."""
+        allowed = {Params({name: each}) for each in values}
+        if (tried := (Params(given), name, frozenset(allowed))) in self._tried:
+            return
+        self._tried.add(tried)
+        before = len(self.designs)
+        self._restrictions.append((dict(given), name, allowed))
+        if 0 < sum(map(self._can_run, self.designs)) < before:
+            self._changed()
+        else:
+            self._restrictions.pop()
+
+    def canonical(self, design: Params) -> Params:
+        """The one design that stands for this and for all that run the same way."""
+        for names, partial in self._partial.items():
+            if names <= design.keys() and (part := _part(design, names)) in partial:
+                return part
+        return design
+
+    def design_of(self, trial: FrozenTrial, assigned: Params | None) -> Params:
+        """The design that a trial ran, though it may have used only some of its parameters."""
+        params = trial.params
+        if assigned is not None and dict.__eq__(assigned, params):
+            return assigned
+        if not params and assigned is None:
+            params = trial.system_attrs.get("fixed_params", {})
+        if self.choices is not None and not self.names.issuperset(params):
+            constant = {name for name, each in trial.distributions.items() if each.single()}
+            params = _part(params, self.names | (params.keys() - constant))
+        if assigned is not None and agrees(assigned, params):
+            return assigned
+        design = Params(params)
+        if self.choices is None or design in self.members:
+            return design
+        stepped = on_steps(design, trial.distributions)
+        return stepped if stepped in self.members else self._completions.get(design, design)
+
+    @property
+    def partial(self) -> list[Params]:
+        return [design for designs in self._partial.values() for design in designs]
+
+    def dump(self) -> dict[str, Any]:
+        narrowed = self._restrictions or self._partial
+        return {
+            "space": [dict(design) for design in self.designs] if narrowed else self.choices,
+            "partial": [dict(design) for design in self.partial],
+            "completions": [[dict(a), dict(b)] for a, b in self._completions.items()],
+        }
+
+    @classmethod
+    def load(cls, stored: Mapping[str, Any]) -> Space:
+        space = cls(stored["space"])
+        space.adopt(stored["partial"])
+        space._completions = {Params(a): Params(b) for a, b in stored.get("completions", ())}
+        return space
+
+    def _can_run(self, design: Params) -> bool:
+        return all(
+            name not in design
+            or Params({name: design[name]}) in values
+            or not agrees(design, given)
+            for given, name, values in self._restrictions
         )
-    return [{name: _checked_choice(name, value) for name, value in d.items()} for d in designs]
+
+    def _changed(self) -> None:
+        self.version += 1
+        for derived in ("designs", "names", "members"):
+            vars(self).pop(derived, None)
 
 
-def designs_of(space: PlainSpace) -> list[Any]:
-    return Designs(grid(**space) if isinstance(space, dict) else space).items
-
-
-def choices_of(name: str, distribution: BaseDistribution) -> Sequence[Any]:
-    if isinstance(distribution, CategoricalDistribution):
-        return _checked_choices(name, distribution.choices)
-    if isinstance(distribution, IntDistribution):
-        check_size((distribution.high - distribution.low) // distribution.step + 1)
-        return range(distribution.low, distribution.high + 1, distribution.step)
-    if isinstance(distribution, FloatDistribution) and distribution.single():
-        return [distribution.low]
-    if isinstance(distribution, FloatDistribution) and distribution.step is not None:
-        size = round((distribution.high - distribution.low) / distribution.step) + 1
-        check_size(size)
-        return [_step(distribution, steps) for steps in range(size)]
-    raise ValueError(
-        f"parameter {name!r} is continuous, and OCBASSampler needs a finite set of designs. Give it"
-        " a step, list its values in search_space, or search with TPESampler and OCBASPruner and"
-        " run off a shortlist()."
-    )
-
-
-def on_steps(params: Params, distributions: Mapping[str, BaseDistribution]) -> Params:
-    """`params` without the rounding error that other samplers leave in stepped floats."""
-    exact = dict(params)
-    for name, each in distributions.items():
-        if isinstance(each, FloatDistribution) and each.step is not None and name in exact:
-            exact[name] = _step(each, round((exact[name] - each.low) / each.step))
-    return Params(exact)
-
-
-def agrees(design: Mapping[str, Any], params: Mapping[str, Any]) -> bool:
-    """Whether the design has each of these parameters, with the same value."""
-    return not params or all(
-        name in design
-        and (design[name] == value or (value != value and design[name] != design[name]))
-        for name, value in params.items()
-    )
-
-
-def _step(distribution: FloatDistribution, steps: int) -> float:
-    return float(Decimal(str(distribution.low)) + steps * Decimal(str(distribution.step)))
-
-
-def _checked_choices(name: str, choices: Iterable[Any]) -> list[Any]:
-    seen: dict[Any, Any] = {}
-    for choice in (_checked_choice(name, each) for each in choices):
-        key = choice if choice == choice else Ellipsis
-        if key in seen:
-            raise ValueError(
-                f"parameter {name!r} has the duplicate choices {seen[key]!r} and {choice!r}, which"
-                " Optuna stores as one: use strings for them"
-            )
-        seen[key] = choice
-    return list(seen.values())
-
-
-def _checked_choice(name: str, choice: Any) -> Any:
-    if not isinstance(name, str):
-        raise TypeError(f"a parameter's name must be a string, not {name!r}")
-    plain = choice.item() if isinstance(choice, np.generic) else choice
-    if plain is not None and not isinstance(plain, (bool, int, float, str)):
-        raise ValueError(
-            f"choice {choice!r} of parameter {name!r} is a {type(choice).__name__}, which Optuna's"
-            " storages do not give back unchanged, so the study could not resume. Use a string,"
-            " and look the object up in the objective."
-        )
-    return plain
+def _part(params: Mapping[str, Any], names: Iterable[str]) -> Params:
+    return Params({name: value for name, value in params.items() if name in names})

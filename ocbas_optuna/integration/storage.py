@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import inspect
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 from optuna import Study, Trial
 from optuna.distributions import BaseDistribution
 from optuna.storages import InMemoryStorage
 from optuna.trial import FrozenTrial
-
-FEW = 3
-"""Up to this many trials are cheaper to fetch one by one than with all the others."""
 
 
 def whole(study: Study) -> Study:
@@ -42,22 +43,53 @@ def stop(study: Study) -> bool:
     return True
 
 
+def optimize_call() -> object:
+    """Something that tells the current call of `study.optimize` from others; None outside one."""
+    return _local_of("_optimize_sequential", "time_start")
+
+
+def was_interrupted() -> bool:
+    """Whether Ctrl-C ended the failed trial that is being told. Optuna does not tell a sampler."""
+    errors = sys.exc_info()[1], _local_of("_run_trial", "func_err")
+    return any(isinstance(error, KeyboardInterrupt) for error in errors)
+
+
+def _local_of(function: str, name: str) -> object:
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code.co_name != function:
+        frame = frame.f_back
+    return None if frame is None else frame.f_locals.get(name)
+
+
 class Storage:
     """One study's part of a storage. It does not keep the study alive."""
 
     def __init__(self, study: Study) -> None:
         self._backend, self._study_id = study._storage, study._study_id
         self.is_shared = type(self._backend) is not InMemoryStorage
+        # A remote storage, such as Dask's, stamps trials by the clock of another machine.
+        self.uses_our_clock = type(self._backend).__module__.startswith("optuna.storages")
+        self._find = lru_cache(1024)(self._ask_for_id)
 
-    def trials(self) -> list[FrozenTrial]:
-        return self._backend.get_all_trials(self._study_id, deepcopy=False)
+    def size(self, at_least: int) -> int:
+        """How many trials there are. It does not download them."""
+        if self.is_shared:
+            return self._backend.get_n_trials(self._study_id)
+        with suppress(KeyError):
+            while True:
+                self._find(at_least)
+                at_least += 1
+        return at_least
 
-    def fetch(self, numbers: list[int]) -> list[FrozenTrial]:
-        if len(numbers) > FEW:
-            trials = self.trials()
+    def fetch(self, numbers: Sequence[int]) -> list[FrozenTrial]:
+        """One by one, unless they are so large a part of the study that all of it is cheaper."""
+        if len(numbers) > 8 + max(numbers, default=0) / 8:
+            trials = self._backend.get_all_trials(self._study_id, deepcopy=False)
             return [trials[number] for number in numbers]
-        find = self._backend.get_trial_id_from_study_id_trial_number
-        return [self._backend.get_trial(find(self._study_id, number)) for number in numbers]
+        return [self._backend.get_trial(self._find(number)) for number in numbers]
+
+    def _ask_for_id(self, number: int) -> int:
+        return self._backend.get_trial_id_from_study_id_trial_number(self._study_id, number)
 
     def write(self, trial: FrozenTrial, key: str, value: Any) -> None:
         self._backend.set_trial_system_attr(trial._trial_id, key, value)

@@ -7,13 +7,22 @@ from typing import Any
 
 from optuna import Study
 
-from .. import checks
 from ..goals.base import Goal
-from ..question import checked_goal
-from ..result import Result
-from .ledger import Ledger
-from .settings import KEY, Settings
+from ..inputs import checks
+from ..reporting.result import Result, findings_of
+from ..settings import Settings
+from . import stored_settings
+from .history import History
+from .outputs import Outputs
+from .reader import Reader
+from .space import Space
 from .storage import Storage
+
+
+class Shortlist(list[dict[str, Any]]):
+    """Parameter dicts. A sampler adds `salt` to its seed, so that a run-off's seeds are fresh."""
+
+    salt = 0
 
 
 def summarize(study: Study, *, goal: Goal | None = None) -> Result:
@@ -28,17 +37,17 @@ def summarize(study: Study, *, goal: Goal | None = None) -> Result:
     """
     if not isinstance(study, Study):
         raise TypeError(f"expected an Optuna study, not {study!r}")
-    stored = Storage(study).study_attrs().get(KEY)
-    settings = Settings() if stored is None else Settings.from_json(stored)
+    storage = Storage(study)
+    settings, space = stored_settings.read(storage) or (Settings(), Space(None))
     if goal is not None:
-        settings = replace(settings, goal=checked_goal(goal), confidence=None, tolerance=0.0)
-    # Until all trials are read, there may be too few designs for the goal.
-    ledger = Ledger(study, settings, deferred=True)
-    ledger.sync()
-    ledger.book.open()
-    if ledger.book.allocator is None:
+        settings = replace(
+            settings, goal=goal, policy=Settings.policy, confidence=None, tolerance=0
+        )
+    history = History(settings, space, Outputs(study, settings.goal), sampling=False, on_hold=True)
+    Reader(storage, history).catch_up()
+    if (run := history.count_all()) is None:
         raise ValueError("a result needs a replication with a value: the study has none yet")
-    return ledger.book.allocator.result()
+    return run.result()
 
 
 def shortlist(study: Study, n: int) -> list[dict[str, Any]]:
@@ -48,6 +57,8 @@ def shortlist(study: Study, n: int) -> list[dict[str, Any]]:
     not on the luck that put them on the list.
     """
     checks.whole(n, "n", 1)
-    result = summarize(study)
-    order = result._posterior.order[: min(n, int(result._estimates.known.sum()))]
-    return [dict(result._designs[at]) for at in order]
+    found = findings_of(summarize(study))
+    order = found.posterior.order[: min(n, int(found.estimates.eligible.sum()))]
+    best = Shortlist(dict(found.designs[at]) for at in order)
+    best.salt = found.replications << 64
+    return best

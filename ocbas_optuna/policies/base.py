@@ -7,9 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..estimates import Estimates
-from ..question import Question
+from ..goals.question import Question
+from ..inference.arrays import Array
+from ..inference.estimates import Estimates
 
 JUST_UNDER = 1 - 1e-9
 """Keeps rounding from making a slice of exactly n equal durations buy n + 1 replications."""
@@ -18,16 +18,16 @@ JUST_UNDER = 1 - 1e-9
 class Policy(ABC):
     """A pure function from estimates to a round's slices of time, for any number of runs."""
 
-    _serves_any_goal: ClassVar[bool] = True
-    _least_count: ClassVar[int] = 2
+    serves_any_goal: ClassVar[bool] = True
+    least_count: ClassVar[int] = 2
 
     @property
-    def _first_slice(self) -> float:
+    def first_slice(self) -> float:
         """The time that each design starts with, if the policy fixes one."""
         return 0.0
 
     @abstractmethod
-    def _plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
+    def plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
         """Share `time`, or a round of the policy's own length, among the open designs.
 
         Every run has an open design, and each open design has a value.
@@ -36,6 +36,6 @@ class Policy(ABC):
 
 def plain_problem(estimates: Estimates, question: Question) -> tuple[Array, Array]:
     """The means, to minimise, and the variances that the published policies work from."""
-    (output,) = question.goal._objectives
-    (cost,) = question.goal._costs(estimates.mean)
+    (output,) = question.goal.objectives
+    (cost,) = question.goal.costs(estimates.mean)
     return np.where(estimates.known, cost, np.inf), estimates.variance[output]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, total
-from ..estimates import Estimates
-from ..question import Question
+from ..goals.question import Question
+from ..inference.arrays import Array, total
+from ..inference.estimates import Estimates
 from .base import JUST_UNDER, Policy
 from .sharing import top_up
 
@@ -19,9 +19,9 @@ ROUND = 0.05
 class Equal(Policy):
     """The same time for every design: the paper's baseline. Its name is `"equal"`."""
 
-    _least_count = 1
+    least_count = 1
 
-    def _plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
+    def plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
         if time is None:
             one_each = total(estimates.duration * estimates.open)
             time = np.maximum(one_each, ROUND * total(estimates.served)) * JUST_UNDER

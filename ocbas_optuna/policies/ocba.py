@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks, theory
-from ..arrays import Array, marks, total, where_lowest
-from ..estimates import Estimates
-from ..question import Question
+from .. import theory
+from ..goals.question import Question
+from ..inference.arrays import Array, marks, total, where_lowest
+from ..inference.estimates import Estimates
+from ..inputs import checks
 from .base import JUST_UNDER, Policy, plain_problem
 from .sharing import scaled, top_up
 
@@ -28,15 +29,15 @@ class OCBA(Policy):
     initial_count: int = 5
     increment: int = 10
 
-    _serves_any_goal = False
+    serves_any_goal = False
 
     def __post_init__(self) -> None:
         checks.whole(self.initial_count, "initial_count", 2)
         checks.whole(self.increment, "increment", 1)
 
-    def _plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
+    def plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
         means, variances = plain_problem(estimates, question)
-        shares = theory._shares(means, variances)
+        shares = theory.unchecked_shares(means, variances)
         count, duration, open_ = estimates.expected_count, estimates.duration, estimates.open
         leader = marks(where_lowest(np.where(open_, means, np.inf)), count.shape[-1])
 

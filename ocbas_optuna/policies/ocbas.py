@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks, theory
-from ..arrays import Array, average, total
-from ..estimates import Estimates
-from ..question import Question
+from .. import theory
+from ..goals.question import Question
+from ..inference.arrays import Array, average, total
+from ..inference.estimates import Estimates
+from ..inputs import checks
 from .base import JUST_UNDER, Policy, plain_problem
 from .sharing import scaled, top_up
 
@@ -27,7 +28,7 @@ class OCBAS(Policy):
     initial_time: float | None = None
     increment: float | None = None
 
-    _serves_any_goal = False
+    serves_any_goal = False
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -35,17 +36,17 @@ class OCBAS(Policy):
                 checks.positive(value, name)
 
     @property
-    def _first_slice(self) -> float:
+    def first_slice(self) -> float:
         return self.initial_time or 0.0
 
-    def _plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
+    def plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
         unit = average(estimates.duration, estimates.known) * JUST_UNDER
         initial_time = self.initial_time or np.maximum(5 * unit, 3 * estimates.duration)
         starting = estimates.open & (estimates.served < initial_time * JUST_UNDER)
         lacking = (initial_time - estimates.served) * starting
 
         means, variances = plain_problem(estimates, question)
-        shares = theory._shares(means, variances * estimates.duration)
+        shares = theory.unchecked_shares(means, variances * estimates.duration)
         if time is None:
             increment = np.full_like(unit, self.increment) if self.increment else 10 * unit
             time = np.where(total(lacking) > 0, total(lacking), increment)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import TINY, Array, lowest, total
-from ..estimates import Estimates
-from ..question import Question, claims
-from ..stopping import evidence_to_stop
+from ..goals.question import Question, claims
+from ..inference.arrays import TINY, Array, lowest, total
+from ..inference.estimates import Estimates
+from ..inference.stopping import evidence_to_stop
 from .base import Policy
 from .sharing import FAR, concentrate, pour, scaled
 
@@ -30,14 +30,14 @@ FOCUS_TO_STOP = 3.5
 class OCBASPlus(Policy):
     """Time goes where it removes the most doubt. The default; its name is `"ocbas+"`."""
 
-    def _plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
+    def plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
         comparisons = question.comparisons(estimates)
         if question.confidence is None:
             evidence = FOCUS * comparisons.evidence(comparisons.count + FREEDOM)
         else:
             evidence = FOCUS_TO_STOP * evidence_to_stop(comparisons)
         evidence = np.minimum(evidence, 1e6)
-        doubts = np.exp(lowest(evidence) - evidence) * question.goal._stakes(comparisons)
+        doubts = np.exp(lowest(evidence) - evidence) * question.goal.stakes(comparisons)
         claim = claims(comparisons, doubts, estimates) + TINY
 
         # The aim is times in proportion to claims. More time also adds evidence and so shrinks the

@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..inference.arrays import Array
 
 Draws = tuple[ArrayLike | Mapping[str, ArrayLike], ArrayLike]
 

@@ -13,7 +13,7 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Array
+from ..inference.arrays import Array
 from .problem import Draws, Problem
 from .tables import sampler
 

@@ -9,8 +9,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Array
+from ..inference.arrays import Array
+from ..inputs import checks
 from .problem import Draws, Problem
 from .smoke_model import smoke
 from .tables import sampler

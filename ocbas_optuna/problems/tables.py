@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array
+from ..inference.arrays import Array
 
 
 def sampler(pmf: Array) -> Callable[[Array, np.random.Generator], Array]:

@@ -1,6 +1,1 @@
-"""`select`: one call that runs the simulations too."""
-
-from .api import select
-from .loop import SimulationError
-
-__all__ = ["SimulationError", "select"]
+"""The front end that runs the simulations too, here or on workers."""

@@ -6,34 +6,28 @@ import math
 import pickle
 import traceback
 from collections.abc import Callable, MutableSequence, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from .. import values
-from ..estimates import Output
-from ..values import LARGEST
+from ..inputs import values
+from ..inputs.values import LARGEST, Output
+from ..run import Batch
 
 NUMBERS = (float, int, np.float64, np.int64, bool)
 """Types for which checking takes a short cut."""
 
 
 @dataclass
-class Outcomes:
+class Outcomes(Batch):
     """What a batch gave. An error comes after the last of its replications.
 
     Attributes:
-        clocked: Which of the durations are our own wall-clock seconds.
-        has_bare_value: Whether any of those belongs to a value, not to a failure.
         invalid: Whether `error` is about what the simulator returned, not raised by it.
     """
 
-    columns: list[list[float]]
-    durations: list[float] = field(default_factory=list)
-    clocked: list[int] = field(default_factory=list)
-    has_bare_value: bool = False
     seconds: float = 0.0
     error: BaseException | None = None
     invalid: bool = False

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from time import monotonic
 from typing import Any
 
-from .. import checks
-from ..allocator import Allocator
-from ..result import Result
-from ..schedule import Slice
+from ..inputs import checks
+from ..reporting.progress import progress_bar
+from ..reporting.result import Result
+from ..run import Run, Work
 from .batch import Outcomes, Simulator
 from .interrupts import Interrupts
-from .workers import ExecutorWorkers, LocalWorkers
+from .workers import ExecutorWorkers, LocalWorkers, worker_count
 
 BATCH_SECONDS = 0.05
 """Short replications are run and counted in batches of about this much wall-clock time."""
 
 BATCH_SIZE = 4096
+
+Catch = type[BaseException] | Iterable[type[BaseException]]
 
 
 class SimulationError(RuntimeError):
@@ -37,37 +38,59 @@ class SimulationError(RuntimeError):
     result: Result | None
 
 
-@dataclass
-class Job:
-    """A slice with its replications' numbers, and how far it has come."""
+def run_to_end(
+    run: Run,
+    simulate: Callable[..., Any],
+    timeout: float | None,
+    n_jobs: int,
+    executor: Executor | None,
+    catch: Catch,
+    after_round: Callable[[], object] | None,
+    progress: bool | None,
+) -> Result:
+    """Check the arguments of `Allocator.run`, and do it."""
+    if not callable(simulate):
+        raise TypeError(f"simulate must be a function, not {simulate!r}")
+    caught = tuple(catch) if isinstance(catch, Iterable) else (catch,)
+    if not all(isinstance(kind, type) and issubclass(kind, BaseException) for kind in caught):
+        raise TypeError(f"catch must hold exception classes, not {catch!r}")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are another kind
+        executor = executor.get_executor()  # type: ignore[union-attr]
+    size = worker_count(n_jobs, executor)
+    if timeout is not None:
+        timeout = checks.positive(timeout, "timeout")
+    elif after_round is None and not run.settings.ends_by_itself:
+        raise ValueError("nothing would end the run: give a budget, a timeout or a confidence")
 
-    work: Slice
-    design: Any
-    indices: list[int]
-    seeds: list[int]
-    finished: int = 0
-    used: float = 0.0
+    run.pardon()
+    simulator = Simulator(simulate, run.outputs, caught)
+    total = None if run.remaining == math.inf else run.settings.budget
+    with run.log_held(), progress_bar(progress, total, "time") as bar:
+        workers: LocalWorkers | ExecutorWorkers | None = None
+        if executor is not None:
+            workers = ExecutorWorkers(simulator, executor, size)
+        elif size > 1:
+            workers = LocalWorkers(simulator, size)
+        return Loop(run, timeout, after_round, bar).play(simulator, workers)
 
 
 class Loop:
     def __init__(
-        self,
-        allocator: Allocator,
-        timeout: float | None,
-        callback: Callable[[Allocator], object] | None,
-        bar: Any,
+        self, run: Run, timeout: float | None, after_round: Callable[[], object] | None, bar: Any
     ) -> None:
-        self._allocator, self._callback, self._bar = allocator, callback, bar
+        self._run, self._after_round, self._bar = run, after_round, bar
+        self._designs = run.designs.items
         self._deadline = math.inf if timeout is None else monotonic() + timeout
         self._interrupts = Interrupts()
         self._stop_reason: str | None = None
         self._error: BaseException | None = None
-        self._rounds_seen = 0
-        self._clocked: bool | None = None  # whether durations are our seconds, once that is known
-        self._unpriced: list[tuple[Job, int, Outcomes]] = []
+        self._rounds_seen = run.rounds_played
         self._seconds_each: dict[int, float] = {}
 
-    def run(self, simulator: Simulator, workers: LocalWorkers | ExecutorWorkers | None) -> Result:
+    def play(self, simulator: Simulator, workers: LocalWorkers | ExecutorWorkers | None) -> Result:
+        run = self._run
         with self._interrupts:
             try:
                 if workers is None:
@@ -76,32 +99,32 @@ class Loop:
                     self._run_on(workers)
             except KeyboardInterrupt:
                 self._stop_reason = "interrupted"
-            self._price_failures()
-        allocator = self._allocator
-        has_value = any(allocator._tally.count)
+            self._count(run.flush)
         if self._error is not None:
-            self._error.result = allocator._result("error") if has_value else None  # type: ignore[attr-defined]
+            vars(self._error)["result"] = run.result("error") if run.has_value else None
             raise self._error
-        if self._stop_reason == "interrupted" and not has_value:
+        if self._stop_reason == "interrupted" and not run.has_value:
             raise KeyboardInterrupt
-        return allocator._result(None if allocator.done else self._stop_reason)
+        return run.result(None if run.done else self._stop_reason)
 
     def _run_here(self, simulator: Simulator) -> None:
-        seconds = BATCH_SECONDS if self._allocator._log is None else 0.0
+        seconds = 0.0 if self._run.is_logged else BATCH_SECONDS
         while job := self._next_job(lambda position: BATCH_SIZE):
-            while True:
-                self._interrupts.allowed = True
-                seeds, time = job.seeds[job.finished :], job.work.time - job.used
-                done = simulator.run(job.design, seeds, time, seconds)
-                self._interrupts.allowed = False
-                self._receive(job, done)
-                if job.finished == job.work.size or job.used >= job.work.time or self._stopped():
-                    break
-            self._close(job)
+            try:
+                while True:
+                    self._interrupts.allowed = True
+                    seeds, time = job.seeds[job.finished :], job.time - job.used
+                    done = simulator.run(self._designs[job.position], seeds, time, seconds)
+                    self._interrupts.allowed = False
+                    self._receive(job, done)
+                    if job.is_used_up or self._stopped():
+                        break
+            finally:
+                self._close(job)
 
     def _run_on(self, workers: LocalWorkers | ExecutorWorkers) -> None:
         free = list(range(workers.size))
-        flying: dict[Future[Outcomes], tuple[int, Job]] = {}
+        flying: dict[Future[Outcomes], tuple[int, Work]] = {}
 
         def land(future: Future[Outcomes]) -> None:
             worker, job = flying.pop(future)
@@ -120,7 +143,11 @@ class Loop:
                     worker = free.pop()
                     try:
                         future = workers.submit(
-                            worker, job.design, job.seeds, job.work.time, 4 * BATCH_SECONDS
+                            worker,
+                            self._designs[job.position],
+                            job.seeds,
+                            job.time,
+                            4 * BATCH_SECONDS,
                         )
                     except Exception as error:
                         self._fail(job, job.seeds[:1], error, "could not be started")
@@ -150,21 +177,25 @@ class Loop:
             self._stop_reason = "timeout"
         return self._stop_reason is not None
 
-    def _next_job(self, most: Callable[[int], int]) -> Job | None:
-        allocator = self._allocator
-        with allocator._lock:
-            if self._stopped() or (position := allocator._next()) is None:
+    def _next_job(self, most: Callable[[int], int]) -> Work | None:
+        with self._run.lock:
+            if self._stopped() or (position := self._run.next_turn()) is None:
                 return None
-            work = allocator._open(position, most(position))
-            return Job(work, allocator._designs.items[position], *allocator._number(work))
+            return self._run.start(position, most(position))
 
-    def _receive(self, job: Job, done: Outcomes) -> None:
-        first, size = job.finished, len(done.durations)
-        job.finished += size
-        if size:
-            self._seconds_each[job.work.position] = done.seconds / size
-            self._price(job, first, done)
-            job.used += sum(done.durations)
+    def _receive(self, job: Work, done: Outcomes) -> None:
+        if done.durations:
+            self._seconds_each[job.position] = done.seconds / len(done.durations)
+            self._count(self._run.record, job, done)
+        if self._run.clock.mixed:
+            self._run.clock.mixed = False
+            self._raise_later(
+                ValueError(
+                    "simulate gave a duration for some replications and none for others (design"
+                    f" {self._designs[job.position]!r}): wall-clock seconds cannot be added to"
+                    " another unit"
+                )
+            )
         if isinstance(done.error, KeyboardInterrupt):
             self._stop_reason = "interrupted"
         elif done.error is not None:
@@ -174,79 +205,42 @@ class Loop:
             else:
                 self._fail(job, seeds, done.error, "failed", done.trace)
 
-    def _price(self, job: Job, first: int, done: Outcomes) -> None:
-        """Count a batch, without mixing our wall-clock seconds with the simulator's own unit."""
-        has_own = len(done.clocked) < len(done.durations)
-        if self._clocked is None:
-            if not has_own and not done.has_bare_value:
-                # Failures alone do not show the unit, so they wait a little for one that does.
-                self._unpriced.append((job, first, done))
-                if len(self._unpriced) >= 2 * len(self._allocator._designs):
-                    self._price_failures()
-                return
-            self._clocked = not has_own
-        if has_own if self._clocked else done.has_bare_value:
-            self._raise_later(
-                ValueError(
-                    f"simulate gave a duration for some replications and none for others (design"
-                    f" {job.design!r}): wall-clock seconds cannot be added to another unit"
-                )
-            )
-        self._count(job, first, done)
-        if self._unpriced:
-            self._price_failures()
+    def _count(self, step: Callable[..., None], *arguments: Any) -> None:
+        """Take a step that writes to the log. What does not fit there goes with the error."""
+        try:
+            with self._run.lock:
+                step(*arguments)
+        except OSError as error:
+            self._raise_later(error)
+            if self._error is not error:
+                vars(self._error).setdefault("unlogged", []).extend(vars(error)["unlogged"])
 
-    def _price_failures(self) -> None:
-        while self._unpriced:
-            self._count(*self._unpriced.pop(0))
-
-    def _count(self, job: Job, first: int, done: Outcomes) -> None:
-        allocator, position, durations = self._allocator, job.work.position, done.durations
-        if self._clocked is False:
-            for at in done.clocked:
-                durations[at] = allocator._tally.typical_duration(position)
-        span = slice(first, first + len(durations))
-        with allocator._lock:
-            try:
-                allocator._write(position, done.columns, durations, job.seeds[span])
-            except OSError as error:
-                rows = zip(*done.columns, durations, job.seeds[span], strict=True)
-                self._raise_later(error)
-                unlogged = vars(self._error).setdefault("unlogged", [])
-                unlogged += [(job.design, *row) for row in rows]
-                return
-            allocator._count(position, done.columns, durations, job.indices[span])
-
-    def _close(self, job: Job) -> None:
-        allocator, schedule, rest = self._allocator, self._allocator._schedule, job.finished
-        with allocator._lock:
-            schedule.close(job.work, job.used)
-            if rest < job.work.size:
-                allocator._numbering.give_back(
-                    job.work.position, job.indices[rest:], job.seeds[rest:]
-                )
+    def _close(self, job: Work) -> None:
+        run = self._run
+        with run.lock:
+            run.finish(job)
         if not self._bar.disable:
-            self._bar.update(min(allocator.spent, self._bar.total or math.inf) - self._bar.n)
-        if self._callback is None or self._stop_reason is not None:
+            self._bar.update(min(run.spent, self._bar.total or math.inf) - self._bar.n)
+        if self._after_round is None or self._stop_reason is not None:
             return
-        rounds = schedule.round - bool(schedule.owed and not allocator.done)
-        if rounds > self._rounds_seen and any(allocator._tally.count):
-            self._rounds_seen = rounds
+        if run.rounds_played > self._rounds_seen and run.has_value:
+            self._rounds_seen = run.rounds_played
             try:
-                if self._callback(allocator):
+                if self._after_round():
                     self._stop_reason = "callback"
             except Exception as error:
                 self._raise_later(error)
 
     def _fail(
-        self, job: Job, seeds: Sequence[int], cause: BaseException, what: str, trace: str = ""
+        self, job: Work, seeds: Sequence[int], cause: BaseException, what: str, trace: str = ""
     ) -> None:
         listed = checks.listing([str(seed) for seed in seeds], 50)
         which = f"seed {listed}" if len(seeds) == 1 else f"one of the seeds {listed}"
+        design = self._designs[job.position]
         error = SimulationError(
-            f"design {job.design!r} with {which} {what}: {type(cause).__name__}: {cause}"
+            f"design {design!r} with {which} {what}: {type(cause).__name__}: {cause}"
         )
-        error.design, error.seed, error.__cause__ = job.design, seeds[0], cause
+        error.design, error.seed, error.__cause__ = design, seeds[0], cause
         if trace and cause.__traceback__ is None:
             cause.__cause__ = RuntimeError(f"in the worker:\n{trace}")
         self._raise_later(error)

@@ -14,7 +14,7 @@ from concurrent.futures import Executor, Future
 from pathlib import Path
 from typing import Any
 
-from .. import checks
+from ..inputs import checks
 from .batch import Outcomes, Simulator
 
 _worker: dict[str, Any] = {}

@@ -1,0 +1,118 @@
+"""`estimate_pcs`: the share of simulated selections that end on the right answer."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..goals.base import Goal
+from ..goals.question import Question
+from ..inference.arrays import Array
+from ..inference.estimates import Estimates
+from ..inference.judge import Judge
+from ..inputs import checks
+from ..inputs.values import Output
+from ..policies.base import Policy
+from ..problems.problem import Problem
+from ..reporting.progress import progress_bar
+from ..settings import Settings, Tolerance
+from .engine import Runs, by_output
+
+CELLS = 20_000
+"""Runs * designs advanced together: this bounds the memory, and fits the processor's cache."""
+
+
+@dataclass(frozen=True, eq=False)
+class PCSEstimate:
+    """The outcome of `estimate_pcs`. Each array has an entry for each budget.
+
+    Attributes:
+        budgets: As given.
+        pcs: The share of the runs whose answer was right.
+        stderr: Its standard error.
+        spent: The mean time spent. Runs that end early keep it below the budget.
+        replications: The mean number of replications.
+        runs: How many selections were run.
+    """
+
+    budgets: Array
+    pcs: Array
+    stderr: Array
+    spent: Array
+    replications: Array
+    runs: int
+
+
+def estimate_pcs(
+    problem: Problem,
+    budgets: ArrayLike,
+    *,
+    policy: str | Policy = "ocbas+",
+    runs: int = 1000,
+    seed: int | None = None,
+    confidence: float | None = None,
+    tolerance: Tolerance = 0.0,
+    paired: bool = False,
+    goal: Goal | None = None,
+    max_design_time: float | None = None,
+    progress: bool | None = None,
+) -> PCSEstimate:
+    """The probability of correct selection at each budget, from `runs` independent selections.
+
+    Each run is an `Allocator` whose budget is raised from one of `budgets` to the next. Its answer
+    is right if it is the true one, ties with it, or is wrong by less than `tolerance`. The designs
+    that a goal sees are 0, 1, 2, ... The other keywords are those of `Allocator` and `select`.
+
+    >>> from ocbas_optuna.problems import uniform
+    >>> estimate = estimate_pcs(uniform(), [1000, 10_000], runs=500, seed=1)
+    >>> bool(estimate.pcs[0] < 0.7 and estimate.pcs[1] > 0.95)
+    True
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be an ocbas_optuna.problems.Problem, not {problem!r}")
+    settings = Settings.among({**locals(), "direction": problem.direction, "budget": np.inf})
+    times = np.array([checks.positive(budget, "a budget") for budget in np.atleast_1d(budgets)])
+    runs = checks.whole(runs, "runs", 1)
+    truth = by_output(problem.means, settings.outputs, "the problem's means")
+    shapes = {means.shape for means in truth.values()}
+    if len(shapes) > 1 or len(shape := shapes.pop()) != 1 or not shape[0] or not times.size:
+        raise ValueError("give one or more budgets, and a problem with one mean for each design")
+    (size,) = shape
+    question = settings.question(range(size))
+    if paired and problem.sample_paired is None:
+        raise ValueError("paired=True needs a problem with a sample_paired function")
+
+    rng = np.random.default_rng(seed)
+    sums = np.zeros((3, times.size))
+    chunk = max(CELLS // size // (8 if paired else 1), 1)
+    with progress_bar(progress, runs, "run") as bar:
+        for start in range(0, runs, chunk):
+            order = rng.permuted(np.tile(np.arange(size), (min(chunk, runs - start), 1)), axis=1)
+            asked = question.reordered(order)
+            batch = Runs(problem, settings, question, order, rng)
+            means = {output: column[order] for output, column in truth.items()}
+            for at in times.argsort():
+                batch.advance(times[at])
+                right = _is_right(asked, batch.estimates(), means)
+                sums[:, at] += right.sum(), batch.time.sum(), batch.count.sum()
+                bar.update(len(order) / times.size)
+    pcs, spent, replications = sums / runs
+    return PCSEstimate(times, pcs, np.sqrt(pcs * (1 - pcs) / runs), spent, replications, runs)
+
+
+def _is_right(question: Question, estimates: Estimates, truth: Mapping[Output, Array]) -> Array:
+    """Whether the goal's own comparisons, judged on the true means, bear out each run's picks."""
+    goal = question.goal
+    _, picked = goal.estimate(Judge(estimates))
+    ones = np.ones(picked.shape)
+    exact = Estimates.without_failures(
+        ones, ones, {output: (means, ones) for output, means in truth.items()}, ones
+    )
+    # To be wrong by exactly the tolerance is to be wrong, while an exact tie is right.
+    slack = {output: amount * (1 - 1e-9) for output, amount in question.tolerance.items()}
+    defence = goal.comparisons(Judge(exact, slack, steady=False), picked)
+    same = (picked == goal.answer(truth, ones > 0)).all(axis=-1)
+    return np.asarray(same | (defence.z >= 0).all(axis=-1))

@@ -1,0 +1,1 @@
+"""What the data say, as pure functions of arrays whose last axis is the design."""

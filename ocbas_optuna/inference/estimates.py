@@ -1,0 +1,139 @@
+"""What is known of each design at one moment, for one run or for many."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..inputs.values import Output
+from .arrays import Array, average, highest
+from .pairing import Streams
+
+PRIOR_COUNT = 6.0
+"""How many observations the other designs' noise counts for in a design's variance."""
+
+LEAST_WEIGHT = 0.1
+"""The least that one of a design's own observations counts for in it."""
+
+MOST_EXCESS = 3.0
+"""How many typical variances of a high one may be put down to chance. The rest is an outlier."""
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Arrays whose last axis is the design.
+
+    Attributes:
+        count: Replications that gave a value.
+        time: All the time charged, failures included.
+        mean: Sample means by output; zero without a value.
+        variance: Sample variances by output; zero without two values.
+        running: Replications that have started and are not told yet.
+        room: The most further time that a design may get; zero once it is set aside or full.
+        failures: Replications that gave no value.
+        longest_failure: The longest of those since the last value.
+        streams: The values by replication index, in a paired run.
+        sums: By output, sums of the first three powers. Without them, nothing counts as skewed.
+        barred: Designs that rank behind all others, whatever their means.
+    """
+
+    count: Array
+    time: Array
+    mean: Mapping[Output, Array]
+    variance: Mapping[Output, Array]
+    running: Array
+    room: Array
+    failures: Array
+    longest_failure: Array
+    streams: Streams | None = None
+    sums: Mapping[Output, Sequence[Array]] | None = None
+    barred: Array | None = None
+
+    @classmethod
+    def without_failures(
+        cls,
+        count: Array,
+        time: Array,
+        moments: Mapping[Output, tuple[Array, Array]],
+        room: Array,
+        streams: Streams | None = None,
+        sums: Mapping[Output, Sequence[Array]] | None = None,
+    ) -> Estimates:
+        """The estimates of simulated runs, in which nothing fails and nothing is under way."""
+        mean = {output: both[0] for output, both in moments.items()}
+        variance = {output: both[1] for output, both in moments.items()}
+        none = np.zeros(count.shape[-1])
+        return cls(count, time, mean, variance, none, room, none, none, streams, sums)
+
+    @cached_property
+    def known(self) -> Array:
+        return self.count > 0
+
+    @cached_property
+    def eligible(self) -> Array:
+        """The designs that may be picked."""
+        if self.barred is None or not (self.known & ~self.barred).any():
+            return self.known
+        return np.asarray(self.known & ~self.barred)
+
+    @cached_property
+    def open(self) -> Array:
+        return self.room > 0
+
+    @cached_property
+    def set_aside(self) -> Array:
+        """In a result's estimates, which have no other reason for a design to lack room."""
+        return np.asarray(~self.open if self.barred is None else ~self.open & ~self.barred)
+
+    @cached_property
+    def duration(self) -> Array:
+        """The time that one more value is expected to cost. Always positive."""
+        duration = self.time / np.maximum(self.count, 1)
+        timed = self.known & (duration > 0)
+        if timed.all():
+            return np.asarray(duration)
+        typical = average(duration, timed)
+        return np.where(timed, duration, np.where(typical > 0, typical, 1.0))
+
+    @cached_property
+    def expected_count(self) -> Array:
+        """The count once the running replications are in, and at least one."""
+        return np.asarray(np.maximum(self.count + self.running, 1))
+
+    @cached_property
+    def served(self) -> Array:
+        """The time that each design has had or is having. Always positive."""
+        return np.asarray(self.expected_count * self.duration)
+
+
+def moments(count: Array, origin: Array, sums: Array, squares: Array) -> tuple[Array, Array]:
+    """Mean and variance from sums of `value - origin` and of its square.
+
+    The origin is one of the values, so the subtraction loses next to nothing, and identical values
+    have a variance of exactly zero.
+    """
+    offset = sums / np.maximum(count, 1)
+    return origin + offset, np.maximum(squares - sums * offset, 0.0) / np.maximum(count - 1, 1)
+
+
+def steadied(variance: Array, count: Array, mean: Array, both_ways: bool) -> Array:
+    """Variances that do not trust a few values: each is drawn towards the typical one.
+
+    Drawing a high one down saves time in planning, but would overstate how sure an answer is, so
+    it happens only if `both_ways`.
+    """
+    freedom = np.maximum(count - 1, 0)
+    typical = average(variance, freedom)
+    silent = typical == 0
+    if silent.any():
+        # Nothing has varied yet, so the only scale is that of the means.
+        spread = average((mean - average(mean, count > 0)) ** 2, count > 0)
+        last_resort = (1e-9 * highest(np.abs(mean))) ** 2 + 1e-200
+        typical = np.where(silent, np.where(spread > 0, spread, last_resort), typical)
+    # Where outcomes are rare, many equal values say little, so a low variance counts for less.
+    freedom = freedom * np.minimum(np.maximum(variance / typical, LEAST_WEIGHT), 1.0)
+    pull = np.maximum(typical - variance, -MOST_EXCESS * typical if both_ways else 0.0)
+    return np.asarray(variance + pull * (PRIOR_COUNT / (freedom + PRIOR_COUNT)))

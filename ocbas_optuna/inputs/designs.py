@@ -1,0 +1,146 @@
+"""Designs: labels, mappings of parameters, and `grid`."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sized
+from typing import Any
+
+from . import checks
+
+MAX_DESIGNS = 1_000_000
+
+_NAN = ("nan",)
+
+
+class Params(dict[str, Any]):
+    """A read-only, hashable dict of parameters. `copy()` and `|` give ordinary dicts."""
+
+    __slots__ = ("_key",)
+
+    def __init__(self, items: Mapping[str, Any] | Iterable[tuple[str, Any]] = ()) -> None:
+        super().__init__(items)
+        self._key = _comparable(self)
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Params):
+            return self._key == other._key
+        return isinstance(other, Mapping) and self._key == _comparable(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Params, (dict(self),)
+
+    def __ior__(self, other: Any) -> Any:  # type: ignore[misc]
+        return self | other
+
+    def _refuse(self, *_: Any, **__: Any) -> Any:
+        raise TypeError("a design is read-only: change design.copy() instead")
+
+    __setitem__ = __delitem__ = clear = pop = popitem = setdefault = update = _refuse
+
+
+def _comparable(value: Any) -> Hashable:
+    """A hashable stand-in under which NaN equals NaN, and a list the tuple that JSON made it of."""
+    if isinstance(value, float) and math.isnan(value):
+        return _NAN
+    if isinstance(value, (str, int, float)):
+        return value
+    if isinstance(value, Mapping):
+        return frozenset([(name, _comparable(item)) for name, item in value.items()])
+    if isinstance(value, (list, tuple)):
+        return ("sequence", *map(_comparable, value))
+    return frozenset(value) if isinstance(value, set) else value
+
+
+def freeze(design: Any) -> Any:
+    """The hashable form of a design."""
+    try:
+        if not isinstance(design, (str, Params)) and isinstance(design, Mapping):
+            return Params(design)
+        hash(design)
+    except TypeError:
+        raise TypeError(
+            f"design {design!r} is not hashable: use a label, a tuple or a dict of plain values"
+        ) from None
+    if isinstance(design, float) and math.isnan(design):
+        raise ValueError("NaN cannot be a design, since it does not equal itself")
+    return design
+
+
+def label(design: Any) -> str:
+    """A design as people read it. A dict's text does not depend on the order of its keys."""
+    if isinstance(design, Mapping):
+        return ", ".join(f"{name}={label(design[name])}" for name in sorted(design, key=str))
+    return str(getattr(design, "__name__", design) if callable(design) else design)
+
+
+def check_size(size: int) -> None:
+    if size > MAX_DESIGNS:
+        raise ValueError(
+            f"{size:,} designs are more than the limit of {MAX_DESIGNS:,}, and each needs two"
+            " replications. Use coarser steps, or search first (with Optuna's TPESampler, say)"
+            " and run off a shortlist."
+        )
+
+
+def collect(items: Iterable[Any], what: str) -> Any:
+    """`items` as a sized collection, without reading further than the limit on designs."""
+    if isinstance(items, (str, bytes, Mapping)) or not isinstance(items, Iterable):
+        hint = " (grid(**choices) expands a dict of choices)" if isinstance(items, Mapping) else ""
+        raise TypeError(f"{what} must be a list, not {items!r}{hint}")
+    sized = items if isinstance(items, Sized) else list(itertools.islice(items, MAX_DESIGNS + 1))
+    if not len(sized):
+        raise ValueError(f"{what} must not be empty")
+    check_size(len(sized))
+    return sized
+
+
+def grid(**choices: Iterable[Any]) -> list[Mapping[str, Any]]:
+    """Every combination of the choices, as read-only mappings. The last name varies fastest.
+
+    >>> grid(servers=[1, 2], rule=["fifo"])
+    [{'servers': 1, 'rule': 'fifo'}, {'servers': 2, 'rule': 'fifo'}]
+    """
+    if not choices:
+        raise ValueError("a grid needs at least one parameter, as in grid(servers=[1, 2])")
+    axes = [collect(values, f"the choices of {name!r}") for name, values in choices.items()]
+    check_size(math.prod(map(len, axes)))
+    return [Params(dict(zip(choices, row, strict=True))) for row in itertools.product(*axes)]
+
+
+class Designs:
+    """The designs of a run, each with its position in every array."""
+
+    def __init__(self, designs: Iterable[Any] | None) -> None:
+        self.items: list[Any] = []
+        self.positions: dict[Any, int] = {}
+        for design in () if designs is None else collect(designs, "designs"):
+            self.append(self.check_new(design))
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def check_new(self, design: Any) -> Any:
+        frozen = freeze(design)
+        if frozen in self.positions:
+            twin = self.items[self.positions[frozen]]
+            raise ValueError(f"duplicate design: {design!r} equals {twin!r}")
+        check_size(len(self.items) + 1)
+        return frozen
+
+    def append(self, frozen: Any) -> None:
+        self.positions[frozen] = len(self.items)
+        self.items.append(frozen)
+
+    def position(self, design: Any) -> int:
+        position = self.positions.get(freeze(design))
+        if position is None:
+            raise ValueError(f"unknown design {design!r}. {checks.near_miss(design, self.items)}")
+        return position

@@ -1,0 +1,100 @@
+"""From what users tell to the columns of floats that a tally takes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence, Sized
+from typing import Any
+
+import numpy as np
+
+from . import checks
+
+Output = str | None
+"""The name of one output of a replication. A plain number is the output `None`."""
+
+Columns = Sequence[Sequence[float]]
+"""Replications' values: one sequence for each output, with NaN for a failure."""
+
+LARGEST = 1e100
+"""Beyond this, sums of squares could overflow."""
+
+
+def parse(
+    design: Any, value: Any, duration: Any, outputs: Sequence[Output]
+) -> tuple[list[list[float]], list[float]]:
+    """Check one replication, or equal-length sequences of them."""
+    plain = type(value) is float is type(duration) and outputs[0] is None
+    if plain and abs(value) <= LARGEST and 0 <= duration <= LARGEST:
+        return [[value]], [duration]
+    values, durations = [value], [duration]
+    if _is_sequence(value) or _is_sequence(duration):
+        if not (_is_sequence(value) and _is_sequence(duration) and len(value) == len(duration)):
+            raise ValueError(
+                f"design {design!r}: a batch needs as many durations as values, but got"
+                f" {_size(value)} and {_size(duration)}. Several outputs of one replication go in"
+                " a dict."
+            )
+        values, durations = list(value), list(duration)
+    rows = [parse_value(design, each, outputs) for each in values]
+    columns = [[row[column] for row in rows] for column in range(len(outputs))]
+    return columns, [parse_duration(design, each) for each in durations]
+
+
+def parse_value(
+    design: Any, value: Any, outputs: Sequence[Output], nan_fails: bool = False
+) -> list[float]:
+    """One number for each output; all NaN for a failure."""
+    what = f"the value of design {design!r}"
+    if value is None or (nan_fails and isinstance(value, (float, np.floating)) and value != value):
+        return [math.nan] * len(outputs)
+    if outputs[0] is None:
+        if isinstance(value, Mapping):
+            raise TypeError(
+                f"{what} is a dict, {value!r}, so the goal must name an output, as in"
+                f" goal=Best({next(iter(value), 'cost')!r})"
+            )
+        numbers = [checks.number(value, what)]
+    elif not isinstance(value, Mapping):
+        raise TypeError(f"{what} must be a dict with the outputs {outputs}, not {value!r}")
+    elif missing := [output for output in outputs if output not in value]:
+        raise ValueError(f"{what} lacks the output {missing[0]!r}: {value!r}")
+    else:
+        numbers = [checks.number(value[name], f"output {name!r} in {what}") for name in outputs]
+    if nan_fails and any(map(math.isnan, numbers)):
+        return [math.nan] * len(outputs)
+    if not all(abs(number) <= LARGEST for number in numbers):
+        raise ValueError(
+            f"{what} must be finite and within ±{LARGEST:g}, not {value!r}."
+            " A failed replication has the value None."
+        )
+    return numbers
+
+
+def parse_duration(design: Any, duration: Any) -> float:
+    what = f"the duration of design {design!r}"
+    result = checks.non_negative(duration, what)
+    if result > LARGEST:
+        raise ValueError(f"{what} must be at most {LARGEST:g}, not {duration!r}")
+    return result
+
+
+def split(outcome: Any) -> tuple[Any, Any]:
+    """A simulator's `value` or `(value, duration)` as a pair; None for a duration not given."""
+    if not isinstance(outcome, (tuple, list)):
+        return outcome, None
+    if len(outcome) != 2:
+        raise ValueError(f"simulate must return a value or (value, duration), not {outcome!r}")
+    return outcome[0], outcome[1]
+
+
+def _is_sequence(value: Any) -> bool:
+    return (
+        isinstance(value, Sized)
+        and not isinstance(value, (str, bytes, Mapping, set, frozenset))
+        and getattr(value, "ndim", 1) > 0
+    )
+
+
+def _size(value: Any) -> str:
+    return f"{len(value)} items" if _is_sequence(value) else repr(value)

@@ -1,0 +1,171 @@
+"""A study's replications, counted into a run that is rebuilt when a trial changes its terms."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+
+from optuna.distributions import BaseDistribution
+
+from ..inputs.designs import Params
+from ..inputs.values import LARGEST
+from ..run import OWN, Clock, Run
+from ..settings import Settings
+from .outputs import Outputs
+from .records import CUT, LOST, RUINED, Entry
+from .space import Space
+from .steps import FIXED, Steps
+
+MIXED_UNITS = (
+    "This study has durations in your own unit, but some replications were timed in wall-clock"
+    " seconds. Each of those is charged its design's mean duration."
+)
+INCOMPLETE = (
+    "Some trials lack a constraint or an output of the goal, or have an infinite one. They count"
+    " as failed replications."
+)
+BIASED = (
+    "{} cut trials short when their first steps looked bad, so the values that remain are the"
+    " lucky ones, and noisy designs look better than they are. Create the study with"
+    " pruner=optuna.pruners.NopPruner(), or with OCBASPruner() if each step is a replication."
+)
+
+
+class History:
+    """The terms are the space, the unit of time, the constraints, and what a step is.
+
+    Args:
+        sampling: Whether we choose the designs. If not, every trial's parameters are one.
+        on_hold: Whether only to collect until `count_all`, since a goal may need many designs.
+    """
+
+    def __init__(
+        self, settings: Settings, space: Space, outputs: Outputs, sampling: bool, on_hold: bool
+    ) -> None:
+        self.settings, self.space, self.outputs, self.sampling = settings, space, outputs, sampling
+        self.clock = Clock()
+        self.constraints: dict[str, None] = {}
+        self._on_hold = on_hold
+        self._entries: list[tuple[int, Params, Entry, bool]] = []
+        self._levels: dict[int, Mapping[str, float]] = {}  # each trial's constraints
+        self._trials: dict[int, bool] = {}  # whether each has brought anything fresh
+        self._steps = Steps()
+        self._run_out: set[Params] = set()
+        self._notes: dict[str, bool] = {}
+        self._run: Run | None = None
+        self._built_for: int | None = None  # the space's version; None once other terms change
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    @property
+    def run(self) -> Run | None:
+        """With all replications counted. None until there is a design."""
+        if self._built_for != self.space.version and not self._on_hold:
+            self._rebuild()
+        return self._run
+
+    def count_all(self) -> Run | None:
+        self._on_hold = False
+        return self.run
+
+    def position(self, design: Params) -> int | None:
+        run = self.run
+        return None if run is None else run.designs.positions.get(self.space.canonical(design))
+
+    def learn(self, distributions: Mapping[str, BaseDistribution], new: bool = False) -> None:
+        if self.sampling:
+            self.space.learn(distributions, new)
+
+    def constrain(self, trial: int, levels: Mapping[str, float]) -> None:
+        """Make a trial's constraints outputs of its replications, counted already or not."""
+        if levels and repr(levels) != repr(self._levels.get(trial)):
+            self._levels[trial] = dict(levels)
+            if trial in self._trials or not self.constraints.keys() >= levels.keys():
+                self.constraints.update(dict.fromkeys(levels))
+                self._built_for = None
+
+    def add(self, trial: int, design: Params, entry: Entry) -> bool:
+        """Count a replication. Gives whether it is fresh, and not a step that was run before."""
+        unit, steps_repeat = self.clock.unit, self._steps.are_fixed
+        self.clock.observe(entry.unit == OWN, entry.value is not None and bool(entry.duration))
+        again = entry.step is not None and self._steps.is_again(design, entry)
+        now_paired = entry.pair is not None and not self.settings.paired and not self.sampling
+        if now_paired:
+            self.settings = replace(self.settings, paired=True)
+        now_own = unit != OWN == self.clock.unit and self._entries
+        if now_paired or now_own or steps_repeat != self._steps.are_fixed:
+            self._built_for = None
+        if steps_repeat != self._steps.are_fixed:
+            self._notes.pop(FIXED, None)
+        if again:
+            self.note(self._steps.advice)
+        if entry.mark == CUT and self.space.choices is not None:
+            self.note(BIASED.format(self.outputs.pruner), undermines=True)
+        self._entries.append((trial, design, entry, again))
+        fresh = not (again and self._steps.are_fixed)
+        self._trials[trial] = fresh or self._trials.get(trial, False)
+        if self._run is None:
+            self._built_for = None
+        elif self._built_for == self.space.version:
+            self._count(self._run, trial, design, entry, again)
+        return fresh
+
+    def end_trial(self, trial: int, design: Params) -> None:
+        """A trial that only repeated steps shows that its design has none left to run."""
+        if self._trials.get(trial) is False and self._steps.are_fixed:
+            self._run_out.add(design)
+            if (run := self.run) and (position := self.position(design)) is not None:
+                run.retire(position)
+
+    def note(self, text: str, undermines: bool = False) -> None:
+        """Warn now, once, and again in the result."""
+        if text not in self._notes:
+            self._notes[text] = undermines
+            warnings.warn(text, stacklevel=2)
+
+    def _rebuild(self) -> None:
+        designs = self.space.designs
+        if not self.sampling:
+            # A trial that failed before it had its parameters is no design.
+            tried = (design for _, design, entry, _ in self._entries if design or entry.value)
+            designs = list(dict.fromkeys([*designs, *map(self.space.canonical, tried)]))
+        if designs:
+            settings = self.outputs.applied_to(self.settings, self.constraints)
+            self._run = run = Run(designs, settings, self.clock)
+            run.notes = self._notes
+            self._keys = self.outputs.keys(run.outputs)
+            for position in range(len(self.space.designs) or len(designs), len(designs)):
+                run.bar(position)  # from outside the space: shown, but no candidate
+            # Those with a duration first, so that the others have a typical one to be charged.
+            for each in sorted(self._entries, key=lambda each: not self._is_timed(each[2])):
+                self._count(run, *each)
+            for design in self._run_out if self._steps.are_fixed else ():
+                if design in run.designs.positions:
+                    run.retire(run.designs.positions[design])
+        self._built_for = self.space.version
+
+    def _is_timed(self, entry: Entry) -> bool:
+        return entry.duration is not None and self.clock.accepts(entry.unit)
+
+    def _count(self, run: Run, trial: int, design: Params, entry: Entry, again: bool) -> None:
+        value, duration, unit, pair, _, mark = entry
+        design = self.space.canonical(design)
+        position = run.designs.positions.get(design)
+        if position is None and not self.sampling and (design or value):
+            position = run.add(design)
+        if duration and value is not None and not self.clock.accepts(unit):
+            self.note(MIXED_UNITS)
+        if position is None or mark in (LOST, CUT) or (again and self._steps.are_fixed):
+            run.charge(position, duration, unit, cut=mark == CUT)
+            return
+
+        outputs = {} if value is None else {**self._levels.get(trial, {}), **value}
+        numbers = [outputs.get(key, math.nan) for key in self._keys]
+        if not all(abs(number) <= LARGEST for number in numbers):
+            if value is not None:
+                self.note(INCOMPLETE)
+            numbers = [math.nan] * len(numbers)
+        run.recall(position, numbers, duration, unit, pair, ruinous=mark == RUINED)

@@ -1,0 +1,107 @@
+"""Replications inside an objective: `report` for one, `replicate` for the whole loop."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from optuna import Trial
+
+from ..inputs import values
+from ..run import OWN, SECONDS
+from . import storage
+from .pruner import has_had_share
+from .records import LOST, RUINED, Entry
+from .running import RunningTrial
+from .session import Session, session_of
+
+
+def report(trial: Trial, value: Any, duration: float | None = None) -> None:
+    """Record one replication of the trial's design, and write it to the storage at once.
+
+    A trial that reports is counted by its reports, whether it then returns, is pruned or fails.
+
+    Args:
+        trial: The running trial, with its parameters suggested.
+        value: A number; a list in a multi-objective study; a dict if the goal names outputs; None
+            if the replication failed or was cut off.
+        duration: In your unit. If omitted, the seconds since the last report or the trial's start.
+    """
+    session, running = _running(trial)
+    seconds = running.elapsed()
+    with session.lock:
+        running.report(_entry(running, value, duration, seconds, nan_fails=False))
+        running.write()
+        running.restart_clock()
+
+
+def replicate(trial: Trial, simulate: Callable[[int], Any]) -> Any:
+    """Run replications of the trial's design until it has had its share, and return their mean.
+
+    It ends under any sampler and pruner. Replications are written about once a second.
+
+    Args:
+        trial: The running trial, with its parameters suggested.
+        simulate: `simulate(seed)` gives `(value, duration)`, or a bare value, which is timed in
+            wall-clock seconds. A value of NaN or None is a failed replication.
+
+    Returns:
+        The mean of this trial's values; a list of means in a multi-objective study. It is NaN if
+        all failed, which Optuna takes for a failed trial.
+    """
+    session, running = _running(trial)
+    lock, outputs = session.lock, session.history.outputs
+    try:
+        while True:
+            with lock:
+                seed = running.seed()
+            running.restart_clock()
+            try:
+                outcome = simulate(seed)
+            except BaseException as error:
+                mark = None if isinstance(error, Exception) else LOST
+                with lock:
+                    running.report(Entry(None, running.elapsed(), mark=mark))
+                raise
+            seconds = running.elapsed()
+            bare = outputs.several and isinstance(outcome, (list, tuple)) and _are_numbers(outcome)
+            value, duration = (outcome, None) if bare else values.split(outcome)
+            with lock:
+                running.report(_entry(running, value, duration, seconds, nan_fails=True))
+                running.write(only_if_due=True)
+                if has_had_share(running, trial.study.pruner):
+                    break
+    finally:
+        with lock:
+            running.write()
+            running.restart_clock()
+    means = running.means()
+    return means if outputs.several else means[0]
+
+
+def _running(trial: Trial) -> tuple[Session, RunningTrial]:
+    frozen, session = storage.frozen(trial), session_of(trial.study)
+    with session.lock:
+        return session, session.running(frozen)
+
+
+def _are_numbers(outcome: Any) -> bool:
+    return not any(each is None or isinstance(each, (list, tuple, dict)) for each in outcome)
+
+
+def _entry(
+    running: RunningTrial, value: Any, duration: Any, seconds: float | None, nan_fails: bool
+) -> Entry:
+    """Check what the objective gave."""
+    history, design = running.history, running.design
+    ruined = nan_fails and history.outputs.is_ruinous(value)
+    stored = None if ruined else history.outputs.stored(design, value, nan_fails)
+    mark = RUINED if ruined else None
+    if duration is not None:
+        return Entry(stored, values.parse_duration(design, duration), OWN, mark=mark)
+    if stored is not None and not history.clock.accepts(SECONDS):
+        raise ValueError(
+            f"design {design!r} gave the value {value!r} without a duration, but this study has"
+            " durations in your own unit, to which wall-clock seconds cannot be added"
+        )
+    return Entry(stored, seconds, mark=mark)

@@ -1,0 +1,174 @@
+"""Reading a study's trials from its storage, which is the only source of truth."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from optuna.trial import FrozenTrial, TrialState
+
+from ..inputs.designs import Params
+from . import records
+from .flight import Flight
+from .history import History
+from .outputs import constraints_of
+from .records import CUT, LOST, RUINED, Entry, Record
+from .shared_seeds import SharedSeeds
+from .storage import Storage
+
+TRIALS_TO_LEARN = 10
+"""If so many trials fail before one gives a value, the space is learnt from a failed one."""
+
+SECOND_LOOK = 16
+"""Trials that were given up for dead are read again once in this many reads."""
+
+
+class Reader:
+    """Reads each trial once, and unfinished ones again until they end.
+
+    Attributes:
+        here: The numbers of the trials that are running in this process, and count themselves.
+        reports_slices: Whether the objective was last seen to report its replications.
+    """
+
+    def __init__(self, storage: Storage, history: History) -> None:
+        self.storage, self.history = storage, history
+        self.flight, self.seeds = Flight(history), SharedSeeds(history.settings.seed)
+        self.here: dict[int, Any] = {}
+        self.reports_slices = False
+        self._cursor = self._reads = 0
+        self._unfinished: set[int] = set()
+        self._given_up: set[int] = set()
+        self._owners: dict[str, int] = {}  # by token
+        self._counted: dict[str, int] = {}  # likewise
+
+    def catch_up(self, before: int | None = None) -> None:
+        """Read what is new: all of it, or else what others have done before this trial number."""
+        size = self.storage.size(self._cursor) if before is None else before
+        self._reads += 1
+        self._unfinished.update(range(self._cursor, size))
+        self._cursor = max(self._cursor, size)
+        numbers = self._unfinished if before is None else self._unfinished - self.here.keys()
+        if self._reads % SECOND_LOOK == 0:
+            numbers = numbers | self._given_up
+        counted = len(self.history)
+        news = [self._read(trial) for trial in self.storage.fetch(sorted(numbers))]
+        given_up = self.flight.refresh(self._cursor)
+        self._given_up.update(given_up)
+        self._unfinished.difference_update(given_up)
+        # Some reads are set off by the wall clock, so one that brings no news must change no plan.
+        if (any(news) or given_up or len(self.history) > counted) and (run := self.history.run):
+            run.replan()
+
+    def join(self, number: int, token: str, running: Any) -> None:
+        """Take in a trial that starts in this process, after all that came before it."""
+        self.here[number], self._owners[token] = running, number
+        if number == self._cursor and not self._unfinished and not self._given_up:
+            self._cursor += 1  # the usual case with one worker: there is nothing to read
+            self._unfinished.add(number)
+        else:
+            self.catch_up(number + 1)
+        if self.flight.land(number) and (run := self.history.run):
+            run.replan()
+        self.seeds.follow(number, self.seeds.key)
+
+    def leave(self, number: int) -> bool:
+        """Forget a trial that has ended and is fully counted. Gives whether it was in flight."""
+        self._unfinished.discard(number)
+        self._given_up.discard(number)
+        self.here.pop(number, None)
+        self.seeds.release(number)
+        return self.flight.land(number)
+
+    def count(self, number: int, token: str, design: Params, rows: Sequence[Any]) -> int:
+        """Count those of a token's replications that are not yet. Gives how many were fresh."""
+        fresh = 0
+        for row in rows[self._counted.get(token, 0) :]:
+            entry = row if isinstance(row, Entry) else Entry(*row)
+            fresh += self.history.add(number, design, entry)
+            if entry.pair is not None and entry.mark != LOST:
+                self.seeds.use(design, entry.pair)
+        self._counted[token] = max(len(rows), self._counted.get(token, 0))
+        return fresh
+
+    def read_records(
+        self, trial: FrozenTrial, assigned: Params | None = None
+    ) -> tuple[Params, list[Record]]:
+        """Count what the trial has stored. Gives its design, and the records that are its own."""
+        number, history = trial.number, self.history
+        own = {
+            token: record
+            for token, record in records.read(trial.system_attrs).items()
+            if self._owners.setdefault(token, number) == number
+        }
+        if assigned is None and (claim := _claim_among(list(own.values()))):
+            assigned = None if claim["design"] is None else Params(claim["design"])
+            self.seeds.follow(number, claim["key"])
+        design = history.space.design_of(trial, assigned)
+        history.constrain(number, constraints_of(trial))
+        # A constraint is set after the replications that it belongs to, so they wait for the end.
+        if not history.constraints or trial.state.is_finished():
+            for token, record in own.items():
+                self.count(number, token, design, record.rows)
+        return design, list(own.values())
+
+    def _read(self, trial: FrozenTrial) -> bool:
+        """Gives whether work in flight elsewhere has changed."""
+        number, finished = trial.number, trial.state.is_finished()
+        if trial.state == TrialState.WAITING:
+            return False
+        if finished and (trial.state == TrialState.COMPLETE or number >= TRIALS_TO_LEARN):
+            self.history.learn(trial.distributions)
+        design, own = self.read_records(trial)
+        for record in own:
+            if record.rows:
+                self.reports_slices = record.reported
+        if finished:
+            self.count(number, f"unrecorded {number}", design, self._unrecorded(trial, own))
+            self.history.end_trial(number, design)
+            return self.leave(number)
+        if number in self.here:
+            return False
+        claim = _claim_among(own) or {"size": 1, "time": 0.0, "seeds": []}
+        self.seeds.reserve(number, design, claim["seeds"])
+        left = max(claim["size"] - sum(len(record.rows) for record in own), 1)
+        time = claim["time"] * left / claim["size"]
+        return number not in self._given_up and self.flight.seen_elsewhere(
+            number, design, left, time
+        )
+
+    def _unrecorded(self, trial: FrozenTrial, own: list[Record]) -> list[Entry]:
+        """The replications of a finished trial that we were not there to write down."""
+        outputs = self.history.outputs
+        if steps := {step for record in own for step in record.steps if step is not None}:
+            inherited = max(steps) if "failed_trial" in trial.system_attrs else -1
+            return [
+                Entry(outputs.returned([value]), None, step=step, mark=self._mark(value))
+                for step, value in trial.intermediate_values.items()
+                if step not in steps and step > inherited
+            ]
+        if any(record.is_written for record in own):
+            return []
+        if trial.state == TrialState.FAIL and _claim_among(own):
+            # We write down every failure that we see, so its worker died. Its duration would be
+            # that of the outage.
+            return [Entry(None, None, mark=LOST)]
+        seconds = None if trial.duration is None else trial.duration.total_seconds()
+        return [self.whole_trial(trial, trial.state, trial.values, max(seconds or 0, 0) or None)]
+
+    def whole_trial(
+        self, trial: FrozenTrial, state: TrialState, values: Any, seconds: float | None
+    ) -> Entry:
+        """The one replication of a trial that did not report."""
+        if state == TrialState.COMPLETE:
+            return Entry(self.history.outputs.returned(values), seconds, mark=self._mark(values))
+        # An objective that prunes itself before any step is saying that its design cannot run.
+        cut = state == TrialState.PRUNED and trial.intermediate_values
+        return Entry(None, seconds, mark=CUT if cut else None)
+
+    def _mark(self, value: Any) -> str | None:
+        return RUINED if self.history.outputs.is_ruinous(value) else None
+
+
+def _claim_among(own: list[Record]) -> Mapping[str, Any] | None:
+    return next((record.claim for record in reversed(own) if record.claim), None)

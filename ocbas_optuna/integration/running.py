@@ -1,0 +1,255 @@
+"""A trial that is running in this process: its design, its slice, its stopwatch and its seeds."""
+
+from __future__ import annotations
+
+import math
+import os
+import random
+import statistics
+import time
+from collections.abc import Mapping, Sequence
+from time import perf_counter
+from typing import Any
+
+from optuna.trial import FrozenTrial, TrialState
+
+from ..inputs.designs import Params
+from ..run import SECONDS, Run, Work
+from ..run.seeds import trial_seed
+from . import records, storage
+from .assignment import choose
+from .reader import TRIALS_TO_LEARN, Reader
+from .records import LOST, RUINED, SEEDED, Entry
+
+MOST_REPLICATIONS = 4096
+"""In one trial. This many seeds are each trial's own in a study of up to 2**18 trials."""
+
+MOST_RESERVED = 2048
+"""Paired seeds in one claim, which has to fit in an attribute."""
+
+WRITE_SECONDS = 1.0
+
+
+class RunningTrial:
+    """Callers hold the session's lock.
+
+    Attributes:
+        assigned: The design that we chose for it.
+        suggested: The parameters whose values came from us.
+        entries: Its replications.
+        fresh: How many of those were no repeat of a step.
+        skipped: Whether it was pruned before it ran anything, because the study was done.
+    """
+
+    def __init__(self, reader: Reader, trial: FrozenTrial) -> None:
+        self.reader, self.history, self.trial = reader, reader.history, trial
+        self.token = os.urandom(6).hex()
+        attrs = trial.system_attrs
+        self.fixed: Mapping[str, Any] = {**attrs.get("fixed_params", {}), **trial.params}
+        self.assigned: Params | None = None
+        self.suggested: set[str] = set()
+        self.entries: list[Entry] = []
+        self.fresh = self._written = 0
+        self.skipped = self._claimed = self._by_steps = self._reported = self._seeded = False
+        earlier = records.read(attrs).values() if attrs else ()
+        self._steps_seen = {step for record in earlier for step in record.steps}
+        self._pages = records.Pages(self.token, self.history.outputs.stored_names)
+        self._run: Run | None = None
+        self._work: Work | None = None
+        self._seeds: list[int] = []
+        reader.join(trial.number, self.token, self)
+        self._started = self._last_write = perf_counter()
+
+    # Its design and its slice
+
+    @property
+    def design(self) -> Params:
+        return self.history.space.design_of(self.trial, self.assigned)
+
+    def assign(self, run: Run) -> Params:
+        """Choose the design and its slice, keeping to the parameters that are already set."""
+        self.reader.flight.land(self.trial.number)
+        params, names = {**self.fixed, **self.trial.params}, self.history.space.names
+        given = {name: value for name, value in params.items() if name in names}
+        position = choose(run, self.trial.number, given)
+        design: Params = run.designs.items[position]
+        self.assigned = design
+        self._claim(position)
+        return design
+
+    def slice_is_used(self) -> bool:
+        run, work = self._run, self._work
+        if run is None or work is None or run is not self.history.run:
+            return True
+        used = self.fresh >= work.size or (self.fresh and work.used >= work.time)
+        return bool(used) or run.done or not run.standing(work.position).is_open
+
+    def _claim(self, position: int | None) -> None:
+        reader, run = self.reader, self.history.run
+        if run is not None and position is not None and self.history.sampling:
+            most = 1
+            if reader.reports_slices and not self.history.constraints:
+                # Slices shrink towards the end, so workers that race for the rest overrun little.
+                duration = run.standing(position).mean_duration
+                fitting = run.uncommitted / 4 / duration if duration else 1
+                most = max(int(min(fitting, MOST_REPLICATIONS)), 1)
+            self._run, self._work = run, run.start(position, most, with_seeds=False)
+            design = run.designs.items[position]
+            reader.flight.started_here(self.trial.number, design, run, self._work)
+        self._claimed = True
+        # In memory no other process can be looking, and the claim would be a tenth of a trial's
+        # cost. Only the first is needed there, for its key.
+        if reader.storage.is_shared or reader.seeds.key_source == self.trial.number:
+            self._write_claim()
+
+    def _write_claim(self) -> None:
+        size, time = (self._work.size, self._work.expected_time) if self._work else (1, 0.0)
+        key = self.reader.seeds.key
+        claim = records.claim(self.token, self.assigned, size, time, key, self._seeds)
+        self.reader.storage.write(self.trial, records.CLAIM, claim)
+
+    def _ensure_claim(self) -> None:
+        """For a trial whose parameters were all set without us."""
+        if not self._claimed:
+            self._claim(self.history.position(self.design))
+
+    # Its seeds
+
+    def seed(self) -> int:
+        """The seed of the next replication."""
+        self._ensure_claim()
+        self._seeded = True
+        if self.history.settings.paired:
+            if not self._seeds:
+                self._reserve_seeds()
+            return self._seeds[0]
+        if len(self.entries) >= MOST_REPLICATIONS:
+            raise ValueError(
+                f"a trial has seeds for {MOST_REPLICATIONS:,} replications: end it when"
+                " trial.should_prune() says so, under OCBASPruner"
+            )
+        return trial_seed(self.trial.number, len(self.entries), self.reader.seeds.key)
+
+    def _reserve_seeds(self) -> None:
+        """Take the design's first unused seeds: announce them, then look for a rival's claim.
+
+        Of two workers that announce the same seed, at least one sees the other and tries again.
+        """
+        shared, design, number = self.reader.seeds, self.design, self.trial.number
+        wanted = 2 * (self._work.size if self._work else max(len(self.entries), 4)) - 1
+        self.write()
+        while True:
+            shared.release(number)
+            self._seeds = shared.first_free(design, min(wanted, MOST_RESERVED))
+            self._write_claim()
+            self.reader.catch_up()
+            if shared.are_free(design, self._seeds):
+                shared.reserve(number, design, self._seeds)
+                return
+            time.sleep(random.SystemRandom().uniform(0, 0.02))
+
+    # Its stopwatch
+
+    def elapsed(self) -> float | None:
+        """Seconds of the replication in progress, if we know when it began."""
+        seconds = perf_counter() - self._started
+        return None if math.isnan(seconds) else seconds
+
+    def restart_clock(self) -> None:
+        self._started = perf_counter()
+
+    def backdate(self, seconds: float | None) -> None:
+        self._started -= math.nan if seconds is None else max(seconds, 0.0)
+
+    def discount(self, since: float) -> None:
+        """Take our own work, and the storage's, off the replication's time."""
+        self._started += perf_counter() - since
+
+    # Its replications
+
+    @property
+    def has_value(self) -> bool:
+        return any(entry.value is not None for entry in self.entries)
+
+    def means(self) -> list[float]:
+        """Of this trial's values, for each objective; NaN without any."""
+        found = [entry.value for entry in self.entries if entry.value is not None]
+        return [
+            statistics.fmean(value[str(at)] for value in found) if found else math.nan
+            for at in range(len(self.history.outputs.names))
+        ]
+
+    def report(self, entry: Entry) -> None:
+        """Count a replication that the objective reports. The next `write` stores it."""
+        self.reader.reports_slices = self._reported = True
+        if entry.value is not None:
+            self.history.learn(self.trial.distributions)
+        self._ensure_claim()
+        self._record(entry)
+
+    def take_steps(self) -> bool:
+        """Count what `trial.report` has been given since the last time, unless `report` is used."""
+        steps = self.trial.intermediate_values
+        if not steps or (self.entries and not self._by_steps):
+            return False
+        new = {step: value for step, value in steps.items() if step not in self._steps_seen}
+        seconds, outputs = self.elapsed(), self.history.outputs
+        for step, value in new.items():
+            self._by_steps = True
+            mark = RUINED if outputs.is_ruinous(value) else SEEDED if self._seeded else None
+            each = seconds and seconds / len(new)
+            self.report(Entry(outputs.returned([value]), each, SECONDS, None, step, mark))
+        self._steps_seen.update(new)
+        if new:
+            self.restart_clock()
+        return bool(new)
+
+    def write(self, only_if_due: bool = False) -> None:
+        due = perf_counter() - self._last_write >= WRITE_SECONDS
+        if self._written < len(self.entries) and (due or not only_if_due):
+            self._store()
+            if due:
+                self._last_write = perf_counter()
+                self.reader.catch_up()
+
+    def finish(
+        self, state: TrialState, values: Sequence[float] | None, seconds: float | None
+    ) -> None:
+        """The last moment to write. An objective that never reported is one replication."""
+        reader, history, trial = self.reader, self.history, self.trial
+        if state == TrialState.COMPLETE or trial.number >= TRIALS_TO_LEARN:
+            history.learn(trial.distributions)
+        stored = reader.read_records(trial, self.assigned)[1] if trial.system_attrs else ()
+        if self.skipped:
+            self._store()
+        elif not self.entries and not any(record.is_written for record in stored):
+            reader.reports_slices = False
+            lost = state == TrialState.FAIL and storage.was_interrupted()
+            whole = reader.whole_trial(trial, state, values, seconds)
+            self._record(whole._replace(mark=LOST) if lost else whole)
+        self.write()
+        design = self.design
+        reader.count(trial.number, self.token, design, self.entries)
+        history.end_trial(trial.number, design)
+        reader.leave(trial.number)
+
+    def _record(self, entry: Entry) -> None:
+        if self._seeds and (self._seeded or entry.step is None):
+            entry = entry._replace(pair=self._seeds.pop(0))
+        elif entry.step is not None and self.history.settings.paired:
+            entry = entry._replace(pair=f"step {entry.step}")
+        self._seeded = False
+        self.entries.append(entry)
+        if self._work is not None and self.history.clock.accepts(entry.unit):
+            self._work.used += entry.duration or 0.0
+        if self.history.constraints:
+            self.fresh += 1  # it is counted once the trial has set them
+        else:
+            self.fresh += self.reader.count(
+                self.trial.number, self.token, self.design, self.entries
+            )
+
+    def _store(self) -> None:
+        for key, content in self._pages.updates(self.entries, self._reported):
+            self.reader.storage.write(self.trial, key, content)
+        self._written = len(self.entries)

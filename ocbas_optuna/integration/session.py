@@ -1,0 +1,108 @@
+"""What this process keeps for a study. Samplers and pruners hold no state, so they pickle."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import threading
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+from optuna import Study
+from optuna.trial import FrozenTrial, TrialState
+
+from ..settings import Settings
+from . import storage, stored_settings
+from .choices import PlainSpace
+from .history import History
+from .outputs import Outputs
+from .reader import Reader
+from .running import MOST_REPLICATIONS, RunningTrial
+from .space import Space
+
+
+class Role(NamedTuple):
+    """What a sampler or a pruner was given, whether we choose the designs, and a trial's limit."""
+
+    settings: Settings
+    space: PlainSpace | None = None
+    sampling: bool = False
+    most: int = MOST_REPLICATIONS
+
+
+ONLOOKER = Role(Settings(math.inf))
+
+ROLES: WeakKeyDictionary[object, Role] = WeakKeyDictionary()
+"""Of each of our samplers and pruners."""
+
+
+class Session:
+    """Callers hold `lock`."""
+
+    def __init__(self, study: Study, role: Role) -> None:
+        self.role, self.lock = role, threading.RLock()
+        self.sampler_id = id(study.sampler)
+        self.storage, self.space = storage.Storage(study), Space(role.space)
+        outputs = Outputs(study, role.settings.goal)
+        self.history = History(role.settings, self.space, outputs, role.sampling, on_hold=False)
+        self.reader = Reader(self.storage, self.history)
+        self._stored_version: int | None = None
+        self._pardoned_in: object = self
+        stored = stored_settings.read(self.storage) if role.sampling else None
+        if stored is not None and (role.space is None or stored[1].names == self.space.names):
+            self.space.adopt(stored[1].partial)
+
+    def start(self, trial: FrozenTrial) -> RunningTrial:
+        running = RunningTrial(self.reader, trial)
+        self.pardon_on_resume()
+        return running
+
+    def running(self, trial: FrozenTrial) -> RunningTrial:
+        """The state of a running trial, made now if another sampler or process started it."""
+        running: RunningTrial | None = self.reader.here.get(trial.number)
+        if running is None:
+            (stored,) = self.storage.fetch([trial.number])
+            if stored.state != TrialState.RUNNING:
+                raise ValueError(f"trial {trial.number} is {stored.state.name}, not running")
+            began = stored.datetime_start if self.storage.uses_our_clock else None
+            age = None if began is None else (datetime.datetime.now() - began).total_seconds()
+            self.reader.catch_up()
+            running = self.start(stored)
+            running.backdate(age)
+        running.trial = trial
+        return running
+
+    def pardon_on_resume(self) -> None:
+        """In a new process or a new `optimize`, a bug that set designs aside may be mended."""
+        run = self.history.run
+        resumed = self._pardoned_in is self
+        if run is not None and (resumed or run.has_set_aside):
+            call = storage.optimize_call()
+            if resumed or call != self._pardoned_in:
+                run.pardon()
+            self._pardoned_in = call
+
+    def store_settings(self) -> None:
+        if self.space.version != self._stored_version and self.space.choices:
+            stored_settings.write(self.storage, self.role.settings, self.space)
+            self._stored_version = self.space.version
+
+
+_sessions: WeakKeyDictionary[Study, Session] = WeakKeyDictionary()
+_sessions_lock = threading.Lock()
+
+
+def session_of(study: Study, role: Role | None = None) -> Session:
+    """By default, in the role of the study's sampler or else of its pruner."""
+    study = storage.whole(study)
+    with _sessions_lock:
+        session = _sessions.get(study)
+        if role is None:
+            # The sampler may be ours inside another, as in `PartialFixedSampler`.
+            if session is not None and session.sampler_id == id(study.sampler):
+                return session
+            role = ROLES.get(study.sampler) or ROLES.get(study.pruner, ONLOOKER)
+        if session is None or session.role is not role:
+            session = _sessions[study] = Session(study, role)
+        session.sampler_id = id(study.sampler)
+        return session

@@ -1,0 +1,70 @@
+"""Paired seeds in a study, whose workers have no counter in common, only the storage."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ..inputs.designs import Params
+from ..run.seeds import make_key, scramble
+
+
+@dataclass
+class _Sequence:
+    """One design's way through the seeds: all below `reached` are used, but for the `gaps`."""
+
+    key: int
+    reached: int = 0
+    gaps: list[int] = field(default_factory=list)
+
+
+class SharedSeeds:
+    """Which seeds each design has used, and which running trials hold.
+
+    Attributes:
+        key: Of the study's seeds. All workers follow the first trial's, whatever they were given.
+        key_source: That trial's number.
+    """
+
+    def __init__(self, seed: int | None) -> None:
+        self.key, self.key_source = make_key(seed), math.inf
+        self._used: dict[Params, set[int | str]] = {}
+        self._reserved: dict[int, tuple[Params, Sequence[int]]] = {}
+        self._sequences: dict[Params, _Sequence] = {}
+
+    def follow(self, trial: int, key: int) -> None:
+        if trial < self.key_source:
+            self.key, self.key_source = key, trial
+
+    def use(self, design: Params, seed: int | str) -> None:
+        self._used.setdefault(design, set()).add(seed)
+
+    def reserve(self, trial: int, design: Params, seeds: Sequence[int]) -> None:
+        self._reserved[trial] = design, list(seeds)
+
+    def release(self, trial: int) -> None:
+        self._reserved.pop(trial, None)
+
+    def are_free(self, design: Params, seeds: Sequence[int]) -> bool:
+        return self._used.get(design, set()).isdisjoint(seeds) and self._held(design).isdisjoint(
+            seeds
+        )
+
+    def first_free(self, design: Params, wanted: int) -> list[int]:
+        used, held = self._used.get(design, ()), self._held(design)
+        sequence = self._sequences.get(design)
+        if sequence is None or sequence.key != self.key:
+            sequence = self._sequences[design] = _Sequence(self.key)
+        sequence.gaps = [seed for seed in sequence.gaps if seed not in used]
+        free = [seed for seed in sequence.gaps if seed not in held]
+        while len(free) < wanted:
+            seed = scramble(sequence.reached, self.key)
+            sequence.reached += 1
+            if seed not in used:
+                sequence.gaps.append(seed)
+                free += [seed] * (seed not in held)
+        return free[:wanted]
+
+    def _held(self, design: Params) -> set[int]:
+        return {seed for of, seeds in self._reserved.values() if of == design for seed in seeds}

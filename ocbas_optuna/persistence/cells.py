@@ -1,0 +1,91 @@
+"""One cell: labels and numbers, to text and back."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from ..inputs.values import LARGEST
+
+FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001
+
+_PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,\s'\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?")
+_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+
+
+def write_label(text: str) -> str:
+    """Put an apostrophe before a label that a spreadsheet would run, or that we would trim."""
+    return "'" + text if _needs_guard(text) else text
+
+
+def read_label(cell: str) -> str:
+    if cell.startswith("'") and _needs_guard(cell[1:]):
+        return cell[1:]
+    return cell.strip()
+
+
+def _needs_guard(text: str) -> bool:
+    bare = text.lstrip("'")
+    return not bare or bare != bare.strip() or bare.startswith(FORMULA_STARTS)
+
+
+def write_number(number: float, decimal: str) -> str:
+    return "" if math.isnan(number) else repr(number).replace(".", decimal)
+
+
+def decimal_mark(cell: str) -> str | None:
+    """The decimal mark that this cell proves its file to use, if it proves one."""
+    text = cell.strip()
+    if _MAYBE_THOUSANDS.fullmatch(text):
+        return None
+    if grouped := _GROUPED.fullmatch(text):
+        return grouped[3]
+    if _PLAIN.fullmatch(text):
+        return next((mark for mark in ".," if mark in text), None)
+    return None
+
+
+def read_number(cell: str, decimal: str) -> float:
+    """A number as people and spreadsheets write it. The error's text completes "the value ..."."""
+    text = cell.strip().replace("\u2212", "-")
+    unclear = _MAYBE_THOUSANDS.fullmatch(text)
+    if unclear and unclear[1] != decimal:
+        whole = text.replace(unclear[1], "")
+        raise ValueError(
+            f"{cell!r} is ambiguous: write {whole} or {text.replace(unclear[1], decimal)}"
+        )
+    if _PLAIN.fullmatch(text):
+        number = float(text.replace(",", "."))
+    elif grouped := _GROUPED.fullmatch(text):
+        number = float(f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or 0}")
+    else:
+        raise ValueError(f"{cell[:60]!r} is not a number")
+    if abs(number) > LARGEST:
+        raise ValueError(f"{cell[:60]!r} is beyond ±{LARGEST:g}")
+    return number
+
+
+def read_duration(cell: str, decimal: str) -> float:
+    """A number, or h:mm:ss in seconds."""
+    text = cell.strip()
+    if not text:
+        raise ValueError("is missing")
+    if clock := _CLOCK.fullmatch(text):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
+    if re.fullmatch(r"\d+:\d\d([.,]\d+)?", text):
+        raise ValueError(f"{cell!r} could be h:mm or m:ss: write it as h:mm:ss")
+    duration = read_number(cell, decimal)
+    if duration < 0:
+        raise ValueError(f"{cell!r} is negative")
+    return duration
+
+
+def read_seed(cell: str) -> int | None:
+    """A whole number, also with the zeros or separators that table programs add; else None."""
+    try:
+        return int(cell)
+    except ValueError:
+        whole = re.fullmatch(r"(\d+|\d{1,3}(?:[.,\s']\d{3})+)(?:[.,]0{1,2})?", cell.strip())
+        return int(re.sub(r"\D", "", whole[1])) if whole else None

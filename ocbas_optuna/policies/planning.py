@@ -1,0 +1,122 @@
+"""A round's plan: a policy's slices, within the rules that hold for every policy."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..goals.question import Question
+from ..inference.arrays import Array, highest, total
+from ..inference.estimates import Estimates
+from .base import JUST_UNDER, Policy
+from .sharing import concentrate, scaled
+
+PROBE = 1e-12
+"""The first round, as a share of the budget: short enough to buy one replication a design."""
+
+GROWTH = 3.0
+"""After a failure, which may be a cut-off, the next slice is this many times as long."""
+
+
+def plan(
+    policy: Policy,
+    question: Question,
+    estimates: Estimates,
+    budget: float,
+    remaining: Array,
+    time: float | None = None,
+) -> Array:
+    """Each design's slice in the next round. All zero in a run without an open design."""
+    amount = None if time is None else np.minimum(time, remaining)
+    slices = _round(policy, question, estimates, budget, amount)
+    if amount is None:
+        return np.asarray(np.minimum(_at_most(slices, remaining), estimates.room))
+
+    # What a full design cannot take goes to the others.
+    room, given = estimates.room, np.zeros_like(slices)
+    while (slices > room).any():
+        given += np.where(slices > room, room, 0.0)
+        room = np.where(slices > room, 0.0, room)
+        rest = replace(estimates, room=room)
+        slices = _round(policy, question, rest, budget, amount - total(given))
+    return np.asarray(given + slices)
+
+
+def _round(
+    policy: Policy, question: Question, estimates: Estimates, budget: float, time: Array | None
+) -> Array:
+    least = _least_slices(estimates, budget)
+    started = estimates.count + estimates.running
+    starting = estimates.open & (started < policy.least_count)
+    if not starting.any() and (estimates.known | ~estimates.open).all():
+        return _policy_round(policy, question, estimates, least, time)
+
+    ready = estimates.open & estimates.known & ~starting
+    # While every first replication is still running, further workers go round the designs.
+    idle = ~(ready | starting).any(axis=-1, keepdims=True)
+    starting |= idle & estimates.open
+    probe = (min(PROBE * budget, 1.0) if budget < np.inf else PROBE) / started.shape[-1]
+    first = np.where(estimates.known & (estimates.time > 0), estimates.duration / 10, probe)
+    first = np.maximum(np.maximum(first, least), policy.first_slice - estimates.time) * starting
+    rest = replace(estimates, room=estimates.room.copy())
+    rest.room[~ready] = 0.0
+
+    if time is None:
+        later = _policy_round(policy, question, rest, least, None)
+        return np.where(starting.any(axis=-1, keepdims=True), first, later)
+    first = np.maximum(first, time / np.maximum(total(estimates.open), 1) * starting)
+    first = concentrate(first, least, estimates.time, time) if least.any() else first
+    first = np.where(ready.any(axis=-1, keepdims=True), _at_most(first, time), scaled(first, time))
+    left = time - total(first)
+    return np.asarray(
+        first + _policy_round(policy, question, rest, least, left * (left > 1e-9 * time))
+    )
+
+
+def _policy_round(
+    policy: Policy, question: Question, estimates: Estimates, least: Array, time: Array | None
+) -> Array:
+    if not estimates.open.any():
+        return np.zeros(estimates.room.shape)
+    slices = policy.plan(estimates, question, time) * estimates.open
+    if not least.any():
+        return np.asarray(slices)
+    slices = concentrate(slices, least, -slices, total(slices))
+    return slices if time is None else scaled(slices, time)
+
+
+def _least_slices(estimates: Estimates, budget: float) -> Array:
+    """The shortest slices worth giving to designs whose replications may be getting cut off."""
+    if not estimates.failures.any():
+        return estimates.failures
+    known = estimates.known
+    # A run that never finishes must not eat the budget. Once its slices stop growing, its
+    # failures count towards setting it aside.
+    slowest = highest(estimates.duration * (known & (estimates.time > 0)))
+    cap = np.minimum(budget / (8 * known.shape[-1]), np.where(slowest > 0, 1e3 * slowest, 1e30))
+    outlast = GROWTH * estimates.longest_failure
+    # Each slice loses its last replication, so longer ones waste less and favour short runs less.
+    several = estimates.duration * np.sqrt(estimates.failures) * 2 * known
+    return np.asarray(np.minimum(np.maximum(outlast, several), cap))
+
+
+def _at_most(slices: Array, amount: Array) -> Array:
+    over = total(slices) > amount
+    if not over.any():
+        return slices
+    return np.where(over, scaled(slices, np.where(over, amount, 0.0)), slices)
+
+
+def room_left(
+    time: Array, count: Array, max_design_time: float | None, running: Array | None = None
+) -> Array:
+    """The time of the whole replications that are expected to fit under the cap on a design."""
+    if max_design_time is None:
+        return np.full(time.shape, np.inf)
+    running = np.zeros(time.shape) if running is None else running
+    room = np.maximum(max_design_time - time, 0.0)
+    timed = (count > 0) & (time > 0)
+    duration = np.where(timed, time / np.maximum(count, 1), 1.0)
+    fitting = np.maximum(np.floor(room / duration + 1e-9) - running, 0.0)
+    return np.asarray(np.where(timed, fitting * duration * JUST_UNDER, room * (running == 0)))

@@ -1,0 +1,150 @@
+"""The outcome of a run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..inputs import checks
+from ..inputs.designs import label
+from ..persistence import format_1, pickles
+from . import display
+from .findings import Findings
+from .rows import Row, Rows
+
+if TYPE_CHECKING:
+    import pandas
+
+
+class Result:
+    """The answer of a run at one moment. It prints as a verdict above a ranked table.
+
+    Results come from `Allocator.result`, `select` and `summarize`.
+
+    Attributes:
+        selected: The picks: `[best]`, or what the goal asks for.
+        best: The first pick, by estimated mean. None if no design meets the goal's limits.
+        spent: The sum of all durations.
+        replications: How many there were, failed ones included.
+        stop_reason: `"budget"`, `"confidence"`, `"max_design_time"`, `"failures"`,
+            `"zero_durations"`, `"timeout"`, `"callback"`, `"interrupted"`, `"error"`, or None
+            while the run goes on.
+    """
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings, self._posterior = findings, findings.posterior
+        self.selected = findings.selected
+        self.best = self.selected[0] if self.selected else None
+        self.spent = findings.spent
+        self.replications = findings.replications
+        self.stop_reason = findings.stop_reason
+
+    @property
+    def mean(self) -> float | None:
+        """The sample mean of `best`."""
+        return self._findings.row(self._posterior.order[0]).mean if self.selected else None
+
+    @property
+    def stderr(self) -> float | None:
+        """The standard error of that mean."""
+        return self._findings.row(self._posterior.order[0]).stderr if self.selected else None
+
+    @property
+    def x(self) -> Any:
+        """`best`, under scikit-optimize's name."""
+        return self.best
+
+    @property
+    def fun(self) -> float | None:
+        """`mean`, under scikit-optimize's name."""
+        return self.mean
+
+    @property
+    def pcs(self) -> float:
+        """The posterior chance that `selected` is exactly right. Not a stopping guarantee."""
+        return self._posterior.pcs_and_regret[0]
+
+    @property
+    def apcs(self) -> float:
+        """The paper's lower bound on that chance, kept between 0 and `pcs`."""
+        return self._posterior.apcs
+
+    @property
+    def regret(self) -> float | None:
+        """The expected loss from a pick, in value units; None under limits or for Pareto."""
+        return self._posterior.pcs_and_regret[1]
+
+    @cached_property
+    def designs(self) -> dict[Any, Row]:
+        """`{design: row}`, best first."""
+        return Rows(
+            (self._findings.designs[at], self._findings.row(at)) for at in self._posterior.order
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as strict JSON data. `designs` is keyed by each design's text."""
+        names = "best mean stderr x fun selected pcs apcs regret spent replications stop_reason"
+        fields = {name: _plain(getattr(self, name)) for name in names.split()}
+        texts = [label(design) for design in self.designs]
+        if len(set(texts)) < len(texts):
+            texts = [repr(design) for design in self.designs]
+        return {
+            **fields,
+            "designs": dict(zip(texts, map(asdict, self.designs.values()), strict=True)),
+        }
+
+    def to_dataframe(self) -> pandas.DataFrame:
+        """The rows as a pandas table indexed by design, best first. Needs the extra `pandas`."""
+        pd = checks.import_extra("pandas", "pandas")
+        records = [asdict(row) for row in self.designs.values()]
+        for record in records:
+            for name, summary in record.pop("outputs").items():
+                record.update({f"{name}_{field}": value for field, value in summary.items()})
+        designs = [label(each) if isinstance(each, Mapping) else each for each in self.designs]
+        frame: pandas.DataFrame = pd.DataFrame(
+            records, index=pd.Index(designs, name="design", tupleize_cols=False)
+        )
+        return frame
+
+    def __str__(self) -> str:
+        return display.text(self._findings)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result: selected={self.selected!r}, mean={self.mean!r}, spent={self.spent!r},"
+            f" stop_reason={self.stop_reason!r}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return display.html(self._findings)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return pickles.versioned(self._findings.dump())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Result.__init__(self, Findings.load(pickles.current(state, "result", format_1.result)))
+
+
+def findings_of(result: Result) -> Findings:
+    """For the plots, which take a result."""
+    if not isinstance(result, Result):
+        raise TypeError(f"expected a Result, such as allocator.result(), not {result!r}")
+    return result._findings  # noqa: SLF001 (a function, so that it is no member of a public class)
+
+
+def _plain(value: Any) -> Any:
+    """`value` in the types that JSON has."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    return value if value is None or isinstance(value, (str, int)) else label(value)

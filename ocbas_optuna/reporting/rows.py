@@ -1,0 +1,85 @@
+"""What a result says of each design."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..inference.estimates import Estimates
+from ..inputs.designs import freeze
+from ..inputs.values import Output
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One output of one design. `mean` is None without a value; the others, without two."""
+
+    mean: float | None
+    std: float | None
+    stderr: float | None
+
+
+@dataclass(frozen=True)
+class Row:
+    """What is known of one design.
+
+    Attributes:
+        count: Replications that gave a value.
+        mean: Their mean, or None. With several outputs, that of the goal's first.
+        std: Their standard deviation; None without two values.
+        stderr: The standard error of the mean; likewise.
+        mean_duration: Over all its replications, failed ones too; None without any.
+        time: All the time that it was charged.
+        failures: Replications that failed or were cut off.
+        set_aside: Whether it gets no more time because it keeps failing.
+        outputs: `mean`, `std` and `stderr` for each named output.
+    """
+
+    count: int
+    mean: float | None
+    std: float | None
+    stderr: float | None
+    mean_duration: float | None
+    time: float
+    failures: int
+    set_aside: bool
+    outputs: Mapping[str, Summary]
+
+
+class Rows(dict[Any, Row]):
+    """Rows by design, in which a plain dict finds the design that it equals."""
+
+    def __getitem__(self, design: Any) -> Row:
+        return super().__getitem__(freeze(design))
+
+    def __contains__(self, design: object) -> bool:
+        return super().__contains__(freeze(design))
+
+
+def row_of(estimates: Estimates, position: int) -> Row:
+    count, failures = int(estimates.count[position]), int(estimates.failures[position])
+    time = float(estimates.time[position])
+    summaries = {output: summary_of(estimates, output, position) for output in estimates.mean}
+    first = next(iter(summaries.values()))
+    return Row(
+        count=count,
+        mean=first.mean,
+        std=first.std,
+        stderr=first.stderr,
+        mean_duration=time / (count + failures) if count + failures else None,
+        time=time,
+        failures=failures,
+        set_aside=bool(estimates.set_aside[position]),
+        outputs={name: summary for name, summary in summaries.items() if name is not None},
+    )
+
+
+def summary_of(estimates: Estimates, output: Output, position: int) -> Summary:
+    count = estimates.count[position]
+    mean = float(estimates.mean[output][position]) if count else None
+    if count < 2:
+        return Summary(mean, None, None)
+    std = math.sqrt(estimates.variance[output][position])
+    return Summary(mean, std, std / math.sqrt(count))

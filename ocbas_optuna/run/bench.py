@@ -1,0 +1,82 @@
+"""Which designs get no more time, why, and when they get another chance."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+FRESH_TRIES = 3
+"""For a design that was set aside, when a run resumes."""
+
+AFTER_AN_OUTAGE, ALONE = (2, 50), (10, 100)
+"""In mid-run it gets one more whenever the replications have grown so many times, plus so many.
+That is soon if it has worked before, or if others fail too."""
+
+
+class Bench:
+    """Sets of positions.
+
+    Attributes:
+        set_aside: They keep failing. A value brings one back.
+        retired: They have nothing left to run.
+        outsiders: They are shown, but were never candidates.
+        ruined: They have given an infinitely bad value.
+        cuts: How often another pruner has ended each design's trials.
+    """
+
+    def __init__(self) -> None:
+        self.set_aside: set[int] = set()
+        self.retired: set[int] = set()
+        self.outsiders: set[int] = set()
+        self.ruined: set[int] = set()
+        self.cuts: Counter[int] = Counter()
+        self._tries: dict[int, int] = {}
+        self._next_try = 0
+
+    def put_aside(self, position: int, replications: int, has_worked: bool) -> None:
+        """After a failure that is one too many."""
+        outage = has_worked or len(self.set_aside | {position}) > 1
+        times, plus = AFTER_AN_OUTAGE if outage else ALONE
+        self._next_try = times * replications + plus
+        self.set_aside.add(position)
+        self._tries[position] = max(self._tries.get(position, 0) - 1, 0)
+
+    def bring_back(self, position: int) -> None:
+        self.set_aside.discard(position)
+        self._tries.pop(position, None)
+
+    def pardon(self, tries: int = FRESH_TRIES) -> None:
+        self._tries = dict.fromkeys(self.set_aside, tries)
+
+    def pardon_if_due(self, replications: int) -> None:
+        if replications >= self._next_try:
+            self._next_try = 2 * replications + 1
+            self.pardon(1)
+
+    def barred(self, size: int) -> set[int]:
+        """The ruined designs are behind the others, as long as there are others."""
+        behind = self.outsiders | self.ruined
+        return behind if len(behind | self.set_aside) < size else self.outsiders
+
+    def closed(self, size: int) -> set[int]:
+        failing = {position for position in self.set_aside if not self._tries.get(position)}
+        return failing | self.retired | self.barred(size)
+
+    def is_closed(self, position: int, size: int) -> bool:
+        if position in self.set_aside:
+            return not self._tries.get(position)
+        behind = position in self.ruined or position in self.outsiders
+        return position in self.retired or (behind and position in self.barred(size))
+
+    def dump(self) -> dict[str, Any]:
+        """The other sets come from Optuna studies, which are their own record."""
+        return {
+            "set aside": sorted(self.set_aside),
+            "fresh tries": dict(self._tries),
+            "next try": self._next_try,
+        }
+
+    def load(self, stored: Mapping[str, Any]) -> None:
+        self.set_aside = set(stored["set aside"])
+        self._tries, self._next_try = stored.get("fresh tries", {}), stored.get("next try", 0)

@@ -1,0 +1,55 @@
+"""A run's unit of time, and the price of a replication that nobody timed in that unit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from .tally import Tally
+
+SECONDS, OWN = "seconds", "own"
+"""Wall-clock seconds that we measured, and whatever unit the user's durations are in."""
+
+
+@dataclass
+class Batch:
+    """Finished replications of one design.
+
+    Attributes:
+        columns: One list for each output, with NaN for a failure.
+        clocked: Which of the durations are our own wall-clock seconds.
+        has_bare_value: Whether any of those belongs to a value, not to a failure.
+    """
+
+    columns: list[list[float]]
+    durations: list[float] = field(default_factory=list)
+    clocked: list[int] = field(default_factory=list)
+    has_bare_value: bool = False
+
+
+@dataclass
+class Clock:
+    """Seconds are never added to the user's unit: once that has been seen, it is the run's.
+
+    Attributes:
+        unit: None until a value or a duration shows it. Failures alone do not.
+        mixed: Whether there have been values in both units.
+    """
+
+    unit: str | None = None
+    mixed: bool = False
+
+    def observe(self, own: bool, bare_value: bool) -> None:
+        """Take note of a duration that the user gave, or of a value that we timed."""
+        self.mixed |= (own and self.unit == SECONDS) or (bare_value and (own or self.unit == OWN))
+        if own or (bare_value and self.unit is None):
+            self.unit = OWN if own else SECONDS
+
+    def accepts(self, unit: str) -> bool:
+        return unit == OWN or self.unit != OWN
+
+    def price(self, duration: float | None, unit: str, position: int | None, tally: Tally) -> float:
+        """A duration in the run's unit: as given, or else its design's mean, or else everyone's."""
+        if duration is not None and self.accepts(unit):
+            return duration
+        own = 0.0 if position is None else tally.mean_duration(position)
+        return own or tally.spent / max(tally.replications, 1)

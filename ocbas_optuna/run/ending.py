@@ -1,0 +1,93 @@
+"""Whether a run has ended, and why, at a constant cost for each replication."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..goals.question import Question
+from ..policies.planning import room_left
+from ..settings import Settings
+from .tally import Tally
+
+RECHECK = 0.02
+"""The comparisons are looked at again when the replications have grown by this share."""
+
+FREE_STREAK = 1000
+"""This many replications in a row without any time mean that the clock is not running."""
+
+
+class Ending:
+    def __init__(self, settings: Settings) -> None:
+        self.cap = settings.max_design_time
+        self.verdict: str | None = None
+        self.next_check = 0
+        self.free_streak = 0
+        self.stuck = (-1, 0)  # a design, and how often in a row it alone was told to be free
+
+    def reason(self, tally: Tally, question: Question, settings: Settings) -> str | None:
+        spent = tally.spent >= settings.limit
+        if tally.replications >= self.next_check:
+            self.verdict = self._judge(tally, question)
+            step = 0 if self.verdict else int(RECHECK * tally.replications)
+            self.next_check = tally.replications + max(step, 1)
+        if self.verdict == "confidence" or (self.verdict and not spent):
+            return self.verdict
+        if spent:
+            return "budget"
+        # A long run may have long rounds of a free design, so the streak has to outweigh the rest.
+        if 2 * self.free_streak > 2 * FREE_STREAK + tally.replications + 2 * len(tally.count):
+            return "zero_durations"
+        return None
+
+    def _judge(self, tally: Tally, question: Question) -> str | None:
+        size, bench = len(tally.count), tally.bench
+        cause = "exhausted" if bench.retired else "failures"
+        if len(bench.closed(size)) == size:
+            return cause
+        if question.confidence is None and self.cap is None:
+            return None
+        confident, exhausted = question.progress(tally.estimates(self.cap))
+        if confident:
+            return "confidence"
+        return (cause if self.cap is None else "max_design_time") if exhausted else None
+
+    def look_again(self) -> None:
+        self.next_check = 0
+
+    def note(self, position: int, durations: Sequence[float], tally: Tally) -> None:
+        """Take note of replications that were just counted."""
+        self.free_streak = 0 if any(durations) else self.free_streak + len(durations)
+        if not self.is_open(position, tally, 0):
+            self.look_again()
+
+    def is_open(self, position: int, tally: Tally, running: int) -> bool:
+        return not tally.is_closed(position) and not self.is_full(position, tally, running)
+
+    def is_full(self, position: int, tally: Tally, running: int) -> bool:
+        if self.cap is None:
+            return False
+        time, count = np.array(tally.time[position]), np.array(tally.count[position])
+        return not room_left(time, count, self.cap, np.array(running))
+
+    def check_progress(
+        self, design: Any, position: int, durations: Sequence[float], tally: Tally
+    ) -> None:
+        """Break the caller's loop if it is trying to use up a slice with free replications."""
+        free = not tally.time[position] and not any(durations)
+        times = (self.stuck[1] if self.stuck[0] == position else 0) + 1 if free else 0
+        if times > FREE_STREAK:
+            raise ValueError(
+                f"design {design!r} was told duration 0 {FREE_STREAK:,} times in a row, so its"
+                " slice can never be used up: tell positive durations (1 each counts replications)"
+            )
+        self.stuck = position, times
+
+    def dump(self) -> dict[str, Any]:
+        return {"verdict": self.verdict, "due at": self.next_check, "free": self.free_streak}
+
+    def load(self, stored: Mapping[str, Any]) -> None:
+        self.verdict, self.next_check = stored["verdict"], stored["due at"]
+        self.free_streak = stored["free"]

@@ -1,0 +1,206 @@
+"""Running statistics of each design, in memory that does not grow with the replications."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..inference.arrays import Array
+from ..inference.estimates import Estimates, moments
+from ..inference.pairing import Streams
+from ..inputs.values import Columns, Output
+from ..policies.planning import room_left
+from .bench import Bench
+
+TRIES = 5
+"""Repeated failures after which a design without a value is set aside."""
+
+TRIES_AFTER_A_VALUE = 20
+
+
+class Tally:
+    """Sums for each design. A paired tally also keeps each value, to compare equal indices."""
+
+    def __init__(self, size: int, outputs: Sequence[Output], paired: bool) -> None:
+        self.outputs = list(outputs)
+        self.spent = 0.0
+        self.replications = 0
+        self.count, self.time, self.failures = _zeros(), _zeros(), _zeros()
+        self.longest_failure, self.strikes = _zeros(), _zeros()
+        self.sums = [tuple(_zeros() for _ in range(4)) for _ in outputs]
+        self.streams: list[list[array[float]]] | None = [[] for _ in outputs] if paired else None
+        self.bench = Bench()
+        self.grow(size)
+
+    def grow(self, more: int) -> None:
+        for column in (
+            *self._columns().values(),
+            *(column for sums in self.sums for column in sums),
+        ):
+            column.frombytes(bytes(8 * more))
+        for streams in self.streams or ():
+            streams.extend(_zeros() for _ in range(more))
+
+    def add(
+        self,
+        position: int,
+        columns: Columns,
+        durations: Sequence[float],
+        indices: Sequence[int | None] = (),
+    ) -> None:
+        """Count replications of one design. One without an index is left out of the pairing."""
+        # One at a time, so that the sums do not depend on how replications are batched.
+        time, spent = self.time[position], self.spent
+        for duration in durations:
+            time += duration
+            spent += duration
+        self.time[position], self.spent = time, spent
+        self.replications += len(durations)
+        if self.bench.set_aside:
+            self.bench.pardon_if_due(self.replications)
+        if self.streams is not None:
+            self._keep(position, columns, indices)
+
+        first = self.count[position] == 0
+        if self.strikes[position] or self.longest_failure[position] or math.isnan(sum(columns[0])):
+            self._count_failures(position, columns[0], durations)
+            columns = [[value for value in column if value == value] for column in columns]
+        else:
+            self.count[position] += len(durations)
+        if not columns[0]:
+            return
+        for (origins, sums, squares, cubes), column in zip(self.sums, columns, strict=True):
+            if first:
+                origins[position] = column[0]
+            origin, total = origins[position], sums[position]
+            squared, cubed = squares[position], cubes[position]
+            for value in column:
+                value -= origin
+                total += value
+                squared += value * value
+                cubed += value * value * value
+            sums[position], squares[position], cubes[position] = total, squared, cubed
+
+    def _count_failures(
+        self, position: int, values: Sequence[float], durations: Sequence[float]
+    ) -> None:
+        for value, duration in zip(values, durations, strict=True):
+            if value == value:
+                self.count[position] += 1
+                self.strikes[position] = self.longest_failure[position] = 0
+                self.bench.bring_back(position)
+                continue
+            self.failures[position] += 1
+            # A failure much longer than the last may be a cut-off that a longer slice would cure.
+            if duration <= 1.5 * self.longest_failure[position]:
+                self.strikes[position] += 1
+            self.longest_failure[position] = max(self.longest_failure[position], duration)
+            count, strikes = self.count[position], self.strikes[position]
+            earlier = self.failures[position] - strikes
+            limit = TRIES_AFTER_A_VALUE * (1 + earlier / count) if count else TRIES
+            if strikes >= limit:
+                self.bench.put_aside(position, self.replications, count > 0)
+
+    def _keep(self, position: int, columns: Columns, indices: Sequence[int | None]) -> None:
+        for streams, column in zip(self.streams or (), columns, strict=True):
+            stream = streams[position]
+            for index, value in zip(indices, column, strict=True):
+                if index is not None:
+                    stream.extend([math.nan] * (index + 1 - len(stream)))
+                    stream[index] = value
+
+    def mean_duration(self, position: int) -> float:
+        """Of one design's replications, failed ones included; zero without any."""
+        return self.time[position] / max(self.count[position] + self.failures[position], 1)
+
+    def estimates(self, max_design_time: float | None, running: Array | None = None) -> Estimates:
+        count, time = np.array(self.count), np.array(self.time)
+        room = room_left(time, count, max_design_time, running)
+        if closed := self.bench.closed(len(count)) | self._resting():
+            room[list(closed)] = 0.0
+        longest_failure = np.array(self.longest_failure)
+        if self.bench.set_aside:  # a further try is one replication, not a longer slice
+            longest_failure[list(self.bench.set_aside)] = 0.0
+        barred = self.bench.barred(len(count))
+        mean, variance, powers = {}, {}, {}
+        for output, sums in zip(self.outputs, self.sums, strict=True):
+            origin, *powers[output] = map(np.array, sums)
+            mean[output], variance[output] = moments(count, origin, *powers[output][:2])
+        return Estimates(
+            count,
+            time,
+            mean,
+            variance,
+            np.zeros(len(count)) if running is None else running,
+            room,
+            np.array(self.failures),
+            longest_failure,
+            self._streams(),
+            powers,
+            np.isin(np.arange(len(count)), list(barred)) if barred else None,
+        )
+
+    def final_estimates(self) -> Estimates:
+        """For a result, in which a design lacks room only if it is set aside."""
+        room = np.full(len(self.count), np.inf)
+        room[list(self.bench.set_aside | self.bench.barred(len(room)))] = 0.0
+        return replace(self.estimates(None), room=room)
+
+    def is_closed(self, position: int) -> bool:
+        return self.bench.is_closed(position, len(self.count))
+
+    def _resting(self) -> set[int]:
+        """A design that is cut before it has its first values must not take all of the time."""
+        cuts = self.bench.cuts
+        allowed = TRIES + self.replications / (2 * len(self.count)) if cuts else 0
+        resting = {at for at, number in cuts.items() if self.count[at] < 2 and number > allowed}
+        return resting if len(resting) < len(self.count) else set()
+
+    def dump(self) -> dict[str, Any]:
+        streams = [[list(each) for each in output] for output in self.streams or ()] or None
+        return {
+            **{key: list(column) for key, column in self._columns().items()},
+            "spent": self.spent,
+            "replications": self.replications,
+            "power sums": [[list(column) for column in sums] for sums in self.sums],
+            "values by index": streams,
+            **self.bench.dump(),
+        }
+
+    def load(self, stored: Mapping[str, Any]) -> None:
+        for key, column in self._columns().items():
+            column[:] = array("d", stored[key])
+        self.spent, self.replications = stored["spent"], stored["replications"]
+        self.sums = [tuple(array("d", each) for each in sums) for sums in stored["power sums"]]
+        if (streams := stored["values by index"]) is not None:
+            self.streams = [[array("d", each) for each in output] for output in streams]
+        self.bench.load(stored)
+
+    def _columns(self) -> dict[str, array[float]]:
+        """One number for each design, under the names that are stored."""
+        return {
+            "values": self.count,
+            "time": self.time,
+            "failures": self.failures,
+            "longest failure": self.longest_failure,
+            "failures in a row": self.strikes,
+        }
+
+    def _streams(self) -> Streams | None:
+        if self.streams is None:
+            return None
+        length = np.fromiter(map(len, self.streams[0]), dtype=np.intp)
+        values = {
+            output: np.frombuffer(b"".join(streams))
+            for output, streams in zip(self.outputs, self.streams, strict=True)
+        }
+        return Streams(values, length.cumsum() - length, length)
+
+
+def _zeros() -> array[float]:
+    return array("d")

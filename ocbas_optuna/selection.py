@@ -1,0 +1,63 @@
+"""`select`: one call that makes an allocator and runs it."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from typing import Any
+
+from .allocator import Allocator
+from .goals.base import Goal
+from .policies.base import Policy
+from .reporting.result import Result
+from .runner.loop import Catch
+from .settings import KEYWORDS, Tolerance
+
+
+def select(
+    simulate: Callable[[Any, int], Any],
+    designs: Iterable[Any],
+    budget: float | None = None,
+    *,
+    timeout: float | None = None,
+    n_jobs: int = 1,
+    executor: Executor | None = None,
+    catch: Catch = (),
+    callback: Callable[[Allocator], object] | None = None,
+    progress: bool | None = None,
+    direction: str = "minimize",
+    policy: str | Policy = "ocbas+",
+    confidence: float | None = None,
+    tolerance: Tolerance = 0.0,
+    paired: bool = False,
+    goal: Goal | None = None,
+    max_design_time: float | None = None,
+    seed: int | None = None,
+    log: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Simulate the designs until the answer is found, and return it.
+
+    >>> import random
+    >>> def simulate(design, seed):
+    ...     rng = random.Random(seed)
+    ...     return rng.gauss(design, 2), rng.uniform(1, 9)
+    >>> select(simulate, [3, 0, 5], budget=2_000, seed=1).best
+    0
+
+    `simulate(design, seed)` gives `(value, duration)`, or a bare value, which is timed in seconds.
+    `Allocator.run` describes the keywords up to `progress`, and `Allocator` the others.
+    """
+    keywords = {name: value for name, value in locals().items() if name in KEYWORDS}
+    if budget is None and (timeout, callback) != (None, None) and confidence is not None:
+        keywords["budget"] = math.inf  # something else ends the run, so a tie is no danger
+    return Allocator(designs, log=log, **keywords).run(
+        simulate,
+        timeout=timeout,
+        n_jobs=n_jobs,
+        executor=executor,
+        catch=catch,
+        callback=callback,
+        progress=progress,
+    )
