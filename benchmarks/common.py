@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -21,6 +22,12 @@ def scaled(runs, scale, least=2):
     return max(round(runs * scale), least)
 
 
+def in_parallel(work, cases):
+    """`work(*case)` for each case, in order, on all cores."""
+    with ProcessPoolExecutor() as pool:
+        yield from pool.map(work, *zip(*cases, strict=True))
+
+
 def table(header, rows):
     """Print Markdown, a row as soon as it is measured."""
     print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
@@ -32,10 +39,10 @@ def percent(share, runs):
     return f"{100 * share:.1f}% ± {100 * math.sqrt(share * (1 - share) / runs):.1f}"
 
 
-def plus_minus(value, error):
+def plus_minus(value, error, digits=3):
     if value == math.inf:
         return "never"
-    digits = 2 - math.floor(math.log10(abs(value) or 1))
+    digits -= 1 + math.floor(math.log10(abs(value) or 1))
     value, error = round(value, digits), round(error, digits)
     return f"{value:,.{max(digits, 0)}f} ± {error:,.{max(digits, 0)}f}"
 

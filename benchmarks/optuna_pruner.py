@@ -9,7 +9,7 @@ import random
 import statistics
 
 import optuna
-from common import mean_and_error, parser, plus_minus, scaled, table
+from common import in_parallel, mean_and_error, parser, plus_minus, scaled, table
 
 from ocbas_optuna import OCBASPruner, replicate, summarize
 
@@ -31,6 +31,7 @@ def run(case, instances, seed):
     """One study: with WilcoxonPruner if `instances` is given, else with ours."""
     dimensions, deviation, common, cost_ratio, budget = case
     rng, spent = random.Random(seed), 0.0
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
 
     def objective(trial):
         params = {n: trial.suggest_float(f"x{n}", -4, 4) for n in range(dimensions)}
@@ -54,7 +55,7 @@ def run(case, instances, seed):
                 break
         return statistics.fmean(values)
 
-    ours = OCBASPruner(paired=common > 0, seed=seed)
+    ours = OCBASPruner(instances=range(1000) if common else None, seed=seed)
     pruner = ours if instances is None else optuna.pruners.WilcoxonPruner()
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed), pruner=pruner)
     study.optimize(objective)
@@ -63,7 +64,7 @@ def run(case, instances, seed):
 
 
 def cells(case, instances, seeds):
-    losses = zip(*(run(case, instances, seed) for seed in seeds), strict=True)
+    losses = zip(*in_parallel(run, [(case, instances, seed) for seed in seeds]), strict=True)
     return [plus_minus(*mean_and_error(each)) for each in losses]
 
 
@@ -72,7 +73,6 @@ def row(name, seeds):
 
 
 if __name__ == "__main__":
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
     seeds = range(scaled(100, parser(__doc__).parse_args().scale))
     ours = ["ours, `best_params`", "ours, `summarize`"]
     table(["problem", "Wilcoxon, 20", "Wilcoxon, 60", *ours], (row(name, seeds) for name in CASES))

@@ -77,10 +77,37 @@ def cost(scale):
         yield "SQLite" if on_disk else "memory", f"{trials:,}", *cells
 
 
+def late_over_early(storage, seed, size):
+    """The cost of the last trials of a study over that of as many from a tenth of its length."""
+    study, objective = (
+        study_with(SAMPLERS["OCBASSampler"](seed=seed), storage),
+        noisy_objective(seed)[0],
+    )
+    seconds = []
+    for end in (size // 10, size):
+        study.optimize(objective, n_trials=end - size // 20 - len(study.get_trials(False)))
+        start = time.perf_counter()
+        study.optimize(objective, n_trials=size // 20)
+        seconds.append(time.perf_counter() - start)
+    return seconds[1] / seconds[0]
+
+
+def growth(scale):
+    from distributed import Client
+    from optuna_integration import DaskStorage
+
+    size = scaled(10_000, min(scale, 1), 100)
+    yield "memory", plus_minus(*mean_and_error([late_over_early(None, s, size) for s in range(5)]))
+    with Client(n_workers=1, dashboard_address=None):
+        ratios = [late_over_early(DaskStorage(), seed, size) for seed in range(2)]
+    yield "`DaskStorage`", plus_minus(*mean_and_error(ratios))
+
+
 if __name__ == "__main__":
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     scale = parser(__doc__).parse_args().scale
     table(["storage", "trials", "RandomSampler, µs", "OCBASSampler, µs", "ratio"], cost(scale))
+    table(["storage", "a trial at 10,000 over one at 1,000"], growth(scale))
     header = ["300 trials", "studies", "right by `best_params`", "right by best mean"]
     table(header, accuracy(scale))
     table(["smoke study, budget", "picks 1,6,8"], smoke(scaled(400, scale)))

@@ -16,7 +16,7 @@ from common import (
 )
 from goals import DURATIONS
 from sim_tools.ovs.fixed_budget import OCBA, OCBAM
-from sim_tools.ovs.indifference_zone import KNPlusPlus
+from sim_tools.ovs.indifference_zone import KN, KNPlusPlus
 
 from ocbas_optuna import policies, problems, select
 from ocbas_optuna.experiments import estimate_pcs
@@ -60,14 +60,20 @@ def fixed_budget(runs):
 
 
 def to_confidence(runs):
-    models = [Model(MEANS, seed) for seed in range(runs // 4)]
-    right = [m.is_right(KNPlusPlus(m, 10, 1, 0.05, n_0=10, obj="min").solve()) for m in models]
-    counts = [model.spent for model in models]
-    yield "sim-tools KN++", plus_minus(*mean_and_error(counts)), percent(np.mean(right), len(right))
-    options = {"runs": runs, "confidence": 0.95, "tolerance": 1}
-    ours = [estimate_pcs(COUNTED, [1e9], seed=seed, **options) for seed in range(10)]
-    counts, right = [each.replications[0] for each in ours], [each.pcs[0] for each in ours]
-    yield "OCBAS+", plus_minus(*mean_and_error(counts)), percent(np.mean(right), 10 * runs)
+    for rule, first in [(KN, 20), (KN, 40), (KN, 60), (KNPlusPlus, 10)]:
+        models = [Model(MEANS, seed) for seed in range(runs // 4)]
+        right = [m.is_right(rule(m, 10, 1, 0.05, n_0=first, obj="min").solve()) for m in models]
+        counts = plus_minus(*mean_and_error([model.spent for model in models]))
+        yield (
+            f"sim-tools {rule.__name__}, n₀ = {first}",
+            counts,
+            percent(np.mean(right), len(right)),
+        )
+    for name, proven, each in [("ours, `proven=True`", True, runs // 5), ("ours", False, runs)]:
+        options = {"runs": each, "confidence": 0.95, "tolerance": 1, "proven": proven}
+        ours = [estimate_pcs(COUNTED, [1e9], seed=seed, **options) for seed in range(10)]
+        counts, right = [one.replications[0] for one in ours], [one.pcs[0] for one in ours]
+        yield name, plus_minus(*mean_and_error(counts)), percent(np.mean(right), 10 * each)
 
 
 def top_three(runs):

@@ -10,9 +10,11 @@ from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
 
+import banks
 from common import parser, scaled, table
+from replay import simulator_of
 
-from ocbas_optuna import select
+from ocbas_optuna import grid, select
 from ocbas_optuna.cli import main
 
 
@@ -32,6 +34,40 @@ def apart(*arguments):
 def run_designs(size):
     gauss = random.Random(0).gauss
     select(lambda design, seed: (gauss(design, 0.1 * size), 1), range(size), 10 * size)
+
+
+def run_surface(designs, replications):
+    gauss = random.Random(0).gauss
+
+    def simulate(design, seed):
+        return gauss(sum((level - 3) ** 2 for level in design.values()) / 20, 1), 1
+
+    select(simulate, designs, replications, surface=True)
+
+
+def run_flow_line(replications):
+    bank = banks.load("flowline")
+    select(simulator_of(bank), bank.designs, replications, direction="maximize", surface=True)
+
+
+def run_instances(size):
+    select(lambda design, item: (design + item % 7, 1), range(10), 100, instances=range(size))
+
+
+def surface_rows():
+    large = grid(**dict.fromkeys("abcde", range(10)))
+    for name, count, *work in [
+        ("flowline", 2000, run_flow_line),
+        ("100,000 designs", 2000, run_surface, large),
+        ("100,000 designs", 50_000, run_surface, large),
+    ]:
+        seconds, megabytes = apart(*work, count)
+        yield name, f"{count:,}", f"{seconds / count * 1e3:.2f}", f"{megabytes:.0f}"
+
+
+def instance_rows():
+    for size in (1000, 10**6):
+        yield f"{size:,}", f"{min(apart(run_instances, size)[0] for _ in range(5)):.3f}"
 
 
 def report_on(path):
@@ -66,4 +102,6 @@ def log_rows(scale):
 if __name__ == "__main__":
     scale = parser(__doc__).parse_args().scale
     table(["designs", "seconds", "µs a replication", "MB"], design_rows(scale))
+    table(["surface", "replications", "ms a replication", "MB"], surface_rows())
+    table(["instances", "seconds for the first 100 replications"], instance_rows())
     table(["rows", "seconds", "ratio to `csv.reader` alone", "MB"], log_rows(scale))

@@ -1,7 +1,9 @@
 """How often a run that stops at 95% confidence is wrong by the tolerance or more."""
 
+import banks
 import numpy as np
-from common import mean_and_error, parser, percent, scaled, table
+from common import in_parallel, mean_and_error, parser, percent, scaled, table
+from replay import problem_of
 
 from ocbas_optuna import problems
 from ocbas_optuna.experiments import estimate_pcs
@@ -16,6 +18,22 @@ def coins(chances):
         chances,
         lambda designs, rng: (rng.random(designs.size) < chances[designs], np.ones(designs.size)),
         direction="maximize",
+    )
+
+
+def disagreements(best, rival):
+    """Right-or-wrong scores on shared items. Each design alone is wrong with its own chance."""
+    chances = np.array([best, rival])
+
+    def paired(designs, common, rng):
+        alone = (common > 0.2 + designs / 2) & (common < 0.2 + designs / 2 + chances[designs])
+        return (common > 0.1) & ~alone, np.ones(designs.size)
+
+    return Problem(
+        0.9 - chances,
+        lambda designs, rng: paired(designs, rng.random(designs.size), rng),
+        direction="maximize",
+        sample_paired=paired,
     )
 
 
@@ -42,11 +60,24 @@ def cases():
     yield "successes: 0.05 against four of 0.02", coins([0.05] + [0.02] * 4), 0.03, False
     yield "successes: 0.5 against four of 0.4", coins([0.5] + [0.4] * 4), 0.1, False
     yield "successes: 0.02 against four of 0.005", coins([0.02] + [0.005] * 4), 0.015, False
+    yield "successes: 0.006 against 0.001", coins([0.006, 0.001]), 0.005, False
+    yield "alone wrong: 0.001 against 0.006, paired", disagreements(0.001, 0.006), 0.005, True
+    yield "alone wrong: 0.02 against 0.025, paired", disagreements(0.02, 0.025), 0.005, True
     yield "lognormal: spreads 0.1 and 1", lognormal([1, 1.15], [0.1, 1]), 0.15, False
     yield "lognormal: spreads 0.1 and 1.5", lognormal([1, 1.15], [0.1, 1.5]), 0.15, False
 
 
-def row(name, problem, tolerance, paired, runs):
+def bank_cases():
+    """The tolerance is a fifth of a replication's deviation."""
+    for name in banks.NAMES:
+        if name != "flowline":
+            bank = banks.load(name)
+            yield name, problem_of(bank), float(f"{bank.sigma / 5:.2g}"), False
+            yield f"{name}, paired", problem_of(bank), float(f"{bank.sigma / 5:.2g}"), True
+
+
+def row(kind, number, runs):
+    name, problem, tolerance, paired = list(kind())[number]
     options = {"confidence": 0.95, "tolerance": tolerance, "paired": paired, "progress": False}
     batches = [
         estimate_pcs(problem, [1e12], runs=runs // 10, seed=seed, **options) for seed in range(10)
@@ -57,5 +88,7 @@ def row(name, problem, tolerance, paired, runs):
 
 
 if __name__ == "__main__":
-    runs = scaled(4000, parser(__doc__).parse_args().scale, 10)
-    table(["problem", "tolerance", "wrong", "replications"], (row(*case, runs) for case in cases()))
+    scale = parser(__doc__).parse_args().scale
+    for kind, runs in (cases, scaled(4000, scale, 10)), (bank_cases, scaled(400, scale, 10)):
+        rows = in_parallel(row, [(kind, number, runs) for number, _ in enumerate(kind())])
+        table(["problem", "tolerance", "wrong", "replications"], rows)

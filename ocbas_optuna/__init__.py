@@ -9,6 +9,7 @@ from .persistence.format_1 import keep_old_paths as _keep_old_paths
 from .reporting.result import Result
 from .runner.loop import SimulationError
 from .selection import select
+from .tables import analyze
 
 if TYPE_CHECKING:
     from .integration import OCBASPruner, OCBASSampler, replicate, report, shortlist, summarize
@@ -20,6 +21,7 @@ __all__ = [
     "Replication",
     "Result",
     "SimulationError",
+    "analyze",
     "experiments",
     "goals",
     "grid",

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+import random
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -16,13 +17,15 @@ from .goals.base import Goal
 from .inference.arrays import Array
 from .inputs import checks, values
 from .inputs.designs import collect
+from .inputs.times import Time, spoken
 from .persistence import format_1, pickles
 from .policies.base import Policy
 from .reporting.forecast import forecast
 from .reporting.result import Result, findings_of
 from .run import Run, Work
+from .run.schedule import in_turn
 from .runner.loop import Catch, run_to_end
-from .settings import Settings, Tolerance
+from .settings import Range, Settings, Tolerance
 
 
 @dataclass(frozen=True)
@@ -32,12 +35,15 @@ class Replication:
     Attributes:
         design: What to simulate.
         index: Its number among that design's replications, from 0.
-        seed: For the simulator's random numbers; an int below 2**31.
+        seed: For the simulator's random numbers; an int below 2**31. With `instances`, it is the
+            instance's position in the list.
+        instance: With `instances`, the one to run.
     """
 
     design: Any
     index: int
     seed: int
+    instance: Any = field(default=None, compare=False)
 
 
 class Allocator:
@@ -60,7 +66,8 @@ class Allocator:
 
     Args:
         designs: Distinct hashable labels, or dicts of parameters.
-        budget: The sum of durations at which the run ends. None leaves it open.
+        budget: The sum of durations at which the run ends. None leaves it open. A `timedelta`, or
+            text such as `"10min"`, means seconds.
         direction: `"minimize"` or `"maximize"`.
         policy: A name or an object from `ocbas_optuna.policies`.
         confidence: End the run once the pick is within `tolerance` of right at this confidence.
@@ -70,12 +77,21 @@ class Allocator:
         max_design_time: The most time that any one design may get.
         seed: Makes the replications' seeds repeatable.
         log: A CSV file that gets each replication before it is counted, and is resumed from.
+        surface: Assume that designs with similar parameters have similar means, so that each
+            replication informs its neighbours.
+        instances: A finite list of folds, test problems or items, which take the place of seeds.
+            The question is then the best mean over that list.
+        on_failure: The value that a failed replication counts as; a dict for several outputs.
+        proven: Judge the confidence target by the rule that has a proof, for normal values.
+        bounds: `(lowest, highest)` of the values, or a dict of these for several outputs. With
+            `proven`, the proof then needs no normality.
+        max_replications: The number of replications at which the run ends.
     """
 
     def __init__(
         self,
         designs: Iterable[Any],
-        budget: float | None = None,
+        budget: Time | None = None,
         *,
         direction: str = "minimize",
         policy: str | Policy = "ocbas+",
@@ -83,10 +99,18 @@ class Allocator:
         tolerance: Tolerance = 0.0,
         paired: bool = False,
         goal: Goal | None = None,
-        max_design_time: float | None = None,
+        max_design_time: Time | None = None,
         seed: int | None = None,
         log: str | os.PathLike[str] | None = None,
+        surface: bool = False,
+        instances: Iterable[Any] | None = None,
+        on_failure: Tolerance | None = None,
+        proven: bool = False,
+        bounds: Range | None = None,
+        max_replications: int | None = None,
     ) -> None:
+        if seed is None:
+            seed = random.SystemRandom().getrandbits(48)  # so that a report can name it
         self._run = Run(collect(designs, "designs"), Settings.among(locals()))
         self._handed_out: dict[Replication, Work | None] = {}
         if log is not None:
@@ -103,7 +127,7 @@ class Allocator:
         return self._run.settings.budget
 
     @budget.setter
-    def budget(self, budget: float | None) -> None:
+    def budget(self, budget: Time | None) -> None:
         with self._run.lock:
             self._run.set_budget(budget)
 
@@ -123,7 +147,7 @@ class Allocator:
         with self._run.lock:
             return self._run.done
 
-    def ask(self, time: float | None = None) -> dict[Any, float]:
+    def ask(self, time: Time | None = None) -> dict[Any, float]:
         """How long to simulate each design next. Changes nothing.
 
         Any positive time stands for at least one replication. Designs that have no duration yet
@@ -136,13 +160,13 @@ class Allocator:
         Returns:
             `{design: time}`, empty exactly when the run is done.
         """
-        amount = None if time is None else checks.positive(time, "time")
+        amount = None if time is None else checks.positive(spoken(time, "time"), "time")
         run = self._run
         with run.lock:
             if run.done:
                 return {}
             slices = run.plan(amount)
-            return {run.designs.items[at]: float(slices[at]) for at in np.flatnonzero(slices)}
+            return {run.designs.items[at]: float(slices[at]) for at in in_turn(slices)}
 
     def ask_replication(self, design: Any = None) -> Replication | None:
         """One replication to run now, of `design` if given. It counts as running until told.
@@ -156,7 +180,7 @@ class Allocator:
             if position is None or (design is not None and not run.has_room(position)):
                 return None
             work = run.start(position, 1)
-            replication = Replication(run.designs.items[position], work.indices[0], work.seeds[0])
+            replication = self._replication(position, work.indices[0], work.seeds[0])
             self._handed_out[replication] = work
             return replication
 
@@ -175,6 +199,11 @@ class Allocator:
                 self._tell_replication(design, value, duration)
                 return
             position = run.designs.position(design)
+            if run.settings.instances is not None:
+                raise ValueError(
+                    f"which instance gave design {design!r} the value {value!r}? With instances,"
+                    " tell the Replication that ask_replication() gave, not the design"
+                )
             columns, durations = values.parse(design, value, duration, run.outputs)
             if durations:
                 run.tell(position, columns, durations)
@@ -188,7 +217,7 @@ class Allocator:
         self,
         simulate: Callable[..., Any],
         *,
-        timeout: float | None = None,
+        timeout: Time | None = None,
         n_jobs: int = 1,
         executor: Executor | None = None,
         catch: Catch = (),
@@ -197,11 +226,14 @@ class Allocator:
     ) -> Result:
         """Simulate until the run ends, and return the result. Ctrl-C ends it early.
 
+        So do SIGTERM and SIGHUP, unless the program handles or ignores them itself.
+
         To go on afterwards, raise `budget` or `add` a design, and call this again.
 
         Args:
             simulate: `simulate(design, seed)` gives `(value, duration)`, or a bare value, which
                 is timed in wall-clock seconds. A value of NaN or None is a failed replication.
+                With `instances`, it gets an instance in place of the seed.
             timeout: Wall-clock seconds after which no replication starts.
             n_jobs: Worker processes; -1 for one on each core. With `executor`, how many tasks to
                 keep in flight, if not as many as it has workers.
@@ -245,10 +277,14 @@ class Allocator:
         stored = pickles.current(state, "allocator", format_1.allocator)
         self._run = Run.load(stored)
         # What was running can still be told, but may have died with its process: do not wait.
-        designs = self._run.designs.items
-        self._handed_out = {
-            Replication(designs[at], *rest): None for at, *rest in stored["handed out"]
-        }
+        self._handed_out = {self._replication(*each): None for each in stored["handed out"]}
+        for position, index, _ in stored["handed out"]:
+            self._run.give_up_on(position, index)
+
+    def _replication(self, position: int, index: int, seed: int) -> Replication:
+        instances = self._run.settings.instances
+        instance = None if instances is None else instances[seed]
+        return Replication(self._run.designs.items[position], index, seed, instance)
 
     def _tell_replication(self, replication: Replication, value: Any, duration: Any) -> None:
         run, design = self._run, replication.design

@@ -10,18 +10,19 @@ from typing import Any
 
 from .allocator import Allocator
 from .goals.base import Goal
+from .inputs.times import Time
 from .policies.base import Policy
 from .reporting.result import Result
 from .runner.loop import Catch
-from .settings import KEYWORDS, Tolerance
+from .settings import KEYWORDS, Range, Tolerance
 
 
 def select(
-    simulate: Callable[[Any, int], Any],
+    simulate: Callable[..., Any],
     designs: Iterable[Any],
-    budget: float | None = None,
+    budget: Time | None = None,
     *,
-    timeout: float | None = None,
+    timeout: Time | None = None,
     n_jobs: int = 1,
     executor: Executor | None = None,
     catch: Catch = (),
@@ -33,9 +34,15 @@ def select(
     tolerance: Tolerance = 0.0,
     paired: bool = False,
     goal: Goal | None = None,
-    max_design_time: float | None = None,
+    max_design_time: Time | None = None,
     seed: int | None = None,
     log: str | os.PathLike[str] | None = None,
+    surface: bool = False,
+    instances: Iterable[Any] | None = None,
+    on_failure: Tolerance | None = None,
+    proven: bool = False,
+    bounds: Range | None = None,
+    max_replications: int | None = None,
 ) -> Result:
     """Simulate the designs until the answer is found, and return it.
 

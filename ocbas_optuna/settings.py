@@ -10,13 +10,17 @@ from typing import Any
 from .goals import Best
 from .goals.base import Goal
 from .goals.question import Question
+from .inference.surface import Surface
 from .inputs import checks
-from .inputs.values import Output
+from .inputs.instances import checked_instances
+from .inputs.times import spoken
+from .inputs.values import LARGEST, Bounds, Output, check_bounds
 from .policies import OCBASPlus
 from .policies.base import Policy
 from .policies.names import check_fit, checked_policy
 
 Tolerance = float | Mapping[str, float]
+Range = tuple[float, float] | Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,12 @@ class Settings:
     goal: Goal | None = None
     max_design_time: float | None = None
     seed: int | None = None
+    surface: bool = False
+    instances: Sequence[Any] | None = None
+    on_failure: Tolerance | None = None
+    proven: bool = False
+    bounds: Range | None = None
+    max_replications: int | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Settings:
@@ -42,17 +52,56 @@ class Settings:
         for name, check in _CHECKS.items():
             if (value := getattr(self, name)) is not None or name in _NEVER_NONE:
                 object.__setattr__(self, name, check(value, name))
+        if self.instances is not None:
+            object.__setattr__(self, "paired", True)
         check_fit(self.policy, self.goal or Best())
         self._check_combination()
 
     def _check_combination(self) -> None:
         tolerances = self.tolerance.values() if isinstance(self.tolerance, Mapping) else None
         can_tie = self.confidence is not None and not all(tolerances or [self.tolerance])
-        if can_tie and self.budget is None and self.max_design_time is None:
+        if can_tie and not self._has_a_cap:
             raise ValueError(
                 "with tolerance 0 and no budget, a tie would never end the run: give a tolerance"
                 " (the smallest difference that matters) or a budget"
             )
+        if self.proven and self.confidence is None:
+            raise ValueError("proven=True is a rule for a confidence target: give confidence too")
+        _ = self.ranges, self.failure_values  # each checks that it fits the goal
+        if self.surface and not self.policy.learns:
+            raise ValueError(
+                f"policy {type(self.policy).__name__} takes each design by itself, so it cannot go"
+                ' with surface=True: use "ocbas+"'
+            )
+
+    @property
+    def _has_a_cap(self) -> bool:
+        caps = self.budget, self.max_design_time, self.max_replications, self.instances
+        return any(cap is not None for cap in caps)
+
+    @property
+    def population(self) -> float:
+        """How many replications a design can have."""
+        return math.inf if self.instances is None else len(self.instances)
+
+    @property
+    def ranges(self) -> Bounds:
+        if not isinstance(self.bounds, Mapping):
+            return {} if self.bounds is None else dict.fromkeys(self.outputs, self.bounds)
+        if unknown := [name for name in self.bounds if name not in self.outputs]:
+            raise ValueError(f"bounds names {unknown[0]!r}, which is no output of the goal")
+        return dict(self.bounds.items())
+
+    @property
+    def failure_values(self) -> list[float] | None:
+        """What a failed replication counts as, for each output."""
+        if self.on_failure is None:
+            return None
+        if len(self.outputs) > 1 and not isinstance(self.on_failure, Mapping):
+            raise ValueError(f"on_failure must be a dict with a value for each of {self.outputs}")
+        values = list(self._by_output(self.on_failure, "on_failure").values())
+        check_bounds("on_failure", [[value] for value in values], self.outputs, self.ranges)
+        return values
 
     @property
     def limit(self) -> float:
@@ -60,8 +109,12 @@ class Settings:
         return math.inf if self.budget is None else self.budget
 
     @property
+    def most_replications(self) -> float:
+        return self.max_replications or math.inf
+
+    @property
     def ends_by_itself(self) -> bool:
-        return any(end is not None for end in (self.budget, self.confidence, self.max_design_time))
+        return self._has_a_cap or self.confidence is not None
 
     @property
     def outputs(self) -> list[Output]:
@@ -70,7 +123,15 @@ class Settings:
     def question(self, designs: Sequence[Any]) -> Question:
         """What these settings ask of these designs."""
         goal = (self.goal or Best()).bind(designs, checks.SIGNS[self.direction])
-        return Question(goal, self.confidence, self._by_output(self.tolerance, "tolerance"))
+        return Question(
+            goal,
+            self.confidence,
+            self._by_output(self.tolerance, "tolerance"),
+            self.policy.learns,
+            Surface.over(designs) if self.surface else None,
+            self.proven,
+            self.ranges,
+        )
 
     def _by_output(self, amounts: Tolerance, name: str) -> dict[Output, float]:
         outputs = self.outputs
@@ -83,6 +144,7 @@ class Settings:
 
 
 def _budget(budget: Any, name: str) -> float:
+    budget = spoken(budget, name)
     return math.inf if checks.number(budget, name) == math.inf else checks.positive(budget, name)
 
 
@@ -96,6 +158,29 @@ def _tolerance(tolerance: Any, name: str) -> Tolerance:
     if not isinstance(tolerance, Mapping):
         return checks.non_negative(tolerance, name)
     return {key: checks.non_negative(each, f"{name}[{key!r}]") for key, each in tolerance.items()}
+
+
+def _on_failure(value: Any, name: str) -> Tolerance:
+    if isinstance(value, Mapping):
+        return {key: _amount(each, f"{name}[{key!r}]") for key, each in value.items()}
+    return _amount(value, name)
+
+
+def _amount(value: Any, name: str) -> float:
+    if abs(amount := checks.finite(value, name)) > LARGEST:
+        raise ValueError(f"{name} must be within ±{LARGEST:g}, not {value!r}")
+    return amount
+
+
+def _bounds(bounds: Any, name: str) -> Any:
+    if isinstance(bounds, Mapping):
+        return {key: _bounds(each, f"{name}[{key!r}]") for key, each in bounds.items()}
+    if not isinstance(bounds, (tuple, list)) or len(bounds) != 2:
+        raise TypeError(f"{name} must be (lowest, highest), such as (0, 1), not {bounds!r}")
+    low, high = (_amount(each, name) for each in bounds)
+    if low >= high:
+        raise ValueError(f"{name} must be (lowest, highest), not {bounds!r}")
+    return low, high
 
 
 def _goal(goal: Any, name: str) -> Goal:
@@ -115,6 +200,12 @@ _CHECKS: dict[str, Any] = {
     "tolerance": _tolerance,
     "paired": lambda flag, name: bool(flag),
     "goal": _goal,
-    "max_design_time": checks.positive,
+    "max_design_time": lambda time, name: checks.positive(spoken(time, name), name),
     "seed": lambda seed, name: checks.whole(seed, name, 0),
+    "surface": lambda flag, name: bool(flag),
+    "instances": checked_instances,
+    "on_failure": _on_failure,
+    "proven": lambda flag, name: bool(flag),
+    "bounds": _bounds,
+    "max_replications": lambda most, name: checks.whole(most, name, 1),
 }

@@ -1,10 +1,15 @@
 import csv
 import math
 import random
+import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+
+import psutil
+
+from ocbas_optuna import Allocator
 
 ROOT = Path(__file__).parent.parent
 POLICIES = ["ocbas+", "ocbas", "ocba", "equal"]
@@ -67,3 +72,34 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def program(code, *arguments):
+    """The end of an `ocbas run` command line. The code finds its arguments in `a`."""
+    return ["--", sys.executable, "-ISc", f"import sys, time; a = sys.argv[1:]; {code}", *arguments]
+
+
+def default_signals():
+    """A background job inherits them as ignored."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+
+
+def is_alive(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def told(values, **options):
+    """An allocator that has been told `{design: values}`, each of duration 1."""
+    allocator = Allocator(list(values), **options)
+    for design, some in values.items():
+        allocator.tell(design, list(some), [1] * len(some))
+    return allocator
+
+
+def said(result):
+    """What a result prints, without its line breaks."""
+    return " ".join(str(result).split())

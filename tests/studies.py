@@ -10,6 +10,7 @@ import optuna
 from ocbas_optuna import OCBASPruner, OCBASSampler, replicate, report
 
 SPACE = {"x": [0, 1, 2, 3, 4, 5, 6, 7]}
+FOLDS = range(12)
 
 
 def open_storage(address):
@@ -80,6 +81,23 @@ def work(address, name, mode):
             report(trial, 0.0, 1)
         os.kill(os.getpid(), 9)
 
+    def on_folds(trial):
+        x, folds = suggest(trial), []
+
+        def simulate(fold):
+            if mode.endswith("killed"):
+                os.kill(os.getpid(), 9)
+            folds.append(fold)
+            time.sleep(0.02)
+            return x / 99 + (fold + 5 * x) % 12, 1  # the designs are too close to drop
+
+        mean = replicate(trial, simulate)
+        trial.set_user_attr("seeds", folds)
+        return mean
+
+    if mode.startswith("instances"):
+        study_of({"x": [0, 1, 2]}, None, address, name, instances=FOLDS).optimize(on_folds)
+        return
     study = study_of(SPACE, 150, address, name, paired=mode == "paired", seed=None)
     study.optimize(killed if mode.startswith("killed") else lambda trial: sliced(trial, 0.02))
 

@@ -4,13 +4,9 @@ import subprocess
 import sys
 
 import pytest
-from helpers import python, rows_of, wait_until
+from helpers import default_signals, program, python, rows_of, wait_until
 
 TABLE = "design,value,duration\nA,1,10\nA,2,10\nB,5,20\nB,7,20\nC,3,10\nC,3.5,10\n"
-
-
-def program(code, *arguments):
-    return ["--", sys.executable, "-ISc", f"import sys, time; a = sys.argv[1:]; {code}", *arguments]
 
 
 def test_ask(ocbas, log):
@@ -38,7 +34,7 @@ def test_report(ocbas, log, flags, picks):
 def test_report_with_limits_and_a_plot(ocbas, log, tmp_path):
     log.write_text("design,cost,wait,duration\nA,1,9,1\nB,2,4,1\nC,3,1,1\n")
     flags = "--output", "cost", "--at-most", "wait=5", "--plot", tmp_path / "out.png"
-    assert ocbas("report", log, *flags)[1].startswith("Pick: B")
+    assert ocbas("report", log, *flags)[1].count("\nPick: B") == 1
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -66,7 +62,7 @@ def test_run_a_paired_grid_to_confidence(ocbas):
 def test_run_with_several_outputs(ocbas):
     simulate = program("print(f'cost={a[0]} wait={9 - int(a[0])} duration=1')", "{n}")
     flags = "--grid", "n=1,5,8", "--budget", 6, "--output", "cost", "--at-most", "wait=5"
-    assert ocbas("run", *flags, *simulate)[1].startswith("Pick: n=5")
+    assert "\nPick: n=5" in ocbas("run", *flags, *simulate)[1]
 
 
 def test_a_label_reaches_the_program_as_one_word(ocbas, tmp_path):
@@ -101,11 +97,12 @@ def test_a_hung_replication_is_killed_and_charged(ocbas):
 )
 def test_errors_are_one_line(ocbas, arguments, status, cause):
     code, out, err = ocbas(*arguments)
-    assert (code, out, err.count("\n")) == (status, "", 1)
-    assert cause in err
+    (error,) = (line for line in err.splitlines() if not line.startswith("ocbas: warning: "))
+    assert (code, out) == (status, "")
+    assert cause in error
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupted_run_prints_the_result_so_far(log, stop):
     flags = "--design", "A", "--budget", "1e9", "--log", log, "--json", "-j", "2"
     command = [sys.executable, "-m", "ocbas_optuna", "run", *flags, *program("print(1)")]
@@ -115,10 +112,6 @@ def test_an_interrupted_run_prints_the_result_so_far(log, stop):
         result = json.loads(run.stdout.read())
     assert (run.returncode, result["stop_reason"]) == (130, "interrupted")
     assert result["replications"] == len(rows_of(log))
-
-
-def default_signals():
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background job inherits it as ignored
 
 
 def test_the_command_does_not_import_optuna():

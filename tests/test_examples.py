@@ -40,3 +40,13 @@ def test_queue_staffing_resumes(run, tmp_path):
     assert run("queue_staffing", "--seconds", 2).count("Pick: ") == 2
     later = rows_of(tmp_path / "figures" / "servers.csv")
     assert later[: len(first)] == first
+
+
+def test_cross_validation(run):
+    out = run("cross_validation", "--repeats", 1)
+    assert "gamma=0.00" in out.splitlines()[0]
+    assert "where the whole grid has 60" in out
+
+
+def test_optimisers(run):
+    assert run("optimisers", "--starts", 2).startswith("Pick: ")

@@ -1,4 +1,5 @@
 import collections
+import json
 import os
 import subprocess
 import sys
@@ -16,12 +17,13 @@ from studies import SPACE, counts_by_x, one_report, seeds_used, sliced, study_of
 from ocbas_optuna import replicate, report, summarize
 
 
-@pytest.fixture(params=["sqlite", "journal", "postgresql"])
+@pytest.fixture(params=["sqlite", "journal", "postgres", "mariadb"])
 def address(request, tmp_path):
-    if request.param == "postgresql":
-        if "OCBAS_TEST_POSTGRES" not in os.environ:
-            pytest.skip("set OCBAS_TEST_POSTGRES to the URL of a database, as .ci/run does")
-        return os.environ["OCBAS_TEST_POSTGRES"]
+    if request.param in ("postgres", "mariadb"):
+        variable = f"OCBAS_TEST_{request.param.upper()}"
+        if variable not in os.environ:
+            pytest.skip(f"set {variable} to the URL of a database, as .ci/run does")
+        return os.environ[variable]
     return f"sqlite:///{tmp_path}/db" if request.param == "sqlite" else f"{tmp_path}/journal"
 
 
@@ -41,8 +43,9 @@ def check_shared(study, workers, paired=False):
     assert 150 <= result.spent <= 150 + 3 * workers
     assert counts_by_x(result) == collections.Counter(x for x, _ in used)
     assert len(set(used)) == len(used)
-    distinct = len({seed for _, seed in used})
-    assert distinct < 0.7 * len(used) if paired else distinct == len(used)
+    first, second = ({seed for x, seed in used if x == design} for design in (0, 1))
+    assert bool(first & second) == paired
+    assert paired or len({seed for _, seed in used}) == len(used)
 
 
 def test_a_resumed_study_spends_what_remains(address, name):
@@ -149,3 +152,32 @@ def test_a_long_trial_is_written_as_it_goes(tmp_path):
     report(trial, suggest(trial), 1)
     replicate(trial, simulate)
     assert seen[-1] > seen[0]
+
+
+def test_long_trials_and_large_spaces_fit_any_storage(address, name):
+    space = {"x": [x / 7 for x in range(6000)]}
+    study = study_of(space, None, address, name)
+    study.optimize(lambda trial: trial.suggest_float("x", 0, 1000), n_trials=1)
+    assert len(summarize(study).designs) == 6000
+
+    def objective(trial):
+        x = trial.suggest_int("x", 0, 1)
+        return replicate(trial, lambda seed: (x / 999 + seed % 997 / 7, 1 + seed % 5 / 11))
+
+    study = study_of({"x": [0, 1]}, 150_000, address, f"{name} long", paired=True)
+    study.optimize(objective)
+    stored = [len(json.dumps(each)) for t in study.trials for each in t.system_attrs.values()]
+    assert 20_000 < max(stored) < 65_535
+    assert summarize(study).spent >= 150_000
+
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_workers_share_out_the_instances(address, name, killed):
+    study = study_of({"x": [0, 1, 2]}, None, address, name, instances=studies.FOLDS)
+    if killed:
+        assert worker(address, name, "instances, killed").wait(300) == -9
+    assert [each.wait(300) for each in [worker(address, name, "instances") for _ in "ab"]] == [0, 0]
+    result, used = summarize(study), seeds_used(study)
+    assert (result.stop_reason, result.best) == ("exhausted", {"x": 0})
+    assert len(set(used)) == len(used) == result.replications
+    assert counts_by_x(result)[0] == len(studies.FOLDS)

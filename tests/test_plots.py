@@ -2,10 +2,10 @@ import sys
 
 import matplotlib.pyplot as plt
 import pytest
-from helpers import seeded
+from helpers import seeded, told
 
-from ocbas_optuna import Allocator, plots, select
-from ocbas_optuna.goals import Pareto, Simplest
+from ocbas_optuna import Allocator, grid, plots, select
+from ocbas_optuna.goals import Best, Pareto, Simplest
 
 
 @pytest.fixture(autouse=True)
@@ -31,7 +31,7 @@ def test_a_thousand_designs_fit_and_all_time_is_shown():
     result = select(seeded, range(1000), 15_000, seed=0)
     assert len(labels(plots.ranking(result))) == 20
     ax = plots.time_spent(result)
-    assert labels(ax)[-1] == "the other 980"
+    assert labels(ax)[20:22] == ["ranks 21 to 40", "ranks 41 to 80"]
     assert sum(bar.get_width() for bar in ax.patches) == pytest.approx(result.spent)
 
 
@@ -68,3 +68,43 @@ def test_errors_name_the_cause(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"\[plot\]"):
         plots.ranking(result)
+
+
+def test_the_gaps_are_drawn_as_the_result_gives_them():
+    result = select(seeded, [9, 0, 5], 500, seed=0)
+    ax = plots.gaps(result)
+    assert labels(ax) == ["0", "5", "9"]
+    drawn = [x for bars in ax.containers for x in bars[0].get_xdata()]
+    assert drawn == pytest.approx([row.gap for row in result.designs.values()])
+
+
+def test_a_paired_ranking_shows_the_differences_that_decided_it():
+    luck = [0, 50, -30, 20, 90, 300, 250, 280]
+    values = {"A": luck, "B": [x + 1 + x % 7 / 99 for x in luck[:4]]}  # B had only easy seeds
+    ax = plots.ranking(told(values, paired=True).result())
+    first, second = (x for bars in ax.containers for x in bars[0].get_xdata())
+    assert second - first == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("direction", ["minimize", "maximize"])
+def test_plots_say_which_way_is_better_and_legends_hide_nothing(direction):
+    ax = plots.ranking(select(seeded, range(8), 300, seed=0, direction=direction))
+    ax.figure.canvas.draw()
+    assert ("lower" if direction == "minimize" else "higher") in ax.get_xlabel()
+    assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
+
+
+def test_the_ranking_shows_the_output_that_has_a_limit():
+    values = {"A": [{"cost": 1, "wait": 9}], "B": [{"cost": 2, "wait": 4}]}
+    ax = plots.ranking(told(values, goal=Best("cost", at_most={"wait": 5})).result())
+    assert all("wait" in label for label in labels(ax))
+
+
+@pytest.mark.parametrize("factors", [["a"], ["a", "b"], ["a", "b", "c"]])
+def test_the_surface_is_drawn_over_the_factors(factors):
+    designs = grid(**dict.fromkeys(factors, range(5)))
+    result = select(lambda d, s: seeded(3 * sum(d.values()), s), designs, 400, surface=True, seed=0)
+    ax = plots.surface(result)
+    ax.figure.canvas.draw()
+    assert ax.get_xlabel() in factors
+    assert len(factors) == 1 or ax.get_ylabel() in factors

@@ -5,18 +5,11 @@ import pickle
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import drive, margin, noisy, seeded
+from helpers import drive, margin, noisy, seeded, told
 from scipy import stats
 
 from ocbas_optuna import Allocator, grid, plots, select, theory
 from ocbas_optuna.goals import Best, Pareto
-
-
-def told(data, **options):
-    allocator = Allocator(list(data), **options)
-    for design, values in data.items():
-        allocator.tell(design, values, [1] * len(values))
-    return allocator
 
 
 def two_designs(gap, count):
@@ -34,8 +27,8 @@ def test_the_pick_is_by_mean_and_not_by_luck():
         0,
     )
     assert list(result.designs) == ["A", "B"]
-    assert "A and B cannot be told apart yet" in str(result)
-    assert "told apart" not in str(two_designs(5, 20).result())
+    assert "in contention, the closest call first: B." in str(result)
+    assert "contention" not in str(two_designs(5, 20).result())
 
 
 def test_chances_and_regret_of_two_designs():

@@ -88,3 +88,27 @@ def test_time_that_a_full_design_cannot_take_goes_to_the_others():
     assert sum(plan.values()) == pytest.approx(60)
     assert plan[0] <= 5
     assert max(plan.values()) <= 40
+
+
+def test_rare_disagreements_on_shared_items():
+    def right(designs, common, rng):
+        # Each is wrong on items of its own, and all are wrong on a tenth.
+        own = (common > 0.2 + 0.1 * designs) & (common < 0.202 + 0.105 * designs)
+        return 1.0 * ((common > 0.1) & ~own), np.ones(designs.size)
+
+    problem = problems.Problem(
+        [0.898, 0.893],
+        lambda designs, rng: right(designs, rng.random(designs.size), rng),
+        direction="maximize",
+        sample_paired=right,
+    )
+    options = {"confidence": 0.95, "tolerance": 0.005, "paired": True, "runs": 400, "seed": 1}
+    assert 1 - estimate_pcs(problem, 1e9, **options).pcs[0] <= 0.05 + margin(0.05, 400)
+
+
+def test_a_constant_design_that_is_far_behind_costs_little():
+    def simulate(design, seed):
+        return (50, 1) if design == "constant" else seeded(design, seed)
+
+    result = select(simulate, [0, 1, "constant"], confidence=0.95, tolerance=0.2, seed=0)
+    assert counts(result)["constant"] <= 12

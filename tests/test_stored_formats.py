@@ -140,3 +140,17 @@ def test_a_pickle_names_no_private_class():
     for each in (allocator, allocator.result(), OCBASSampler(DESIGNS, goal=GOAL)):
         names = re.findall(rb"ocbas_optuna[\w.]*|numpy", pickle.dumps(each))
         assert names == [type(each).__module__.encode()]
+
+
+def test_a_log_of_instances(log):
+    shutil.copy(SAMPLES / "log_2.csv", log)
+    options = {"goal": GOAL, "instances": ["first", "second", "third", "fourth"], "log": log}
+    check_whole(Allocator(DESIGNS, **options).result())
+    select(lambda design, item: simulate(design, len(item)), DESIGNS, **options)
+    assert len({(row["design"], row["instance"]) for row in rows_of(log)}) == len(rows_of(log)) == 8
+
+
+def test_a_newer_log_asks_for_an_upgrade(log):
+    log.write_text((SAMPLES / "log_2.csv").read_text().replace(",2\n", ",3\n"))
+    with pytest.raises(ValueError, match="upgrade"):
+        Allocator(DESIGNS, goal=GOAL, instances=range(4), log=log)

@@ -76,7 +76,7 @@ def test_bad_rows(ocbas, log, row, cause):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("design,value\nA,1\n", "no column 'duration'"),
+        ("design,duration\nA,1\n", "no column 'value'"),
         ("design,value,Value,duration\n", "two columns"),
         ("design,value,duration,ocbas_format\n", "newer"),
         ("design,value,duration\n", "no replications"),

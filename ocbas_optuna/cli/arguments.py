@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Sequence
+import re
+import sys
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
 from ..goals import Best, Top
 from ..inputs.designs import grid
+from ..inputs.times import read_seconds
+from ..tables.request import Request
 
 
 class UsageError(ValueError):
@@ -33,17 +37,50 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     run = commands.add_parser("run", help="run a program until the best design is found")
 
     for command in (ask, report):
-        command.add_argument("table", type=Path, help="CSV with columns design, value, duration")
-        command.add_argument("--encoding", help="of a table that is not Unicode, such as cp1251")
-    ask.add_argument("--time", type=float, required=True, help="the time to share out")
+        _add_table(command)
+    ask.add_argument(
+        "--time",
+        "--replications",
+        type=_time,
+        required=True,
+        help="the time to share out; for a table without durations, the replications",
+    )
+    _add_program(run)
+    for command in (ask, report, run):
+        _add_question(command)
+    for command in (report, run):
+        command.add_argument("--plot", type=Path, metavar="FILE", help="save a picture")
+        command.add_argument("--html", type=Path, metavar="FILE", help="save a report")
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    return parser.parse_args(_with_bounds_joined(words), argparse.Namespace(words=words))
 
-    add = run.add_argument
+
+def _add_table(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the table").add_argument
+    add("table", help="a text table, a workbook or hyperfine's JSON; - for standard input")
+    add("--design-column", action="append", metavar="NAME", help="repeatable (default: design)")
+    add("--value-column", default="value", metavar="NAME", help="(default: value)")
+    add("--duration-column", metavar="NAME", help="(default: duration, or else 1 for each row)")
+    add("--seed-column", metavar="NAME", help="the column that pairs rows")
+    add("--wide", action="store_true", help="there is a column for each design")
+    add("--where", action="append", default=[], metavar="NAME=TEXT", help="keep matching rows")
+    add("--sheet", metavar="NAME", help="of a workbook")
+    add("--encoding", help="of a table that is not Unicode, such as cp1251")
+
+
+def _add_program(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the program").add_argument
     add("--grid", action="append", default=[], metavar="NAME=A,B", help="a parameter; repeatable")
-    add("--budget", type=float, help="the sum of durations to spend")
-    add("--timeout", type=float, metavar="SECONDS", help="start nothing after this long")
+    add("--instances", type=Path, metavar="FILE", help="one on each line, filled in as {instance}")
+    add("--stopwatch", action="store_true", help="the value is the program's own run time")
+    add("--pattern", metavar="REGEX", help="the value is the first group of the last match")
+    add("--read", metavar="FILE", help="read the value from this file, not from the output")
+    add("--budget", type=_time, help="the sum of durations to spend, such as 5000 or 10min")
+    add("--max-replications", type=int, metavar="N", help="stop after so many")
+    add("--timeout", type=_time, metavar="SECONDS", help="start nothing after this long")
     add("-j", "--jobs", type=int, default=1, help="programs to run at once; -1 for all cores")
     add("--log", type=Path, metavar="CSV", help="keep replications here, and resume from them")
-    add("--max-duration", type=float, metavar="SECONDS", help="kill and charge a longer run")
+    add("--max-duration", type=_time, metavar="SECONDS", help="kill and charge a longer run")
     add("--seed", type=int, help="make the replications' seeds repeatable")
     add(
         "program",
@@ -52,36 +89,88 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         " are filled in. Its last line of output is VALUE or VALUE DURATION.",
     )
 
-    for command in (ask, report, run):
-        add = command.add_argument
-        add("--design", action="append", default=[], metavar="NAME", help="a design; repeatable")
-        add("--maximize", action="store_true", help="higher values are better")
-        add("--confidence", type=float, help="stop when this sure, such as 0.95")
-        add("--tolerance", type=float, default=0.0, help="a difference too small to matter")
-        add("--paired", action="store_true", help="compare designs on shared seeds")
-        add("--top", type=int, metavar="M", help="pick the best M designs")
-        add("--output", metavar="NAME", help="the output to optimise (default: value)")
-        for flag, side in (("--at-most", "upper"), ("--at-least", "lower")):
-            add(flag, action="append", default=[], metavar="NAME=X", help=f"{side} limit on a mean")
-        add("--max-design-time", type=float, metavar="TIME", help="the most for any one design")
-        add("--json", action="store_true", help="print JSON")
-    for command in (report, run):
-        command.add_argument("--plot", type=Path, metavar="FILE", help="save a picture")
-    return parser.parse_args(arguments)
+
+def _add_question(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the question").add_argument
+    add("--design", action="append", default=[], metavar="NAME", help="a design; repeatable")
+    add("--maximize", action="store_true", help="higher values are better")
+    add("--confidence", type=float, help="stop when this sure, such as 0.95")
+    add("--tolerance", type=float, default=0.0, help="a difference too small to matter")
+    add("--paired", action="store_true", help="compare designs on shared seeds")
+    add("--surface", action="store_true", help="designs with similar parameters behave alike")
+    add("--on-failure", action="append", default=[], metavar="[NAME=]X", help="a failure's value")
+    add("--proven", action="store_true", help="judge --confidence by the rule that has a proof")
+    add("--bounds", action="append", default=[], metavar="[NAME=]LOW,HIGH", help="of the values")
+    add("--top", type=int, metavar="M", help="pick the best M designs")
+    add("--output", metavar="NAME", help="the output to optimise (default: value)")
+    for flag, side in (("--at-most", "upper"), ("--at-least", "lower")):
+        add(flag, action="append", default=[], metavar="NAME=X", help=f"{side} limit on a mean")
+    add("--max-design-time", type=_time, metavar="TIME", help="the most for any one design")
+    command.add_argument("--json", action="store_true", help="print JSON")
+
+
+def _time(text: str) -> float:
+    try:
+        return read_seconds(text) or float(text)
+    except ValueError:
+        message = f"expected a number, or a time such as 90s, 10min or 1:30:00, not {text!r}"
+        raise argparse.ArgumentTypeError(message) from None
+
+
+def _with_bounds_joined(words: list[str]) -> list[str]:
+    """`--bounds -1,1` and `--bounds -1 1` as `--bounds=-1,1`, which is what argparse can take."""
+    if "--bounds" not in words[: words.index("--") if "--" in words else -1]:
+        return words
+    at = words.index("--bounds") + 1
+    two = "," not in words[at] and re.fullmatch(r"[-+.\deE]*\d", "".join(words[at + 1 : at + 2]))
+    end = at + (2 if two else 1)
+    joined = f"--bounds={','.join(words[at:end])}"
+    return [*words[: at - 1], joined, *_with_bounds_joined(words[end:])]
 
 
 def allocator_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Only those that were given."""
     limits = {"at_most": _limits(args.at_most), "at_least": _limits(args.at_least)}
     output = args.output or ("value" if any(limits.values()) else None)
     options: dict[str, Any] = dict(limits)
-    return {
-        "direction": "maximize" if args.maximize else "minimize",
-        "confidence": args.confidence,
-        "tolerance": args.tolerance,
-        "paired": args.paired,
+    given = {
+        "direction": "maximize" if args.maximize else None,
+        "paired": args.paired or None,
         "goal": Best(output, **options) if args.top is None else Top(args.top, output, **options),
-        "max_design_time": args.max_design_time,
+        "on_failure": _by_output(args.on_failure, "--on-failure 1000", float),
+        "bounds": _by_output(args.bounds, "--bounds 0,1", lambda t: [*map(float, t.split(","))]),
     }
+    for name in ("confidence", "tolerance", "max_design_time", "surface", "proven"):
+        given[name] = getattr(args, name)
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def table_request(args: argparse.Namespace) -> Request:
+    more = ["--time", f"{args.time:g}"] if args.command == "ask" else []
+    more += ["--maximize"] * args.maximize
+    return Request(
+        tuple(args.design_column or ["design"]),
+        args.value_column,
+        args.duration_column,
+        args.seed_column,
+        args.wide,
+        _assignments(args.where, "--where NAME=TEXT"),
+        args.sheet,
+        args.encoding,
+        args.design,
+        ["ocbas", args.command, args.table, *more],
+    )
+
+
+def _by_output(texts: list[str], example: str, read: Callable[[str], Any]) -> Any:
+    form = f"{example}, or the same with NAME= before the number for each output"
+    is_bare = len(texts) == 1 and "=" not in texts[0]
+    named = {"": texts[0]} if is_bare else _assignments(texts, form)
+    try:
+        values = {name: read(text) for name, text in named.items()}
+    except ValueError:
+        raise UsageError(f"expected {form}, not {texts}") from None
+    return values.get("", values or None)
 
 
 def designs_to_run(args: argparse.Namespace) -> list[Any]:
@@ -90,7 +179,7 @@ def designs_to_run(args: argparse.Namespace) -> list[Any]:
     if args.design:
         return list(args.design)
     axes = _assignments(args.grid, "--grid NAME=A,B")
-    if reserved := {"design", "seed"} & set(axes):
+    if reserved := {"design", "seed", *(["instance"] if args.instances else [])} & set(axes):
         raise UsageError(f"a --grid parameter cannot be called {reserved.pop()!r}")
     choices = {name: [part.strip() for part in text.split(",")] for name, text in axes.items()}
     if not all(map(all, choices.values())):

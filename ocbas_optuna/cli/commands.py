@@ -6,27 +6,29 @@ import argparse
 import io
 import json
 import math
-import signal
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .. import plots
+from ..inference.arrays import Array
 from ..inputs import checks
-from ..persistence.table import Table
-from ..reporting.display import name
+from ..inputs.designs import label
+from ..reporting.page import page
 from ..reporting.result import Result, findings_of
+from ..reporting.verdict import REPLICATIONS
+from ..reporting.words import name
 from ..run import Run
 from ..runner.loop import SimulationError
-from ..runner.workers import worker_count
-from ..selection import select
 from ..settings import Settings
-from .arguments import UsageError, allocator_options, designs_to_run, parse
-from .program import Failure, Program
+from ..tables.analysis import read_run
+from .arguments import UsageError, allocator_options, parse, table_request
+from .running import run_program
 
 INTERRUPTED = 130
 
@@ -35,6 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
         try:
             args = parse(arguments)
             status = {"ask": _ask, "report": _report, "run": _run}[args.command](args)
@@ -46,8 +49,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             _say("interrupted")
             return INTERRUPTED
-    for warning in caught:
-        _say(f"warning: {warning.message}")
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        _say(f"warning: {message}")
     return status
 
 
@@ -57,104 +60,99 @@ def _say(message: str) -> None:
 
 def _ask(args: argparse.Namespace) -> int:
     run = _read(args)
+    for note in run.notes:
+        warnings.warn(note, stacklevel=1)
     slices = np.zeros(0) if run.done else run.plan(checks.positive(args.time, "time"))
-    plan = {run.designs.items[at]: float(slices[at]) for at in np.flatnonzero(slices)}
+    is_counted = run.unit_name == REPLICATIONS
+    if is_counted:
+        slices = _whole(slices)
+    plan = {run.designs.items[at]: slices[at].item() for at in np.flatnonzero(slices)}
     if args.json:
-        print(json.dumps(plan))
+        print(json.dumps({label(design): amount for design, amount in plan.items()}))
     elif not plan:
         print(run.result())
     else:
         width = max(len(name(design)) for design in ["design", *plan])
-        print(f"{'design':{width}}  time")
-        for design, time in plan.items():
-            print(f"{name(design):{width}}  {time:.6g}")
+        print(f"{'design':{width}}  {REPLICATIONS if is_counted else 'time'}")
+        for design, amount in plan.items():
+            print(f"{name(design):{width}}  {amount:{'d' if is_counted else '.6g'}}")
     return 0
 
 
+def _whole(slices: Array) -> Array:
+    """Rounded, with the same sum. The tiny slice of an untried design stands for one."""
+    total, counts = math.ceil(round(slices.sum(), 6)), slices.astype(int)
+    is_tiny = (slices > 0) & (slices < 1e-6 * slices.sum())
+    rests = np.where(is_tiny, 1.0, slices - counts)
+    counts[np.argsort(-rests, kind="stable")[: total - counts.sum()]] += 1
+    return counts
+
+
 def _report(args: argparse.Namespace) -> int:
-    _check_plot(args.plot)
+    _check_files(args)
     _show(_read(args).result(), args)
     return 0
 
 
 def _run(args: argparse.Namespace) -> int:
-    designs, options = designs_to_run(args), allocator_options(args)
-    names = ["design", *(designs[0] if args.grid else ())]
-    if len(designs) > 1 and not any(f"{{{n}}}" in word for n in names for word in args.program):
-        wanted = " or ".join(f"{{{each}}}" for each in names)
-        raise UsageError(f"the program would not know its design: put {wanted} in its arguments")
-    if args.paired and not any("{seed}" in word for word in args.program):
-        raise UsageError("--paired needs {seed} in the program's arguments")
-    if args.max_duration is not None:
-        checks.positive(args.max_duration, "--max-duration")
-    _check_plot(args.plot)
-    jobs = worker_count(args.jobs, None)
-    program = Program(args.program, options["goal"].outputs, args.max_duration)
-    # The programs have sessions of their own, so a polite kill has to be passed on as Ctrl-C is.
-    previous = signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
-    with ThreadPoolExecutor(jobs) as threads:
-        try:
-            result = select(
-                program,
-                designs,
-                args.budget,
-                timeout=args.timeout,
-                executor=threads if jobs > 1 else None,
-                catch=Failure,
-                seed=args.seed,
-                log=args.log,
-                **options,
-            )
-        except ValueError as error:
-            if not program.failures:
-                raise
-            design, cause = next(iter(program.failures.items()))
-            raise ValueError(f"{error} (design {design}, {cause})") from None
-        finally:
-            failures = dict(program.failures)
-            program.close()
-            signal.signal(signal.SIGTERM, previous)
-    for design, cause in list(failures.items())[:5]:
-        _say(f"warning: first failure of design {design}, {cause}")
+    from tqdm import tqdm
+
+    def show_now(message: Warning | str, *_: Any, **__: Any) -> None:
+        with tqdm.external_write_mode(sys.stderr):
+            _say(f"warning: {message}")
+
+    _check_files(args)
+    with warnings.catch_warnings():
+        warnings.showwarning = show_now
+        result = run_program(args)
     _show(result, args)
     return INTERRUPTED if result.stop_reason == "interrupted" else 0
 
 
 def _read(args: argparse.Namespace) -> Run:
-    """A run that has been told the table. The file is only read, in one pass."""
-    run = Run(None, Settings(math.inf, **allocator_options(args)))
-    outputs, position_of = run.outputs, run.admit
-    for design in args.design:
-        position_of(design)
-    blank = not args.table.exists() or (args.table.is_file() and not args.table.stat().st_size)
-    if not (blank and args.design and args.command == "ask"):
-        if args.table.exists() and not args.table.is_file():
-            raise ValueError(f"{args.table} is not a regular file")
-        table = Table(args.table, outputs, args.encoding, args.design)
-        run.read(table, position_of)
-    if not run.designs.items:
-        raise ValueError(f"{args.table} has no replications yet: name the designs with --design")
-    return run
+    path, options = Path(args.table), allocator_options(args)
+    if args.table == "-":
+        return read_run(sys.stdin.buffer, table_request(args), options)
+    blank = not path.exists() or (path.is_file() and not path.stat().st_size)
+    if blank and args.design and args.command == "ask":
+        return Run(dict.fromkeys(args.design).keys(), Settings(math.inf, **options))
+    return read_run(path, table_request(args), options)
 
 
-def _check_plot(path: Path | None) -> None:
+def _check_files(args: argparse.Namespace) -> None:
     """Fail before the work, not after it."""
-    if path is not None:
+    if args.plot is not None:
         figure = checks.import_extra("matplotlib.figure", "plot").Figure()
         formats = figure.canvas.get_supported_filetypes()
-        checks.one_of(path.suffix[1:].lower(), formats, "the ending of the --plot file")
+        checks.one_of(args.plot.suffix[1:].lower(), formats, "the ending of the --plot file")
+    data = args.log if args.command == "run" else Path(args.table)
+    for path in filter(None, [args.plot, args.html]):
         if not path.parent.is_dir():
-            raise FileNotFoundError(f"there is no folder {path.parent} for the plot")
+            raise FileNotFoundError(f"there is no folder {path.parent} for {path.name}")
+        if path.is_dir():
+            raise IsADirectoryError(f"{path} is a folder")
+        if data is not None and path.resolve() == data.resolve():
+            raise UsageError(f"{path} holds the replications, and would be overwritten")
 
 
 def _show(result: Result, args: argparse.Namespace) -> None:
-    print(json.dumps(result.to_dict(), allow_nan=False) if args.json else result)
-    if args.plot is not None:
-        outputs = findings_of(result).settings.outputs
-        size = 5.5 * (len(outputs) + 1), 2 + 0.25 * min(len(findings_of(result).designs), 21)
-        figure = checks.import_extra("matplotlib.figure", "plot").Figure(size, layout="constrained")
-        *rankings, last = figure.subplots(1, len(outputs) + 1)
-        for output, ax in zip(outputs, rankings, strict=True):
-            plots.ranking(result, output=output, ax=ax)
-        plots.time_spent(result, ax=last)
-        figure.savefig(args.plot, dpi=120)
+    try:
+        print(json.dumps(result.to_dict(), allow_nan=False) if args.json else result)
+    finally:  # the terminal may have gone
+        if args.html is not None:
+            text = page(findings_of(result), shlex.join(["ocbas", *args.words]))
+            args.html.write_text(text, encoding="utf-8", errors="backslashreplace")
+        if args.plot is not None:
+            _save_plot(result, args.plot)
+
+
+def _save_plot(result: Result, path: Path) -> None:
+    found = findings_of(result)
+    outputs = found.settings.outputs
+    size = 5.5 * (len(outputs) + 1), 2 + 0.25 * min(len(found.designs), 21)
+    figure = checks.import_extra("matplotlib.figure", "plot").Figure(size, layout="constrained")
+    *rankings, last = figure.subplots(1, len(outputs) + 1)
+    for output, ax in zip(outputs, rankings, strict=True):
+        plots.ranking(result, output=output, ax=ax)
+    plots.time_spent(result, ax=last)
+    figure.savefig(path, dpi=120)

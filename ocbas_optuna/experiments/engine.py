@@ -12,7 +12,7 @@ from ..goals.question import Question
 from ..inference.arrays import Array, total
 from ..inference.estimates import Estimates, moments
 from ..inference.pairing import Streams
-from ..inputs.values import Output
+from ..inputs.values import Output, check_bounds
 from ..policies.planning import plan, room_left
 from ..problems.problem import Problem
 from ..settings import Settings
@@ -43,11 +43,13 @@ class Runs:
         # An origin, and sums of powers. Only a confidence target needs the cubes.
         powers = 2 if question.confidence is None else 3
         self.sums = {output: np.zeros((1 + powers, *order.shape)) for output in outputs}
+        # A surface is fitted to one run at a time.
+        self._each = [question.reordered(row) for row in order] if question.surface else []
         self.ended = np.zeros(len(order), dtype=bool)
         self.common = np.zeros((len(order), 0)) if settings.paired else None
         self.values = {output: np.zeros((*order.shape, 0)) for output in outputs}
 
-    def estimates(self, rows: Array | slice = slice(None)) -> Estimates:
+    def estimates(self, rows: Array | slice | int = slice(None)) -> Estimates:
         count, time = self.count[rows], self.time[rows]
         both = {output: moments(count, *sums[:3, rows]) for output, sums in self.sums.items()}
         powers = None
@@ -62,6 +64,11 @@ class Runs:
             count, time, both, room_left(time, count, self.max_design_time), streams, powers
         )
 
+    def picks(self) -> Array:
+        if self._each:
+            return np.array([one.picks(self.estimates(row)) for row, one in enumerate(self._each)])
+        return self.question.reordered(self.order).picks(self.estimates())
+
     def advance(self, budget: float) -> None:
         """Play rounds until each run has spent `budget` or has ended."""
         may_end = self.question.confidence is not None or self.max_design_time is not None
@@ -69,7 +76,15 @@ class Runs:
             estimates = self.estimates(rows if rows.size < len(self.ended) else slice(None))
             remaining = budget - total(estimates.time)
             question = self.question.reordered(self.order[rows])
-            slices = plan(self.policy, question, estimates, budget, remaining)
+            if self._each:
+                slices = np.array(
+                    [
+                        plan(self.policy, self._each[row], self.estimates(int(row)), budget, left)
+                        for row, left in zip(rows, remaining, strict=True)
+                    ]
+                )
+            else:
+                slices = plan(self.policy, question, estimates, budget, remaining)
             if may_end:
                 self.ended[rows] = np.logical_or(*question.progress(estimates))
                 slices[self.ended[rows]] = 0.0
@@ -120,6 +135,9 @@ class Runs:
             common = self.common[cells // self.order.shape[1], index]
             values, durations = self.problem.sample_paired(designs, common, self.rng)
         columns = by_output(values, list(self.sums), "the problem's sample")
+        if bounds := self.question.bounds:
+            extremes = [[column.min(), column.max()] for column in columns.values()]
+            check_bounds("of the problem", extremes, list(columns), bounds)
         durations = np.asarray(durations, dtype=float)
         if any(array.shape != designs.shape for array in (durations, *columns.values())):
             raise ValueError("a problem must give one value and one duration for each design asked")

@@ -18,7 +18,7 @@ from ..inputs.values import Output
 from ..policies.base import Policy
 from ..problems.problem import Problem
 from ..reporting.progress import progress_bar
-from ..settings import Settings, Tolerance
+from ..settings import Range, Settings, Tolerance
 from .engine import Runs, by_output
 
 CELLS = 20_000
@@ -59,6 +59,9 @@ def estimate_pcs(
     goal: Goal | None = None,
     max_design_time: float | None = None,
     progress: bool | None = None,
+    surface: bool = False,
+    proven: bool = False,
+    bounds: Range | None = None,
 ) -> PCSEstimate:
     """The probability of correct selection at each budget, from `runs` independent selections.
 
@@ -96,17 +99,16 @@ def estimate_pcs(
             means = {output: column[order] for output, column in truth.items()}
             for at in times.argsort():
                 batch.advance(times[at])
-                right = _is_right(asked, batch.estimates(), means)
+                right = _is_right(asked, batch.picks(), means)
                 sums[:, at] += right.sum(), batch.time.sum(), batch.count.sum()
                 bar.update(len(order) / times.size)
     pcs, spent, replications = sums / runs
     return PCSEstimate(times, pcs, np.sqrt(pcs * (1 - pcs) / runs), spent, replications, runs)
 
 
-def _is_right(question: Question, estimates: Estimates, truth: Mapping[Output, Array]) -> Array:
+def _is_right(question: Question, picked: Array, truth: Mapping[Output, Array]) -> Array:
     """Whether the goal's own comparisons, judged on the true means, bear out each run's picks."""
     goal = question.goal
-    _, picked = goal.estimate(Judge(estimates))
     ones = np.ones(picked.shape)
     exact = Estimates.without_failures(
         ones, ones, {output: (means, ones) for output, means in truth.items()}, ones

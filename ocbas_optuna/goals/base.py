@@ -35,6 +35,7 @@ class Goal(ABC):
     """
 
     noun = "the best design"
+    wanted = 1
 
     def __init__(
         self,
@@ -96,7 +97,7 @@ class Goal(ABC):
 
     def regret(self, costs: Sequence[Array], picked: Array, right: Array) -> Array | None:
         """What `picked` loses against `right`, if that is one number."""
-        if self.limits or len(costs) > 1:
+        if not self.is_ranking:
             return None
         return np.asarray((costs[0] * picked - costs[0] * right).sum(axis=-1) / picked.sum())
 
@@ -108,6 +109,21 @@ class Goal(ABC):
     def is_plain(self) -> bool:
         """Whether this is the paper's question: the one best mean, with no limits."""
         return False
+
+    @property
+    def is_ranking(self) -> bool:
+        """Whether the answer is the first so many designs by one mean."""
+        return len(self.objectives) == 1 and not self.limits
+
+    def false_claims(self, size: int) -> int:
+        """Among `size` designs, how many claims there are of which a wrong answer needs one."""
+        if self.is_ranking:
+            return max(self.wanted * (size - self.wanted), 1)
+        return max(size * ((size - 1) * len(self.objectives) + len(self.limits)), 1)
+
+    @property
+    def limited(self) -> set[Output]:
+        return {limit.output for limit in self.limits}
 
     @property
     def objectives(self) -> dict[Output, float]:
@@ -167,6 +183,7 @@ class Goal(ABC):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "format" not in state:  # format 1 was the attributes, each after an underscore
             vars(self).update({name.removeprefix("_"): each for name, each in state.items()})
+            self.wanted = vars(self).get("m", 1)
             return
         checks.known_format(state["format"], FORMAT, "goal")
         arguments = {name: each for name, each in state.items() if name != "format"}

@@ -1,9 +1,9 @@
-"""What a run is asked: its goal, and how sure and how exact the answer has to be."""
+"""What a run is asked: its goal, how sure and exact the answer has to be, and what is assumed."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,11 @@ from ..inference.arrays import Array, scatter
 from ..inference.comparisons import Comparisons
 from ..inference.estimates import Estimates
 from ..inference.judge import Judge
-from ..inference.stopping import shortfall
-from ..inputs.values import Output
+from ..inference.prior import Mixtures, learnt
+from ..inference.proven import Proven
+from ..inference.stopping import Rule
+from ..inference.surface import Surface, SurfaceJudge
+from ..inputs.values import Bounds, Output
 from .base import Goal
 
 MATTERS_BELOW = 0.99
@@ -22,26 +25,92 @@ MATTERS_BELOW = 0.99
 
 @dataclass(frozen=True)
 class Question:
+    """`learns` says whether picks are made under a prior that is learnt from the designs."""
+
     goal: Goal
     confidence: float | None
     tolerance: Mapping[Output, float]
+    learns: bool = False
+    surface: Surface | None = None
+    proven: bool = False
+    bounds: Bounds = field(default_factory=dict)
 
     def with_design(self, design: Any) -> Question:
-        return replace(self, goal=self.goal.with_design(design))
+        surface = self.surface and self.surface.with_design(design)
+        return replace(self, goal=self.goal.with_design(design), surface=surface)
 
     def reordered(self, order: Array) -> Question:
-        return replace(self, goal=self.goal.reordered(order))
+        """A surface serves one run at a time."""
+        surface = self.surface.reordered(order) if self.surface and order.ndim == 1 else None
+        return replace(self, goal=self.goal.reordered(order), surface=surface)
+
+    # What is believed
+
+    def beliefs(self, judge: Judge) -> dict[Output, Mixtures]:
+        """Each design's posterior without a surface: of its cost, or of an output with a limit."""
+        goal, estimates, beliefs = self.goal, judge.estimates, {}
+        for output in goal.outputs:
+            mean, squared = self.evidence_of(judge, output)
+            cost = goal.objectives.get(output, 1.0) * mean
+            if self.learns and goal.is_ranking:
+                beliefs[output] = learnt(cost, squared, estimates.eligible)
+            else:
+                beliefs[output] = Mixtures.flat(cost, squared)
+        return beliefs
+
+    def evidence_of(self, judge: Judge, output: Output) -> tuple[Array, Array]:
+        """Means and squared errors. A seed's common luck matters only against a limit."""
+        if output in self.goal.limited:
+            return judge.estimates.mean[output], judge.squared_error(output)
+        return judge.independent(output)
+
+    def surface_judge(self, estimates: Estimates, lenient: bool = False) -> SurfaceJudge:
+        assert self.surface is not None
+        fields = self.surface.fields(estimates, self.goal.objectives, self.goal.limited)
+        return SurfaceJudge(estimates, fields, self.tolerance if lenient else None)
+
+    def means(self, beliefs: Mapping[Output, Mixtures]) -> dict[Output, Array]:
+        signs = self.goal.objectives
+        return {output: signs.get(output, 1.0) * each.mean for output, each in beliefs.items()}
+
+    def picks(self, estimates: Estimates) -> Array:
+        """The answer: by the posterior, or by the designs' own values once those settle it."""
+        if self.surface is None:
+            means = self.means(self.beliefs(Judge(estimates)))
+        else:
+            means = dict(self.surface_judge(estimates).estimates.mean)
+        return self.answer(means, estimates)
+
+    def answer(self, means: Mapping[Output, Array], estimates: Estimates) -> Array:
+        believed = self.goal.answer(means, estimates.eligible)
+        if self.confidence is None:
+            return believed
+        own = self.goal.estimate(Judge(estimates))[1]
+        return np.where(self.progress(estimates)[0][..., None], own, believed)
+
+    # What is settled
+
+    def rule(self, size: int, confidence: float) -> Rule:
+        if not self.proven:
+            return Rule(confidence, self.bounds)
+        return Proven(confidence, self.bounds, self.goal.false_claims(size), self.goal.is_ranking)
 
     def comparisons(self, estimates: Estimates) -> Comparisons:
         """Those to plan by. Under a confidence target, they are the ones that it is judged on."""
-        judge = Judge(estimates, self.tolerance, self.confidence, both_ways=self.confidence is None)
-        return self.goal.comparisons(judge)
+        if self.confidence is None:
+            return self.goal.comparisons(Judge(estimates, self.tolerance, both_ways=True))
+        return self.weighed(estimates, self.confidence)[0]
+
+    def weighed(self, estimates: Estimates, confidence: float) -> tuple[Comparisons, Array]:
+        """The comparisons as the stopping rule sees them, and the support that each needs."""
+        rule = self.rule(estimates.count.shape[-1], confidence)
+        comparisons = self.goal.comparisons(Judge(estimates, self.tolerance, rule))
+        return comparisons, rule.threshold(estimates)
 
     def progress(self, estimates: Estimates) -> tuple[Array, Array]:
         """For each run: is the confidence target met, and are all designs that matter closed?"""
-        confidence = self.confidence or MATTERS_BELOW
-        comparisons = self.goal.comparisons(Judge(estimates, self.tolerance, confidence))
-        doubtful = shortfall(comparisons, estimates, confidence) > 0
+        comparisons, threshold = self.weighed(estimates, self.confidence or MATTERS_BELOW)
+        doubtful = comparisons.support < threshold
         untried = estimates.open & ~estimates.known
         helps = (claims(comparisons, doubtful, estimates) > 0) & estimates.open
         settled = ~doubtful.any(axis=-1) & ~untried.any(axis=-1)

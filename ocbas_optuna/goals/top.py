@@ -37,7 +37,7 @@ class Top(Goal):
         at_least: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__(output, at_most, at_least)
-        self.m = checks.whole(m, "m", 1)
+        self.m = self.wanted = checks.whole(m, "m", 1)
 
     @property
     def arguments(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -68,3 +69,16 @@ def scatter(amounts: Array, positions: Array, shape: tuple[int, ...]) -> Array:
 def marks(positions: Array, size: int) -> Array:
     """A mask that is true at each run's one position."""
     return np.asarray(np.arange(size) == positions)
+
+
+def sampler(pmf: Array) -> Callable[[Array, np.random.Generator], Array]:
+    """A function that draws from row `d` of `pmf` for each entry `d` of an array of designs."""
+    rows, width = pmf.shape
+    # Row d's cumulative chances run from d to d + 1, so one search serves all rows.
+    steps = (np.minimum(pmf.cumsum(axis=1), 1.0) + np.arange(rows)[:, None]).ravel()
+
+    def sample(designs: Array, rng: np.random.Generator) -> Array:
+        found = steps.searchsorted(designs + rng.random(designs.shape), side="right")
+        return np.asarray(np.minimum(found - designs * width, width - 1))
+
+    return sample

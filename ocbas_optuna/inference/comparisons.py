@@ -2,12 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Array, take
+
+
+class Sample(NamedTuple):
+    """The values on one side of some claims, or the differences of paired ones.
+
+    Attributes:
+        variance: Their own, with nothing borrowed from other designs.
+        jump: The plausible size of an outcome that has not been seen; zero without any clue.
+        room: How far the bounds let the true mean lie from `mean`, against the claim.
+        unseen: The share of the instances that is left; 1 with seeds.
+    """
+
+    count: Array  # type: ignore[assignment]
+    mean: Array
+    variance: Array
+    jump: Array
+    room: Array
+    unseen: Array
+
+
+class Contrast(NamedTuple):
+    """What the values say of some claims, before the tolerance and the stopping rule.
+
+    Attributes:
+        gap: In the claim's favour.
+        variance: Of the gap.
+        share: As in `Comparisons`, like `count`.
+        growth: Of the variance, for each unit by which the gap closes.
+        samples: For a stopping rule: both sides, or the same sample twice.
+        terms: If the values are kept: as `Streams.terms`, each claim's terms, whose mean is `gap`.
+    """
+
+    gap: Array
+    variance: Array
+    share: Array
+    count: Array  # type: ignore[assignment]
+    growth: Array | float = 0.0
+    samples: Sequence[Sample] = ()
+    terms: Callable[[], tuple[Array, Array]] | None = None
 
 
 @dataclass(frozen=True)
@@ -67,4 +107,13 @@ class Comparisons:
 
     def evidence(self, freedom: Array) -> Array:
         """The log likelihood ratio of a t statistic: about z²/2, and less on few values."""
-        return np.asarray(freedom / 2 * np.log1p(np.maximum(self.z, 0.0) ** 2 / freedom))
+        return t_evidence(self.z, freedom)
+
+    @property
+    def support(self) -> Array:
+        """The evidence in comparisons that a stopping rule has weighed."""
+        return np.asarray(np.maximum(self.z, 0.0) ** 2 / 2)
+
+
+def t_evidence(z: Array, freedom: Array) -> Array:
+    return np.asarray(freedom / 2 * np.log1p(np.maximum(z, 0.0) ** 2 / freedom))

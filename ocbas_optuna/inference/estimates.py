@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,8 +13,11 @@ from ..inputs.values import Output
 from .arrays import Array, average, highest
 from .pairing import Streams
 
-PRIOR_COUNT = 6.0
+PRIOR_COUNT = 3.0
 """How many observations the other designs' noise counts for in a design's variance."""
+
+CLIP = 4.0
+"""A variance counts towards the typical one for at most this many times that."""
 
 LEAST_WEIGHT = 0.1
 """The least that one of a design's own observations counts for in it."""
@@ -38,6 +42,8 @@ class Estimates:
         streams: The values by replication index, in a paired run.
         sums: By output, sums of the first three powers. Without them, nothing counts as skewed.
         barred: Designs that rank behind all others, whatever their means.
+        priced: Failures that were given a value. They are in `count`, and not in `failures`.
+        population: How many replications a design can have: the number of instances.
     """
 
     count: Array
@@ -51,6 +57,8 @@ class Estimates:
     streams: Streams | None = None
     sums: Mapping[Output, Sequence[Array]] | None = None
     barred: Array | None = None
+    priced: Array | None = None
+    population: float = math.inf
 
     @classmethod
     def without_failures(
@@ -104,6 +112,16 @@ class Estimates:
         return np.asarray(np.maximum(self.count + self.running, 1))
 
     @cached_property
+    def unseen(self) -> Array:
+        """The share of its instances that each design has not begun; 1 with seeds."""
+        begun = self.count + self.failures + self.running
+        return np.asarray(np.maximum(1 - begun / self.population, 0.0))
+
+    @cached_property
+    def all_failures(self) -> Array:
+        return self.failures if self.priced is None else self.failures + self.priced
+
+    @cached_property
     def served(self) -> Array:
         """The time that each design has had or is having. Always positive."""
         return np.asarray(self.expected_count * self.duration)
@@ -127,6 +145,9 @@ def steadied(variance: Array, count: Array, mean: Array, both_ways: bool) -> Arr
     """
     freedom = np.maximum(count - 1, 0)
     typical = average(variance, freedom)
+    # What is typical should be so of the contenders, and bad designs are often far noisier.
+    for _ in range(2):
+        typical = average(np.minimum(variance, CLIP * typical), freedom * freedom)
     silent = typical == 0
     if silent.any():
         # Nothing has varied yet, so the only scale is that of the means.

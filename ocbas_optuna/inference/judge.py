@@ -2,36 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
 from ..inputs.values import Output
-from .arrays import Array, take
-from .comparisons import Comparisons
+from .arrays import Array, average, lowest, take, total
+from .comparisons import Comparisons, Contrast, Sample
 from .estimates import Estimates, moments, steadied
-from .stopping import error_growth, needed_count
+from .stopping import Rule, error_growth, jump_size, skew_rate
 
-
-class Contrast(NamedTuple):
-    """What the values say of some claims, before the tolerance and the stopping rule.
-
-    Attributes:
-        gap: In the claim's favour.
-        variance: Of the gap.
-        share: As in `Comparisons`.
-        growth: Of that variance, for each unit by which the gap closes.
-        counts: Of each side.
-        noise: Each side's sample variance.
-    """
-
-    gap: Array
-    variance: Array
-    share: Array
-    growth: Array | float
-    counts: Sequence[Array]
-    noise: Sequence[Array]
+NEXT_TO_NOTHING = 1e-200
+"""The variance of what is known exactly."""
 
 
 class Judge:
@@ -40,7 +23,7 @@ class Judge:
     Args:
         estimates: What is known.
         tolerance: By output, the amount by which a claim may be wrong and still count as right.
-        confidence: If given, a claim has no support until it rests on enough values to stop on.
+        rule: If given, a comparison's `z` stands for the evidence that this stopping rule sees.
         steady: Whether to guard against variances that are too low by chance.
         both_ways: Whether to guard against those that are too high as well.
     """
@@ -49,118 +32,178 @@ class Judge:
         self,
         estimates: Estimates,
         tolerance: Mapping[Output, float] | None = None,
-        confidence: float | None = None,
+        rule: Rule | None = None,
         steady: bool = True,
         both_ways: bool = False,
     ) -> None:
         self.estimates = estimates
         self.everyone = np.arange(estimates.count.shape[-1])
         self._tolerance = tolerance or {}
-        self._confidence = confidence
+        self._rule = rule
         self._steady, self._both_ways = steady, both_ways
+        self._independent: dict[Output, tuple[Array, Array]] = {}
         self.variance = {
-            output: self._guarded(variance, estimates.count, estimates.mean[output])
+            output: self.guarded(variance, estimates.count, estimates.mean[output])
             for output, variance in estimates.variance.items()
         }
 
     def scores(self, output: Output) -> Array:
         """The means to rank by. When paired, they are measured against the best known design."""
-        mean, streams = self.estimates.mean[output], self.estimates.streams
-        if streams is None:
-            return mean
-        anchor = self.estimates.count.argmax(axis=-1, keepdims=True)
-        count, *sums = streams.differences(output, anchor, self.everyone)
-        return np.where(count > 0, take(mean, anchor) + moments(count, *sums[:3])[0], mean)
+        if self.estimates.streams is None:
+            return self.estimates.mean[output]
+        return self.independent(output)[0]
+
+    def independent(self, output: Output) -> tuple[Array, Array]:
+        """Means and squared errors which, taken as independent, give the right differences."""
+        estimates = self.estimates
+        mean, alone = estimates.mean[output], self.squared_error(output)
+        if estimates.streams is None:
+            return mean, alone
+        if output not in self._independent:
+            anchor = estimates.count.argmax(axis=-1, keepdims=True)
+            gap, variance, *_ = self.contrast(output, 1.0, anchor, self.everyone)
+            others = estimates.known & (self.everyone != anchor)
+            # The anchor's error is part of every difference. It is no more than half of the least.
+            shared = np.minimum(lowest(np.where(others, variance, np.inf)) / 2, take(alone, anchor))
+            own = np.where(others, variance - shared, np.where(estimates.known, shared, alone))
+            self._independent[output] = take(mean, anchor) + gap, own
+        return self._independent[output]
+
+    def squared_error(self, output: Output) -> Array:
+        """Of each design's own mean."""
+        squared = self.variance[output] / self.estimates.expected_count
+        if self.estimates.population < np.inf:
+            squared = squared * self.estimates.unseen + NEXT_TO_NOTHING
+        return np.asarray(squared)
 
     def between(self, output: Output, sign: float, first: Array, second: Array) -> Comparisons:
         """The claims that `sign * output` is lower in `first` than in `second`."""
-        estimates = self.estimates
-        mean, squared_error = estimates.mean[output], self._squared_error(output)
-        part = take(squared_error, first)
-        variance = part + take(squared_error, second)
-        share = part / variance
-        growth: Array | float = 0.0
-        if self._confidence is not None:
-            growth = share * take(self._growth(output, sign), first)
-            growth = growth + (1 - share) * take(self._growth(output, -sign), second)
-        counts = [take(estimates.count, side) for side in (first, second)]
-        noise = [take(estimates.variance[output], side) for side in (first, second)]
-        gap = sign * (take(mean, second) - take(mean, first))
-        contrast = Contrast(gap, variance, share, growth, counts, noise)
-        if estimates.streams is not None:
-            differences = estimates.streams.differences(output, first, second)
-            contrast = self._paired(contrast, differences, sign, first, second)
-        return self._weigh(output, first, second, contrast)
+        return self._weigh(output, first, second, self.contrast(output, sign, first, second))
 
     def against(self, output: Output, sign: float, limit: float) -> Comparisons:
         """The claim, for each design, that `sign * output` is below `sign * limit`."""
         estimates = self.estimates
-        contrast = Contrast(
-            gap=sign * (limit - estimates.mean[output]),
-            variance=self._squared_error(output),
-            share=np.ones(1),
-            growth=0.0 if self._confidence is None else self._growth(output, sign),
-            counts=[estimates.count] * 2,
-            noise=[estimates.variance[output]] * 2,
-        )
+        gap = sign * (limit - estimates.mean[output])
+        contrast = Contrast(gap, self.squared_error(output), np.ones(1), estimates.count)
+        if self._rule is not None:
+            sample, growth = self._own_values(output, sign)
+            terms = partial(self._terms, output, -sign, self.everyone, None, limit)
+            contrast = contrast._replace(
+                growth=growth * sample.unseen, samples=(sample, sample), terms=terms
+            )
         return self._weigh(output, self.everyone, self.everyone, contrast)
 
+    def contrast(self, output: Output, sign: float, first: Array, second: Array) -> Contrast:
+        estimates = self.estimates
+        mean = estimates.mean[output]
+        squared_error = self.variance[output] / estimates.expected_count
+        part = take(squared_error, first)
+        variance = part + take(squared_error, second)
+        share = part / variance
+        count = np.minimum(take(estimates.count, first), take(estimates.count, second))
+        contrast = Contrast(sign * (take(mean, second) - take(mean, first)), variance, share, count)
+        if self._rule is not None:
+            ours, up = self._own_values(output, sign)
+            theirs, down = self._own_values(output, -sign)
+            contrast = contrast._replace(
+                growth=share * take(up, first) + (1 - share) * take(down, second),
+                samples=(_picked(ours, first), _picked(theirs, second)),
+            )
+        if estimates.streams is None:
+            return contrast
+        return self._paired(contrast, output, sign, first, second)
+
     def _paired(
-        self,
-        alone: Contrast,
-        differences: Sequence[Array],
-        sign: float,
-        first: Array,
-        second: Array,
+        self, alone: Contrast, output: Output, sign: float, first: Array, second: Array
     ) -> Contrast:
         """The contrast on common indices, where two designs have enough of them."""
-        common, *sums = differences
+        estimates = self.estimates
+        assert estimates.streams is not None
+        common, *sums = estimates.streams.differences(output, first, second)
         gap, noise = moments(common, *sums[:3])
+        gap = np.where(common > 0, sign * gap, alone.gap)
         # Only the design that is behind can add to the indices that both have run.
-        told = self.estimates.count + self.estimates.failures
-        reach = self.estimates.expected_count + self.estimates.failures
+        told = estimates.count + estimates.failures
+        reach = estimates.expected_count + estimates.failures
         ours, theirs = take(reach, first), take(reach, second)
         coming = np.minimum(ours, theirs) - np.minimum(take(told, first), take(told, second))
-        variance = self._guarded(noise, common, gap) / np.maximum(common + coming, 1)
-        growth = 0.0 if self._confidence is None else error_growth(-sign, common, *sums[1:])
-        enough = common > 1
+        unseen = np.maximum(take(estimates.unseen, first), take(estimates.unseen, second))
+        steady = self.guarded(noise, common, gap)
+        variance = steady / np.maximum(common + coming, 1)
+        ahead = np.sign(ours - theirs)
+        share = (1 - ahead) / 2
+
+        if self._rule is not None:
+            rate = skew_rate(common, *sums[1:])
+            a, b = alone.samples
+            jump = np.where(noise > 0, jump_size(noise, rate), np.maximum(a.jump, b.jump))
+            low, high = self._rule.bounds.get(output, (-np.inf, np.inf))
+            sample = Sample(common, gap, noise, jump, gap + (high - low), unseen)
+            growth = error_growth(common, noise, -sign * rate) * unseen
+            terms = partial(self._terms, output, sign, first, second, 0.0)
+            variance = variance * unseen + NEXT_TO_NOTHING
+            return Contrast(gap, variance, share, common, growth, (sample, sample), terms)
+
+        # The further seeds of the design that is ahead help as far as seeds do not correlate.
+        own, other = (take(self.variance[output], side) for side in (first, second))
+        apart = np.minimum(steady / (own + other), 1.0) * (unseen > 0)
+        helped = apart * np.where(ahead > 0, own, other) / (own + other)
+        further = helped * steady / np.maximum(ours, theirs)
+        variance = (1 - helped) * variance + further
+        share = share + ahead * further / variance
+        # And where they hardly do, each design's own variance is the better known.
+        enough = (common > 0) & (total(common > 1) > 0)
+        unpaired = np.where(enough, apart * apart, 1.0)
         return Contrast(
-            np.where(common > 0, sign * gap, alone.gap),
-            np.where(enough, variance, alone.variance),
-            np.where(enough, (1 - np.sign(ours - theirs)) / 2, alone.share),
-            np.where(enough, growth, alone.growth),
-            [np.where(enough, common, side) for side in alone.counts],
-            [np.where(enough, noise, side) for side in alone.noise],
+            gap + apart * (alone.gap - gap),
+            ((1 - unpaired) * variance + unpaired * alone.variance) * unseen + NEXT_TO_NOTHING,
+            share + unpaired * (alone.share - share),
+            np.where(enough, common, alone.count),
         )
 
-    def _squared_error(self, output: Output) -> Array:
-        return np.asarray(self.variance[output] / self.estimates.expected_count)
+    def _own_values(self, output: Output, sign: float) -> tuple[Sample, Array]:
+        """For claims that `sign * output` is low: each design's sample, and its error's growth."""
+        assert self._rule is not None
+        estimates = self.estimates
+        count, mean, variance = estimates.count, estimates.mean[output], estimates.variance[output]
+        sums = estimates.sums
+        rate = np.zeros(count.shape) if sums is None else skew_rate(count, *sums[output])
+        jump = jump_size(variance, rate)
+        if (variance == 0).any():
+            # Equal values may jump as the others' do. Zeros and ones are wrong or right answers.
+            scores = ((mean == 0) | (mean == 1)).all(axis=-1, keepdims=True)
+            typical = np.maximum(average(jump, count * (variance > 0)), scores)
+            jump = np.where(variance > 0, jump, typical)
+        low, high = self._rule.bounds.get(output, (-np.inf, np.inf))
+        room = high - mean if sign > 0 else mean - low
+        sample = Sample(count, mean, variance, jump, room, estimates.unseen)
+        return sample, error_growth(count, variance, sign * rate)
 
-    def _growth(self, output: Output, sign: float) -> Array:
-        count, sums = self.estimates.count, self.estimates.sums
-        return np.zeros(count.shape) if sums is None else error_growth(sign, count, *sums[output])
+    def _terms(
+        self, output: Output, sign: float, first: Array, second: Array | None, origin: float
+    ) -> tuple[Array, Array]:
+        assert self.estimates.streams is not None
+        claim, terms = self.estimates.streams.terms(output, first, second)
+        return claim, sign * (terms - origin)
 
-    def _guarded(self, variance: Array, count: Array, mean: Array) -> Array:
+    def guarded(self, variance: Array, count: Array, mean: Array) -> Array:
         if not self._steady:
-            return variance + 1e-200
+            return variance + NEXT_TO_NOTHING
         return steadied(variance, count, mean, self._both_ways)
 
     def _weigh(
         self, output: Output, first: Array, second: Array, contrast: Contrast
     ) -> Comparisons:
-        gap, variance, share, growth, counts, noise = contrast
-        margin = gap + self._tolerance.get(output, 0.0)
-        if self._confidence is not None:
-            variance = variance + growth * np.maximum(margin, 0.0)
-        error = np.sqrt(variance)
+        margin = contrast.gap + self._tolerance.get(output, 0.0)
+        error, share = np.sqrt(contrast.variance), contrast.share
         z = np.minimum(margin / error, 1e100)
-        if self._confidence is not None:
-            constant = noise[0] + noise[1] == 0
-            short = [
-                count < needed_count(side, constant & (gap == 0), self._confidence)
-                for count, side in zip(counts, noise, strict=True)
-            ]
-            z = np.where(constant & (margin >= 0), np.inf, z)
-            z = np.where(short[0] | short[1], np.minimum(z, 0.0), z)
-            share = np.where(short[0] == short[1], share, short[0])
-        return Comparisons.of(first, second, z, error, share, np.minimum(*counts))
+        if self._rule is not None:
+            evidence, share = self._rule.weigh(contrast, np.maximum(margin, 0.0), self.estimates)
+            z = np.where(margin < 0, z, np.sqrt(2 * evidence))
+        elif self.estimates.population < np.inf:
+            z = np.where((contrast.variance <= NEXT_TO_NOTHING) & (margin >= 0), np.inf, z)
+        return Comparisons.of(first, second, z, error, share, contrast.count)
+
+
+def _picked(sample: Sample, positions: Array) -> Sample:
+    return Sample(*(take(field, positions) for field in sample))

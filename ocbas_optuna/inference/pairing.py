@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -24,23 +25,35 @@ class Streams:
     start: Array
     length: Array
 
-    def differences(self, output: str | None, first: Array, second: Array) -> tuple[Array, ...]:
-        """Of each pair's `second - first` on common indices: count, origin and sums of powers."""
-        a, b = np.broadcast_arrays(*(flatten(side, self.start.shape) for side in (first, second)))
-        shape, a, b = a.shape, a.ravel(), b.ravel()
-        lengths = np.minimum(self.length.take(a), self.length.take(b)) * (a != b)
+    def terms(self, output: str | None, first: Array, second: Array | None) -> tuple[Array, Array]:
+        """Each pair's `second - first` on common indices, or else the values of `first`.
+
+        Returns:
+            For each term, the number of its pair in the flattened pairs; and the terms, in order.
+        """
+        sides = first, first if second is None else second
+        a, b = np.broadcast_arrays(*(flatten(side, self.start.shape) for side in sides))
+        a, b = a.ravel(), b.ravel()
+        lengths = np.minimum(self.length.take(a), self.length.take(b))
+        lengths = lengths if second is None else lengths * (a != b)
         pair = np.repeat(np.arange(a.size), lengths)
         at = np.arange(pair.size) + (self.start.take(a) - (lengths.cumsum() - lengths))[pair]
         values = self.values[output]
-        gaps = values[at + (self.start.take(b) - self.start.take(a))[pair]] - values[at]
-        missing = np.isnan(gaps)
-        if missing.any():
-            pair, gaps = pair[~missing], gaps[~missing]
+        terms = values[at]
+        if second is not None:
+            terms = values[at + (self.start.take(b) - self.start.take(a))[pair]] - terms
+        missing = np.isnan(terms)
+        return (pair[~missing], terms[~missing]) if missing.any() else (pair, terms)
 
-        count = np.bincount(pair, minlength=a.size)
-        origin = np.zeros(a.size)
+    def differences(self, output: str | None, first: Array, second: Array) -> tuple[Array, ...]:
+        """Of each pair's `second - first` on common indices: count, origin and sums of powers."""
+        pair, gaps = self.terms(output, first, second)
+        shape = np.broadcast_shapes((*self.start.shape[:-1], 1), first.shape, second.shape)
+        size = math.prod(shape)
+        count = np.bincount(pair, minlength=size)
+        origin = np.zeros(size)
         origin[count > 0] = gaps[(count.cumsum() - count)[count > 0]]
         gaps -= origin[pair]
         squares = gaps * gaps
-        sums = (np.bincount(pair, terms, a.size) for terms in (gaps, squares, squares * gaps))
+        sums = (np.bincount(pair, terms, size) for terms in (gaps, squares, squares * gaps))
         return tuple(part.reshape(shape) for part in (count, origin, *sums))

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from .arrays import Array, average, total
-from .comparisons import Comparisons
+from ..inputs.values import Bounds
+from .arrays import TINY, Array, average, total
+from .comparisons import Contrast, Sample, t_evidence
 from .estimates import Estimates
 
 LEAST_COUNT = 10
 RARE_CHANCE = 0.05
 RARE_CHANCE_IN_A_TIE = 0.02
+
+RAREST = 1e-3
+"""An unseen outcome that would be rarer than this is not waited for."""
 
 CHANCE_SKEW = 1.5
 """Normal values often show a skewness of this over the root of their count, so it is ignored."""
@@ -21,43 +26,80 @@ SKEW_MARGIN = 3.0
 """A sample understates a real skew, so the rest is multiplied by this."""
 
 
-def needed_count(variance: Array, tied: Array, confidence: float) -> Array:
-    """How many values a side of a comparison needs before it can be believed.
+@dataclass(frozen=True)
+class Rule:
+    """The calibrated rule. A claim is settled once its evidence reaches the threshold."""
 
-    Values that are all the same may hide a rare other outcome, so they need enough replications
-    for one of `RARE_CHANCE` to show. In a tie, rarer ones would decide the matter.
+    confidence: float
+    bounds: Bounds = field(default_factory=dict)
+
+    def threshold(self, estimates: Estimates) -> Array:
+        replications = np.maximum(total(estimates.count), 1)
+        return np.asarray(np.log((1 + np.log(replications)) / (1 - self.confidence)))
+
+    def weigh(self, contrast: Contrast, margin: Array, estimates: Estimates) -> tuple[Array, Array]:
+        """The evidence for margins of zero or more, and the first side's share in the doubt."""
+        first, second = contrast.samples
+        z = np.minimum(margin / np.sqrt(contrast.variance + contrast.growth * margin), 1e100)
+        evidence = t_evidence(z, np.maximum(contrast.count - 1, 1))
+        constant = first.variance + second.variance == 0
+        tied = constant & (contrast.gap == 0)
+        ours, theirs = (self.allowed(side, margin, tied) for side in (first, second))
+        evidence, allowed = np.where(constant, np.inf, evidence), np.minimum(ours, theirs)
+        one_sided = (allowed < evidence) & (ours != theirs)
+        return np.minimum(evidence, allowed), np.where(one_sided, ours < theirs, contrast.share)
+
+    def allowed(self, side: Sample, margin: Array, tied: Array) -> Array:
+        """The most evidence that a side's values can give, for fear of outcomes not yet seen.
+
+        One of the size `jump` closes the margin if its chance is margin / jump, and n values miss
+        that with a chance of exp(-n margin / jump).
+        """
+        constant = side.variance == 0
+        jump = np.where(constant & (side.room < np.inf), side.room, side.jump)
+        known = (jump > 0) & (margin > 0)
+        chance = np.clip(margin / np.where(known, np.maximum(jump, 1e-150), 1.0), RAREST, 1e50)
+        evidence = np.where(known, side.count * chance / np.maximum(side.unseen, 1e-50), np.inf)
+        # A row of zeros, such as no losses yet, says nothing of the size of what may come.
+        blind = constant & (~known | ((side.mean == 0) & (side.room == np.inf)))
+        needed = np.where(blind, needed_count(tied & ~known, self.confidence), LEAST_COUNT)
+        return np.where(side.unseen == 0, np.inf, np.where(side.count < needed, 0.0, evidence))
+
+
+def needed_count(tied: Array, confidence: float) -> Array:
+    """How many equal values are believed where nothing shows the size of another outcome.
+
+    That is enough for one of `RARE_CHANCE` to show. In a tie, rarer ones would decide the matter.
     """
     surprise = math.log(1 - confidence)
     alone, in_a_tie = (
         max(LEAST_COUNT, math.ceil(surprise / math.log(1 - chance)))
         for chance in (RARE_CHANCE, RARE_CHANCE_IN_A_TIE)
     )
-    return np.where(variance > 0, LEAST_COUNT, np.where(tied, in_a_tie, alone))
+    return np.where(tied, in_a_tie, alone)
 
 
-def error_growth(sign: float, count: Array, sums: Array, squares: Array, cubes: Array) -> Array:
-    """How much a mean's squared error grows for each unit that `sign * mean` is higher.
+def skew_rate(count: Array, sums: Array, squares: Array, cubes: Array) -> Array:
+    """The third central moment over the second, by which a variance grows with its mean."""
+    offset = sums / np.maximum(count, 1)
+    second = squares - sums * offset
+    third = cubes - offset * (3 * squares - 2 * sums * offset)
+    return np.asarray(third / np.where(second > TINY, second, np.inf))
+
+
+def error_growth(count: Array, variance: Array, rate: Array) -> Array:
+    """How much a mean's squared error grows for each unit that the mean is higher.
 
     Skewed values that have missed their tail look both better and steadier than they are, so a
-    claim is judged by the error that it would have if it were just false. A variance grows with
-    its mean by the third central moment over the second. Equal values get the others' rate.
+    claim is judged by the error that it would have if it were just false. Equal values get the
+    others' rate.
     """
     size = np.maximum(count, 1)
-    offset = sums / size
-    second = np.maximum(squares - sums * offset, 0.0)
-    third = cubes - offset * (3 * squares - 2 * sums * offset)
-    rate = sign * third / np.where(second > 0, second, np.inf)
-    rate = np.maximum(rate - CHANCE_SKEW * np.sqrt(second) / size, 0.0)
-    rate = np.where(second > 0, rate, average(rate, count * (second > 0)))
+    rate = np.maximum(rate - CHANCE_SKEW * np.sqrt(variance * (size - 1)) / size, 0.0)
+    rate = np.where(variance > 0, rate, average(rate, count * (variance > 0)))
     return np.asarray(SKEW_MARGIN * rate / size)
 
 
-def evidence_to_stop(comparisons: Comparisons) -> Array:
-    return comparisons.evidence(np.maximum(comparisons.count - 1, 1))
-
-
-def shortfall(comparisons: Comparisons, estimates: Estimates, confidence: float) -> Array:
-    """The evidence that each comparison still lacks. It is settled at zero or below."""
-    replications = np.maximum(total(estimates.count), 1)
-    threshold = np.log((1 + np.log(replications)) / (1 - confidence))
-    return np.asarray(threshold - evidence_to_stop(comparisons))
+def jump_size(variance: Array, rate: Array) -> Array:
+    """The distance between the two outcomes of a coin that has this variance and skew."""
+    return np.asarray(np.hypot(2 * np.sqrt(variance), rate))

@@ -7,9 +7,15 @@ import math
 from collections.abc import Hashable, Iterable, Mapping, Sized
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from . import checks
 
 MAX_DESIGNS = 1_000_000
+
+FEW = 16
+"""So many designs are first tried in the order given."""
 
 _NAN = ("nan",)
 
@@ -95,6 +101,8 @@ def collect(items: Iterable[Any], what: str) -> Any:
     if isinstance(items, (str, bytes, Mapping)) or not isinstance(items, Iterable):
         hint = " (grid(**choices) expands a dict of choices)" if isinstance(items, Mapping) else ""
         raise TypeError(f"{what} must be a list, not {items!r}{hint}")
+    if hasattr(items, "columns") and hasattr(items, "to_dict"):  # a DataFrame: its rows compete
+        items = items.to_dict("records")
     sized = items if isinstance(items, Sized) else list(itertools.islice(items, MAX_DESIGNS + 1))
     if not len(sized):
         raise ValueError(f"{what} must not be empty")
@@ -113,6 +121,18 @@ def grid(**choices: Iterable[Any]) -> list[Mapping[str, Any]]:
     axes = [collect(values, f"the choices of {name!r}") for name, values in choices.items()]
     check_size(math.prod(map(len, axes)))
     return [Params(dict(zip(choices, row, strict=True))) for row in itertools.product(*axes)]
+
+
+def spread_order(size: int) -> NDArray[np.intp]:
+    """All positions, in an order whose every beginning is spread evenly over a list or a grid."""
+    return np.arange(size) * spread_stride(size) % size
+
+
+def spread_stride(size: int) -> int:
+    stride = 1 if size <= FEW else round(size * (math.sqrt(5) - 1) / 2)
+    while math.gcd(stride, size) > 1:
+        stride += 1
+    return stride
 
 
 class Designs:

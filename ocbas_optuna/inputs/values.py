@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
 
 from . import checks
+from .times import in_seconds
 
 Output = str | None
 """The name of one output of a replication. A plain number is the output `None`."""
@@ -16,8 +18,15 @@ Output = str | None
 Columns = Sequence[Sequence[float]]
 """Replications' values: one sequence for each output, with NaN for a failure."""
 
+Bounds = Mapping[Output, tuple[float, float]]
+"""The range of each output that has one."""
+
 LARGEST = 1e100
 """Beyond this, sums of squares could overflow."""
+
+_DURATION_NAME = re.compile(
+    r"duration|elapsed|sec|^(run|sim|simulation|wall|cpu|clock)?_?time(_taken)?$|^d?t$", re.I
+)
 
 
 def parse(
@@ -73,10 +82,21 @@ def parse_value(
 
 def parse_duration(design: Any, duration: Any) -> float:
     what = f"the duration of design {design!r}"
-    result = checks.non_negative(duration, what)
+    result = checks.non_negative(in_seconds(duration), what)
     if result > LARGEST:
         raise ValueError(f"{what} must be at most {LARGEST:g}, not {duration!r}")
     return result
+
+
+def check_bounds(design: Any, columns: Columns, outputs: Sequence[Output], bounds: Bounds) -> None:
+    for output, column in zip(outputs, columns, strict=True):
+        low, high = bounds.get(output, (-math.inf, math.inf))
+        for value in column:
+            if value < low or value > high:
+                raise ValueError(
+                    f"design {design!r} gave the {output or 'value'} {value!r}, which is outside"
+                    f" the bounds ({low:g}, {high:g})"
+                )
 
 
 def split(outcome: Any) -> tuple[Any, Any]:
@@ -86,6 +106,22 @@ def split(outcome: Any) -> tuple[Any, Any]:
     if len(outcome) != 2:
         raise ValueError(f"simulate must return a value or (value, duration), not {outcome!r}")
     return outcome[0], outcome[1]
+
+
+def doubt_about(outcome: Any, outputs: Sequence[Output]) -> str | None:
+    """A warning, if a simulator's outcome is valid but probably not what was meant."""
+    fields: Sequence[str] = getattr(outcome, "_fields", ())
+    if len(fields) == 2 and not _DURATION_NAME.search(fields[1]):
+        return (
+            f"The field {fields[1]!r} of what the simulator returns is charged as the duration. If"
+            f" it is an output, return a dict, and name one in the goal: Best({fields[0]!r})."
+        )
+    if isinstance(outcome, Mapping) and "duration" in outcome and "duration" not in outputs:
+        return (
+            'The key "duration" of what the simulator returns is ignored, and the run is timed by'
+            ' the clock. To charge it, return a pair: outputs, outputs["duration"].'
+        )
+    return None
 
 
 def _is_sequence(value: Any) -> bool:

@@ -10,11 +10,11 @@ from dataclasses import replace
 from optuna.distributions import BaseDistribution
 
 from ..inputs.designs import Params
-from ..inputs.values import LARGEST
+from ..inputs.values import LARGEST, check_bounds
 from ..run import OWN, Clock, Run
 from ..settings import Settings
 from .outputs import Outputs
-from .records import CUT, LOST, RUINED, Entry
+from .records import CUT, LOST, RUINED, UNASKED, Entry
 from .space import Space
 from .steps import FIXED, Steps
 
@@ -31,6 +31,12 @@ BIASED = (
     " lucky ones, and noisy designs look better than they are. Create the study with"
     " pruner=optuna.pruners.NopPruner(), or with OCBASPruner() if each step is a replication."
 )
+NO_INSTANCE = (
+    "The objective gave values without asking for their instances: use sampler.instance(trial) or"
+    " replicate(), and start a new study."
+)
+NOT_ON_THE_LIST = "Some replications did not run on one of the instances, and are left out."
+OUT_OF_BOUNDS = "A value lies outside the bounds: give wider ones."
 
 
 class History:
@@ -91,7 +97,8 @@ class History:
         """Count a replication. Gives whether it is fresh, and not a step that was run before."""
         unit, steps_repeat = self.clock.unit, self._steps.are_fixed
         self.clock.observe(entry.unit == OWN, entry.value is not None and bool(entry.duration))
-        again = entry.step is not None and self._steps.is_again(design, entry)
+        by_steps = entry.step is not None and self.settings.instances is None
+        again = by_steps and self._steps.is_again(design, entry)
         now_paired = entry.pair is not None and not self.settings.paired and not self.sampling
         if now_paired:
             self.settings = replace(self.settings, paired=True)
@@ -102,7 +109,14 @@ class History:
             self._notes.pop(FIXED, None)
         if again:
             self.note(self._steps.advice)
-        if entry.mark == CUT and self.space.choices is not None:
+        if entry.mark == UNASKED:
+            self.note(NO_INSTANCE, undermines=True)
+        if self.settings.bounds is not None:
+            try:
+                self.check_bounds(design, entry)
+            except ValueError:
+                self._notes[OUT_OF_BOUNDS] = True
+        if entry.mark == CUT:
             self.note(BIASED.format(self.outputs.pruner), undermines=True)
         self._entries.append((trial, design, entry, again))
         fresh = not (again and self._steps.are_fixed)
@@ -112,6 +126,17 @@ class History:
         elif self._built_for == self.space.version:
             self._count(self._run, trial, design, entry, again)
         return fresh
+
+    def check_bounds(self, design: Params, entry: Entry) -> None:
+        if entry.value is not None:
+            settings = self.outputs.applied_to(self.settings, ())
+            columns = [[entry.value.get(key, math.nan)] for key in self.outputs.stored_names]
+            check_bounds(design, columns, settings.outputs, settings.ranges)
+
+    def instance_at(self, pair: object) -> int | None:
+        """`pair`, if it is a position in the list of instances."""
+        size = 0 if self.settings.instances is None else len(self.settings.instances)
+        return pair if isinstance(pair, int) and 0 <= pair < size else None
 
     def end_trial(self, trial: int, design: Params) -> None:
         """A trial that only repeated steps shows that its design has none left to run."""
@@ -158,7 +183,10 @@ class History:
             position = run.add(design)
         if duration and value is not None and not self.clock.accepts(unit):
             self.note(MIXED_UNITS)
-        if position is None or mark in (LOST, CUT) or (again and self._steps.are_fixed):
+        stray = self.settings.instances is not None and self.instance_at(pair) is None
+        if stray and value is not None:
+            self.note(NOT_ON_THE_LIST)
+        if position is None or stray or mark in (LOST, CUT) or (again and self._steps.are_fixed):
             run.charge(position, duration, unit, cut=mark == CUT)
             return
 

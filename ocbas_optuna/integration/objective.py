@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,8 @@ from .pruner import has_had_share
 from .records import LOST, RUINED, Entry
 from .running import RunningTrial
 from .session import Session, session_of
+
+POLL_SECONDS = 0.1
 
 
 def report(trial: Trial, value: Any, duration: float | None = None) -> None:
@@ -33,9 +36,10 @@ def report(trial: Trial, value: Any, duration: float | None = None) -> None:
         running.report(_entry(running, value, duration, seconds, nan_fails=False))
         running.write()
         running.restart_clock()
+        running.check_bounds()
 
 
-def replicate(trial: Trial, simulate: Callable[[int], Any]) -> Any:
+def replicate(trial: Trial, simulate: Callable[[Any], Any]) -> Any:
     """Run replications of the trial's design until it has had its share, and return their mean.
 
     It ends under any sampler and pruner. Replications are written about once a second.
@@ -43,21 +47,22 @@ def replicate(trial: Trial, simulate: Callable[[int], Any]) -> Any:
     Args:
         trial: The running trial, with its parameters suggested.
         simulate: `simulate(seed)` gives `(value, duration)`, or a bare value, which is timed in
-            wall-clock seconds. A value of NaN or None is a failed replication.
+            wall-clock seconds. A value of NaN or None is a failed replication. With instances, it
+            gets one of those in place of the seed.
 
     Returns:
         The mean of this trial's values; a list of means in a multi-objective study. It is NaN if
-        all failed, which Optuna takes for a failed trial.
+        all failed, which Optuna takes for a failed trial. With instances, it is the estimate of
+        the design's mean over all of them, which allows for how hard those were that it has run.
     """
     session, running = _running(trial)
     lock, outputs = session.lock, session.history.outputs
+    instances = session.role.settings.instances
     try:
-        while True:
-            with lock:
-                seed = running.seed()
+        while (seed := next_seed(session, running)) is not None:
             running.restart_clock()
             try:
-                outcome = simulate(seed)
+                outcome = simulate(seed if instances is None else instances[seed])
             except BaseException as error:
                 mark = None if isinstance(error, Exception) else LOST
                 with lock:
@@ -69,14 +74,29 @@ def replicate(trial: Trial, simulate: Callable[[int], Any]) -> Any:
             with lock:
                 running.report(_entry(running, value, duration, seconds, nan_fails=True))
                 running.write(only_if_due=True)
+                running.check_bounds()
+                if not bare and (doubt := values.doubt_about(outcome, outputs.goal.outputs)):
+                    session.history.note(doubt)
                 if has_had_share(running, trial.study.pruner):
                     break
     finally:
         with lock:
             running.write()
             running.restart_clock()
-    means = running.means()
+    with lock:
+        means = running.means()
     return means if outputs.several else means[0]
+
+
+def next_seed(session: Session, running: RunningTrial) -> int | None:
+    """None if the design has no instance left. It waits for trials that hold the last ones."""
+    began = time.monotonic()
+    while True:
+        with session.lock:
+            seed = running.seed()
+            if seed is not None or not running.should_wait(time.monotonic() - began):
+                return seed
+        time.sleep(POLL_SECONDS)
 
 
 def _running(trial: Trial) -> tuple[Session, RunningTrial]:

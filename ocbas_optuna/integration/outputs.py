@@ -55,8 +55,16 @@ class Outputs:
     def applied_to(self, settings: Settings, constraints: Iterable[str]) -> Settings:
         """With the study's direction, and its constraints, which are met at zero or below."""
         limits, tolerance = dict.fromkeys(constraints, 0.0), settings.tolerance
+        price: Any = settings.on_failure
+        bounds: Any = settings.bounds
+        if limits and price is not None:  # a failure neither breaks a constraint nor helps it
+            price = {**limits, **(price if isinstance(price, Mapping) else {self.names[0]: price})}
+        if limits and bounds is not None and not isinstance(bounds, Mapping):
+            bounds = dict.fromkeys(self.names, bounds)
         return replace(
             settings,
+            on_failure=price,
+            bounds=bounds,
             direction=self.direction,
             goal=self.goal.with_limits(self.names[0], limits) if limits else self.goal,
             tolerance={**limits, **tolerance} if isinstance(tolerance, Mapping) else tolerance,

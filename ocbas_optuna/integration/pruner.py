@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -24,7 +25,7 @@ CLEAR = 0.5
 GROWTH = 4.0
 """Any other gets this many times the square root of the study's replications, at equal cost."""
 
-SALT = 0
+SALT = 1 << 40
 """Added to the seed, so that a run-off that is given the same one has seeds of its own."""
 
 LEAST = 2
@@ -47,6 +48,8 @@ class OCBASPruner(BasePruner):
         paired: Under another sampler, compare designs on equal steps (the same problem instance,
             say), and let `replicate` give all designs the same seeds.
         seed: Under another sampler, makes the seeds of `replicate` repeatable.
+        instances: Under another sampler, the folds, test problems or items that `replicate` hands
+            out. The step of a `trial.report` is then a position in this list.
     """
 
     def __init__(
@@ -55,11 +58,12 @@ class OCBASPruner(BasePruner):
         max_replications: int = MOST_REPLICATIONS,
         paired: bool = False,
         seed: int | None = None,
+        instances: Iterable[Any] | None = None,
     ) -> None:
         self._most = checks.whole(max_replications, "max_replications", 1)
         if self._most > MOST_REPLICATIONS:
             raise ValueError(f"max_replications must be at most {MOST_REPLICATIONS}")
-        settings = Settings.among({**locals(), "budget": math.inf})
+        settings = Settings.among({**locals(), "budget": math.inf, "max_replications": None})
         if settings.seed is not None:
             settings = replace(settings, seed=settings.seed + SALT)
         ROLES[self] = Role(settings, most=self._most)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from optuna.trial import FrozenTrial, TrialState
 
 from ..inputs.designs import Params
+from ..run import SECONDS
 from . import records
 from .flight import Flight
 from .history import History
@@ -29,13 +30,14 @@ class Reader:
     Attributes:
         here: The numbers of the trials that are running in this process, and count themselves.
         reports_slices: Whether the objective was last seen to report its replications.
+        longest_trial: Here, in wall-clock seconds.
     """
 
     def __init__(self, storage: Storage, history: History) -> None:
         self.storage, self.history = storage, history
-        self.flight, self.seeds = Flight(history), SharedSeeds(history.settings.seed)
+        self.flight, self.seeds = Flight(history), SharedSeeds(history.settings)
         self.here: dict[int, Any] = {}
-        self.reports_slices = False
+        self.reports_slices, self.longest_trial = False, 0.0
         self._cursor = self._reads = 0
         self._unfinished: set[int] = set()
         self._given_up: set[int] = set()
@@ -54,11 +56,19 @@ class Reader:
         counted = len(self.history)
         news = [self._read(trial) for trial in self.storage.fetch(sorted(numbers))]
         given_up = self.flight.refresh(self._cursor)
-        self._given_up.update(given_up)
-        self._unfinished.difference_update(given_up)
+        self.give_up(given_up)
         # Some reads are set off by the wall clock, so one that brings no news must change no plan.
         if (any(news) or given_up or len(self.history) > counted) and (run := self.history.run):
             run.replan()
+
+    def give_up(self, numbers: Collection[int]) -> None:
+        """Take trials for dead. Seeds are plenty, but their instances have to be run by others."""
+        self._given_up.update(numbers)
+        self._unfinished.difference_update(numbers)
+        for number in numbers:
+            self.flight.land(number)
+            if self.history.settings.instances is not None and number not in self.here:
+                self.seeds.release(number)
 
     def join(self, number: int, token: str, running: Any) -> None:
         """Take in a trial that starts in this process, after all that came before it."""
@@ -130,7 +140,8 @@ class Reader:
         if number in self.here:
             return False
         claim = _claim_among(own) or {"size": 1, "time": 0.0, "seeds": []}
-        self.seeds.reserve(number, design, claim["seeds"])
+        if number not in self._given_up or self.history.settings.instances is None:
+            self.seeds.reserve(number, design, claim["seeds"])
         left = max(claim["size"] - sum(len(record.rows) for record in own), 1)
         time = claim["time"] * left / claim["size"]
         return number not in self._given_up and self.flight.seen_elsewhere(
@@ -142,8 +153,9 @@ class Reader:
         outputs = self.history.outputs
         if steps := {step for record in own for step in record.steps if step is not None}:
             inherited = max(steps) if "failed_trial" in trial.system_attrs else -1
+            pair = self.history.instance_at
             return [
-                Entry(outputs.returned([value]), None, step=step, mark=self._mark(value))
+                Entry(outputs.returned([value]), None, SECONDS, pair(step), step, self._mark(value))
                 for step, value in trial.intermediate_values.items()
                 if step not in steps and step > inherited
             ]

@@ -32,6 +32,8 @@ LOST = "lost"
 """It was killed or interrupted, which says nothing of its design."""
 CUT = "cut"
 """Another pruner ended it."""
+UNASKED = "unasked"
+"""The objective gave a value without asking for its instance."""
 
 
 class Entry(NamedTuple):
@@ -42,6 +44,7 @@ class Entry(NamedTuple):
         duration: None if nobody timed it.
         unit: `SECONDS` from a clock, or the user's `OWN`.
         pair: What replications of other designs that share its random numbers also have here.
+            With instances, the position of its instance.
         step: That of `trial.report`, if it came from there.
         mark: One of the marks above.
     """

@@ -13,13 +13,15 @@ from typing import Any
 
 from optuna.trial import FrozenTrial, TrialState
 
+from ..inference.judge import Judge
 from ..inputs.designs import Params
 from ..run import SECONDS, Run, Work
 from ..run.seeds import trial_seed
 from . import records, storage
 from .assignment import choose
+from .flight import PATIENCE
 from .reader import TRIALS_TO_LEARN, Reader
-from .records import LOST, RUINED, SEEDED, Entry
+from .records import LOST, RUINED, SEEDED, UNASKED, Entry
 
 MOST_REPLICATIONS = 4096
 """In one trial. This many seeds are each trial's own in a study of up to 2**18 trials."""
@@ -28,6 +30,9 @@ MOST_RESERVED = 2048
 """Paired seeds in one claim, which has to fit in an attribute."""
 
 WRITE_SECONDS = 1.0
+
+LEAST_WAIT = 5.0
+"""Seconds for which another process is left to run a design's last instances."""
 
 
 class RunningTrial:
@@ -38,7 +43,7 @@ class RunningTrial:
         suggested: The parameters whose values came from us.
         entries: Its replications.
         fresh: How many of those were no repeat of a step.
-        skipped: Whether it was pruned before it ran anything, because the study was done.
+        skipped: Whether it was pruned before it ran anything, because nothing was left to run.
     """
 
     def __init__(self, reader: Reader, trial: FrozenTrial) -> None:
@@ -49,7 +54,7 @@ class RunningTrial:
         self.assigned: Params | None = None
         self.suggested: set[str] = set()
         self.entries: list[Entry] = []
-        self.fresh = self._written = 0
+        self.fresh = self._written = self._checked = 0
         self.skipped = self._claimed = self._by_steps = self._reported = self._seeded = False
         earlier = records.read(attrs).values() if attrs else ()
         self._steps_seen = {step for record in earlier for step in record.steps}
@@ -58,7 +63,7 @@ class RunningTrial:
         self._work: Work | None = None
         self._seeds: list[int] = []
         reader.join(trial.number, self.token, self)
-        self._started = self._last_write = perf_counter()
+        self._born = self._started = self._last_write = perf_counter()
 
     # Its design and its slice
 
@@ -115,14 +120,15 @@ class RunningTrial:
 
     # Its seeds
 
-    def seed(self) -> int:
-        """The seed of the next replication."""
+    def seed(self) -> int | None:
+        """The seed of the next replication. None if the design has no instance free."""
         self._ensure_claim()
         self._seeded = True
         if self.history.settings.paired:
             if not self._seeds:
                 self._reserve_seeds()
-            return self._seeds[0]
+            self.skipped = not self._seeds and not self.entries
+            return self._seeds[0] if self._seeds else None
         if len(self.entries) >= MOST_REPLICATIONS:
             raise ValueError(
                 f"a trial has seeds for {MOST_REPLICATIONS:,} replications: end it when"
@@ -136,7 +142,9 @@ class RunningTrial:
         Of two workers that announce the same seed, at least one sees the other and tries again.
         """
         shared, design, number = self.reader.seeds, self.design, self.trial.number
-        wanted = 2 * (self._work.size if self._work else max(len(self.entries), 4)) - 1
+        wanted = self._work.size if self._work else max(len(self.entries), 4)
+        if self.history.settings.instances is None:
+            wanted = 2 * wanted - 1
         self.write()
         while True:
             shared.release(number)
@@ -147,6 +155,19 @@ class RunningTrial:
                 shared.reserve(number, design, self._seeds)
                 return
             time.sleep(random.SystemRandom().uniform(0, 0.02))
+
+    def should_wait(self, waited: float) -> bool:
+        """Whether an instance may yet come free, because the trial that holds it may have died."""
+        reader, run = self.reader, self.history.run
+        holders = reader.seeds.holders(self.design)
+        if self.entries or not holders or not self.history.sampling or run is None or run.done:
+            return False
+        if holders <= reader.here.keys():
+            return storage.optimize_call() is not None  # else this thread is the one to end them
+        typical = run.mean_duration if run.clock.unit == SECONDS else 0.0
+        if waited > max(LEAST_WAIT, PATIENCE * max(typical, reader.longest_trial)):
+            reader.give_up(holders - reader.here.keys())
+        return True
 
     # Its stopwatch
 
@@ -173,11 +194,28 @@ class RunningTrial:
 
     def means(self) -> list[float]:
         """Of this trial's values, for each objective; NaN without any."""
+        if self.history.settings.instances is not None and (whole := self._estimates()):
+            return whole
         found = [entry.value for entry in self.entries if entry.value is not None]
         return [
             statistics.fmean(value[str(at)] for value in found) if found else math.nan
             for at in range(len(self.history.outputs.names))
         ]
+
+    def _estimates(self) -> list[float] | None:
+        """Of the design's means over all instances, by its differences from the others."""
+        run, position = self.history.run, self.history.position(self.design)
+        if run is None or position is None or not run.standing(position).count:
+            return None
+        judge, objectives = Judge(run.estimates()), run.outputs[: len(self.history.outputs.names)]
+        return [float(judge.independent(output)[0][position]) for output in objectives]
+
+    def check_bounds(self) -> None:
+        """Raise for a value outside them, once it has been recorded."""
+        if self.history.settings.bounds is not None:
+            entries, self._checked = self.entries[self._checked :], len(self.entries)
+            for entry in entries:
+                self.history.check_bounds(self.design, entry)
 
     def report(self, entry: Entry) -> None:
         """Count a replication that the objective reports. The next `write` stores it."""
@@ -220,6 +258,8 @@ class RunningTrial:
         if state == TrialState.COMPLETE or trial.number >= TRIALS_TO_LEARN:
             history.learn(trial.distributions)
         stored = reader.read_records(trial, self.assigned)[1] if trial.system_attrs else ()
+        if self.entries:
+            reader.longest_trial = max(reader.longest_trial, perf_counter() - self._born)
         if self.skipped:
             self._store()
         elif not self.entries and not any(record.is_written for record in stored):
@@ -227,6 +267,7 @@ class RunningTrial:
             lost = state == TrialState.FAIL and storage.was_interrupted()
             whole = reader.whole_trial(trial, state, values, seconds)
             self._record(whole._replace(mark=LOST) if lost else whole)
+            reader.longest_trial = max(reader.longest_trial, seconds or 0.0)
         self.write()
         design = self.design
         reader.count(trial.number, self.token, design, self.entries)
@@ -234,8 +275,14 @@ class RunningTrial:
         reader.leave(trial.number)
 
     def _record(self, entry: Entry) -> None:
+        has_instances = self.history.settings.instances is not None
+        if has_instances and not self._seeded and entry.step is None and entry.mark is None:
+            self.seed()  # it uses one up all the same, so that the study ends
+            entry = entry if entry.value is None else entry._replace(mark=UNASKED)
         if self._seeds and (self._seeded or entry.step is None):
             entry = entry._replace(pair=self._seeds.pop(0))
+        elif entry.step is not None and has_instances:
+            entry = entry._replace(pair=self.history.instance_at(entry.step))
         elif entry.step is not None and self.history.settings.paired:
             entry = entry._replace(pair=f"step {entry.step}")
         self._seeded = False

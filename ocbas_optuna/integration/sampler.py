@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -13,13 +13,16 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from ..goals.base import Goal
+from ..inference.factors import check_designs
+from ..inputs.times import Time
 from ..persistence import format_1, pickles
 from ..policies.base import Policy
 from ..run.seeds import scramble
-from ..settings import Settings, Tolerance
+from ..settings import Range, Settings, Tolerance
 from . import storage
 from .assignment import learn_from
 from .choices import SearchSpace, checked_space, choices_of, designs_of
+from .objective import next_seed
 from .pruner import OCBASPruner
 from .running import RunningTrial
 from .session import ROLES, Role, Session, session_of
@@ -46,14 +49,15 @@ class OCBASSampler(BaseSampler):
             the first trial, whose parameters must be categoricals, ints or stepped floats.
         budget: The sum of durations at which `study.optimize` ends. Seconds, unless replications
             give durations of their own.
-        policy: As for `Allocator`, like `confidence`, `tolerance`, `paired` and `goal`.
+        policy: As for `Allocator`, like the other keywords.
         seed: Makes the replications' seeds repeatable. A study keeps that of its first trial.
+        instances: Folds, test problems or items. `instance(trial)` and `replicate` hand them out.
     """
 
     def __init__(
         self,
         search_space: SearchSpace | None = None,
-        budget: float | None = None,
+        budget: Time | None = None,
         *,
         policy: str | Policy = "ocbas+",
         confidence: float | None = None,
@@ -61,11 +65,19 @@ class OCBASSampler(BaseSampler):
         paired: bool = False,
         goal: Goal | None = None,
         seed: int | None = None,
+        surface: bool = False,
+        instances: Iterable[Any] | None = None,
+        on_failure: Tolerance | None = None,
+        proven: bool = False,
+        bounds: Range | None = None,
+        max_replications: int | None = None,
     ) -> None:
         settings = Settings.among(locals())
         if isinstance(search_space, Shortlist) and settings.seed is not None:
             settings = replace(settings, seed=settings.seed + search_space.salt)
         space = None if search_space is None else checked_space(search_space)
+        if space is not None and surface:
+            check_designs(designs_of(space))
         if space is not None and goal is not None:
             goal.bind(designs_of(space), 1.0)  # the rest needs the study, and is checked then
         elif isinstance(space, list):
@@ -100,10 +112,22 @@ class OCBASSampler(BaseSampler):
                 )
             if isinstance(trial.study.pruner, OCBASPruner):
                 running.take_steps()  # a reported step has used up its seed
-            began = perf_counter()
-            seed = running.seed()
-            running.discount(began)
-            return seed
+        began = perf_counter()
+        seed = next_seed(session, running)
+        running.discount(began)
+        if seed is None:
+            raise TrialPruned("Nothing more was run: the design has no instance left.")
+        return seed
+
+    def instance(self, trial: Trial) -> Any:
+        """The instance for the trial's next replication. Suggest the parameters first.
+
+        Raises:
+            TrialPruned: If the design has none left, because other trials have taken the last.
+        """
+        if (instances := self._role.settings.instances) is None:
+            raise ValueError("this sampler has no instances: make it with instances=[...]")
+        return instances[self.seed(trial)]
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         try:
@@ -160,6 +184,7 @@ class OCBASSampler(BaseSampler):
             session.store_settings()
             if (run := session.history.run) is not None and run.done:
                 storage.stop(study)
+            running.check_bounds()
 
 
 def _suggest(

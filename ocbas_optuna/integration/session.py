@@ -43,6 +43,10 @@ class Session:
         self.role, self.lock = role, threading.RLock()
         self.sampler_id = id(study.sampler)
         self.storage, self.space = storage.Storage(study), Space(role.space)
+        pruner_has_them = ROLES.get(study.pruner, ONLOOKER).settings.instances is not None
+        if pruner_has_them and role.settings.instances is None:
+            raise ValueError("under OCBASSampler, give the instances to it, not to the pruner")
+        stored_settings.keep_to_instances(self.storage, role.settings.instances)
         outputs = Outputs(study, role.settings.goal)
         self.history = History(role.settings, self.space, outputs, role.sampling, on_hold=False)
         self.reader = Reader(self.storage, self.history)

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..inputs.designs import Params
-from ..run.seeds import make_key, scramble
+from ..run.seeds import make_key, scramble, shuffled
+from ..settings import Settings
 
 
 @dataclass
@@ -22,13 +23,16 @@ class _Sequence:
 class SharedSeeds:
     """Which seeds each design has used, and which running trials hold.
 
+    With instances, the seeds are positions in the list, and can run out.
+
     Attributes:
         key: Of the study's seeds. All workers follow the first trial's, whatever they were given.
         key_source: That trial's number.
     """
 
-    def __init__(self, seed: int | None) -> None:
-        self.key, self.key_source = make_key(seed), math.inf
+    def __init__(self, settings: Settings) -> None:
+        self.key, self.key_source = make_key(settings.seed), math.inf
+        self._population = settings.population
         self._used: dict[Params, set[int | str]] = {}
         self._reserved: dict[int, tuple[Params, Sequence[int]]] = {}
         self._sequences: dict[Params, _Sequence] = {}
@@ -58,13 +62,24 @@ class SharedSeeds:
             sequence = self._sequences[design] = _Sequence(self.key)
         sequence.gaps = [seed for seed in sequence.gaps if seed not in used]
         free = [seed for seed in sequence.gaps if seed not in held]
-        while len(free) < wanted:
-            seed = scramble(sequence.reached, self.key)
+        while len(free) < wanted and sequence.reached < self._population:
+            seed = self._seed(sequence.reached)
             sequence.reached += 1
             if seed not in used:
                 sequence.gaps.append(seed)
                 free += [seed] * (seed not in held)
         return free[:wanted]
+
+    def holders(self, design: Params) -> set[int]:
+        """The trials that hold seeds of this design which have not been run."""
+        used = self._used.get(design, set())
+        reserved = self._reserved.items()
+        return {trial for trial, (of, seeds) in reserved if of == design and set(seeds) - used}
+
+    def _seed(self, place: int) -> int:
+        if self._population == math.inf:
+            return int(scramble(place, self.key))
+        return shuffled(place, int(self._population), self.key)
 
     def _held(self, design: Params) -> set[int]:
         return {seed for of, seeds in self._reserved.values() if of == design for seed in seeds}

@@ -5,26 +5,27 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..goals import Simplest
 from ..inputs import checks
 from ..inputs.designs import Params
+from ..inputs.instances import Checks
 from ..persistence import pickles
 from ..settings import Settings
 from .records import FORMAT, MOST_BYTES
 from .space import Space
 from .storage import Storage
 
-KEY = "ocbas_settings"
+KEY, INSTANCES_KEY = "ocbas_settings", "ocbas_instances"
 
 PIECE = MOST_BYTES // 2
 """Characters of JSON text in one attribute. Storing it as a string may double them."""
 
 
 def write(storage: Storage, settings: Settings, space: Space) -> None:
-    stored = {**pickles.dump_settings(settings), **space.dump()}
+    stored = {**pickles.dump_settings(settings), **space.dump(), "instances": None}
     if settings.budget == math.inf:
         stored["budget"] = None  # JSON has no infinity
     if isinstance(goal := settings.goal, Simplest):
@@ -50,6 +51,26 @@ def read(storage: Storage) -> tuple[Settings, Space] | None:
         stored["goal"] = {**stored["goal"], "complexity": pickles.Complexities(levels)}
     stored["budget"] = stored["budget"] or math.inf
     return pickles.load_settings(stored), Space.load(stored)
+
+
+def positions_of_instances(storage: Storage) -> range | None:
+    """What stands for the list where only the study is at hand."""
+    stored = storage.study_attrs().get(INSTANCES_KEY)
+    return None if stored is None else range(stored["size"])
+
+
+def keep_to_instances(storage: Storage, instances: Sequence[Any] | None) -> None:
+    """Trials store positions, so a study has to keep the list that it began with."""
+    stored, given = storage.study_attrs().get(INSTANCES_KEY), None
+    if instances is not None:
+        given = {"size": len(instances), "fingerprint": Checks(instances).fingerprint}
+    if stored is None and given is not None:
+        storage.write_study(INSTANCES_KEY, given)
+    elif stored is not None and stored != given:
+        raise ValueError(
+            f"this study was run on another list of instances, of {stored['size']:,} items: give"
+            " the same list, in the same order, or start a new study"
+        )
 
 
 def _in_one_piece(attrs: Mapping[str, Any]) -> dict[str, Any]:

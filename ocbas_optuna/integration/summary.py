@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from optuna import Study
 from ..goals.base import Goal
 from ..inputs import checks
 from ..reporting.result import Result, findings_of
-from ..settings import Settings
+from ..settings import KEYWORDS, Range, Settings, Tolerance
 from . import stored_settings
 from .history import History
 from .outputs import Outputs
@@ -25,24 +26,41 @@ class Shortlist(list[dict[str, Any]]):
     salt = 0
 
 
-def summarize(study: Study, *, goal: Goal | None = None) -> Result:
+def summarize(
+    study: Study,
+    *,
+    goal: Goal | None = None,
+    surface: bool | None = None,
+    on_failure: Tolerance | None = None,
+    confidence: float | None = None,
+    tolerance: Tolerance | None = None,
+    proven: bool | None = None,
+    bounds: Range | None = None,
+) -> Result:
     """The `Result` of any study. Trials with equal parameters are replications of one design.
 
     A trial that never reported is one replication: its value if it is complete, else a failure.
+    The keywords are those of `Allocator`, and by default what `OCBASSampler` was given.
 
     Args:
         study: With any sampler. It need not be finished.
-        goal: What to pick. By default the goal that `OCBASSampler` was given; without one the best
-            design, or the Pareto set of a multi-objective study.
+        goal: What to pick. Without one the best design, or the Pareto set of a multi-objective
+            study.
+        surface: Judge each trial together with those of similar parameters. This gives the likely
+            best of a search in which no design has two values.
     """
+    given = {name: each for name, each in locals().items() if name in KEYWORDS and each is not None}
     if not isinstance(study, Study):
         raise TypeError(f"expected an Optuna study, not {study!r}")
     storage = Storage(study)
-    settings, space = stored_settings.read(storage) or (Settings(), Space(None))
+    settings, space = stored_settings.read(storage) or (Settings(math.inf), Space(None))
     if goal is not None:
-        settings = replace(
-            settings, goal=goal, policy=Settings.policy, confidence=None, tolerance=0
-        )
+        given = {"confidence": None, "tolerance": 0, "proven": False, **given}
+        if getattr(goal, "outputs", None) != settings.outputs:
+            given = {"on_failure": None, "bounds": None, **given}
+    if goal is not None or surface:
+        given["policy"] = Settings.policy
+    settings = replace(settings, instances=stored_settings.positions_of_instances(storage), **given)
     history = History(settings, space, Outputs(study, settings.goal), sampling=False, on_hold=True)
     Reader(storage, history).catch_up()
     if (run := history.count_all()) is None:
@@ -50,14 +68,16 @@ def summarize(study: Study, *, goal: Goal | None = None) -> Result:
     return run.result()
 
 
-def shortlist(study: Study, n: int) -> list[dict[str, Any]]:
-    """The `n` distinct parameter dicts with the best means, or all if there are fewer.
+def shortlist(
+    study: Study, n: int, *, surface: bool | None = None, on_failure: Tolerance | None = None
+) -> list[dict[str, Any]]:
+    """The `n` distinct parameter dicts that `summarize` ranks first, or all if there are fewer.
 
     Pass them to `OCBASSampler` in a new study, so that the run-off rests on fresh replications and
     not on the luck that put them on the list.
     """
     checks.whole(n, "n", 1)
-    found = findings_of(summarize(study))
+    found = findings_of(summarize(study, surface=surface, on_failure=on_failure))
     order = found.posterior.order[: min(n, int(found.estimates.eligible.sum()))]
     best = Shortlist(dict(found.designs[at]) for at in order)
     best.salt = found.replications << 64

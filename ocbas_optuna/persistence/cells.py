@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 
+from ..inputs.times import read_seconds
 from ..inputs.values import LARGEST
 
 FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001
@@ -12,7 +13,6 @@ FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF00
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,\s'\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?")
-_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 
 
 def write_label(text: str) -> str:
@@ -47,8 +47,18 @@ def decimal_mark(cell: str) -> str | None:
     return None
 
 
+def _read_plain(cell: str, decimal: str) -> float:
+    """A short cut for a number as Python writes it. NaN for anything else."""
+    try:
+        return float(cell) if decimal == "." and "_" not in cell else math.nan
+    except ValueError:
+        return math.nan
+
+
 def read_number(cell: str, decimal: str) -> float:
     """A number as people and spreadsheets write it. The error's text completes "the value ..."."""
+    if abs(number := _read_plain(cell, decimal)) <= LARGEST:
+        return number
     text = cell.strip().replace("\u2212", "-")
     unclear = _MAYBE_THOUSANDS.fullmatch(text)
     if unclear and unclear[1] != decimal:
@@ -67,13 +77,15 @@ def read_number(cell: str, decimal: str) -> float:
     return number
 
 
-def read_duration(cell: str, decimal: str) -> float:
-    """A number, or h:mm:ss in seconds."""
+def read_duration(cell: str, decimal: str, unit: float = 1.0) -> float:
+    """A number, or a time such as h:mm:ss, which is given in a `unit` of so many seconds."""
+    if 0 <= (duration := _read_plain(cell, decimal)) <= LARGEST:
+        return duration
     text = cell.strip()
     if not text:
         raise ValueError("is missing")
-    if clock := _CLOCK.fullmatch(text):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
+    if (seconds := read_seconds(text)) is not None:
+        return seconds / unit
     if re.fullmatch(r"\d+:\d\d([.,]\d+)?", text):
         raise ValueError(f"{cell!r} could be h:mm or m:ss: write it as h:mm:ss")
     duration = read_number(cell, decimal)

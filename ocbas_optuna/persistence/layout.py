@@ -12,6 +12,7 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
+from ..inputs.times import UNITS
 from ..inputs.values import Output
 from .cells import read_label
 
@@ -19,7 +20,16 @@ MAX_LINE = 100_000
 MAX_TITLE_LINES = 100
 
 FORMAT_COLUMN = "ocbas_format"
-"""Reserved for later formats to announce themselves. A table without it is format 1."""
+"""Holds a log's format in each row. A table without it is format 1."""
+
+INSTANCE_FORMAT = "2"
+INSTANCE_COLUMNS = ["instance", "instances", "check", FORMAT_COLUMN]
+"""In place of `seed`: the position, the length of the list, a check of the list, and the format."""
+
+DELIMITERS = ",;\t|"
+ARCHIVE_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+
+_UNIT = re.compile(r"(?<=\S)\s+[(\[](.*)[)\]]$")
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -46,9 +56,9 @@ class Layout:
         self.columns = {column_key(name): at for at, name in enumerate(self.header)}
 
 
-def required_columns(outputs: Sequence[Output]) -> list[str]:
+def required_columns(outputs: Sequence[Output], others: Sequence[str] = ()) -> list[str]:
     names = ["design", *(output or "value" for output in outputs), "duration"]
-    keys = [column_key(name) for name in (*names, "seed", FORMAT_COLUMN)]
+    keys = [column_key(name) for name in (*names, *{"seed", FORMAT_COLUMN, *others})]
     if len(set(keys)) < len(keys):
         raise ValueError(f"the outputs {outputs} clash with each other or with a log's own columns")
     return names
@@ -56,7 +66,13 @@ def required_columns(outputs: Sequence[Output]) -> list[str]:
 
 def column_key(name: str) -> str:
     """A header cell without its case, its spaces, and a unit in brackets."""
-    return re.sub(r"(?<=\S)\s+[(\[].*[)\]]$", "", read_label(name.lstrip("\ufeff"))).casefold()
+    return _UNIT.sub("", read_label(name.lstrip("\ufeff"))).casefold()
+
+
+def time_unit(name: str) -> float | None:
+    """The seconds in the unit that a header cell such as `duration (min)` names, if any."""
+    found = _UNIT.search(name.strip())
+    return UNITS.get(found[1].strip().casefold()) if found else None
 
 
 def lines(path: Path, encoding: str) -> Iterator[str]:
@@ -72,39 +88,50 @@ def lines(path: Path, encoding: str) -> Iterator[str]:
             yield line
 
 
-def find_layout(path: Path, required: Sequence[str], encoding: str | None) -> Layout:
-    """Find the header, which may stand below a title. The decimal mark is only the likely one."""
-    encoding = _detect_encoding(path, encoding)
+def split_line(line: str, delimiter: str) -> list[str]:
+    text = line.rstrip("\r\n").lstrip("\ufeff").replace("\0", "")
+    return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def layout_from(line: str, number: int, delimiter: str, encoding: str) -> Layout:
+    """Of a file with this header line. The decimal mark is only the likely one."""
+    newline = line[len(line.rstrip("\r\n")) :] or "\n"
+    decimal = "," if delimiter == ";" else "."
+    return Layout(split_line(line, delimiter), encoding, delimiter, decimal, newline, number)
+
+
+def check_format(path: object, header: Sequence[str], cell: str = INSTANCE_FORMAT) -> None:
+    """Refuse a header, or a row's cell under `FORMAT_COLUMN`, that a later release wrote."""
+    keys = set(map(column_key, header))
+    if FORMAT_COLUMN in keys and not (keys >= {*INSTANCE_COLUMNS} and cell == INSTANCE_FORMAT):
+        raise ValueError(f"{path} is in a newer log format: upgrade ocbas-optuna to read it")
+
+
+def find_layout(path: Path, required: Sequence[str]) -> Layout:
+    """Find a log's header, which may stand below a title."""
+    encoding = detect_encoding(path, None)
     wanted = [column_key(name) for name in required]
     closest, complaint = 0, f"{path}: no header in the first {MAX_TITLE_LINES} lines"
     for number, line in enumerate(islice(lines(path, encoding), MAX_TITLE_LINES), start=1):
-        body = line.rstrip("\r\n")
-        for delimiter in ",;\t|":
-            text = body.lstrip("\ufeff").replace("\0", "")
-            header = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-            keys = [column_key(cell) for cell in header]
-            if FORMAT_COLUMN in keys:
-                raise ValueError(
-                    f"{path} is in a newer log format: upgrade ocbas-optuna to read it"
-                )
+        for delimiter in DELIMITERS:
+            layout = layout_from(line, number, delimiter, encoding)
+            check_format(path, layout.header)
+            keys = [column_key(cell) for cell in layout.header]
             missing = [name for name, key in zip(required, wanted, strict=True) if key not in keys]
             if not missing:
                 if twice := [key for key in (*wanted, "seed") if keys.count(key) > 1]:
                     raise ValueError(f"{path}, line {number}: two columns are called {twice[0]!r}")
-                decimal = "," if delimiter == ";" else "."
-                return Layout(
-                    header, encoding, delimiter, decimal, line[len(body) :] or "\n", number
-                )
+                return layout
             if len(wanted) - len(missing) > closest:
                 closest = len(wanted) - len(missing)
                 complaint = f"{path}, line {number}: the header has no column {missing[0]!r}"
     raise ValueError(f"{complaint}; the columns needed are {', '.join(required)}")
 
 
-def _detect_encoding(path: Path, given: str | None) -> str:
+def detect_encoding(path: Path, given: str | None) -> str:
     with path.open("rb") as file:
         start = file.read(1024)
-        if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        if start.startswith(ARCHIVE_STARTS):
             raise ValueError(f"{path} is a workbook or an archive: save the table as CSV")
         for mark, encoding in _MARKS.items():
             if start.startswith(mark):

@@ -2,44 +2,44 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import os
-import shutil
-import time
+import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ..inputs import checks
 from ..inputs.designs import label
-from ..inputs.values import Columns, Output
+from ..inputs.instances import Checks
+from ..inputs.values import Columns
+from ..settings import Settings
 from . import cells
-from .layout import Layout, column_key, lines, required_columns
-from .table import Table
+from .layout import INSTANCE_COLUMNS, INSTANCE_FORMAT, Layout, required_columns
+from .log_file import LogFile, Row
+from .table import LogTable, Records
 
 MAX_LABEL = 10_000
-SYNC_SECONDS = 0.2
-"""Rows always reach the system at once; they are forced to the disk at most this often."""
+
+
+def pending_path(log: Path) -> Path:
+    """Where rows wait while another program, such as a spreadsheet, keeps the log to itself."""
+    return Path(f"{log}.pending")
 
 
 class Log:
-    """Appends in the file's own layout, and refuses to if anyone else has written to it."""
-
     def __init__(
-        self, path: str | os.PathLike[str], outputs: Sequence[Output], designs: Iterable[Any]
+        self, path: str | os.PathLike[str], settings: Settings, designs: Iterable[Any]
     ) -> None:
         from filelock import FileLock  # slow to import, and most runs have no log
 
-        self._path = Path(path).resolve()
-        self._outputs = outputs
-        names = required_columns(outputs)
-        self._keys = [*map(column_key, names), "seed"]
-        self._layout = Layout([*map(cells.write_label, names), "seed"])
-        self._size = 0
-        self._synced = 0.0
+        self._path, self._settings = Path(path).resolve(), settings
+        self._checks = None if settings.instances is None else Checks(settings.instances)
+        others = INSTANCE_COLUMNS if self._checks else ["seed"]
+        names = [*required_columns(settings.outputs, others), *others]
+        self._file = LogFile(self._path, names)
+        self._pending = LogFile(pending_path(self._path), names)
         self._lock = FileLock(f"{self._path}.lock", timeout=0.5, thread_local=False)
         self._labels: list[str] = []
         self._positions: dict[str, int] = {}
@@ -53,23 +53,74 @@ class Log:
             raise ValueError(f"two designs would both be {text!r} in the log: rename one")
         if len(text) > MAX_LABEL or "\0" in text or (" at 0x" in text and text != design):
             raise ValueError(f"design {text[:80]!r} has no lasting text for a log: give it a name")
-        self._encode([[text]])
+        self._file.encode([[text]])
         self._positions[text] = len(self._labels)
         self._labels.append(text)
 
     def bookmark(self) -> dict[str, Any]:
-        layout = {name: value for name, value in vars(self._layout).items() if name != "columns"}
-        return {"path": str(self._path), "size": self._size, "layout": layout}
+        layout = {key: value for key, value in vars(self._file.layout).items() if key != "columns"}
+        sizes = {"size": self._file.size, "pending": self._pending.size}
+        return {"path": str(self._path), "layout": layout, **sizes}
 
     @classmethod
-    def at(cls, bookmark: dict[str, Any], outputs: Sequence[Output], designs: list[Any]) -> Log:
-        log = cls(bookmark["path"], outputs, designs)
-        log._size, log._layout = bookmark["size"], Layout(**bookmark["layout"])
+    def at(cls, bookmark: dict[str, Any], settings: Settings, designs: list[Any]) -> Log:
+        log = cls(bookmark["path"], settings, designs)
+        log._file.size, log._file.layout = bookmark["size"], Layout(**bookmark["layout"])
+        log._pending.size = bookmark.get("pending", 0)
         return log
 
     @contextmanager
-    def held(self) -> Iterator[None]:
-        """Keep other runs out of the file."""
+    def in_use(self) -> Iterator[None]:
+        """Keep other runs out for a whole run, and end with a last try for the rows that wait."""
+        with self._held():
+            try:
+                yield
+            finally:
+                with suppress(OSError):
+                    self._catch_up()
+
+    def resume(self, count: Callable[[Records, Callable[[str], int]], object]) -> None:
+        """Call `count(table, position_of)` on what the file holds, and make it ready for more."""
+        if self._path.is_dir():
+            raise IsADirectoryError(f"the log {self._path} is a folder")
+        with self._held():
+            is_new = self._file.start_if_blank()
+            if self._pending.path.exists():
+                self._pending.start_if_blank()
+                self._read(self._pending, _pass_over)
+                self._read(self._file, _pass_over)
+                self._catch_up()
+            elif is_new:
+                return
+            self._read(self._file, count)
+            self._file.encode([self._labels])
+
+    def append(
+        self,
+        position: int,
+        columns: Columns,
+        durations: Sequence[float],
+        seeds: Sequence[int | None],
+    ) -> None:
+        rows = [
+            self._row(self._labels[position], numbers, "" if seed is None else str(seed))
+            for *numbers, seed in zip(*columns, durations, seeds, strict=True)
+        ]
+        with self._held():
+            try:
+                self._catch_up()
+                self._file.write(self._file.format(rows))
+            except PermissionError:
+                self._put_by(rows)
+
+    def _row(self, text: str, numbers: Sequence[float], seed: str) -> Row:
+        row: list[str | float] = [cells.write_label(text), *numbers, seed]
+        if self._checks is not None:
+            row += [str(self._settings.population), self._checks.of(int(seed)), INSTANCE_FORMAT]
+        return row
+
+    @contextmanager
+    def _held(self) -> Iterator[None]:
         try:
             self._lock.acquire()
         except TimeoutError:
@@ -79,135 +130,47 @@ class Log:
         finally:
             self._lock.release()
 
-    def resume(self, count: Callable[[Table, Callable[[str], int]], None]) -> None:
-        """Call `count(table, position_of)` on what the file holds, and make it ready for more."""
-        if self._path.is_dir():
-            raise IsADirectoryError(f"the log {self._path} is a folder")
-        with self.held():
-            header = self._encode([self._layout.header])
-            if self._is_blank(header):
-                self._path.write_bytes(b"")
-                self._write(header)
-                return
-            table = Table(self._path, self._outputs, labels=self._labels)
+    def _table(self, file: LogFile) -> LogTable:
+        return LogTable(file.path, self._settings.outputs, self._labels, self._checks)
 
-            def position_of(text: str) -> int:
-                if text not in self._positions:
-                    hint = checks.near_miss(text, self._labels)
-                    raise table.error(f"design {text!r} is not among this run's designs. {hint}")
-                return self._positions[text]
-
-            count(table, position_of)
-            self._layout = table.layout
-            self._encode([self._labels])
-            self._mend(table.torn)
-
-    def append(
-        self,
-        position: int,
-        columns: Columns,
-        durations: Sequence[float],
-        seeds: Sequence[int | None],
+    def _read(
+        self, file: LogFile, count: Callable[[Records, Callable[[str], int]], object]
     ) -> None:
-        layout, rows = self._layout, []
-        places = [layout.columns[key] for key in self._keys]
-        design = cells.write_label(self._labels[position])
-        for *numbers, seed in zip(*columns, durations, seeds, strict=True):
-            texts = [cells.write_number(number, layout.decimal) for number in numbers]
-            row = [""] * len(layout.header)
-            for at, text in zip(
-                places, [design, *texts, "" if seed is None else str(seed)], strict=True
-            ):
-                row[at] = text
-            rows.append(row)
-        with self.held():
-            self._write(self._encode(rows))
+        table = self._table(file)
 
-    def _write(self, data: bytes) -> None:
-        """Add all of `data` or none of it."""
-        with self._path.open("r+b", buffering=0) as file:
-            if file.seek(0, os.SEEK_END) != self._size:
-                raise BlockingIOError(
-                    f"{self._path} was changed by another run or program: start again with the"
-                    " same log to resume from all of it"
-                )
-            try:
-                written = 0
-                while written < len(data):
-                    written += file.write(data[written:])
-                if time.monotonic() - self._synced > SYNC_SECONDS:
-                    os.fsync(file.fileno())
-                    self._synced = time.monotonic()
-            except BaseException as error:
-                file.truncate(self._size)
-                if isinstance(error, OSError):
-                    error.filename = str(self._path)
-                raise
-        self._size += len(data)
+        def position_of(text: str) -> int:
+            if text not in self._positions:
+                hint = checks.near_miss(text, self._labels)
+                raise table.error(f"design {text!r} is not among this run's designs. {hint}")
+            return self._positions[text]
 
-    def _encode(self, rows: Sequence[Sequence[str]]) -> bytes:
-        layout, texts = self._layout, []
-        buffer = io.StringIO()
-        # With this terminator, the writer quotes a cell that holds either kind of line break.
-        writer = csv.writer(buffer, delimiter=layout.delimiter, lineterminator="\r\n")
-        quoter = csv.writer(
-            buffer, delimiter=layout.delimiter, lineterminator="\r\n", quoting=csv.QUOTE_ALL
+        count(table, position_of)
+        file.mend(table.layout, table.rows.torn)
+
+    def _put_by(self, rows: Sequence[Row]) -> None:
+        is_first = self._pending.start_if_blank()
+        self._pending.write(self._pending.format(rows))
+        if is_first:
+            warnings.warn(
+                f"{self._path} cannot be written: is it open in a spreadsheet? Replications wait in"
+                f" {self._pending.path.name}, and move to the log once it is closed unsaved.",
+                stacklevel=2,
+            )
+
+    def _catch_up(self) -> None:
+        """Move the rows that wait into the log."""
+        if not self._pending.size:
+            return
+        self._file.write(b"")  # fails cheaply while the log is still kept from us
+        data = self._file.format(
+            self._row(text, [*values, duration], seed)
+            for text, values, duration, seed in self._table(self._pending)
         )
-        for row in rows:
-            # A spreadsheet set to another delimiter would split a label there, and run the rest.
-            risky = any(mark in cell for cell in row for mark in ";\t")
-            (quoter if risky else writer).writerow(row)
-            texts.append(buffer.getvalue()[:-2] + layout.newline)
-            buffer.seek(0)
-            buffer.truncate()
-        try:
-            return "".join(texts).encode(layout.encoding)
-        except UnicodeEncodeError as error:
-            raise ValueError(
-                f"{self._path} is in {layout.encoding}, which cannot hold a design's"
-                f" {error.object[error.start : error.end]!r}: save the file as UTF-8"
-            ) from None
+        if not self._file.ends_with(data):  # as it does after a crash between these two steps
+            self._file.write(data)
+        self._pending.path.unlink()
+        self._pending.size = 0
 
-    def _is_blank(self, header: bytes) -> bool:
-        """Whether the file is missing, empty, or holds only the start of our own header."""
-        if not self._path.exists():
-            return True
-        return self._path.stat().st_size < len(header) and header.startswith(
-            self._path.read_bytes().removeprefix(b"\xef\xbb\xbf").strip()
-        )
 
-    def _mend(self, torn: str) -> None:
-        """Move a torn last row to a file of its own, end the last line, and add a seed column."""
-        encoding = self._layout.encoding
-        unit = len("\n".encode(encoding))
-        self._size = self._path.stat().st_size
-        with self._path.open("r+b") as file:
-            if torn:
-                self._size -= len(torn.encode(encoding, "surrogateescape")) - -self._size % unit
-                file.seek(self._size)
-                with Path(f"{self._path}.torn").open("ab") as kept:
-                    kept.write(file.read() + "\n".encode(encoding))
-                file.truncate(self._size)
-            file.seek(self._size - unit)
-            ended = file.read().decode(encoding, "replace") in "\r\n"
-        if not ended:
-            self._write(self._layout.newline.encode(encoding))
-        if "seed" not in self._layout.columns:
-            self._add_seed_column()
-
-    def _add_seed_column(self) -> None:
-        layout, draft = self._layout, Path(f"{self._path}.new")
-        try:
-            with draft.open("wb") as file:
-                for number, line in enumerate(lines(self._path, layout.encoding), start=1):
-                    if number == layout.header_line:
-                        line = line.rstrip("\r\n") + f"{layout.delimiter}seed{layout.newline}"
-                    file.write(line.encode(layout.encoding, "surrogateescape"))
-                file.flush()
-                os.fsync(file.fileno())
-            shutil.copymode(self._path, draft)
-            draft.replace(self._path)
-        finally:
-            draft.unlink(missing_ok=True)
-        self._layout = replace(layout, header=[*layout.header, "seed"])
-        self._size = self._path.stat().st_size
+def _pass_over(table: Records, position_of: Callable[[str], int]) -> None:
+    deque((position_of(record[0]) for record in table), maxlen=0)

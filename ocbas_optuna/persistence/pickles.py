@@ -82,6 +82,7 @@ def dump_estimates(estimates: Estimates) -> Stored:
         "failures": estimates.failures.tolist(),
         "open": (estimates.room > 0).tolist(),
         "barred": None if estimates.barred is None else estimates.barred.tolist(),
+        "priced failures": None if estimates.priced is None else estimates.priced.tolist(),
         "means": _lists(estimates.mean),
         "variances": _lists(estimates.variance),
         "power sums": sums and _lists(sums),
@@ -90,7 +91,7 @@ def dump_estimates(estimates: Estimates) -> Stored:
     }
 
 
-def load_estimates(stored: Mapping[str, Any]) -> Estimates:
+def load_estimates(stored: Mapping[str, Any], population: float) -> Estimates:
     count, streams = np.array(stored["values"]), None
     if stored["indices"] is not None:
         length = np.array(stored["indices"], dtype=np.intp)
@@ -105,6 +106,8 @@ def load_estimates(stored: Mapping[str, Any]) -> Estimates:
         failures=np.array(stored["failures"]),
         longest_failure=np.zeros_like(count),
         barred=None if stored.get("barred") is None else np.array(stored["barred"]),
+        priced=stored.get("priced failures") and np.array(stored["priced failures"]),
+        population=population,
         streams=streams,
         sums=stored["power sums"] and _arrays(stored["power sums"]),
     )

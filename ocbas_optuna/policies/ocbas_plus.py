@@ -9,7 +9,6 @@ import numpy as np
 from ..goals.question import Question, claims
 from ..inference.arrays import TINY, Array, lowest, total
 from ..inference.estimates import Estimates
-from ..inference.stopping import evidence_to_stop
 from .base import Policy
 from .sharing import FAR, concentrate, pour, scaled
 
@@ -19,8 +18,12 @@ ROUND = 0.03
 FREEDOM = 5.0
 """Added to a comparison's count, to give the degrees of freedom of its evidence."""
 
-FOCUS = 1.8
+FOCUS = 1.5
 """How sharply time goes to the weakest comparisons. Lower values explore more."""
+
+CROWDING = 0.4
+"""With k designs the focus is (k / 10) to this power times as sharp, up to k = 300. Many slight
+doubts would otherwise outweigh the few that matter."""
 
 FOCUS_TO_STOP = 3.5
 """The same under a confidence target, where only the weakest comparison delays the end."""
@@ -30,14 +33,21 @@ FOCUS_TO_STOP = 3.5
 class OCBASPlus(Policy):
     """Time goes where it removes the most doubt. The default; its name is `"ocbas+"`."""
 
+    learns = True
+
     def plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
         comparisons = question.comparisons(estimates)
+        stakes = question.goal.stakes(comparisons)
         if question.confidence is None:
-            evidence = FOCUS * comparisons.evidence(comparisons.count + FREEDOM)
+            focus = FOCUS * (np.minimum(total(estimates.known), 300) / 10) ** CROWDING
+            evidence = focus * comparisons.evidence(comparisons.count + FREEDOM)
+            if question.goal.is_plain:
+                # A design that is known only roughly is seldom as good as its error allows.
+                stakes = comparisons.error**-0.5
         else:
-            evidence = FOCUS_TO_STOP * evidence_to_stop(comparisons)
+            evidence = FOCUS_TO_STOP * comparisons.support
         evidence = np.minimum(evidence, 1e6)
-        doubts = np.exp(lowest(evidence) - evidence) * question.goal.stakes(comparisons)
+        doubts = np.exp(lowest(evidence) - evidence) * stakes
         claim = claims(comparisons, doubts, estimates) + TINY
 
         # The aim is times in proportion to claims. More time also adds evidence and so shrinks the

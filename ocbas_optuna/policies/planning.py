@@ -9,6 +9,7 @@ import numpy as np
 from ..goals.question import Question
 from ..inference.arrays import Array, highest, total
 from ..inference.estimates import Estimates
+from . import neighbours
 from .base import JUST_UNDER, Policy
 from .sharing import concentrate, scaled
 
@@ -47,6 +48,8 @@ def _round(
     policy: Policy, question: Question, estimates: Estimates, budget: float, time: Array | None
 ) -> Array:
     least = _least_slices(estimates, budget)
+    if question.surface is not None:
+        return _surface_round(policy, question, estimates, budget, least, time)
     started = estimates.count + estimates.running
     starting = estimates.open & (started < policy.least_count)
     if not starting.any() and (estimates.known | ~estimates.open).all():
@@ -56,8 +59,7 @@ def _round(
     # While every first replication is still running, further workers go round the designs.
     idle = ~(ready | starting).any(axis=-1, keepdims=True)
     starting |= idle & estimates.open
-    probe = (min(PROBE * budget, 1.0) if budget < np.inf else PROBE) / started.shape[-1]
-    first = np.where(estimates.known & (estimates.time > 0), estimates.duration / 10, probe)
+    first = _one_replication(estimates, budget)
     first = np.maximum(np.maximum(first, least), policy.first_slice - estimates.time) * starting
     rest = replace(estimates, room=estimates.room.copy())
     rest.room[~ready] = 0.0
@@ -72,6 +74,43 @@ def _round(
     return np.asarray(
         first + _policy_round(policy, question, rest, least, left * (left > 1e-9 * time))
     )
+
+
+def _one_replication(estimates: Estimates, budget: float) -> Array:
+    probe = (min(PROBE * budget, 1.0) if budget < np.inf else PROBE) / estimates.count.shape[-1]
+    return np.where(estimates.known & (estimates.time > 0), estimates.duration / 10, probe)
+
+
+def _surface_round(
+    policy: Policy,
+    question: Question,
+    estimates: Estimates,
+    budget: float,
+    least: Array,
+    time: Array | None,
+) -> Array:
+    """For one run. Part of the time follows the surface, and the rest is the policy's as ever."""
+    if not estimates.open.any():
+        return np.zeros(estimates.room.shape)
+    one, duration = _one_replication(estimates, budget), estimates.duration
+    slices = neighbours.opening(question, estimates) * (one if time is None else duration)
+    if not slices.any():
+        served = float(estimates.served @ estimates.known)
+        typical = served / float(estimates.expected_count @ estimates.known)
+        amount = max(neighbours.ROUND * served, 4 * typical) if time is None else float(time[0])
+        slices, free = neighbours.guided(question, estimates, amount)
+        fresh = neighbours.untried(estimates, max(round(free * amount / typical), 1))
+        slices = np.maximum(slices, fresh * duration)
+        rest = replace(estimates, room=np.where(estimates.known, estimates.room, 0.0))
+        left = free * amount - float(fresh @ duration) if slices.any() else amount
+        if left > 0:
+            slices = slices + _policy_round(policy, question, rest, least, np.array([left]))
+        if time is None:
+            slices = np.where(estimates.known, np.maximum(slices - 0.9 * duration, one), one) * (
+                slices > 0
+            )
+    slices = np.maximum(slices, least * (slices > 0))
+    return slices if time is None else scaled(slices, time)
 
 
 def _policy_round(

@@ -13,9 +13,8 @@ from functools import cache
 
 import numpy as np
 
-from ..inference.arrays import Array
+from ..inference.arrays import Array, sampler
 from .problem import Draws, Problem
-from .tables import sampler
 
 __all__ = ["PLACEMENTS", "SENSORS", "TABLE_I", "detection_time_pmf", "simulate"]
 

@@ -9,11 +9,10 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from ..inference.arrays import Array
+from ..inference.arrays import Array, sampler
 from ..inputs import checks
 from .problem import Draws, Problem
 from .smoke_model import smoke
-from .tables import sampler
 
 MEANS = np.arange(10.0)
 STD = 6.0

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..inference.arrays import Array
 from ..inference.estimates import Estimates
 from ..inputs import checks
 from ..inputs.designs import freeze
 from ..persistence import pickles
 from ..settings import Settings
-from .posterior import Posterior
+from .contest import Contest
+from .posterior import posterior_of
 from .rows import Row, row_of
+from .words import name
 
 
 class Findings:
+    """`notes` are the run's own warnings, each with whether it voids any claim of confidence."""
+
     def __init__(
         self,
         designs: list[Any],
@@ -24,15 +31,21 @@ class Findings:
         estimates: Estimates,
         spent: float,
         stop_reason: str | None,
+        notes: Mapping[str, bool],
+        unit: str | None,
     ) -> None:
         if not estimates.known.any():
             failed = [repr(designs[at]) for at in np.flatnonzero(estimates.failures)]
             cause = f"all replications of {checks.listing(failed)} failed" if failed else "none yet"
             raise ValueError(f"a result needs a replication with a value: {cause}")
         self.designs, self.settings, self.estimates = designs, settings, estimates
-        self.spent, self.stop_reason = spent, stop_reason
+        self.spent, self.stop_reason, self.notes, self.unit = spent, stop_reason, dict(notes), unit
         self.question = settings.question(designs)
-        self.posterior = Posterior(self.question, estimates)
+        self.posterior = posterior_of(self.question, estimates)
+
+    @cached_property
+    def contest(self) -> Contest:
+        return Contest(self.posterior, self.stop_reason == "confidence")
 
     @property
     def selected(self) -> list[Any]:
@@ -43,15 +56,30 @@ class Findings:
         return int(self.estimates.count.sum() + self.estimates.failures.sum())
 
     def row(self, position: int) -> Row:
-        return row_of(self.estimates, position)
+        return row_of(self.estimates, position, self.contest.gaps[:, position])
+
+    def bands(self, top: int) -> list[tuple[str, Array]]:
+        """A label and positions for each of the best `top` designs, then for bands of the rest."""
+        order, start = self.posterior.order, top
+        bands = [(name(self.designs[at], 40), np.array([at])) for at in order[:top]]
+        while start < order.size:
+            end = order.size if 3 * start >= order.size else 2 * start
+            bands.append((f"ranks {start + 1:,} to {end:,}", order[start:end]))
+            start = end
+        return bands
 
     def dump(self) -> dict[str, Any]:
+        # Only their number matters now, and they may be large or unable to be pickled.
+        size = self.settings.instances is not None and len(self.settings.instances)
+        settings = replace(self.settings, instances=range(size) if size else None)
         return {
             "designs": pickles.dump_designs(self.designs),
-            "settings": pickles.dump_settings(self.settings),
+            "settings": pickles.dump_settings(settings),
             "estimates": pickles.dump_estimates(self.estimates),
             "spent": self.spent,
             "stop reason": self.stop_reason,
+            "notes": self.notes,
+            "unit": self.unit,
             "order": self.posterior.order.tolist(),
             "picks": int(self.posterior.picked.sum()),
         }
@@ -59,12 +87,15 @@ class Findings:
     @classmethod
     def load(cls, stored: Mapping[str, Any]) -> Findings:
         """The picks stay as they were, however a later release would rank the designs."""
+        settings = pickles.load_settings(stored["settings"])
         findings = cls(
             [freeze(design) for design in stored["designs"]],
-            pickles.load_settings(stored["settings"]),
-            pickles.load_estimates(stored["estimates"]),
+            settings,
+            pickles.load_estimates(stored["estimates"], settings.population),
             stored["spent"],
             stored["stop reason"],
+            stored.get("notes", {}),
+            stored.get("unit"),
         )
         findings.posterior.order = order = np.array(stored["order"])
         findings.posterior.picked = order.argsort() < stored["picks"]

@@ -1,16 +1,103 @@
-"""Progress bars."""
+"""Progress bars, and the line that a run shows while it goes on."""
 
 from __future__ import annotations
 
+import math
 import sys
+from collections.abc import Callable
+from time import monotonic
 from typing import Any
 
+from ..settings import Settings
+from . import words
+from .findings import Findings
 
-def progress_bar(show: bool | None, total: float | None, unit: str) -> Any:
+PAUSE = 0.25
+"""The least seconds between two looks at the run."""
+
+SHARE = 0.05
+"""The most of the wall-clock time that those looks may take."""
+
+LEVELS = (0.99, 0.95, 0.9, 0.8, 0.7, 0.6, 0.5)
+
+
+def progress_bar(show: bool | None, total: float | None, unit: str, **options: Any) -> Any:
     """A tqdm bar. With `show=None` it appears only in a terminal or a notebook, after a second."""
     from tqdm.auto import tqdm  # slow to import, and workers never need it
 
     delay = 1.0 if show is None else 0.0
     if show is None:
         show = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    return tqdm(total=total, unit=unit, unit_scale=True, disable=not show, delay=delay)
+    return tqdm(total=total, unit=unit, unit_scale=True, disable=not show, delay=delay, **options)
+
+
+class Progress:
+    """How far a run has come, and who leads. `findings` gives None until there is a value."""
+
+    def __init__(
+        self,
+        show: bool | None,
+        settings: Settings,
+        findings: Callable[[], Findings | None],
+        timeout: float | None,
+    ) -> None:
+        self._settings, self._findings, self._timeout = settings, findings, timeout or math.inf
+        has_end = min(settings.limit, settings.most_replications, self._timeout) < math.inf
+        form = "{percentage:3.0f}% [{elapsed}<{remaining}]" if has_end else "[{elapsed}]"
+        self._bar = progress_bar(
+            show, 1.0 if has_end else None, "", bar_format=form + " {desc}", miniters=0
+        )
+        self._began = monotonic()
+        self._due = math.inf if self._bar.disable else self._began + PAUSE
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            if not self._bar.disable:
+                self._show()
+        finally:
+            self._bar.close()
+
+    def update(self) -> None:
+        if (start := monotonic()) >= self._due:
+            self._show()
+            self._due = monotonic() + max(PAUSE, (monotonic() - start) / SHARE)
+
+    def _show(self) -> None:
+        found, settings = self._findings(), self._settings
+        shares = [(monotonic() - self._began) / self._timeout]
+        if found is not None:
+            shares += [
+                found.spent / settings.limit,
+                found.replications / settings.most_replications,
+            ]
+        self._bar.set_description_str(_line(found) if found else "no value yet", refresh=False)
+        self._bar.update(min(max(shares), 1.0) - self._bar.n)
+
+
+def _line(found: Findings) -> str:
+    settings, parts = found.settings, []
+    if settings.confidence is not None:
+        parts.append(_confidence(found, settings.confidence))
+    elif settings.limit < math.inf:
+        parts.append(f"{words.amount(found.spent)} of {words.amount(settings.limit, found.unit)}")
+    parts.append(words.counted(found.replications, "run"))
+    failed = found.estimates.failures if found.estimates.priced is None else found.estimates.priced
+    if failed.any():
+        parts.append(f"{failed.sum():,.0f} failed")
+    parts.append(words.counted(len(found.contest.contenders), "contender"))
+    if found.selected:
+        parts.append(f"leader {words.name(found.selected[0], 40)}")
+    return ", ".join(parts)
+
+
+def _confidence(found: Findings, target: float) -> str:
+    if found.stop_reason == "confidence":
+        return f"confidence {100 * target:g}% reached"
+    for level in (level for level in LEVELS if level < target):
+        comparisons, threshold = found.question.weighed(found.estimates, level)
+        if (comparisons.support >= threshold).all():
+            return f"confidence {level:.0%} of {100 * target:g}%"
+    return f"confidence under {min(LEVELS[-1], target):.0%} of {100 * target:g}%"

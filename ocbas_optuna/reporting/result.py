@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,8 +15,10 @@ import numpy as np
 from ..inputs import checks
 from ..inputs.designs import label
 from ..persistence import format_1, pickles
-from . import display
+from .cautions import cautions
+from .display import Display
 from .findings import Findings
+from .page import page
 from .rows import Row, Rows
 
 if TYPE_CHECKING:
@@ -24,16 +28,16 @@ if TYPE_CHECKING:
 class Result:
     """The answer of a run at one moment. It prints as a verdict above a ranked table.
 
-    Results come from `Allocator.result`, `select` and `summarize`.
+    Results come from `Allocator.result`, `select`, `summarize` and `analyze`.
 
     Attributes:
         selected: The picks: `[best]`, or what the goal asks for.
-        best: The first pick, by estimated mean. None if no design meets the goal's limits.
+        best: The first pick. None if no design meets the goal's limits.
         spent: The sum of all durations.
         replications: How many there were, failed ones included.
-        stop_reason: `"budget"`, `"confidence"`, `"max_design_time"`, `"failures"`,
-            `"zero_durations"`, `"timeout"`, `"callback"`, `"interrupted"`, `"error"`, or None
-            while the run goes on.
+        stop_reason: `"budget"`, `"max_replications"`, `"confidence"`, `"exhausted"`,
+            `"max_design_time"`, `"failures"`, `"zero_durations"`, `"timeout"`, `"callback"`,
+            `"interrupted"`, `"error"`, or None while the run goes on.
     """
 
     def __init__(self, findings: Findings) -> None:
@@ -79,6 +83,16 @@ class Result:
         """The expected loss from a pick, in value units; None under limits or for Pareto."""
         return self._posterior.pcs_and_regret[1]
 
+    @property
+    def contenders(self) -> list[Any]:
+        """The designs that may still be right, best first, at the run's confidence or else 0.95."""
+        return [self._findings.designs[at] for at in self._findings.contest.contenders]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons not to trust this result, each with what to do about it."""
+        return list(cautions(self._findings))
+
     @cached_property
     def designs(self) -> dict[Any, Row]:
         """`{design: row}`, best first."""
@@ -89,6 +103,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON data. `designs` is keyed by each design's text."""
         names = "best mean stderr x fun selected pcs apcs regret spent replications stop_reason"
+        names += " contenders warnings"
         fields = {name: _plain(getattr(self, name)) for name in names.split()}
         texts = [label(design) for design in self.designs]
         if len(set(texts)) < len(texts):
@@ -111,8 +126,15 @@ class Result:
         )
         return frame
 
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
+        """A report in one file that needs no network. It is also written to `path`, if given."""
+        text = page(self._findings)
+        if path is not None:
+            Path(path).write_text(text, encoding="utf-8")
+        return text
+
     def __str__(self) -> str:
-        return display.text(self._findings)
+        return Display(self._findings).text()
 
     def __repr__(self) -> str:
         return (
@@ -121,7 +143,7 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        return display.html(self._findings)
+        return Display(self._findings).html()
 
     def __getstate__(self) -> dict[str, Any]:
         return pickles.versioned(self._findings.dump())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,15 +26,18 @@ class Row:
     """What is known of one design.
 
     Attributes:
-        count: Replications that gave a value.
+        count: Replications that gave a value, or were given one by `on_failure`.
         mean: Their mean, or None. With several outputs, that of the goal's first.
         std: Their standard deviation; None without two values.
-        stderr: The standard error of the mean; likewise.
+        stderr: The standard error of the mean; likewise. It falls to 0 as instances are used up.
         mean_duration: Over all its replications, failed ones too; None without any.
         time: All the time that it was charged.
         failures: Replications that failed or were cut off.
         set_aside: Whether it gets no more time because it keeps failing.
         outputs: `mean`, `std` and `stderr` for each named output.
+        gap: How much worse than `best` it is, from shared seeds when paired. None while unknown.
+        gap_low: The low end of an interval for that gap. All rows' intervals hold at once.
+        gap_high: Its high end.
     """
 
     count: int
@@ -46,6 +49,9 @@ class Row:
     failures: int
     set_aside: bool
     outputs: Mapping[str, Summary]
+    gap: float | None = None
+    gap_low: float | None = None
+    gap_high: float | None = None
 
 
 class Rows(dict[Any, Row]):
@@ -58,11 +64,12 @@ class Rows(dict[Any, Row]):
         return super().__contains__(freeze(design))
 
 
-def row_of(estimates: Estimates, position: int) -> Row:
+def row_of(estimates: Estimates, position: int, gaps: Iterable[float]) -> Row:
     count, failures = int(estimates.count[position]), int(estimates.failures[position])
     time = float(estimates.time[position])
     summaries = {output: summary_of(estimates, output, position) for output in estimates.mean}
     first = next(iter(summaries.values()))
+    gap, gap_low, gap_high = (None if math.isnan(each) else float(each) for each in gaps)
     return Row(
         count=count,
         mean=first.mean,
@@ -70,9 +77,12 @@ def row_of(estimates: Estimates, position: int) -> Row:
         stderr=first.stderr,
         mean_duration=time / (count + failures) if count + failures else None,
         time=time,
-        failures=failures,
+        failures=int(estimates.all_failures[position]),
         set_aside=bool(estimates.set_aside[position]),
         outputs={name: summary for name, summary in summaries.items() if name is not None},
+        gap=gap,
+        gap_low=gap_low,
+        gap_high=gap_high,
     )
 
 
@@ -82,4 +92,4 @@ def summary_of(estimates: Estimates, output: Output, position: int) -> Summary:
     if count < 2:
         return Summary(mean, None, None)
     std = math.sqrt(estimates.variance[output][position])
-    return Summary(mean, std, std / math.sqrt(count))
+    return Summary(mean, std, std * math.sqrt(estimates.unseen[position] / count))

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..goals.question import Question
+from ..inference.failures import failing_picks
+from ..inference.judge import Judge
 from ..policies.planning import room_left
 from ..settings import Settings
 from .tally import Tally
@@ -22,21 +24,24 @@ FREE_STREAK = 1000
 class Ending:
     def __init__(self, settings: Settings) -> None:
         self.cap = settings.max_design_time
+        self.designs_fill_up = self.cap is not None or settings.instances is not None
         self.verdict: str | None = None
         self.next_check = 0
         self.free_streak = 0
         self.stuck = (-1, 0)  # a design, and how often in a row it alone was told to be free
 
     def reason(self, tally: Tally, question: Question, settings: Settings) -> str | None:
-        spent = tally.spent >= settings.limit
+        spent = "budget" if tally.spent >= settings.limit else None
+        if tally.replications >= settings.most_replications:
+            spent = spent or "max_replications"
         if tally.replications >= self.next_check:
             self.verdict = self._judge(tally, question)
             step = 0 if self.verdict else int(RECHECK * tally.replications)
             self.next_check = tally.replications + max(step, 1)
-        if self.verdict == "confidence" or (self.verdict and not spent):
+        if self.verdict in ("confidence", "exhausted"):
             return self.verdict
-        if spent:
-            return "budget"
+        if spent or self.verdict:
+            return spent or self.verdict
         # A long run may have long rounds of a free design, so the streak has to outweigh the rest.
         if 2 * self.free_streak > 2 * FREE_STREAK + tally.replications + 2 * len(tally.count):
             return "zero_durations"
@@ -44,15 +49,22 @@ class Ending:
 
     def _judge(self, tally: Tally, question: Question) -> str | None:
         size, bench = len(tally.count), tally.bench
-        cause = "exhausted" if bench.retired else "failures"
         if len(bench.closed(size)) == size:
-            return cause
-        if question.confidence is None and self.cap is None:
+            return "exhausted" if bench.retired else "failures"
+        if question.confidence is None and not self.designs_fill_up:
             return None
-        confident, exhausted = question.progress(tally.estimates(self.cap))
+        estimates = tally.estimates(self.cap)
+        confident, nothing_helps = question.progress(estimates)
         if confident:
-            return "confidence"
-        return (cause if self.cap is None else "max_design_time") if exhausted else None
+            picked = question.goal.estimate(Judge(estimates))[1]
+            return "failures" if failing_picks(estimates, picked).any() else "confidence"
+        if not nothing_helps:
+            return None
+        if bench.retired or not estimates.unseen.all():
+            return "exhausted"
+        if self.cap is not None:
+            return "max_design_time"
+        return None if question.confidence is None else "failures"
 
     def look_again(self) -> None:
         self.next_check = 0
@@ -67,6 +79,8 @@ class Ending:
         return not tally.is_closed(position) and not self.is_full(position, tally, running)
 
     def is_full(self, position: int, tally: Tally, running: int) -> bool:
+        if running >= tally.left(position):
+            return True
         if self.cap is None:
             return False
         time, count = np.array(tally.time[position]), np.array(tally.count[position])

@@ -5,10 +5,12 @@ from __future__ import annotations
 from array import array
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..inputs.seed_range import could_be_ours
+from ..inputs.values import Bounds, check_bounds
 from ..persistence.cells import read_seed
-from ..persistence.table import Table
+from ..persistence.table import Records
 from .seeds import Numbering
 from .tally import Tally
 
@@ -24,15 +26,20 @@ class _Rows:
 
 
 def replay(
-    table: Table,
-    position_of: Callable[[str], int],
+    table: Records,
+    position_of: Callable[[Any], int],
     tally: Tally,
     numbering: Numbering,
+    bounds: Bounds,
     will_run: bool,
-) -> None:
-    """Count every row. If the run goes on, note the seeds so that none is used again."""
-    used = array("i")
-    buffers: dict[str, _Rows] = {}
+) -> int:
+    """Count every row. If the run goes on, note the seeds so that none is used again.
+
+    Returns:
+        How many rows of a paired run repeat a seed of their design.
+    """
+    used, repeats = array("i"), 0
+    buffers: dict[Any, _Rows] = {}
 
     def count() -> None:
         for rows in buffers.values():
@@ -42,22 +49,33 @@ def replay(
             tally.add(rows.position, columns, rows.durations, rows.indices)
         buffers.clear()
 
-    for number, (label, values, duration, cell) in enumerate(table, start=1):
-        rows = buffers.get(label) or buffers.setdefault(label, _Rows(position_of(label)))
+    def index_of(position: int, cell: str, seed: int | None) -> int | None:
+        if not cell.strip():
+            return numbering.take_indices(position, 1)[0]
+        if seed is None and will_run:
+            raise table.error(f"the seed {cell!r} is not a whole number, so it cannot be paired")
+        index = numbering.recall(position, cell.strip() if seed is None else seed)
+        if index is None and numbering.instances:
+            raise table.error(f"the design has run instance {cell} already: delete one of the rows")
+        return index
+
+    for number, (design, values, duration, cell) in enumerate(table, start=1):
+        rows = buffers.get(design) or buffers.setdefault(design, _Rows(position_of(design)))
+        if bounds:
+            try:
+                check_bounds(design, [[value] for value in values], tally.outputs, bounds)
+            except ValueError as cause:
+                raise table.error(str(cause)) from None
         rows.values.append(values)
         rows.durations.append(duration)
         seed = read_seed(cell) if cell and (will_run or numbering.paired) else None
         if seed is not None and could_be_ours(seed):
             used.append(seed)
-        if numbering.paired and seed is not None:
-            rows.indices.append(numbering.recall(rows.position, seed))
-        elif numbering.paired:
-            if cell.strip():
-                raise table.error(
-                    f"the seed {cell!r} is not a whole number, so it cannot be paired"
-                )
-            rows.indices += numbering.take_indices(rows.position, 1)
+        if numbering.paired:
+            rows.indices.append(index_of(rows.position, cell, seed))
+            repeats += rows.indices[-1] is None
         if number % BUFFERED_ROWS == 0:
             count()
     count()
     numbering.resume(used)
+    return repeats

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..inference.arrays import Array
+from ..inputs.designs import spread_order
 
 
 @dataclass(eq=False, slots=True)
@@ -40,6 +41,12 @@ class Work:
         return self.finished >= self.size or self.used >= self.time
 
 
+def in_turn(slices: Array) -> Array:
+    """The designs that have a slice, so that a round which is cut short has still been spread."""
+    order = spread_order(slices.size)
+    return np.asarray(order[slices[order] > 0])
+
+
 class Schedule:
     """The time that the round still owes each design, and what is running."""
 
@@ -52,7 +59,7 @@ class Schedule:
 
     def begin(self, slices: Array, durations: Array) -> None:
         """Start a round. Its longest slice goes first."""
-        chosen = np.flatnonzero(slices)
+        chosen = in_turn(slices)
         chosen = chosen[np.argsort(-slices[chosen], kind="stable")]
         positions = chosen.tolist()
         self.round += 1

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..inference.arrays import Array
 from ..inputs.seed_range import BITS, LOWEST_SEED
+from ..settings import Settings
 
 
 def make_key(seed: int | None) -> int:
@@ -40,12 +41,31 @@ def trial_seed(trial: int, replication: int, key: int) -> int:
     return int(scramble(trial ^ mirrored, key))
 
 
-class Numbering:
-    """Gives each replication the lowest index that its design has free, and a seed."""
+def shuffled(counter: int, size: int, key: int) -> int:
+    """The position at place `counter` of a shuffled list, which is never built.
 
-    def __init__(self, seed: int | None, paired: bool) -> None:
-        self.key = make_key(seed)
-        self.paired = paired
+    A Feistel network permutes a power of four, and is applied until it lands within the list.
+    """
+    half = max((size - 1).bit_length() + 1, 6) // 2
+    mask, position = (1 << half) - 1, counter
+    while True:
+        left, right = position >> half, position & mask
+        for turn in range(6):
+            left, right = right, left ^ ((scramble(right | turn << 16, key) >> 8) & mask)
+        if (position := left << half | right) < size:
+            return position
+
+
+class Numbering:
+    """Gives each replication the lowest index that its design has free, and a seed.
+
+    With instances, a replication's "seed" is its instance's position in the list.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.key = make_key(settings.seed)
+        self.paired = settings.paired
+        self.instances = 0 if settings.instances is None else len(settings.instances)
         self.counter = 0
         self.stock: list[int] = []  # seeds ready to hand out, the next one last
         self.avoid: Array = np.zeros(0, dtype=np.int32)  # sorted seeds of earlier runs
@@ -72,7 +92,7 @@ class Numbering:
         """Take back the numbers of replications that never ran."""
         if not self.paired:
             self.stock += reversed(seeds)
-        free = self.free[position] = sorted([*self.free.get(position, ()), *indices])
+        free = self.free[position] = sorted({*self.free.get(position, ()), *indices})
         while free and free[-1] == self.next_index[position] - 1:
             self.next_index[position] = free.pop()
 
@@ -82,7 +102,7 @@ class Numbering:
         None if the design has run it already.
         """
         index = self._index_of.setdefault(pair, len(self._index_of))
-        return self._occupy(position, index)
+        return self.occupy(position, index)
 
     def resume(self, used: array[int]) -> None:
         """Go on after stored replications: with the recalled seeds, and with none of `used`."""
@@ -104,9 +124,11 @@ class Numbering:
         self.key, self.counter, self.stock = stored["key"], stored["drawn"], stored["in stock"]
         self.avoid = np.frombuffer(stored["of earlier runs"], "<i4")
         self.by_index = stored["by index"]
+        if self.instances:
+            self._index_of = {position: at for at, position in enumerate(self.by_index)}
         self.next_index, self.free = stored["next indices"], stored["free indices"]
 
-    def _occupy(self, position: int, index: int) -> int | None:
+    def occupy(self, position: int, index: int) -> int | None:
         """Mark an index as run. Gives the index, or None if it had been run already."""
         start = self.next_index.get(position, 0)
         if index >= start:
@@ -119,6 +141,11 @@ class Numbering:
         return free.pop(at) if free[at : at + 1] == [index] else None
 
     def _fresh(self, count: int) -> list[int]:
+        while self.instances and len(self.stock) < count:
+            position = shuffled(self.counter, self.instances, self.key)
+            self.counter += 1
+            if position not in self._index_of:
+                self.stock.insert(0, position)
         while len(self.stock) < count:
             block = max(count, min(self.counter, 4096), 64)
             seeds = scramble(np.arange(block, dtype=np.int64) + self.counter, self.key)

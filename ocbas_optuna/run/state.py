@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import os
 import threading
+import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
@@ -15,11 +17,11 @@ import numpy as np
 from ..goals.question import Question
 from ..inference.arrays import Array
 from ..inference.estimates import Estimates
-from ..inputs.designs import Designs, freeze
-from ..inputs.values import Columns
+from ..inputs.designs import FEW, Designs, freeze, spread_stride
+from ..inputs.values import Columns, check_bounds
 from ..persistence import pickles
 from ..persistence.log import Log
-from ..persistence.table import Table
+from ..persistence.table import Records
 from ..policies.planning import plan
 from ..reporting.findings import Findings
 from ..reporting.result import Result
@@ -52,6 +54,7 @@ class Run:
 
     Attributes:
         notes: Warnings for the result, each with whether it voids any claim of confidence.
+        unit_name: What the durations' unit is called, if a table has said so.
     """
 
     def __init__(
@@ -64,8 +67,9 @@ class Run:
         self.clock = clock or Clock()
         self.lock = threading.RLock()
         self.notes: dict[str, bool] = {}
-        self._tally = Tally(len(self.designs), settings.outputs, settings.paired)
-        self._numbering = Numbering(settings.seed, settings.paired)
+        self.unit_name: str | None = None
+        self._tally = Tally(len(self.designs), settings)
+        self._numbering = Numbering(settings)
         self._schedule = Schedule()
         self._ending = Ending(settings)
         self._log: Log | None = None
@@ -83,6 +87,10 @@ class Run:
         return self._tally.spent
 
     @property
+    def replications(self) -> int:
+        return self._tally.replications
+
+    @property
     def remaining(self) -> float:
         return max(self.settings.limit - self._tally.spent, 0.0)
 
@@ -93,7 +101,8 @@ class Run:
 
     @property
     def stop_reason(self) -> str | None:
-        return self._ending.reason(self._tally, self.question, self.settings)
+        reason = self._ending.reason(self._tally, self.question, self.settings)
+        return "failures" if reason == "confidence" and any(self.notes.values()) else reason
 
     @property
     def done(self) -> bool:
@@ -134,8 +143,19 @@ class Run:
         return self._tally.final_estimates()
 
     def result(self, stop_reason: str | None = None) -> Result:
+        return Result(self.findings(stop_reason))
+
+    def findings(self, stop_reason: str | None = None) -> Findings:
         designs, reason = list(self.designs.items), stop_reason or self.stop_reason
-        return Result(Findings(designs, self.settings, self.estimates(), self.spent, reason))
+        unit = self.unit_name or (SECONDS if self.clock.unit == SECONDS else None)
+        estimates = self.estimates()
+        return Findings(designs, self.settings, estimates, self.spent, reason, self.notes, unit)
+
+    def warn(self, text: str, undermines: bool = False) -> None:
+        """Warn now, once, and again in the result."""
+        if text not in self.notes:
+            self.notes[text] = undermines
+            warnings.warn(text, stacklevel=2)
 
     # Changing the terms
 
@@ -178,13 +198,13 @@ class Run:
 
     def keep_log(self, path: str | os.PathLike[str]) -> None:
         """Count what this file holds, and from now on write each replication to it first."""
-        self._log = Log(path, self._tally.outputs, self.designs.items)
+        self._log = Log(path, self.settings, self.designs.items)
         self._log.resume(partial(self.read, will_run=True))
         self.pardon()
 
     def log_held(self) -> AbstractContextManager[None]:
         """Keeps other runs out of the log."""
-        return nullcontext() if self._log is None else self._log.held()
+        return nullcontext() if self._log is None else self._log.in_use()
 
     # Starting work
 
@@ -197,10 +217,12 @@ class Run:
 
         Workers that start together cannot see each other, but can have different numbers.
         """
-        if number >= len(self.designs):
+        size = len(self.designs)
+        if number >= (min(size, FEW // 2) if self.settings.surface else size):
             return None
-        standing = self.standing(number)
-        return None if standing.count or standing.failures or standing.running else number
+        position = number * spread_stride(size) % size
+        standing = self.standing(position)
+        return None if standing.count or standing.failures or standing.running else position
 
     def next_turn(self) -> int | None:
         """The design whose turn it is, or None if no more should start."""
@@ -213,7 +235,7 @@ class Run:
                 return position
             del schedule.owed[position]
         estimates = tally.estimates(ending.cap, schedule.running_counts(len(self.designs)))
-        if ending.cap is not None and schedule.running and self.question.progress(estimates)[1]:
+        if ending.designs_fill_up and schedule.running and self.question.progress(estimates)[1]:
             return None  # what is running fills every design that matters
         schedule.begin(
             self._plan(estimates, self.uncommitted), estimates.duration * estimates.known
@@ -228,6 +250,8 @@ class Run:
     def start(self, position: int, most: int, with_seeds: bool = True) -> Work:
         """Up to `most` replications of what the design is owed, and one at least."""
         duration = self._tally.mean_duration(position)
+        left = self._tally.left(position) - self._schedule.running.get(position, 0)
+        most = max(int(min(most, left, self._starts_left)), 1)
         work = self._schedule.open(position, most, duration, max(self.uncommitted, 0.0))
         if with_seeds:
             work.indices = self._numbering.take_indices(position, work.size)
@@ -238,12 +262,23 @@ class Run:
         """Work that someone else has started. It counts as running until it is finished."""
         return self._schedule.hold(Work(position, size, time, time))
 
+    def give_up_on(self, position: int, index: int) -> None:
+        """Of a replication that may have died: an instance has to be run again, a seed need not."""
+        if self.settings.instances is not None and index < self._numbering.next_index[position]:
+            self._numbering.give_back(position, [index])
+
     def replan(self) -> None:
         """Drop the rest of the round, because it was planned without something now known."""
         self._schedule.abandon()
 
     def _may_start(self) -> bool:
-        return not self.done and self.uncommitted > 0
+        return not self.done and self.uncommitted > 0 and self._starts_left > 0
+
+    @property
+    def _starts_left(self) -> float:
+        if (most := self.settings.max_replications) is None:
+            return math.inf
+        return most - self._tally.replications - sum(self._schedule.running.values())
 
     def _plan(self, estimates: Estimates, remaining: float, time: float | None = None) -> Array:
         settings, left = self.settings, np.array([remaining])
@@ -262,11 +297,17 @@ class Run:
         work.finished += len(batch.durations)
         try:
             # Failures alone do not show the unit, so they wait a little for something that does.
-            if self.clock.unit is not None or len(self._unpriced) >= 2 * len(self.designs):
+            if self.clock.unit is not None or not self._failures_can_wait():
                 self._unpriced.insert(0, self._unpriced.pop())
                 self.flush()
         finally:
             work.used += sum(batch.durations)
+
+    def _failures_can_wait(self) -> bool:
+        waiting, settings = len(self._unpriced), self.settings
+        begun = waiting + self._tally.replications + sum(self._schedule.running.values())
+        near_the_end = begun + 1 >= min(settings.population, settings.most_replications)
+        return waiting < 2 * len(self.designs) and not near_the_end
 
     def flush(self) -> None:
         """Count all that has been recorded, even if the unit of time is still unknown."""
@@ -295,16 +336,18 @@ class Run:
         self, position: int, columns: Columns, durations: Sequence[float], work: Work | None = None
     ) -> None:
         """Count replications in the user's own unit: those of `work`, or ones nobody asked for."""
+        design = self.designs.items[position]
+        if self.settings.bounds is not None:
+            check_bounds(design, columns, self.outputs, self.settings.ranges)
         if work is None:
-            self._ending.check_progress(
-                self.designs.items[position], position, durations, self._tally
-            )
+            self._ending.check_progress(design, position, durations, self._tally)
         self._write(position, columns, durations, work.seeds if work else [None] * len(durations))
         if work is None:
             indices: Sequence[int] = self._numbering.take_indices(position, len(durations))
             self.replan()
         else:
             indices, work.finished, work.used = work.indices, len(durations), sum(durations)
+            self._numbering.occupy(position, indices[0])  # in case it was given up on
         self._count(position, columns, durations, indices)
 
     def recall(
@@ -323,7 +366,7 @@ class Run:
             if index is None:
                 self.charge(position, duration, unit)
                 return
-        if ruinous:
+        if ruinous and self.settings.on_failure is None:
             self._tally.bench.ruined.add(position)
         price = self.clock.price(duration, unit, position, self._tally)
         self._count(position, [[number] for number in numbers], [price], [index])
@@ -338,9 +381,12 @@ class Run:
             self._tally.time[position] += price
             self._tally.bench.cuts[position] += 1
 
-    def read(self, table: Table, position_of: Callable[[str], int], will_run: bool = False) -> None:
-        """Count a table's rows."""
-        replay(table, position_of, self._tally, self._numbering, will_run)
+    def read(
+        self, table: Records, position_of: Callable[[Any], int], will_run: bool = False
+    ) -> int:
+        """Count a table's rows. Gives the number that repeat a shared seed of their design."""
+        bounds = self.settings.ranges
+        return replay(table, position_of, self._tally, self._numbering, bounds, will_run)
 
     def _write(
         self, position: int, columns: Columns, durations: Sequence[float], seeds: Sequence[Any]
@@ -370,6 +416,8 @@ class Run:
             "designs": pickles.dump_designs(self.designs.items),
             "settings": pickles.dump_settings(self.settings),
             "unit": self.clock.unit,
+            "notes": dict(self.notes),
+            "surface": self.question.surface and self.question.surface.dump(),
             "log": None if self._log is None else self._log.bookmark(),
             **{key: part.dump() for key, part in self._parts().items()},
         }
@@ -380,8 +428,11 @@ class Run:
         run = cls(stored["designs"], settings, Clock(stored["unit"]))
         for key, part in run._parts().items():
             part.load(stored[key])
+        run.notes = stored.get("notes", {})
+        if run.question.surface is not None:
+            run.question.surface.load(stored["surface"])
         if stored["log"] is not None:
-            run._log = Log.at(stored["log"], settings.outputs, run.designs.items)
+            run._log = Log.at(stored["log"], settings, run.designs.items)
         return run
 
     def _parts(self) -> dict[str, Tally | Numbering | Schedule | Ending]:

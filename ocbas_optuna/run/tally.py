@@ -13,8 +13,9 @@ import numpy as np
 from ..inference.arrays import Array
 from ..inference.estimates import Estimates, moments
 from ..inference.pairing import Streams
-from ..inputs.values import Columns, Output
+from ..inputs.values import Columns
 from ..policies.planning import room_left
+from ..settings import Settings
 from .bench import Bench
 
 TRIES = 5
@@ -26,14 +27,17 @@ TRIES_AFTER_A_VALUE = 20
 class Tally:
     """Sums for each design. A paired tally also keeps each value, to compare equal indices."""
 
-    def __init__(self, size: int, outputs: Sequence[Output], paired: bool) -> None:
-        self.outputs = list(outputs)
+    def __init__(self, size: int, settings: Settings) -> None:
+        self.outputs = outputs = settings.outputs
+        self.population, self.failure_values = settings.population, settings.failure_values
         self.spent = 0.0
         self.replications = 0
         self.count, self.time, self.failures = _zeros(), _zeros(), _zeros()
-        self.longest_failure, self.strikes = _zeros(), _zeros()
+        self.longest_failure, self.strikes, self.priced = _zeros(), _zeros(), _zeros()
         self.sums = [tuple(_zeros() for _ in range(4)) for _ in outputs]
-        self.streams: list[list[array[float]]] | None = [[] for _ in outputs] if paired else None
+        self.streams: list[list[array[float]]] | None = None
+        if settings.paired:
+            self.streams = [[] for _ in outputs]
         self.bench = Bench()
         self.grow(size)
 
@@ -63,6 +67,12 @@ class Tally:
         self.replications += len(durations)
         if self.bench.set_aside:
             self.bench.pardon_if_due(self.replications)
+        if self.failure_values is not None:
+            self.priced[position] += sum(value != value for value in columns[0])
+            columns = [
+                [value if value == value else price for value in column]
+                for column, price in zip(columns, self.failure_values, strict=True)
+            ]
         if self.streams is not None:
             self._keep(position, columns, indices)
 
@@ -118,12 +128,19 @@ class Tally:
         """Of one design's replications, failed ones included; zero without any."""
         return self.time[position] / max(self.count[position] + self.failures[position], 1)
 
+    def left(self, position: int) -> float:
+        """How many instances a design has not run; infinite with seeds."""
+        return self.population - self.count[position] - self.failures[position]
+
     def estimates(self, max_design_time: float | None, running: Array | None = None) -> Estimates:
         count, time = np.array(self.count), np.array(self.time)
         room = room_left(time, count, max_design_time, running)
         if closed := self.bench.closed(len(count)) | self._resting():
             room[list(closed)] = 0.0
-        longest_failure = np.array(self.longest_failure)
+        failures, longest_failure = np.array(self.failures), np.array(self.longest_failure)
+        running = np.zeros(len(count)) if running is None else running
+        if self.population < math.inf:
+            room[count + failures + running >= self.population] = 0.0
         if self.bench.set_aside:  # a further try is one replication, not a longer slice
             longest_failure[list(self.bench.set_aside)] = 0.0
         barred = self.bench.barred(len(count))
@@ -136,13 +153,15 @@ class Tally:
             time,
             mean,
             variance,
-            np.zeros(len(count)) if running is None else running,
+            running,
             room,
-            np.array(self.failures),
+            failures,
             longest_failure,
             self._streams(),
             powers,
             np.isin(np.arange(len(count)), list(barred)) if barred else None,
+            None if self.failure_values is None else np.array(self.priced),
+            self.population,
         )
 
     def final_estimates(self) -> Estimates:
@@ -152,7 +171,7 @@ class Tally:
         return replace(self.estimates(None), room=room)
 
     def is_closed(self, position: int) -> bool:
-        return self.bench.is_closed(position, len(self.count))
+        return self.left(position) <= 0 or self.bench.is_closed(position, len(self.count))
 
     def _resting(self) -> set[int]:
         """A design that is cut before it has its first values must not take all of the time."""
@@ -174,7 +193,7 @@ class Tally:
 
     def load(self, stored: Mapping[str, Any]) -> None:
         for key, column in self._columns().items():
-            column[:] = array("d", stored[key])
+            column[:] = array("d", stored.get(key, column))
         self.spent, self.replications = stored["spent"], stored["replications"]
         self.sums = [tuple(array("d", each) for each in sums) for sums in stored["power sums"]]
         if (streams := stored["values by index"]) is not None:
@@ -187,6 +206,7 @@ class Tally:
             "values": self.count,
             "time": self.time,
             "failures": self.failures,
+            "priced failures": self.priced,
             "longest failure": self.longest_failure,
             "failures in a row": self.strikes,
         }

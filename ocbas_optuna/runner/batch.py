@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 import pickle
 import traceback
-from collections.abc import Callable, MutableSequence, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,29 +26,50 @@ class Outcomes(Batch):
 
     Attributes:
         invalid: Whether `error` is about what the simulator returned, not raised by it.
+        failure: The cause of a failed replication. It is the last, since it ends the batch.
+        doubt: A warning about the form of what the simulator returned.
     """
 
     seconds: float = 0.0
     error: BaseException | None = None
     invalid: bool = False
     trace: str = ""
+    failure: str | None = None
+    doubt: str | None = None
+
+    def drop_failure(self) -> None:
+        self.durations.pop()
+        self.failure = None
+        self.trim()
+
+    def trim(self) -> None:
+        """Drop whatever has no duration."""
+        for column in self.columns:
+            del column[len(self.durations) :]
+        self.clocked = [at for at in self.clocked if at < len(self.durations)]
+
+
+class Task(NamedTuple):
+    """Run one seed, and more while neither `time` nor `seconds` of wall clock is used up.
+
+    With `instances`, each seed is a key to those.
+    """
+
+    design: Any
+    seeds: Sequence[int]
+    instances: Sequence[Any] | Mapping[int, Any] | None
+    time: float
+    seconds: float
 
 
 @dataclass(frozen=True)
 class Simulator:
-    simulate: Callable[[Any, int], Any]
+    simulate: Callable[[Any, Any], Any]
     outputs: Sequence[Output]
     catch: tuple[type[BaseException], ...]
 
-    def run(
-        self,
-        design: Any,
-        seeds: Sequence[int],
-        time: float,
-        seconds: float,
-        beacon: MutableSequence[int] | memoryview | None = None,
-    ) -> Outcomes:
-        """Run one seed, and more while neither `time` nor `seconds` of wall clock is used up."""
+    def run(self, task: Task, beacon: memoryview | None = None) -> Outcomes:
+        design, seeds, instances, time, seconds = task
         done = Outcomes([[] for _ in self.outputs])
         simulate, plain = self.simulate, self.outputs[0] is None
         keep_value, keep_duration = done.columns[0].append, done.durations.append
@@ -59,9 +80,11 @@ class Simulator:
                 if beacon is not None:
                     beacon[0] = seed
                 try:
-                    outcome = simulate(design, seed)
-                except self.catch:
-                    outcome = None
+                    outcome = simulate(design, seed if instances is None else instances[seed])
+                except self.catch as caught:
+                    if isinstance(caught, KeyboardInterrupt):
+                        raise
+                    outcome, done.failure = None, f"{type(caught).__name__}: {caught}"
                 end = perf_counter()
 
                 if type(outcome) is tuple and len(outcome) == 2 and plain:
@@ -85,14 +108,14 @@ class Simulator:
                     keep_duration(duration)
                 else:
                     duration = self._keep(done, design, outcome, end - start)
-                if (time := time - duration) <= 0.0 or end >= deadline:
+                if (time := time - duration) <= 0.0 or end >= deadline or done.failure:
                     break
                 start = perf_counter()
         except BaseException as error:
             done.error = error
-            for column in done.columns:  # Ctrl-C can fall between two appends
-                del column[len(done.durations) :]
-            done.clocked = [at for at in done.clocked if at < len(done.durations)]
+            done.trim()  # Ctrl-C can fall between two appends
+            if not done.durations or not math.isnan(done.columns[0][-1]):
+                done.failure = None
         done.seconds = perf_counter() - began
         return done
 
@@ -105,6 +128,9 @@ class Simulator:
         except (TypeError, ValueError):
             done.invalid = True
             raise
+        done.doubt = done.doubt or values.doubt_about(outcome, self.outputs)
+        if math.isnan(numbers[0]):
+            done.failure = done.failure or f"its value is {value!r:.100}"
         if given is None:
             done.clocked.append(len(done.durations))
             done.has_bare_value |= not math.isnan(numbers[0])
@@ -113,9 +139,9 @@ class Simulator:
         done.durations.append(duration)
         return duration
 
-    def run_elsewhere(self, *arguments: Any) -> Outcomes:
+    def run_elsewhere(self, task: Task, beacon: memoryview | None = None) -> Outcomes:
         """`run`, with an error that is sure to survive the way back from another process."""
-        done = self.run(*arguments)
+        done = self.run(task, beacon)
         if done.error is not None:
             done.trace = "".join(traceback.format_exception(done.error))
             try:

@@ -1,32 +1,49 @@
-"""Ctrl-C that cannot fall between writing a replication and counting it."""
+"""Signals that end a run, but cannot fall between writing a replication and counting it."""
 
 from __future__ import annotations
 
 import signal
 import threading
+import time
 from types import FrameType
+from typing import Any
+
+from .trees import terminate_descendants
+
+SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
 
 
 class Interrupts:
-    """While entered, Ctrl-C only sets `pending`, unless `allowed` is true or it comes twice."""
+    """While entered, a signal only sets `pending`, unless `allowed` is true or Ctrl-C comes twice.
 
-    def __init__(self) -> None:
-        self.allowed = self.pending = self._installed = False
+    Signals that the program handles or ignores itself are left alone.
+
+    Args:
+        pass_on: Whether simulations run in this process. A terminal sends Ctrl-C to the programs
+            that they have started too, but the other signals have to be passed on.
+    """
+
+    def __init__(self, pass_on: bool) -> None:
+        self.allowed = self.pending = False
+        self._pass_on, self._since = pass_on, time.time()
+        self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> Interrupts:
-        self._installed = (
-            threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        )
-        if self._installed:
-            signal.signal(signal.SIGINT, self._handle)
+        if threading.current_thread() is threading.main_thread():
+            for number in SIGNALS:
+                if signal.getsignal(number) in (signal.default_int_handler, signal.SIG_DFL):
+                    self._previous[number] = signal.signal(number, self._handle)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._installed:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        for number, handler in self._previous.items():
+            signal.signal(number, handler)
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         again, self.pending = self.pending, True
-        if self.allowed or again:
+        if self._pass_on and number != signal.SIGINT:
+            terminate_descendants(self._since)
+        if self.allowed or (again and number == signal.SIGINT):
             raise KeyboardInterrupt

@@ -3,23 +3,35 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 from time import monotonic
 from typing import Any
 
 from ..inputs import checks
-from ..reporting.progress import progress_bar
+from ..inputs.times import Time, spoken
+from ..inputs.values import check_bounds
+from ..reporting.cautions import ALONE
+from ..reporting.findings import Findings
+from ..reporting.progress import Progress
 from ..reporting.result import Result
+from ..reporting.words import name
 from ..run import Run, Work
-from .batch import Outcomes, Simulator
+from .batch import Outcomes, Simulator, Task
+from .calls import adapted
+from .executors import ExecutorWorkers
 from .interrupts import Interrupts
-from .workers import ExecutorWorkers, LocalWorkers, worker_count
+from .workers import Lost, Workers, worker_count
 
 BATCH_SECONDS = 0.05
 """Short replications are run and counted in batches of about this much wall-clock time."""
 
 BATCH_SIZE = 4096
+
+FAILURES_SHOWN = 5
+"""The first failure of so many designs is shown as it happens."""
 
 Catch = type[BaseException] | Iterable[type[BaseException]]
 
@@ -29,7 +41,7 @@ class SimulationError(RuntimeError):
 
     Attributes:
         design: The design that was running.
-        seed: Its seed.
+        seed: Its seed, or its instance's position in the list.
         result: The `Result` of all finished replications, or None if none has a value.
     """
 
@@ -41,7 +53,7 @@ class SimulationError(RuntimeError):
 def run_to_end(
     run: Run,
     simulate: Callable[..., Any],
-    timeout: float | None,
+    timeout: Time | None,
     n_jobs: int,
     executor: Executor | None,
     catch: Catch,
@@ -49,47 +61,60 @@ def run_to_end(
     progress: bool | None,
 ) -> Result:
     """Check the arguments of `Allocator.run`, and do it."""
-    if not callable(simulate):
-        raise TypeError(f"simulate must be a function, not {simulate!r}")
+    simulate = adapted(simulate, run)
     caught = tuple(catch) if isinstance(catch, Iterable) else (catch,)
     if not all(isinstance(kind, type) and issubclass(kind, BaseException) for kind in caught):
         raise TypeError(f"catch must hold exception classes, not {catch!r}")
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
     if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are another kind
-        executor = executor.get_executor()  # type: ignore[union-attr]
+        executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
     size = worker_count(n_jobs, executor)
-    if timeout is not None:
-        timeout = checks.positive(timeout, "timeout")
-    elif after_round is None and not run.settings.ends_by_itself:
+    seconds = None if timeout is None else checks.positive(spoken(timeout, "timeout"), "timeout")
+    if seconds is None and after_round is None and not run.settings.ends_by_itself:
         raise ValueError("nothing would end the run: give a budget, a timeout or a confidence")
+    if len(run.designs) == 1:
+        warnings.warn(ALONE, stacklevel=3)
 
     run.pardon()
     simulator = Simulator(simulate, run.outputs, caught)
-    total = None if run.remaining == math.inf else run.settings.budget
-    with run.log_held(), progress_bar(progress, total, "time") as bar:
-        workers: LocalWorkers | ExecutorWorkers | None = None
+    with run.log_held(), Progress(progress, run.settings, partial(_findings, run), seconds) as line:
+        workers: Workers | None = None
         if executor is not None:
             workers = ExecutorWorkers(simulator, executor, size)
         elif size > 1:
+            from .processes import LocalWorkers  # multiprocessing is slow to import
+
             workers = LocalWorkers(simulator, size)
-        return Loop(run, timeout, after_round, bar).play(simulator, workers)
+        is_here = workers is None or isinstance(executor, ThreadPoolExecutor)
+        return Loop(run, seconds, after_round, line, Interrupts(is_here)).play(simulator, workers)
+
+
+def _findings(run: Run) -> Findings | None:
+    with run.lock:
+        return run.findings() if run.has_value else None
 
 
 class Loop:
     def __init__(
-        self, run: Run, timeout: float | None, after_round: Callable[[], object] | None, bar: Any
+        self,
+        run: Run,
+        timeout: float | None,
+        after_round: Callable[[], object] | None,
+        progress: Progress,
+        interrupts: Interrupts,
     ) -> None:
-        self._run, self._after_round, self._bar = run, after_round, bar
-        self._designs = run.designs.items
+        self._run, self._after_round, self._progress = run, after_round, progress
+        self._designs, self._instances = run.designs.items, run.settings.instances
         self._deadline = math.inf if timeout is None else monotonic() + timeout
-        self._interrupts = Interrupts()
+        self._interrupts = interrupts
+        self._have_failed: set[int] = set()
         self._stop_reason: str | None = None
         self._error: BaseException | None = None
         self._rounds_seen = run.rounds_played
         self._seconds_each: dict[int, float] = {}
 
-    def play(self, simulator: Simulator, workers: LocalWorkers | ExecutorWorkers | None) -> Result:
+    def play(self, simulator: Simulator, workers: Workers | None) -> Result:
         run = self._run
         with self._interrupts:
             try:
@@ -112,59 +137,62 @@ class Loop:
         while job := self._next_job(lambda position: BATCH_SIZE):
             try:
                 while True:
-                    self._interrupts.allowed = True
                     seeds, time = job.seeds[job.finished :], job.time - job.used
-                    done = simulator.run(self._designs[job.position], seeds, time, seconds)
+                    task = Task(self._designs[job.position], seeds, self._instances, time, seconds)
+                    self._interrupts.allowed = True
+                    done = simulator.run(task)
                     self._interrupts.allowed = False
                     self._receive(job, done)
                     if job.is_used_up or self._stopped():
                         break
+                    self._progress.update()
             finally:
                 self._close(job)
 
-    def _run_on(self, workers: LocalWorkers | ExecutorWorkers) -> None:
+    def _run_on(self, workers: Workers) -> None:
         free = list(range(workers.size))
-        flying: dict[Future[Outcomes], tuple[int, Work]] = {}
+        flying: dict[int, Work] = {}
 
-        def land(future: Future[Outcomes]) -> None:
-            worker, job = flying.pop(future)
-            free.append(worker)
-            try:
-                done = future.result()
-            except Exception as error:
-                self._fail(job, workers.suspects(worker, job.seeds), error, "lost its worker")
-            else:
-                self._receive(job, done)
-            self._close(job)
+        def land(timeout: float) -> None:
+            ended = [
+                (flying.pop(worker), worker, done) for worker, done in workers.finished(timeout)
+            ]
+            for job, worker, done in ended:
+                free.append(worker)
+                if isinstance(done, Lost):
+                    self._fail(job, done.suspects, done.cause, "lost its worker")
+                else:
+                    self._receive(job, done)
+                self._close(job)
 
         try:
             while not (self._stopped() and self._stop_reason == "interrupted"):
                 while free and (job := self._next_job(self._batch_size)):
-                    worker = free.pop()
                     try:
-                        future = workers.submit(
-                            worker,
-                            self._designs[job.position],
-                            job.seeds,
-                            job.time,
-                            4 * BATCH_SECONDS,
-                        )
+                        workers.submit(free[-1], self._task_to_send(job))
                     except Exception as error:
                         self._fail(job, job.seeds[:1], error, "could not be started")
                         self._close(job)
                     else:
-                        flying[future] = worker, job
+                        flying[free.pop()] = job
                 if not flying:
                     return
-                # Everything in flight is awaited: the slow ones may differ from the quick ones.
-                for future in wait(flying, 0.1, FIRST_COMPLETED).done:
-                    land(future)
+                land(0.1)  # all that is in flight is awaited: slow runs may differ from quick ones
+                self._progress.update()
         finally:
-            for future in wait(flying, 5 * BATCH_SECONDS).done:
-                land(future)
-            for future in flying:
-                future.cancel()
-            workers.close(kill=bool(flying))
+            try:
+                deadline = monotonic() + 5 * BATCH_SECONDS
+                while flying and (left := deadline - monotonic()) > 0:
+                    land(left)
+            finally:
+                workers.close()
+                for job in flying.values():
+                    self._run.finish(job)
+
+    def _task_to_send(self, job: Work) -> Task:
+        every = self._instances
+        instances = None if every is None else {seed: every[seed] for seed in job.seeds}
+        return Task(self._designs[job.position], job.seeds, instances, job.time, 4 * BATCH_SECONDS)
 
     def _batch_size(self, position: int) -> int:
         each = self._seconds_each.get(position, math.inf)
@@ -184,9 +212,12 @@ class Loop:
             return self._run.start(position, most(position))
 
     def _receive(self, job: Work, done: Outcomes) -> None:
+        if done.failure and self._interrupts.pending:
+            done.drop_failure()  # the signal has reached the simulator's own programs too
         if done.durations:
             self._seconds_each[job.position] = done.seconds / len(done.durations)
             self._count(self._run.record, job, done)
+            self._look_over(job, done)
         if self._run.clock.mixed:
             self._run.clock.mixed = False
             self._raise_later(
@@ -201,9 +232,31 @@ class Loop:
         elif done.error is not None:
             seeds = job.seeds[job.finished :][:1]
             if done.invalid:
-                self._raise_later(type(done.error)(f"{done.error} (seed {seeds[0]})"))
+                self._raise_later(type(done.error)(f"{done.error} ({self._seed_word} {seeds[0]})"))
             else:
                 self._fail(job, seeds, done.error, "failed", done.trace)
+
+    def _look_over(self, job: Work, done: Outcomes) -> None:
+        """Say what is amiss with replications, which have been kept all the same."""
+        run, design = self._run, self._designs[job.position]
+        if run.settings.bounds is not None:
+            try:
+                check_bounds(design, done.columns, run.outputs, run.settings.ranges)
+            except ValueError as error:
+                run.notes["A value lies outside the bounds: start again with wider ones."] = True
+                self._raise_later(error)
+        if done.doubt:
+            run.warn(done.doubt)
+        if done.failure and job.position not in self._have_failed:
+            self._have_failed.add(job.position)
+            if len(self._have_failed) <= FAILURES_SHOWN:
+                which = f"{self._seed_word} {job.seeds[job.finished - 1]}"
+                text = f"first failure of design {name(design)}, {which}: {done.failure}"
+                warnings.warn(text, stacklevel=2)
+
+    @property
+    def _seed_word(self) -> str:
+        return "seed" if self._instances is None else "instance"
 
     def _count(self, step: Callable[..., None], *arguments: Any) -> None:
         """Take a step that writes to the log. What does not fit there goes with the error."""
@@ -219,8 +272,7 @@ class Loop:
         run = self._run
         with run.lock:
             run.finish(job)
-        if not self._bar.disable:
-            self._bar.update(min(run.spent, self._bar.total or math.inf) - self._bar.n)
+        self._progress.update()
         if self._after_round is None or self._stop_reason is not None:
             return
         if run.rounds_played > self._rounds_seen and run.has_value:
@@ -235,7 +287,8 @@ class Loop:
         self, job: Work, seeds: Sequence[int], cause: BaseException, what: str, trace: str = ""
     ) -> None:
         listed = checks.listing([str(seed) for seed in seeds], 50)
-        which = f"seed {listed}" if len(seeds) == 1 else f"one of the seeds {listed}"
+        word = self._seed_word
+        which = f"{word} {listed}" if len(seeds) == 1 else f"one of the {word}s {listed}"
         design = self._designs[job.position]
         error = SimulationError(
             f"design {design!r} with {which} {what}: {type(cause).__name__}: {cause}"

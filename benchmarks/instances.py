@@ -1,0 +1,163 @@
+"""The best mean over a finite list, beside other ways to avoid running everything.
+
+Each peer decides its own time, and we are then given the same as a budget.
+"""
+
+import warnings
+from functools import partial
+
+import banks
+import numpy as np
+import optuna
+from common import in_parallel, mean_and_error, parser, percent, plus_minus, scaled, table
+from scipy import stats
+from sklearn.base import BaseEstimator
+from sklearn.experimental import enable_halving_search_cv  # noqa: F401
+from sklearn.model_selection import HalvingGridSearchCV
+
+from ocbas_optuna import select
+
+TABLES = {"classifiers": None, "sklearn_svc": 100, "forest": 100, "evolution": 100}
+"""Each bank's first so many columns are the instances."""
+
+SHARE = 0.1
+"""Of a full evaluation's time, for the peers that take a budget."""
+
+
+def load(name):
+    """Costs and durations, as [design, instance]. A full evaluation takes 1."""
+    bank = banks.load(name)
+    costs = bank.values[:, : TABLES[name]] * (1 if bank.direction == "minimize" else -1)
+    durations = bank.durations[:, : TABLES[name]]
+    return costs, durations / durations.sum()
+
+
+def everyone_alike(costs, durations):
+    """A full evaluation that is cut short."""
+    size = max(durations.sum(axis=0).cumsum().searchsorted(SHARE), 1)
+    return costs[:, :size].mean(axis=1).argmin(), durations[:, :size].sum()
+
+
+def race(costs, durations):
+    """After 5 instances, and whenever they have grown by a tenth, a paired t test at 5%."""
+    alive, seen, size, spent = np.arange(len(costs)), 0, 5, 0.0
+    while alive.size > 1 and seen < costs.shape[1] and spent < SHARE:
+        spent += durations[alive, seen:size].sum()
+        seen, size = size, min(size + max(size // 10, 1), costs.shape[1])
+        so_far = costs[alive, :seen]
+        behind = so_far - so_far[so_far.mean(axis=1).argmin()]
+        errors = behind.std(axis=1, ddof=1) / np.sqrt(seen)
+        alive = alive[behind.mean(axis=1) <= stats.t.ppf(0.95, seen - 1) * errors]
+    return alive[costs[alive, :seen].mean(axis=1).argmin()], spent
+
+
+def wilcoxon(costs, durations):
+    """The pruner is asked whenever the instances have grown by a tenth, since its test is slow."""
+    study, spent = optuna.create_study(pruner=optuna.pruners.WilcoxonPruner()), 0.0
+    for row, times in zip(costs, durations, strict=True):
+        steps = {}
+        while len(steps) < row.size:
+            steps = dict(enumerate(row[: len(steps) + max(len(steps) // 10, 1)].tolist()))
+            running = optuna.create_trial(
+                state=optuna.trial.TrialState.RUNNING, intermediate_values=steps
+            )
+            if study.pruner.prune(study, running):
+                break
+        spent += times[: len(steps)].sum()
+        study.add_trial(
+            optuna.create_trial(value=row[: len(steps)].mean(), intermediate_values=steps)
+        )
+    return study.best_trial.number, spent
+
+
+def halving(costs, durations):
+    """A design is charged for each instance once, though scikit-learn would run it again."""
+    reached = np.zeros(len(costs), dtype=int)
+
+    class Replay(BaseEstimator):
+        def __init__(self, design=0, size=1):
+            self.design, self.size = design, size
+
+        def fit(self, x, y=None):
+            reached[self.design] = self.size
+            return self
+
+        def score(self, x, y=None):
+            return -costs[self.design, : self.size].mean()
+
+    options = {"resource": "size", "max_resources": costs.shape[1], "cv": [([0], [1])]}
+    search = HalvingGridSearchCV(Replay(), {"design": range(len(costs))}, refit=False, **options)
+    pick = search.fit(np.zeros((2, 1))).best_params_["design"]
+    return pick, sum(times[:size].sum() for times, size in zip(durations, reached, strict=True))
+
+
+PEERS = {
+    "all designs alike": everyone_alike,
+    "t race": race,
+    "`WilcoxonPruner`": wilcoxon,
+    "`HalvingGridSearchCV`": halving,
+}
+
+
+def ours(costs, durations, seed, **options):
+    def simulate(design, instance):
+        return costs[design, instance], durations[design, instance]
+
+    result = select(
+        simulate, range(len(costs)), instances=range(costs.shape[1]), seed=seed, **options
+    )
+    return result.best, result.spent
+
+
+def shuffled(name, seed):
+    rng, (costs, durations) = np.random.default_rng(seed), load(name)
+    cells = np.ix_(*(rng.permutation(size) for size in costs.shape))
+    means = costs[cells].mean(axis=1)
+    return costs[cells], durations[cells], means - means.min()
+
+
+def beside(name, peer, runs):
+    warnings.simplefilter("ignore")
+    # On a few tied values, scipy's default tries every permutation, which takes seconds a test.
+    stats.wilcoxon = partial(stats.wilcoxon, method="approx")
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    theirs, spent = [], []
+    for seed in range(runs):
+        costs, durations, gaps = shuffled(name, seed)
+        pick, time = PEERS[peer](costs, durations)
+        theirs.append(gaps[pick])
+        spent.append(time)
+    own, own_spent = [], []
+    for seed in range(runs):
+        costs, durations, gaps = shuffled(name, seed)
+        pick, time = ours(costs, durations, seed, budget=np.mean(spent))
+        own.append(gaps[pick])
+        own_spent.append(time)
+    unit = costs[gaps.argsort()[:3]].std(axis=1).mean() / 1000
+    losses = [
+        plus_minus(*mean_and_error(np.divide(each, unit)), digits=2) for each in (theirs, own)
+    ]
+    return name, peer, f"{np.mean(spent):.3f}", losses[0], f"{np.mean(own_spent):.3f}", losses[1]
+
+
+def to_confidence(rule, options, runs):
+    wrong, spent = [], []
+    for seed in range(runs):
+        costs, durations, gaps = shuffled("classifiers", seed)
+        pick, time = ours(costs, durations, seed, confidence=0.95, tolerance=0.005, **options)
+        wrong.append(gaps[pick] >= 0.005)
+        spent.append(time)
+    return rule, percent(np.mean(wrong), runs), plus_minus(*mean_and_error(spent))
+
+
+if __name__ == "__main__":
+    runs = scaled(200, parser(__doc__).parse_args().scale)
+    for name in TABLES:
+        banks.load(name)
+    rules = [
+        ("the default", {}, runs),
+        ("proven", {"proven": True, "bounds": (-1, 0)}, runs // 4 + 2),
+    ]
+    table(["rule", "wrong", "share of a full evaluation"], in_parallel(to_confidence, rules))
+    header = ["table", "peer", "its time", "its loss", "our time", "our loss"]
+    table(header, in_parallel(beside, [(name, peer, runs) for name in TABLES for peer in PEERS]))

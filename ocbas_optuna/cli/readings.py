@@ -1,0 +1,82 @@
+"""Where a program's value comes from: its last line, a pattern, or a file that it writes."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import re
+from collections.abc import Sequence
+from typing import IO, Any
+
+from ..inputs.values import Output
+from .arguments import UsageError
+
+TAIL = 65_536
+"""How much of the end of a program's output is read for its last line."""
+
+SEARCHED = 32_000_000
+"""How much of the end is searched for a pattern."""
+
+
+def compiled(pattern: str) -> re.Pattern[str]:
+    try:
+        regex = re.compile(pattern, re.MULTILINE)
+    except re.error as error:
+        raise UsageError(f"--pattern is not a regular expression: {error}") from None
+    if not regex.groups:
+        raise UsageError(r"--pattern needs a group around the number, as in 'wait: (\S+)'")
+    return regex
+
+
+def end_of(file: IO[bytes], size: int = TAIL) -> str:
+    file.seek(max(file.seek(0, os.SEEK_END) - size, 0))
+    return file.read().decode("utf-8-sig", "replace").replace("\r\n", "\n")
+
+
+def last_lines(file: IO[bytes], count: int = 1) -> list[str]:
+    return [line.strip() for line in end_of(file).splitlines() if line.strip()][-count:]
+
+
+def from_pattern(
+    files: Sequence[IO[bytes]], pattern: re.Pattern[str], outputs: Sequence[Output]
+) -> tuple[Any, Any]:
+    """From the first file that has a match. Named groups give outputs, and the duration."""
+    for file in files:
+        last = None
+        for match in pattern.finditer(end_of(file, SEARCHED)):
+            last = match
+        if last is not None:
+            named = {name: float(text) for name, text in last.groupdict().items() if text}
+            if outputs[0] is None:
+                return named.get("value", float(last[1] or "")), named.get("duration")
+            return named or {outputs[0]: float(last[1] or "")}, named.get("duration")
+    raise ValueError("--pattern matches nothing")
+
+
+def from_line(line: str, outputs: Sequence[Output]) -> tuple[Any, Any]:
+    """`VALUE [DURATION]`, or named numbers as `a=1 b=2` or as a JSON object."""
+    words = re.split(r"\s*[,;]\s+|\s*;|\s+", line)
+    if line.startswith("{") or "=" in line:
+        pairs = (word.partition("=") for word in words)
+        named = json.loads(line) if line[0] == "{" else {name: float(n) for name, _, n in pairs}
+        if outputs[0] is None and "value" not in named:
+            raise ValueError("it has no `value`; name the output to optimise with --output")
+        return named["value"] if outputs[0] is None else named, named.get("duration")
+    if not line or len(words) > 2 or "," in "".join(words):
+        raise ValueError("expected VALUE or VALUE DURATION, with decimal points")
+    value, *duration = map(float, words)
+    one = value if outputs[0] is None or math.isnan(value) else {"value": value}
+    return one, duration[0] if duration else None
+
+
+def advice(lines: Sequence[str]) -> str:
+    """The flag that would help with output that ends like this."""
+    for line in reversed(lines):
+        if found := re.search(r"([A-Za-z][A-Za-z _-]{0,30}[:=]?)\s*[-+]?\d", line):
+            pattern = rf"{found[1].strip()}\s*([-+.\deE]+)"
+            return f"To take a number from it, give a pattern such as --pattern '{pattern}'"
+    return (
+        "Use --stopwatch if the value is the program's run time, --read FILE if it writes the"
+        " value to a file, or --pattern REGEX to find it in the output"
+    )

@@ -1,0 +1,119 @@
+"""Designs as points, so that one can say how alike two of them are."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..inputs.designs import Params
+from .arrays import Array
+
+MOST_DESIGNS = 200_000
+MOST_FACTORS = 30
+
+
+@dataclass(frozen=True)
+class Factors:
+    """The parameters that vary.
+
+    Attributes:
+        levels: Of each factor, in order.
+        codes: [factor, design]: the position of each design's level.
+        ordered: Whether each factor's levels are numbers. Only their ranks count.
+    """
+
+    names: list[str]
+    levels: list[list[Any]]
+    codes: Array
+    ordered: list[bool]
+
+    @classmethod
+    def of(cls, designs: Sequence[Any]) -> Factors:
+        rows = [_parameters(design) for design in designs]
+        names, levels, codes, ordered = [], [], [], []
+        for name in dict.fromkeys(name for row in rows for name in row):
+            for column, is_ordered in _columns([row.get(name) for row in rows]):
+                distinct = sorted(set(column)) if is_ordered else list(dict.fromkeys(column))
+                if len(distinct) > 1:
+                    code = {level: at for at, level in enumerate(distinct)}
+                    names.append(str(name))
+                    levels.append(distinct)
+                    codes.append([code[level] for level in column])
+                    ordered.append(is_ordered)
+        if len(names) > MOST_FACTORS:
+            raise ValueError(f"surface=True takes up to {MOST_FACTORS} factors, not {len(names)}")
+        return cls(names, levels, np.array(codes, dtype=float).reshape(-1, len(rows)), ordered)
+
+    def reordered(self, order: Array) -> Factors:
+        return replace(self, codes=self.codes[:, order])
+
+    def squares(self, first: Array, second: Array) -> Iterator[Array]:
+        """For each factor, the squared distances between positions that broadcast. At most 1."""
+        for codes, levels, ordered in zip(self.codes, self.levels, self.ordered, strict=True):
+            steps = codes[first] - codes[second]
+            yield steps * steps / (len(levels) - 1) ** 2 if ordered else (steps != 0) * 1.0
+
+    def distance(self, first: Array, second: Array, lengths: Array) -> Array:
+        squared = np.zeros(np.broadcast_shapes(first.shape, second.shape))
+        for squares, length in zip(self.squares(first, second), lengths, strict=True):
+            squared += squares / length**2
+        return np.sqrt(squared)
+
+
+def check_designs(designs: Sequence[Any]) -> None:
+    if len(designs) > MOST_DESIGNS:
+        raise ValueError(f"surface=True takes up to {MOST_DESIGNS:,} designs, not {len(designs):,}")
+    for design in designs:
+        if not has_parameters(design):
+            raise ValueError(
+                f"surface=True needs designs with parameters, and {design!r} is only a name: give"
+                " numbers or dicts, as grid() makes them"
+            )
+
+
+def has_parameters(design: Any) -> bool:
+    row = _parameters(design)
+    return row is design or list(row) != ["design"] or _number(design) is not None
+
+
+def _parameters(design: Any) -> Mapping[Any, Any]:
+    if isinstance(design, Mapping):
+        return design
+    if isinstance(design, tuple):
+        return dict(zip(getattr(design, "_fields", range(len(design))), design, strict=True))
+    if hasattr(design, "__dataclass_fields__"):
+        return {name: getattr(design, name) for name in design.__dataclass_fields__}
+    if isinstance(design, str) and re.match(r"[^=,]+=", design):  # a dict's text, from a log
+        return dict(part.partition("=")[::2] for part in re.split(r", (?=[^=,]+=)", design))
+    return {"design": design}
+
+
+def _columns(values: list[Any]) -> Iterator[tuple[list[Any], bool]]:
+    """One factor, or two where numbers are mixed with other values such as None."""
+    amounts = [_number(value) for value in values]
+    distinct = sorted({amount for amount in amounts if amount is not None})
+    if None not in amounts:
+        yield amounts, True
+        return
+    if len(distinct) > 2:
+        middle = distinct[len(distinct) // 2]
+        yield [middle if amount is None else amount for amount in amounts], True
+        values = [v if a is None else "a number" for v, a in zip(values, amounts, strict=True)]
+    yield [v if isinstance(v, (str, bool)) else Params({"": v}) for v in values], False
+
+
+def _number(value: Any) -> float | None:
+    """Text counts too, since a command line or a table gives nothing else."""
+    if isinstance(value, bool) or not isinstance(value, (int, float, str, numbers.Number)):
+        return None
+    try:
+        amount = float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return None
+    return None if math.isnan(amount) else amount

@@ -1,0 +1,146 @@
+"""One output's posterior over all designs, run or not, when similar designs have similar means."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..inputs.designs import spread_order
+from ..inputs.values import Output
+from .arrays import Array, average
+from .factors import Factors
+from .judge import Judge
+from .kernel import NOISE_IF_UNKNOWN, Data, Kernel, bent, fitted, inverted, unbent, whitener
+from .seed_noise import error_correlation
+
+MOST_SHAPING = 256
+"""The designs with the most values shape the surface. The others' values count for themselves."""
+
+MOST_FITTED = 100
+"""So many of those, where the kernel is fitted."""
+
+BLOCK = 1024
+"""Designs that are worked on at once, which bounds the memory."""
+
+
+class Field:
+    """It works on costs: `sign * output`, measured from the best, and compressed far from it.
+
+    Attributes:
+        mean: Of each design's cost, like `variance`.
+        noise: The variance that one more replication of each design would have.
+    """
+
+    def __init__(
+        self,
+        judge: Judge,
+        output: Output,
+        sign: float,
+        factors: Factors,
+        is_relative: bool,
+        may_bend: bool,
+    ) -> None:
+        """`is_relative` says that only differences matter, so a seed's common luck does not."""
+        estimates = judge.estimates
+        self.sign, self._factors, self._may_bend = sign, factors, may_bend
+        self._count, known = estimates.count, estimates.known
+        mean, squared = estimates.mean[output], judge.squared_error(output)
+        if is_relative:
+            mean, squared = judge.independent(output)
+        squared = squared * estimates.expected_count / np.maximum(self._count, 1)
+        self._origin = float((sign * mean + np.sqrt(squared))[known].min())
+        typical = average(judge.variance[output], self._count**2)[0]
+        self.unit = max(float(np.sqrt(typical)), 1e-6 * float(np.ptp(mean[known])))
+        self._costs = (sign * mean - self._origin) / self.unit * known
+        self._noise_is_known = bool(np.maximum(self._count - 1, 0).sum() >= 3)
+        self._squared = np.maximum(squared / self.unit**2, 1e-12)
+        if not self._noise_is_known:
+            self._squared = 1 / np.maximum(self._count, 1)
+
+        order = spread_order(known.size)
+        order = order[np.argsort(-self._count[order], kind="stable")]
+        self._rows = rows = order[: min(int(known.sum()), MOST_SHAPING)]
+        correlation = np.eye(rows.size)
+        if estimates.streams is not None and is_relative and self._noise_is_known:
+            correlation = error_correlation(judge, output, factors, rows)
+        errors = np.sqrt(self._squared[rows])
+        noise = correlation * np.outer(errors, errors)
+        self._data = Data(self._costs[rows], noise, self._noise_is_known)
+
+    def fit(self, start: Kernel | None) -> Kernel:
+        # The best known half, and an even spread of the others.
+        size, half = self._rows.size, MOST_FITTED // 2
+        at = np.arange(size)
+        if size > MOST_FITTED:
+            at = np.append(at[:half], np.linspace(half, size - 1, half).astype(int))
+        rows, (costs, noise, is_known) = self._rows[at], self._data
+        squares = np.array([*self._factors.squares(rows[:, None], rows)])
+        data = Data(costs[at], noise[np.ix_(at, at)], is_known)
+        return fitted(data, squares.reshape(-1, at.size, at.size), self._may_bend, start)
+
+    def solve(self, kernel: Kernel) -> None:
+        self.kernel, rows, size = kernel, self._rows, self._count.size
+        costs, noise = self._data.bent(kernel)
+        self._own = np.full(size, kernel.own)
+        joint = self._prior(rows[:, None], rows) + noise
+        unlike = self._unlikeness(joint, costs)
+        self._own[rows] += unlike
+        white = whitener(joint + np.diag(unlike))
+        self._loadings = np.empty((size, rows.size))
+        for block in _blocks(size):
+            self._loadings[block] = self._prior(block[:, None], rows) @ white.T
+        mean = self._loadings @ (white @ costs)
+        explained = np.einsum("ij,ij->i", self._loadings, self._loadings)
+        variance = np.maximum(kernel.covariance(np.zeros(1)) + self._own - explained, 1e-12)
+
+        costs, slope = bent(self._costs, kernel.bend)
+        squared = self._squared * slope**2
+        if not self._noise_is_known:
+            squared = self._squared * kernel.own * NOISE_IF_UNKNOWN
+        apart = self._count > 0
+        apart[rows] = False
+        trust = apart * variance / (variance + squared)
+        self._kept, self._added = 1 - trust, trust**2 * squared
+        self.mean, self.variance = mean + trust * (costs - mean), (1 - trust) * variance
+        self.noise = squared * np.maximum(self._count, 1)
+
+    def covariance(self, first: Array, second: Array) -> Array:
+        """Of each pair of positions."""
+        first, second = np.broadcast_arrays(first, second)
+        found = self._prior(first, second)
+        for block in _blocks(first.size):
+            loadings = self._loadings[first[block]], self._loadings[second[block]]
+            found[block] -= np.einsum("ij,ij->i", *loadings)
+        found *= self._kept[first] * self._kept[second]
+        return np.where(first == second, self.variance[first], found)
+
+    def among(self, positions: Array) -> Array:
+        """The covariance matrix of some distinct designs."""
+        loadings, kept = self._loadings[positions], self._kept[positions]
+        found = self._prior(positions[:, None], positions) - loadings @ loadings.T
+        return np.asarray(found * np.outer(kept, kept) + np.diag(self._added[positions]))
+
+    def nearest_run(self, positions: Array) -> Array:
+        distance = self._factors.distance(positions[:, None], self._rows, self.kernel.lengths)
+        return np.asarray(self._rows[distance.argmin(axis=1)])
+
+    def values(self, costs: Array) -> Array:
+        """In the user's unit again."""
+        return np.asarray(self.sign * (self._origin + self.unit * unbent(costs, self.kernel.bend)))
+
+    def _prior(self, first: Array, second: Array) -> Array:
+        shared = self.kernel.covariance(self._factors.distance(first, second, self.kernel.lengths))
+        return np.asarray(shared + (first == second) * self._own[first])
+
+    def _unlikeness(self, joint: Array, costs: Array) -> Array:
+        """More variance of its own for a design whose values the others cannot explain."""
+        inverse = inverted(joint)[0]
+        variance = 1 / inverse.diagonal()
+        surprise = (inverse @ costs) ** 2 * variance
+        by_chance = (2 * np.log(costs.size) + 2) * (1 + 3 / self._count[self._rows])
+        return np.asarray(np.maximum(surprise - by_chance, 0.0) * variance)
+
+
+def _blocks(size: int) -> Iterator[Array]:
+    return (np.arange(start, min(start + BLOCK, size)) for start in range(0, size, BLOCK))

@@ -1,0 +1,152 @@
+"""The stopping rule that has a proof. docs/stopping.md states it, and gives the proof."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from .arrays import Array
+from .comparisons import Contrast, Sample
+from .estimates import Estimates
+from .stopping import Rule
+
+PRECISIONS = {16.0: 0.85, 0.25: 0.15}
+"""Of the half-normal priors on the effect size, with their weights."""
+
+STAKES = 0.95 * 0.45 ** np.arange(7)
+"""The shares of its wealth that each of the mixture's bettors puts on every value."""
+
+COARSE, FINE = 8, 256
+"""Into how many cells the ways to split a margin between two designs are cut."""
+
+CERTAIN = 1e6
+
+
+@dataclass(frozen=True)
+class Proven(Rule):
+    """Evidence is the logarithm of a supermartingale, so it holds however the time was shared.
+
+    Attributes:
+        claims: How many false claims could make the answer wrong.
+        two_groups: Whether each of them sets one of the right designs against one of the others.
+    """
+
+    claims: int = 1
+    two_groups: bool = False
+
+    def threshold(self, estimates: Estimates) -> Array:
+        risk = 1 - self.confidence
+        if estimates.streams is not None:
+            return np.array(math.log(self.claims / risk))
+        if self.two_groups:
+            return np.array(math.log(self.claims) + _two_exponentials(risk))
+        return np.array(_two_exponentials(risk / self.claims))
+
+    def weigh(self, contrast: Contrast, margin: Array, estimates: Estimates) -> tuple[Array, Array]:
+        first, second = contrast.samples
+        bounded = bool(np.isfinite(first.room).all())
+        if first is not second:
+            evidence = _least_split(first, second, margin, float(self.threshold(estimates)))
+        elif bounded and estimates.population < math.inf:
+            evidence = _without_replacement(contrast, margin, estimates.population)
+        else:
+            evidence = log_martingale(first, margin)
+        evidence = np.where(first.unseen + second.unseen == 0, np.inf, evidence)
+        if bounded:
+            ours, theirs = (
+                (side.variance + side.room * margin / 2 + 1e-200) / np.maximum(side.count, 1)
+                for side in (first, second)
+            )
+            return evidence, contrast.share if first is second else ours / (ours + theirs)
+        # Equal values are not normal, so the proof is no help there and the usual guard stays.
+        tied = (contrast.gap == 0) & (first.variance + second.variance == 0)
+        evidence = np.where(tied, np.inf, evidence)
+        for side in contrast.samples:
+            guarded = np.minimum(evidence, self.allowed(side, margin, tied))
+            evidence = np.where(side.variance == 0, guarded, evidence)
+        return evidence, contrast.share
+
+
+def log_martingale(sample: Sample, offset: Array) -> Array:
+    """The evidence, at least zero, that the true mean is not `offset` or more against the claim."""
+    bounded = np.isfinite(sample.room).all()
+    return np.asarray(np.maximum((log_wealth if bounded else log_t_ratio)(sample, offset), 0.0))
+
+
+def log_t_ratio(sample: Sample, offset: Array) -> Array:
+    """For normal values: the t statistic's likelihood ratio, mixed over positive effect sizes."""
+    count = np.maximum(sample.count, 2)
+    weight = count / np.maximum(sample.unseen, 1e-12)
+    signal = weight * offset**2
+    noise = (count - 1) * sample.variance + 1e-280
+    ratios = []
+    for precision, prior in PRECISIONS.items():
+        doubt = precision / (precision + weight)
+        explained = np.minimum(signal * (1 - doubt) / (noise + signal * doubt), 1e200)
+        one_sided = 2 * scipy.special.stdtr(count, np.sign(offset) * np.sqrt(count * explained))
+        ratios.append(np.log(prior * np.sqrt(doubt) * one_sided) + count / 2 * np.log1p(explained))
+    return np.where(sample.count < 2, 0.0, np.logaddexp(*ratios))
+
+
+def log_wealth(sample: Sample, offset: Array) -> Array:
+    """For bounded values: the least that the bettors can have won, given two moments.
+
+    The worst values with those moments are a coin, one side of which is the bound.
+    """
+    stake = sample.room - offset
+    possible = stake > 1e-9 * sample.room
+    stake = np.where(possible, stake, 1.0)
+    size = np.maximum(sample.count, 1)
+    mean = offset / stake
+    square = mean**2 + sample.variance * (size - 1) / size / stake**2
+    gain = (square + mean) / np.maximum(1 + mean, 1e-200)
+    lost = (gain - mean) / np.maximum(gain + 1, 1e-200)
+    growths = [lost * math.log1p(-bet) + (1 - lost) * np.log1p(bet * gain) for bet in STAKES]
+    wealth = np.logaddexp.reduce([sample.count * each for each in growths]) - math.log(STAKES.size)
+    return np.where(possible, wealth, CERTAIN * ((offset > sample.room) & (sample.count > 0)))
+
+
+def _least_split(first: Sample, second: Sample, margin: Array, threshold: float) -> Array:
+    """The least joint evidence over all ways to share the margin between two designs' errors.
+
+    Both parts are monotone, so a grid bounds it on both sides. Only the lower bound can settle.
+    """
+    flat = [each.ravel() for each in np.broadcast_arrays(margin, *first, *second)]
+
+    def limits(at: Array | slice, cells: int) -> tuple[Array, Array]:
+        whole, *fields = (each[at] for each in flat)
+        parts = np.linspace(0, 1, cells + 1)[:, None] * whole
+        ours = log_martingale(Sample(*fields[: len(first)]), parts)
+        theirs = log_martingale(Sample(*fields[len(first) :]), whole - parts)
+        return (ours[:-1] + theirs[1:]).min(axis=0), (ours + theirs).min(axis=0)
+
+    low, high = limits(slice(None), COARSE)
+    for cells in (4 * COARSE, FINE):
+        if (close := np.flatnonzero((low < threshold) & (high >= threshold))).size:
+            low[close], high[close] = limits(close, cells)
+    return np.where((low < threshold) & (high >= threshold), low, high).reshape(margin.shape)
+
+
+def _without_replacement(contrast: Contrast, margin: Array, population: float) -> Array:
+    """The bettors' wealth where each instance that is seen changes the mean of the rest."""
+    assert contrast.terms is not None
+    claim, terms = contrast.terms()
+    count = np.bincount(claim, minlength=margin.size)
+    start = (count.cumsum() - count)[claim]
+    # With the tolerance added, the claim is false if the mean of all terms is zero or less.
+    terms = terms + (margin - contrast.gap).ravel()[claim]
+    floor = (margin - contrast.samples[0].room).ravel()[claim]
+    before = terms.cumsum() - terms
+    rest = (before[start] - before) / (population - (np.arange(claim.size) - start))
+    gains = np.maximum((terms - rest) / np.where(rest > floor, rest - floor, np.inf), -1.0)
+    wealth = [np.bincount(claim, np.log1p(bet * gains), margin.size) for bet in STAKES]
+    evidence = np.maximum(np.logaddexp.reduce(wealth) - math.log(STAKES.size), 0.0)
+    return np.asarray(evidence.reshape(margin.shape))
+
+
+def _two_exponentials(risk: float) -> float:
+    """What the sum of two independent standard exponentials passes with this chance."""
+    return float(scipy.special.gammainccinv(2, risk))

@@ -1,0 +1,132 @@
+"""The rows of a delimited text file, one at a time. Logs and users' tables are both read so."""
+
+from __future__ import annotations
+
+import csv
+import warnings
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from ..inputs.seed_range import LOWEST_SEED
+from . import cells
+from .layout import Layout, column_key, lines
+
+
+@dataclass
+class Places:
+    """Which columns are read.
+
+    Attributes:
+        needed: A row has to reach all of these.
+        numbers: These show the decimal mark.
+        filled: A whole row has something in this one.
+    """
+
+    needed: Sequence[int]
+    numbers: Sequence[int]
+    filled: int | None = None
+    seed: int | None = None
+
+
+class TextRows:
+    """Iterating gives the cells of each row below the header that is not blank.
+
+    Attributes:
+        line: The line on which the latest row starts.
+        torn: After iterating, an unfinished last row that was left out, if there is one.
+    """
+
+    def __init__(
+        self, path: Path, layout: Layout, places: Places, name: str, labels: Collection[str] = ()
+    ) -> None:
+        self.layout, self.line, self.torn = layout, 0, ""
+        self._path, self._places, self._name, self._labels = path, places, name, labels
+        self._learn_decimal_mark()
+
+    @property
+    def decimal(self) -> str:
+        return self.layout.decimal
+
+    def error(self, cause: str) -> ValueError:
+        return ValueError(f"{self._name}, line {self.line}: {cause}")
+
+    def __iter__(self) -> Iterator[list[str]]:
+        header, least = self.layout.header, max(self._places.needed, default=0) + 1
+        named = max(at for at, name in enumerate(header) if name) + 1
+        last, keys = least - 1, [column_key(name) for name in header[:least]]
+        for row in self._rows():
+            if not least <= len(row) <= named or not row[last].strip():
+                if not any(cell.strip(" \t\xa0\x1a\ufeff") for cell in row):
+                    continue
+                self._check_shape(row, least, len(header))
+            # The header comes again where two files were joined.
+            if row[last][-1:].isdigit() or [*map(column_key, row[:least])] != keys:
+                yield row
+        if self.torn:
+            cause = f"the last line is unfinished and is not counted: {self.torn[:200]!r}"
+            hint = "If it is whole, end it with a line break."
+            warnings.warn(f"{self.error(cause)}. {hint}", stacklevel=2)
+
+    def _check_shape(self, row: list[str], least: int, most: int) -> None:
+        if len(row) < least:
+            raise self.error(f"the row has {len(row)} of the {least} cells needed")
+        if any(cell.strip() for cell in row[most:]):
+            raise self.error(
+                f"the row has more cells than the header's {most}; a number or a label with"
+                f" {self.layout.delimiter!r} in it needs quotes"
+            )
+
+    def _rows(self) -> Iterator[list[str]]:
+        """The rows below the header, without a torn last one."""
+        layout, before = self.layout, None
+        raw: list[str] = []
+
+        def remembered() -> Iterator[str]:
+            for line in islice(lines(self._path, layout.encoding), layout.header_line, None):
+                raw.append(line)
+                yield line
+
+        self.line, self.torn = layout.header_line + 1, ""
+        try:
+            for row in csv.reader(
+                remembered(), delimiter=layout.delimiter, skipinitialspace=True, strict=True
+            ):
+                if raw[-1][-1] not in "\r\n" and self._is_torn(row, before):
+                    self.torn = "".join(raw)
+                    return
+                yield row
+                self.line += len(raw)
+                raw.clear()
+                if before is None or (row and row[-1]):
+                    before = row
+        except csv.Error as cause:
+            text = "".join(raw)
+            starts = ('"' + cells.write_label(label).replace('"', '""') for label in self._labels)
+            cut = "unexpected end" in str(cause) or "NUL" in str(cause)
+            if not cut or (text.count("\n") and not any(s.startswith(text) for s in starts)):
+                raise self.error(
+                    f"the quotes do not match, or this is not text ({cause})"
+                ) from None
+            self.torn = text
+
+    def _is_torn(self, row: list[str], before: list[str] | None) -> bool:
+        """Whether a last row without a line break was cut short. Many editors leave whole ones."""
+        places = self._places
+        if not any(cell.strip(" \x1a") for cell in row):
+            return False
+        if len(row) <= max([*places.needed, places.seed or 0]):
+            return True
+        if places.filled is not None and not row[places.filled].strip():
+            return True
+        digits = len(str(LOWEST_SEED))
+        ours = before is None or (len(before) == len(row) and len(before[-1]) == digits)
+        return ours and places.seed == len(row) - 1 and 0 < len(row[-1]) < digits
+
+    def _learn_decimal_mark(self) -> None:
+        for row in islice(self._rows(), 10_000):
+            for at in self._places.numbers:
+                if at < len(row) and (mark := cells.decimal_mark(row[at].rstrip("% "))):
+                    self.layout.decimal = mark
+                    return

@@ -1,0 +1,132 @@
+"""What the pictures share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy
+
+from ..inference.arrays import Array
+from ..inputs import checks
+from ..inputs.values import Output
+from ..reporting.findings import Findings
+from ..reporting.words import name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+PICKED, OTHER, RULED_OUT, LIMIT = "#d55e00", "#0072b2", "#999999", "#000000"
+
+CROWD = 50
+"""With more designs than this in a picture, only the picks get intervals."""
+
+
+def axes(ax: Axes | None, rows: int) -> Axes:
+    if ax is None:
+        pyplot = checks.import_extra("matplotlib.pyplot", "plot")
+        _, ax = pyplot.subplots(figsize=(7, 1.9 + 0.25 * max(rows, 4)), layout="constrained")
+    assert ax is not None
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def checked_output(found: Findings, output: str | None) -> Output:
+    outputs = list(found.estimates.mean)
+    if output is not None and output not in outputs:
+        raise ValueError(
+            f"the result has no output {output!r}. {checks.near_miss(output, outputs)}"
+        )
+    return output or outputs[0]
+
+
+def caption(found: Findings, output: Output, kind: str = "mean") -> str:
+    """An axis's label, which says which way is better."""
+    sign = found.question.goal.objectives.get(output)
+    better = "" if sign is None else f" ({'lower' if sign > 0 else 'higher'} is better)"
+    return f"{kind} {name(output or 'value')}{better}"
+
+
+def legend(ax: Axes) -> None:
+    """Below the axis's label, where it hides nothing."""
+    from matplotlib.transforms import ScaledTranslation
+
+    below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+    ax.legend(
+        loc="upper right",
+        bbox_to_anchor=(1, 0),
+        bbox_transform=below,
+        ncols=4,
+        fontsize="small",
+        frameon=False,
+    )
+
+
+def intervals(found: Findings, output: Output) -> tuple[Array, Array]:
+    """Means, and the half widths of their Student-t intervals."""
+    estimates = found.estimates
+    count = np.maximum(estimates.count, 2)
+    stderr = np.sqrt(estimates.variance[output] * estimates.unseen / count)
+    return estimates.mean[output], scipy.special.stdtrit(count - 1, 0.975) * stderr
+
+
+def points(
+    ax: Axes,
+    found: Findings,
+    positions: Array,
+    x: tuple[Array, Array],
+    y: tuple[Array, Array] | None,
+) -> None:
+    """Draw designs by kind. Without `y`, each gets a row."""
+    posterior, known = found.posterior, found.estimates.known
+    kinds = [
+        ("picked", PICKED, "D", posterior.picked),
+        ("not picked", OTHER, "o", posterior.feasible & ~posterior.picked),
+        ("breaks a limit", RULED_OUT, "x", known & ~posterior.feasible),
+    ]
+    crowded = len(positions) > CROWD
+    for depth, (label, colour, marker, mask) in enumerate(kinds):
+        rows = np.flatnonzero(mask[positions])
+        at, faint = positions[rows], crowded and depth > 0
+        if at.size:
+            ax.errorbar(
+                x[0][at],
+                rows if y is None else y[0][at],
+                xerr=None if faint else x[1][at],
+                yerr=None if faint or y is None else y[1][at],
+                fmt=marker,
+                color=colour,
+                label=label,
+                markersize=2 if faint else 5,
+                elinewidth=1,
+                zorder=5 - depth,
+            )
+    shown = positions[known[positions]]
+    frame(ax.set_xlim, x[0][shown], x[1][shown])
+    if y is not None:
+        frame(ax.set_ylim, y[0][shown], y[1][shown])
+
+
+def frame(set_limits: Any, means: Array, halves: Array) -> None:
+    """An interval from two or three values can be vast. Let it run off the edge."""
+    reach = max(np.ptp(means) / (10 if len(means) > CROWD else 1), 2 * halves.min())
+    low, high = (means - halves).min(), (means + halves).max()
+    if reach and halves.max() > reach:
+        margin = reach / 10
+        set_limits(max(low - margin, means.min() - reach), min(high + margin, means.max() + reach))
+
+
+def limits(line: Any, axis: Axis, found: Findings, output: Output) -> None:
+    for limit in found.question.goal.limits:
+        if limit.output == output:
+            label = f"{'at most' if limit.sign > 0 else 'at least'} {limit.level:g}"
+            line(limit.level, color=LIMIT, linestyle="--", linewidth=1, label=label)
+            margin = 0.03 * np.ptp([*axis.get_view_interval(), limit.level])
+            axis.set_view_interval(limit.level - margin, limit.level + margin)  # only widens
+
+
+def label_rows(ax: Axes, labels: list[str]) -> None:
+    step = len(labels) // 60 + 1
+    ax.set_yticks(range(0, len(labels), step), labels[::step], parse_math=False)
+    ax.set_ylim(len(labels) - 0.4, -0.6)

@@ -1,0 +1,127 @@
+"""Pictures with two dimensions."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..inference.arrays import Array
+from ..reporting.findings import Findings
+from ..reporting.landscape import Landscape
+from ..reporting.result import Result, findings_of
+from ..reporting.words import name
+from . import drawing
+from .drawing import OTHER, PICKED
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def pareto(
+    result: Result, *, x: str | None = None, y: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Two outputs' means against each other, with the picks named and limits drawn as lines.
+
+    Args:
+        result: One whose goal has two or more outputs.
+        x: The horizontal output. By default the goal's first.
+        y: The vertical one. By default the next.
+        ax: Where to draw. By default, a new figure.
+    """
+    found = findings_of(result)
+    across = drawing.checked_output(found, x)
+    others = [output for output in found.estimates.mean if output != across]
+    if not others:
+        raise ValueError("a Pareto plot needs a goal with two outputs; for one, use ranking")
+    up = drawing.checked_output(found, y or others[0])
+    ax = drawing.axes(ax, 14)
+    horizontal, vertical = drawing.intervals(found, across), drawing.intervals(found, up)
+    drawing.points(ax, found, found.posterior.order, horizontal, vertical)
+    drawing.limits(ax.axvline, ax.xaxis, found, across)
+    drawing.limits(ax.axhline, ax.yaxis, found, up)
+    ax.set_xlabel(drawing.caption(found, across), parse_math=False)
+    ax.set_ylabel(drawing.caption(found, up), parse_math=False)
+    ax.set_title("Trade-offs, with 95% intervals")
+    ax.margins(0.12)
+    _name_picks(ax, found, horizontal[0], vertical[0])
+    drawing.legend(ax)
+    return ax
+
+
+def _name_picks(ax: Axes, found: Findings, x: Array, y: Array) -> None:
+    """In a column beside the picture, each joined to its point, so that none hides another."""
+    picks = found.posterior.order[: len(found.selected)]
+    ranks = np.empty(picks.size)
+    ranks[y[picks].argsort(kind="stable")] = np.arange(picks.size)
+    for at, rank in zip(picks, ranks, strict=True):
+        ax.annotate(
+            name(found.designs[at], 30),
+            (x[at], y[at]),
+            (1.02, (rank + 0.5) / picks.size),
+            textcoords="axes fraction",
+            size=min(8.5, max(230 / picks.size, 3)),
+            va="center",
+            parse_math=False,
+            arrowprops={"arrowstyle": "-", "color": "#cccccc", "lw": 0.6, "relpos": (0, 0.5)},
+            zorder=1,
+        )
+
+
+def surface(
+    result: Result,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    output: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The fitted means over one or two factors. With more, each cell shows its best design.
+
+    Args:
+        result: One that was made with `surface=True`.
+        x: The horizontal factor. By default, one along which the means change most.
+        y: The vertical one, likewise.
+        output: Which output, if there are several. By default the goal's first.
+        ax: Where to draw. By default, a new figure.
+    """
+    found = findings_of(result)
+    shown = drawing.checked_output(found, output)
+    land = Landscape(found, shown, [x, y])
+    across, *up = land.axes
+    ax, caption = drawing.axes(ax, 12), drawing.caption(found, shown, "fitted mean")
+    rows, columns = np.nonzero(land.run)
+    pick_columns, pick_rows = np.array(land.picks, dtype=np.intp).reshape(-1, 2).T
+    if up:
+        _cells(ax, land, caption)
+        ax.set_yticks(range(len(up[0].labels)), up[0].labels, parse_math=False)
+        ax.set_ylabel(up[0].name, parse_math=False)
+        heights, pick_heights = rows, pick_rows
+    else:
+        ax.plot(land.means[0], color=OTHER, label="fitted")
+        ax.set_ylabel(caption, parse_math=False)
+        heights, pick_heights = land.means[0, columns], land.means[0, pick_columns]
+    ax.plot(columns, heights, "o", color="white", mec="black", markersize=4, label="was run")
+    ax.plot(pick_columns, pick_heights, "D", color=PICKED, mec="white", ms=9, label="picked")
+    tilt = 45 * (sum(map(len, across.labels)) > 45)
+    ax.set_xticks(range(len(across.labels)), across.labels, parse_math=False, rotation=tilt)
+    ax.set_xlabel(across.name, parse_math=False, loc="left" if tilt else "center")
+    ax.set_title("The surface" + ", at the best of the other factors" * land.hides_factors)
+    drawing.legend(ax)
+    return ax
+
+
+def _cells(ax: Axes, land: Landscape, caption: str) -> None:
+    """Colours are spent on the better designs: the worst quarter all get the last."""
+    best, far = land.sign * np.nanquantile(land.sign * land.means, [0, 0.75])
+    image = ax.imshow(
+        land.means,
+        cmap="Blues_r" if land.sign > 0 else "Blues",
+        vmin=min(best, far),
+        vmax=max(best, far),
+        origin="lower",
+        aspect="auto",
+    )
+    ax.set_facecolor("#dddddd")
+    bar = ax.figure.colorbar(image, ax=ax, extend="max" if land.sign > 0 else "min")
+    bar.set_label(caption, parse_math=False)

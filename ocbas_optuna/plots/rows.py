@@ -1,0 +1,113 @@
+"""Pictures with a row for each design."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..inputs import checks
+from ..inputs.values import Output
+from ..reporting.findings import Findings
+from ..reporting.result import Result, findings_of
+from ..reporting.words import name
+from . import drawing
+from .drawing import OTHER, PICKED, RULED_OUT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def ranking(
+    result: Result, *, output: str | None = None, top: int = 20, ax: Axes | None = None
+) -> Axes:
+    """The best `top` designs' means with their 95% intervals. Limits are drawn as lines.
+
+    Where shared seeds or a surface decided the order, it draws the `gaps`, which show why.
+
+    Args:
+        result: What to draw.
+        output: Which output's means, if there are several. By default the goal's first.
+        top: How many designs to show at most.
+        ax: Where to draw. By default, a new figure.
+    """
+    found = findings_of(result)
+    shown, goal = drawing.checked_output(found, output), found.question.goal
+    indirect = found.settings.paired or found.contest.on_surface
+    if indirect and output is None and goal.is_ranking:
+        return gaps(result, top=top, ax=ax)
+    positions = found.posterior.order[: checks.whole(top, "top", 1)]
+    ax = drawing.axes(ax, len(positions))
+    drawing.points(ax, found, positions, drawing.intervals(found, shown), None)
+    drawing.limits(ax.axvline, ax.xaxis, found, shown)
+    drawing.label_rows(ax, [_with_limited(found, at, shown) for at in positions])
+    ax.set_xlabel(f"{drawing.caption(found, shown)}, with 95% interval", parse_math=False)
+    _title(ax, "Ranking", len(positions), found)
+    drawing.legend(ax)
+    return ax
+
+
+def gaps(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
+    """How much worse than the pick each of the best `top` designs is.
+
+    The intervals hold all at once. A design whose interval reaches below zero may be the better.
+    """
+    found = findings_of(result)
+    if not found.selected:
+        raise ValueError("no design meets the limits, so there is no pick to measure gaps from")
+    contest, picked = found.contest, found.posterior.picked
+    positions = found.posterior.order[: checks.whole(top, "top", 1)]
+    ax = drawing.axes(ax, len(positions))
+    gap, low, high = contest.gaps[:, positions]
+    reach = np.maximum(np.nan_to_num([gap - low, high - gap]), 0.0)
+    contends = np.isin(positions, contest.contenders)
+    kinds = [
+        ("picked", PICKED, "D", picked[positions]),
+        ("in contention", OTHER, "o", contends & ~picked[positions]),
+        ("ruled out", RULED_OUT, "o", ~contends),
+    ]
+    for label, colour, marker, mask in kinds:
+        if (rows := np.flatnonzero(mask & ~np.isnan(gap))).size:
+            style: dict[str, Any] = {"fmt": marker, "color": colour, "markersize": 5}
+            ax.errorbar(gap[rows], rows, xerr=reach[:, rows], label=label, elinewidth=1, **style)
+    ax.axvline(0, color=drawing.LIMIT, linewidth=0.8, zorder=0)
+    drawing.frame(ax.set_xlim, gap[~np.isnan(gap)], reach.max(axis=0)[~np.isnan(gap)])
+    drawing.label_rows(ax, [name(found.designs[at], 40) for at in positions])
+    output = drawing.caption(found, found.question.goal.output)
+    ax.set_xlabel(f"worse than the pick in {output}", parse_math=False)
+    _title(ax, f"Gaps at {100 * contest.confidence:g}% confidence", len(positions), found)
+    drawing.legend(ax)
+    return ax
+
+
+def time_spent(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
+    """Where the time went: a bar for each of the best `top` designs, and for bands of the rest."""
+    found = findings_of(result)
+    labels, bands = zip(*found.bands(checks.whole(top, "top", 1)), strict=True)
+    estimates, picked = found.estimates, found.posterior.picked
+    times = [estimates.time[band].sum() for band in bands]
+    colours = [PICKED if picked[b].all() else OTHER if b.size == 1 else RULED_OUT for b in bands]
+    notes = [
+        f"{time / (found.spent or 1):.1%}, n={estimates.count[band].sum():,.0f}"
+        for time, band in zip(times, bands, strict=True)
+    ]
+    ax = drawing.axes(ax, len(labels))
+    ax.bar_label(ax.barh(range(len(labels)), times, color=colours), notes, padding=3, size="small")
+    ax.set_xlim(0, 1.35 * max(times) or 1)
+    drawing.label_rows(ax, list(labels))
+    ax.set_xlabel(name(found.unit or "time spent"), parse_math=False)
+    ax.set_title("Where the time went")
+    return ax
+
+
+def _with_limited(found: Findings, at: int, shown: Output) -> str:
+    """A design's name, and its means of the other outputs that have a limit."""
+    means, goal = found.estimates.mean, found.question.goal
+    others = [each for each in goal.outputs if each in goal.limited and each != shown]
+    notes = ", ".join(f"{name(each, 20)} {means[each][at]:.3g}" for each in others)
+    return name(found.designs[at], 40) + f" [{notes}]" * bool(notes and found.estimates.known[at])
+
+
+def _title(ax: Axes, title: str, shown: int, found: Findings) -> None:
+    size = len(found.designs)
+    ax.set_title(title if shown == size else f"{title}: the best {shown} of {size:,}")

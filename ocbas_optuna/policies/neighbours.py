@@ -1,0 +1,118 @@
+"""OCBAS+ on a surface, where a replication also informs the designs around it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..goals.question import Question
+from ..inference.arrays import Array
+from ..inference.comparisons import Comparisons
+from ..inference.estimates import Estimates
+from ..inference.field import Field
+from ..inputs.designs import spread_order
+from .ocbas_plus import FREEDOM
+
+ROUND = 0.1
+"""A round's length, as a share of the time so far."""
+
+FOCUS = 3.0
+MOST_COMPARISONS = 100
+MOST_STEPS = 24
+
+FAMILIAR = 1.1
+"""The preference for a design that has been run, whose values shape the surface for less."""
+
+MODEL_FREE = 0.08, 0.6
+"""The least and the most of the time that ignores the surface, so that a design unlike its
+neighbours shows."""
+
+HALF_FREE = 50.0
+"""Between those, the share grows with the values for each design, and is a half at so many."""
+
+MODEL_FREE_TO_STOP = 0.8
+"""The share under a confidence target, which rests on each design's own values."""
+
+
+def opening(question: Question, estimates: Estimates) -> Array:
+    """The designs to run once more before a surface is fitted: a spread, then its best third."""
+    assert question.surface is not None
+    started = estimates.count + estimates.running
+    size = 4 + 3 * len(question.surface.factors.names)
+    chosen = untried(estimates, size - int((started > 0).sum()))
+    if chosen.any():
+        return chosen
+    if not estimates.known.any():
+        fresh = untried(estimates, 1)
+        return fresh if fresh.any() else estimates.open
+    if np.maximum(started - 1, 0).sum() < size // 3 + 1:
+        cost = question.goal.costs(estimates.mean)[0]
+        able = np.flatnonzero(estimates.known & estimates.open)
+        chosen[able[cost[able].argsort(kind="stable")[: size // 3 + 1]]] = True
+    return chosen
+
+
+def untried(estimates: Estimates, most: int) -> Array:
+    """A mask of up to `most` designs without a value or a running replication, evenly spread."""
+    order = spread_order(estimates.count.size)
+    wanting = estimates.open & (estimates.count + estimates.running == 0)
+    chosen = np.zeros(order.size, dtype=bool)
+    chosen[order[wanting[order]][: max(most, 0)]] = True
+    return chosen
+
+
+def guided(question: Question, estimates: Estimates, time: float) -> tuple[Array, float]:
+    """The surface's slices of `time`, and the share of it that is left to a model-free policy."""
+    judge = question.surface_judge(estimates, lenient=True)
+    _, picked = question.goal.estimate(judge)
+    comparisons = question.goal.comparisons(judge, picked)
+    each = estimates.count.mean()
+    free = float(np.clip(each / (each + HALF_FREE), *MODEL_FREE))
+    free = free if question.confidence is None else MODEL_FREE_TO_STOP
+
+    evidence = np.minimum(comparisons.evidence(comparisons.count + FREEDOM), 1e6)
+    doubts = np.exp(FOCUS * (evidence.min() - evidence)) * question.goal.stakes(comparisons)
+    closest = np.argsort(-doubts, kind="stable")[:MOST_COMPARISONS]
+    field = judge.fields[question.goal.output]
+    slices = _greedy(
+        field, comparisons.pick(closest), doubts[closest], estimates, time * (1 - free)
+    )
+    # Only a design that has been run can be picked.
+    new = picked & untried(estimates, picked.size) & (slices == 0)
+    return slices + new * estimates.duration, free
+
+
+def _greedy(
+    field: Field, comparisons: Comparisons, doubts: Array, estimates: Estimates, time: float
+) -> Array:
+    """Step by step, the design that removes the most doubt-weighted variance for its time."""
+    sides = np.append(comparisons.first, comparisons.second)
+    designs, places = np.unique(sides, return_inverse=True)
+    first, second = places.reshape(2, -1)
+    two_sided = (first != second)[:, None]
+    covariance, noise = field.among(designs), field.noise[designs]
+    known, room = estimates.known[designs], estimates.room[designs]
+    duration = estimates.duration[np.where(known, designs, field.nearest_run(designs))]
+    preference = np.where(known, FAMILIAR, 1.0)
+
+    def run(at: int, count: float) -> None:
+        column = covariance[at].copy()
+        covariance[:] -= np.outer(column, column / (abs(column[at]) + noise[at] / count))
+
+    def crossed() -> Array:
+        return np.asarray(covariance[first] - two_sided * covariance[second])
+
+    rows, cross = np.arange(first.size), crossed()
+    weights = doubts / np.maximum(cross[rows, first] - two_sided[:, 0] * cross[rows, second], 1e-12)
+    for at in np.flatnonzero(estimates.running[designs]):
+        run(int(at), estimates.running[designs[at]])
+    counts = np.ceil(time / MOST_STEPS / duration)
+    given = np.zeros(designs.size)
+    while given.sum() < time and (given < room).any():
+        removed = weights @ crossed() ** 2 / (abs(covariance.diagonal()) + noise / counts)
+        gains = np.where(given < room, preference * removed / (counts * duration), -1.0)
+        best = int(gains.argmax())
+        given[best] += counts[best] * duration[best]
+        run(best, counts[best])
+    slices = np.zeros(estimates.count.size)
+    slices[designs] = given
+    return slices

@@ -1,0 +1,121 @@
+"""Reasons not to trust a result, each with what to do about it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..inference.arrays import Array
+from ..inference.failures import failing_picks
+from .findings import Findings
+from .words import counted, name, names
+
+Caution = tuple[str, bool]
+"""A warning, and whether it voids any claim of confidence."""
+
+ALONE = "There is only one design, so there is nothing to compare: give two or more."
+
+
+def cautions(found: Findings) -> dict[str, bool]:
+    kinds = _too_little, _too_alike, _failures, _twins
+    return {**found.notes, **dict(caution for kind in kinds for caution in kind(found))}
+
+
+def _listed(found: Findings, mask: Array) -> str:
+    return names(found.designs, np.flatnonzero(mask), 5)
+
+
+def _too_little(found: Findings) -> Iterator[Caution]:
+    estimates, on_surface = found.estimates, found.contest.on_surface
+    untried = estimates.open & ~estimates.known
+    single = estimates.eligible & (estimates.count == 1) & (estimates.unseen > 0)
+    if len(found.designs) == 1:
+        yield ALONE, True
+    elif estimates.known.sum() == 1:
+        yield "Only one design has a value, so there is nothing to compare it with yet.", True
+    if untried.any() and not on_surface:
+        advice = "Give the run more time"
+        if not found.settings.surface:
+            advice += ", or use surface=True if designs with similar parameters behave alike"
+        text = f"Not tried yet, or without a value so far: {_listed(found, untried)}. {advice}."
+        yield text, True
+    if on_surface and np.maximum(estimates.count - 1, 0).sum() < 3 and single.any():
+        text = (
+            "Hardly any design has two values, so the noise can only be guessed. Run the best few"
+            " again before you rely on the pick."
+        )
+        yield text, True
+    elif not on_surface and (single & (estimates.open | found.posterior.picked)).any():
+        text = (
+            "Each design needs two values before anything can be said of its noise. Run more of"
+            f" those that have one: {_listed(found, single)}."
+        )
+        yield text, True
+
+
+def _too_alike(found: Findings) -> Iterator[Caution]:
+    estimates = found.estimates
+    repeated = estimates.count > 1
+    if not repeated.any():
+        return
+    if not any(variance.any() for variance in estimates.variance.values()):
+        if found.settings.instances is None:
+            text = (
+                "Every run of a design gave the same value: is the seed used? If nothing is"
+                " random, the ranking is exact. If the outcome is rare, make each replication"
+                " longer."
+            )
+            yield text, True
+        elif estimates.unseen[estimates.known].any():
+            yield "Every instance gave a design the same value: is the instance used?", True
+    elif estimates.streams is not None and repeated.sum() > 1:
+        rest = np.flatnonzero(repeated)
+        differences = (estimates.streams.terms(each, rest[:1], rest)[1] for each in estimates.mean)
+        if all(each.size and not each.any() for each in differences):
+            yield "All designs gave the same values on the same seeds: is the design used?", True
+
+
+def _failures(found: Findings) -> Iterator[Caution]:
+    estimates, picked = found.estimates, found.posterior.picked
+    if estimates.set_aside.any():
+        text = (
+            f"Set aside after repeated failures: {_listed(found, estimates.set_aside)}. Mend the"
+            " cause and resume, or give on_failure the value that a failure should count as."
+        )
+        yield text, False
+    failing = failing_picks(estimates, picked)
+    for at in np.flatnonzero(failing)[:5]:
+        runs = counted(estimates.count[at] + estimates.failures[at], "run")
+        text = (
+            f"The pick {name(found.designs[at])} failed or was cut off in"
+            f" {estimates.failures[at]:,.0f} of its {runs}, clearly more often than its rivals. Its"
+            " mean leaves those out: give on_failure the value that a failure should count as."
+        )
+        yield text, True
+    if (others := (estimates.failures > 0) & estimates.known & ~failing).any():
+        text = (
+            f"Some replications of {_listed(found, others)} failed or were cut off, and are left"
+            " out. If their values would have differed from the others, the pick may be biased:"
+            " on_failure gives them a value."
+        )
+        yield text, False
+    if estimates.priced is not None and (estimates.priced == estimates.count)[picked].any():
+        text = "Every run of the pick failed: mend the cause, or give on_failure a worse value."
+        yield text, True
+
+
+def _twins(found: Findings) -> Iterator[Caution]:
+    """Labels that differ only in case or spaces are more often a slip than two designs."""
+    seen: dict[str, str] = {}
+    for design in found.designs:
+        if isinstance(design, str) or (isinstance(design, dict) and len(found.designs) < 10_000):
+            text = name(design, 10_000)
+            twin = seen.setdefault("".join(text.casefold().split()), text)
+            if twin != text and len(text) > 1:
+                text = (
+                    f"{twin[:80]!r} and {text[:80]!r} differ only in case or spaces, and count as"
+                    " two designs. If they are one, spell them alike."
+                )
+                yield text, False
+                return

@@ -1,0 +1,65 @@
+"""Designs, amounts and chances as people read them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ..inputs import checks
+from ..inputs.designs import label
+from .rows import Summary
+
+
+def name(design: Any, most: int = 80) -> str:
+    """A design on one line, with no character that a terminal would act on."""
+    text = label(design)
+    if isinstance(design, Mapping):
+        text = ", ".join(f"{factor}={_level(level)}" for factor, level in design.items())
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    return shown if len(shown) <= most else shown[: most - 3] + "..."
+
+
+def _level(level: Any) -> str:
+    is_long = isinstance(level, float) and len(str(level)) > 12
+    return f"{level:.6g}" if is_long else label(level)
+
+
+def names(designs: list[Any], positions: Iterable[int], most: int = 10) -> str:
+    positions = list(positions)
+    texts = [name(designs[at]) for at in positions[:most]]
+    texts = [f"({text})" if "," in text else text for text in texts]
+    return checks.listing(texts + [""] * (len(positions) - len(texts)), most)
+
+
+def counted(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+
+
+def rounded(value: float, error: float | None) -> str:
+    """With as many digits as its error supports."""
+    if not error:
+        return f"{value:.{6 if error is None else 10}g}"
+    decimals = 1 - math.floor(math.log10(error))
+    if -4 <= decimals <= 6 and abs(value) < 1e15:
+        return f"{round(value, max(decimals, 0)) + 0.0:.{max(decimals, 0)}f}"
+    digits = math.floor(math.log10(abs(value) or error)) + decimals + 1
+    return f"{value:.{min(max(digits, 1), 15)}g}"
+
+
+def estimate(summary: Summary) -> str:
+    mean, stderr = summary.mean, summary.stderr
+    if mean is None:
+        return "-"
+    return rounded(mean, stderr) + ("" if stderr is None else f" +/- {rounded(stderr, stderr)}")
+
+
+def amount(time: float, unit: str | None = None) -> str:
+    number = f"{time:,.0f}" if 1000 <= time < 1e12 else f"{time:.4g}"
+    return f"{number} {name(unit)}" if unit else number
+
+
+def percent(chance: float) -> str:
+    if chance < 0.01:
+        return "below 1%"
+    return "above 99.9%" if chance > 0.999 else f"{chance:.{int(chance > 0.99)}%}"

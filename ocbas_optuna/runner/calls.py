@@ -1,0 +1,84 @@
+"""How a user's function is called, and calls that are probably mistakes."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ..run import Run
+
+_SEED_NAME = re.compile(r"seed|rng|rand|state|rep|run|stream|trial|index|unused|^_|^.{1,3}$", re.I)
+
+
+@dataclass(frozen=True)
+class Rearranged:
+    """Passes the seed as a keyword, or not at all."""
+
+    simulate: Callable[..., Any]
+    keyword: str | None
+
+    def __call__(self, design: Any, seed: Any) -> Any:
+        return self.simulate(design, **({self.keyword: seed} if self.keyword else {}))
+
+
+def adapted(simulate: Callable[..., Any], run: Run) -> Callable[[Any, Any], Any]:
+    """`simulate` as a function of a design and a seed, or of a design and an instance."""
+    if not callable(simulate):
+        raise TypeError(f"simulate must be a function, not {simulate!r}")
+    if inspect.iscoroutinefunction(simulate) or inspect.iscoroutinefunction(
+        type(simulate).__call__
+    ):
+        raise TypeError(
+            "simulate is an async function, which nothing would await: pass"
+            " lambda design, seed: asyncio.run(simulate(design, seed))"
+        )
+    try:
+        parameters = list(inspect.signature(simulate, follow_wrapped=False).parameters.values())
+    except (TypeError, ValueError):  # some compiled functions have no signature
+        return simulate
+    if any(each.kind == each.VAR_POSITIONAL for each in parameters):
+        return simulate
+    second = "seed" if run.settings.instances is None else "instance"
+    positional = [each for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD]
+    if not positional or any(each.default is each.empty for each in positional[2:]):
+        raise TypeError(
+            f"simulate is called as simulate(design, {second}), but takes"
+            f" ({', '.join(each.name for each in parameters)}). A design of several parameters"
+            " comes as one dict."
+        )
+    if len(positional) > 1:
+        _warn_of_names(positional[0], positional[1], second, run)
+        return simulate
+    if any(each.name == second for each in parameters[1:]):
+        return Rearranged(simulate, second)
+    if run.settings.paired:
+        raise TypeError(
+            f"designs are paired by their {second}s, but simulate takes none: make it"
+            f" simulate(design, {second})"
+        )
+    return Rearranged(simulate, None)
+
+
+def _warn_of_names(
+    first: inspect.Parameter, second: inspect.Parameter, role: str, run: Run
+) -> None:
+    if first.name == role:
+        run.warn(
+            f"simulate gets the design first, but its first parameter is called {role!r}: make it"
+            f" simulate(design, {role})."
+        )
+        return
+    # An instance can have any name, so there only a default gives the mistake away.
+    has_default = second.default is not second.empty and second.default is not None
+    if (
+        (role == "seed" or has_default)
+        and second.name != role
+        and not _SEED_NAME.search(second.name)
+    ):
+        run.warn(
+            f"simulate's second parameter, {second.name!r}, is given the {role}. If it means"
+            f" something else, make it simulate({first.name}, {role}, {second.name}=...)."
+        )

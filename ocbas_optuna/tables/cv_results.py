@@ -1,0 +1,73 @@
+"""scikit-learn's `cv_results_`: a row for each design, and a column for each split."""
+
+from __future__ import annotations
+
+import ast
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from ..inputs.designs import Params
+from ..persistence.table import Record
+from ..persistence.text import Places
+from . import columns
+from .cells import read_level
+from .reader import Reader
+from .request import Request
+from .sheets import Heading
+
+
+def metrics_of(heading: Heading) -> list[str]:
+    return [name[12:] for name in heading.names if name.startswith("split0_test_")]
+
+
+class CvResults(Reader):
+    """Splits are shared, so they pair the designs. scikit-learn makes every score a gain."""
+
+    def __init__(self, heading: Heading, request: Request) -> None:
+        super().__init__(heading, request)
+        metrics, names = metrics_of(heading), heading.names
+        metric = metrics[0] if len(metrics) == 1 and request.value == "value" else request.value
+        if metric not in metrics:
+            flag = "--value-column" if request.command else "`value`"
+            raise ValueError(f"{heading.place}: name one of the scores {metrics} with {flag}")
+        if "n_resources" in names and not request.where:
+            raise ValueError(
+                f"{heading.place}: the rounds of a halving search cannot be compared: keep one"
+                f" `iter` with {request.option('where')}"
+            )
+        split = re.compile(rf"split\d+_test_{re.escape(metric)}")
+        self._splits = [at for at, name in enumerate(names) if split.fullmatch(name)]
+        self._factors = {at: name[6:] for at, name in enumerate(names) if name.startswith("param_")}
+        self._params = columns.find(heading, "params")
+        self._times = [names.index(n) for n in ("mean_fit_time", "mean_score_time") if n in names]
+        self.implied = {"paired": True, "direction": "maximize"}
+        if self._times:
+            self.unit = "seconds"
+        self.open(Places([*self._splits, *self._factors, *self._times], self._splits))
+
+    def records(self, rows: Iterator[list[str]]) -> Iterator[Record]:
+        seen = set()
+        for row in rows:
+            design = self._design_of(row)
+            if design in seen:  # a random search can draw it again, for the same splits
+                continue
+            seen.add(design)
+            duration = sum(self.value(row, at) for at in self._times) if self._times else 1.0
+            if not duration >= 0:
+                raise self.error("the time is missing or negative")
+            for number, at in enumerate(self._splits):
+                yield design, [self.value(row, at)], duration, str(number)
+
+    def _design_of(self, row: list[str]) -> Any:
+        if self._params is not None:
+            try:
+                return Params(ast.literal_eval(row[self._params]))
+            except (ValueError, TypeError, SyntaxError, RecursionError, IndexError):
+                pass  # it holds objects, such as estimators
+        levels = {
+            name: read_level(row[at], self.rows.decimal) for at, name in self._factors.items()
+        }
+        if not levels:
+            raise self.error("the design is missing: there are no columns that start with `param_`")
+        return Params({name: level for name, level in levels.items() if level != ""})

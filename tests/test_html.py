@@ -1,0 +1,67 @@
+from html.parser import HTMLParser
+from importlib.metadata import version
+
+import pytest
+from helpers import seeded, told
+
+from ocbas_optuna import grid, select
+from ocbas_optuna.goals import Best, Pareto, Top
+
+
+class Page(HTMLParser):
+    def __init__(self, source):
+        super().__init__()
+        self.tags, self.attributes, self.text = set(), set(), ""
+        self.feed(source)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.attributes.update(name for name, _ in attributes)
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_has_the_verdict_and_what_would_repeat_the_run(tmp_path):
+    designs = grid(a=range(5), b=range(4))
+    result = select(lambda d, s: seeded(d["a"] + d["b"], s), designs, 600, surface=True, seed=77)
+    source = result.to_html(tmp_path / "report.html")
+    assert (tmp_path / "report.html").read_text("utf-8") == source
+    text = Page(source).text
+    for part in ("Pick: a=", "Lower is better", "behave alike", version("ocbas-optuna"), "77"):
+        assert part in text
+
+
+def test_users_text_stays_text_and_nothing_is_fetched():
+    names = "<script>alert(1)</script>", '"><img src=x onerror=alert(1)>', "a & b"
+    designs = [{name: level} for name in names[:1] for level in names]
+    result = select(lambda d, s: seeded(0, s), designs, 99, surface=True)
+    page = Page(result.to_html())
+    assert all(name in page.text for name in names)
+    assert not page.tags & {"script", "img", "link", "iframe"}
+    assert not page.attributes & {"src", "href", "onerror"}
+
+
+def test_warnings_come_first():
+    text = Page(told({"A": [1], "B": []}).result().to_html()).text
+    assert text.index("Warning:") < text.rindex("Pick: A")
+
+
+@pytest.mark.parametrize(
+    "goal",
+    [Top(2, "a"), Best("a", at_most={"b": -99}), Pareto({"a": "minimize", "b": "maximize"})],
+    ids=repr,
+)
+def test_every_goal_has_a_report_of_bounded_size(goal):
+    def simulate(design, seed):
+        return {"a": seeded(design, seed)[0], "b": seeded(design % 7, seed + 1)[0]}, 1
+
+    result = select(simulate, range(1000), 2500, goal=goal, seed=0)
+    assert str(result).split()[0] in Page(source := result.to_html()).text
+    assert len(source) < 500_000
+
+
+def test_the_command_writes_it_with_its_own_line(ocbas, log, tmp_path):
+    log.write_text("A,B\n1,5\n3,7\n")
+    assert ocbas("report", log, "--wide", "--html", tmp_path / "r.html")[0] == 0
+    assert f"ocbas report {log} --wide" in Page((tmp_path / "r.html").read_text("utf-8")).text
