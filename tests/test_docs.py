@@ -25,12 +25,13 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_python_blocks(page, tmp_path):
-    """A page's blocks are one program. A comment after a print is a line of its output."""
+    """A page's blocks are one program. It prints its text blocks, and the comments on prints."""
     code = "\n".join(blocks(page, "python"))
     done = python("-c", code, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     promised = re.findall(r"^ *print\(.*\)  # (.*)$", code, re.M)
     assert [line for line in promised if line not in done.stdout.splitlines()] == []
+    assert [text for text in blocks(page, "text") if text not in done.stdout] == []
 
 
 def test_commands(tmp_path):

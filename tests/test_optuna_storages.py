@@ -11,6 +11,7 @@ from functools import partial
 import optuna
 import pytest
 import studies
+from filelock import FileLock
 from optuna.trial import TrialState
 from studies import SPACE, counts_by_x, one_report, seeds_used, sliced, study_of, suggest
 
@@ -18,11 +19,15 @@ from ocbas_optuna import replicate, report, summarize
 
 
 @pytest.fixture(params=["sqlite", "journal", "postgres", "mariadb"])
-def address(request, tmp_path):
+def address(request, tmp_path, tmp_path_factory):
     if request.param in ("postgres", "mariadb"):
         variable = f"OCBAS_TEST_{request.param.upper()}"
         if variable not in os.environ:
             pytest.skip(f"set {variable} to the URL of a database, as .ci/run does")
+        with FileLock(tmp_path_factory.getbasetemp().parent / "ocbas-tables.lock"):
+            optuna.storages.RDBStorage(
+                os.environ[variable]
+            )  # or pytest's workers race to make them
         return os.environ[variable]
     return f"sqlite:///{tmp_path}/db" if request.param == "sqlite" else f"{tmp_path}/journal"
 
