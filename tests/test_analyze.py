@@ -35,6 +35,9 @@ EXPORTS = {
         "--design-column Scenario --where 'Data Item=Wait'",
     ),
     "wide": ("Replication,A,B\n1,1,5\n2,3,7\nMean,2,6\nSD,1.4,1.4\n", "--wide"),
+    "wide, numbered last": ("A,B,Run\n1,5,1\n3,7,2\n", "--wide"),
+    "wide, numbered by another name": ("Day,A,B\n1,1,5\n2,2,6\n3,3,7\n", "--wide"),
+    "wide, with a design that counts up": ("A,B\n1,5\n2,6\n3,7\n", "--wide"),
     "wide, ragged, with totals": ("A,B,Total\n1,5,6\n3,7,10\n2,,2\n", "--wide"),
     "totals below": ("design,value\nA,1\nA,3\nB,5\nB,7\nTotal,16\nMedian,4\n", ""),
     "means between": ("design,value\nA,1\nA,3\nMean,2\nB,5\nB,7\nMean,6\nSD,1.4\n", ""),
@@ -196,6 +199,7 @@ def test_a_missing_extra_is_named(book, monkeypatch):
     ("text", "options", "cause"),
     [
         ("A,B\n1,2\n3,x\n4,5\n", {"wide": True}, "line 3: the B 'x' is not a number"),
+        ("A,B\n#DIV/0!,2\n3,4\n", {"wide": True}, "line 2: the A"),
         ("A,A\n5,2\n", {"wide": True}, "two columns"),
         ("n,m,value\n1,a,2\n,b,3\n", {"design": ["n", "m"]}, "line 3: the design is missing"),
         ("design,value,k\nA,1,wait\n", {"where": {"k": "wiat"}}, "Did you mean 'wait'"),

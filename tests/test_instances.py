@@ -111,7 +111,6 @@ def test_a_failed_instance_is_not_run_again(price, best):
         ({"goal": Best("a"), "confidence": 0.9, "proven": True}, [0]),
         ({"goal": Best("a"), "confidence": 0.9, "proven": True, "bounds": (-9, 420)}, [0]),
     ],
-    ids=str,
 )
 def test_with_every_goal_and_rule(options, picks):
     def simulate(design, item):

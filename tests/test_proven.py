@@ -62,7 +62,6 @@ def test_it_needs_no_more_than_kn():
         (Simplest(lambda design: -design, 6, output="a"), [4]),
         (Pareto({"a": "minimize", "b": "minimize"}), [0]),
     ],
-    ids=str,
 )
 def test_every_goal(goal, picks, paired, bounds):
     def simulate(design, seed):

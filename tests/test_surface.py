@@ -96,7 +96,6 @@ def test_add_and_pickle():
         (Simplest(lambda x: x, 6.5, output="far"), {3}),
         (Pareto({"far": "minimize", "size": "minimize"}), {0, 1, 2, 3, 4, 5}),
     ],
-    ids=str,
 )
 def test_every_goal(goal, picks):
     def simulate(x, seed):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,9 @@ CLIP = 4.0
 
 LEAST_WEIGHT = 0.1
 """The least that one of a design's own observations counts for in it."""
+
+YARDSTICK = 50
+"""Levelled means are those on the first so many instances, so that they keep one scale."""
 
 MOST_EXCESS = 3.0
 """How many typical variances of a high one may be put down to chance. The rest is an outlier."""
@@ -158,3 +161,11 @@ def steadied(variance: Array, count: Array, mean: Array, both_ways: bool) -> Arr
     freedom = freedom * np.minimum(np.maximum(variance / typical, LEAST_WEIGHT), 1.0)
     pull = np.maximum(typical - variance, -MOST_EXCESS * typical if both_ways else 0.0)
     return np.asarray(variance + pull * (PRIOR_COUNT / (freedom + PRIOR_COUNT)))
+
+
+def levelled(estimates: Estimates) -> Estimates:
+    """A paired run's estimates as unpaired ones, with each instance's difficulty taken out."""
+    assert estimates.streams is not None
+    both = {output: estimates.streams.levels(output, YARDSTICK) for output in estimates.mean}
+    mean, variance = ({name: each[at] for name, each in both.items()} for at in (0, 1))
+    return replace(estimates, mean=mean, variance=variance, streams=None, sums=None)

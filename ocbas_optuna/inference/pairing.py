@@ -10,6 +10,8 @@ import numpy as np
 
 from .arrays import Array, flatten
 
+FITTING_TURNS = 60
+
 
 @dataclass(frozen=True)
 class Streams:
@@ -24,6 +26,25 @@ class Streams:
     values: Mapping[str | None, Array]
     start: Array
     length: Array
+
+    def levels(self, output: str | None, yardstick: int) -> tuple[Array, Array]:
+        """For one run: each design's mean as it would be on the first `yardstick` indices, and the
+        variance of its values once the luck of their indices is taken out.
+
+        A value is taken as its design's level plus its index's, and the two are fitted in turns.
+        """
+        design = np.repeat(np.arange(self.length.size), self.length)
+        index = np.arange(design.size) - (self.length.cumsum() - self.length)[design]
+        values = self.values[output][self.start[design] + index]
+        design, index, values = (each[values == values] for each in (design, index, values))
+        counts, runs = np.bincount(design, minlength=self.length.size), np.bincount(index)
+        luck = np.zeros(runs.size)
+        for _ in range(FITTING_TURNS):
+            levels = np.bincount(design, values - luck[index], counts.size) / np.maximum(counts, 1)
+            luck = np.bincount(index, values - levels[design]) / np.maximum(runs, 1)
+        squares = np.bincount(design, (values - levels[design] - luck[index]) ** 2, counts.size)
+        freedom = np.bincount(design, 1 - 1 / runs[index], counts.size) - 1
+        return levels + luck[runs > 0][:yardstick].mean(), squares / np.maximum(freedom, 0.5)
 
     def terms(self, output: str | None, first: Array, second: Array | None) -> tuple[Array, Array]:
         """Each pair's `second - first` on common indices, or else the values of `first`.

@@ -53,7 +53,8 @@ def replicate(trial: Trial, simulate: Callable[[Any], Any]) -> Any:
     Returns:
         The mean of this trial's values; a list of means in a multi-objective study. It is NaN if
         all failed, which Optuna takes for a failed trial. With instances, it is the estimate of
-        the design's mean over all of them, which allows for how hard those were that it has run.
+        the design's mean over all of them, which allows for how hard those were that it has run;
+        under another sampler, over the first 50.
     """
     session, running = _running(trial)
     lock, outputs = session.lock, session.history.outputs

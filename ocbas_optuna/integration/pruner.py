@@ -12,6 +12,7 @@ from optuna import Study
 from optuna.pruners import BasePruner
 from optuna.trial import FrozenTrial
 
+from ..inference.estimates import YARDSTICK, levelled
 from ..inference.judge import Judge
 from ..inputs import checks
 from ..persistence import format_1, pickles
@@ -116,6 +117,10 @@ def _is_served(running: RunningTrial) -> bool:
         return False
 
     estimates = run.estimates()
+    if run.settings.instances is not None:
+        if count == estimates.count.max() < YARDSTICK:
+            return False  # one design has to show how hard those instances are
+        estimates = levelled(estimates)
     in_own_durations = estimates.served.sum() / estimates.duration[position]
     if count >= GROWTH * math.sqrt(in_own_durations):
         return True

@@ -13,6 +13,7 @@ from typing import Any
 
 from optuna.trial import FrozenTrial, TrialState
 
+from ..inference.estimates import levelled
 from ..inference.judge import Judge
 from ..inputs.designs import Params
 from ..run import SECONDS, Run, Work
@@ -203,12 +204,13 @@ class RunningTrial:
         ]
 
     def _estimates(self) -> list[float] | None:
-        """Of the design's means over all instances, by its differences from the others."""
+        """The design's means, allowing for how hard the instances were that it has run."""
         run, position = self.history.run, self.history.position(self.design)
         if run is None or position is None or not run.standing(position).count:
             return None
-        judge, objectives = Judge(run.estimates()), run.outputs[: len(self.history.outputs.names)]
-        return [float(judge.independent(output)[0][position]) for output in objectives]
+        estimates, objectives = run.estimates(), run.outputs[: len(self.history.outputs.names)]
+        judge = Judge(estimates if self.history.sampling else levelled(estimates))
+        return [float(judge.scores(output)[position]) for output in objectives]
 
     def check_bounds(self) -> None:
         """Raise for a value outside them, once it has been recorded."""

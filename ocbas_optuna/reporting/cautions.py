@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from unicodedata import normalize
 
 import numpy as np
 
@@ -111,7 +112,7 @@ def _twins(found: Findings) -> Iterator[Caution]:
     for design in found.designs:
         if isinstance(design, str) or (isinstance(design, dict) and len(found.designs) < 10_000):
             text = name(design, 10_000)
-            twin = seen.setdefault("".join(text.casefold().split()), text)
+            twin = seen.setdefault("".join(normalize("NFKC", text).casefold().split()), text)
             if twin != text and len(text) > 1:
                 text = (
                     f"{twin[:80]!r} and {text[:80]!r} differ only in case or spaces, and count as"

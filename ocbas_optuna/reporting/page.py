@@ -111,7 +111,7 @@ def _time(found: Findings, with_shares: bool) -> str:
         rows.append(
             _row(label, kind, _mark("bar", 0, time / (max(times) or 1)), f"{share}, {runs}")
         )
-    note = f"{words.amount(found.spent, found.unit)} in all."
+    note = f"The simulation time was {words.amount(found.spent, found.unit)} in all."
     return _section("Where the time went", note, "".join(rows))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from contextlib import suppress
 
 from ..persistence import cells
 
@@ -37,9 +38,13 @@ def read_level(cell: str, decimal: str) -> str | float:
         return text
 
 
+def as_number(cell: str) -> float:
+    """With either decimal mark, for guessing at a table's shape. NaN if it is none."""
+    for decimal in ".,":
+        with suppress(ValueError):
+            return read_value(cell, decimal)
+    return math.nan
+
+
 def is_number(cell: str) -> bool:
-    """With either decimal mark."""
-    try:
-        return not math.isnan(read_value(cell.replace(",", "."), "."))
-    except ValueError:
-        return False
+    return not math.isnan(as_number(cell))

@@ -10,7 +10,7 @@ from ..persistence.cells import read_label
 from ..persistence.table import Record
 from ..persistence.text import Places
 from . import columns, summaries
-from .cells import is_number, read_value
+from .cells import as_number, is_number
 from .reader import Reader
 from .request import Request
 from .sheets import Heading
@@ -27,20 +27,24 @@ class WideTable(Reader):
         starts = columns.sampled(heading)
         others = {self._seed, *map(self.column, request.where)}
         self._labels: dict[int, str] = {}
+        named = [at for at, name in enumerate(heading.names) if name.strip() and at not in others]
         for at, (name, start) in enumerate(zip(heading.names, starts, strict=True)):
-            is_first = not self._labels and bool(start)
-            if at in others or (is_first and _numbers_rows(name, start)):
+            has_numbers = any(map(is_number, start))
+            if at in others or (columns.COUNTER.fullmatch(name) and (name.strip() or not at)):
                 continue
-            if name.strip() and self._is_summary(name, start, starts):
-                self.leave_out(f"the column {name!r}")
-            elif name.strip() and (label := read_label(name)) in self._labels.values():
-                raise ValueError(f"{heading.place}: two columns are called {label!r}")
-            elif name.strip() and (not start or any(map(is_number, start))):
-                self._labels[at] = read_label(name)
-            elif name.strip():
+            if at not in named:
+                if has_numbers and not columns.counts_up(start):
+                    raise ValueError(f"{heading.place}: column {at + 1} has numbers, but no name")
+            elif at == 0 and len(named) > 2 and columns.counts_up(start):
+                self.notes.append(f"The column {name!r} only numbers the rows, and is left out.")
+            elif start and not has_numbers:
                 self.notes.append(f"The column {name!r} has no numbers, and is left out.")
-            elif any(map(is_number, start)):
-                raise ValueError(f"{heading.place}: column {at + 1} has numbers, but no name")
+            elif self._is_summary(name, start, starts):
+                self.leave_out(f"the column {name!r}")
+            elif (label := read_label(name)) in self._labels.values():
+                raise ValueError(f"{heading.place}: two columns are called {label!r}")
+            else:
+                self._labels[at] = label
         if not self._labels:
             raise ValueError(f"{heading.place}: no column below has numbers")
         self.open(Places([], list(self._labels)))
@@ -48,13 +52,8 @@ class WideTable(Reader):
     def _is_summary(self, name: str, start: list[str], starts: list[list[str]]) -> bool:
         if name in self.request.named or not summaries.is_possible(name):
             return False
-        try:
-            own, *earlier = (
-                read_value(column[0].replace(",", "."), ".")
-                for column in (start, *(starts[at] for at in self._labels))
-            )
-        except (ValueError, IndexError):
-            return summaries.is_sure(name)
+        firsts = (start, *(starts[at] for at in self._labels))
+        own, *earlier = (as_number("".join(column[:1])) for column in firsts)
         summed = [how(earlier) for how in (fmean, min, max)] if len(earlier) > 1 else []
         return summaries.is_sure(name) or any(math.isclose(own, x, rel_tol=0.01) for x in summed)
 
@@ -73,9 +72,3 @@ class WideTable(Reader):
             for at, value in values.items():
                 blocks[at].add(value)
                 yield self._labels[at], [value], 1.0, seed
-
-
-def _numbers_rows(name: str, start: list[str]) -> bool:
-    return (
-        bool(columns.COUNTER.fullmatch(name)) or columns.counts_up(start) or not is_number(start[0])
-    )
