@@ -8,6 +8,7 @@ import re
 import shutil
 import statistics
 
+import numpy as np
 import optuna
 import pytest
 from helpers import ROOT, rows_of
@@ -88,6 +89,8 @@ def test_a_newer_study_asks_for_an_upgrade():
 
 
 def unpickled(name):
+    if name == "objects_1.pickle" and np.lib.NumpyVersion(np.__version__) < "1.26.1":
+        pytest.skip("it holds arrays that numpy 2 pickled")
     return pickle.loads((SAMPLES / name).read_bytes())
 
 

@@ -12,7 +12,7 @@ from .arrays import Array, average
 from .factors import Factors
 from .judge import Judge
 from .kernel import NOISE_IF_UNKNOWN, Data, Kernel, bent, fitted, inverted, unbent, whitener
-from .seed_noise import error_correlation
+from .seed_noise import SeedNoise
 
 MOST_SHAPING = 256
 """The designs with the most values shape the surface. The others' values count for themselves."""
@@ -63,7 +63,9 @@ class Field:
         self._rows = rows = order[: min(int(known.sum()), MOST_SHAPING)]
         correlation = np.eye(rows.size)
         if estimates.streams is not None and is_relative and self._noise_is_known:
-            correlation = error_correlation(judge, output, factors, rows)
+            luck = SeedNoise(judge, output, factors, rows)
+            correlation = luck.correlation()
+            self._squared = np.maximum(self._squared, luck.least_squared_error() / self.unit**2)
         errors = np.sqrt(self._squared[rows])
         noise = correlation * np.outer(errors, errors)
         self._data = Data(self._costs[rows], noise, self._noise_is_known)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..inputs.values import Output
 from .arrays import Array
-from .estimates import moments
+from .estimates import PRIOR_COUNT, moments
 from .factors import Factors
 from .judge import Judge
 
@@ -18,29 +18,46 @@ OWN_LUCK = 0.35
 """The share of an error that is taken as independent, whatever the fit says."""
 
 
-def error_correlation(judge: Judge, output: Output, factors: Factors, rows: Array) -> Array:
-    """Between the errors that `Judge.independent` gives these designs, in a paired run.
+class SeedNoise:
+    """For a paired run. It is fitted to the differences of `rows` from the best known design.
 
-    Each error is what is left of a design's luck once that of the best known design is taken out.
+    The errors that `Judge.independent` gives are what is left once that design's luck is taken out.
     """
-    estimates = judge.estimates
-    assert estimates.streams is not None
-    anchor, plain = estimates.count.argmax(axis=-1, keepdims=True), np.ones(len(factors.names))
-    common, *sums = estimates.streams.differences(output, anchor, rows)
-    noise, variance = moments(common, *sums[:3])[1], judge.variance[output]
-    apart = np.clip(noise / (variance[rows] + variance[anchor]), 1e-4, 2.0)
-    away = factors.distance(anchor, rows, plain)
-    ratio = apart / (1 - PEAKS * np.exp(-away / REACHES))
-    misfit = (ratio - np.log(ratio)) @ np.clip(common - 1, 0, 10)
-    reach, peak = np.unravel_index(misfit.argmin(), misfit.shape)
 
-    def alike(distance: Array) -> Array:
-        return np.asarray(PEAKS[peak, 0] * np.exp(-distance / REACHES[reach, 0, 0]))
+    def __init__(self, judge: Judge, output: Output, factors: Factors, rows: Array) -> None:
+        estimates = judge.estimates
+        assert estimates.streams is not None
+        self._factors, self._rows, self._count = factors, rows, estimates.count
+        self._anchor = anchor = estimates.count.argmax(axis=-1, keepdims=True)
+        self._unshared = judge.variance[output] + judge.variance[output][anchor]
+        self._unseen = estimates.unseen
+        common, *sums = estimates.streams.differences(output, anchor, rows)
+        apart = np.clip(moments(common, *sums[:3])[1] / self._unshared[rows], 1e-4, 2.0)
+        ratio = apart / (1 - PEAKS * np.exp(-self._distance(anchor, rows) / REACHES))
+        misfit = (ratio - np.log(ratio)) @ np.clip(common - 1, 0, 10)
+        reach, peak = np.unravel_index(misfit.argmin(), misfit.shape)
+        self._peak, self._reach = PEAKS[peak, 0], REACHES[reach, 0, 0]
 
-    with_anchor, count = alike(away), estimates.count[rows]
-    left = alike(factors.distance(rows[:, None], rows, plain)) - np.outer(with_anchor, with_anchor)
-    scale = (rows != anchor) / np.sqrt(1 - with_anchor**2)
-    overlap = np.sqrt(np.minimum.outer(count, count) / np.maximum.outer(count, count))
-    correlation = (1 - OWN_LUCK) * left * np.outer(scale, scale) * overlap
-    np.fill_diagonal(correlation, 1.0)
-    return np.asarray(correlation)
+    def least_squared_error(self) -> Array:
+        """Of each design. A distant one with few values must not borrow the near ones' quiet."""
+        everyone, count = np.arange(self._count.size), np.maximum(self._count, 1)
+        expected = self._unshared * (1 - self._alike(self._anchor, everyone)) * self._unseen
+        weight = (everyone != self._anchor) * PRIOR_COUNT / (count - 1 + PRIOR_COUNT)
+        return np.asarray(weight * expected / count)
+
+    def correlation(self) -> Array:
+        """Between the errors of `rows`."""
+        rows = self._rows
+        with_anchor, count = self._alike(self._anchor, rows), self._count[rows]
+        left = self._alike(rows[:, None], rows) - np.outer(with_anchor, with_anchor)
+        scale = (rows != self._anchor) / np.sqrt(1 - with_anchor**2)
+        overlap = np.sqrt(np.minimum.outer(count, count) / np.maximum.outer(count, count))
+        correlation = (1 - OWN_LUCK) * left * np.outer(scale, scale) * overlap
+        np.fill_diagonal(correlation, 1.0)
+        return np.asarray(correlation)
+
+    def _distance(self, first: Array, second: Array) -> Array:
+        return self._factors.distance(first, second, np.ones(len(self._factors.names)))
+
+    def _alike(self, first: Array, second: Array) -> Array:
+        return np.asarray(self._peak * np.exp(-self._distance(first, second) / self._reach))

@@ -26,7 +26,7 @@ MODEL_FREE = 0.08, 0.6
 """The least and the most of the time that ignores the surface, so that a design unlike its
 neighbours shows."""
 
-HALF_FREE = 50.0
+HALF_FREE = 40.0
 """Between those, the share grows with the values for each design, and is a half at so many."""
 
 MODEL_FREE_TO_STOP = 0.8
@@ -70,7 +70,9 @@ def guided(question: Question, estimates: Estimates, time: float) -> tuple[Array
     free = free if question.confidence is None else MODEL_FREE_TO_STOP
 
     evidence = np.minimum(comparisons.evidence(comparisons.count + FREEDOM), 1e6)
-    doubts = np.exp(FOCUS * (evidence.min() - evidence)) * question.goal.stakes(comparisons)
+    # Neighbours can be all but tied, and are then not worth telling apart.
+    stakes = comparisons.error if question.goal.is_plain else question.goal.stakes(comparisons)
+    doubts = np.exp(FOCUS * (evidence.min() - evidence)) * stakes
     closest = np.argsort(-doubts, kind="stable")[:MOST_COMPARISONS]
     field = judge.fields[question.goal.output]
     slices = _greedy(
