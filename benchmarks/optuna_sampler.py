@@ -66,10 +66,9 @@ def microseconds(name, trials, on_disk, seed):
         return (time.process_time() - start) / trials * 1e6
 
 
-def cost(scale):
+def cost():
     names = "RandomSampler", "OCBASSampler"
     for trials, on_disk in [(1000, False), (10_000, False), (300, True)]:
-        trials = scaled(trials, min(scale, 1), 20)
         theirs, ours = np.transpose(
             [[microseconds(name, trials, on_disk, seed) for name in names] for seed in range(5)]
         )
@@ -92,11 +91,11 @@ def late_over_early(storage, seed, size):
     return seconds[1] / seconds[0]
 
 
-def growth(scale):
+def growth():
     from distributed import Client
     from optuna_integration import DaskStorage
 
-    size = scaled(10_000, min(scale, 1), 100)
+    size = 10_000
     yield "memory", plus_minus(*mean_and_error([late_over_early(None, s, size) for s in range(5)]))
     with Client(n_workers=1, dashboard_address=None):
         ratios = [late_over_early(DaskStorage(), seed, size) for seed in range(2)]
@@ -106,8 +105,8 @@ def growth(scale):
 if __name__ == "__main__":
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     scale = parser(__doc__).parse_args().scale
-    table(["storage", "trials", "RandomSampler, µs", "OCBASSampler, µs", "ratio"], cost(scale))
-    table(["storage", "a trial at 10,000 over one at 1,000"], growth(scale))
+    table(["storage", "trials", "RandomSampler, µs", "OCBASSampler, µs", "ratio"], cost())
+    table(["storage", "a trial at 10,000 over one at 1,000"], growth())
     header = ["300 trials", "studies", "right by `best_params`", "right by best mean"]
     table(header, accuracy(scale))
     table(["smoke study, budget", "picks 1,6,8"], smoke(scaled(400, scale)))

@@ -112,3 +112,22 @@ def test_a_constant_design_that_is_far_behind_costs_little():
 
     result = select(simulate, [0, 1, "constant"], confidence=0.95, tolerance=0.2, seed=0)
     assert counts(result)["constant"] <= 12
+
+
+@pytest.mark.parametrize("proven", [False, True])
+def test_rounding_is_not_taken_for_the_noise_of_paired_differences(proven):
+    def simulate(design, seed):
+        rng = random.Random(seed)
+        day, disaster = rng.gauss(0, 20), rng.random() < 0.05
+        return day + (0.1 if design == "safe" else 30 * disaster), 1
+
+    options = {
+        "confidence": 0.95,
+        "tolerance": 0.5,
+        "paired": True,
+        "budget": 150,
+        "proven": proven,
+    }
+    results = [select(simulate, ["risky", "safe"], seed=seed, **options) for seed in range(60)]
+    wrong = [each.best == "risky" and each.stop_reason == "confidence" for each in results]
+    assert np.mean(wrong) <= 0.05 + margin(0.05, 60)

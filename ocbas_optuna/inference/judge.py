@@ -16,6 +16,9 @@ from .stopping import Rule, error_growth, jump_size, skew_rate
 NEXT_TO_NOTHING = 1e-200
 """The variance of what is known exactly."""
 
+ROUNDING = 1e-28
+"""A variance that is this small beside the squares of the values comes from arithmetic."""
+
 
 class Judge:
     """Weighs claims about designs.
@@ -134,8 +137,10 @@ class Judge:
         share = (1 - ahead) / 2
 
         if self._rule is not None:
-            rate = skew_rate(common, *sums[1:])
             a, b = alone.samples
+            # Differences that vary only by rounding are equal, and get the guard for equal values.
+            noise = noise * (noise > ROUNDING * (a.variance + a.mean**2 + b.mean**2))
+            rate = skew_rate(common, *sums[1:]) * (noise > 0)
             jump = np.where(noise > 0, jump_size(noise, rate), np.maximum(a.jump, b.jump))
             low, high = self._rule.bounds.get(output, (-np.inf, np.inf))
             sample = Sample(common, gap, noise, jump, gap + (high - low), unseen)
