@@ -54,31 +54,10 @@ def measure(name, problem, runs, columns):
             yield time_to_level(curve, level, runs // (6 if slow else 1), most)
 
 
-def draw(times, path):
-    import matplotlib.pyplot as plt
-
-    _, ax = plt.subplots(figsize=(7.5, 4.2), layout="constrained")
-    for at, (column, marker) in enumerate(zip(["equal", "OCBA", "OCBAS"], "sDo", strict=True)):
-        ratios = np.array([row[column][0] / row["OCBAS+"][0] for row in times.values()])
-        rows = np.arange(len(times)) + 0.2 * (at - 1)
-        ax.plot(np.minimum(ratios, 128), rows, marker, label=column)
-    ax.axvline(1, color="black", label="OCBAS+")
-    ax.set_xscale("log")
-    ax.set_xticks(2 ** np.arange(8), [*(f"{2**n}x" for n in range(7)), "never"])
-    ax.set_xticks([], minor=True)
-    ax.set_yticks(range(len(times)), times)
-    ax.invert_yaxis()
-    ax.grid(alpha=0.25)
-    ax.set_xlabel("simulation time for the same chance of being right, relative to OCBAS+")
-    ax.legend(loc="upper right")
-    plt.savefig(path, dpi=110)
-
-
 def main():
     arguments = parser(__doc__)
     arguments.add_argument("--problems", nargs="+", default=list(problems.suite()))
     arguments.add_argument("--columns", nargs="+", default=[*POLICIES, "oracle"])
-    arguments.add_argument("--plot", help="save a picture of the ratios here")
     args = arguments.parse_args()
     times = {}
 
@@ -95,8 +74,6 @@ def main():
         ratio = np.exp(np.log(pairs[:, 0, 0] / pairs[:, 1, 0]).mean())
         error = ratio * np.linalg.norm(pairs[..., 1] / pairs[..., 0]) / len(pairs)
         print(f"OCBAS+ / {column}: {plus_minus(ratio, error)}, geometric mean of {len(pairs)}")
-    if args.plot:
-        draw(times, args.plot)
 
 
 if __name__ == "__main__":
