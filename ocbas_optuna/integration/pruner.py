@@ -117,17 +117,18 @@ def _is_served(running: RunningTrial) -> bool:
         return False
 
     estimates = run.estimates()
-    if run.settings.instances is not None:
-        if count == estimates.count.max() < YARDSTICK:
-            return False  # one design has to show how hard those instances are
-        estimates = levelled(estimates)
+    has_instances = run.settings.instances is not None
+    if has_instances and count == estimates.count.max() < YARDSTICK:
+        return False  # one design has to show how hard those instances are
     in_own_durations = estimates.served.sum() / estimates.duration[position]
     if count >= GROWTH * math.sqrt(in_own_durations):
         return True
+    # On shared seeds it may be behind, and yet have the best of the means that the sampler sees.
+    seen = levelled(estimates) if has_instances else estimates
+    looks_best = goal.answer(seen.mean, estimates.known)[position]
     judge = Judge(estimates)
     _, picked = goal.estimate(judge)
-    # Paired, it may be behind and yet have the best mean, which is all that the sampler will see.
-    if (picked | goal.answer(estimates.mean, estimates.known))[position]:
+    if looks_best or picked[position]:
         return False
     comparisons = goal.comparisons(judge, picked)
     return bool((comparisons.z[comparisons.second == position] >= CLEAR).all())
