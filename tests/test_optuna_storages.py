@@ -16,6 +16,7 @@ from optuna.trial import TrialState
 from studies import SPACE, counts_by_x, one_report, seeds_used, sliced, study_of, suggest
 
 from ocbas_optuna import replicate, report, summarize
+from ocbas_optuna.policies import OCBAS
 
 
 @pytest.fixture(params=["sqlite", "journal", "postgres", "mariadb"])
@@ -169,11 +170,12 @@ def test_long_trials_and_large_spaces_fit_any_storage(address, name):
         x = trial.suggest_int("x", 0, 1)
         return replicate(trial, lambda seed: (x / 999 + seed % 997 / 7, 1 + seed % 5 / 11))
 
-    study = study_of({"x": [0, 1]}, 150_000, address, f"{name} long", paired=True)
+    policy = OCBAS(initial_time=5000, increment=5000)
+    study = study_of({"x": [0, 1]}, 20_000, address, f"{name} long", paired=True, policy=policy)
     study.optimize(objective)
     stored = [len(json.dumps(each)) for t in study.trials for each in t.system_attrs.values()]
     assert 20_000 < max(stored) < 65_535
-    assert summarize(study).spent >= 150_000
+    assert summarize(study).spent >= 20_000
 
 
 @pytest.mark.parametrize("killed", [False, True])

@@ -125,7 +125,7 @@ def test_the_likely_best_of_a_search_over_floats_beats_the_luckiest():
         assert shortlist(study, 3, surface=True)[0] == best
         return bowl(study.best_params) - bowl(best)
 
-    mean, error = mean_and_error([gain(seed) for seed in range(12)])
+    mean, error = mean_and_error([gain(seed) for seed in range(36)])
     assert mean > 2 * error
 
 

@@ -46,7 +46,8 @@ class LocalWorkers:
                 self._start(worker)
         except BaseException as error:
             self.close()
-            if isinstance(error, OSError) and error.errno == errno.EMFILE:
+            # Older versions of loky hide it behind an error of their own.
+            if errno.EMFILE in (getattr(each, "errno", 0) for each in (error, error.__context__)):
                 raise OSError(
                     f"{size} workers need more open files than this process may have: raise the"
                     f" limit (ulimit -n {3 * size + 256}), or lower n_jobs"
