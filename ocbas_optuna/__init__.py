@@ -1,18 +1,20 @@
 """Pick the best of a finite set of noisy designs in the least simulation time."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import experiments, goals, plots, policies, problems, theory
+from . import goals, policies, theory
 from .allocator import Allocator, Replication
 from .inputs.designs import grid
 from .persistence.format_1 import keep_old_paths as _keep_old_paths
 from .reporting.result import Result
 from .runner.loop import SimulationError
 from .selection import select
-from .tables import analyze
 
 if TYPE_CHECKING:
+    from . import experiments, plots, problems
     from .integration import OCBASPruner, OCBASSampler, replicate, report, shortlist, summarize
+    from .tables.analysis import analyze
 
 __all__ = [
     "Allocator",
@@ -41,12 +43,13 @@ _keep_old_paths()
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        # Optuna is slow to import, and worker processes and the command never need it.
+        # These are slow to import, Optuna above all, and worker processes never need them.
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from . import integration
-
-        return getattr(integration, name)
+        if name in ("experiments", "plots", "problems"):
+            return import_module(f".{name}", __name__)
+        home = ".tables.analysis" if name == "analyze" else ".integration"
+        return getattr(import_module(home, __name__), name)
 
     def __dir__() -> list[str]:
         return __all__

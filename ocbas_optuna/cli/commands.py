@@ -15,20 +15,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import plots
 from ..inference.arrays import Array
 from ..inputs import checks
 from ..inputs.designs import label
-from ..reporting.page import page
 from ..reporting.result import Result, findings_of
 from ..reporting.verdict import REPLICATIONS
 from ..reporting.words import name
 from ..run import Run
 from ..runner.loop import SimulationError
 from ..settings import Settings
-from ..tables.analysis import read_run
 from .arguments import UsageError, allocator_options, parse, table_request
-from .running import run_program
 
 INTERRUPTED = 130
 
@@ -97,6 +93,8 @@ def _report(args: argparse.Namespace) -> int:
 def _run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
+    from .running import run_program  # each command imports what it alone needs
+
     def show_now(message: Warning | str, *_: Any, **__: Any) -> None:
         with tqdm.external_write_mode(sys.stderr):
             _say(f"warning: {message}")
@@ -110,6 +108,8 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _read(args: argparse.Namespace) -> Run:
+    from ..tables.analysis import read_run
+
     path, options = Path(args.table), allocator_options(args)
     if args.table == "-":
         return read_run(sys.stdin.buffer, table_request(args), options)
@@ -140,6 +140,8 @@ def _show(result: Result, args: argparse.Namespace) -> None:
         print(json.dumps(result.to_dict(), allow_nan=False) if args.json else result)
     finally:  # the terminal may have gone
         if args.html is not None:
+            from ..reporting.page import page
+
             text = page(findings_of(result), shlex.join(["ocbas", *args.words]))
             args.html.write_text(text, encoding="utf-8", errors="backslashreplace")
         if args.plot is not None:
@@ -147,6 +149,8 @@ def _show(result: Result, args: argparse.Namespace) -> None:
 
 
 def _save_plot(result: Result, path: Path) -> None:
+    from .. import plots
+
     found = findings_of(result)
     outputs = found.settings.outputs
     size = 5.5 * (len(outputs) + 1), 2 + 0.25 * min(len(found.designs), 21)

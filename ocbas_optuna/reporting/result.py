@@ -18,7 +18,6 @@ from ..persistence import format_1, pickles
 from .cautions import cautions
 from .display import Display
 from .findings import Findings
-from .page import page
 from .rows import Row, Rows
 
 if TYPE_CHECKING:
@@ -128,6 +127,8 @@ class Result:
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """A report in one file that needs no network. It is also written to `path`, if given."""
+        from .page import page
+
         text = page(self._findings)
         if path is not None:
             Path(path).write_text(text, encoding="utf-8")
