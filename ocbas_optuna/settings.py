@@ -68,7 +68,7 @@ class Settings:
         if self.proven and self.confidence is None:
             raise ValueError("proven=True is a rule for a confidence target: give confidence too")
         _ = self.ranges, self.failure_values  # each checks that it fits the goal
-        if self.surface and not self.policy.learns:
+        if self.surface and not self.policy.empirical_bayes:
             raise ValueError(
                 f"policy {type(self.policy).__name__} takes each design by itself, so it cannot go"
                 ' with surface=True: use "ocbas+"'
@@ -127,7 +127,7 @@ class Settings:
             goal,
             self.confidence,
             self._by_output(self.tolerance, "tolerance"),
-            self.policy.learns,
+            self.policy.empirical_bayes,
             Surface.over(designs) if self.surface else None,
             self.proven,
             self.ranges,

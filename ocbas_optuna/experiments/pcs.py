@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from ..goals.base import Goal
 from ..goals.question import Question
 from ..inference.arrays import Array
+from ..inference.contrasts import Contrasts
 from ..inference.estimates import Estimates
-from ..inference.judge import Judge
 from ..inputs import checks
 from ..inputs.values import Output
 from ..policies.base import Policy
@@ -115,6 +115,6 @@ def _is_right(question: Question, picked: Array, truth: Mapping[Output, Array]) 
     )
     # To be wrong by exactly the tolerance is to be wrong, while an exact tie is right.
     slack = {output: amount * (1 - 1e-9) for output, amount in question.tolerance.items()}
-    defence = goal.comparisons(Judge(exact, slack, steady=False), picked)
+    defence = goal.comparisons(Contrasts(exact, slack, moderate=False), picked)
     same = (picked == goal.answer(truth, ones > 0)).all(axis=-1)
     return np.asarray(same | (defence.z >= 0).all(axis=-1))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..inference.arrays import Array, take
 from ..inference.comparisons import Comparisons
-from ..inference.judge import Judge
+from ..inference.contrasts import Contrasts
 from ..inputs import checks
 from ..inputs.values import Output
 
@@ -65,7 +65,7 @@ class Goal(ABC):
         """The mask of the picks among `eligible`. `costs` are the objectives, lower is better."""
 
     @abstractmethod
-    def defend(self, judge: Judge, picked: Array) -> Comparisons:
+    def defend(self, contrasts: Contrasts, picked: Array) -> Comparisons:
         """The comparisons that keep the picks in and every other known design out."""
 
     def bind(self, designs: Sequence[Any], sign: float) -> Goal:
@@ -151,24 +151,26 @@ class Goal(ABC):
         """The mask of the right picks, if these were the true means."""
         return self.pick(self.costs(means), self.feasible(means, known))
 
-    def estimate(self, judge: Judge) -> tuple[list[Array], Array]:
+    def estimate(self, contrasts: Contrasts) -> tuple[list[Array], Array]:
         """The estimated costs, and the mask of the picks."""
-        costs = self.costs({output: judge.scores(output) for output in self.objectives})
+        costs = self.costs({output: contrasts.scores(output) for output in self.objectives})
         return costs, self.pick(
-            costs, self.feasible(judge.estimates.mean, judge.estimates.eligible)
+            costs, self.feasible(contrasts.estimates.mean, contrasts.estimates.eligible)
         )
 
-    def comparisons(self, judge: Judge, picked: Array | None = None) -> Comparisons:
+    def comparisons(self, contrasts: Contrasts, picked: Array | None = None) -> Comparisons:
         """All that has to hold for `picked`, by default the estimated picks, to be right."""
         if picked is None:
-            _, picked = self.estimate(judge)
-        known = judge.estimates.eligible
-        defence = self.defend(judge, picked)
+            _, picked = self.estimate(contrasts)
+        known = contrasts.estimates.eligible
+        defence = self.defend(contrasts, picked)
         if self.limits:
             # A design is also out if it breaks any one limit, and a pick has to meet them all.
-            breaks = (judge.against(output, -sign, level) for output, sign, level in self.limits)
+            breaks = (
+                contrasts.against(output, -sign, level) for output, sign, level in self.limits
+            )
             infeasible = reduce(Comparisons.either, breaks).void(picked).pick(defence.second)
-            meets = [judge.against(*limit).only(picked) for limit in self.limits]
+            meets = [contrasts.against(*limit).only(picked) for limit in self.limits]
             defence = Comparisons.join([defence.either(infeasible), *meets])
         return defence.only(take(known, defence.second))
 

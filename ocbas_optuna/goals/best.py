@@ -9,7 +9,7 @@ import numpy as np
 
 from ..inference.arrays import Array, marks, take, where_lowest
 from ..inference.comparisons import Comparisons
-from ..inference.judge import Judge
+from ..inference.contrasts import Contrasts
 from ..inputs import checks
 from .base import Goal
 
@@ -54,9 +54,9 @@ class Best(Goal):
     def pick(self, costs: Sequence[Array], eligible: Array) -> Array:
         return pick_lowest(costs[0], eligible)
 
-    def defend(self, judge: Judge, picked: Array) -> Comparisons:
+    def defend(self, contrasts: Contrasts, picked: Array) -> Comparisons:
         leader = picked.argmax(axis=-1, keepdims=True)
-        rivals = judge.between(self.output, self.sign, leader, judge.everyone)
+        rivals = contrasts.between(self.output, self.sign, leader, contrasts.everyone)
         return rivals.void(~take(picked, leader)).only(~picked)
 
     def stakes(self, comparisons: Comparisons) -> Array | float:

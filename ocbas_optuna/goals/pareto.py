@@ -10,7 +10,7 @@ import numpy as np
 
 from ..inference.arrays import Array, lowest, take
 from ..inference.comparisons import Comparisons
-from ..inference.judge import Judge
+from ..inference.contrasts import Contrasts
 from ..inputs import checks
 from ..inputs.values import Output
 from .base import Goal
@@ -73,13 +73,13 @@ class Pareto(Goal):
             front, left = front | first, left & ~covered
         return front
 
-    def defend(self, judge: Judge, picked: Array) -> Comparisons:
+    def defend(self, contrasts: Contrasts, picked: Array) -> Comparisons:
         size = picked.shape[-1]
         width = max(int(picked.sum(axis=-1).max()), 1)
         front = (~picked).argsort(axis=-1, kind="stable")[..., :width]
-        first, second = np.repeat(front, size, axis=-1), np.tile(judge.everyone, width)
+        first, second = np.repeat(front, size, axis=-1), np.tile(contrasts.everyone, width)
         wins = [
-            judge.between(output, sign, first, second).void(~take(picked, first))
+            contrasts.between(output, sign, first, second).void(~take(picked, first))
             for output, sign in self.objectives.items()
         ]
         # A pick stays in while it beats each other pick on some objective.
@@ -88,5 +88,5 @@ class Pareto(Goal):
         # Any other design stays out while one pick beats it on all. Back the surest such pick.
         weakest = np.minimum.reduce([win.z for win in wins])
         surest = weakest.reshape(*picked.shape[:-1], width, size).argmax(axis=-2)
-        outs = [win.pick(surest * size + judge.everyone).only(~picked) for win in wins]
+        outs = [win.pick(surest * size + contrasts.everyone).only(~picked) for win in wins]
         return Comparisons.join([stays, *outs])

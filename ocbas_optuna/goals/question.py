@@ -10,12 +10,12 @@ import numpy as np
 
 from ..inference.arrays import Array, scatter
 from ..inference.comparisons import Comparisons
+from ..inference.contrasts import Contrasts
 from ..inference.estimates import Estimates
-from ..inference.judge import Judge
 from ..inference.prior import Mixtures, learnt
 from ..inference.proven import Proven
 from ..inference.stopping import Rule
-from ..inference.surface import Surface, SurfaceJudge
+from ..inference.surface import Surface, SurfaceContrasts
 from ..inputs.values import Bounds, Output
 from .base import Goal
 
@@ -25,12 +25,12 @@ MATTERS_BELOW = 0.99
 
 @dataclass(frozen=True)
 class Question:
-    """`learns` says whether picks are made under a prior that is learnt from the designs."""
+    """`empirical_bayes` says whether the prior of the means is fitted to the designs."""
 
     goal: Goal
     confidence: float | None
     tolerance: Mapping[Output, float]
-    learns: bool = False
+    empirical_bayes: bool = False
     surface: Surface | None = None
     proven: bool = False
     bounds: Bounds = field(default_factory=dict)
@@ -46,28 +46,28 @@ class Question:
 
     # What is believed
 
-    def beliefs(self, judge: Judge) -> dict[Output, Mixtures]:
+    def beliefs(self, contrasts: Contrasts) -> dict[Output, Mixtures]:
         """Each design's posterior without a surface: of its cost, or of an output with a limit."""
-        goal, estimates, beliefs = self.goal, judge.estimates, {}
+        goal, estimates, beliefs = self.goal, contrasts.estimates, {}
         for output in goal.outputs:
-            mean, squared = self.evidence_of(judge, output)
+            mean, squared = self.evidence_of(contrasts, output)
             cost = goal.objectives.get(output, 1.0) * mean
-            if self.learns and goal.is_ranking:
+            if self.empirical_bayes and goal.is_ranking:
                 beliefs[output] = learnt(cost, squared, estimates.eligible)
             else:
                 beliefs[output] = Mixtures.flat(cost, squared)
         return beliefs
 
-    def evidence_of(self, judge: Judge, output: Output) -> tuple[Array, Array]:
-        """Means and squared errors. A seed's common luck matters only against a limit."""
+    def evidence_of(self, contrasts: Contrasts, output: Output) -> tuple[Array, Array]:
+        """Means and squared errors. A seed's effect matters only against a limit."""
         if output in self.goal.limited:
-            return judge.estimates.mean[output], judge.squared_error(output)
-        return judge.independent(output)
+            return contrasts.estimates.mean[output], contrasts.squared_error(output)
+        return contrasts.independent(output)
 
-    def surface_judge(self, estimates: Estimates, lenient: bool = False) -> SurfaceJudge:
+    def surface_contrasts(self, estimates: Estimates, lenient: bool = False) -> SurfaceContrasts:
         assert self.surface is not None
-        fields = self.surface.fields(estimates, self.goal.objectives, self.goal.limited)
-        return SurfaceJudge(estimates, fields, self.tolerance if lenient else None)
+        processes = self.surface.processes(estimates, self.goal.objectives, self.goal.limited)
+        return SurfaceContrasts(estimates, processes, self.tolerance if lenient else None)
 
     def means(self, beliefs: Mapping[Output, Mixtures]) -> dict[Output, Array]:
         signs = self.goal.objectives
@@ -76,16 +76,16 @@ class Question:
     def picks(self, estimates: Estimates) -> Array:
         """The answer: by the posterior, or by the designs' own values once those settle it."""
         if self.surface is None:
-            means = self.means(self.beliefs(Judge(estimates)))
+            means = self.means(self.beliefs(Contrasts(estimates)))
         else:
-            means = dict(self.surface_judge(estimates).estimates.mean)
+            means = dict(self.surface_contrasts(estimates).estimates.mean)
         return self.answer(means, estimates)
 
     def answer(self, means: Mapping[Output, Array], estimates: Estimates) -> Array:
         believed = self.goal.answer(means, estimates.eligible)
         if self.confidence is None:
             return believed
-        own = self.goal.estimate(Judge(estimates))[1]
+        own = self.goal.estimate(Contrasts(estimates))[1]
         return np.where(self.progress(estimates)[0][..., None], own, believed)
 
     # What is settled
@@ -98,31 +98,30 @@ class Question:
     def comparisons(self, estimates: Estimates) -> Comparisons:
         """Those to plan by. Under a confidence target, they are the ones that it is judged on."""
         if self.confidence is None:
-            return self.goal.comparisons(Judge(estimates, self.tolerance, both_ways=True))
+            return self.goal.comparisons(Contrasts(estimates, self.tolerance, both_ways=True))
         return self.weighed(estimates, self.confidence)[0]
 
     def weighed(self, estimates: Estimates, confidence: float) -> tuple[Comparisons, Array]:
         """The comparisons as the stopping rule sees them, and the support that each needs."""
         rule = self.rule(estimates.count.shape[-1], confidence)
-        comparisons = self.goal.comparisons(Judge(estimates, self.tolerance, rule))
+        comparisons = self.goal.comparisons(Contrasts(estimates, self.tolerance, rule))
         return comparisons, rule.threshold(estimates)
 
     def progress(self, estimates: Estimates) -> tuple[Array, Array]:
         """For each run: is the confidence target met, and are all designs that matter closed?"""
         comparisons, threshold = self.weighed(estimates, self.confidence or MATTERS_BELOW)
-        doubtful = comparisons.support < threshold
+        unsettled = comparisons.support < threshold
         untried = estimates.open & ~estimates.known
-        helps = (claims(comparisons, doubtful, estimates) > 0) & estimates.open
-        settled = ~doubtful.any(axis=-1) & ~untried.any(axis=-1)
+        helps = (risk_by_design(comparisons, unsettled, estimates) > 0) & estimates.open
+        settled = ~unsettled.any(axis=-1) & ~untried.any(axis=-1)
         exhausted = ~(helps | untried).any(axis=-1) & ~estimates.open.all(axis=-1)
         return np.asarray(settled & (self.confidence is not None)), np.asarray(exhausted)
 
 
-def claims(comparisons: Comparisons, doubts: Array, estimates: Estimates) -> Array:
-    """Each design's part in the doubts of the comparisons that it is a side of."""
+def risk_by_design(comparisons: Comparisons, risks: Array, estimates: Estimates) -> Array:
+    """Each design's part in the comparisons' risks, which weigh how likely each is to be wrong."""
     shape = estimates.count.shape
-    first = doubts * comparisons.share
+    first = risks * comparisons.share
     return np.asarray(
-        scatter(first, comparisons.first, shape)
-        + scatter(doubts - first, comparisons.second, shape)
+        scatter(first, comparisons.first, shape) + scatter(risks - first, comparisons.second, shape)
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..inference.arrays import Array, lowest
 from ..inference.comparisons import Comparisons
-from ..inference.judge import Judge
+from ..inference.contrasts import Contrasts
 from ..inputs import checks
 from .base import Goal, Limit
 from .best import pick_lowest
@@ -81,8 +81,8 @@ class Simplest(Goal):
         levels = np.where(eligible, self.levels, np.inf)
         return pick_lowest(costs[0], eligible & (levels == lowest(levels)))
 
-    def defend(self, judge: Judge, picked: Array) -> Comparisons:
+    def defend(self, contrasts: Contrasts, picked: Array) -> Comparisons:
         leader = picked.argmax(axis=-1, keepdims=True)
         level = lowest(np.where(picked, self.levels, np.inf))
-        rivals = judge.between(self.output, self.sign, leader, judge.everyone)
+        rivals = contrasts.between(self.output, self.sign, leader, contrasts.everyone)
         return rivals.void(self.levels < level).only(~picked & (self.levels <= level))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..inference.arrays import Array, take
 from ..inference.comparisons import Comparisons
-from ..inference.judge import Judge
+from ..inference.contrasts import Contrasts
 from ..inputs import checks
 from .base import Goal
 
@@ -57,12 +57,12 @@ class Top(Goal):
         order = np.where(eligible, costs[0], np.inf).argsort(axis=-1, kind="stable")
         return np.asarray((order.argsort(axis=-1) < self.m) & eligible)
 
-    def defend(self, judge: Judge, picked: Array) -> Comparisons:
+    def defend(self, contrasts: Contrasts, picked: Array) -> Comparisons:
         order = (~picked).argsort(axis=-1, kind="stable")
         size = picked.shape[-1]
         # With fewer than m picks, a design is out only by a limit, so every pair with it is void.
         rest = 0 if self.limits else min(self.m, size - 1)
         first = np.repeat(order[..., : self.m], size - rest, axis=-1)
         second = np.tile(order[..., rest:], self.m)
-        pairs = judge.between(self.output, self.sign, first, second)
+        pairs = contrasts.between(self.output, self.sign, first, second)
         return pairs.void(~take(picked, first)).only(~take(picked, second))

@@ -23,7 +23,7 @@ LEAST_WEIGHT = 0.1
 """The least that one of a design's own observations counts for in it."""
 
 YARDSTICK = 50
-"""Levelled means are those on the first so many instances, so that they keep one scale."""
+"""Block-adjusted means are those on the first so many instances, so that they keep one scale."""
 
 MOST_EXCESS = 3.0
 """How many typical variances of a high one may be put down to chance. The rest is an outlier."""
@@ -140,7 +140,7 @@ def moments(count: Array, origin: Array, sums: Array, squares: Array) -> tuple[A
     return origin + offset, np.maximum(squares - sums * offset, 0.0) / np.maximum(count - 1, 1)
 
 
-def steadied(variance: Array, count: Array, mean: Array, both_ways: bool) -> Array:
+def moderated_variance(variance: Array, count: Array, mean: Array, both_ways: bool) -> Array:
     """Variances that do not trust a few values: each is drawn towards the typical one.
 
     Drawing a high one down saves time in planning, but would overstate how sure an answer is, so
@@ -163,9 +163,11 @@ def steadied(variance: Array, count: Array, mean: Array, both_ways: bool) -> Arr
     return np.asarray(variance + pull * (PRIOR_COUNT / (freedom + PRIOR_COUNT)))
 
 
-def levelled(estimates: Estimates) -> Estimates:
-    """A paired run's estimates as unpaired ones, with each instance's difficulty taken out."""
+def block_adjusted(estimates: Estimates) -> Estimates:
+    """A paired run's estimates as unpaired ones, with each instance's effect taken out."""
     assert estimates.streams is not None
-    both = {output: estimates.streams.levels(output, YARDSTICK) for output in estimates.mean}
+    both = {
+        output: estimates.streams.block_adjusted(output, YARDSTICK) for output in estimates.mean
+    }
     mean, variance = ({name: each[at] for name, each in both.items()} for at in (0, 1))
     return replace(estimates, mean=mean, variance=variance, streams=None, sums=None)

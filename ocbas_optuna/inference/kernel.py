@@ -22,17 +22,17 @@ class Kernel(NamedTuple):
     Attributes:
         smooth: The variance of the part that neighbours share.
         own: That of the part that each design has for itself.
-        bend: Costs beyond this distance from the best are compressed, as by a logarithm.
+        knee: The asinh transform compresses costs beyond this distance from the best.
         lengths: For each factor, the distance over which means stay alike.
     """
 
     smooth: float
     own: float
-    bend: float
+    knee: float
     lengths: Array
 
     def covariance(self, distance: Array) -> Array:
-        """Matérn 5/2, without the own part."""
+        """Matérn 5/2 (Rasmussen and Williams 2006, equation 4.17), without the own part."""
         r = np.sqrt(5) * distance
         return np.asarray(self.smooth * ((1 + r * (1 + r / 3)) * np.exp(-r) + LEVEL))
 
@@ -48,38 +48,41 @@ class Data(NamedTuple):
     noise: Array
     is_known: bool
 
-    def bent(self, kernel: Kernel) -> tuple[Array, Array]:
+    def transformed(self, kernel: Kernel) -> tuple[Array, Array]:
         """The compressed costs, and the covariance of their errors."""
-        costs, slope = bent(self.costs, kernel.bend)
+        costs, slope = asinh_transform(self.costs, kernel.knee)
         if self.is_known:
             return costs, self.noise * np.outer(slope, slope)
         return costs, self.noise * kernel.own * NOISE_IF_UNKNOWN
 
 
-def bent(costs: Array, bend: float) -> tuple[Array, Array]:
-    """Costs on the surface's scale, and its slope there."""
-    beyond = np.maximum(costs, 0.0) / bend
-    return np.minimum(costs, 0.0) + bend * np.arcsinh(beyond), 1 / np.hypot(1.0, beyond)
+def asinh_transform(costs: Array, knee: float) -> tuple[Array, Array]:
+    """knee * asinh(cost / knee) for positive costs, and its slope."""
+    beyond = np.maximum(costs, 0.0) / knee
+    return np.minimum(costs, 0.0) + knee * np.arcsinh(beyond), 1 / np.hypot(1.0, beyond)
 
 
-def unbent(costs: Array, bend: float) -> Array:
-    return np.asarray(np.minimum(costs, 0.0) + bend * np.sinh(np.clip(costs / bend, 0.0, 100.0)))
+def asinh_inverse(costs: Array, knee: float) -> Array:
+    return np.asarray(np.minimum(costs, 0.0) + knee * np.sinh(np.clip(costs / knee, 0.0, 100.0)))
 
 
-def fitted(data: Data, squares: Array, may_bend: bool, start: Kernel | None) -> Kernel:
-    """The likeliest kernel under weak priors, for `squares` as [factor, design, design]."""
+def fitted(data: Data, squares: Array, may_transform: bool, start: Kernel | None) -> Kernel:
+    """The likeliest kernel under weak priors, for `squares` as [factor, design, design].
+
+    The marginal likelihood and its gradient are equations 5.8 and 5.9 of Rasmussen and Williams.
+    """
     factors = len(squares)
     spread = max(float(data.costs.std()), 0.1)
-    # In logarithms: smooth, own, bend and the lengths.
+    # In logarithms: smooth, own, knee and the lengths.
     usual = np.log([min(spread, 5.0) ** 2, 0.002, 3.0, *[0.4 * np.sqrt(factors)] * factors])
     widths = np.array([3.0, 3.0, 2.0, *[1.0] * factors])
-    bends = (0.0, 20.0) if may_bend else (50.0, 50.0)
-    limits = [(-10.0, 12.0 + 2 * np.log(spread)), (-9.0, 12.0), bends, *[(-3.0, 3.5)] * factors]
+    knees = (0.0, 20.0) if may_transform else (50.0, 50.0)
+    limits = [(-10.0, 12.0 + 2 * np.log(spread)), (-9.0, 12.0), knees, *[(-3.0, 3.5)] * factors]
     identity = np.eye(len(data.costs))
 
     def loss(logs: Array) -> tuple[float, Array]:
         kernel = _kernel(logs)
-        costs, noise = data.bent(kernel)
+        costs, noise = data.transformed(kernel)
         scaled = squares / kernel.lengths[:, None, None] ** 2
         distance = np.sqrt(scaled.sum(axis=0))
         shared = kernel.covariance(distance)
@@ -88,14 +91,14 @@ def fitted(data: Data, squares: Array, may_bend: bool, start: Kernel | None) -> 
         slope = (inverse - np.outer(weights, weights)) / 2
         r = np.sqrt(5) * distance
         by_length = slope * (kernel.smooth * 5 / 3 * (1 + r) * np.exp(-r))
-        # The bend moves the costs and their errors, and the density pays for compressing them.
-        steepness = bent(data.costs, kernel.bend)[1]
+        # The knee moves the costs and their errors, and the density pays for compressing them.
+        steepness = asinh_transform(data.costs, kernel.knee)[1]
         easing, by_noise = 1 - steepness**2, (slope * noise).sum(axis=1)
-        by_bend = weights @ (costs - data.costs * steepness) - easing.sum()
+        by_knee = weights @ (costs - data.costs * steepness) - easing.sum()
         gradient = [
             (slope * shared).sum(),
             kernel.own * slope.trace() + (0.0 if data.is_known else by_noise.sum()),
-            by_bend + (2 * by_noise @ easing if data.is_known else 0.0),
+            by_knee + (2 * by_noise @ easing if data.is_known else 0.0),
             *np.tensordot(scaled, by_length),
         ]
         strays = (logs - usual) / widths
@@ -123,5 +126,5 @@ def inverted(covariance: Array) -> tuple[Array, float]:
 
 
 def _kernel(logs: Array) -> Kernel:
-    smooth, own, bend = np.exp(logs[:3]).tolist()
-    return Kernel(smooth, own, bend, np.exp(logs[3:]))
+    smooth, own, knee = np.exp(logs[:3]).tolist()
+    return Kernel(smooth, own, knee, np.exp(logs[3:]))

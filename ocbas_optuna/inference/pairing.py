@@ -27,24 +27,31 @@ class Streams:
     start: Array
     length: Array
 
-    def levels(self, output: str | None, yardstick: int) -> tuple[Array, Array]:
+    def block_adjusted(self, output: str | None, yardstick: int) -> tuple[Array, Array]:
         """For one run: each design's mean as it would be on the first `yardstick` indices, and the
-        variance of its values once the luck of their indices is taken out.
+        variance of its values once the effects of their indices are taken out.
 
-        A value is taken as its design's level plus its index's, and the two are fitted in turns.
+        This is the additive model of an incomplete block design, value = design effect + seed
+        effect, fitted by alternating least squares.
         """
         design = np.repeat(np.arange(self.length.size), self.length)
         index = np.arange(design.size) - (self.length.cumsum() - self.length)[design]
         values = self.values[output][self.start[design] + index]
         design, index, values = (each[values == values] for each in (design, index, values))
         counts, runs = np.bincount(design, minlength=self.length.size), np.bincount(index)
-        luck = np.zeros(runs.size)
+        seed_effects = np.zeros(runs.size)
         for _ in range(FITTING_TURNS):
-            levels = np.bincount(design, values - luck[index], counts.size) / np.maximum(counts, 1)
-            luck = np.bincount(index, values - levels[design]) / np.maximum(runs, 1)
-        squares = np.bincount(design, (values - levels[design] - luck[index]) ** 2, counts.size)
+            design_effects = np.bincount(
+                design, values - seed_effects[index], counts.size
+            ) / np.maximum(counts, 1)
+            seed_effects = np.bincount(index, values - design_effects[design]) / np.maximum(runs, 1)
+        squares = np.bincount(
+            design, (values - design_effects[design] - seed_effects[index]) ** 2, counts.size
+        )
         freedom = np.bincount(design, 1 - 1 / runs[index], counts.size) - 1
-        return levels + luck[runs > 0][:yardstick].mean(), squares / np.maximum(freedom, 0.5)
+        return design_effects + seed_effects[runs > 0][:yardstick].mean(), squares / np.maximum(
+            freedom, 0.5
+        )
 
     def terms(self, output: str | None, first: Array, second: Array | None) -> tuple[Array, Array]:
         """Each pair's `second - first` on common indices, or else the values of `first`.

@@ -77,24 +77,30 @@ def log_martingale(sample: Sample, offset: Array) -> Array:
 
 
 def log_t_ratio(sample: Sample, offset: Array) -> Array:
-    """For normal values: the t statistic's likelihood ratio, mixed over positive effect sizes."""
+    """For normal values: the t statistic's likelihood ratio, mixed over positive effect sizes.
+
+    Lai (1976); Wang and Ramdas (2023).
+    """
     count = np.maximum(sample.count, 2)
     weight = count / np.maximum(sample.unseen, 1e-12)
     signal = weight * offset**2
     noise = (count - 1) * sample.variance + 1e-280
     ratios = []
     for precision, prior in PRECISIONS.items():
-        doubt = precision / (precision + weight)
-        explained = np.minimum(signal * (1 - doubt) / (noise + signal * doubt), 1e200)
+        shrinkage = precision / (precision + weight)
+        explained = np.minimum(signal * (1 - shrinkage) / (noise + signal * shrinkage), 1e200)
         one_sided = 2 * scipy.special.stdtr(count, np.sign(offset) * np.sqrt(count * explained))
-        ratios.append(np.log(prior * np.sqrt(doubt) * one_sided) + count / 2 * np.log1p(explained))
+        ratios.append(
+            np.log(prior * np.sqrt(shrinkage) * one_sided) + count / 2 * np.log1p(explained)
+        )
     return np.where(sample.count < 2, 0.0, np.logaddexp(*ratios))
 
 
 def log_wealth(sample: Sample, offset: Array) -> Array:
     """For bounded values: the least that the bettors can have won, given two moments.
 
-    The worst values with those moments are a coin, one side of which is the bound.
+    The worst values with those moments are a coin, one side of which is the bound. The bets are
+    those of Waudby-Smith and Ramdas (2024).
     """
     stake = sample.room - offset
     possible = stake > 1e-9 * sample.room

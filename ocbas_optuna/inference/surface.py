@@ -1,4 +1,4 @@
-"""`surface=True`: a judge that goes by fitted means, and what it keeps between rounds."""
+"""`surface=True`: contrasts of fitted means, and the kernels that are kept between rounds."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ import numpy as np
 from ..inputs.values import Output
 from .arrays import Array
 from .comparisons import Contrast
+from .contrasts import Contrasts
 from .estimates import Estimates
 from .factors import Factors, check_designs
-from .field import Field
-from .judge import Judge
+from .gaussian_process import GaussianProcess
 from .kernel import Kernel
 
 REFIT = 1.5
@@ -50,26 +50,26 @@ class Surface:
         twin.factors = self.factors.reordered(order)
         return twin
 
-    def fields(
+    def processes(
         self, estimates: Estimates, objectives: Mapping[Output, float], limited: Collection[Output]
-    ) -> dict[Output, Field]:
-        judge, fields = Judge(estimates), {}
+    ) -> dict[Output, GaussianProcess]:
+        contrasts, processes = Contrasts(estimates), {}
         values = float(estimates.count.sum())
         refit = values >= REFIT * self._fitted_at
         for output in estimates.mean:
-            fields[output] = field = Field(
-                judge,
+            processes[output] = process = GaussianProcess(
+                contrasts,
                 output,
                 objectives.get(output, 1.0),
                 self.factors,
                 is_relative=output not in limited,
-                may_bend=len(objectives) == 1 and not limited,
+                may_transform=len(objectives) == 1 and not limited,
             )
             if refit:
-                self._kernels[output] = field.fit(self._kernels.get(output))
-            field.solve(self._kernels[output])
+                self._kernels[output] = process.fit(self._kernels.get(output))
+            process.solve(self._kernels[output])
         self._fitted_at = values if refit else self._fitted_at
-        return fields
+        return processes
 
     def dump(self) -> dict[str, Any]:
         kernels = {
@@ -79,36 +79,36 @@ class Surface:
 
     def load(self, stored: Mapping[str, Any]) -> None:
         self._fitted_at = stored["fitted at"]
-        for output, (smooth, own, bend, *lengths) in stored["kernels"].items():
-            self._kernels[output] = Kernel(smooth, own, bend, np.array(lengths))
+        for output, (smooth, own, knee, *lengths) in stored["kernels"].items():
+            self._kernels[output] = Kernel(smooth, own, knee, np.array(lengths))
 
 
-class SurfaceJudge(Judge):
-    """Knows every design that may yet run. Gaps are on the fields' scale, so true near the best."""
+class SurfaceContrasts(Contrasts):
+    """Knows every design that may yet run. Gaps are on the asinh scale, so true near the best."""
 
     def __init__(
         self,
         estimates: Estimates,
-        fields: Mapping[Output, Field],
+        processes: Mapping[Output, GaussianProcess],
         tolerance: Mapping[Output, float] | None = None,
     ) -> None:
-        self.fields = fields
-        mean = {output: field.values(field.mean) for output, field in fields.items()}
+        self.processes = processes
+        mean = {output: process.values(process.mean) for output, process in processes.items()}
         count = np.maximum(estimates.count, estimates.open)
         fitted = replace(estimates, count=count, mean=mean, streams=None, population=np.inf)
-        super().__init__(fitted, tolerance, steady=False)
+        super().__init__(fitted, tolerance, moderate=False)
 
     def squared_error(self, output: Output) -> Array:
-        field = self.fields[output]
-        return np.asarray(field.variance * field.unit**2)
+        process = self.processes[output]
+        return np.asarray(process.variance * process.unit**2)
 
     def contrast(self, output: Output, sign: float, first: Array, second: Array) -> Contrast:
-        field, count = self.fields[output], self.estimates.count
-        alone = field.variance[first] + field.variance[second]
-        variance = np.maximum(alone - 2 * field.covariance(first, second), 1e-12)
+        process, count = self.processes[output], self.estimates.count
+        alone = process.variance[first] + process.variance[second]
+        variance = np.maximum(alone - 2 * process.covariance(first, second), 1e-12)
         return Contrast(
-            gap=sign * field.sign * field.unit * (field.mean[second] - field.mean[first]),
-            variance=variance * field.unit**2,
-            share=field.variance[first] / alone,
+            gap=sign * process.sign * process.unit * (process.mean[second] - process.mean[first]),
+            variance=variance * process.unit**2,
+            share=process.variance[first] / alone,
             count=np.minimum(count[first], count[second]),
         )

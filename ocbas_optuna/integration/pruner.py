@@ -12,8 +12,8 @@ from optuna import Study
 from optuna.pruners import BasePruner
 from optuna.trial import FrozenTrial
 
-from ..inference.estimates import YARDSTICK, levelled
-from ..inference.judge import Judge
+from ..inference.contrasts import Contrasts
+from ..inference.estimates import YARDSTICK, block_adjusted
 from ..inputs import checks
 from ..persistence import format_1, pickles
 from ..settings import Settings
@@ -124,11 +124,11 @@ def _is_served(running: RunningTrial) -> bool:
     if count >= GROWTH * math.sqrt(in_own_durations):
         return True
     # On shared seeds it may be behind, and yet have the best of the means that the sampler sees.
-    seen = levelled(estimates) if has_instances else estimates
+    seen = block_adjusted(estimates) if has_instances else estimates
     looks_best = goal.answer(seen.mean, estimates.known)[position]
-    judge = Judge(estimates)
-    _, picked = goal.estimate(judge)
+    contrasts = Contrasts(estimates)
+    _, picked = goal.estimate(contrasts)
     if looks_best or picked[position]:
         return False
-    comparisons = goal.comparisons(judge, picked)
+    comparisons = goal.comparisons(contrasts, picked)
     return bool((comparisons.z[comparisons.second == position] >= CLEAR).all())

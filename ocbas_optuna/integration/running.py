@@ -13,8 +13,8 @@ from typing import Any
 
 from optuna.trial import FrozenTrial, TrialState
 
-from ..inference.estimates import levelled
-from ..inference.judge import Judge
+from ..inference.contrasts import Contrasts
+from ..inference.estimates import block_adjusted
 from ..inputs.designs import Params
 from ..run import SECONDS, Run, Work
 from ..run.seeds import trial_seed
@@ -209,8 +209,8 @@ class RunningTrial:
         if run is None or position is None or not run.standing(position).count:
             return None
         estimates, objectives = run.estimates(), run.outputs[: len(self.history.outputs.names)]
-        judge = Judge(estimates if self.history.sampling else levelled(estimates))
-        return [float(judge.scores(output)[position]) for output in objectives]
+        contrasts = Contrasts(estimates if self.history.sampling else block_adjusted(estimates))
+        return [float(contrasts.scores(output)[position]) for output in objectives]
 
     def check_bounds(self) -> None:
         """Raise for a value outside them, once it has been recorded."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..inference.arrays import Array
 from ..reporting.findings import Findings
-from ..reporting.landscape import Landscape
+from ..reporting.fitted_surface import FittedSurface
 from ..reporting.result import Result, findings_of
 from ..reporting.words import name
 from . import drawing
@@ -87,41 +87,41 @@ def surface(
     """
     found = findings_of(result)
     shown = drawing.checked_output(found, output)
-    land = Landscape(found, shown, [x, y])
-    across, *up = land.axes
+    fitted = FittedSurface(found, shown, [x, y])
+    across, *up = fitted.axes
     ax, caption = drawing.axes(ax, 12), drawing.caption(found, shown, "fitted mean")
-    rows, columns = np.nonzero(land.run)
-    pick_columns, pick_rows = np.array(land.picks, dtype=np.intp).reshape(-1, 2).T
+    rows, columns = np.nonzero(fitted.run)
+    pick_columns, pick_rows = np.array(fitted.picks, dtype=np.intp).reshape(-1, 2).T
     if up:
-        _cells(ax, land, caption)
+        _cells(ax, fitted, caption)
         ax.set_yticks(range(len(up[0].labels)), up[0].labels, parse_math=False)
         ax.set_ylabel(up[0].name, parse_math=False)
         heights, pick_heights = rows, pick_rows
     else:
-        ax.plot(land.means[0], color=OTHER, label="fitted")
+        ax.plot(fitted.means[0], color=OTHER, label="fitted")
         ax.set_ylabel(caption, parse_math=False)
-        heights, pick_heights = land.means[0, columns], land.means[0, pick_columns]
+        heights, pick_heights = fitted.means[0, columns], fitted.means[0, pick_columns]
     ax.plot(columns, heights, "o", color="white", mec="black", markersize=4, label="was run")
     ax.plot(pick_columns, pick_heights, "D", color=PICKED, mec="white", ms=9, label="picked")
     tilt = 45 * (sum(map(len, across.labels)) > 45)
     ax.set_xticks(range(len(across.labels)), across.labels, parse_math=False, rotation=tilt)
     ax.set_xlabel(across.name, parse_math=False, loc="left" if tilt else "center")
-    ax.set_title("The surface" + ", at the best of the other factors" * land.hides_factors)
+    ax.set_title("The surface" + ", at the best of the other factors" * fitted.hides_factors)
     drawing.legend(ax)
     return ax
 
 
-def _cells(ax: Axes, land: Landscape, caption: str) -> None:
+def _cells(ax: Axes, fitted: FittedSurface, caption: str) -> None:
     """Colours are spent on the better designs: the worst quarter all get the last."""
-    best, far = land.sign * np.nanquantile(land.sign * land.means, [0, 0.75])
+    best, far = fitted.sign * np.nanquantile(fitted.sign * fitted.means, [0, 0.75])
     image = ax.imshow(
-        land.means,
-        cmap="Blues_r" if land.sign > 0 else "Blues",
+        fitted.means,
+        cmap="Blues_r" if fitted.sign > 0 else "Blues",
         vmin=min(best, far),
         vmax=max(best, far),
         origin="lower",
         aspect="auto",
     )
     ax.set_facecolor("#dddddd")
-    bar = ax.figure.colorbar(image, ax=ax, extend="max" if land.sign > 0 else "min")
+    bar = ax.figure.colorbar(image, ax=ax, extend="max" if fitted.sign > 0 else "min")
     bar.set_label(caption, parse_math=False)

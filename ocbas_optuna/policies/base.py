@@ -20,8 +20,8 @@ class Policy(ABC):
 
     serves_any_goal: ClassVar[bool] = True
     least_count: ClassVar[int] = 2
-    learns: ClassVar[bool] = False
-    """Whether its picks use a learnt prior. The published policies pick by sample means."""
+    empirical_bayes: ClassVar[bool] = False
+    """Whether its picks use a fitted prior. The published policies pick by sample means."""
 
     @property
     def first_slice(self) -> float:

@@ -8,7 +8,7 @@ from ..goals.question import Question
 from ..inference.arrays import Array
 from ..inference.comparisons import Comparisons
 from ..inference.estimates import Estimates
-from ..inference.field import Field
+from ..inference.gaussian_process import GaussianProcess
 from ..inputs.designs import spread_order
 from .ocbas_plus import FREEDOM
 
@@ -62,9 +62,9 @@ def untried(estimates: Estimates, most: int) -> Array:
 
 def guided(question: Question, estimates: Estimates, time: float) -> tuple[Array, float]:
     """The surface's slices of `time`, and the share of it that is left to a model-free policy."""
-    judge = question.surface_judge(estimates, lenient=True)
-    _, picked = question.goal.estimate(judge)
-    comparisons = question.goal.comparisons(judge, picked)
+    contrasts = question.surface_contrasts(estimates, lenient=True)
+    _, picked = question.goal.estimate(contrasts)
+    comparisons = question.goal.comparisons(contrasts, picked)
     each = estimates.count.mean()
     free = float(np.clip(each / (each + HALF_FREE), *MODEL_FREE))
     free = free if question.confidence is None else MODEL_FREE_TO_STOP
@@ -72,11 +72,11 @@ def guided(question: Question, estimates: Estimates, time: float) -> tuple[Array
     evidence = np.minimum(comparisons.evidence(comparisons.count + FREEDOM), 1e6)
     # Neighbours can be all but tied, and are then not worth telling apart.
     stakes = comparisons.error if question.goal.is_plain else question.goal.stakes(comparisons)
-    doubts = np.exp(FOCUS * (evidence.min() - evidence)) * stakes
-    closest = np.argsort(-doubts, kind="stable")[:MOST_COMPARISONS]
-    field = judge.fields[question.goal.output]
+    risks = np.exp(FOCUS * (evidence.min() - evidence)) * stakes
+    closest = np.argsort(-risks, kind="stable")[:MOST_COMPARISONS]
+    process = contrasts.processes[question.goal.output]
     slices = _greedy(
-        field, comparisons.pick(closest), doubts[closest], estimates, time * (1 - free)
+        process, comparisons.pick(closest), risks[closest], estimates, time * (1 - free)
     )
     # Only a design that has been run can be picked.
     new = picked & untried(estimates, picked.size) & (slices == 0)
@@ -84,16 +84,20 @@ def guided(question: Question, estimates: Estimates, time: float) -> tuple[Array
 
 
 def _greedy(
-    field: Field, comparisons: Comparisons, doubts: Array, estimates: Estimates, time: float
+    process: GaussianProcess,
+    comparisons: Comparisons,
+    risks: Array,
+    estimates: Estimates,
+    time: float,
 ) -> Array:
-    """Step by step, the design that removes the most doubt-weighted variance for its time."""
+    """Step by step, the design that removes the most risk-weighted variance for its time."""
     sides = np.append(comparisons.first, comparisons.second)
     designs, places = np.unique(sides, return_inverse=True)
     first, second = places.reshape(2, -1)
     two_sided = (first != second)[:, None]
-    covariance, noise = field.among(designs), field.noise[designs]
+    covariance, noise = process.among(designs), process.noise[designs]
     known, room = estimates.known[designs], estimates.room[designs]
-    duration = estimates.duration[np.where(known, designs, field.nearest_run(designs))]
+    duration = estimates.duration[np.where(known, designs, process.nearest_run(designs))]
     preference = np.where(known, FAMILIAR, 1.0)
 
     def run(at: int, count: float) -> None:
@@ -104,7 +108,7 @@ def _greedy(
         return np.asarray(covariance[first] - two_sided * covariance[second])
 
     rows, cross = np.arange(first.size), crossed()
-    weights = doubts / np.maximum(cross[rows, first] - two_sided[:, 0] * cross[rows, second], 1e-12)
+    weights = risks / np.maximum(cross[rows, first] - two_sided[:, 0] * cross[rows, second], 1e-12)
     for at in np.flatnonzero(estimates.running[designs]):
         run(int(at), estimates.running[designs[at]])
     counts = np.ceil(time / MOST_STEPS / duration)

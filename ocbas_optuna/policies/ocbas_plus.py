@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..goals.question import Question, claims
+from ..goals.question import Question, risk_by_design
 from ..inference.arrays import TINY, Array, lowest, total
 from ..inference.estimates import Estimates
 from .base import Policy
@@ -23,7 +23,7 @@ FOCUS = 1.5
 
 CROWDING = 0.4
 """With k designs the focus is (k / 10) to this power times as sharp, up to k = 300. Many slight
-doubts would otherwise outweigh the few that matter."""
+risks would otherwise outweigh the few that matter."""
 
 FOCUS_TO_STOP = 3.5
 """The same under a confidence target, where only the weakest comparison delays the end."""
@@ -31,9 +31,9 @@ FOCUS_TO_STOP = 3.5
 
 @dataclass(frozen=True)
 class OCBASPlus(Policy):
-    """Time goes where it removes the most doubt. The default; its name is `"ocbas+"`."""
+    """Time goes where it most lowers the risk of a wrong pick. The default, named `"ocbas+"`."""
 
-    learns = True
+    empirical_bayes = True
 
     def plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
         comparisons = question.comparisons(estimates)
@@ -47,14 +47,14 @@ class OCBASPlus(Policy):
         else:
             evidence = FOCUS_TO_STOP * comparisons.support
         evidence = np.minimum(evidence, 1e6)
-        doubts = np.exp(lowest(evidence) - evidence) * stakes
-        claim = claims(comparisons, doubts, estimates) + TINY
+        risks = np.exp(lowest(evidence) - evidence) * stakes
+        risk = risk_by_design(comparisons, risks, estimates) + TINY
 
-        # The aim is times in proportion to claims. More time also adds evidence and so shrinks the
-        # claim: `width` is the time that raises a design's level by one, allowing for both.
+        # The aim is times in proportion to risks. More time also adds evidence and so shrinks the
+        # risk: `width` is the time that raises a design's level by one, allowing for both.
         served, duration = estimates.served, estimates.duration
-        level = np.where(estimates.open, np.log(served) - np.log(claim), FAR)
-        width = served / (1 + claims(comparisons, doubts * evidence, estimates) / claim)
+        level = np.where(estimates.open, np.log(served) - np.log(risk), FAR)
+        width = served / (1 + risk_by_design(comparisons, risks * evidence, estimates) / risk)
         amount = ROUND * total(served) if time is None else time
         slices = concentrate(pour(level, width, amount), duration, level, amount)
         if time is not None:

@@ -9,8 +9,8 @@ import scipy
 
 from ..inference.arrays import Array
 from ..inference.comparisons import Comparisons
+from ..inference.contrasts import Contrasts
 from ..inference.estimates import CLIP
-from ..inference.judge import Judge
 from .posterior import Independent, OnSurface
 
 USUAL_CONFIDENCE = 0.95
@@ -22,13 +22,13 @@ BORROWED = 4
 """The degrees of freedom that an error has from the other designs, beyond its own count."""
 
 
-class _Unswayed(Judge):
+class _Unswayed(Contrasts):
     """One wild design among a few must not widen the intervals between the others."""
 
-    def guarded(self, variance: Array, count: Array, mean: Array) -> Array:
+    def moderated(self, variance: Array, count: Array, mean: Array) -> Array:
         varied = variance[variance > 0]
         usual = np.minimum(variance, CLIP * np.median(varied)) if varied.size else variance
-        return np.asarray(np.maximum(super().guarded(usual, count, mean), variance))
+        return np.asarray(np.maximum(super().moderated(usual, count, mean), variance))
 
 
 class Contest:
@@ -42,7 +42,7 @@ class Contest:
         self._posterior, self._goal, self._target_met = posterior, question.goal, target_met
         self.confidence = question.confidence or USUAL_CONFIDENCE
         self.on_surface = isinstance(posterior, OnSurface) and question.confidence is None
-        self._judge = posterior.judge if self.on_surface else _Unswayed(estimates)
+        self._contrasts = posterior.contrasts if self.on_surface else _Unswayed(estimates)
         self._tolerance = question.tolerance[self._goal.output]
         self._freedom = float(np.maximum(estimates.count - 1, 0).sum())
         self.measured = (estimates.count > 1) | (estimates.known & (estimates.unseen == 0))
@@ -51,7 +51,7 @@ class Contest:
 
     def reach(self, count: Array) -> Array:
         """How many standard errors an interval reaches to each side."""
-        rivals = max(int(self._judge.estimates.known.sum()) - 1, 1)
+        rivals = max(int(self._contrasts.estimates.known.sum()) - 1, 1)
         risk = (1 - self.confidence) / (2 * SELECTION * rivals)
         freedom = np.clip(count + BORROWED, 1, max(self._freedom, 1))
         return np.asarray(-scipy.special.stdtrit(np.inf if self.on_surface else freedom, risk))
@@ -64,11 +64,11 @@ class Contest:
         if not posterior.picked.any():
             return np.full((3, known.size), np.nan)
         sign = self._goal.objectives[output]
-        gaps = self._intervals(self._judge, sign)
+        gaps = self._intervals(self._contrasts, sign)
         if isinstance(posterior, OnSurface) and self.on_surface:
-            field = posterior.judge.fields[output]
-            costs = field.mean[best] + gaps / field.unit
-            gaps = sign * (field.values(costs) - field.values(field.mean[best]))
+            process = posterior.contrasts.processes[output]
+            costs = process.mean[best] + gaps / process.unit
+            gaps = sign * (process.values(costs) - process.values(process.mean[best]))
             # Far from the best a surface is rough, so a design's own values have a say too.
             own, is_far = self._intervals(_Unswayed(posterior.estimates), sign), gaps[1] > 0
             gaps[1, is_far] = np.minimum(gaps[1], np.maximum(own[1], 0.0))[is_far]
@@ -81,9 +81,11 @@ class Contest:
         gaps[:, ~known] = np.nan
         return np.asarray(gaps + 0.0)
 
-    def _intervals(self, judge: Judge, sign: float) -> Array:
+    def _intervals(self, contrasts: Contrasts, sign: float) -> Array:
         best = self._posterior.order[:1]
-        gap, variance, _, count, *_ = judge.contrast(self._goal.output, sign, best, judge.everyone)
+        gap, variance, _, count, *_ = contrasts.contrast(
+            self._goal.output, sign, best, contrasts.everyone
+        )
         half = np.where(variance > 1e-190, self.reach(count) * np.sqrt(variance), 0.0)
         return np.asarray(gap + np.array([[0.0], [-1.0], [1.0]]) * half)
 
@@ -95,13 +97,13 @@ class Contest:
             return posterior.picked
         sure = posterior.estimates.eligible & self.measured
         for limit in goal.limits:
-            meets = self._judge.against(*limit)
+            meets = self._contrasts.against(*limit)
             sure = sure & (meets.z >= self.reach(meets.count))
         return goal.pick(goal.costs(posterior.mean), sure)
 
     @cached_property
     def comparisons(self) -> Comparisons:
-        comparisons = self._goal.comparisons(self._judge, self._standard)
+        comparisons = self._goal.comparisons(self._contrasts, self._standard)
         unmeasured = ~self.measured[comparisons.first] | ~self.measured[comparisons.second]
         return comparisons.void(unmeasured & (comparisons.z < np.inf))
 
@@ -109,7 +111,7 @@ class Contest:
     def closeness(self) -> Array:
         """For each design, the least share of the evidence needed to rule it out that there is."""
         estimates, comparisons = self._posterior.estimates, self.comparisons
-        share = np.where(estimates.open & ~self._judge.estimates.known, 0.0, np.inf)
+        share = np.where(estimates.open & ~self._contrasts.estimates.known, 0.0, np.inf)
         np.minimum.at(share, comparisons.second, comparisons.z / self.reach(comparisons.count))
         return share
 

@@ -45,7 +45,7 @@ def _played_forward(posterior: Independent, settings: Settings, times: Array) ->
     for output, belief in posterior.beliefs.items():
         mean[output] = np.broadcast_to(posterior.mean[output][drawn], shape)
         doubt[output] = belief.variance[drawn]
-        squared = question.evidence_of(posterior.judge, output)[1]
+        squared = question.evidence_of(posterior.contrasts, output)[1]
         noise[output] = np.broadcast_to((squared * now.count)[drawn], shape)
 
     added, most = 0.0, now.population - now.failures[drawn]
@@ -80,10 +80,10 @@ def _on_surface(posterior: OnSurface, settings: Settings, times: Array) -> Itera
     for extra in times:
         slices = plan(settings.policy, question, now, np.inf, np.array([np.inf]), extra or 1.0)
         more, believed = np.maximum(slices / now.duration, 1e-9)[drawn], {}
-        for output, field in posterior.judge.fields.items():
-            covariance, noise = field.among(drawn), field.noise[drawn] / more
+        for output, process in posterior.contrasts.processes.items():
+            covariance, noise = process.among(drawn), process.noise[drawn] / more
             seen = truth[output] + np.sqrt(noise) * rng.standard_normal(truth[output].shape)
             gain = np.linalg.solve(covariance + np.diag(noise), covariance)
-            believed[output] = field.mean[drawn] + (seen - field.mean[drawn]) @ gain
+            believed[output] = process.mean[drawn] + (seen - process.mean[drawn]) @ gain
         hits = posterior.answer(posterior.in_values(believed)) == right
         yield float(hits.all(axis=-1).mean())

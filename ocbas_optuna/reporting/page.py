@@ -10,7 +10,7 @@ from ..settings import KEYWORDS, Settings
 from . import words
 from .display import MOST_ROWS, Display, gap_text
 from .findings import Findings
-from .landscape import Landscape
+from .fitted_surface import FittedSurface
 from .verdict import direction
 
 STYLE = """
@@ -118,16 +118,22 @@ def _time(found: Findings, with_shares: bool) -> str:
 def _surface(found: Findings) -> str:
     if found.question.surface is None or not found.question.surface.factors.names:
         return ""
-    land = Landscape(found, found.question.goal.output, [None, None])
-    across, *up = land.axes
-    ranked = np.sort(land.sign * land.means[~np.isnan(land.means)])
+    fitted = FittedSurface(found, found.question.goal.output, [None, None])
+    across, *up = fitted.axes
+    ranked = np.sort(fitted.sign * fitted.means[~np.isnan(fitted.means)])
     step = float(np.median(ranked) - ranked[0]) / 2 or None
 
     def cell(column: int, row: int) -> str:
-        if np.isnan(mean := land.means[row, column]):
+        if np.isnan(mean := fitted.means[row, column]):
             return "<td></td>"
-        lightness = 62 + 36 * ranked.searchsorted(land.sign * mean) / ranked.size
-        kind = "picked" if (column, row) in land.picks else "" if land.run[row, column] else "unrun"
+        lightness = 62 + 36 * ranked.searchsorted(fitted.sign * mean) / ranked.size
+        kind = (
+            "picked"
+            if (column, row) in fitted.picks
+            else ""
+            if fitted.run[row, column]
+            else "unrun"
+        )
         colour = f"background:hsl(202,70%,{lightness:.0f}%)"
         return f'<td class="{kind}" style="{colour}">{words.rounded(mean, step)}</td>'
 
@@ -140,7 +146,7 @@ def _surface(found: Findings) -> str:
     )
     note = f"Fitted means by {across.name} (across){f' and {up[0].name} (down)' if up else ''}."
     note += f" {direction(found)} Darker is better, the pick is framed, and italics were never run."
-    note += " Each cell shows its best design." * land.hides_factors
+    note += " Each cell shows its best design." * fitted.hides_factors
     table = f'<div class="scroll"><table class="map"><tr><th></th>{header}</tr>{body}</table></div>'
     return _section("The surface", note, table)
 

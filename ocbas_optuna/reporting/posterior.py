@@ -11,8 +11,8 @@ import numpy as np
 from .. import theory
 from ..goals.question import Question
 from ..inference.arrays import Array
+from ..inference.contrasts import Contrasts
 from ..inference.estimates import PRIOR_COUNT, Estimates
-from ..inference.judge import Judge
 from ..inference.prior import Mixtures
 from ..inference.stopping import needed_count
 from ..inputs.values import Output
@@ -74,8 +74,8 @@ class Posterior(ABC):
 
     @property
     def apcs(self) -> float:
-        judge = Judge(self.estimates, steady=False)
-        comparisons = self.question.goal.comparisons(judge, self.picked)
+        contrasts = Contrasts(self.estimates, moderate=False)
+        comparisons = self.question.goal.comparisons(contrasts, self.picked)
         # The paper takes the variances as known, which on few values can lift it above the truth.
         return float(np.clip(theory.bonferroni(comparisons.z), 0.0, self.pcs_and_regret[0]))
 
@@ -84,8 +84,8 @@ class Independent(Posterior):
     """Each mean by itself, under the learnt prior, with the tails of a Student t."""
 
     def __init__(self, question: Question, estimates: Estimates) -> None:
-        self.judge = Judge(estimates)
-        self.beliefs = question.beliefs(self.judge)
+        self.contrasts = Contrasts(estimates)
+        self.beliefs = question.beliefs(self.contrasts)
         sure = (estimates.count >= needed_count(np.array(False), 0.95)) | ~estimates.known
         for output, variance in estimates.variance.items():
             if sure.all() and not variance.any():
@@ -118,28 +118,30 @@ class OnSurface(Posterior):
     """All means together, those of designs that never ran included."""
 
     def __init__(self, question: Question, estimates: Estimates) -> None:
-        self.judge = question.surface_judge(estimates)
-        super().__init__(question, estimates, self.judge.estimates.mean)
+        self.contrasts = question.surface_contrasts(estimates)
+        super().__init__(question, estimates, self.contrasts.estimates.mean)
 
     @cached_property
     def drawn(self) -> Array:
-        comparisons = self.question.goal.comparisons(self.judge, self.picked)
+        comparisons = self.question.goal.comparisons(self.contrasts, self.picked)
         by_doubt = comparisons.second[comparisons.z.argsort(kind="stable")]
-        by_doubt = by_doubt[self.judge.estimates.eligible[by_doubt]]
+        by_doubt = by_doubt[self.contrasts.estimates.eligible[by_doubt]]
         firsts = np.sort(np.unique(by_doubt, return_index=True)[1])
         return np.union1d(by_doubt[firsts[:MOST_JOINT]], np.flatnonzero(self.picked))
 
     def draw_costs(self, size: int, rng: np.random.Generator) -> dict[Output, Array]:
         """On each field's own scale."""
         costs = {}
-        for output, field in self.judge.fields.items():
-            variances, axes = np.linalg.eigh(field.among(self.drawn))
+        for output, process in self.contrasts.processes.items():
+            variances, axes = np.linalg.eigh(process.among(self.drawn))
             noise = rng.standard_normal((size, variances.size)) * np.sqrt(np.abs(variances))
-            costs[output] = field.mean[self.drawn] + noise @ axes.T
+            costs[output] = process.mean[self.drawn] + noise @ axes.T
         return costs
 
     def in_values(self, costs: Mapping[Output, Array]) -> dict[Output, Array]:
-        return {output: self.judge.fields[output].values(each) for output, each in costs.items()}
+        return {
+            output: self.contrasts.processes[output].values(each) for output, each in costs.items()
+        }
 
     def draw(self, size: int, rng: np.random.Generator) -> dict[Output, Array]:
         return self.in_values(self.draw_costs(size, rng))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..goals.question import Question
+from ..inference.contrasts import Contrasts
 from ..inference.failures import failing_picks
-from ..inference.judge import Judge
 from ..policies.planning import room_left
 from ..settings import Settings
 from .tally import Tally
@@ -35,7 +35,7 @@ class Ending:
         if tally.replications >= settings.most_replications:
             spent = spent or "max_replications"
         if tally.replications >= self.next_check:
-            self.verdict = self._judge(tally, question)
+            self.verdict = self._check(tally, question)
             step = 0 if self.verdict else int(RECHECK * tally.replications)
             self.next_check = tally.replications + max(step, 1)
         if self.verdict in ("confidence", "exhausted"):
@@ -47,7 +47,7 @@ class Ending:
             return "zero_durations"
         return None
 
-    def _judge(self, tally: Tally, question: Question) -> str | None:
+    def _check(self, tally: Tally, question: Question) -> str | None:
         size, bench = len(tally.count), tally.bench
         if len(bench.closed(size)) == size:
             return "exhausted" if bench.retired else "failures"
@@ -56,7 +56,7 @@ class Ending:
         estimates = tally.estimates(self.cap)
         confident, nothing_helps = question.progress(estimates)
         if confident:
-            picked = question.goal.estimate(Judge(estimates))[1]
+            picked = question.goal.estimate(Contrasts(estimates))[1]
             return "failures" if failing_picks(estimates, picked).any() else "confidence"
         if not nothing_helps:
             return None

@@ -1,4 +1,4 @@
-"""How alike one seed's luck is in designs that are alike."""
+"""How a seed's effects correlate between designs (Chen, Ankenman and Nelson 2012)."""
 
 from __future__ import annotations
 
@@ -6,30 +6,30 @@ import numpy as np
 
 from ..inputs.values import Output
 from .arrays import Array
+from .contrasts import Contrasts
 from .estimates import PRIOR_COUNT, moments
 from .factors import Factors
-from .judge import Judge
 
 REACHES = np.geomspace(0.1, 300, 16)[:, None, None]
 PEAKS = np.array([0.0, 0.3, 0.6, 0.8, 0.9, 0.97, 0.99, 0.999])[:, None]
 """On a seed, two designs correlate by peak * exp(-distance / reach). The best pair is searched."""
 
-OWN_LUCK = 0.35
+INDEPENDENT_SHARE = 0.35
 """The share of an error that is taken as independent, whatever the fit says."""
 
 
-class SeedNoise:
+class SeedEffects:
     """For a paired run. It is fitted to the differences of `rows` from the best known design.
 
-    The errors that `Judge.independent` gives are what is left once that design's luck is taken out.
+    The errors that `Contrasts.independent` gives are what is left once that design's is taken out.
     """
 
-    def __init__(self, judge: Judge, output: Output, factors: Factors, rows: Array) -> None:
-        estimates = judge.estimates
+    def __init__(self, contrasts: Contrasts, output: Output, factors: Factors, rows: Array) -> None:
+        estimates = contrasts.estimates
         assert estimates.streams is not None
         self._factors, self._rows, self._count = factors, rows, estimates.count
         self._anchor = anchor = estimates.count.argmax(axis=-1, keepdims=True)
-        self._unshared = judge.variance[output] + judge.variance[output][anchor]
+        self._unshared = contrasts.variance[output] + contrasts.variance[output][anchor]
         self._unseen = estimates.unseen
         common, *sums = estimates.streams.differences(output, anchor, rows)
         apart = np.clip(moments(common, *sums[:3])[1] / self._unshared[rows], 1e-4, 2.0)
@@ -52,7 +52,7 @@ class SeedNoise:
         left = self._alike(rows[:, None], rows) - np.outer(with_anchor, with_anchor)
         scale = (rows != self._anchor) / np.sqrt(1 - with_anchor**2)
         overlap = np.sqrt(np.minimum.outer(count, count) / np.maximum.outer(count, count))
-        correlation = (1 - OWN_LUCK) * left * np.outer(scale, scale) * overlap
+        correlation = (1 - INDEPENDENT_SHARE) * left * np.outer(scale, scale) * overlap
         np.fill_diagonal(correlation, 1.0)
         return np.asarray(correlation)
 

@@ -27,7 +27,7 @@ class Axis(NamedTuple):
     places: Array
 
 
-class Landscape:
+class FittedSurface:
     """Where several designs share a cell, it shows the best of them.
 
     Attributes:
@@ -41,14 +41,14 @@ class Landscape:
         posterior, surface = found.posterior, found.question.surface
         if not isinstance(posterior, OnSurface) or surface is None:
             raise ValueError("only a result of surface=True has a surface to draw")
-        factors, field = surface.factors, posterior.judge.fields[output]
+        factors, process = surface.factors, posterior.contrasts.processes[output]
         if not factors.names:
             raise ValueError("the designs have no factor that varies")
         for each in wanted:
             if each is not None and each not in factors.names:
                 raise ValueError(f"no factor {each!r}. {checks.near_miss(each, factors.names)}")
         chosen = [factors.names.index(each) for each in wanted if each is not None]
-        others = [at for at in field.kernel.lengths.argsort().tolist() if at not in chosen]
+        others = [at for at in process.kernel.lengths.argsort().tolist() if at not in chosen]
         rest = iter(sorted(others[: 2 - len(chosen)]))
         both = [next(rest, None) if n is None else factors.names.index(n) for n in wanted]
         self.axes = [_axis(factors, at) for at in both if at is not None]
@@ -57,8 +57,8 @@ class Landscape:
         across, *up = self.axes
         rows = up[0].places if up else np.zeros_like(across.places)
         costs = np.full((rows.max() + 1, len(across.labels)), np.inf)
-        np.minimum.at(costs, (rows, across.places), field.sign * posterior.mean[output])
-        self.sign, self.means = field.sign, np.where(costs < np.inf, field.sign * costs, np.nan)
+        np.minimum.at(costs, (rows, across.places), process.sign * posterior.mean[output])
+        self.sign, self.means = process.sign, np.where(costs < np.inf, process.sign * costs, np.nan)
         self.run = np.zeros(costs.shape, dtype=bool)
         self.run[rows[found.estimates.known], across.places[found.estimates.known]] = True
         self.picks = [(across.places[at], rows[at]) for at in np.flatnonzero(posterior.picked)]

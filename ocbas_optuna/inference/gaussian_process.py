@@ -1,4 +1,7 @@
-"""One output's posterior over all designs, run or not, when similar designs have similar means."""
+"""One output's Gaussian-process posterior over all designs, run or not.
+
+This is stochastic kriging (Ankenman, Nelson and Staum 2010), on an asinh scale.
+"""
 
 from __future__ import annotations
 
@@ -9,10 +12,19 @@ import numpy as np
 from ..inputs.designs import spread_order
 from ..inputs.values import Output
 from .arrays import Array, average
+from .contrasts import Contrasts
 from .factors import Factors
-from .judge import Judge
-from .kernel import NOISE_IF_UNKNOWN, Data, Kernel, bent, fitted, inverted, unbent, whitener
-from .seed_noise import SeedNoise
+from .kernel import (
+    NOISE_IF_UNKNOWN,
+    Data,
+    Kernel,
+    asinh_inverse,
+    asinh_transform,
+    fitted,
+    inverted,
+    whitener,
+)
+from .seed_effects import SeedEffects
 
 MOST_SHAPING = 256
 """The designs with the most values shape the surface. The others' values count for themselves."""
@@ -24,7 +36,7 @@ BLOCK = 1024
 """Designs that are worked on at once, which bounds the memory."""
 
 
-class Field:
+class GaussianProcess:
     """It works on costs: `sign * output`, measured from the best, and compressed far from it.
 
     Attributes:
@@ -34,23 +46,23 @@ class Field:
 
     def __init__(
         self,
-        judge: Judge,
+        contrasts: Contrasts,
         output: Output,
         sign: float,
         factors: Factors,
         is_relative: bool,
-        may_bend: bool,
+        may_transform: bool,
     ) -> None:
-        """`is_relative` says that only differences matter, so a seed's common luck does not."""
-        estimates = judge.estimates
-        self.sign, self._factors, self._may_bend = sign, factors, may_bend
+        """`is_relative` says that only differences matter, so the seed effects do not."""
+        estimates = contrasts.estimates
+        self.sign, self._factors, self._may_transform = sign, factors, may_transform
         self._count, known = estimates.count, estimates.known
-        mean, squared = estimates.mean[output], judge.squared_error(output)
+        mean, squared = estimates.mean[output], contrasts.squared_error(output)
         if is_relative:
-            mean, squared = judge.independent(output)
+            mean, squared = contrasts.independent(output)
         squared = squared * estimates.expected_count / np.maximum(self._count, 1)
         self._origin = float((sign * mean + np.sqrt(squared))[known].min())
-        typical = average(judge.variance[output], self._count**2)[0]
+        typical = average(contrasts.variance[output], self._count**2)[0]
         self.unit = max(float(np.sqrt(typical)), 1e-6 * float(np.ptp(mean[known])))
         self._costs = (sign * mean - self._origin) / self.unit * known
         self._noise_is_known = bool(np.maximum(self._count - 1, 0).sum() >= 3)
@@ -63,9 +75,11 @@ class Field:
         self._rows = rows = order[: min(int(known.sum()), MOST_SHAPING)]
         correlation = np.eye(rows.size)
         if estimates.streams is not None and is_relative and self._noise_is_known:
-            luck = SeedNoise(judge, output, factors, rows)
-            correlation = luck.correlation()
-            self._squared = np.maximum(self._squared, luck.least_squared_error() / self.unit**2)
+            seed_effects = SeedEffects(contrasts, output, factors, rows)
+            correlation = seed_effects.correlation()
+            self._squared = np.maximum(
+                self._squared, seed_effects.least_squared_error() / self.unit**2
+            )
         errors = np.sqrt(self._squared[rows])
         noise = correlation * np.outer(errors, errors)
         self._data = Data(self._costs[rows], noise, self._noise_is_known)
@@ -79,16 +93,16 @@ class Field:
         rows, (costs, noise, is_known) = self._rows[at], self._data
         squares = np.array([*self._factors.squares(rows[:, None], rows)])
         data = Data(costs[at], noise[np.ix_(at, at)], is_known)
-        return fitted(data, squares.reshape(-1, at.size, at.size), self._may_bend, start)
+        return fitted(data, squares.reshape(-1, at.size, at.size), self._may_transform, start)
 
     def solve(self, kernel: Kernel) -> None:
         self.kernel, rows, size = kernel, self._rows, self._count.size
-        costs, noise = self._data.bent(kernel)
+        costs, noise = self._data.transformed(kernel)
         self._own = np.full(size, kernel.own)
         joint = self._prior(rows[:, None], rows) + noise
-        unlike = self._unlikeness(joint, costs)
-        self._own[rows] += unlike
-        white = whitener(joint + np.diag(unlike))
+        outlying = self._outlier_variance(joint, costs)
+        self._own[rows] += outlying
+        white = whitener(joint + np.diag(outlying))
         self._loadings = np.empty((size, rows.size))
         for block in _blocks(size):
             self._loadings[block] = self._prior(block[:, None], rows) @ white.T
@@ -96,7 +110,7 @@ class Field:
         explained = np.einsum("ij,ij->i", self._loadings, self._loadings)
         variance = np.maximum(kernel.covariance(np.zeros(1)) + self._own - explained, 1e-12)
 
-        costs, slope = bent(self._costs, kernel.bend)
+        costs, slope = asinh_transform(self._costs, kernel.knee)
         squared = self._squared * slope**2
         if not self._noise_is_known:
             squared = self._squared * kernel.own * NOISE_IF_UNKNOWN
@@ -129,13 +143,15 @@ class Field:
 
     def values(self, costs: Array) -> Array:
         """In the user's unit again."""
-        return np.asarray(self.sign * (self._origin + self.unit * unbent(costs, self.kernel.bend)))
+        return np.asarray(
+            self.sign * (self._origin + self.unit * asinh_inverse(costs, self.kernel.knee))
+        )
 
     def _prior(self, first: Array, second: Array) -> Array:
         shared = self.kernel.covariance(self._factors.distance(first, second, self.kernel.lengths))
         return np.asarray(shared + (first == second) * self._own[first])
 
-    def _unlikeness(self, joint: Array, costs: Array) -> Array:
+    def _outlier_variance(self, joint: Array, costs: Array) -> Array:
         """More variance of its own for a design whose values the others cannot explain."""
         inverse = inverted(joint)[0]
         variance = 1 / inverse.diagonal()

@@ -1,4 +1,4 @@
-"""The judge turns estimates into comparisons, paired or not, so that goals need not care which."""
+"""Contrasts between designs, paired or not, so that goals need not care which."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from ..inputs.values import Output
 from .arrays import Array, average, lowest, take, total
 from .comparisons import Comparisons, Contrast, Sample
-from .estimates import Estimates, moments, steadied
+from .estimates import Estimates, moderated_variance, moments
 from .stopping import Rule, error_growth, jump_size, skew_rate
 
 NEXT_TO_NOTHING = 1e-200
@@ -20,15 +20,17 @@ ROUNDING = 1e-28
 """A variance that is this small beside the squares of the values comes from arithmetic."""
 
 
-class Judge:
-    """Weighs claims about designs.
+class Contrasts:
+    """Differences of sample means with their errors, which planning and stopping go by.
+
+    Unpaired, they are Welch's (1947). Paired, they are differences on common random numbers.
 
     Args:
         estimates: What is known.
         tolerance: By output, the amount by which a claim may be wrong and still count as right.
         rule: If given, a comparison's `z` stands for the evidence that this stopping rule sees.
-        steady: Whether to guard against variances that are too low by chance.
-        both_ways: Whether to guard against those that are too high as well.
+        moderate: Whether to moderate variances that may be too low by chance.
+        both_ways: Whether to moderate those that are too high as well.
     """
 
     def __init__(
@@ -36,17 +38,17 @@ class Judge:
         estimates: Estimates,
         tolerance: Mapping[Output, float] | None = None,
         rule: Rule | None = None,
-        steady: bool = True,
+        moderate: bool = True,
         both_ways: bool = False,
     ) -> None:
         self.estimates = estimates
         self.everyone = np.arange(estimates.count.shape[-1])
         self._tolerance = tolerance or {}
         self._rule = rule
-        self._steady, self._both_ways = steady, both_ways
+        self._moderate, self._both_ways = moderate, both_ways
         self._independent: dict[Output, tuple[Array, Array]] = {}
         self.variance = {
-            output: self.guarded(variance, estimates.count, estimates.mean[output])
+            output: self.moderated(variance, estimates.count, estimates.mean[output])
             for output, variance in estimates.variance.items()
         }
 
@@ -131,8 +133,8 @@ class Judge:
         ours, theirs = take(reach, first), take(reach, second)
         coming = np.minimum(ours, theirs) - np.minimum(take(told, first), take(told, second))
         unseen = np.maximum(take(estimates.unseen, first), take(estimates.unseen, second))
-        steady = self.guarded(noise, common, gap)
-        variance = steady / np.maximum(common + coming, 1)
+        per_seed = self.moderated(noise, common, gap)
+        variance = per_seed / np.maximum(common + coming, 1)
         ahead = np.sign(ours - theirs)
         share = (1 - ahead) / 2
 
@@ -151,9 +153,9 @@ class Judge:
 
         # The further seeds of the design that is ahead help as far as seeds do not correlate.
         own, other = (take(self.variance[output], side) for side in (first, second))
-        apart = np.minimum(steady / (own + other), 1.0) * (unseen > 0)
+        apart = np.minimum(per_seed / (own + other), 1.0) * (unseen > 0)
         helped = apart * np.where(ahead > 0, own, other) / (own + other)
-        further = helped * steady / np.maximum(ours, theirs)
+        further = helped * per_seed / np.maximum(ours, theirs)
         variance = (1 - helped) * variance + further
         share = share + ahead * further / variance
         # And where they hardly do, each design's own variance is the better known.
@@ -191,10 +193,10 @@ class Judge:
         claim, terms = self.estimates.streams.terms(output, first, second)
         return claim, sign * (terms - origin)
 
-    def guarded(self, variance: Array, count: Array, mean: Array) -> Array:
-        if not self._steady:
+    def moderated(self, variance: Array, count: Array, mean: Array) -> Array:
+        if not self._moderate:
             return variance + NEXT_TO_NOTHING
-        return steadied(variance, count, mean, self._both_ways)
+        return moderated_variance(variance, count, mean, self._both_ways)
 
     def _weigh(
         self, output: Output, first: Array, second: Array, contrast: Contrast
