@@ -131,3 +131,20 @@ def test_rounding_is_not_taken_for_the_noise_of_paired_differences(proven):
     results = [select(simulate, ["risky", "safe"], seed=seed, **options) for seed in range(60)]
     wrong = [each.best == "risky" and each.stop_reason == "confidence" for each in results]
     assert np.mean(wrong) <= 0.05 + margin(0.05, 60)
+
+
+@pytest.mark.filterwarnings("ignore:first failure")
+@pytest.mark.parametrize("steady", [["A", "B"], ["A", "B", "C", "D"]])
+@pytest.mark.parametrize("paired", [False, True])
+def test_a_wild_design_does_not_make_steady_ones_look_noisy(steady, paired):
+    def simulate(design, seed):
+        rng = random.Random(f"{design}{seed}")
+        if design == "flaky":
+            return (None if rng.random() < 0.3 else rng.gauss(30, 1)), 1
+        return rng.gauss(5 * steady.index(design), 1), 1
+
+    def runs_of_b(designs):
+        options = {"confidence": 0.95, "tolerance": 0.5, "on_failure": 1000, "paired": paired}
+        return sum(counts(select(simulate, designs, seed=s, **options))["B"] for s in range(5))
+
+    assert runs_of_b([*steady, "flaky"]) <= 2 * runs_of_b(steady)

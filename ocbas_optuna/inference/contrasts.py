@@ -10,11 +10,15 @@ import numpy as np
 from ..inputs.values import Output
 from .arrays import Array, average, lowest, take, total
 from .comparisons import Comparisons, Contrast, Sample
-from .estimates import Estimates, moderated_variance, moments
+from .estimates import Estimates, moments
 from .stopping import Rule, error_growth, jump_size, skew_rate
+from .variances import moderated_variance, pooled_variance
 
 NEXT_TO_NOTHING = 1e-200
 """The variance of what is known exactly."""
+
+MOST_EXCESS = 3.0
+"""In planning, so many pooled variances of a high one may be chance. Stopping excuses none."""
 
 ROUNDING = 1e-28
 """A variance that is this small beside the squares of the values comes from arithmetic."""
@@ -196,7 +200,8 @@ class Contrasts:
     def moderated(self, variance: Array, count: Array, mean: Array) -> Array:
         if not self._moderate:
             return variance + NEXT_TO_NOTHING
-        return moderated_variance(variance, count, mean, self._both_ways)
+        prior = pooled_variance(variance, count, mean, focus=2)
+        return moderated_variance(variance, count, prior, MOST_EXCESS if self._both_ways else 0.0)
 
     def _weigh(
         self, output: Output, first: Array, second: Array, contrast: Contrast

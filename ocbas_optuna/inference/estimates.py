@@ -10,23 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from ..inputs.values import Output
-from .arrays import Array, average, highest
+from .arrays import Array, average
 from .pairing import Streams
-
-PRIOR_COUNT = 3.0
-"""How many observations the other designs' noise counts for in a design's variance."""
-
-CLIP = 4.0
-"""A variance counts towards the typical one for at most this many times that."""
-
-LEAST_WEIGHT = 0.1
-"""The least that one of a design's own observations counts for in it."""
 
 YARDSTICK = 50
 """Block-adjusted means are those on the first so many instances, so that they keep one scale."""
-
-MOST_EXCESS = 3.0
-"""How many typical variances of a high one may be put down to chance. The rest is an outlier."""
 
 
 @dataclass(frozen=True)
@@ -138,29 +126,6 @@ def moments(count: Array, origin: Array, sums: Array, squares: Array) -> tuple[A
     """
     offset = sums / np.maximum(count, 1)
     return origin + offset, np.maximum(squares - sums * offset, 0.0) / np.maximum(count - 1, 1)
-
-
-def moderated_variance(variance: Array, count: Array, mean: Array, both_ways: bool) -> Array:
-    """Variances that do not trust a few values: each is drawn towards the typical one.
-
-    Drawing a high one down saves time in planning, but would overstate how sure an answer is, so
-    it happens only if `both_ways`.
-    """
-    freedom = np.maximum(count - 1, 0)
-    typical = average(variance, freedom)
-    # What is typical should be so of the contenders, and bad designs are often far noisier.
-    for _ in range(2):
-        typical = average(np.minimum(variance, CLIP * typical), freedom * freedom)
-    silent = typical == 0
-    if silent.any():
-        # Nothing has varied yet, so the only scale is that of the means.
-        spread = average((mean - average(mean, count > 0)) ** 2, count > 0)
-        last_resort = (1e-9 * highest(np.abs(mean))) ** 2 + 1e-200
-        typical = np.where(silent, np.where(spread > 0, spread, last_resort), typical)
-    # Where outcomes are rare, many equal values say little, so a low variance counts for less.
-    freedom = freedom * np.minimum(np.maximum(variance / typical, LEAST_WEIGHT), 1.0)
-    pull = np.maximum(typical - variance, -MOST_EXCESS * typical if both_ways else 0.0)
-    return np.asarray(variance + pull * (PRIOR_COUNT / (freedom + PRIOR_COUNT)))
 
 
 def block_adjusted(estimates: Estimates) -> Estimates:

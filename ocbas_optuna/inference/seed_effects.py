@@ -7,8 +7,9 @@ import numpy as np
 from ..inputs.values import Output
 from .arrays import Array
 from .contrasts import Contrasts
-from .estimates import PRIOR_COUNT, moments
+from .estimates import moments
 from .factors import Factors
+from .variances import PRIOR_COUNT
 
 REACHES = np.geomspace(0.1, 300, 16)[:, None, None]
 PEAKS = np.array([0.0, 0.3, 0.6, 0.8, 0.9, 0.97, 0.99, 0.999])[:, None]

@@ -10,7 +10,7 @@ import scipy
 from ..inference.arrays import Array
 from ..inference.comparisons import Comparisons
 from ..inference.contrasts import Contrasts
-from ..inference.estimates import CLIP
+from ..inference.variances import CLIP
 from .posterior import Independent, OnSurface
 
 USUAL_CONFIDENCE = 0.95

@@ -12,9 +12,10 @@ from .. import theory
 from ..goals.question import Question
 from ..inference.arrays import Array
 from ..inference.contrasts import Contrasts
-from ..inference.estimates import PRIOR_COUNT, Estimates
+from ..inference.estimates import Estimates
 from ..inference.prior import Mixtures
 from ..inference.stopping import needed_count
+from ..inference.variances import PRIOR_COUNT
 from ..inputs.values import Output
 
 CELLS = 4_000_000

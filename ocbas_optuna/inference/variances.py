@@ -1,0 +1,59 @@
+"""Moderated variances: a design with few values borrows from the others (Smyth 2004)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .arrays import Array, average, highest, total
+
+PRIOR_COUNT = 3.0
+"""Smyth's d0: how many observations the prior counts for. Tuned by benchmarks/time_to_pcs.py."""
+
+CLIP = 4.0
+"""A variance counts towards the pooled one for at most this many times that."""
+
+OUTLIER = 25.0
+"""A few designs that put the pooled variance this many times above all others' are not pooled."""
+
+LEAST_WEIGHT = 0.1
+"""The least that one of a design's own observations counts for."""
+
+
+def pooled_variance(variance: Array, count: Array, mean: Array, focus: float) -> Array:
+    """Smyth's s0², from the designs whose values vary. Always positive.
+
+    Each weighs by its degrees of freedom to the power `focus`. The designs with the most values
+    are the contenders, and bad designs are often far noisier than they are.
+    """
+    freedom = np.maximum(count - 1, 0) * (variance > 0)
+    pooled = _winsorized(variance, freedom, focus)
+    quiet = freedom * (OUTLIER * variance < pooled)
+    if quiet.any():
+        many, few = total(quiet > 0), total(freedom > quiet)
+        is_swayed = (few <= np.minimum(many, np.maximum(many / 3, 2))) & (total(quiet) >= 3)
+        if is_swayed.any():
+            pooled = np.where(is_swayed, _winsorized(variance, quiet, focus), pooled)
+    if pooled.all():
+        return pooled
+    # Nothing has varied yet, so the only scale is that of the means.
+    spread = average((mean - average(mean, count > 0)) ** 2, count > 0)
+    last_resort = (1e-9 * highest(np.abs(mean))) ** 2 + 1e-200
+    return np.where(pooled > 0, pooled, np.where(spread > 0, spread, last_resort))
+
+
+def _winsorized(variance: Array, freedom: Array, focus: float) -> Array:
+    pooled, weights = average(variance, freedom), freedom**focus
+    for _ in range(2):
+        pooled = average(np.minimum(variance, CLIP * pooled), weights)
+    return pooled
+
+
+def moderated_variance(variance: Array, count: Array, prior: Array, most_excess: float) -> Array:
+    """(d s² + d0 s0²) / (d + d0), with two changes.
+
+    Where outcomes are rare, many equal values say little, so d is less for a low variance. And of
+    a high one, only `most_excess` times the prior is put down to chance.
+    """
+    freedom = np.maximum(count - 1, 0) * np.minimum(np.maximum(variance / prior, LEAST_WEIGHT), 1.0)
+    pull = np.maximum(prior - variance, -most_excess * prior)
+    return np.asarray(variance + pull * (PRIOR_COUNT / (freedom + PRIOR_COUNT)))
