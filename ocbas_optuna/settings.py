@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+from .decision.question import Question
 from .goals import Best
 from .goals.base import Goal
-from .goals.question import Question
 from .inference.surface import Surface
 from .inputs import checks
 from .inputs.instances import checked_instances

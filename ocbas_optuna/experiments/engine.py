@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..goals.question import Question
+from ..decision.question import Question
 from ..inference.arrays import Array, total
 from ..inference.estimates import Estimates, moments
 from ..inference.pairing import Streams

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..decision.question import Question
 from ..goals.base import Goal
-from ..goals.question import Question
 from ..inference.arrays import Array
 from ..inference.contrasts import Contrasts
 from ..inference.estimates import Estimates

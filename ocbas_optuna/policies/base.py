@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..goals.question import Question
+from ..decision.question import Question
 from ..inference.arrays import Array
 from ..inference.estimates import Estimates
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..goals.question import Question
+from ..decision.question import Question
 from ..inference.arrays import Array, total
 from ..inference.estimates import Estimates
 from .base import JUST_UNDER, Policy

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..goals.question import Question
+from ..decision.question import Question
 from ..inference.arrays import Array
 from ..inference.comparisons import Comparisons
 from ..inference.estimates import Estimates

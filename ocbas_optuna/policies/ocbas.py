@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import theory
-from ..goals.question import Question
+from ..decision.question import Question
 from ..inference.arrays import Array, average, total
 from ..inference.estimates import Estimates
 from ..inputs import checks

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..goals.question import Question, risk_by_design
+from ..decision.question import Question, risk_by_design
 from ..inference.arrays import TINY, Array, lowest, total
 from ..inference.estimates import Estimates
 from .base import Policy

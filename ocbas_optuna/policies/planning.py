@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..goals.question import Question
+from ..decision.question import Question
 from ..inference.arrays import Array, highest, total
 from ..inference.estimates import Estimates
 from . import neighbours

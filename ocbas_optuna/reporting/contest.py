@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from ..decision.posterior import Independent, OnSurface
 from ..inference.arrays import Array
 from ..inference.comparisons import Comparisons
 from ..inference.contrasts import Contrasts
 from ..inference.variances import CLIP
-from .posterior import Independent, OnSurface
 
 USUAL_CONFIDENCE = 0.95
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..decision.posterior import posterior_of
 from ..inference.arrays import Array
 from ..inference.estimates import Estimates
 from ..inputs import checks
@@ -16,7 +17,6 @@ from ..inputs.designs import freeze
 from ..persistence import pickles
 from ..settings import Settings
 from .contest import Contest
-from .posterior import posterior_of
 from .rows import Row, row_of
 from .words import name
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..decision.posterior import OnSurface
 from ..inference.arrays import Array
 from ..inference.factors import Factors
 from ..inputs import checks
 from ..inputs.values import Output
 from .findings import Findings
-from .posterior import OnSurface
 from .words import name
 
 MOST_LEVELS = 24

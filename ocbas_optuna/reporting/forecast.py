@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..decision.posterior import CELLS, Independent, OnSurface
 from ..inference.arrays import TINY, Array, total
 from ..inference.estimates import Estimates
 from ..policies.planning import plan, room_left
 from ..settings import Settings
 from .findings import Findings
-from .posterior import CELLS, Independent, OnSurface
 
 STEP = 0.15
 """A forecast's round, as a share of the time so far. Coarse, since only its totals matter."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..goals.question import Question
+from ..decision.question import Question
 from ..inference.contrasts import Contrasts
 from ..inference.failures import failing_picks
 from ..policies.planning import room_left

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..goals.question import Question
+from ..decision.question import Question
 from ..inference.arrays import Array
 from ..inference.estimates import Estimates
 from ..inputs.designs import FEW, Designs, freeze, spread_stride

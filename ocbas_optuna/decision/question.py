@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..goals.base import Goal
 from ..inference.arrays import Array, scatter
 from ..inference.comparisons import Comparisons
 from ..inference.contrasts import Contrasts
@@ -17,7 +18,6 @@ from ..inference.proven import Proven
 from ..inference.stopping import Rule
 from ..inference.surface import Surface, SurfaceContrasts
 from ..inputs.values import Bounds, Output
-from .base import Goal
 
 MATTERS_BELOW = 0.99
 """Without a confidence target, a comparison matters until it is settled at this level."""

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from .. import theory
-from ..goals.question import Question
 from ..inference.arrays import Array
 from ..inference.contrasts import Contrasts
 from ..inference.estimates import Estimates
@@ -17,6 +16,7 @@ from ..inference.prior import Mixtures
 from ..inference.stopping import needed_count
 from ..inference.variances import PRIOR_COUNT
 from ..inputs.values import Output
+from .question import Question
 
 CELLS = 4_000_000
 """The most draws * designs to spend on one figure."""
