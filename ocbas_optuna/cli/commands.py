@@ -19,8 +19,7 @@ from ..inference.arrays import Array
 from ..inputs import checks
 from ..inputs.designs import label
 from ..reporting.result import Result, findings_of
-from ..reporting.verdict import REPLICATIONS
-from ..reporting.words import name
+from ..reporting.words import REPLICATIONS, name
 from ..run import Run
 from ..runner.loop import SimulationError
 from ..settings import Settings

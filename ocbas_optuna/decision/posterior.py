@@ -1,25 +1,29 @@
-"""What the true means may be. The pick, `pcs`, `regret` and forecasts all come from here."""
+"""What the true means may be. All that a result says of the answer comes from here."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
+import scipy
 
 from .. import theory
 from ..inference.arrays import Array
 from ..inference.contrasts import Contrasts
 from ..inference.estimates import Estimates
-from ..inference.prior import Mixtures
-from ..inference.stopping import needed_count
-from ..inference.variances import PRIOR_COUNT
+from ..inference.likelihood import likelihood_of
+from ..inference.marginals import REACH, Marginals
 from ..inputs.values import Output
+from .outcomes import Outcomes
 from .question import Question
 
-CELLS = 4_000_000
-"""The most draws * designs to spend on one figure."""
+CELLS = 2_000_000
+"""The most draws * designs to spend on one result."""
+
+MOST_DRAWS = 20_000
 
 MOST_JOINT = 400
 """On a surface, the most doubtful so many designs are drawn. The others count as beaten."""
@@ -29,17 +33,19 @@ class Posterior(ABC):
     """Chances are found by drawing from it with a fixed seed, so they repeat exactly.
 
     Attributes:
-        mean: By output, each design's posterior mean.
+        median: By output, that of each design's true mean.
         order: The designs' positions, best first, with the picks at the front.
     """
 
+    on_surface: ClassVar[bool] = False
+
     def __init__(
-        self, question: Question, estimates: Estimates, mean: Mapping[Output, Array]
+        self, question: Question, estimates: Estimates, median: Mapping[Output, Array]
     ) -> None:
-        self.question, self.estimates, self.mean = question, estimates, mean
-        self.picked = question.answer(mean, estimates)
-        self.feasible = question.goal.feasible(mean, estimates.eligible) | self.picked
-        cost = question.goal.costs(mean)[0]
+        self.question, self.estimates, self.median = question, estimates, median
+        self.picked = question.answer(median, estimates)
+        self.feasible = question.goal.feasible(median, estimates.eligible) | self.picked
+        cost = question.goal.costs(median)[0]
         self.order = np.lexsort(
             (cost, ~self.feasible, ~self.picked, ~estimates.eligible, ~estimates.known)
         )
@@ -53,70 +59,94 @@ class Posterior(ABC):
     def draw(self, size: int, rng: np.random.Generator) -> dict[Output, Array]:
         """True means, as [draw, design among `drawn`]."""
 
+    @abstractmethod
+    def gaps(self, risk: float) -> Array:
+        """[gap, low, high]: how much worse than the first pick each design is in the goal's first
+        output. Each end fails with the chance `risk`, and is NaN where there are no grounds."""
+
     @property
-    def tried(self) -> float:
-        """The chance that the answer is among the designs that are drawn."""
-        return 1.0
+    @abstractmethod
+    def untried(self) -> Array:
+        """The designs that could be the answer, and of which nothing is known."""
 
     def answer(self, means: Mapping[Output, Array]) -> Array:
         """The right picks among the designs that are drawn, if these were their true means."""
         everyone = np.ones(self.drawn.size, dtype=bool)
         return self.question.goal.reordered(self.drawn).answer(means, everyone)
 
+    def _own_differences(self) -> Marginals:
+        """Of the goal's first output, without a prior or a surface, and without seed effects."""
+        goal = self.question.goal
+        sign = goal.objectives[goal.output]
+        return Marginals(likelihood_of(self.estimates, goal.output, sign, is_relative=True))
+
+    def sample(self, most: int, seed: int = 0) -> Outcomes:
+        size = int(np.clip(CELLS // self.drawn.size, 100, most))
+        truth = self.draw(size, np.random.default_rng(seed))
+        return Outcomes(self.question.goal, truth, self.answer(truth), self.picked[self.drawn])
+
     @cached_property
-    def pcs_and_regret(self) -> tuple[float, float | None]:
-        goal, picked = self.question.goal, self.picked[self.drawn]
-        size = int(np.clip(CELLS // picked.size, 100, 20_000))
-        truth = self.draw(size, np.random.default_rng(0))
-        right = self.answer(truth)
-        pcs = float((right == picked).all(axis=-1).mean()) * self.tried
-        regrets = goal.regret(goal.costs(truth), picked, right)
-        return pcs, None if regrets is None else max(float(regrets.mean()), 0.0)
+    def outcomes(self) -> Outcomes:
+        return self.sample(MOST_DRAWS)
+
+    @property
+    def pcs(self) -> float:
+        known = self.estimates.known.sum()
+        return float(self.outcomes.pcs * known / (known + self.untried.sum()))
+
+    @cached_property
+    def chances(self) -> Array:
+        """That each design is among the right picks."""
+        chances = np.zeros(self.picked.size)
+        chances[self.drawn] = self.outcomes.chances
+        return chances
 
     @property
     def apcs(self) -> float:
         contrasts = Contrasts(self.estimates, moderate=False)
         comparisons = self.question.goal.comparisons(contrasts, self.picked)
         # The paper takes the variances as known, which on few values can lift it above the truth.
-        return float(np.clip(theory.bonferroni(comparisons.z), 0.0, self.pcs_and_regret[0]))
+        return float(np.clip(theory.bonferroni(comparisons.z), 0.0, self.pcs))
 
 
 class Independent(Posterior):
-    """Each mean by itself, under the learnt prior, with the tails of a Student t."""
+    """Each mean by itself."""
 
     def __init__(self, question: Question, estimates: Estimates) -> None:
-        self.contrasts = Contrasts(estimates)
-        self.beliefs = question.beliefs(self.contrasts)
-        sure = (estimates.count >= needed_count(np.array(False), 0.95)) | ~estimates.known
-        for output, variance in estimates.variance.items():
-            if sure.all() and not variance.any():
-                cost = question.goal.objectives.get(output, 1.0) * estimates.mean[output]
-                self.beliefs[output] = Mixtures.flat(cost, variance)
-        super().__init__(question, estimates, question.means(self.beliefs))
+        self.marginals = question.marginals(estimates)
+        super().__init__(question, estimates, question.medians(self.marginals))
 
     @cached_property
     def drawn(self) -> Array:
-        return np.flatnonzero(self.estimates.eligible)
+        goal, could_win = self.question.goal, self.estimates.eligible
+        if goal.is_ranking:
+            low, high = self.marginals[goal.output].quantiles(np.array([-REACH, REACH])).T
+            could_win = could_win & (low <= high[self.picked].max())
+        return np.flatnonzero(could_win)
 
     @property
-    def tried(self) -> float:
-        estimates = self.estimates
-        return float(estimates.known.sum() / (estimates.known | estimates.open).sum())
+    def untried(self) -> Array:
+        return np.asarray(self.estimates.open & ~self.estimates.known)
 
     def draw(self, size: int, rng: np.random.Generator) -> dict[Output, Array]:
-        own = np.maximum(self.estimates.count - 1, 0)
-        # Many designs with heavy tails would each have a fair chance of being far the best.
-        borrowed = max(2 * PRIOR_COUNT, self.drawn.size)
-        freedom = np.maximum(np.minimum(own + borrowed, own.sum()), 2.0)[self.drawn]
+        signs = self.question.goal.objectives
         return {
-            output: self.question.goal.objectives.get(output, 1.0)
-            * belief.of(self.drawn).draw(rng.standard_t(freedom, (size, freedom.size)), rng)
-            for output, belief in self.beliefs.items()
+            output: signs.get(output, 1.0) * each.of(self.drawn).draw(size, rng)
+            for output, each in self.marginals.items()
         }
+
+    def gaps(self, risk: float) -> Array:
+        goal, estimates = self.question.goal, self.estimates
+        marginals = self.marginals[goal.output]
+        if goal.output in goal.limited and estimates.streams is not None:
+            marginals = self._own_differences()
+        return _differences(marginals, self.order[0], risk, estimates)
 
 
 class OnSurface(Posterior):
     """All means together, those of designs that never ran included."""
+
+    on_surface = True
 
     def __init__(self, question: Question, estimates: Estimates) -> None:
         self.contrasts = question.surface_contrasts(estimates)
@@ -130,8 +160,12 @@ class OnSurface(Posterior):
         firsts = np.sort(np.unique(by_doubt, return_index=True)[1])
         return np.union1d(by_doubt[firsts[:MOST_JOINT]], np.flatnonzero(self.picked))
 
+    @property
+    def untried(self) -> Array:
+        return np.zeros(self.picked.size, dtype=bool)
+
     def draw_costs(self, size: int, rng: np.random.Generator) -> dict[Output, Array]:
-        """On each field's own scale."""
+        """On each process's own scale."""
         costs = {}
         for output, process in self.contrasts.processes.items():
             variances, axes = np.linalg.eigh(process.among(self.drawn))
@@ -147,6 +181,37 @@ class OnSurface(Posterior):
     def draw(self, size: int, rng: np.random.Generator) -> dict[Output, Array]:
         return self.in_values(self.draw_costs(size, rng))
 
+    def gaps(self, risk: float) -> Array:
+        output, best = self.question.goal.output, self.order[:1]
+        process = self.contrasts.processes[output]
+        contrast = self.contrasts.contrast(output, process.sign, best, self.contrasts.everyone)
+        half = -scipy.special.ndtri(risk) * np.sqrt(contrast.variance) / process.unit
+        costs = process.mean + np.array([[0.0], [-1.0], [1.0]]) * half
+        gaps = process.sign * (process.values(costs) - process.values(process.mean[best]))
+        # Far from the best a surface is rough, so a design's own values have a say too.
+        own, is_far = (
+            _differences(self._own_differences(), best[0], risk, self.estimates),
+            gaps[1] > 0,
+        )
+        gaps[1, is_far] = np.minimum(gaps[1], np.maximum(own[1], 0.0))[is_far]
+        gaps[2] = np.maximum(gaps[2], own[2])
+        gaps[1, np.isnan(gaps[2])] = np.nan
+        return np.asarray(gaps)
+
+
+def _differences(marginals: Marginals, best: int, risk: float, estimates: Estimates) -> Array:
+    """Intervals for differences from those of their two sides: MOVER (Zou and Donner 2008)."""
+    score = -scipy.special.ndtri(risk)
+    low, middle, high = marginals.quantiles(np.array([-score, 0.0, score])).T
+    below, above, gap = middle - low, high - middle, middle - middle[best]
+    gaps = np.array([gap, gap - np.hypot(below, above[best]), gap + np.hypot(above, below[best])])
+    measured = (estimates.count > 1) | (estimates.known & (estimates.unseen == 0))
+    gaps[1:, ~(measured & measured[best])] = np.nan
+    return gaps
+
 
 def posterior_of(question: Question, estimates: Estimates) -> Independent | OnSurface:
-    return (Independent if question.surface is None else OnSurface)(question, estimates)
+    """A confidence target does not rest on the surface, so neither does a result that meets it."""
+    if question.surface is None or question.is_confident(estimates):
+        return Independent(question, estimates)
+    return OnSurface(question, estimates)

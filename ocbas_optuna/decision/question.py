@@ -12,8 +12,10 @@ from ..goals.base import Goal
 from ..inference.arrays import Array, scatter
 from ..inference.comparisons import Comparisons
 from ..inference.contrasts import Contrasts
+from ..inference.empirical_bayes import posterior_under_fitted_prior
 from ..inference.estimates import Estimates
-from ..inference.prior import Mixtures, learnt
+from ..inference.likelihood import likelihood_of
+from ..inference.marginals import Marginals
 from ..inference.proven import Proven
 from ..inference.stopping import Rule
 from ..inference.surface import Surface, SurfaceContrasts
@@ -34,6 +36,7 @@ class Question:
     surface: Surface | None = None
     proven: bool = False
     bounds: Bounds = field(default_factory=dict)
+    max_regret: float | None = None
 
     def with_design(self, design: Any) -> Question:
         surface = self.surface and self.surface.with_design(design)
@@ -46,37 +49,34 @@ class Question:
 
     # What is believed
 
-    def beliefs(self, contrasts: Contrasts) -> dict[Output, Mixtures]:
-        """Each design's posterior without a surface: of its cost, or of an output with a limit."""
-        goal, estimates, beliefs = self.goal, contrasts.estimates, {}
+    def marginals(self, estimates: Estimates) -> dict[Output, Marginals]:
+        """Without a surface: the posterior of each cost, and of each output with a limit."""
+        goal, marginals = self.goal, {}
         for output in goal.outputs:
-            mean, squared = self.evidence_of(contrasts, output)
-            cost = goal.objectives.get(output, 1.0) * mean
+            sign, is_relative = goal.objectives.get(output, 1.0), output not in goal.limited
+            likelihood = likelihood_of(estimates, output, sign, is_relative)
             if self.empirical_bayes and goal.is_ranking:
-                beliefs[output] = learnt(cost, squared, estimates.eligible)
+                marginals[output] = posterior_under_fitted_prior(likelihood, estimates.eligible)
             else:
-                beliefs[output] = Mixtures.flat(cost, squared)
-        return beliefs
+                marginals[output] = Marginals(likelihood)
+        return marginals
 
-    def evidence_of(self, contrasts: Contrasts, output: Output) -> tuple[Array, Array]:
-        """Means and squared errors. A seed's effect matters only against a limit."""
-        if output in self.goal.limited:
-            return contrasts.estimates.mean[output], contrasts.squared_error(output)
-        return contrasts.independent(output)
-
-    def surface_contrasts(self, estimates: Estimates, lenient: bool = False) -> SurfaceContrasts:
+    def surface_contrasts(self, estimates: Estimates, to_plan: bool = False) -> SurfaceContrasts:
         assert self.surface is not None
-        processes = self.surface.processes(estimates, self.goal.objectives, self.goal.limited)
-        return SurfaceContrasts(estimates, processes, self.tolerance if lenient else None)
+        processes = self.surface.processes(
+            estimates, self.goal.objectives, self.goal.limited, to_plan
+        )
+        return SurfaceContrasts(estimates, processes, self.tolerance if to_plan else None)
 
-    def means(self, beliefs: Mapping[Output, Mixtures]) -> dict[Output, Array]:
+    def medians(self, marginals: Mapping[Output, Marginals]) -> dict[Output, Array]:
+        """In the user's direction. Unlike means, they are not moved by a far tail."""
         signs = self.goal.objectives
-        return {output: signs.get(output, 1.0) * each.mean for output, each in beliefs.items()}
+        return {output: signs.get(output, 1.0) * each.median for output, each in marginals.items()}
 
     def picks(self, estimates: Estimates) -> Array:
         """The answer: by the posterior, or by the designs' own values once those settle it."""
         if self.surface is None:
-            means = self.means(self.beliefs(Contrasts(estimates)))
+            means = self.medians(self.marginals(estimates))
         else:
             means = dict(self.surface_contrasts(estimates).estimates.mean)
         return self.answer(means, estimates)
@@ -106,6 +106,10 @@ class Question:
         rule = self.rule(estimates.count.shape[-1], confidence)
         comparisons = self.goal.comparisons(Contrasts(estimates, self.tolerance, rule))
         return comparisons, rule.threshold(estimates)
+
+    def is_confident(self, estimates: Estimates) -> bool:
+        """For one run: whether there is a confidence target, and it is met."""
+        return self.confidence is not None and bool(self.progress(estimates)[0])
 
     def progress(self, estimates: Estimates) -> tuple[Array, Array]:
         """For each run: is the confidence target met, and are all designs that matter closed?"""

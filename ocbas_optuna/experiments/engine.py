@@ -40,9 +40,8 @@ class Runs:
         self.policy, self.max_design_time = settings.policy, settings.max_design_time
         outputs = question.goal.outputs
         self.count, self.time = np.zeros(order.shape), np.zeros(order.shape)
-        # An origin, and sums of powers. Only a confidence target needs the cubes.
-        powers = 2 if question.confidence is None else 3
-        self.sums = {output: np.zeros((1 + powers, *order.shape)) for output in outputs}
+        # An origin, and sums of the first three powers.
+        self.sums = {output: np.zeros((4, *order.shape)) for output in outputs}
         # A surface is fitted to one run at a time.
         self._each = [question.reordered(row) for row in order] if question.surface else []
         self.ended = np.zeros(len(order), dtype=bool)
@@ -52,9 +51,7 @@ class Runs:
     def estimates(self, rows: Array | slice | int = slice(None)) -> Estimates:
         count, time = self.count[rows], self.time[rows]
         both = {output: moments(count, *sums[:3, rows]) for output, sums in self.sums.items()}
-        powers = None
-        if self.question.confidence is not None:
-            powers = {output: list(sums[1:, rows]) for output, sums in self.sums.items()}
+        powers = {output: list(sums[1:, rows]) for output, sums in self.sums.items()}
         streams = None
         if self.common is not None:
             start = np.arange(self.count.size).reshape(self.count.shape) * self.common.shape[1]

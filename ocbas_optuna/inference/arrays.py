@@ -43,6 +43,14 @@ def average(values: Array, weights: Array) -> Array:
     return np.asarray(total(values * weights) / np.maximum(total(weights), TINY))
 
 
+def weighted_median(values: Array, weights: Array) -> Array:
+    """Over the last axis, keeping it. The lower one, if there are two."""
+    order = values.argsort(axis=-1)
+    below = take(weights, order).cumsum(axis=-1)
+    middle = (below >= below[..., -1:] / 2).argmax(axis=-1, keepdims=True)
+    return take(values, take(order, middle))
+
+
 def flatten(positions: Array, shape: tuple[int, ...]) -> Array:
     """Turn positions on the last axis into positions in the flattened array of `shape`."""
     if len(shape) == 1:

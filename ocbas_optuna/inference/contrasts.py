@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -56,6 +56,11 @@ class Contrasts:
             for output, variance in estimates.variance.items()
         }
 
+    @cached_property
+    def anchor(self) -> Array:
+        """The position of the best known design."""
+        return np.asarray(self.estimates.count.argmax(axis=-1, keepdims=True))
+
     def scores(self, output: Output) -> Array:
         """The means to rank by. When paired, they are measured against the best known design."""
         if self.estimates.streams is None:
@@ -69,7 +74,7 @@ class Contrasts:
         if estimates.streams is None:
             return mean, alone
         if output not in self._independent:
-            anchor = estimates.count.argmax(axis=-1, keepdims=True)
+            anchor = self.anchor
             gap, variance, *_ = self.contrast(output, 1.0, anchor, self.everyone)
             others = estimates.known & (self.everyone != anchor)
             # The anchor's error is part of every difference. It is no more than half of the least.

@@ -32,6 +32,10 @@ MOST_SHAPING = 256
 MOST_FITTED = 100
 """So many of those, where the kernel is fitted."""
 
+LEAD_SHARE = 0.4
+"""Means fall steeply towards the best and then level out, which a stationary kernel cannot know.
+So of a lead over the best fitted design, this share counts. Tuned by benchmarks/verdicts.py."""
+
 BLOCK = 1024
 """Designs that are worked on at once, which bounds the memory."""
 
@@ -65,16 +69,16 @@ class GaussianProcess:
         typical = average(contrasts.variance[output], self._count**2)[0]
         self.unit = max(float(np.sqrt(typical)), 1e-6 * float(np.ptp(mean[known])))
         self._costs = (sign * mean - self._origin) / self.unit * known
-        self._noise_is_known = bool(np.maximum(self._count - 1, 0).sum() >= 3)
+        self.noise_is_known = bool(np.maximum(self._count - 1, 0).sum() >= 3)
         self._squared = np.maximum(squared / self.unit**2, 1e-12)
-        if not self._noise_is_known:
+        if not self.noise_is_known:
             self._squared = 1 / np.maximum(self._count, 1)
 
         order = spread_order(known.size)
         order = order[np.argsort(-self._count[order], kind="stable")]
         self._rows = rows = order[: min(int(known.sum()), MOST_SHAPING)]
         correlation = np.eye(rows.size)
-        if estimates.streams is not None and is_relative and self._noise_is_known:
+        if estimates.streams is not None and is_relative and self.noise_is_known:
             seed_effects = SeedEffects(contrasts, output, factors, rows)
             correlation = seed_effects.correlation()
             self._squared = np.maximum(
@@ -82,7 +86,7 @@ class GaussianProcess:
             )
         errors = np.sqrt(self._squared[rows])
         noise = correlation * np.outer(errors, errors)
-        self._data = Data(self._costs[rows], noise, self._noise_is_known)
+        self._data = Data(self._costs[rows], noise, self.noise_is_known)
 
     def fit(self, start: Kernel | None) -> Kernel:
         # The best known half, and an even spread of the others.
@@ -95,9 +99,12 @@ class GaussianProcess:
         data = Data(costs[at], noise[np.ix_(at, at)], is_known)
         return fitted(data, squares.reshape(-1, at.size, at.size), self._may_transform, start)
 
-    def solve(self, kernel: Kernel) -> None:
-        self.kernel, rows, size = kernel, self._rows, self._count.size
+    def solve(self, kernel: Kernel, widening: float = 1.0) -> None:
+        """`widening` multiplies every variance, which tempers the posterior."""
         costs, noise = self._data.transformed(kernel)
+        noise, guessed_noise = widening * noise, kernel.own * NOISE_IF_UNKNOWN
+        kernel = kernel._replace(smooth=widening * kernel.smooth, own=widening * kernel.own)
+        self.kernel, rows, size = kernel, self._rows, self._count.size
         self._own = np.full(size, kernel.own)
         joint = self._prior(rows[:, None], rows) + noise
         outlying = self._outlier_variance(joint, costs)
@@ -111,9 +118,7 @@ class GaussianProcess:
         variance = np.maximum(kernel.covariance(np.zeros(1)) + self._own - explained, 1e-12)
 
         costs, slope = asinh_transform(self._costs, kernel.knee)
-        squared = self._squared * slope**2
-        if not self._noise_is_known:
-            squared = self._squared * kernel.own * NOISE_IF_UNKNOWN
+        squared = widening * self._squared * (slope**2 if self.noise_is_known else guessed_noise)
         apart = self._count > 0
         apart[rows] = False
         trust = apart * variance / (variance + squared)
@@ -143,6 +148,10 @@ class GaussianProcess:
 
     def values(self, costs: Array) -> Array:
         """In the user's unit again."""
+        if self._may_transform:
+            best = self.mean.argmin()
+            floor = self.mean[best] - np.sqrt(self.variance[best])
+            costs = np.maximum(costs, floor + LEAD_SHARE * (costs - floor))
         return np.asarray(
             self.sign * (self._origin + self.unit * asinh_inverse(costs, self.kernel.knee))
         )

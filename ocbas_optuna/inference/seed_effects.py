@@ -29,7 +29,7 @@ class SeedEffects:
         estimates = contrasts.estimates
         assert estimates.streams is not None
         self._factors, self._rows, self._count = factors, rows, estimates.count
-        self._anchor = anchor = estimates.count.argmax(axis=-1, keepdims=True)
+        self._anchor = anchor = contrasts.anchor
         self._unshared = contrasts.variance[output] + contrasts.variance[output][anchor]
         self._unseen = estimates.unseen
         common, *sums = estimates.streams.differences(output, anchor, rows)

@@ -21,6 +21,11 @@ from .kernel import Kernel
 REFIT = 1.5
 """The kernels are fitted again when the values have grown by this factor."""
 
+ROUGHNESS, WIDENING = 4.0, 1.5
+"""The best design often lies at the edge of a cliff, which a smooth surface rounds off. So a result
+takes the smooth part to vary so many times as much as was fitted, and then widens all variances.
+Tuned by benchmarks/verdicts.py."""
+
 
 class Surface:
     """The designs' factors, and the kernels that were last fitted."""
@@ -51,8 +56,13 @@ class Surface:
         return twin
 
     def processes(
-        self, estimates: Estimates, objectives: Mapping[Output, float], limited: Collection[Output]
+        self,
+        estimates: Estimates,
+        objectives: Mapping[Output, float],
+        limited: Collection[Output],
+        to_plan: bool,
     ) -> dict[Output, GaussianProcess]:
+        """Plans take the kernel as it was fitted. What a result shows allows for its misfit."""
         contrasts, processes = Contrasts(estimates), {}
         values = float(estimates.count.sum())
         refit = values >= REFIT * self._fitted_at
@@ -67,7 +77,11 @@ class Surface:
             )
             if refit:
                 self._kernels[output] = process.fit(self._kernels.get(output))
-            process.solve(self._kernels[output])
+            kernel = self._kernels[output]
+            # Without repeats, a rougher surface would only follow the noise.
+            if not to_plan and process.noise_is_known:
+                kernel = kernel._replace(smooth=ROUGHNESS * kernel.smooth)
+            process.solve(kernel, 1.0 if to_plan else WIDENING)
         self._fitted_at = values if refit else self._fitted_at
         return processes
 

@@ -33,7 +33,7 @@ def ranking(
     """
     found = findings_of(result)
     shown, goal = drawing.checked_output(found, output), found.question.goal
-    indirect = found.settings.paired or found.contest.on_surface
+    indirect = found.settings.paired or found.posterior.on_surface
     if indirect and output is None and goal.is_ranking:
         return gaps(result, top=top, ax=ax)
     positions = found.posterior.order[: checks.whole(top, "top", 1)]
@@ -55,12 +55,12 @@ def gaps(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
     found = findings_of(result)
     if not found.selected:
         raise ValueError("no design meets the limits, so there is no pick to measure gaps from")
-    contest, picked = found.contest, found.posterior.picked
+    credible, picked = found.credible, found.posterior.picked
     positions = found.posterior.order[: checks.whole(top, "top", 1)]
     ax = drawing.axes(ax, len(positions))
-    gap, low, high = contest.gaps[:, positions]
+    gap, low, high = credible.gaps[:, positions]
     reach = np.maximum(np.nan_to_num([gap - low, high - gap]), 0.0)
-    contends = np.isin(positions, contest.contenders)
+    contends = np.isin(positions, credible.contenders)
     kinds = [
         ("picked", PICKED, "D", picked[positions]),
         ("in contention", OTHER, "o", contends & ~picked[positions]),
@@ -75,7 +75,7 @@ def gaps(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
     drawing.label_rows(ax, [name(found.designs[at], 40) for at in positions])
     output = drawing.caption(found, found.question.goal.output)
     ax.set_xlabel(f"worse than the pick in {output}", parse_math=False)
-    _title(ax, f"Gaps at {100 * contest.confidence:g}% confidence", len(positions), found)
+    _title(ax, f"Gaps at {100 * credible.confidence:g}% confidence", len(positions), found)
     drawing.legend(ax)
     return ax
 

@@ -62,7 +62,7 @@ def untried(estimates: Estimates, most: int) -> Array:
 
 def guided(question: Question, estimates: Estimates, time: float) -> tuple[Array, float]:
     """The surface's slices of `time`, and the share of it that is left to a model-free policy."""
-    contrasts = question.surface_contrasts(estimates, lenient=True)
+    contrasts = question.surface_contrasts(estimates, to_plan=True)
     _, picked = question.goal.estimate(contrasts)
     comparisons = question.goal.comparisons(contrasts, picked)
     each = estimates.count.mean()

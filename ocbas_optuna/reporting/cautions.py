@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
 
+from ..decision.posterior import Posterior
 from ..inference.arrays import Array
+from ..inference.estimates import Estimates
 from ..inference.failures import failing_picks
-from .findings import Findings
+from ..settings import Settings
 from .words import counted, name, names
 
 Caution = tuple[str, bool]
@@ -18,28 +21,36 @@ Caution = tuple[str, bool]
 ALONE = "There is only one design, so there is nothing to compare: give two or more."
 
 
-def cautions(found: Findings) -> dict[str, bool]:
+class _Case(NamedTuple):
+    designs: list[Any]
+    settings: Settings
+    estimates: Estimates
+    posterior: Posterior
+
+
+def cautions(designs: list[Any], settings: Settings, posterior: Posterior) -> dict[str, bool]:
+    case = _Case(designs, settings, posterior.estimates, posterior)
     kinds = _too_little, _too_alike, _failures, _twins
-    return {**found.notes, **dict(caution for kind in kinds for caution in kind(found))}
+    return dict(caution for kind in kinds for caution in kind(case))
 
 
-def _listed(found: Findings, mask: Array) -> str:
-    return names(found.designs, np.flatnonzero(mask), 5)
+def _listed(case: _Case, mask: Array) -> str:
+    return names(case.designs, np.flatnonzero(mask), 5)
 
 
-def _too_little(found: Findings) -> Iterator[Caution]:
-    estimates, on_surface = found.estimates, found.contest.on_surface
-    untried = estimates.open & ~estimates.known
+def _too_little(case: _Case) -> Iterator[Caution]:
+    estimates, on_surface = case.estimates, case.posterior.on_surface
+    untried = case.posterior.untried
     single = estimates.eligible & (estimates.count == 1) & (estimates.unseen > 0)
-    if len(found.designs) == 1:
+    if len(case.designs) == 1:
         yield ALONE, True
     elif estimates.known.sum() == 1:
         yield "Only one design has a value, so there is nothing to compare it with yet.", True
-    if untried.any() and not on_surface:
+    if untried.any():
         advice = "Give the run more time"
-        if not found.settings.surface:
+        if not case.settings.surface:
             advice += ", or use surface=True if designs with similar parameters behave alike"
-        text = f"Not tried yet, or without a value so far: {_listed(found, untried)}. {advice}."
+        text = f"Not tried yet, or without a value so far: {_listed(case, untried)}. {advice}."
         yield text, True
     if on_surface and np.maximum(estimates.count - 1, 0).sum() < 3 and single.any():
         text = (
@@ -47,21 +58,21 @@ def _too_little(found: Findings) -> Iterator[Caution]:
             " again before you rely on the pick."
         )
         yield text, True
-    elif not on_surface and (single & (estimates.open | found.posterior.picked)).any():
+    elif not on_surface and (single & (estimates.open | case.posterior.picked)).any():
         text = (
             "Each design needs two values before anything can be said of its noise. Run more of"
-            f" those that have one: {_listed(found, single)}."
+            f" those that have one: {_listed(case, single)}."
         )
         yield text, True
 
 
-def _too_alike(found: Findings) -> Iterator[Caution]:
-    estimates = found.estimates
+def _too_alike(case: _Case) -> Iterator[Caution]:
+    estimates = case.estimates
     repeated = estimates.count > 1
     if not repeated.any():
         return
     if not any(variance.any() for variance in estimates.variance.values()):
-        if found.settings.instances is None:
+        if case.settings.instances is None:
             text = (
                 "Every run of a design gave the same value: is the seed used? If nothing is"
                 " random, the ranking is exact. If the outcome is rare, make each replication"
@@ -77,11 +88,11 @@ def _too_alike(found: Findings) -> Iterator[Caution]:
             yield "All designs gave the same values on the same seeds: is the design used?", True
 
 
-def _failures(found: Findings) -> Iterator[Caution]:
-    estimates, picked = found.estimates, found.posterior.picked
+def _failures(case: _Case) -> Iterator[Caution]:
+    estimates, picked = case.estimates, case.posterior.picked
     if estimates.set_aside.any():
         text = (
-            f"Set aside after repeated failures: {_listed(found, estimates.set_aside)}. Mend the"
+            f"Set aside after repeated failures: {_listed(case, estimates.set_aside)}. Mend the"
             " cause and resume, or give on_failure the value that a failure should count as."
         )
         yield text, False
@@ -89,14 +100,14 @@ def _failures(found: Findings) -> Iterator[Caution]:
     for at in np.flatnonzero(failing)[:5]:
         runs = counted(estimates.count[at] + estimates.failures[at], "run")
         text = (
-            f"The pick {name(found.designs[at])} failed or was cut off in"
+            f"The pick {name(case.designs[at])} failed or was cut off in"
             f" {estimates.failures[at]:,.0f} of its {runs}, clearly more often than its rivals. Its"
             " mean leaves those out: give on_failure the value that a failure should count as."
         )
         yield text, True
     if (others := (estimates.failures > 0) & estimates.known & ~failing).any():
         text = (
-            f"Some replications of {_listed(found, others)} failed or were cut off, and are left"
+            f"Some replications of {_listed(case, others)} failed or were cut off, and are left"
             " out. If their values would have differed from the others, the pick may be biased:"
             " on_failure gives them a value."
         )
@@ -106,11 +117,11 @@ def _failures(found: Findings) -> Iterator[Caution]:
         yield text, True
 
 
-def _twins(found: Findings) -> Iterator[Caution]:
+def _twins(case: _Case) -> Iterator[Caution]:
     """Labels that differ only in case or spaces are more often a slip than two designs."""
     seen: dict[str, str] = {}
-    for design in found.designs:
-        if isinstance(design, str) or (isinstance(design, dict) and len(found.designs) < 10_000):
+    for design in case.designs:
+        if isinstance(design, str) or (isinstance(design, dict) and len(case.designs) < 10_000):
             text = name(design, 10_000)
             twin = seen.setdefault("".join(normalize("NFKC", text).casefold().split()), text)
             if twin != text and len(text) > 1:

@@ -6,7 +6,6 @@ import textwrap
 from html import escape
 
 from . import words
-from .cautions import cautions
 from .findings import Findings
 from .rows import Row, summary_of
 from .verdict import verdict
@@ -19,9 +18,8 @@ class Display:
 
     def __init__(self, found: Findings) -> None:
         self._found = found
-        found_wrong = cautions(found)
-        self.warnings, self.trusted = list(found_wrong), not any(found_wrong.values())
-        self.verdict = verdict(found, self.trusted)
+        self.warnings, self.trusted = list(found.warnings), found.is_trusted
+        self.verdict = verdict(found)
 
     def text(self) -> str:
         rows = self.table()
@@ -90,13 +88,14 @@ class Display:
         lines = [f"... and {words.counted(hidden, 'more design')}"] if hidden > 0 else []
         if found.question.goal.limits:
             lines.append("*: picked. x: its mean breaks a limit.")
-        if self._has_gaps and found.contest.on_surface:
+        if self._has_gaps and found.posterior.on_surface:
             lines.append("The order and the gaps come from the surface; the means need not follow.")
         elif self._has_gaps and estimates.streams is not None:
             shared = "seeds" if found.settings.instances is None else "instances"
             lines.append(f"The gaps are differences on shared {shared}; the means need not follow.")
         elif (
-            found.question.goal.is_ranking and (found.contest.gaps[0][estimates.eligible] < 0).any()
+            found.question.goal.is_ranking
+            and (found.credible.gaps[0][estimates.eligible] < 0).any()
         ):
             lines.append("A good mean counts for less if it rests on few or noisy values.")
         if (estimates.known & ~estimates.eligible).any():

@@ -16,7 +16,8 @@ from ..inputs import checks
 from ..inputs.designs import freeze
 from ..persistence import pickles
 from ..settings import Settings
-from .contest import Contest
+from .cautions import cautions
+from .credible import CredibleSets
 from .rows import Row, row_of
 from .words import name
 
@@ -44,8 +45,21 @@ class Findings:
         self.posterior = posterior_of(self.question, estimates)
 
     @cached_property
-    def contest(self) -> Contest:
-        return Contest(self.posterior, self.stop_reason == "confidence")
+    def credible(self) -> CredibleSets:
+        return CredibleSets(self.posterior, self.stop_reason == "confidence")
+
+    @cached_property
+    def warnings(self) -> dict[str, bool]:
+        """Each with whether it voids any claim of confidence."""
+        return {**self.notes, **cautions(self.designs, self.settings, self.posterior)}
+
+    @cached_property
+    def is_trusted(self) -> bool:
+        return not any(self.warnings.values())
+
+    @property
+    def loss_bound(self) -> float | None:
+        return self.credible.loss_bound if self.is_trusted else None
 
     @property
     def selected(self) -> list[Any]:
@@ -56,7 +70,11 @@ class Findings:
         return int(self.estimates.count.sum() + self.estimates.failures.sum())
 
     def row(self, position: int) -> Row:
-        return row_of(self.estimates, position, self.contest.gaps[:, position])
+        has_grounds = self.is_trusted and (
+            self.estimates.known[position] or self.posterior.on_surface
+        )
+        chance = float(self.credible.chances[position]) if has_grounds else None
+        return row_of(self.estimates, position, self.credible.gaps[:, position], chance)
 
     def bands(self, top: int) -> list[tuple[str, Array]]:
         """A label and positions for each of the best `top` designs, then for bands of the rest."""

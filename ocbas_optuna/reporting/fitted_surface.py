@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..decision.posterior import OnSurface
 from ..inference.arrays import Array
 from ..inference.factors import Factors
 from ..inputs import checks
@@ -39,9 +38,10 @@ class FittedSurface:
 
     def __init__(self, found: Findings, output: Output, wanted: Sequence[str | None]) -> None:
         posterior, surface = found.posterior, found.question.surface
-        if not isinstance(posterior, OnSurface) or surface is None:
+        if surface is None:
             raise ValueError("only a result of surface=True has a surface to draw")
-        factors, process = surface.factors, posterior.contrasts.processes[output]
+        fitted = found.question.surface_contrasts(found.estimates)
+        factors, process = surface.factors, fitted.processes[output]
         if not factors.names:
             raise ValueError("the designs have no factor that varies")
         for each in wanted:
@@ -57,7 +57,7 @@ class FittedSurface:
         across, *up = self.axes
         rows = up[0].places if up else np.zeros_like(across.places)
         costs = np.full((rows.max() + 1, len(across.labels)), np.inf)
-        np.minimum.at(costs, (rows, across.places), process.sign * posterior.mean[output])
+        np.minimum.at(costs, (rows, across.places), process.sign * fitted.estimates.mean[output])
         self.sign, self.means = process.sign, np.where(costs < np.inf, process.sign * costs, np.nan)
         self.run = np.zeros(costs.shape, dtype=bool)
         self.run[rows[found.estimates.known], across.places[found.estimates.known]] = True

@@ -80,18 +80,18 @@ def _mark(kind: str, start: float, end: float | None = None) -> str:
 
 
 def _gaps(found: Findings, trusted: bool) -> str:
-    contest, posterior = found.contest, found.posterior
+    credible, posterior = found.credible, found.posterior
     shown = posterior.order[: min(MOST_ROWS, int(found.estimates.known.sum()))]
     if shown.size < 2 or not found.selected:
         return ""
-    gaps = contest.gaps[: 3 if trusted else 1, shown]
+    gaps = credible.gaps[: 3 if trusted else 1, shown]
     low, span = np.nanmin(gaps), (np.nanmax(gaps) - np.nanmin(gaps)) or 1.0
     rows = []
     for at, (middle, *ends) in zip(shown, (gaps.T - low) / span, strict=True):
         marks = _mark("zero", -low / span) + _mark("dot", middle)
         if ends and not np.isnan(ends).any():
             marks += _mark("span", *ends)
-        kind = "picked" if posterior.picked[at] else "" if at in contest.contenders else "out"
+        kind = "picked" if posterior.picked[at] else "" if at in credible.contenders else "out"
         note = "the pick" if at == shown[0] else gap_text(found.row(at), trusted)
         rows.append(_row(words.name(found.designs[at]), kind, marks, note))
     output = words.name(found.question.goal.output or "value")

@@ -87,7 +87,7 @@ def _line(found: Findings) -> str:
     failed = found.estimates.failures if found.estimates.priced is None else found.estimates.priced
     if failed.any():
         parts.append(f"{failed.sum():,.0f} failed")
-    parts.append(words.counted(len(found.contest.contenders), "contender"))
+    parts.append(words.counted(len(found.credible.contenders), "contender"))
     if found.selected:
         parts.append(f"leader {words.name(found.selected[0], 40)}")
     return ", ".join(parts)

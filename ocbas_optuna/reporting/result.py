@@ -15,7 +15,6 @@ import numpy as np
 from ..inputs import checks
 from ..inputs.designs import label
 from ..persistence import format_1, pickles
-from .cautions import cautions
 from .display import Display
 from .findings import Findings
 from .rows import Row, Rows
@@ -70,7 +69,7 @@ class Result:
     @property
     def pcs(self) -> float:
         """The posterior chance that `selected` is exactly right. Not a stopping guarantee."""
-        return self._posterior.pcs_and_regret[0]
+        return self._posterior.pcs
 
     @property
     def apcs(self) -> float:
@@ -80,17 +79,26 @@ class Result:
     @property
     def regret(self) -> float | None:
         """The expected loss from a pick, in value units; None under limits or for Pareto."""
-        return self._posterior.pcs_and_regret[1]
+        return self._posterior.outcomes.regret
+
+    @property
+    def loss_bound(self) -> float | None:
+        """How much worse than the best the pick could be, at the run's confidence or else 0.95.
+
+        For several picks, the worst of them against the best design that is left out. None where
+        `regret` is, or where a warning takes away the grounds.
+        """
+        return self._findings.loss_bound
 
     @property
     def contenders(self) -> list[Any]:
-        """The designs that may still be right, best first, at the run's confidence or else 0.95."""
-        return [self._findings.designs[at] for at in self._findings.contest.contenders]
+        """The fewest designs that hold the right answer at that same level, best first."""
+        return [self._findings.designs[at] for at in self._findings.credible.contenders]
 
     @property
     def warnings(self) -> list[str]:
         """Reasons not to trust this result, each with what to do about it."""
-        return list(cautions(self._findings))
+        return list(self._findings.warnings)
 
     @cached_property
     def designs(self) -> dict[Any, Row]:
@@ -102,7 +110,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON data. `designs` is keyed by each design's text."""
         names = "best mean stderr x fun selected pcs apcs regret spent replications stop_reason"
-        names += " contenders warnings"
+        names += " loss_bound contenders warnings"
         fields = {name: _plain(getattr(self, name)) for name in names.split()}
         texts = [label(design) for design in self.designs]
         if len(set(texts)) < len(texts):

@@ -38,6 +38,7 @@ class Row:
         gap: How much worse than `best` it is, from shared seeds when paired. None while unknown.
         gap_low: The low end of an interval for that gap. All rows' intervals hold at once.
         gap_high: Its high end.
+        chance: That it is the right answer, or among it. None without grounds.
     """
 
     count: int
@@ -52,6 +53,7 @@ class Row:
     gap: float | None = None
     gap_low: float | None = None
     gap_high: float | None = None
+    chance: float | None = None
 
 
 class Rows(dict[Any, Row]):
@@ -64,7 +66,7 @@ class Rows(dict[Any, Row]):
         return super().__contains__(freeze(design))
 
 
-def row_of(estimates: Estimates, position: int, gaps: Iterable[float]) -> Row:
+def row_of(estimates: Estimates, position: int, gaps: Iterable[float], chance: float | None) -> Row:
     count, failures = int(estimates.count[position]), int(estimates.failures[position])
     time = float(estimates.time[position])
     summaries = {output: summary_of(estimates, output, position) for output in estimates.mean}
@@ -83,6 +85,7 @@ def row_of(estimates: Estimates, position: int, gaps: Iterable[float]) -> Row:
         gap=gap,
         gap_low=gap_low,
         gap_high=gap_high,
+        chance=chance,
     )
 
 

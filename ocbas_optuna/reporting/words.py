@@ -10,6 +10,9 @@ from ..inputs import checks
 from ..inputs.designs import label
 from .rows import Summary
 
+REPLICATIONS = "replications"
+"""The unit of a run in which every duration is 1, because a table has none."""
+
 
 def name(design: Any, most: int = 80) -> str:
     """A design on one line, with no character that a terminal would act on."""
@@ -45,6 +48,11 @@ def rounded(value: float, error: float | None) -> str:
         return f"{round(value, max(decimals, 0)) + 0.0:.{max(decimals, 0)}f}"
     digits = math.floor(math.log10(abs(value) or error)) + decimals + 1
     return f"{value:.{min(max(digits, 1), 15)}g}"
+
+
+def loss(amount: float) -> str:
+    """To two digits."""
+    return rounded(amount, amount)
 
 
 def estimate(summary: Summary) -> str:

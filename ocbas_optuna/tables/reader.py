@@ -8,7 +8,7 @@ from typing import Any
 from ..inputs import checks
 from ..persistence.table import Record
 from ..persistence.text import Places
-from ..reporting.verdict import REPLICATIONS
+from ..reporting.words import REPLICATIONS
 from . import columns
 from .cells import read_level, read_value
 from .request import Request

@@ -1,0 +1,170 @@
+"""What a design's values say of its true mean, before any prior. Results show these estimates.
+
+benchmarks/verdicts.py tuned the constants, and docs/method.md sets them beside those for stopping.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..inputs.values import Output
+from .arrays import TINY, Array, average, highest, take, total, weighted_median, where_lowest
+from .contrasts import Contrasts
+from .estimates import Estimates, moments
+from .stopping import CHANCE_SKEW, needed_count, skew_rate
+from .variances import moderated_variance, pooled_variance
+
+MOST_EXCESS = 1.0
+"""So many prior variances of a high one are put down to chance."""
+
+BORROWED = 5.0
+"""The degrees of freedom that a variance has from the other designs."""
+
+TREND_MARGIN = 2.0
+"""A few values understate the trend of the variances, so errors grow this many times as fast."""
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """For each design, a Student t around its mean whose error grows towards a long tail.
+
+    As in a score test, a true mean is judged by the error that it would have itself. For a count
+    of rare successes this gives Wilson's (1927) interval.
+
+    Attributes:
+        growth_down: Of the squared error, for each unit that the true mean is lower.
+        growth_up: The same for a higher one.
+        deviation: Of one replication of the best known designs.
+        skewness: Pooled over the designs, less what chance explains.
+    """
+
+    mean: Array
+    squared_error: Array
+    freedom: Array
+    growth_down: Array
+    growth_up: Array
+    deviation: Array
+    skewness: Array
+
+    def scores(self, offsets: Array) -> Array:
+        """The normal scores of true means that are `offsets` from the means, on a new last axis.
+
+        With d degrees of freedom, z² = (d - ½) ln(1 + t² / d) (Wallace 1959).
+        """
+        freedom, distance = self.freedom[..., None], np.abs(offsets)
+        squared_error = self.squared_error[..., None] + self._growth(offsets) * distance
+        t = np.minimum(distance / np.sqrt(squared_error + TINY), 1e100)
+        return np.asarray(np.sign(offsets) * np.sqrt((freedom - 0.5) * np.log1p(t * t / freedom)))
+
+    def offsets(self, scores: Array) -> Array:
+        """The inverse of `scores`."""
+        freedom = self.freedom[..., None]
+        t = np.sqrt(freedom * np.expm1(scores**2 / (freedom - 0.5)))
+        half = t * self._growth(scores) / 2
+        reach = half + np.sqrt(half**2 + self.squared_error[..., None])
+        return np.asarray(np.sign(scores) * t * reach)
+
+    def of(self, positions: Array) -> Likelihood:
+        """For one run: that of some designs."""
+        by_design = "mean", "squared_error", "freedom", "growth_down", "growth_up"
+        return replace(self, **{name: getattr(self, name)[positions] for name in by_design})
+
+    def _growth(self, side: Array) -> Array:
+        return np.where(side < 0, self.growth_down[..., None], self.growth_up[..., None])
+
+
+class _TrendedContrasts(Contrasts):
+    """The prior of a variance rises with the distance from the anchor.
+
+    Bad designs are often far noisier than good ones. This is limma-trend (Law et al. 2014).
+    """
+
+    def __init__(self, estimates: Estimates, anchor: Array) -> None:
+        self.anchor = anchor
+        super().__init__(estimates)
+
+    def moderated(self, variance: Array, count: Array, mean: Array) -> Array:
+        pooled, slope, gap = self.trend(variance, count, mean)
+        return moderated_variance(variance, count, pooled + slope * gap**2, MOST_EXCESS)
+
+    def trend(self, variance: Array, count: Array, mean: Array) -> tuple[Array, Array, Array]:
+        """The pooled variance, its median slope in the squared gap, and each design's gap."""
+        pooled = pooled_variance(variance, count, mean, focus=1)
+        gap, freedom = (mean - take(mean, self.anchor)) * (count > 0), np.maximum(count - 1, 1)
+        # A sample variance is more often too low than too high (Wilson and Hilferty 1931).
+        excess = np.maximum(variance / (1 - 2 / (9 * freedom)) ** 3 - pooled, 0.0)
+        is_anchor = self.everyone == self.anchor
+        slopes = excess / np.maximum(gap**2, 1e-6 * pooled) * ~is_anchor
+        # The anchor votes for no trend, so one noisy design cannot make one.
+        votes = (count > 1) * gap**2 / (gap**2 + pooled) + is_anchor
+        return pooled, weighted_median(slopes, votes), gap
+
+
+def likelihood_of(
+    estimates: Estimates, output: Output, sign: float, is_relative: bool
+) -> Likelihood:
+    """Of `sign * output`. `is_relative` says that only differences matter, not seed effects."""
+    contrasts = _TrendedContrasts(estimates, _leader(estimates, output, sign))
+    mean, squared = estimates.mean[output], contrasts.squared_error(output)
+    pooled, slope, gap = contrasts.trend(estimates.variance[output], estimates.count, mean)
+    if is_relative:
+        mean, squared = contrasts.independent(output)
+    squared = np.where((estimates.unseen == 0) | _never_varies(estimates, output), 0.0, squared)
+
+    # A variance grows with its mean: along the trend, and at the rate skewness * deviation.
+    per_value = estimates.unseen / np.maximum(estimates.count, 1)
+    by_trend = sign * TREND_MARGIN * 2 * slope * gap * per_value
+    own, chance, shared = _skewness(contrasts, output, is_relative)
+    own, shared, rate = sign * own, sign * shared, np.sqrt(squared * per_value)
+    down, up = (
+        np.maximum(side * by_trend, 0.0)
+        + np.maximum(np.maximum(side * own - chance, side * shared), 0.0) * rate
+        for side in (-1.0, 1.0)
+    )
+    own_freedom = np.maximum(estimates.count - 1, 0)
+    freedom = np.maximum(np.minimum(own_freedom + BORROWED, total(own_freedom)), 2.0)
+    return Likelihood(sign * mean, squared, freedom, down, up, np.sqrt(pooled), shared)
+
+
+def _leader(estimates: Estimates, output: Output, sign: float) -> Array:
+    """The position of the best of the designs that have about the most values."""
+    count, mean = estimates.count * estimates.eligible, estimates.mean[output]
+    is_well_known = count >= 0.75 * highest(count)
+    if estimates.streams is not None and (is_well_known & (count < highest(count))).any():
+        mean = _differences(estimates, output, where_lowest(-count))[1]
+    return where_lowest(np.where(is_well_known, sign * mean, np.inf))
+
+
+def _differences(estimates: Estimates, output: Output, anchor: Array) -> tuple[Array, ...]:
+    """From the anchor, on shared seeds: their count, their mean, and their sums of powers."""
+    assert estimates.streams is not None
+    everyone = np.arange(estimates.count.shape[-1])
+    count, *sums = estimates.streams.differences(output, anchor, everyone)
+    return count, moments(count, *sums[:3])[0], *sums[1:]
+
+
+def _never_varies(estimates: Estimates, output: Output) -> Array:
+    """Whether every design has given one value often enough to be believed."""
+    believed = (estimates.count >= needed_count(np.array(False), 0.95)) | ~estimates.known
+    return np.asarray((believed & (estimates.variance[output] == 0)).all(axis=-1, keepdims=True))
+
+
+def _skewness(contrasts: Contrasts, output: Output, is_relative: bool) -> tuple[Array, ...]:
+    """Each design's, the part of it that chance explains, and what all share beyond chance."""
+    estimates = contrasts.estimates
+    count = estimates.count
+    if is_relative and estimates.streams is not None:
+        count, _, *sums = _differences(estimates, output, contrasts.anchor)
+    elif estimates.sums is not None:
+        sums = list(estimates.sums[output])
+    else:
+        sums = [np.zeros(count.shape)] * 3
+    size = np.maximum(count, 1)
+    deviation = np.sqrt(np.maximum(sums[1] - sums[0] ** 2 / size, 0.0) / size)
+    own = skew_rate(count, *sums) / np.where(deviation > 0, deviation, np.inf)
+    weights = np.maximum(count - 2, 0) * (deviation > 0)
+    shared = average(own, weights)
+    beyond = np.abs(shared) - CHANCE_SKEW / np.sqrt(np.maximum(total(weights), 1))
+    return own, CHANCE_SKEW / np.sqrt(size), np.sign(shared) * np.maximum(beyond, 0.0)

@@ -1,0 +1,109 @@
+"""The verdict's next step. It names only what a run that follows it will do."""
+
+from __future__ import annotations
+
+import math
+
+from ..inference.factors import has_parameters
+from ..inference.stopping import LEAST_COUNT
+from . import words
+from .findings import Findings
+from .forecast import time_to_confidence, time_to_regret
+
+MANY = 20
+"""From so many designs on, a surface is worth suggesting."""
+
+DONE = "No more replications are needed."
+
+OBSTACLES = {
+    "max_design_time": "raise `max_design_time`, since the designs that matter may get no more.",
+    "failures": "mend the failures and resume, since the designs that matter give no values.",
+    "zero_durations": "give each replication a duration above zero, such as 1.",
+}
+"""By stop reason: what has to change before more time can help."""
+
+
+def next_step(found: Findings) -> str:
+    question, reason = found.question, found.stop_reason
+    if not found.is_trusted:
+        return "Next: deal with the warnings above. Until then, nothing says how sure the pick is."
+    if reason in ("confidence", "max_regret", "exhausted"):
+        return DONE
+    if question.confidence is not None and not question.is_confident(found.estimates):
+        start = "The confidence target asks for stronger evidence, and is not met yet. "
+    elif question.max_regret is not None:
+        start = "`max_regret` is not met yet. "
+    elif not _is_settled(found):
+        start = ""
+    elif _pick_is_thin(found):
+        return f"Next: so few values can hide a rare outcome; run the pick {LEAST_COUNT} times."
+    else:
+        return DONE
+    if reason in OBSTACLES:
+        return f"{start}Next: {OBSTACLES[reason]}"
+    step = _towards_the_target(found) if start else _towards_a_target(found)
+    return " ".join([f"{start}Next: {step}", *_other_ways(found)])
+
+
+def _is_settled(found: Findings) -> bool:
+    question, bound = found.question, found.loss_bound
+    if bound is not None:
+        return bound <= question.tolerance[question.goal.output]
+    return found.posterior.pcs >= found.credible.confidence
+
+
+def _pick_is_thin(found: Findings) -> bool:
+    estimates = found.estimates
+    return bool(
+        ((estimates.count < LEAST_COUNT) & (estimates.unseen > 0))[found.posterior.picked].any()
+    )
+
+
+def _towards_the_target(found: Findings) -> str:
+    question, times = found.question, []
+    if question.confidence is not None:
+        times.append(time_to_confidence(found, question.confidence))
+    if question.max_regret is not None:
+        times.append(time_to_regret(found, question.max_regret))
+    if None in times:
+        return "give the run more time."
+    time = max(each or 0.0 for each in times)
+    if time == math.inf:
+        return "set an easier target, since this one may take far longer than the run so far."
+    reason = f", since the pick needs at least {LEAST_COUNT} values" * _pick_is_thin(found)
+    return f"{_more(found, time)} should meet it{reason}."
+
+
+def _towards_a_target(found: Findings) -> str:
+    if (regret := found.posterior.outcomes.regret) is not None:
+        more = _more(found, time_to_regret(found, regret / 2))
+        return f"if that loss matters, {more} should halve it."
+    level = found.credible.confidence
+    if (time := time_to_confidence(found, level)) is None:
+        return "more time raises that chance."
+    if time == math.inf:
+        return "the closest calls may be too close to settle in any reasonable time."
+    return f"to settle it, go on with `confidence={level:g}`, for {_more(found, time)}."
+
+
+def _more(found: Findings, time: float) -> str:
+    if (
+        found.unit == words.REPLICATIONS
+        or found.stop_reason == "max_replications"
+        or not found.spent
+    ):
+        count = math.ceil(time * found.replications / (found.spent or found.replications))
+        return f"about another {words.counted(float(f'{count:.2g}'), 'replication')}"
+    return f"about another {words.amount(float(f'{time:.2g}'), found.unit or 'of simulation time')}"
+
+
+def _other_ways(found: Findings) -> list[str]:
+    settings, ways = found.settings, []
+    needs_a_winner = settings.confidence is not None or not found.question.goal.is_ranking
+    if needs_a_winner and not any(found.question.tolerance.values()):
+        ways.append("give a `tolerance` (a difference too small to matter)")
+    if not settings.paired:
+        ways.append("try `paired` (all designs meet the same seeds)")
+    if not settings.surface and len(found.designs) >= MANY and has_parameters(found.designs[0]):
+        ways.append("try `surface` (similar designs inform each other)")
+    return [f"To need less, {', or '.join(ways)}."] if ways else []
