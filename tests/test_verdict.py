@@ -159,3 +159,18 @@ def test_a_budget_too_small_for_the_grid_is_spread_over_it():
     tried = [design["a"] for design, row in result.designs.items() if row.count]
     assert set(tried) == set(range(12))
     assert "surface=True" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("values", "shown"),
+    [
+        ([np.float32(12.12)] * 4, "12.12"),
+        ([0.1 + 0.2, 0.3] * 2, "0.3"),
+        ([1 / 3] * 4, "0.3333333"),
+        ([123_456_789] * 4, "123456789"),
+    ],
+)
+def test_a_constant_prints_without_noise(values, shown):
+    text = str(told({"A": [-2, -1, -3, -2.5], "fixed": values}).result())
+    assert text.splitlines()[-1].split()[:2] == ["fixed", shown]
+    assert "+/-" not in text.splitlines()[-1]

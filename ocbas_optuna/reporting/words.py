@@ -41,13 +41,21 @@ def counted(number: float, noun: str) -> str:
 
 def rounded(value: float, error: float | None) -> str:
     """With as many digits as its error supports."""
-    if not error:
-        return f"{value:.{6 if error is None else 10}g}"
+    if error is None:
+        return f"{value:.6g}"
+    if _is_exact(value, error):
+        # Seven digits are all that a float32 holds.
+        return f"{value:.0f}" if 1e7 <= abs(value) < 1e15 else f"{value:.7g}"
     decimals = 1 - math.floor(math.log10(error))
     if -4 <= decimals <= 6 and abs(value) < 1e15:
         return f"{round(value, max(decimals, 0)) + 0.0:.{max(decimals, 0)}f}"
     digits = math.floor(math.log10(abs(value) or error)) + decimals + 1
     return f"{value:.{min(max(digits, 1), 15)}g}"
+
+
+def _is_exact(value: float, error: float) -> bool:
+    """Whether the error is no more than what arithmetic leaves."""
+    return error <= 1e-14 * abs(value)
 
 
 def loss(amount: float) -> str:
@@ -59,7 +67,9 @@ def estimate(summary: Summary) -> str:
     mean, stderr = summary.mean, summary.stderr
     if mean is None:
         return "-"
-    return rounded(mean, stderr) + ("" if stderr is None else f" +/- {rounded(stderr, stderr)}")
+    if stderr is None or _is_exact(mean, stderr):
+        return rounded(mean, stderr)
+    return f"{rounded(mean, stderr)} +/- {rounded(stderr, stderr)}"
 
 
 def amount(time: float, unit: str | None = None) -> str:
