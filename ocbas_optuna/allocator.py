@@ -70,6 +70,8 @@ class Allocator:
             text such as `"10min"`, means seconds.
         direction: `"minimize"` or `"maximize"`.
         policy: A name or an object from `ocbas_optuna.policies`.
+        max_regret: End the run once the pick's expected loss is at most this, in value units.
+            With `confidence` too, the run ends when both are met.
         confidence: End the run once the pick is within `tolerance` of right at this confidence.
         tolerance: A difference too small to matter; for several outputs, one or a dict of them.
         paired: Give equal indices equal seeds in all designs, and compare differences.
@@ -108,6 +110,7 @@ class Allocator:
         proven: bool = False,
         bounds: Range | None = None,
         max_replications: int | None = None,
+        max_regret: float | None = None,
     ) -> None:
         if seed is None:
             seed = random.SystemRandom().getrandbits(48)  # so that a report can name it

@@ -43,6 +43,7 @@ def select(
     proven: bool = False,
     bounds: Range | None = None,
     max_replications: int | None = None,
+    max_regret: float | None = None,
 ) -> Result:
     """Simulate the designs until the answer is found, and return it.
 

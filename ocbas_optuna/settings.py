@@ -42,6 +42,7 @@ class Settings:
     proven: bool = False
     bounds: Range | None = None
     max_replications: int | None = None
+    max_regret: float | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Settings:
@@ -67,6 +68,11 @@ class Settings:
             )
         if self.proven and self.confidence is None:
             raise ValueError("proven=True is a rule for a confidence target: give confidence too")
+        if self.max_regret is not None and not (self.goal or Best()).is_ranking:
+            raise ValueError(
+                f"max_regret cannot go with {self.goal!r}: a broken limit, or a trade-off between"
+                " outputs, has no cost in value units. Give confidence and a tolerance instead"
+            )
         _ = self.ranges, self.failure_values  # each checks that it fits the goal
         if self.surface and not self.policy.empirical_bayes:
             raise ValueError(
@@ -114,7 +120,7 @@ class Settings:
 
     @property
     def ends_by_itself(self) -> bool:
-        return self._has_a_cap or self.confidence is not None
+        return self._has_a_cap or self.confidence is not None or self.max_regret is not None
 
     @property
     def outputs(self) -> list[Output]:
@@ -131,6 +137,7 @@ class Settings:
             Surface.over(designs) if self.surface else None,
             self.proven,
             self.ranges,
+            self.max_regret,
         )
 
     def _by_output(self, amounts: Tolerance, name: str) -> dict[Output, float]:
@@ -208,4 +215,5 @@ _CHECKS: dict[str, Any] = {
     "proven": lambda flag, name: bool(flag),
     "bounds": _bounds,
     "max_replications": lambda most, name: checks.whole(most, name, 1),
+    "max_regret": checks.positive,
 }

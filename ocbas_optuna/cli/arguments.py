@@ -94,6 +94,7 @@ def _add_question(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the question").add_argument
     add("--design", action="append", default=[], metavar="NAME", help="a design; repeatable")
     add("--maximize", action="store_true", help="higher values are better")
+    add("--max-regret", type=float, metavar="X", help="stop at this expected loss from the pick")
     add("--confidence", type=float, help="stop when this sure, such as 0.95")
     add("--tolerance", type=float, default=0.0, help="a difference too small to matter")
     add("--paired", action="store_true", help="compare designs on shared seeds")
@@ -140,7 +141,7 @@ def allocator_options(args: argparse.Namespace) -> dict[str, Any]:
         "on_failure": _by_output(args.on_failure, "--on-failure 1000", float),
         "bounds": _by_output(args.bounds, "--bounds 0,1", lambda t: [*map(float, t.split(","))]),
     }
-    for name in ("confidence", "tolerance", "max_design_time", "surface", "proven"):
+    for name in ("max_regret", "confidence", "tolerance", "max_design_time", "surface", "proven"):
         given[name] = getattr(args, name)
     return {name: value for name, value in given.items() if value is not None}
 

@@ -47,6 +47,10 @@ class Question:
         surface = self.surface.reordered(order) if self.surface and order.ndim == 1 else None
         return replace(self, goal=self.goal.reordered(order), surface=surface)
 
+    def refitted(self) -> Question:
+        """With a surface that starts afresh, as that of a result does."""
+        return replace(self, surface=self.surface and self.surface.unfitted())
+
     # What is believed
 
     def marginals(self, estimates: Estimates) -> dict[Output, Marginals]:
@@ -106,6 +110,16 @@ class Question:
         rule = self.rule(estimates.count.shape[-1], confidence)
         comparisons = self.goal.comparisons(Contrasts(estimates, self.tolerance, rule))
         return comparisons, rule.threshold(estimates)
+
+    @property
+    def has_target(self) -> bool:
+        return self.confidence is not None or self.max_regret is not None
+
+    def aims_at_regret(self, estimates: Estimates) -> bool:
+        """For one run: whether it waits for `max_regret`. A confidence target comes first."""
+        return self.max_regret is not None and (
+            self.confidence is None or self.is_confident(estimates)
+        )
 
     def is_confident(self, estimates: Estimates) -> bool:
         """For one run: whether there is a confidence target, and it is met."""

@@ -13,7 +13,7 @@ from ..inputs.values import Output
 from .arrays import TINY, Array, average, highest, take, total, weighted_median, where_lowest
 from .contrasts import Contrasts
 from .estimates import Estimates, moments
-from .stopping import CHANCE_SKEW, needed_count, skew_rate
+from .stopping import CHANCE_SKEW, USUAL_CONFIDENCE, needed_count, skew_rate
 from .variances import moderated_variance, pooled_variance
 
 MOST_EXCESS = 1.0
@@ -147,7 +147,9 @@ def _differences(estimates: Estimates, output: Output, anchor: Array) -> tuple[A
 
 def _never_varies(estimates: Estimates, output: Output) -> Array:
     """Whether every design has given one value often enough to be believed."""
-    believed = (estimates.count >= needed_count(np.array(False), 0.95)) | ~estimates.known
+    believed = (
+        estimates.count >= needed_count(np.array(False), USUAL_CONFIDENCE)
+    ) | ~estimates.known
     return np.asarray((believed & (estimates.variance[output] == 0)).all(axis=-1, keepdims=True))
 
 

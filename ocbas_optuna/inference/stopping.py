@@ -12,6 +12,9 @@ from .arrays import TINY, Array, average, total
 from .comparisons import Contrast, Sample, t_evidence
 from .estimates import Estimates
 
+USUAL_CONFIDENCE = 0.95
+"""The level of a run that has no confidence target."""
+
 LEAST_COUNT = 10
 RARE_CHANCE = 0.05
 RARE_CHANCE_IN_A_TIE = 0.02

@@ -55,6 +55,11 @@ class Surface:
         twin.factors = self.factors.reordered(order)
         return twin
 
+    def unfitted(self) -> Surface:
+        twin = Surface(self._designs)
+        twin.factors = self.factors
+        return twin
+
     def processes(
         self,
         estimates: Estimates,

@@ -63,8 +63,10 @@ class RunningTrial:
         self._run: Run | None = None
         self._work: Work | None = None
         self._seeds: list[int] = []
-        reader.join(trial.number, self.token, self)
-        self._born = self._started = self._last_write = perf_counter()
+        try:
+            reader.join(trial.number, self.token, self)
+        finally:  # a trial that is refused still has to end
+            self._born = self._started = self._last_write = perf_counter()
 
     # Its design and its slice
 

@@ -71,6 +71,7 @@ class OCBASSampler(BaseSampler):
         proven: bool = False,
         bounds: Range | None = None,
         max_replications: int | None = None,
+        max_regret: float | None = None,
     ) -> None:
         settings = Settings.among(locals())
         if isinstance(search_space, Shortlist) and settings.seed is not None:

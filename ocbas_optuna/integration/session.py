@@ -48,6 +48,7 @@ class Session:
             raise ValueError("under OCBASSampler, give the instances to it, not to the pruner")
         stored_settings.keep_to_instances(self.storage, role.settings.instances)
         outputs = Outputs(study, role.settings.goal)
+        Settings(goal=outputs.goal, max_regret=role.settings.max_regret)  # checks that they fit
         self.history = History(role.settings, self.space, outputs, role.sampling, on_hold=False)
         self.reader = Reader(self.storage, self.history)
         self._stored_version: int | None = None

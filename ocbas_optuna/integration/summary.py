@@ -36,6 +36,7 @@ def summarize(
     tolerance: Tolerance | None = None,
     proven: bool | None = None,
     bounds: Range | None = None,
+    max_regret: float | None = None,
 ) -> Result:
     """The `Result` of any study. Trials with equal parameters are replications of one design.
 
@@ -55,7 +56,7 @@ def summarize(
     storage = Storage(study)
     settings, space = stored_settings.read(storage) or (Settings(math.inf), Space(None))
     if goal is not None:
-        given = {"confidence": None, "tolerance": 0, "proven": False, **given}
+        given = {"confidence": None, "max_regret": None, "tolerance": 0, "proven": False, **given}
         if getattr(goal, "outputs", None) != settings.outputs:
             given = {"on_failure": None, "bounds": None, **given}
     if goal is not None or surface:
@@ -63,6 +64,8 @@ def summarize(
     settings = replace(settings, instances=stored_settings.positions_of_instances(storage), **given)
     history = History(settings, space, Outputs(study, settings.goal), sampling=False, on_hold=True)
     Reader(storage, history).catch_up()
+    if max_regret is None and history.constraints:
+        history.settings = replace(history.settings, max_regret=None)  # the sampler refused it
     if (run := history.count_all()) is None:
         raise ValueError("a result needs a replication with a value: the study has none yet")
     return run.result()

@@ -6,8 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..decision.posterior import Independent
 from ..decision.question import Question, risk_by_design
+from ..decision.regret import losses_to_rivals, too_few_values
 from ..inference.arrays import TINY, Array, lowest, total
+from ..inference.comparisons import Comparisons
+from ..inference.contrasts import Contrasts
 from ..inference.estimates import Estimates
 from .base import Policy
 from .sharing import FAR, concentrate, pour, scaled
@@ -28,6 +32,9 @@ risks would otherwise outweigh the few that matter."""
 FOCUS_TO_STOP = 3.5
 """The same under a confidence target, where only the weakest comparison delays the end."""
 
+FOCUS_ON_REGRET = 2.5
+"""The same under `max_regret`. Tuned by benchmarks/max_regret.py."""
+
 
 @dataclass(frozen=True)
 class OCBASPlus(Policy):
@@ -36,28 +43,65 @@ class OCBASPlus(Policy):
     empirical_bayes = True
 
     def plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
-        comparisons = question.comparisons(estimates)
-        stakes = question.goal.stakes(comparisons)
-        if question.confidence is None:
-            focus = FOCUS * (np.minimum(total(estimates.known), 300) / 10) ** CROWDING
-            evidence = focus * comparisons.evidence(comparisons.count + FREEDOM)
-            if question.goal.is_plain:
-                # A design that is known only roughly is seldom as good as its error allows.
-                stakes = comparisons.error**-0.5
-        else:
-            evidence = FOCUS_TO_STOP * comparisons.support
-        evidence = np.minimum(evidence, 1e6)
-        risks = np.exp(lowest(evidence) - evidence) * stakes
-        risk = risk_by_design(comparisons, risks, estimates) + TINY
+        assess = _regret_risks if question.aims_at_regret(estimates) else _selection_risks
+        risk, exponent = assess(estimates, question)
 
         # The aim is times in proportion to risks. More time also adds evidence and so shrinks the
         # risk: `width` is the time that raises a design's level by one, allowing for both.
         served, duration = estimates.served, estimates.duration
         level = np.where(estimates.open, np.log(served) - np.log(risk), FAR)
-        width = served / (1 + risk_by_design(comparisons, risks * evidence, estimates) / risk)
+        width = served / (1 + exponent)
         amount = ROUND * total(served) if time is None else time
         slices = concentrate(pour(level, width, amount), duration, level, amount)
         if time is not None:
             return scaled(slices, time)
         # The replication that crosses a slice's end is finished, so a slice ends that much early.
         return np.asarray(np.maximum(slices - 0.9 * duration, 0.0))
+
+
+def _selection_risks(estimates: Estimates, question: Question) -> tuple[Array, Array]:
+    """Each design's part in the risk of a wrong pick, and the power of time by which it falls."""
+    comparisons = question.comparisons(estimates)
+    stakes = question.goal.stakes(comparisons)
+    if question.confidence is None:
+        focus = FOCUS * (np.minimum(total(estimates.known), 300) / 10) ** CROWDING
+        evidence = focus * comparisons.evidence(comparisons.count + FREEDOM)
+        if question.goal.is_plain:
+            stakes = _precision(comparisons)
+    else:
+        evidence = FOCUS_TO_STOP * comparisons.support
+    evidence = np.minimum(evidence, 1e6)
+    return _by_design(
+        comparisons, np.exp(lowest(evidence) - evidence) * stakes, evidence, estimates
+    )
+
+
+def _regret_risks(estimates: Estimates, question: Question) -> tuple[Array, Array]:
+    """The same for the expected loss of one run, under the posterior that will end it."""
+    posterior = Independent(question, estimates)
+    comparisons = question.goal.comparisons(Contrasts(estimates, both_ways=True), posterior.picked)
+    evidence = np.minimum(comparisons.evidence(comparisons.count + FREEDOM), 1e6)
+    losses = losses_to_rivals(posterior)
+    losses = losses / (losses.max() + TINY)
+    # A loss L falls with the logarithm of the time at about the rate L (1 + evidence).
+    gains = losses[comparisons.first] * losses[comparisons.second] * (1 + evidence)
+    gains = gains * _precision(comparisons) * (comparisons.z < np.inf)
+    if gains.any():
+        risks = (gains / gains.max()) ** FOCUS_ON_REGRET
+        risk, exponent = _by_design(comparisons, risks, FOCUS_ON_REGRET * evidence, estimates)
+    else:  # the loss is too rare for the draws to show
+        risk, exponent = _selection_risks(estimates, question)
+    lacking = too_few_values(posterior)
+    return np.where(lacking, risk.max(), risk), exponent * ~lacking
+
+
+def _precision(comparisons: Comparisons) -> Array:
+    """A design that is known only roughly is seldom as good as its error allows."""
+    return np.asarray(comparisons.error**-0.5)
+
+
+def _by_design(
+    comparisons: Comparisons, risks: Array, evidence: Array, estimates: Estimates
+) -> tuple[Array, Array]:
+    risk = risk_by_design(comparisons, risks, estimates) + TINY
+    return risk, risk_by_design(comparisons, risks * evidence, estimates) / risk

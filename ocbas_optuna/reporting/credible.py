@@ -14,8 +14,7 @@ import numpy as np
 from ..decision.posterior import Posterior
 from ..inference.arrays import Array
 from ..inference.contrasts import Contrasts
-
-USUAL_CONFIDENCE = 0.95
+from ..inference.stopping import USUAL_CONFIDENCE
 
 BOUND_SHARE, RIVALS = 0.5, 1.5
 """The bound's share of the risk: the first, or one part in the second times the rivals if that is

@@ -33,9 +33,9 @@ class Result:
         best: The first pick. None if no design meets the goal's limits.
         spent: The sum of all durations.
         replications: How many there were, failed ones included.
-        stop_reason: `"budget"`, `"max_replications"`, `"confidence"`, `"exhausted"`,
-            `"max_design_time"`, `"failures"`, `"zero_durations"`, `"timeout"`, `"callback"`,
-            `"interrupted"`, `"error"`, or None while the run goes on.
+        stop_reason: `"budget"`, `"max_replications"`, `"max_regret"`, `"confidence"`,
+            `"exhausted"`, `"max_design_time"`, `"failures"`, `"zero_durations"`, `"timeout"`,
+            `"callback"`, `"interrupted"`, `"error"`, or None while the run goes on.
     """
 
     def __init__(self, findings: Findings) -> None:

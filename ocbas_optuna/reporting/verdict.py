@@ -12,6 +12,7 @@ ENDINGS = {
     "budget": "The budget is spent",
     "max_replications": "The most replications have been run",
     "confidence": "The confidence target is met",
+    "max_regret": "The `max_regret` target is met",
     "max_design_time": "Every design that matters has had its most time",
     "failures": "Stopped because runs that matter fail or are cut off",
     "zero_durations": "Stopped because replications take no time, so the budget cannot be spent",
@@ -61,9 +62,15 @@ def _certainty(found: Findings) -> str:
     if found.stop_reason == "confidence":
         return f"{_promise(found) or claim.capitalize()}, {level}."
     chance = f"The chance that {claim} is {words.percent(posterior.pcs)}."
-    if not found.loss_bound:
+    if found.loss_bound is None:
         return chance
     most, mean = (words.loss(each) for each in (found.loss_bound, posterior.outcomes.regret or 0))
+    if not found.loss_bound:
+        return (
+            chance
+            if found.settings.max_regret is None
+            else f"{chance} The expected loss is {mean}."
+        )
     worse = "It could be worse than the best"
     if goal.wanted > 1:
         worse = "A pick could be worse than a design that was left out"

@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 
 from ..decision.question import Question
-from ..inference.contrasts import Contrasts
+from ..decision.regret import regret_progress
+from ..inference.estimates import Estimates
 from ..inference.failures import failing_picks
 from ..policies.planning import room_left
 from ..settings import Settings
 from .tally import Tally
+
+TARGETS = ("confidence", "max_regret")
+"""The stop reasons of a run that has found what it was asked for."""
 
 RECHECK = 0.02
 """The comparisons are looked at again when the replications have grown by this share."""
@@ -38,7 +42,7 @@ class Ending:
             self.verdict = self._check(tally, question)
             step = 0 if self.verdict else int(RECHECK * tally.replications)
             self.next_check = tally.replications + max(step, 1)
-        if self.verdict in ("confidence", "exhausted"):
+        if self.verdict in (*TARGETS, "exhausted"):
             return self.verdict
         if spent or self.verdict:
             return spent or self.verdict
@@ -51,20 +55,21 @@ class Ending:
         size, bench = len(tally.count), tally.bench
         if len(bench.closed(size)) == size:
             return "exhausted" if bench.retired else "failures"
-        if question.confidence is None and not self.designs_fill_up:
+        if not question.has_target and not self.designs_fill_up:
             return None
         estimates = tally.estimates(self.cap)
-        confident, nothing_helps = question.progress(estimates)
-        if confident:
-            picked = question.goal.estimate(Contrasts(estimates))[1]
-            return "failures" if failing_picks(estimates, picked).any() else "confidence"
+        is_met, nothing_helps = _progress(question, estimates, tally)
+        if is_met:
+            if failing_picks(estimates, question.picks(estimates)).any():
+                return "failures"
+            return "max_regret" if question.confidence is None else "confidence"
         if not nothing_helps:
             return None
         if bench.retired or not estimates.unseen.all():
             return "exhausted"
         if self.cap is not None:
             return "max_design_time"
-        return None if question.confidence is None else "failures"
+        return "failures" if question.has_target else None
 
     def look_again(self) -> None:
         self.next_check = 0
@@ -105,3 +110,11 @@ class Ending:
     def load(self, stored: Mapping[str, Any]) -> None:
         self.verdict, self.next_check = stored["verdict"], stored["due at"]
         self.free_streak = stored["free"]
+
+
+def _progress(question: Question, estimates: Estimates, tally: Tally) -> tuple[bool, bool]:
+    """Are all targets met, and are all designs that matter closed?"""
+    if question.aims_at_regret(estimates):
+        return regret_progress(question, tally.final_estimates(), estimates.open)
+    confident, nothing_helps = question.progress(estimates)
+    return bool(confident), bool(nothing_helps)

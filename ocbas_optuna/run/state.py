@@ -27,7 +27,7 @@ from ..reporting.findings import Findings
 from ..reporting.result import Result
 from ..settings import Settings
 from .clock import SECONDS, Batch, Clock
-from .ending import Ending
+from .ending import TARGETS, Ending
 from .replay import replay
 from .schedule import Schedule, Work
 from .seeds import Numbering
@@ -102,7 +102,7 @@ class Run:
     @property
     def stop_reason(self) -> str | None:
         reason = self._ending.reason(self._tally, self.question, self.settings)
-        return "failures" if reason == "confidence" and any(self.notes.values()) else reason
+        return "failures" if reason in TARGETS and any(self.notes.values()) else reason
 
     @property
     def done(self) -> bool:

@@ -72,7 +72,9 @@ def run_to_end(
     size = worker_count(n_jobs, executor)
     seconds = None if timeout is None else checks.positive(spoken(timeout, "timeout"), "timeout")
     if seconds is None and after_round is None and not run.settings.ends_by_itself:
-        raise ValueError("nothing would end the run: give a budget, a timeout or a confidence")
+        raise ValueError(
+            "nothing would end the run: give a budget, a timeout, max_regret or a confidence"
+        )
     if len(run.designs) == 1:
         warnings.warn(ALONE, stacklevel=3)
 

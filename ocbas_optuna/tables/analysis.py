@@ -50,6 +50,7 @@ def analyze(
     on_failure: Tolerance | None = None,
     proven: bool = False,
     bounds: Range | None = None,
+    max_regret: float | None = None,
 ) -> Result:
     """The result of replications that you already have.
 
