@@ -37,14 +37,14 @@ def disagreements(best, rival):
     )
 
 
-def lognormal(means, spreads):
+def lognormal(means, spreads, direction="minimize"):
     means, spreads = np.array(means), np.array(spreads)
 
     def sample(designs, rng):
         noise = spreads[designs] * rng.standard_normal(designs.size) - spreads[designs] ** 2 / 2
         return means[designs] * np.exp(noise), np.ones(designs.size)
 
-    return Problem(means, sample)
+    return Problem(means, sample, direction=direction)
 
 
 def cases():
@@ -65,6 +65,9 @@ def cases():
     yield "alone wrong: 0.02 against 0.025, paired", disagreements(0.02, 0.025), 0.005, True
     yield "lognormal: spreads 0.1 and 1", lognormal([1, 1.15], [0.1, 1]), 0.15, False
     yield "lognormal: spreads 0.1 and 1.5", lognormal([1, 1.15], [0.1, 1.5]), 0.15, False
+    yield "48 designs a deviation apart", normal(np.arange(48), 1), 0.2, False
+    tailed = lognormal([*np.linspace(1, 0.1, 10), 1.15], [0.05] * 10 + [1], "maximize")
+    yield "the best has a long tail, and ten are steady", tailed, 0.15, False
 
 
 def bank_cases():

@@ -148,3 +148,21 @@ def test_a_wild_design_does_not_make_steady_ones_look_noisy(steady, paired):
         return sum(counts(select(simulate, designs, seed=s, **options))["B"] for s in range(5))
 
     assert runs_of_b([*steady, "flaky"]) <= 2 * runs_of_b(steady)
+
+
+def test_many_rivals_that_are_far_behind_need_five_values():
+    allocator = Allocator(range(20), confidence=0.95, tolerance=0.2)
+    drive(allocator, noisy(range(0, 200, 10)))
+    leader, closest, *others = counts(allocator.result()).values()
+    assert min(leader, closest) >= 10
+    assert min(others) == np.median(others) == 5
+
+
+def test_a_lottery_among_a_few_designs_is_not_dropped_after_five_values():
+    def sample(designs, rng):
+        values = np.where(designs == 3, 4.0 * (rng.random(designs.size) < 0.3), 1 - designs / 10)
+        return rng.normal(values, 0.02), np.ones(designs.size)
+
+    problem = problems.Problem([1, 0.9, 0.8, 1.2], sample, direction="maximize")
+    estimate = estimate_pcs(problem, 1e9, confidence=0.95, tolerance=0.2, runs=600, seed=1)
+    assert 1 - estimate.pcs[0] <= 0.05 + margin(0.05, 600)

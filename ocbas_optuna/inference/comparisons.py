@@ -39,6 +39,7 @@ class Contrast(NamedTuple):
         growth: Of the variance, for each unit by which the gap closes.
         samples: For a stopping rule: both sides, or the same sample twice.
         terms: If the values are kept: as `Streams.terms`, each claim's terms, whose mean is `gap`.
+        is_limit: Whether the claims set designs against a limit, and not against each other.
     """
 
     gap: Array
@@ -48,6 +49,7 @@ class Contrast(NamedTuple):
     growth: Array | float = 0.0
     samples: Sequence[Sample] = ()
     terms: Callable[[], tuple[Array, Array]] | None = None
+    is_limit: bool = False
 
 
 @dataclass(frozen=True)

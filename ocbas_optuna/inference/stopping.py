@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..inputs.values import Bounds
-from .arrays import TINY, Array, average, total
+from .arrays import TINY, Array, average, lowest, total
 from .comparisons import Contrast, Sample, t_evidence
 from .estimates import Estimates
 
@@ -16,6 +16,12 @@ USUAL_CONFIDENCE = 0.95
 """The level of a run that has no confidence target."""
 
 LEAST_COUNT = 10
+"""The values that a design needs, unless it is a rival that is far behind."""
+
+FAR, ALIKE, MANY_FAR = 2.0, 4.0, 5
+"""That is so many jumps, of two deviations each for normal values; with at most so many times the
+leader's variance; and where there are so many such rivals. Tuned by benchmarks/stopping.py."""
+
 RARE_CHANCE = 0.05
 RARE_CHANCE_IN_A_TIE = 0.02
 
@@ -47,12 +53,31 @@ class Rule:
         evidence = t_evidence(z, np.maximum(contrast.count - 1, 1))
         constant = first.variance + second.variance == 0
         tied = constant & (contrast.gap == 0)
-        ours, theirs = (self.allowed(side, margin, tied) for side in (first, second))
+        least = self.least_count(contrast)
+        theirs = self.allowed(second, margin, tied, least)
+        ours = theirs if first is second else self.allowed(first, margin, tied)
         evidence, allowed = np.where(constant, np.inf, evidence), np.minimum(ours, theirs)
         one_sided = (allowed < evidence) & (ours != theirs)
         return np.minimum(evidence, allowed), np.where(one_sided, ours < theirs, contrast.share)
 
-    def allowed(self, side: Sample, margin: Array, tied: Array) -> Array:
+    def least_count(self, contrast: Contrast) -> Array:
+        """The values that the second side needs.
+
+        A rival that is far behind needs only those of a sign test. That can miss a rare outcome,
+        so it is not done for the closest rival, for one that is noisier than the leader, or where
+        it would save little.
+        """
+        first, second = contrast.samples
+        closest = lowest(np.where(contrast.gap > 0, contrast.gap, np.inf))
+        is_far = contrast.gap > np.maximum(FAR * np.maximum(first.jump, second.jump), closest)
+        fewest = np.clip(math.ceil(-math.log2(1 - self.confidence)), 3, LEAST_COUNT)
+        is_far &= (second.variance > 0) & (second.variance <= ALIKE * first.variance)
+        is_worth_it = (total(is_far) >= MANY_FAR) & (not contrast.is_limit)
+        return np.where(is_far & is_worth_it, fewest, LEAST_COUNT)
+
+    def allowed(
+        self, side: Sample, margin: Array, tied: Array, least: Array | int = LEAST_COUNT
+    ) -> Array:
         """The most evidence that a side's values can give, for fear of outcomes not yet seen.
 
         One of the size `jump` closes the margin if its chance is margin / jump, and n values miss
@@ -65,7 +90,7 @@ class Rule:
         evidence = np.where(known, side.count * chance / np.maximum(side.unseen, 1e-50), np.inf)
         # A row of zeros, such as no losses yet, says nothing of the size of what may come.
         blind = constant & (~known | ((side.mean == 0) & (side.room == np.inf)))
-        needed = np.where(blind, needed_count(tied & ~known, self.confidence), LEAST_COUNT)
+        needed = np.where(blind, needed_count(tied & ~known, self.confidence), least)
         return np.where(side.unseen == 0, np.inf, np.where(side.count < needed, 0.0, evidence))
 
 
