@@ -8,7 +8,7 @@ from ..inference.factors import has_parameters
 from ..inference.stopping import LEAST_COUNT
 from . import words
 from .findings import Findings
-from .forecast import time_to_confidence, time_to_regret
+from .time_needed import time_to_confidence, time_to_regret
 
 MANY = 20
 """From so many designs on, a surface is worth suggesting."""
