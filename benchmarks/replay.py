@@ -56,6 +56,11 @@ def simulator_of(bank):
     return simulate
 
 
+def shuffled(bank, seed):
+    """Its designs in an order of this run's own, so that being first is no help."""
+    return [bank.designs[at] for at in np.random.default_rng(seed).permutation(len(bank.designs))]
+
+
 def loss_of(bank, design):
     return bank.gaps[bank.designs.index(design)] / bank.sigma
 

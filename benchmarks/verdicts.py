@@ -1,84 +1,126 @@
-"""Is what a result says of itself true? On normal problems and on the banks."""
+"""Is what a result says of itself true? On the banks, and on hard cases."""
+
+from pathlib import Path
 
 import banks
 import numpy as np
-from common import in_parallel, parser, percent, scaled, table
-from replay import simulator_of
+from common import in_parallel, parser, scaled, table
+from hard_cases import HARD_CASES
+from replay import shuffled, simulator_of
 
-from ocbas_optuna import select
+from ocbas_optuna import Allocator
 
 BUDGETS = {
-    "dualsourcing": (1000, 100),
-    "ciw": (300, 300),
-    "sklearn_svc": (1000, 400),
-    "forest": (500, 250),
+    "dualsourcing": (1000, 200),
+    "ciw": (500, 300),
+    "sklearn_svc": (1000, 350),
+    "forest": (500, 200),
     "sscont": (3000, 1000),
-    "flowline": (12_000, 12_000),
+    "flowline": (24_000, 24_000),
     "shop": (500, 500),
     "neighbours": (1000, 400),
     "evolution": (500, 500),
 }
-"""Unpaired and paired: about where the pick becomes good."""
+"""Unpaired and paired: about where the pick becomes good. Other banks get 30 for each design."""
 
-NORMAL = {
-    "ten means 1 apart": (np.arange(10), 300),
-    "nine tied 2 behind": (2 * np.sign(np.arange(10)), 300),
-    "ten all but tied": (np.arange(10) / 100, 300),
-    "100 means 0.5 apart": (np.arange(100) / 2, 2000),
-}
-"""Means and a budget. The deviation is 6, and half of the variance is a seed's common luck."""
+SIZES = 0.35, 1, 4
+"""Each run is read at these multiples of its budget."""
+
+MODES = {"plain": {}, "paired": {"paired": True}, "surface": {"surface": True}}
+
+HEADER = [
+    "`loss_bound` exceeded",
+    "median bound",
+    "true loss, 95th percentile",
+    "contenders",
+    "the best contends",
+    "all gaps hold",
+    "`pcs` less right",
+    "`regret` over loss",
+]
 
 
-def normal_bank(means):
-    rng = np.random.default_rng(0)
-    noise = (rng.normal(size=(means.size, 20_000)) + rng.normal(size=20_000)) * 6 / np.sqrt(2)
-    values = means[:, None] + noise - noise.mean(axis=1, keepdims=True)
-    return banks.Bank([{"x": at} for at in range(means.size)], values, 1 + 0 * values, "minimize")
-
-
-def row(name, paired, surface, runs):
-    if name in NORMAL:
-        bank, budget = normal_bank(NORMAL[name][0]), NORMAL[name][1]
-    else:
-        bank, budget = banks.load(name), BUDGETS[name][paired] / (3 if surface else 1)
-    gaps = {
-        tuple(design.values()): gap for design, gap in zip(bank.designs, bank.gaps, strict=True)
+def claims(bank, result):
+    """What a result says, and what is true, in sigmas."""
+    gaps = dict(zip((tuple(each.values()) for each in bank.designs), bank.gaps, strict=True))
+    gap_of = {design: gaps[tuple(design.values())] for design in result.designs}
+    loss, slack = gap_of[result.best], 1e-9 * bank.sigma
+    return {
+        "loss": loss / bank.sigma,
+        "bound": result.loss_bound / bank.sigma,
+        "regret": result.regret / bank.sigma,
+        "exceeded": loss > result.loss_bound + slack,
+        "contenders": len(result.contenders) / len(bank.designs),
+        "contends": min(gap_of[design] for design in result.contenders) < slack,
+        "covered": all(
+            row.gap_low - slack <= gap_of[design] - loss <= row.gap_high + slack
+            for design, row in result.designs.items()
+            if row.gap_low is not None
+        ),
+        "excess": result.pcs - (loss < slack),
     }
-    simulate, slack, found = simulator_of(bank), 1e-9 * bank.sigma, []
+
+
+def measure(name, mode, runs):
+    """`{claim: [run, budget]}`."""
+    if name in HARD_CASES:
+        bank, budget = HARD_CASES[name][0](), HARD_CASES[name][1]
+    else:
+        bank = banks.load(name)
+        usual = (30 * len(bank.designs),) * 2
+        budget = BUDGETS.get(Path(name).stem, usual)[mode == "paired"]
+    if mode == "surface":
+        budget /= 3
+    if len(bank.designs) > 1000:
+        runs = max(runs // 4, 2)
+    simulate, found = simulator_of(bank), []
     for seed in range(runs):
-        options = {"direction": bank.direction, "paired": paired, "surface": surface, "seed": seed}
-        result = select(simulate, bank.designs, budget, **options)
-        loss = gaps[tuple(result.best.values())]
-        covered = all(
-            each.gap_low - slack <= gaps[tuple(design.values())] - loss <= each.gap_high + slack
-            for design, each in result.designs.items()
-            if each.gap_low is not None
-        )
-        contends = min(gaps[tuple(design.values())] for design in result.contenders) < slack
-        found.append([result.pcs, loss < slack, result.regret, loss, covered, contends])
-    pcs, right, regret, loss, covered, contends = np.mean(found, axis=0)
-    options = ", paired" * paired + ", surface" * surface
-    losses = (f"{each / bank.sigma:.3f}" for each in (regret, loss))
+        options = {"direction": bank.direction, "seed": seed, **MODES[mode]}
+        allocator = Allocator(shuffled(bank, seed), **options)
+        for size in SIZES:
+            allocator.budget = max(size * budget, allocator.spent)
+            # Until each design has its first values, a result rightly says nothing.
+            while (result := allocator.run(simulate)).loss_bound is None:
+                allocator.budget += len(bank.designs) / 4
+            found.append(claims(bank, result))
+    return {key: np.reshape([each[key] for each in found], (runs, -1)) for key in found[0]}
+
+
+def row(label, found):
+    """Rates are over all budgets, and sizes at the middling one."""
+    mean = {key: each.mean() for key, each in found.items()}
     return (
-        name + options,
-        f"{pcs:.0%}",
-        percent(right, runs),
-        *losses,
-        f"{covered:.1%}",
-        f"{contends:.1%}",
+        label,
+        f"{mean['exceeded']:.1%}",
+        f"{np.median(found['bound'][:, 1]):.2f}",
+        f"{np.quantile(found['loss'][:, 1], 0.95):.2f}",
+        f"{found['contenders'][:, 1].mean():.0%}",
+        f"{mean['contends']:.0%}",
+        f"{mean['covered']:.0%}",
+        f"{100 * mean['excess']:+.0f}",
+        f"{mean['regret'] / mean['loss']:.1f}" if mean["loss"] else "-",
     )
 
 
+def rows(cases):
+    everything = []
+    for (name, mode, _), found in zip(cases, in_parallel(measure, cases), strict=True):
+        everything.append(found)
+        yield row(name if name in HARD_CASES else f"{Path(name).stem}, {mode}", found)
+    yield row("all", {key: np.vstack([each[key] for each in everything]) for key in everything[0]})
+
+
+def main():
+    arguments = parser(__doc__)
+    arguments.add_argument("--banks", help="a folder of .npz banks, to use in place of ours")
+    args = arguments.parse_args()
+    runs = {mode: scaled(40 if mode == "surface" else 120, args.scale) for mode in MODES}
+    names = banks.in_folder(args.banks) or banks.NAMES
+    table(["bank", *HEADER], rows([(name, mode, runs[mode]) for name in names for mode in MODES]))
+    if args.banks is None:
+        cases = [(name, "plain", scaled(300, args.scale)) for name in HARD_CASES]
+        table(["problem", *HEADER], rows(cases))
+
+
 if __name__ == "__main__":
-    scale = parser(__doc__).parse_args().scale
-    header = ["problem", "`pcs`", "right", "`regret`", "loss", "all gaps covered", "best contends"]
-    cases = [
-        (name, paired, False, scaled(600, scale)) for name in NORMAL for paired in (False, True)
-    ]
-    table(header, in_parallel(row, cases))
-    cases = [
-        (name, paired, surface, scaled(30 if name == "flowline" else 150, scale))
-        for name in banks.NAMES
-        for paired, surface in [(False, False), (True, False), (False, True)]
-    ]
-    table(header, in_parallel(row, cases))
+    main()

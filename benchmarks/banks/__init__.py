@@ -41,7 +41,31 @@ class Bank(NamedTuple):
         return self.values[self.gaps.argsort()[:3]].std(axis=1, ddof=1).mean()
 
 
+def in_folder(folder):
+    """The paths of the banks there, which `load` takes in place of names."""
+    return [] if folder is None else sorted(map(str, Path(folder).glob("*.npz")))
+
+
+def read(path):
+    """An .npz file with `values`, `durations`, `maximize`, and the designs as `features`
+    [design, factor], with the factors' `names` and whether each is `categorical`."""
+    file = np.load(path)
+    factors = list(zip(file["names"].tolist(), file["categorical"], strict=True))
+    designs = [
+        {
+            name: f"c{level:g}" if is_category else level
+            for (name, is_category), level in zip(factors, row, strict=True)
+        }
+        for row in file["features"].tolist()
+    ]
+    values, durations = (file[key].astype(float) for key in ("values", "durations"))
+    direction = "maximize" if file["maximize"] else "minimize"
+    return Bank(designs, values, durations / durations.mean(), direction)
+
+
 def load(name):
+    if name.endswith(".npz"):
+        return read(name)
     if name == "flowline":
         designs, direction = flow_line.DESIGNS, "maximize"
         values, durations = cached(name, record_flow_line)

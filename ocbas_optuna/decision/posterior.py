@@ -20,10 +20,8 @@ from ..inputs.values import Output
 from .outcomes import Outcomes
 from .question import Question
 
-CELLS = 2_000_000
-"""The most draws * designs to spend on one result."""
-
-MOST_DRAWS = 20_000
+DRAWS = 40_000
+"""Over the root of the number of designs: the draws for a result, which keeps it quick."""
 
 MOST_JOINT = 400
 """On a surface, the most doubtful so many designs are drawn. The others count as beaten."""
@@ -80,14 +78,14 @@ class Posterior(ABC):
         sign = goal.objectives[goal.output]
         return Marginals(likelihood_of(self.estimates, goal.output, sign, is_relative=True))
 
-    def sample(self, most: int, seed: int = 0) -> Outcomes:
-        size = int(np.clip(CELLS // self.drawn.size, 100, most))
+    def sample(self, most: int = 20_000, seed: int = 0) -> Outcomes:
+        size = int(np.clip(DRAWS / np.sqrt(self.drawn.size), 100, most))
         truth = self.draw(size, np.random.default_rng(seed))
         return Outcomes(self.question.goal, truth, self.answer(truth), self.picked[self.drawn])
 
     @cached_property
     def outcomes(self) -> Outcomes:
-        return self.sample(MOST_DRAWS)
+        return self.sample()
 
     @property
     def pcs(self) -> float:

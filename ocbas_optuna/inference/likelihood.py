@@ -79,18 +79,18 @@ class _TrendedContrasts(Contrasts):
     """The prior of a variance rises with the distance from the anchor.
 
     Bad designs are often far noisier than good ones. This is limma-trend (Law et al. 2014).
+
+    Attributes:
+        trends: For the values, and then for any differences: the pooled variance, its slope in the
+            squared gap, and each design's gap.
     """
 
     def __init__(self, estimates: Estimates, anchor: Array) -> None:
         self.anchor = anchor
+        self.trends: list[tuple[Array, Array, Array]] = []
         super().__init__(estimates)
 
     def moderated(self, variance: Array, count: Array, mean: Array) -> Array:
-        pooled, slope, gap = self.trend(variance, count, mean)
-        return moderated_variance(variance, count, pooled + slope * gap**2, MOST_EXCESS)
-
-    def trend(self, variance: Array, count: Array, mean: Array) -> tuple[Array, Array, Array]:
-        """The pooled variance, its median slope in the squared gap, and each design's gap."""
         pooled = pooled_variance(variance, count, mean, focus=1)
         gap, freedom = (mean - take(mean, self.anchor)) * (count > 0), np.maximum(count - 1, 1)
         # A sample variance is more often too low than too high (Wilson and Hilferty 1931).
@@ -99,16 +99,19 @@ class _TrendedContrasts(Contrasts):
         slopes = excess / np.maximum(gap**2, 1e-6 * pooled) * ~is_anchor
         # The anchor votes for no trend, so one noisy design cannot make one.
         votes = (count > 1) * gap**2 / (gap**2 + pooled) + is_anchor
-        return pooled, weighted_median(slopes, votes), gap
+        slope = weighted_median(slopes, votes)
+        self.trends.append((pooled, slope, gap))
+        return moderated_variance(variance, count, pooled + slope * gap**2, MOST_EXCESS)
 
 
 def likelihood_of(
     estimates: Estimates, output: Output, sign: float, is_relative: bool
 ) -> Likelihood:
     """Of `sign * output`. `is_relative` says that only differences matter, not seed effects."""
+    estimates = replace(estimates, variance={output: estimates.variance[output]})
     contrasts = _TrendedContrasts(estimates, _leader(estimates, output, sign))
     mean, squared = estimates.mean[output], contrasts.squared_error(output)
-    pooled, slope, gap = contrasts.trend(estimates.variance[output], estimates.count, mean)
+    pooled, slope, gap = contrasts.trends[0]
     if is_relative:
         mean, squared = contrasts.independent(output)
     squared = np.where((estimates.unseen == 0) | _never_varies(estimates, output), 0.0, squared)
