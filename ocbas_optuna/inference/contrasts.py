@@ -12,13 +12,10 @@ from .arrays import Array, average, lowest, take, total
 from .comparisons import Comparisons, Contrast, Sample
 from .estimates import Estimates, moments
 from .stopping import Rule, error_growth, jump_size, skew_rate
-from .variances import moderated_variance, pooled_variance
+from .variances import MOST_EXCESS, moderated_variance, pooled_variance
 
 NEXT_TO_NOTHING = 1e-200
 """The variance of what is known exactly."""
-
-MOST_EXCESS = 3.0
-"""In planning, so many pooled variances of a high one may be chance. Stopping excuses none."""
 
 ROUNDING = 1e-28
 """A variance that is this small beside the squares of the values comes from arithmetic."""

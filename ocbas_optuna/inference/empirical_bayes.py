@@ -21,7 +21,7 @@ BINS = 32
 FEWEST_DESIGNS, MOST_DESIGNS = 4, 200_000
 """Outside these the prior is flat: fewer show nothing, and more would take too much memory."""
 
-STEPS = 6
+STEPS = 8
 """Of expectation-maximisation, each smoothed (Silverman et al. 1990)."""
 
 UNLIKE, UNLIKE_AMONG_FEW = 0.5, 4.0

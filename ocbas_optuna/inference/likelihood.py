@@ -14,10 +14,7 @@ from .arrays import TINY, Array, average, highest, take, total, weighted_median,
 from .contrasts import Contrasts
 from .estimates import Estimates, moments
 from .stopping import CHANCE_SKEW, USUAL_CONFIDENCE, needed_count, skew_rate
-from .variances import moderated_variance, pooled_variance
-
-MOST_EXCESS = 1.0
-"""So many prior variances of a high one are put down to chance."""
+from .variances import MOST_EXCESS, moderated_variance, pooled_variance
 
 BORROWED = 5.0
 """The degrees of freedom that a variance has from the other designs."""
@@ -91,6 +88,7 @@ class _TrendedContrasts(Contrasts):
         super().__init__(estimates)
 
     def moderated(self, variance: Array, count: Array, mean: Array) -> Array:
+        # Less focused than in planning: on shared seeds, the leader's neighbours are very quiet.
         pooled = pooled_variance(variance, count, mean, focus=1)
         gap, freedom = (mean - take(mean, self.anchor)) * (count > 0), np.maximum(count - 1, 1)
         # A sample variance is more often too low than too high (Wilson and Hilferty 1931).

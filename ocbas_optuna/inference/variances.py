@@ -15,6 +15,9 @@ CLIP = 4.0
 OUTLIER = 25.0
 """A few designs that put the pooled variance this many times above all others' are not pooled."""
 
+MOST_EXCESS = 3.0
+"""So many prior variances of a high one may be chance. The stopping rule excuses none."""
+
 LEAST_WEIGHT = 0.1
 """The least that one of a design's own observations counts for."""
 

@@ -16,11 +16,9 @@ from ..inference.arrays import Array
 from ..inference.contrasts import Contrasts
 from ..inference.stopping import USUAL_CONFIDENCE
 
-BOUND_SHARE, RIVALS = 0.5, 1.5
-"""The bound's share of the risk: the first, or one part in the second times the rivals if that is
-less. One rival that is just ahead of many equal ones is what a posterior misses most."""
-
-LEAST_SHARE = 0.02
+SHARE_BY_RIVAL, LEAST_SHARE, MOST_SHARE = 2 / 3, 0.07, 0.5
+"""The bound's share of the risk is the first over the number of rivals, kept between the others.
+One design that is just ahead of many equal ones is what a posterior misses most."""
 
 GAPS_SHARE = 0.25
 """Split evenly between the ends of all intervals (Bonferroni)."""
@@ -79,7 +77,7 @@ class CredibleSets:
             return None
         if posterior.outcomes.pcs >= self.confidence:
             return 0.0
-        share = np.clip(1 / (RIVALS * max(self.rivals.size, 1)), LEAST_SHARE, BOUND_SHARE)
+        share = np.clip(SHARE_BY_RIVAL / max(self.rivals.size, 1), LEAST_SHARE, MOST_SHARE)
         bound = posterior.outcomes.loss_quantile(1 - share * self._risk)
         promised = posterior.question.tolerance[self._goal.output] if self._target_met else np.inf
         return min(bound, promised)
