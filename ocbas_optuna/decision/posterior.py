@@ -90,7 +90,7 @@ class Posterior(ABC):
     @property
     def pcs(self) -> float:
         known = self.estimates.known.sum()
-        return float(self.outcomes.pcs * known / (known + self.untried.sum()))
+        return self.outcomes.pcs * float(known / (known + self.untried.sum()))
 
     @cached_property
     def chances(self) -> Array:
