@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import said
+from helpers import said, told
 
 from ocbas_optuna import Allocator, select
 from ocbas_optuna.goals import Best, Pareto
@@ -91,3 +91,8 @@ def test_a_rival_that_only_a_limit_keeps_out_is_not_said_to_be_close():
         assert "within 1 in cost and 0.5 in wait" in text
         assert "breaking a limit, though it may just meet it: borderline." in text
         assert "Too close" not in text
+
+
+def test_the_time_allows_for_the_values_that_the_pick_still_needs():
+    result = told({"A": [1, 3], "B": [2, 4]}).result()
+    assert number_after("another ", result) >= 8

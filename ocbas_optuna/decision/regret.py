@@ -22,14 +22,14 @@ STUCK = 0.8
 """Nothing helps once this share of the expected loss would stay if all open designs were known."""
 
 
-def too_few_values(posterior: Posterior) -> Array:
-    """The designs that need more values before the expected loss is believed."""
+def missing_values(posterior: Posterior) -> Array:
+    """How many more each design needs before the expected loss is believed."""
     estimates, output = posterior.estimates, posterior.question.goal.output
     needed = np.where(posterior.picked, LEAST_COUNT, 0 if posterior.on_surface else 2)
     if not estimates.variance[output].any():
         tied = estimates.mean[output] == estimates.mean[output][posterior.order[0]]
         needed = needed_count(tied & ((tied & estimates.known).sum() > 1), USUAL_CONFIDENCE)
-    return np.asarray((estimates.count < needed) & (estimates.unseen > 0))
+    return np.asarray(np.maximum(needed - estimates.count, 0) * (estimates.unseen > 0))
 
 
 def regret_progress(question: Question, estimates: Estimates, is_open: Array) -> tuple[bool, bool]:
@@ -38,13 +38,13 @@ def regret_progress(question: Question, estimates: Estimates, is_open: Array) ->
     if not estimates.known.any():
         return False, False
     posterior = posterior_of(question, estimates)
-    lacking = too_few_values(posterior)
+    lacking = missing_values(posterior) > 0
     if (lacking & is_open).any():
         return False, False
     outcomes = posterior.sample(QUICK_DRAWS)
     if _regret(outcomes) <= CLOSE * question.max_regret:
         posterior = posterior_of(question.refitted(), estimates) if question.surface else posterior
-        lacking, outcomes = too_few_values(posterior), posterior.outcomes
+        lacking, outcomes = missing_values(posterior) > 0, posterior.outcomes
         if (lacking & is_open).any():
             return False, False
         if _regret(outcomes) <= question.max_regret:

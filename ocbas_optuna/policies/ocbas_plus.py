@@ -8,7 +8,7 @@ import numpy as np
 
 from ..decision.posterior import Independent
 from ..decision.question import Question, risk_by_design
-from ..decision.regret import losses_to_rivals, too_few_values
+from ..decision.regret import losses_to_rivals, missing_values
 from ..inference.arrays import TINY, Array, lowest, total
 from ..inference.comparisons import Comparisons
 from ..inference.contrasts import Contrasts
@@ -91,7 +91,7 @@ def _regret_risks(estimates: Estimates, question: Question) -> tuple[Array, Arra
         risk, exponent = _by_design(comparisons, risks, FOCUS_ON_REGRET * evidence, estimates)
     else:  # the loss is too rare for the draws to show
         risk, exponent = _selection_risks(estimates, question)
-    lacking = too_few_values(posterior)
+    lacking = missing_values(posterior) > 0
     return np.where(lacking, risk.max(), risk), exponent * ~lacking
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..decision.regret import missing_values
 from ..inference.arrays import Array, scatter, take, total
 from ..inference.comparisons import Comparisons
 from ..inference.estimates import Estimates
@@ -65,4 +66,7 @@ def time_to_regret(found: Findings, regret: float) -> float:
     """The further time in which the expected loss falls to this. Infinite if that is `HOPELESS`."""
     ratio = (found.posterior.outcomes.regret or 0.0) / regret
     growth = max(REGRET_COST * (ratio - 1), STEP)
-    return growth * found.spent if growth <= HOPELESS else math.inf
+    least = float(
+        missing_values(found.posterior) @ (found.estimates.duration * found.estimates.open)
+    )
+    return max(growth * found.spent, least) if growth <= HOPELESS else math.inf
