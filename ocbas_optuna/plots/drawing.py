@@ -109,9 +109,13 @@ def points(
 
 
 def frame(set_limits: Any, means: Array, halves: Array) -> None:
-    """An interval from two or three values can be vast. Let it run off the edge."""
+    """An interval from two or three values can be vast. Let it run off the edge.
+
+    `halves` may have two rows, for the reach below and above.
+    """
+    below, above = np.broadcast_to(halves, (2, means.size))
     reach = max(np.ptp(means) / (10 if len(means) > CROWD else 1), 2 * halves.min())
-    low, high = (means - halves).min(), (means + halves).max()
+    low, high = (means - below).min(), (means + above).max()
     if reach and halves.max() > reach:
         margin = reach / 10
         set_limits(max(low - margin, means.min() - reach), min(high + margin, means.max() + reach))

@@ -64,14 +64,14 @@ def gaps(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
     kinds = [
         ("picked", PICKED, "D", picked[positions]),
         ("in contention", OTHER, "o", contends & ~picked[positions]),
-        ("ruled out", RULED_OUT, "o", ~contends),
+        ("out of contention", RULED_OUT, "o", ~contends),
     ]
     for label, colour, marker, mask in kinds:
         if (rows := np.flatnonzero(mask & ~np.isnan(gap))).size:
             style: dict[str, Any] = {"fmt": marker, "color": colour, "markersize": 5}
             ax.errorbar(gap[rows], rows, xerr=reach[:, rows], label=label, elinewidth=1, **style)
     ax.axvline(0, color=drawing.LIMIT, linewidth=0.8, zorder=0)
-    drawing.frame(ax.set_xlim, gap[~np.isnan(gap)], reach.max(axis=0)[~np.isnan(gap)])
+    drawing.frame(ax.set_xlim, gap[~np.isnan(gap)], reach[:, ~np.isnan(gap)])
     drawing.label_rows(ax, [name(found.designs[at], 40) for at in positions])
     output = drawing.caption(found, found.question.goal.output)
     ax.set_xlabel(f"worse than the pick in {output}", parse_math=False)

@@ -106,7 +106,9 @@ class Display:
 def gap_text(row: Row, with_interval: bool) -> str:
     if row.gap is None:
         return "-"
-    if row.gap_low is None or row.gap_high is None or row.gap_high <= row.gap_low:
+    if row.gap_low is None or row.gap_high is None:
+        return words.rounded(row.gap, abs(row.gap) / 10)
+    if row.gap_high <= row.gap_low:
         return words.rounded(row.gap, None)
     numbers = row.gap, row.gap_low, row.gap_high
     gap, low, high = (words.rounded(each, (row.gap_high - row.gap_low) / 2) for each in numbers)

@@ -95,7 +95,7 @@ def _gaps(found: Findings, trusted: bool) -> str:
         note = "the pick" if at == shown[0] else gap_text(found.row(at), trusted)
         rows.append(_row(words.name(found.designs[at]), kind, marks, note))
     output = words.name(found.question.goal.output or "value")
-    note = f"In mean {output}. Further right is worse, and grey designs are ruled out."
+    note = f"In mean {output}. Further right is worse, and grey designs are out of contention."
     if trusted:
         note += " A design whose bar crosses the line may be better than the pick."
     return _section("How much worse than the pick", note, "".join(rows))
