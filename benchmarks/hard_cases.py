@@ -47,4 +47,8 @@ HARD_CASES = {
         lambda: normal([0, *(0.3 + np.arange(9) / 10)], [3] + [1] * 9),
         400,
     ),
+    "the best is 30 times as noisy": (
+        lambda: normal([-3, *np.arange(19) / 10], [30] + [1] * 19),
+        300,
+    ),
 }

@@ -148,3 +148,11 @@ def test_a_surface_is_not_too_sure_of_a_best_at_the_edge_of_a_cliff():
     assert np.mean([result.pcs for result in results]) <= right + 0.1 + margin(right, runs)
     exceeded = np.mean([mean(result.best) > result.loss_bound for result in results])
     assert exceeded <= 0.05 + margin(0.05, runs)
+
+
+def test_quiet_designs_say_nothing_of_the_mean_of_a_wild_one():
+    rng = np.random.default_rng(0)
+    values = {design: rng.normal(design / 10, 1, 20) for design in range(19)}
+    result = told({**values, "wild": np.resize([-27.0, 33.0], 20)}).result()
+    assert result.designs["wild"].chance == pytest.approx(stats.t.cdf(-3.3 / 6.9, 19), abs=0.05)
+    assert result.loss_bound > 6.9

@@ -69,17 +69,16 @@ def posterior_under_fitted_prior(likelihood: Likelihood, known: Array) -> Margin
     for _ in range(STEPS):
         weights = known[..., None] / (density @ (counts + background)[..., None] + TINY)
         counts = _smoothed(counts * (weights.swapaxes(-1, -2) @ density)[..., 0, :])
-    near = average(
-        np.exp(-0.5 * np.clip(centres / (NEAR * likelihood.deviation), -9, 9) ** 2), counts
-    )
+    distance = np.clip(centres / (NEAR * likelihood.deviation), -9, 9)
+    near = average(np.exp(-(distance**2) / 2), counts)
     prior = (counts + unlike * where(near))[..., None, :]
     # That few are ahead of the leader's mean is no news about the leader itself.
-    prior = (
-        prior + marks(leader, known.shape[-1])[..., None] * (unlike * (centres < 0))[..., None, :]
-    )
+    is_leader = marks(leader, known.shape[-1])[..., None]
+    prior = prior + is_leader * (unlike * (centres < 0))[..., None, :]
     mass = (density * prior).cumsum(axis=-1)
     after = np.concatenate([np.zeros((*known.shape, 1)), mass / (mass[..., -1:] + TINY)], axis=-1)
-    is_fitted = (known & (size >= FEWEST_DESIGNS))[..., None]
+    # A wild design is of another kind, so the others say nothing of its mean.
+    is_fitted = (known & ~likelihood.is_wild & (size >= FEWEST_DESIGNS))[..., None]
     flat = np.linspace(0, 1, BINS + 1)
     return Marginals(
         likelihood, np.where(is_fitted, before, flat), np.where(is_fitted, after, flat)

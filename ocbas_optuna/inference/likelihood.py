@@ -19,6 +19,10 @@ from .variances import MOST_EXCESS, moderated_variance, pooled_variance
 BORROWED = 5.0
 """The degrees of freedom that a variance has from the other designs."""
 
+WILD, WILD_BY_CHANCE = 4.0, 6.0
+"""On d degrees of freedom, a variance is wild from the first times (1 + the second / d) times the
+expected one."""
+
 TREND_MARGIN = 2.0
 """A few values understate the trend of the variances, so errors grow this many times as fast."""
 
@@ -33,6 +37,7 @@ class Likelihood:
     Attributes:
         growth_down: Of the squared error, for each unit that the true mean is lower.
         growth_up: The same for a higher one.
+        is_wild: Whether its values are far noisier than those of designs with such a mean.
         deviation: Of one replication of the best known designs.
         skewness: Pooled over the designs, less what chance explains.
     """
@@ -42,6 +47,7 @@ class Likelihood:
     freedom: Array
     growth_down: Array
     growth_up: Array
+    is_wild: Array
     deviation: Array
     skewness: Array
 
@@ -65,7 +71,7 @@ class Likelihood:
 
     def of(self, positions: Array) -> Likelihood:
         """For one run: that of some designs."""
-        by_design = "mean", "squared_error", "freedom", "growth_down", "growth_up"
+        by_design = "mean", "squared_error", "freedom", "growth_down", "growth_up", "is_wild"
         return replace(self, **{name: getattr(self, name)[positions] for name in by_design})
 
     def _growth(self, side: Array) -> Array:
@@ -126,7 +132,15 @@ def likelihood_of(
     )
     own_freedom = np.maximum(estimates.count - 1, 0)
     freedom = np.maximum(np.minimum(own_freedom + BORROWED, total(own_freedom)), 2.0)
-    return Likelihood(sign * mean, squared, freedom, down, up, np.sqrt(pooled), shared)
+    is_wild = _is_wild(estimates.variance[output], estimates.count, pooled, slope * gap**2)
+    return Likelihood(sign * mean, squared, freedom, down, up, is_wild, np.sqrt(pooled), shared)
+
+
+def _is_wild(variance: Array, count: Array, pooled: Array, trend: Array) -> Array:
+    # A wild design gets most of the time, and then most of the weight in the pooled variance.
+    usual = np.minimum(pooled, weighted_median(variance, np.sqrt(count) * (variance > 0)))
+    by_chance = 1 + WILD_BY_CHANCE / np.maximum(count - 1, 1)
+    return np.asarray(variance > WILD * by_chance * (usual + trend))
 
 
 def _leader(estimates: Estimates, output: Output, sign: float) -> Array:
