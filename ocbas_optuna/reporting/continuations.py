@@ -38,13 +38,9 @@ class Continuations:
             self._mean[output] = np.broadcast_to(sign * own.likelihood.mean, shape)
             worth = (now.count / np.maximum(now.unseen, 1e-9))[playing]
             self._noise[output] = own.likelihood.squared_error * worth
-            is_own = now.sums is not None and (
-                now.streams is None or output in question.goal.limited
-            )
-            rates = (
-                skew_rate(now.count, *now.sums[output]) if now.sums and is_own else 0 * now.count
-            )
-            self._skew_rate[output] = rates[playing]
+            self._skew_rate[output] = np.zeros(playing.size)
+            if now.sums is not None and (now.streams is None or output in question.goal.limited):
+                self._skew_rate[output] = skew_rate(now.count, *now.sums[output])[playing]
 
     def estimates(self) -> Estimates:
         count, unseen = self._count, self._unseen
@@ -64,8 +60,8 @@ class Continuations:
         self._count = self._count + more
         self._time = self._time + more * self._now.duration[self._playing]
         for output, mean in self._mean.items():
-            luck = np.sqrt(more * self._noise[output]) * self._rng.standard_normal(mean.shape)
-            mean = mean + (more * (self.truth[output] - mean) + luck) / self._count
+            error = np.sqrt(more * self._noise[output]) * self._rng.standard_normal(mean.shape)
+            mean = mean + (more * (self.truth[output] - mean) + error) / self._count
             self._mean[output] = np.where(self._unseen > 0, mean, self.truth[output])
 
     @property

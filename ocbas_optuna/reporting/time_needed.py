@@ -66,7 +66,6 @@ def time_to_regret(found: Findings, regret: float) -> float:
     """The further time in which the expected loss falls to this. Infinite if that is `HOPELESS`."""
     ratio = (found.posterior.outcomes.regret or 0.0) / regret
     growth = max(REGRET_COST * (ratio - 1), STEP)
-    least = float(
-        missing_values(found.posterior) @ (found.estimates.duration * found.estimates.open)
-    )
+    estimates = found.estimates
+    least = float(missing_values(found.posterior) @ (estimates.duration * estimates.open))
     return max(growth * found.spent, least) if growth <= HOPELESS else math.inf

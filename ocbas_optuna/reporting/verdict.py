@@ -54,10 +54,10 @@ def _pick(found: Findings) -> str:
 
 
 def _certainty(found: Findings) -> str:
-    posterior, goal = found.posterior, found.question.goal
+    posterior, estimates, goal = found.posterior, found.estimates, found.question.goal
     level = f"at {100 * found.credible.confidence:g}% confidence"
     claim = f"this is {goal.noun}" if found.selected else "none truly does"
-    if not found.estimates.unseen[found.estimates.eligible].any() and not posterior.on_surface:
+    if not estimates.unseen[estimates.eligible | (estimates.open & ~estimates.known)].any():
         return "Every design has run every instance, so the comparison is exact."
     if found.stop_reason == "confidence":
         return f"{_promise(found) or claim.capitalize()}, {level}."
@@ -66,11 +66,7 @@ def _certainty(found: Findings) -> str:
         return chance
     most, mean = (words.loss(each) for each in (found.loss_bound, posterior.outcomes.regret or 0))
     if not found.loss_bound:
-        return (
-            chance
-            if found.settings.max_regret is None
-            else f"{chance} The expected loss is {mean}."
-        )
+        return chance + f" The expected loss is {mean}." * (found.settings.max_regret is not None)
     worse = "It could be worse than the best"
     if goal.wanted > 1:
         worse = "A pick could be worse than a design that was left out"
@@ -100,8 +96,11 @@ def _contention(found: Findings) -> str:
         return f"Still in contention, the closest call first: {listed}."
     # A design that is ruled out by a limit may be ahead by any amount.
     at_a_limit = ~found.posterior.feasible[rivals]
+    close = "Too close to call, within that tolerance"
     kinds = {
-        "Too close to call, within that tolerance": rivals[~at_a_limit],
+        "Could still be the exact answer" if found.question.goal.limits else close: rivals[
+            ~at_a_limit
+        ],
         "Left out for breaking a limit, though it may just meet it": rivals[at_a_limit],
     }
     return "\n".join(
