@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import scipy
 
-from .arrays import TINY, Array, average, highest, lowest, marks, take, total, where_lowest
+from .arrays import TINY, Array, average, highest, lowest, marks, take, total
 from .likelihood import Likelihood
 from .marginals import Marginals
 
@@ -46,8 +46,7 @@ def posterior_under_fitted_prior(likelihood: Likelihood, known: Array) -> Margin
     if (size < FEWEST_DESIGNS).all() or known.shape[-1] > MOST_DESIGNS:
         return Marginals(likelihood)
     # All is measured from the leader in its standard errors, so no unit matters.
-    errors = np.sqrt(likelihood.squared_error)
-    leader = where_lowest(np.where(known, likelihood.mean + errors, np.inf))
+    errors, leader = np.sqrt(likelihood.squared_error), likelihood.leader
     least = 1e-4 * average(errors, known) + 1e-9 * likelihood.deviation  # it may be known exactly
     unit = np.maximum(take(errors, leader), least)
     behind = (likelihood.mean - take(likelihood.mean, leader)) * known

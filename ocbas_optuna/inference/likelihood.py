@@ -19,9 +19,8 @@ from .variances import MOST_EXCESS, moderated_variance, pooled_variance
 BORROWED = 5.0
 """The degrees of freedom that a variance has from the other designs."""
 
-WILD, WILD_BY_CHANCE = 4.0, 6.0
-"""On d degrees of freedom, a variance is wild from the first times (1 + the second / d) times the
-expected one."""
+WILD = 8.0
+"""A variance is wild if, beyond chance, it is so many times what the leader's suggests."""
 
 TREND_MARGIN = 2.0
 """A few values understate the trend of the variances, so errors grow this many times as fast."""
@@ -38,6 +37,7 @@ class Likelihood:
         growth_down: Of the squared error, for each unit that the true mean is lower.
         growth_up: The same for a higher one.
         is_wild: Whether its values are far noisier than those of designs with such a mean.
+        leader: The position of the design that is best after allowing one error for luck.
         deviation: Of one replication of the best known designs.
         skewness: Pooled over the designs, less what chance explains.
     """
@@ -48,6 +48,7 @@ class Likelihood:
     growth_down: Array
     growth_up: Array
     is_wild: Array
+    leader: Array
     deviation: Array
     skewness: Array
 
@@ -70,7 +71,7 @@ class Likelihood:
         return np.asarray(np.sign(scores) * t * reach)
 
     def of(self, positions: Array) -> Likelihood:
-        """For one run: that of some designs."""
+        """For one run: that of some designs. `leader` keeps its meaning among all."""
         by_design = "mean", "squared_error", "freedom", "growth_down", "growth_up", "is_wild"
         return replace(self, **{name: getattr(self, name)[positions] for name in by_design})
 
@@ -113,7 +114,7 @@ def likelihood_of(
 ) -> Likelihood:
     """Of `sign * output`. `is_relative` says that only differences matter, not seed effects."""
     estimates = replace(estimates, variance={output: estimates.variance[output]})
-    contrasts = _TrendedContrasts(estimates, _leader(estimates, output, sign))
+    contrasts = _TrendedContrasts(estimates, _anchor(estimates, output, sign))
     mean, squared = estimates.mean[output], contrasts.squared_error(output)
     pooled, slope, gap = contrasts.trends[0]
     if is_relative:
@@ -132,18 +133,15 @@ def likelihood_of(
     )
     own_freedom = np.maximum(estimates.count - 1, 0)
     freedom = np.maximum(np.minimum(own_freedom + BORROWED, total(own_freedom)), 2.0)
-    is_wild = _is_wild(estimates.variance[output], estimates.count, pooled, slope * gap**2)
-    return Likelihood(sign * mean, squared, freedom, down, up, is_wild, np.sqrt(pooled), shared)
+    leader = where_lowest(np.where(estimates.eligible, sign * mean + np.sqrt(squared), np.inf))
+    expected = take(contrasts.variance[output], leader) + slope * gap**2
+    by_chance = 1 + 2 * np.log(mean.shape[-1]) / np.maximum(own_freedom, 1)
+    is_wild = estimates.variance[output] > WILD * by_chance * expected
+    deviation = np.sqrt(pooled)
+    return Likelihood(sign * mean, squared, freedom, down, up, is_wild, leader, deviation, shared)
 
 
-def _is_wild(variance: Array, count: Array, pooled: Array, trend: Array) -> Array:
-    # A wild design gets most of the time, and then most of the weight in the pooled variance.
-    usual = np.minimum(pooled, weighted_median(variance, np.sqrt(count) * (variance > 0)))
-    by_chance = 1 + WILD_BY_CHANCE / np.maximum(count - 1, 1)
-    return np.asarray(variance > WILD * by_chance * (usual + trend))
-
-
-def _leader(estimates: Estimates, output: Output, sign: float) -> Array:
+def _anchor(estimates: Estimates, output: Output, sign: float) -> Array:
     """The position of the best of the designs that have about the most values."""
     count, mean = estimates.count * estimates.eligible, estimates.mean[output]
     is_well_known = count >= 0.75 * highest(count)
