@@ -20,7 +20,7 @@ SHARE_BY_RIVAL, LEAST_SHARE, MOST_SHARE = 2 / 3, 0.07, 0.5
 """The bound's share of the risk is the first over the number of rivals, kept between the others.
 One design that is just ahead of many equal ones is what a posterior misses most."""
 
-GAPS_SHARE = 0.25
+GAPS_SHARE = 0.1
 """Split evenly between the ends of all intervals (Bonferroni)."""
 
 
