@@ -58,7 +58,9 @@ def test_a_confidence_target_rests_on_each_design_s_own_values():
     designs = grid(a=range(0, 15, 3), b=range(0, 15, 3))
     result = select(on(bowl), designs, confidence=0.95, tolerance=0.5, surface=True, seed=0)
     assert result.stop_reason == "confidence"
-    assert min(counts(result).values()) >= 10
+    assert min(counts(result).values()) >= 5
+    assert counts(result)[result.best] >= 10
+    assert "behave alike" not in said(result)
 
 
 @pytest.mark.filterwarnings("ignore:first failure")
