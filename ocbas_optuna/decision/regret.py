@@ -74,9 +74,7 @@ def losses_to_rivals(posterior: Posterior) -> Array:
     """For each design, the pick's expected loss against it; for a pick, that against all rivals."""
     # Fresh draws in each round, so that no design is overlooked for good.
     outcomes = posterior.sample(QUICK_DRAWS, seed=int(posterior.estimates.count.sum()))
-    (cost,), picked = outcomes.goal.costs(outcomes.truth), outcomes.picked
-    worst = cost[:, picked].max(axis=1, keepdims=True)
-    best_other = cost[:, ~picked].min(axis=1, keepdims=True, initial=np.inf)
+    (cost, worst, best_other), picked = outcomes.boundary(), outcomes.picked
     ahead = np.where(picked, np.maximum(cost - best_other, 0.0), np.maximum(worst - cost, 0.0))
     losses = np.zeros(posterior.picked.size)
     losses[posterior.drawn] = ahead.mean(axis=0)
