@@ -124,7 +124,7 @@ class Independent(Posterior):
 
     @property
     def untried(self) -> Array:
-        return np.asarray(self.estimates.open & ~self.estimates.known)
+        return self.estimates.untried
 
     def draw(self, size: int, rng: np.random.Generator) -> dict[Output, Array]:
         signs = self.question.goal.objectives

@@ -129,7 +129,7 @@ class Question:
         """For each run: is the confidence target met, and are all designs that matter closed?"""
         comparisons, threshold = self.weighed(estimates, self.confidence or MATTERS_BELOW)
         unsettled = comparisons.support < threshold
-        untried = estimates.open & ~estimates.known
+        untried = estimates.untried
         helps = (risk_by_design(comparisons, unsettled, estimates) > 0) & estimates.open
         settled = ~unsettled.any(axis=-1) & ~untried.any(axis=-1)
         exhausted = ~(helps | untried).any(axis=-1) & ~estimates.open.all(axis=-1)

@@ -83,6 +83,11 @@ class Estimates:
         return self.room > 0
 
     @cached_property
+    def untried(self) -> Array:
+        """The designs that have no value yet, and may still get one."""
+        return np.asarray(self.open & ~self.known)
+
+    @cached_property
     def set_aside(self) -> Array:
         """In a result's estimates, which have no other reason for a design to lack room."""
         return np.asarray(~self.open if self.barred is None else ~self.open & ~self.barred)

@@ -27,7 +27,7 @@ REGRET_COST = 0.5
 def time_to_confidence(found: Findings, confidence: float) -> float | None:
     """The median further time. Infinite if that is `HOPELESS`, and None if there is no telling."""
     now, cells = found.estimates, len(found.designs) * max(len(found.selected), 1)
-    if (now.open & ~now.known).any() or cells > MOST_CELLS:
+    if now.untried.any() or cells > MOST_CELLS:
         return None
     # The fitted prior draws means together, which would make long ties look too common.
     question = replace(found.question, confidence=confidence, empirical_bayes=False)

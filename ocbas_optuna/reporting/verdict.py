@@ -57,7 +57,7 @@ def _certainty(found: Findings) -> str:
     posterior, estimates, goal = found.posterior, found.estimates, found.question.goal
     level = f"at {100 * found.credible.confidence:g}% confidence"
     claim = f"this is {goal.noun}" if found.selected else "none truly does"
-    if not estimates.unseen[estimates.eligible | (estimates.open & ~estimates.known)].any():
+    if not estimates.unseen[estimates.eligible | estimates.untried].any():
         return "Every design has run every instance, so the comparison is exact."
     if found.stop_reason == "confidence":
         return f"{_promise(found) or claim.capitalize()}, {level}."
