@@ -22,10 +22,10 @@ from .persistence import format_1, pickles
 from .policies.base import Policy
 from .reporting.forecast import forecast
 from .reporting.result import Result, findings_of
-from .run import Run, Work
-from .run.schedule import in_turn
 from .runner.loop import Catch, run_to_end
 from .settings import Range, Settings, Tolerance
+from .state import Run, Work
+from .state.schedule import in_turn
 
 
 @dataclass(frozen=True)

@@ -20,9 +20,9 @@ from ..inputs import checks
 from ..inputs.designs import label
 from ..reporting.result import Result, findings_of
 from ..reporting.words import REPLICATIONS, name
-from ..run import Run
 from ..runner.loop import SimulationError
 from ..settings import Settings
+from ..state import Run
 from .arguments import UsageError, allocator_options, parse, table_request
 
 INTERRUPTED = 130
@@ -92,7 +92,7 @@ def _report(args: argparse.Namespace) -> int:
 def _run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
-    from .running import run_program  # each command imports what it alone needs
+    from .run_command import run_program  # each command imports what it alone needs
 
     def show_now(message: Warning | str, *_: Any, **__: Any) -> None:
         with tqdm.external_write_mode(sys.stderr):

@@ -17,7 +17,7 @@ from typing import IO, Any
 from ..inputs import values
 from ..inputs.designs import label
 from ..inputs.values import Output
-from ..runner.trees import MARK, kill_marked, kill_tree
+from ..runner.termination import MARK, kill_marked, kill_tree
 from . import readings
 
 PLACEHOLDER = re.compile(r"\{([^{}]+)\}")

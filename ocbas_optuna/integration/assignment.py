@@ -8,7 +8,7 @@ from typing import Any
 from optuna.trial import FrozenTrial
 
 from ..inputs.designs import Params
-from ..run import Run
+from ..state import Run
 from .choices import agrees
 from .space import Space
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..inputs.designs import Params
-from ..run import Run, Work
+from ..state import Run, Work
 from .history import History
 
 PATIENCE = 4

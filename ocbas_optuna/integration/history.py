@@ -11,8 +11,8 @@ from optuna.distributions import BaseDistribution
 
 from ..inputs.designs import Params
 from ..inputs.values import LARGEST, check_bounds
-from ..run import OWN, Clock, Run
 from ..settings import Settings
+from ..state import OWN, Clock, Run
 from .outputs import Outputs
 from .records import CUT, LOST, RUINED, UNASKED, Entry
 from .space import Space

@@ -9,11 +9,11 @@ from typing import Any
 from optuna import Trial
 
 from ..inputs import values
-from ..run import OWN, SECONDS
+from ..state import OWN, SECONDS
 from . import storage
 from .pruner import has_had_share
 from .records import LOST, RUINED, Entry
-from .running import RunningTrial
+from .running_trial import RunningTrial
 from .session import Session, session_of
 
 POLL_SECONDS = 0.1

@@ -17,7 +17,7 @@ from ..inference.estimates import YARDSTICK, block_adjusted
 from ..inputs import checks
 from ..persistence import format_1, pickles
 from ..settings import Settings
-from .running import MOST_REPLICATIONS, RunningTrial
+from .running_trial import MOST_REPLICATIONS, RunningTrial
 from .session import ONLOOKER, ROLES, Role, session_of
 
 CLEAR = 0.5

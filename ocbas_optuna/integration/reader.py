@@ -8,7 +8,7 @@ from typing import Any
 from optuna.trial import FrozenTrial, TrialState
 
 from ..inputs.designs import Params
-from ..run import SECONDS
+from ..state import SECONDS
 from . import records
 from .flight import Flight
 from .history import History

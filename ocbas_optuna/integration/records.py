@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..inputs import checks
-from ..run import SECONDS
+from ..state import SECONDS
 
 FORMAT = 2
 PREFIX = "ocbas:"

@@ -17,14 +17,14 @@ from ..inference.factors import check_designs
 from ..inputs.times import Time
 from ..persistence import format_1, pickles
 from ..policies.base import Policy
-from ..run.seeds import scramble
 from ..settings import Range, Settings, Tolerance
+from ..state.seeds import scramble
 from . import storage
 from .assignment import learn_from
 from .choices import SearchSpace, checked_space, choices_of, designs_of
 from .objective import next_seed
 from .pruner import OCBASPruner
-from .running import RunningTrial
+from .running_trial import RunningTrial
 from .session import ROLES, Role, Session, session_of
 from .summary import Shortlist
 

@@ -17,7 +17,7 @@ from .choices import PlainSpace
 from .history import History
 from .outputs import Outputs
 from .reader import Reader
-from .running import MOST_REPLICATIONS, RunningTrial
+from .running_trial import MOST_REPLICATIONS, RunningTrial
 from .space import Space
 
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..inputs.designs import Params
-from ..run.seeds import make_key, scramble, shuffled
 from ..settings import Settings
+from ..state.seeds import make_key, scramble, shuffled
 
 
 @dataclass

@@ -18,7 +18,7 @@ from ..settings import Settings
 from . import cells
 from .layout import INSTANCE_COLUMNS, INSTANCE_FORMAT, Layout, required_columns
 from .log_file import LogFile, Row
-from .table import LogTable, Records
+from .log_reader import LogTable, Records
 
 MAX_LABEL = 10_000
 

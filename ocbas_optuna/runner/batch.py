@@ -14,7 +14,7 @@ import numpy as np
 
 from ..inputs import values
 from ..inputs.values import LARGEST, Output
-from ..run import Batch
+from ..state import Batch
 
 NUMBERS = (float, int, np.float64, np.int64, bool)
 """Types for which checking takes a short cut."""

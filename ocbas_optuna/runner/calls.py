@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ..run import Run
+from ..state import Run
 
 _SEED_NAME = re.compile(r"seed|rng|rand|state|rep|run|stream|trial|index|unused|^_|^.{1,3}$", re.I)
 

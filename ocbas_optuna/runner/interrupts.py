@@ -8,7 +8,7 @@ import time
 from types import FrameType
 from typing import Any
 
-from .trees import terminate_descendants
+from .termination import terminate_descendants
 
 SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)

@@ -18,7 +18,7 @@ from ..reporting.findings import Findings
 from ..reporting.progress import Progress
 from ..reporting.result import Result
 from ..reporting.words import name
-from ..run import Run, Work
+from ..state import Run, Work
 from .batch import Outcomes, Simulator, Task
 from .calls import adapted
 from .executors import ExecutorWorkers

@@ -17,7 +17,7 @@ from typing import Any
 
 from .batch import Outcomes, Simulator, Task
 from .interrupts import SIGNALS
-from .trees import kill_tree
+from .termination import kill_tree
 from .workers import Lost
 
 GRACE = 2.0

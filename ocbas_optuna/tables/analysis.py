@@ -16,8 +16,8 @@ from ..inputs.values import Output
 from ..persistence.layout import check_format
 from ..persistence.log import pending_path
 from ..reporting.result import Result
-from ..run import Run
 from ..settings import Range, Settings, Tolerance
+from ..state import Run
 from . import columns
 from .cells import read_level
 from .cv_results import CvResults, metrics_of

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..inputs.designs import Params
-from ..persistence.table import Record
+from ..persistence.log_reader import Record
 from ..persistence.text import Places
 from . import columns
 from .cells import read_level

@@ -10,7 +10,7 @@ from ..inputs.designs import Params
 from ..inputs.values import Output
 from ..persistence import cells
 from ..persistence.layout import FORMAT_COLUMN, check_format, time_unit
-from ..persistence.table import Record, is_our_seed
+from ..persistence.log_reader import Record, is_our_seed
 from ..persistence.text import Places
 from . import columns, summaries
 from .cells import MISSING, read_level

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ..inputs import checks
-from ..persistence.table import Record
+from ..persistence.log_reader import Record
 from ..persistence.text import Places
 from ..reporting.words import REPLICATIONS
 from . import columns

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Collection, Sequence
 
-from ..persistence.table import SUMMARY_WORDS
+from ..persistence.log_reader import SUMMARY_WORDS
 
 MAYBE_WORDS = re.compile(
     r"means?|avg|averages|median|min(imum)?|max(imum)?|count|n|all|overall|summary|sd|se"

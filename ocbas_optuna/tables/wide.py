@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from statistics import fmean
 
 from ..persistence.cells import read_label
-from ..persistence.table import Record
+from ..persistence.log_reader import Record
 from ..persistence.text import Places
 from . import columns, summaries
 from .cells import as_number, is_number

@@ -16,8 +16,8 @@ from optuna.trial import FrozenTrial, TrialState
 from ..inference.contrasts import Contrasts
 from ..inference.estimates import block_adjusted
 from ..inputs.designs import Params
-from ..run import SECONDS, Run, Work
-from ..run.seeds import trial_seed
+from ..state import SECONDS, Run, Work
+from ..state.seeds import trial_seed
 from . import records, storage
 from .assignment import choose
 from .flight import PATIENCE

@@ -52,9 +52,9 @@ class Ending:
         return None
 
     def _check(self, tally: Tally, question: Question) -> str | None:
-        size, bench = len(tally.count), tally.bench
-        if len(bench.closed(size)) == size:
-            return "exhausted" if bench.retired else "failures"
+        size, exclusions = len(tally.count), tally.exclusions
+        if len(exclusions.closed(size)) == size:
+            return "exhausted" if exclusions.retired else "failures"
         if not question.has_target and not self.designs_fill_up:
             return None
         estimates = tally.estimates(self.cap)
@@ -65,7 +65,7 @@ class Ending:
             return "max_regret" if question.confidence is None else "confidence"
         if not nothing_helps:
             return None
-        if bench.retired or not estimates.unseen.all():
+        if exclusions.retired or not estimates.unseen.all():
             return "exhausted"
         if self.cap is not None:
             return "max_design_time"

@@ -14,7 +14,7 @@ AFTER_AN_OUTAGE, ALONE = (2, 50), (10, 100)
 That is soon if it has worked before, or if others fail too."""
 
 
-class Bench:
+class Exclusions:
     """Sets of positions.
 
     Attributes:

@@ -16,7 +16,7 @@ from ..inference.pairing import Streams
 from ..inputs.values import Columns
 from ..policies.planning import room_left
 from ..settings import Settings
-from .bench import Bench
+from .exclusions import Exclusions
 
 TRIES = 5
 """Repeated failures after which a design without a value is set aside."""
@@ -38,7 +38,7 @@ class Tally:
         self.streams: list[list[array[float]]] | None = None
         if settings.paired:
             self.streams = [[] for _ in outputs]
-        self.bench = Bench()
+        self.exclusions = Exclusions()
         self.grow(size)
 
     def grow(self, more: int) -> None:
@@ -65,8 +65,8 @@ class Tally:
             spent += duration
         self.time[position], self.spent = time, spent
         self.replications += len(durations)
-        if self.bench.set_aside:
-            self.bench.pardon_if_due(self.replications)
+        if self.exclusions.set_aside:
+            self.exclusions.pardon_if_due(self.replications)
         if self.failure_values is not None:
             self.priced[position] += sum(value != value for value in columns[0])
             columns = [
@@ -103,7 +103,7 @@ class Tally:
             if value == value:
                 self.count[position] += 1
                 self.strikes[position] = self.longest_failure[position] = 0
-                self.bench.bring_back(position)
+                self.exclusions.bring_back(position)
                 continue
             self.failures[position] += 1
             # A failure much longer than the last may be a cut-off that a longer slice would cure.
@@ -114,7 +114,7 @@ class Tally:
             earlier = self.failures[position] - strikes
             limit = TRIES_AFTER_A_VALUE * (1 + earlier / count) if count else TRIES
             if strikes >= limit:
-                self.bench.put_aside(position, self.replications, count > 0)
+                self.exclusions.put_aside(position, self.replications, count > 0)
 
     def _keep(self, position: int, columns: Columns, indices: Sequence[int | None]) -> None:
         for streams, column in zip(self.streams or (), columns, strict=True):
@@ -135,15 +135,15 @@ class Tally:
     def estimates(self, max_design_time: float | None, running: Array | None = None) -> Estimates:
         count, time = np.array(self.count), np.array(self.time)
         room = room_left(time, count, max_design_time, running)
-        if closed := self.bench.closed(len(count)) | self._resting():
+        if closed := self.exclusions.closed(len(count)) | self._resting():
             room[list(closed)] = 0.0
         failures, longest_failure = np.array(self.failures), np.array(self.longest_failure)
         running = np.zeros(len(count)) if running is None else running
         if self.population < math.inf:
             room[count + failures + running >= self.population] = 0.0
-        if self.bench.set_aside:  # a further try is one replication, not a longer slice
-            longest_failure[list(self.bench.set_aside)] = 0.0
-        barred = self.bench.barred(len(count))
+        if self.exclusions.set_aside:  # a further try is one replication, not a longer slice
+            longest_failure[list(self.exclusions.set_aside)] = 0.0
+        barred = self.exclusions.barred(len(count))
         mean, variance, powers = {}, {}, {}
         for output, sums in zip(self.outputs, self.sums, strict=True):
             origin, *powers[output] = map(np.array, sums)
@@ -167,15 +167,15 @@ class Tally:
     def final_estimates(self) -> Estimates:
         """For a result, in which a design lacks room only if it is set aside."""
         room = np.full(len(self.count), np.inf)
-        room[list(self.bench.set_aside | self.bench.barred(len(room)))] = 0.0
+        room[list(self.exclusions.set_aside | self.exclusions.barred(len(room)))] = 0.0
         return replace(self.estimates(None), room=room)
 
     def is_closed(self, position: int) -> bool:
-        return self.left(position) <= 0 or self.bench.is_closed(position, len(self.count))
+        return self.left(position) <= 0 or self.exclusions.is_closed(position, len(self.count))
 
     def _resting(self) -> set[int]:
         """A design that is cut before it has its first values must not take all of the time."""
-        cuts = self.bench.cuts
+        cuts = self.exclusions.cuts
         allowed = TRIES + self.replications / (2 * len(self.count)) if cuts else 0
         resting = {at for at, number in cuts.items() if self.count[at] < 2 and number > allowed}
         return resting if len(resting) < len(self.count) else set()
@@ -188,7 +188,7 @@ class Tally:
             "replications": self.replications,
             "power sums": [[list(column) for column in sums] for sums in self.sums],
             "values by index": streams,
-            **self.bench.dump(),
+            **self.exclusions.dump(),
         }
 
     def load(self, stored: Mapping[str, Any]) -> None:
@@ -198,7 +198,7 @@ class Tally:
         self.sums = [tuple(array("d", each) for each in sums) for sums in stored["power sums"]]
         if (streams := stored["values by index"]) is not None:
             self.streams = [[array("d", each) for each in output] for output in streams]
-        self.bench.load(stored)
+        self.exclusions.load(stored)
 
     def _columns(self) -> dict[str, array[float]]:
         """One number for each design, under the names that are stored."""

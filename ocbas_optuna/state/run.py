@@ -21,7 +21,7 @@ from ..inputs.designs import FEW, Designs, freeze, spread_stride
 from ..inputs.values import Columns, check_bounds
 from ..persistence import pickles
 from ..persistence.log import Log
-from ..persistence.table import Records
+from ..persistence.log_reader import Records
 from ..policies.planning import plan
 from ..reporting.findings import Findings
 from ..reporting.result import Result
@@ -114,7 +114,7 @@ class Run:
 
     @property
     def has_set_aside(self) -> bool:
-        return bool(self._tally.bench.set_aside)
+        return bool(self._tally.exclusions.set_aside)
 
     @property
     def mean_duration(self) -> float:
@@ -182,17 +182,17 @@ class Run:
 
     def bar(self, position: int) -> None:
         """Show a design in the result, but never pick it or give it time."""
-        self._tally.bench.outsiders.add(position)
+        self._tally.exclusions.outsiders.add(position)
 
     def retire(self, position: int) -> None:
         """Give no more time to a design that has nothing left to run."""
-        self._tally.bench.retired.add(position)
+        self._tally.exclusions.retired.add(position)
         self._ending.look_again()
 
     def pardon(self) -> None:
         """Give fresh tries to the designs that were set aside: the cause may have been mended."""
         if self.has_set_aside:
-            self._tally.bench.pardon()
+            self._tally.exclusions.pardon()
             self._ending.look_again()
             self.replan()
 
@@ -367,7 +367,7 @@ class Run:
                 self.charge(position, duration, unit)
                 return
         if ruinous and self.settings.on_failure is None:
-            self._tally.bench.ruined.add(position)
+            self._tally.exclusions.ruined.add(position)
         price = self.clock.price(duration, unit, position, self._tally)
         self._count(position, [[number] for number in numbers], [price], [index])
 
@@ -379,7 +379,7 @@ class Run:
         self._tally.spent += price
         if cut and position is not None:
             self._tally.time[position] += price
-            self._tally.bench.cuts[position] += 1
+            self._tally.exclusions.cuts[position] += 1
 
     def read(
         self, table: Records, position_of: Callable[[Any], int], will_run: bool = False

@@ -10,7 +10,7 @@ from typing import Any
 from ..inputs.seed_range import could_be_ours
 from ..inputs.values import Bounds, check_bounds
 from ..persistence.cells import read_seed
-from ..persistence.table import Records
+from ..persistence.log_reader import Records
 from .seeds import Numbering
 from .tally import Tally
 
