@@ -117,7 +117,8 @@ class Allocator:
         self._run = Run(collect(designs, "designs"), Settings.among(locals()))
         self._handed_out: dict[Replication, Work | None] = {}
         if log is not None:
-            self._run.keep_log(log)
+            self._run.recorder.keep_log(log)
+            self._run.pardon()
 
     @property
     def designs(self) -> list[Any]:
@@ -137,12 +138,12 @@ class Allocator:
     @property
     def spent(self) -> float:
         """The sum of the durations told so far."""
-        return self._run.spent
+        return self._run.tally.spent
 
     @property
     def remaining(self) -> float:
         """What is left of the budget: never negative, and infinite without one."""
-        return self._run.remaining
+        return self._run.ending.remaining
 
     @property
     def done(self) -> bool:
@@ -168,7 +169,7 @@ class Allocator:
         with run.lock:
             if run.done:
                 return {}
-            slices = run.plan(amount)
+            slices = run.planner.plan(amount)
             return {run.designs.items[at]: float(slices[at]) for at in in_turn(slices)}
 
     def ask_replication(self, design: Any = None) -> Replication | None:
@@ -179,10 +180,10 @@ class Allocator:
         """
         run = self._run
         with run.lock:
-            position = run.next_turn() if design is None else run.designs.position(design)
-            if position is None or (design is not None and not run.has_room(position)):
+            position = run.planner.next_turn() if design is None else run.designs.position(design)
+            if position is None or (design is not None and not run.planner.has_room(position)):
                 return None
-            work = run.start(position, 1)
+            work = run.planner.start(position, 1)
             replication = self._replication(position, work.indices[0], work.seeds[0])
             self._handed_out[replication] = work
             return replication
@@ -207,9 +208,9 @@ class Allocator:
                     f"which instance gave design {design!r} the value {value!r}? With instances,"
                     " tell the Replication that ask_replication() gave, not the design"
                 )
-            columns, durations = values.parse(design, value, duration, run.outputs)
+            columns, durations = values.parse(design, value, duration, run.terms.outputs)
             if durations:
-                run.tell(position, columns, durations)
+                run.recorder.tell(position, columns, durations)
 
     def add(self, design: Any) -> None:
         """Let a new candidate join the run."""
@@ -282,7 +283,7 @@ class Allocator:
         # What was running can still be told, but may have died with its process: do not wait.
         self._handed_out = {self._replication(*each): None for each in stored["handed out"]}
         for position, index, _ in stored["handed out"]:
-            self._run.give_up_on(position, index)
+            self._run.planner.give_up_on(position, index)
 
     def _replication(self, position: int, index: int, seed: int) -> Replication:
         instances = self._run.settings.instances
@@ -297,12 +298,12 @@ class Allocator:
                 f"replication {replication.index} of design {design!r} was told already, or comes"
                 " from another allocator"
             )
-        columns, durations = values.parse(design, value, duration, run.outputs)
+        columns, durations = values.parse(design, value, duration, run.terms.outputs)
         if len(durations) != 1:
             raise ValueError(f"a replication of design {design!r} has one value, not {value!r}")
         started = self._handed_out[replication]
         work = started or Work(position, 1, 0, 0, -1, [replication.index], [replication.seed])
-        run.tell(position, columns, durations, work)
+        run.recorder.tell(position, columns, durations, work)
         del self._handed_out[replication]
         if started:
-            run.finish(started)
+            run.planner.finish(started)

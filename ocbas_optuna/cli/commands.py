@@ -57,8 +57,8 @@ def _ask(args: argparse.Namespace) -> int:
     run = _read(args)
     for note in run.notes:
         warnings.warn(note, stacklevel=1)
-    slices = np.zeros(0) if run.done else run.plan(checks.positive(args.time, "time"))
-    is_counted = run.unit_name == REPLICATIONS
+    slices = np.zeros(0) if run.done else run.planner.plan(checks.positive(args.time, "time"))
+    is_counted = run.clock.name == REPLICATIONS
     if is_counted:
         slices = _whole(slices)
     plan = {run.designs.items[at]: slices[at].item() for at in np.flatnonzero(slices)}

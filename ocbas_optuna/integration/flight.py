@@ -54,7 +54,7 @@ class Flight:
         """Gives whether it was in flight."""
         flying = self._flying.pop(number, None)
         if flying is not None and flying.run is not None and flying.work is not None:
-            flying.run.finish(flying.work)
+            flying.run.planner.finish(flying.work)
         return flying is not None
 
     def refresh(self, trials: int) -> list[int]:
@@ -70,7 +70,10 @@ class Flight:
                 given_up.append(number)
                 self._tries[flying.design] = flying.tries + 1
             elif flying.run is not run and position is not None:
-                flying.run, flying.work = run, run.allow_for(position, flying.size, flying.time)
+                flying.run, flying.work = (
+                    run,
+                    run.planner.allow_for(position, flying.size, flying.time),
+                )
         for number in given_up:
             self.land(number)
         return given_up
@@ -82,4 +85,4 @@ def _patience(run: Run, position: int | None, tries: int) -> float:
     standing = run.standing(position)
     if not standing.count:
         return PATIENCE * float(BACK_OFF) ** tries
-    return PATIENCE * max(standing.mean_duration / (run.mean_duration or 1.0), 1.0)
+    return PATIENCE * max(standing.mean_duration / (run.tally.overall_mean_duration or 1.0), 1.0)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -12,7 +11,7 @@ from optuna.distributions import BaseDistribution
 from ..inputs.designs import Params
 from ..inputs.values import LARGEST, check_bounds
 from ..settings import Settings
-from ..state import OWN, Clock, Run
+from ..state import OWN, Clock, Notes, Run
 from .outputs import Outputs
 from .records import CUT, LOST, RUINED, UNASKED, Entry
 from .space import Space
@@ -59,7 +58,7 @@ class History:
         self._trials: dict[int, bool] = {}  # whether each has brought anything fresh
         self._steps = Steps()
         self._run_out: set[Params] = set()
-        self._notes: dict[str, bool] = {}
+        self.notes = Notes()
         self._run: Run | None = None
         self._built_for: int | None = None  # the space's version; None once other terms change
 
@@ -106,18 +105,18 @@ class History:
         if now_paired or now_own or steps_repeat != self._steps.are_fixed:
             self._built_for = None
         if steps_repeat != self._steps.are_fixed:
-            self._notes.pop(FIXED, None)
+            self.notes.pop(FIXED, None)
         if again:
-            self.note(self._steps.advice)
+            self.notes.warn(self._steps.advice)
         if entry.mark == UNASKED:
-            self.note(NO_INSTANCE, undermines=True)
+            self.notes.warn(NO_INSTANCE, undermines=True)
         if self.settings.bounds is not None:
             try:
                 self.check_bounds(design, entry)
             except ValueError:
-                self._notes[OUT_OF_BOUNDS] = True
+                self.notes.keep(OUT_OF_BOUNDS, undermines=True)
         if entry.mark == CUT:
-            self.note(BIASED.format(self.outputs.pruner), undermines=True)
+            self.notes.warn(BIASED.format(self.outputs.pruner), undermines=True)
         self._entries.append((trial, design, entry, again))
         fresh = not (again and self._steps.are_fixed)
         self._trials[trial] = fresh or self._trials.get(trial, False)
@@ -145,12 +144,6 @@ class History:
             if (run := self.run) and (position := self.position(design)) is not None:
                 run.retire(position)
 
-    def note(self, text: str, undermines: bool = False) -> None:
-        """Warn now, once, and again in the result."""
-        if text not in self._notes:
-            self._notes[text] = undermines
-            warnings.warn(text, stacklevel=2)
-
     def _rebuild(self) -> None:
         designs = self.space.designs
         if not self.sampling:
@@ -160,10 +153,10 @@ class History:
         if designs:
             settings = self.outputs.applied_to(self.settings, self.constraints)
             self._run = run = Run(designs, settings, self.clock)
-            run.notes = self._notes
-            self._keys = self.outputs.keys(run.outputs)
+            run.notes = self.notes
+            self._keys = self.outputs.keys(run.terms.outputs)
             for position in range(len(self.space.designs) or len(designs), len(designs)):
-                run.bar(position)  # from outside the space: shown, but no candidate
+                run.tally.exclusions.outsiders.add(position)
             # Those with a duration first, so that the others have a typical one to be charged.
             for each in sorted(self._entries, key=lambda each: not self._is_timed(each[2])):
                 self._count(run, *each)
@@ -182,18 +175,18 @@ class History:
         if position is None and not self.sampling and (design or value):
             position = run.add(design)
         if duration and value is not None and not self.clock.accepts(unit):
-            self.note(MIXED_UNITS)
+            self.notes.warn(MIXED_UNITS)
         stray = self.settings.instances is not None and self.instance_at(pair) is None
         if stray and value is not None:
-            self.note(NOT_ON_THE_LIST)
+            self.notes.warn(NOT_ON_THE_LIST)
         if position is None or stray or mark in (LOST, CUT) or (again and self._steps.are_fixed):
-            run.charge(position, duration, unit, cut=mark == CUT)
+            run.recorder.charge(position, duration, unit, cut=mark == CUT)
             return
 
         outputs = {} if value is None else {**self._levels.get(trial, {}), **value}
         numbers = [outputs.get(key, math.nan) for key in self._keys]
         if not all(abs(number) <= LARGEST for number in numbers):
             if value is not None:
-                self.note(INCOMPLETE)
+                self.notes.warn(INCOMPLETE)
             numbers = [math.nan] * len(numbers)
-        run.recall(position, numbers, duration, unit, pair, ruinous=mark == RUINED)
+        run.recorder.recall(position, numbers, duration, unit, pair, ruinous=mark == RUINED)

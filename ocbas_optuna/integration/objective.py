@@ -77,7 +77,7 @@ def replicate(trial: Trial, simulate: Callable[[Any], Any]) -> Any:
                 running.write(only_if_due=True)
                 running.check_bounds()
                 if not bare and (doubt := values.doubt_about(outcome, outputs.goal.outputs)):
-                    session.history.note(doubt)
+                    session.history.notes.warn(doubt)
                 if has_had_share(running, trial.study.pruner):
                     break
     finally:

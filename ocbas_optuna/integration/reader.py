@@ -59,7 +59,7 @@ class Reader:
         self.give_up(given_up)
         # Some reads are set off by the wall clock, so one that brings no news must change no plan.
         if (any(news) or given_up or len(self.history) > counted) and (run := self.history.run):
-            run.replan()
+            run.planner.replan()
 
     def give_up(self, numbers: Collection[int]) -> None:
         """Take trials for dead. Seeds are plenty, but their instances have to be run by others."""
@@ -79,7 +79,7 @@ class Reader:
         else:
             self.catch_up(number + 1)
         if self.flight.land(number) and (run := self.history.run):
-            run.replan()
+            run.planner.replan()
         self.seeds.follow(number, self.seeds.key)
 
     def leave(self, number: int) -> bool:

@@ -99,9 +99,9 @@ class RunningTrial:
             if reader.reports_slices and not self.history.constraints:
                 # Slices shrink towards the end, so workers that race for the rest overrun little.
                 duration = run.standing(position).mean_duration
-                fitting = run.uncommitted / 4 / duration if duration else 1
+                fitting = run.planner.uncommitted / 4 / duration if duration else 1
                 most = max(int(min(fitting, MOST_REPLICATIONS)), 1)
-            self._run, self._work = run, run.start(position, most, with_seeds=False)
+            self._run, self._work = run, run.planner.start(position, most, with_seeds=False)
             design = run.designs.items[position]
             reader.flight.started_here(self.trial.number, design, run, self._work)
         self._claimed = True
@@ -167,7 +167,7 @@ class RunningTrial:
             return False
         if holders <= reader.here.keys():
             return storage.optimize_call() is not None  # else this thread is the one to end them
-        typical = run.mean_duration if run.clock.unit == SECONDS else 0.0
+        typical = run.tally.overall_mean_duration if run.clock.unit == SECONDS else 0.0
         if waited > max(LEAST_WAIT, PATIENCE * max(typical, reader.longest_trial)):
             reader.give_up(holders - reader.here.keys())
         return True
@@ -210,7 +210,10 @@ class RunningTrial:
         run, position = self.history.run, self.history.position(self.design)
         if run is None or position is None or not run.standing(position).count:
             return None
-        estimates, objectives = run.estimates(), run.outputs[: len(self.history.outputs.names)]
+        estimates, objectives = (
+            run.tally.final_estimates(),
+            run.terms.outputs[: len(self.history.outputs.names)],
+        )
         contrasts = Contrasts(estimates if self.history.sampling else block_adjusted(estimates))
         return [float(contrasts.scores(output)[position]) for output in objectives]
 

@@ -81,7 +81,7 @@ class Session:
         """In a new process or a new `optimize`, a bug that set designs aside may be mended."""
         run = self.history.run
         resumed = self._pardoned_in is self
-        if run is not None and (resumed or run.has_set_aside):
+        if run is not None and (resumed or run.tally.exclusions.set_aside):
             call = storage.optimize_call()
             if resumed or call != self._pardoned_in:
                 run.pardon()

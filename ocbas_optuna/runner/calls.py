@@ -66,7 +66,7 @@ def _warn_of_names(
     first: inspect.Parameter, second: inspect.Parameter, role: str, run: Run
 ) -> None:
     if first.name == role:
-        run.warn(
+        run.notes.warn(
             f"simulate gets the design first, but its first parameter is called {role!r}: make it"
             f" simulate(design, {role})."
         )
@@ -78,7 +78,7 @@ def _warn_of_names(
         and second.name != role
         and not _SEED_NAME.search(second.name)
     ):
-        run.warn(
+        run.notes.warn(
             f"simulate's second parameter, {second.name!r}, is given the {role}. If it means"
             f" something else, make it simulate({first.name}, {role}, {second.name}=...)."
         )

@@ -33,6 +33,8 @@ BATCH_SIZE = 4096
 FAILURES_SHOWN = 5
 """The first failure of so many designs is shown as it happens."""
 
+OUT_OF_BOUNDS = "A value lies outside the bounds: start again with wider ones."
+
 Catch = type[BaseException] | Iterable[type[BaseException]]
 
 
@@ -79,8 +81,11 @@ def run_to_end(
         warnings.warn(ALONE, stacklevel=3)
 
     run.pardon()
-    simulator = Simulator(simulate, run.outputs, caught)
-    with run.log_held(), Progress(progress, run.settings, partial(_findings, run), seconds) as line:
+    simulator = Simulator(simulate, run.terms.outputs, caught)
+    with (
+        run.recorder.log_held(),
+        Progress(progress, run.settings, partial(_findings, run), seconds) as line,
+    ):
         workers: Workers | None = None
         if executor is not None:
             workers = ExecutorWorkers(simulator, executor, size)
@@ -94,7 +99,7 @@ def run_to_end(
 
 def _findings(run: Run) -> Findings | None:
     with run.lock:
-        return run.findings() if run.has_value else None
+        return run.findings() if run.tally.has_value else None
 
 
 class Loop:
@@ -113,7 +118,7 @@ class Loop:
         self._have_failed: set[int] = set()
         self._stop_reason: str | None = None
         self._error: BaseException | None = None
-        self._rounds_seen = run.rounds_played
+        self._rounds_seen = run.planner.rounds_played
         self._seconds_each: dict[int, float] = {}
 
     def play(self, simulator: Simulator, workers: Workers | None) -> Result:
@@ -126,16 +131,16 @@ class Loop:
                     self._run_on(workers)
             except KeyboardInterrupt:
                 self._stop_reason = "interrupted"
-            self._count(run.flush)
+            self._count(run.recorder.flush)
         if self._error is not None:
-            vars(self._error)["result"] = run.result("error") if run.has_value else None
+            vars(self._error)["result"] = run.result("error") if run.tally.has_value else None
             raise self._error
-        if self._stop_reason == "interrupted" and not run.has_value:
+        if self._stop_reason == "interrupted" and not run.tally.has_value:
             raise KeyboardInterrupt
         return run.result(None if run.done else self._stop_reason)
 
     def _run_here(self, simulator: Simulator) -> None:
-        seconds = 0.0 if self._run.is_logged else BATCH_SECONDS
+        seconds = BATCH_SECONDS if self._run.recorder.log is None else 0.0
         while job := self._next_job(lambda position: BATCH_SIZE):
             try:
                 while True:
@@ -189,7 +194,7 @@ class Loop:
             finally:
                 workers.close()
                 for job in flying.values():
-                    self._run.finish(job)
+                    self._run.planner.finish(job)
 
     def _task_to_send(self, job: Work) -> Task:
         every = self._instances
@@ -209,16 +214,16 @@ class Loop:
 
     def _next_job(self, most: Callable[[int], int]) -> Work | None:
         with self._run.lock:
-            if self._stopped() or (position := self._run.next_turn()) is None:
+            if self._stopped() or (position := self._run.planner.next_turn()) is None:
                 return None
-            return self._run.start(position, most(position))
+            return self._run.planner.start(position, most(position))
 
     def _receive(self, job: Work, done: Outcomes) -> None:
         if done.failure and self._interrupts.pending:
             done.drop_failure()  # the signal has reached the simulator's own programs too
         if done.durations:
             self._seconds_each[job.position] = done.seconds / len(done.durations)
-            self._count(self._run.record, job, done)
+            self._count(self._run.recorder.record, job, done)
             self._look_over(job, done)
         if self._run.clock.mixed:
             self._run.clock.mixed = False
@@ -243,12 +248,12 @@ class Loop:
         run, design = self._run, self._designs[job.position]
         if run.settings.bounds is not None:
             try:
-                check_bounds(design, done.columns, run.outputs, run.settings.ranges)
+                check_bounds(design, done.columns, run.terms.outputs, run.settings.ranges)
             except ValueError as error:
-                run.notes["A value lies outside the bounds: start again with wider ones."] = True
+                run.notes.keep(OUT_OF_BOUNDS, undermines=True)
                 self._raise_later(error)
         if done.doubt:
-            run.warn(done.doubt)
+            run.notes.warn(done.doubt)
         if done.failure and job.position not in self._have_failed:
             self._have_failed.add(job.position)
             if len(self._have_failed) <= FAILURES_SHOWN:
@@ -273,12 +278,12 @@ class Loop:
     def _close(self, job: Work) -> None:
         run = self._run
         with run.lock:
-            run.finish(job)
+            run.planner.finish(job)
         self._progress.update()
         if self._after_round is None or self._stop_reason is not None:
             return
-        if run.rounds_played > self._rounds_seen and run.has_value:
-            self._rounds_seen = run.rounds_played
+        if run.planner.rounds_played > self._rounds_seen and run.tally.has_value:
+            self._rounds_seen = run.planner.rounds_played
             try:
                 if self._after_round():
                     self._stop_reason = "callback"

@@ -2,28 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from .tally import Tally
 
 SECONDS, OWN = "seconds", "own"
 """Wall-clock seconds that we measured, and whatever unit the user's durations are in."""
-
-
-@dataclass
-class Batch:
-    """Finished replications of one design.
-
-    Attributes:
-        columns: One list for each output, with NaN for a failure.
-        clocked: Which of the durations are our own wall-clock seconds.
-        has_bare_value: Whether any of those belongs to a value, not to a failure.
-    """
-
-    columns: list[list[float]]
-    durations: list[float] = field(default_factory=list)
-    clocked: list[int] = field(default_factory=list)
-    has_bare_value: bool = False
 
 
 @dataclass
@@ -33,10 +17,16 @@ class Clock:
     Attributes:
         unit: None until a value or a duration shows it. Failures alone do not.
         mixed: Whether there have been values in both units.
+        stated_name: What the unit is called, if a table has said so.
     """
 
     unit: str | None = None
     mixed: bool = False
+    stated_name: str | None = None
+
+    @property
+    def name(self) -> str | None:
+        return self.stated_name or (SECONDS if self.unit == SECONDS else None)
 
     def observe(self, own: bool, bare_value: bool) -> None:
         """Take note of a duration that the user gave, or of a value that we timed."""
@@ -52,4 +42,4 @@ class Clock:
         if duration is not None and self.accepts(unit):
             return duration
         own = 0.0 if position is None else tally.mean_duration(position)
-        return own or tally.spent / max(tally.replications, 1)
+        return own or tally.overall_mean_duration

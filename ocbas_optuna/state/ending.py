@@ -12,8 +12,8 @@ from ..decision.regret import regret_progress
 from ..inference.estimates import Estimates
 from ..inference.failures import failing_picks
 from ..policies.planning import room_left
-from ..settings import Settings
 from .tally import Tally
+from .terms import Terms
 
 TARGETS = ("confidence", "max_regret")
 """The stop reasons of a run that has found what it was asked for."""
@@ -26,7 +26,8 @@ FREE_STREAK = 1000
 
 
 class Ending:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, terms: Terms, tally: Tally) -> None:
+        self._terms, self._tally, settings = terms, tally, terms.settings
         self.cap = settings.max_design_time
         self.designs_fill_up = self.cap is not None or settings.instances is not None
         self.verdict: str | None = None
@@ -34,12 +35,22 @@ class Ending:
         self.free_streak = 0
         self.stuck = (-1, 0)  # a design, and how often in a row it alone was told to be free
 
-    def reason(self, tally: Tally, question: Question, settings: Settings) -> str | None:
+    @property
+    def remaining(self) -> float:
+        """Of the budget."""
+        return max(self._terms.settings.limit - self._tally.spent, 0.0)
+
+    @property
+    def is_done(self) -> bool:
+        return self.reason() is not None
+
+    def reason(self) -> str | None:
+        tally, settings = self._tally, self._terms.settings
         spent = "budget" if tally.spent >= settings.limit else None
         if tally.replications >= settings.most_replications:
             spent = spent or "max_replications"
         if tally.replications >= self.next_check:
-            self.verdict = self._check(tally, question)
+            self.verdict = self._check(tally, self._terms.question)
             step = 0 if self.verdict else int(RECHECK * tally.replications)
             self.next_check = tally.replications + max(step, 1)
         if self.verdict in (*TARGETS, "exhausted"):
@@ -74,16 +85,17 @@ class Ending:
     def look_again(self) -> None:
         self.next_check = 0
 
-    def note(self, position: int, durations: Sequence[float], tally: Tally) -> None:
+    def note(self, position: int, durations: Sequence[float]) -> None:
         """Take note of replications that were just counted."""
         self.free_streak = 0 if any(durations) else self.free_streak + len(durations)
-        if not self.is_open(position, tally, 0):
+        if not self.is_open(position, 0):
             self.look_again()
 
-    def is_open(self, position: int, tally: Tally, running: int) -> bool:
-        return not tally.is_closed(position) and not self.is_full(position, tally, running)
+    def is_open(self, position: int, running: int) -> bool:
+        return not self._tally.is_closed(position) and not self.is_full(position, running)
 
-    def is_full(self, position: int, tally: Tally, running: int) -> bool:
+    def is_full(self, position: int, running: int) -> bool:
+        tally = self._tally
         if running >= tally.left(position):
             return True
         if self.cap is None:
@@ -91,11 +103,9 @@ class Ending:
         time, count = np.array(tally.time[position]), np.array(tally.count[position])
         return not room_left(time, count, self.cap, np.array(running))
 
-    def check_progress(
-        self, design: Any, position: int, durations: Sequence[float], tally: Tally
-    ) -> None:
+    def check_progress(self, design: Any, position: int, durations: Sequence[float]) -> None:
         """Break the caller's loop if it is trying to use up a slice with free replications."""
-        free = not tally.time[position] and not any(durations)
+        free = not self._tally.time[position] and not any(durations)
         times = (self.stuck[1] if self.stuck[0] == position else 0) + 1 if free else 0
         if times > FREE_STREAK:
             raise ValueError(

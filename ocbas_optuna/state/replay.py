@@ -11,7 +11,7 @@ from ..inputs.seed_range import could_be_ours
 from ..inputs.values import Bounds, check_bounds
 from ..persistence.cells import read_seed
 from ..persistence.log_reader import Records
-from .seeds import Numbering
+from .numbering import Numbering
 from .tally import Tally
 
 BUFFERED_ROWS = 20_000

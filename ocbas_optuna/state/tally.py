@@ -126,11 +126,23 @@ class Tally:
 
     def mean_duration(self, position: int) -> float:
         """Of one design's replications, failed ones included; zero without any."""
-        return self.time[position] / max(self.count[position] + self.failures[position], 1)
+        return self.time[position] / max(self.tries(position), 1)
+
+    @property
+    def overall_mean_duration(self) -> float:
+        return self.spent / max(self.replications, 1)
+
+    @property
+    def has_value(self) -> bool:
+        return any(self.count)
+
+    def tries(self, position: int) -> float:
+        """A design's replications, failed ones included."""
+        return self.count[position] + self.failures[position]
 
     def left(self, position: int) -> float:
         """How many instances a design has not run; infinite with seeds."""
-        return self.population - self.count[position] - self.failures[position]
+        return self.population - self.tries(position)
 
     def estimates(self, max_design_time: float | None, running: Array | None = None) -> Estimates:
         count, time = np.array(self.count), np.array(self.time)

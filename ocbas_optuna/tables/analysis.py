@@ -95,20 +95,21 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
         run = Run(None, Settings(**{"budget": math.inf, **reader.implied, **given}))
         for name in request.named:
             run.admit(_named_design(name, request))
-        repeats = run.read(reader, run.admit)
+        repeats = run.recorder.read(reader, run.admit)
     if not run.designs.items:
         hint = ": name the designs with --design" if request.command else ""
         raise ValueError(f"{reader.heading.place}: there are no replications below yet{hint}")
-    run.unit_name = reader.unit
-    run.notes.update(dict.fromkeys(reader.notes, False))
+    run.clock.stated_name = reader.unit
+    for note in reader.notes:
+        run.notes.keep(note)
     if repeats:
         text = (
             f"{repeats:,} of the rows repeat a seed of their design. Delete them if they are"
             f" copies; if they measure other things, keep one kind with {request.option('where')}."
         )
-        run.notes[text] = True
+        run.notes.keep(text, undermines=True)
     if isinstance(table, (str, os.PathLike)) and (rest := pending_path(Path(table))).exists():
-        run.notes[f"More replications wait in {rest.name}: resume the run to add them."] = False
+        run.notes.keep(f"More replications wait in {rest.name}: resume the run to add them.")
     return run
 
 
