@@ -18,13 +18,13 @@ from .inference.arrays import Array
 from .inputs import checks, values
 from .inputs.designs import collect
 from .inputs.times import Time, spoken
-from .persistence import format_1, pickles
+from .persistence import migrations, pickles
 from .policies.base import Policy
 from .reporting.forecast import forecast
 from .reporting.result import Result, findings_of
 from .runner.loop import Catch, run_to_end
 from .settings import Range, Settings, Tolerance
-from .state import Run, Work
+from .state import Run
 from .state.schedule import in_turn
 
 
@@ -115,7 +115,6 @@ class Allocator:
         if seed is None:
             seed = random.SystemRandom().getrandbits(48)  # so that a report can name it
         self._run = Run(collect(designs, "designs"), Settings.among(locals()))
-        self._handed_out: dict[Replication, Work | None] = {}
         if log is not None:
             self._run.recorder.keep_log(log)
             self._run.pardon()
@@ -183,10 +182,9 @@ class Allocator:
             position = run.planner.next_turn() if design is None else run.designs.position(design)
             if position is None or (design is not None and not run.planner.has_room(position)):
                 return None
-            work = run.planner.start(position, 1)
-            replication = self._replication(position, work.indices[0], work.seeds[0])
-            self._handed_out[replication] = work
-            return replication
+            claim = run.planner.start(position, 1)
+            run.ledger.hand_out(claim)
+            return self._replication(position, claim.indices[0], claim.seeds[0])
 
     def tell(self, design: Any, value: Any, duration: Any) -> None:
         """Count a replication, asked for or not.
@@ -273,17 +271,10 @@ class Allocator:
 
     def __getstate__(self) -> dict[str, Any]:
         with self._run.lock:
-            position = self._run.designs.position
-            running = [(position(each.design), each.index, each.seed) for each in self._handed_out]
-            return pickles.versioned({**self._run.dump(), "handed out": running})
+            return pickles.versioned(self._run.dump())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        stored = pickles.current(state, "allocator", format_1.allocator)
-        self._run = Run.load(stored)
-        # What was running can still be told, but may have died with its process: do not wait.
-        self._handed_out = {self._replication(*each): None for each in stored["handed out"]}
-        for position, index, _ in stored["handed out"]:
-            self._run.planner.give_up_on(position, index)
+        self._run = Run.load(migrations.current(state, "allocator"))
 
     def _replication(self, position: int, index: int, seed: int) -> Replication:
         instances = self._run.settings.instances
@@ -293,7 +284,8 @@ class Allocator:
     def _tell_replication(self, replication: Replication, value: Any, duration: Any) -> None:
         run, design = self._run, replication.design
         position = run.designs.position(design)
-        if replication not in self._handed_out:
+        claim = run.ledger.claims.get((position, replication.index, replication.seed))
+        if claim is None:
             raise ValueError(
                 f"replication {replication.index} of design {design!r} was told already, or comes"
                 " from another allocator"
@@ -301,9 +293,5 @@ class Allocator:
         columns, durations = values.parse(design, value, duration, run.terms.outputs)
         if len(durations) != 1:
             raise ValueError(f"a replication of design {design!r} has one value, not {value!r}")
-        started = self._handed_out[replication]
-        work = started or Work(position, 1, 0, 0, -1, [replication.index], [replication.seed])
-        run.recorder.tell(position, columns, durations, work)
-        del self._handed_out[replication]
-        if started:
-            run.planner.finish(started)
+        run.recorder.tell(position, columns, durations, claim)
+        run.planner.finish(claim)

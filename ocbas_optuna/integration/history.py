@@ -11,7 +11,9 @@ from optuna.distributions import BaseDistribution
 from ..inputs.designs import Params
 from ..inputs.values import LARGEST, check_bounds
 from ..settings import Settings
-from ..state import OWN, Clock, Notes, Run
+from ..state import OWN, Claim, Clock, Notes, Run
+from ..state.ledger import Ledger
+from ..state.names import Names
 from .outputs import Outputs
 from .records import CUT, LOST, RUINED, UNASKED, Entry
 from .space import Space
@@ -60,6 +62,9 @@ class History:
         self._run_out: set[Params] = set()
         self.notes = Notes()
         self._run: Run | None = None
+        self._ledger = Ledger(Names(settings))
+        self._outside: dict[Params, int] = {}  # negative positions, for designs not in the run
+        self.key_source = math.inf
         self._built_for: int | None = None  # the space's version; None once other terms change
 
     def __len__(self) -> int:
@@ -71,6 +76,34 @@ class History:
         if self._built_for != self.space.version and not self._on_hold:
             self._rebuild()
         return self._run
+
+    @property
+    def ledger(self) -> Ledger:
+        """It is there before the run is, and is rebuilt with it."""
+        _ = self.run
+        return self._ledger
+
+    def hold(self, trial: int, design: Params, size: int = 1, time: float = 0.0) -> Claim:
+        """Put a trial in flight with work that was not planned here."""
+        ledger = self.ledger
+        return ledger.claim(Claim(self._place(design), size, time, time, design=design), trial)
+
+    def release(self, trial: int) -> bool:
+        """Gives whether it was in flight."""
+        if (claim := self.ledger.claims.get(trial)) is None:
+            return False
+        claim.finished = 0  # what it has used and not told, such as a killed run, is free again
+        if self._run is None:
+            self._ledger.release(claim)
+        else:
+            self._run.planner.finish(claim)
+        return not claim.has_lapsed
+
+    def follow(self, trial: int, key: int) -> None:
+        """All workers draw their seeds by the key of the first trial, whatever they were given."""
+        if trial < self.key_source:
+            self.key_source = trial
+            self._ledger.names.follow(key)
 
     def count_all(self) -> Run | None:
         self._on_hold = False
@@ -150,9 +183,11 @@ class History:
             # A trial that failed before it had its parameters is no design.
             tried = (design for _, design, entry, _ in self._entries if design or entry.value)
             designs = list(dict.fromkeys([*designs, *map(self.space.canonical, tried)]))
+        claims = list(self._ledger.claims.values())
+        self._ledger = Ledger(Names(self.settings, self._ledger.names.key))
         if designs:
             settings = self.outputs.applied_to(self.settings, self.constraints)
-            self._run = run = Run(designs, settings, self.clock)
+            self._run = run = Run(designs, settings, self.clock, self._ledger)
             run.notes = self.notes
             self._keys = self.outputs.keys(run.terms.outputs)
             for position in range(len(self.space.designs) or len(designs), len(designs)):
@@ -163,7 +198,29 @@ class History:
             for design in self._run_out if self._steps.are_fixed else ():
                 if design in run.designs.positions:
                     run.retire(run.designs.positions[design])
+        for claim in claims:
+            self._carry_over(claim)
         self._built_for = self.space.version
+
+    def _place(self, design: Params) -> int:
+        design = self.space.canonical(design)
+        position = None if self._run is None else self._run.designs.positions.get(design)
+        return (
+            self._outside.setdefault(design, ~len(self._outside)) if position is None else position
+        )
+
+    def _carry_over(self, claim: Claim) -> None:
+        """Claim the same again, where its design now stands. It is no longer part of a round."""
+        seeds, claim.indices = claim.seeds_left, ()
+        claim.position, claim.round = self._place(claim.design), -1
+        self._ledger.name_as(self._ledger.claim(claim, claim.holder), seeds)
+
+    def _bring_in(self, design: Params) -> None:
+        """Move the claims on a design that has just joined the run."""
+        outside = self._outside.get(design)
+        for claim in self._ledger.claims.values():
+            if claim.position == outside:
+                self._carry_over(claim)
 
     def _is_timed(self, entry: Entry) -> bool:
         return entry.duration is not None and self.clock.accepts(entry.unit)
@@ -174,6 +231,7 @@ class History:
         position = run.designs.positions.get(design)
         if position is None and not self.sampling and (design or value):
             position = run.add(design)
+            self._bring_in(design)
         if duration and value is not None and not self.clock.accepts(unit):
             self.notes.warn(MIXED_UNITS)
         stray = self.settings.instances is not None and self.instance_at(pair) is None
@@ -181,6 +239,8 @@ class History:
             self.notes.warn(NOT_ON_THE_LIST)
         if position is None or stray or mark in (LOST, CUT) or (again and self._steps.are_fixed):
             run.recorder.charge(position, duration, unit, cut=mark == CUT)
+            if position is None and pair is not None and not stray and mark != LOST:
+                self._ledger.enter(self._place(design), pair)
             return
 
         outputs = {} if value is None else {**self._levels.get(trial, {}), **value}

@@ -15,7 +15,7 @@ from optuna.trial import FrozenTrial
 from ..inference.contrasts import Contrasts
 from ..inference.estimates import YARDSTICK, block_adjusted
 from ..inputs import checks
-from ..persistence import format_1, pickles
+from ..persistence import migrations, pickles
 from ..settings import Settings
 from .running_trial import MOST_REPLICATIONS, RunningTrial
 from .session import ONLOOKER, ROLES, Role, session_of
@@ -74,7 +74,7 @@ class OCBASPruner(BasePruner):
         return pickles.versioned({"settings": settings, "most replications": self._most})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        stored = pickles.current(state, "pruner", format_1.pruner)
+        stored = migrations.current(state, "pruner")
         self._most = stored["most replications"]
         ROLES[self] = Role(pickles.load_settings(stored["settings"]), most=self._most)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from optuna.trial import FrozenTrial, TrialState
@@ -10,11 +10,10 @@ from optuna.trial import FrozenTrial, TrialState
 from ..inputs.designs import Params
 from ..state import SECONDS
 from . import records
-from .flight import Flight
 from .history import History
 from .outputs import constraints_of
+from .patience import Patience
 from .records import CUT, LOST, RUINED, Entry, Record
-from .shared_seeds import SharedSeeds
 from .storage import Storage
 
 TRIALS_TO_LEARN = 10
@@ -35,12 +34,11 @@ class Reader:
 
     def __init__(self, storage: Storage, history: History) -> None:
         self.storage, self.history = storage, history
-        self.flight, self.seeds = Flight(history), SharedSeeds(history.settings)
+        self._patience = Patience(history)
         self.here: dict[int, Any] = {}
         self.reports_slices, self.longest_trial = False, 0.0
         self._cursor = self._reads = 0
         self._unfinished: set[int] = set()
-        self._given_up: set[int] = set()
         self._owners: dict[str, int] = {}  # by token
         self._counted: dict[str, int] = {}  # likewise
 
@@ -51,44 +49,33 @@ class Reader:
         self._unfinished.update(range(self._cursor, size))
         self._cursor = max(self._cursor, size)
         numbers = self._unfinished if before is None else self._unfinished - self.here.keys()
-        if self._reads % SECOND_LOOK == 0:
-            numbers = numbers | self._given_up
+        if self._reads % SECOND_LOOK:
+            claims = self.history.ledger.claims
+            numbers = {n for n in numbers if n not in claims or not claims[n].has_lapsed}
         counted = len(self.history)
         news = [self._read(trial) for trial in self.storage.fetch(sorted(numbers))]
-        given_up = self.flight.refresh(self._cursor)
-        self.give_up(given_up)
+        news.append(self._patience.lapse_overdue(self._cursor))
         # Some reads are set off by the wall clock, so one that brings no news must change no plan.
-        if (any(news) or given_up or len(self.history) > counted) and (run := self.history.run):
+        if (any(news) or len(self.history) > counted) and (run := self.history.run):
             run.planner.replan()
-
-    def give_up(self, numbers: Collection[int]) -> None:
-        """Take trials for dead. Seeds are plenty, but their instances have to be run by others."""
-        self._given_up.update(numbers)
-        self._unfinished.difference_update(numbers)
-        for number in numbers:
-            self.flight.land(number)
-            if self.history.settings.instances is not None and number not in self.here:
-                self.seeds.release(number)
 
     def join(self, number: int, token: str, running: Any) -> None:
         """Take in a trial that starts in this process, after all that came before it."""
         self.here[number], self._owners[token] = running, number
-        if number == self._cursor and not self._unfinished and not self._given_up:
+        if number == self._cursor and not self._unfinished:
             self._cursor += 1  # the usual case with one worker: there is nothing to read
             self._unfinished.add(number)
         else:
             self.catch_up(number + 1)
-        if self.flight.land(number) and (run := self.history.run):
+        if self.history.release(number) and (run := self.history.run):
             run.planner.replan()
-        self.seeds.follow(number, self.seeds.key)
+        self.history.follow(number, self.history.ledger.names.key)
 
     def leave(self, number: int) -> bool:
         """Forget a trial that has ended and is fully counted. Gives whether it was in flight."""
         self._unfinished.discard(number)
-        self._given_up.discard(number)
         self.here.pop(number, None)
-        self.seeds.release(number)
-        return self.flight.land(number)
+        return self.history.release(number)
 
     def count(self, number: int, token: str, design: Params, rows: Sequence[Any]) -> int:
         """Count those of a token's replications that are not yet. Gives how many were fresh."""
@@ -96,8 +83,6 @@ class Reader:
         for row in rows[self._counted.get(token, 0) :]:
             entry = row if isinstance(row, Entry) else Entry(*row)
             fresh += self.history.add(number, design, entry)
-            if entry.pair is not None and entry.mark != LOST:
-                self.seeds.use(design, entry.pair)
         self._counted[token] = max(len(rows), self._counted.get(token, 0))
         return fresh
 
@@ -113,7 +98,7 @@ class Reader:
         }
         if assigned is None and (claim := _claim_among(list(own.values()))):
             assigned = None if claim["design"] is None else Params(claim["design"])
-            self.seeds.follow(number, claim["key"])
+            history.follow(number, claim["key"])
         design = history.space.design_of(trial, assigned)
         history.constrain(number, constraints_of(trial))
         # A constraint is set after the replications that it belongs to, so they wait for the end.
@@ -139,14 +124,24 @@ class Reader:
             return self.leave(number)
         if number in self.here:
             return False
-        claim = _claim_among(own) or {"size": 1, "time": 0.0, "seeds": []}
-        if number not in self._given_up or self.history.settings.instances is None:
-            self.seeds.reserve(number, design, claim["seeds"])
-        left = max(claim["size"] - sum(len(record.rows) for record in own), 1)
-        time = claim["time"] * left / claim["size"]
-        return number not in self._given_up and self.flight.seen_elsewhere(
-            number, design, left, time
+        return self._hold_for_another(number, design, own)
+
+    def _hold_for_another(self, number: int, design: Params, own: list[Record]) -> bool:
+        """Enter what a trial that runs elsewhere has announced. Gives whether that is news."""
+        history = self.history
+        announced = _claim_among(own) or {"size": 1, "time": 0.0, "seeds": []}
+        left = max(announced["size"] - sum(len(record.rows) for record in own), 1)
+        time = announced["time"] * left / announced["size"]
+        claim = history.ledger.claims.get(number)
+        is_news = claim is None or not (
+            claim.has_lapsed or (claim.design, claim.size, claim.time) == (design, left, time)
         )
+        if claim is None or is_news:
+            history.release(number)
+            claim = history.hold(number, design, left, time)
+        if claim.seeds != announced["seeds"]:
+            history.ledger.name_as(claim, announced["seeds"])
+        return is_news
 
     def _unrecorded(self, trial: FrozenTrial, own: list[Record]) -> list[Entry]:
         """The replications of a finished trial that we were not there to write down."""

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..inputs import checks
-from ..state import SECONDS
+from ..state import SECONDS, Claim
 
 FORMAT = 2
 PREFIX = "ocbas:"
@@ -102,17 +102,15 @@ def _parts(attrs: Mapping[str, Any]) -> Iterator[tuple[str, int, Mapping[str, An
                 yield content["token"], content.get("first", -1), content
 
 
-def claim(
-    token: str, design: Any, size: int, time: float, seed_key: int, seeds: Sequence[int]
-) -> dict[str, Any]:
+def claim(token: str, design: Any, claim: Claim, seed_key: int) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "token": token,
         "design": None if design is None else dict(design),
-        "size": size,
-        "time": time,
+        "size": claim.size,
+        "time": claim.expected_time,
         "key": seed_key,
-        "seeds": list(seeds),
+        "seeds": list(claim.seeds),
     }
 
 

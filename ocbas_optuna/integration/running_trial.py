@@ -16,11 +16,11 @@ from optuna.trial import FrozenTrial, TrialState
 from ..inference.contrasts import Contrasts
 from ..inference.estimates import block_adjusted
 from ..inputs.designs import Params
-from ..state import SECONDS, Run, Work
+from ..state import SECONDS, Claim, Run
 from ..state.seeds import trial_seed
 from . import records, storage
 from .assignment import choose
-from .flight import PATIENCE
+from .patience import PATIENCE
 from .reader import TRIALS_TO_LEARN, Reader
 from .records import LOST, RUINED, SEEDED, UNASKED, Entry
 
@@ -56,13 +56,10 @@ class RunningTrial:
         self.suggested: set[str] = set()
         self.entries: list[Entry] = []
         self.fresh = self._written = self._checked = 0
-        self.skipped = self._claimed = self._by_steps = self._reported = self._seeded = False
+        self.skipped = self._by_steps = self._reported = self._seeded = False
         earlier = records.read(attrs).values() if attrs else ()
         self._steps_seen = {step for record in earlier for step in record.steps}
         self._pages = records.Pages(self.token, self.history.outputs.stored_names)
-        self._run: Run | None = None
-        self._work: Work | None = None
-        self._seeds: list[int] = []
         try:
             reader.join(trial.number, self.token, self)
         finally:  # a trial that is refused still has to end
@@ -76,100 +73,104 @@ class RunningTrial:
 
     def assign(self, run: Run) -> Params:
         """Choose the design and its slice, keeping to the parameters that are already set."""
-        self.reader.flight.land(self.trial.number)
+        self.history.release(self.trial.number)
         params, names = {**self.fixed, **self.trial.params}, self.history.space.names
         given = {name: value for name, value in params.items() if name in names}
         position = choose(run, self.trial.number, given)
         design: Params = run.designs.items[position]
         self.assigned = design
-        self._claim(position)
+        self._make_claim(design)
         return design
 
     def slice_is_used(self) -> bool:
-        run, work = self._run, self._work
-        if run is None or work is None or run is not self.history.run:
+        run, claim = self.history.run, self._claim
+        if run is None or claim is None or claim.round < 0 or claim.has_lapsed:
             return True
-        used = self.fresh >= work.size or (self.fresh and work.used >= work.time)
-        return bool(used) or run.done or not run.standing(work.position).is_open
+        used = self.fresh >= claim.size or (self.fresh and claim.used >= claim.time)
+        return bool(used) or run.done or not run.standing(claim.position).is_open
 
-    def _claim(self, position: int | None) -> None:
-        reader, run = self.reader, self.history.run
-        if run is not None and position is not None and self.history.sampling:
+    @property
+    def _claim(self) -> Claim | None:
+        return self.history.ledger.claims.get(self.trial.number)
+
+    def _make_claim(self, design: Params) -> Claim:
+        reader, history, number = self.reader, self.history, self.trial.number
+        run, position = history.run, history.position(design)
+        if run is not None and position is not None and history.sampling:
             most = 1
-            if reader.reports_slices and not self.history.constraints:
+            if reader.reports_slices and not history.constraints:
                 # Slices shrink towards the end, so workers that race for the rest overrun little.
                 duration = run.standing(position).mean_duration
                 fitting = run.planner.uncommitted / 4 / duration if duration else 1
                 most = max(int(min(fitting, MOST_REPLICATIONS)), 1)
-            self._run, self._work = run, run.planner.start(position, most, with_seeds=False)
-            design = run.designs.items[position]
-            reader.flight.started_here(self.trial.number, design, run, self._work)
-        self._claimed = True
+            claim = run.planner.start(position, most, number)
+            claim.design = design
+        else:
+            claim = history.hold(number, design)
         # In memory no other process can be looking, and the claim would be a tenth of a trial's
         # cost. Only the first is needed there, for its key.
-        if reader.storage.is_shared or reader.seeds.key_source == self.trial.number:
-            self._write_claim()
+        if reader.storage.is_shared or history.key_source == number:
+            self._announce(claim)
+        return claim
 
-    def _write_claim(self) -> None:
-        size, time = (self._work.size, self._work.expected_time) if self._work else (1, 0.0)
-        key = self.reader.seeds.key
-        claim = records.claim(self.token, self.assigned, size, time, key, self._seeds)
-        self.reader.storage.write(self.trial, records.CLAIM, claim)
+    def _announce(self, claim: Claim) -> None:
+        key = self.history.ledger.names.key
+        content = records.claim(self.token, self.assigned, claim, key)
+        self.reader.storage.write(self.trial, records.CLAIM, content)
 
-    def _ensure_claim(self) -> None:
-        """For a trial whose parameters were all set without us."""
-        if not self._claimed:
-            self._claim(self.history.position(self.design))
+    def _ensure_claim(self) -> Claim:
+        """A trial whose parameters were all set without us has none until it needs one."""
+        return self._claim or self._make_claim(self.design)
 
     # Its seeds
 
     def seed(self) -> int | None:
         """The seed of the next replication. None if the design has no instance free."""
-        self._ensure_claim()
+        claim = self._ensure_claim()
         self._seeded = True
         if self.history.settings.paired:
-            if not self._seeds:
-                self._reserve_seeds()
-            self.skipped = not self._seeds and not self.entries
-            return self._seeds[0] if self._seeds else None
+            if claim.finished >= len(claim.seeds):
+                self._reserve_seeds(claim)
+            self.skipped = not claim.seeds and not self.entries
+            return claim.seeds[claim.finished] if claim.seeds else None
         if len(self.entries) >= MOST_REPLICATIONS:
             raise ValueError(
                 f"a trial has seeds for {MOST_REPLICATIONS:,} replications: end it when"
                 " trial.should_prune() says so, under OCBASPruner"
             )
-        return trial_seed(self.trial.number, len(self.entries), self.reader.seeds.key)
+        return trial_seed(self.trial.number, len(self.entries), self.history.ledger.names.key)
 
-    def _reserve_seeds(self) -> None:
+    def _reserve_seeds(self, claim: Claim) -> None:
         """Take the design's first unused seeds: announce them, then look for a rival's claim.
 
         Of two workers that announce the same seed, at least one sees the other and tries again.
         """
-        shared, design, number = self.reader.seeds, self.design, self.trial.number
-        wanted = self._work.size if self._work else max(len(self.entries), 4)
-        if self.history.settings.instances is None:
+        history = self.history
+        wanted = claim.size if claim.round >= 0 else max(len(self.entries), 4)
+        if history.settings.instances is None:
             wanted = 2 * wanted - 1
         self.write()
         while True:
-            shared.release(number)
-            self._seeds = shared.first_free(design, min(wanted, MOST_RESERVED))
-            self._write_claim()
+            history.ledger.name(claim, min(wanted, MOST_RESERVED))
+            self._announce(claim)
             self.reader.catch_up()
-            if shared.are_free(design, self._seeds):
-                shared.reserve(number, design, self._seeds)
+            if not history.ledger.is_contested(claim):
                 return
             time.sleep(random.SystemRandom().uniform(0, 0.02))
 
     def should_wait(self, waited: float) -> bool:
         """Whether an instance may yet come free, because the trial that holds it may have died."""
-        reader, run = self.reader, self.history.run
-        holders = reader.seeds.holders(self.design)
+        reader, run, ledger = self.reader, self.history.run, self.history.ledger
+        holders = ledger.holders(self._ensure_claim().position)
         if self.entries or not holders or not self.history.sampling or run is None or run.done:
             return False
-        if holders <= reader.here.keys():
+        elsewhere = [claim for claim in holders if claim.holder not in reader.here]
+        if not elsewhere:
             return storage.optimize_call() is not None  # else this thread is the one to end them
         typical = run.tally.overall_mean_duration if run.clock.unit == SECONDS else 0.0
         if waited > max(LEAST_WAIT, PATIENCE * max(typical, reader.longest_trial)):
-            reader.give_up(holders - reader.here.keys())
+            for claim in elsewhere:
+                ledger.lapse(claim)
         return True
 
     # Its stopwatch
@@ -286,16 +287,18 @@ class RunningTrial:
         if has_instances and not self._seeded and entry.step is None and entry.mark is None:
             self.seed()  # it uses one up all the same, so that the study ends
             entry = entry if entry.value is None else entry._replace(mark=UNASKED)
-        if self._seeds and (self._seeded or entry.step is None):
-            entry = entry._replace(pair=self._seeds.pop(0))
+        claim = self._claim
+        if claim and claim.finished < len(claim.seeds) and (self._seeded or entry.step is None):
+            entry = entry._replace(pair=claim.seeds[claim.finished])
+            claim.finished += 1
         elif entry.step is not None and has_instances:
             entry = entry._replace(pair=self.history.instance_at(entry.step))
         elif entry.step is not None and self.history.settings.paired:
             entry = entry._replace(pair=f"step {entry.step}")
         self._seeded = False
         self.entries.append(entry)
-        if self._work is not None and self.history.clock.accepts(entry.unit):
-            self._work.used += entry.duration or 0.0
+        if claim is not None and self.history.clock.accepts(entry.unit):
+            claim.used += entry.duration or 0.0
         if self.history.constraints:
             self.fresh += 1  # it is counted once the trial has set them
         else:

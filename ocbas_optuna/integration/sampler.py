@@ -15,7 +15,7 @@ from optuna.trial import FrozenTrial, TrialState
 from ..goals.base import Goal
 from ..inference.factors import check_designs
 from ..inputs.times import Time
-from ..persistence import format_1, pickles
+from ..persistence import migrations, pickles
 from ..policies.base import Policy
 from ..settings import Range, Settings, Tolerance
 from ..state.seeds import scramble
@@ -90,7 +90,7 @@ class OCBASSampler(BaseSampler):
         return pickles.versioned({"space": space, "settings": pickles.dump_settings(settings)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        stored = pickles.current(state, "sampler", format_1.sampler)
+        stored = migrations.current(state, "sampler")
         settings = pickles.load_settings(stored["settings"])
         self._role = ROLES[self] = Role(settings, stored["space"], sampling=True)
 
@@ -195,7 +195,7 @@ def _suggest(
     if history.run is None:
         choices = choices_of(name, distribution)
         turn = running.trial.number * (2 * len(running.trial.params) + 1)
-        return choices[scramble(turn, session.reader.seeds.key) % len(choices)]
+        return choices[scramble(turn, history.ledger.names.key) % len(choices)]
 
     if design is None:
         history.learn({name: distribution})

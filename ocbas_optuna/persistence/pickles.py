@@ -6,7 +6,7 @@ a pickle of each version.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -16,11 +16,10 @@ from .. import goals, policies
 from ..goals.base import Goal
 from ..inference.estimates import Estimates
 from ..inference.pairing import Streams
-from ..inputs import checks
 from ..inputs.designs import Params
 from ..settings import KEYWORDS, Settings
 
-FORMAT = 2
+FORMAT = 3
 
 Stored = dict[str, Any]
 
@@ -37,13 +36,6 @@ class Complexities(dict[Any, float]):
 
 def versioned(stored: Stored) -> Stored:
     return {"format": FORMAT, **stored}
-
-
-def current(stored: Stored, what: str, from_format_1: Callable[[Stored], Stored]) -> Stored:
-    """`stored` in the newest format. In format 1, only an allocator had a version number."""
-    version = stored.get("format", 1)
-    checks.known_format(version, FORMAT, what)
-    return from_format_1(stored) if version == 1 else stored
 
 
 def dump_designs(designs: Iterable[Any]) -> list[Any]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..inputs import checks
 from ..inputs.designs import label
-from ..persistence import format_1, pickles
+from ..persistence import migrations, pickles
 from .display import Display
 from .findings import Findings
 from .rows import Row, Rows
@@ -158,7 +158,7 @@ class Result:
         return pickles.versioned(self._findings.dump())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Result.__init__(self, Findings.load(pickles.current(state, "result", format_1.result)))
+        Result.__init__(self, Findings.load(migrations.current(state, "result")))
 
 
 def findings_of(result: Result) -> Findings:

@@ -18,7 +18,7 @@ from ..reporting.findings import Findings
 from ..reporting.progress import Progress
 from ..reporting.result import Result
 from ..reporting.words import name
-from ..state import Run, Work
+from ..state import Claim, Run
 from .batch import Outcomes, Simulator, Task
 from .calls import adapted
 from .executors import ExecutorWorkers
@@ -141,47 +141,49 @@ class Loop:
 
     def _run_here(self, simulator: Simulator) -> None:
         seconds = BATCH_SECONDS if self._run.recorder.log is None else 0.0
-        while job := self._next_job(lambda position: BATCH_SIZE):
+        while claim := self._next_claim(lambda position: BATCH_SIZE):
             try:
                 while True:
-                    seeds, time = job.seeds[job.finished :], job.time - job.used
-                    task = Task(self._designs[job.position], seeds, self._instances, time, seconds)
+                    seeds, time = claim.seeds_left, claim.time - claim.used
+                    task = Task(
+                        self._designs[claim.position], seeds, self._instances, time, seconds
+                    )
                     self._interrupts.allowed = True
                     done = simulator.run(task)
                     self._interrupts.allowed = False
-                    self._receive(job, done)
-                    if job.is_used_up or self._stopped():
+                    self._receive(claim, done)
+                    if claim.is_used_up or self._stopped():
                         break
                     self._progress.update()
             finally:
-                self._close(job)
+                self._close(claim)
 
     def _run_on(self, workers: Workers) -> None:
         free = list(range(workers.size))
-        flying: dict[int, Work] = {}
+        flying: dict[int, Claim] = {}
 
         def land(timeout: float) -> None:
             ended = [
                 (flying.pop(worker), worker, done) for worker, done in workers.finished(timeout)
             ]
-            for job, worker, done in ended:
+            for claim, worker, done in ended:
                 free.append(worker)
                 if isinstance(done, Lost):
-                    self._fail(job, done.suspects, done.cause, "lost its worker")
+                    self._fail(claim, done.suspects, done.cause, "lost its worker")
                 else:
-                    self._receive(job, done)
-                self._close(job)
+                    self._receive(claim, done)
+                self._close(claim)
 
         try:
             while not (self._stopped() and self._stop_reason == "interrupted"):
-                while free and (job := self._next_job(self._batch_size)):
+                while free and (claim := self._next_claim(self._batch_size)):
                     try:
-                        workers.submit(free[-1], self._task_to_send(job))
+                        workers.submit(free[-1], self._task_to_send(claim))
                     except Exception as error:
-                        self._fail(job, job.seeds[:1], error, "could not be started")
-                        self._close(job)
+                        self._fail(claim, claim.seeds[:1], error, "could not be started")
+                        self._close(claim)
                     else:
-                        flying[free.pop()] = job
+                        flying[free.pop()] = claim
                 if not flying:
                     return
                 land(0.1)  # all that is in flight is awaited: slow runs may differ from quick ones
@@ -193,13 +195,16 @@ class Loop:
                     land(left)
             finally:
                 workers.close()
-                for job in flying.values():
-                    self._run.planner.finish(job)
+                for claim in flying.values():
+                    with self._run.lock:
+                        self._run.planner.finish(claim)
 
-    def _task_to_send(self, job: Work) -> Task:
+    def _task_to_send(self, claim: Claim) -> Task:
         every = self._instances
-        instances = None if every is None else {seed: every[seed] for seed in job.seeds}
-        return Task(self._designs[job.position], job.seeds, instances, job.time, 4 * BATCH_SECONDS)
+        instances = None if every is None else {seed: every[seed] for seed in claim.seeds}
+        return Task(
+            self._designs[claim.position], claim.seeds, instances, claim.time, 4 * BATCH_SECONDS
+        )
 
     def _batch_size(self, position: int) -> int:
         each = self._seconds_each.get(position, math.inf)
@@ -212,40 +217,40 @@ class Loop:
             self._stop_reason = "timeout"
         return self._stop_reason is not None
 
-    def _next_job(self, most: Callable[[int], int]) -> Work | None:
+    def _next_claim(self, most: Callable[[int], int]) -> Claim | None:
         with self._run.lock:
             if self._stopped() or (position := self._run.planner.next_turn()) is None:
                 return None
             return self._run.planner.start(position, most(position))
 
-    def _receive(self, job: Work, done: Outcomes) -> None:
+    def _receive(self, claim: Claim, done: Outcomes) -> None:
         if done.failure and self._interrupts.pending:
             done.drop_failure()  # the signal has reached the simulator's own programs too
         if done.durations:
-            self._seconds_each[job.position] = done.seconds / len(done.durations)
-            self._count(self._run.recorder.record, job, done)
-            self._look_over(job, done)
+            self._seconds_each[claim.position] = done.seconds / len(done.durations)
+            self._count(self._run.recorder.record, claim, done)
+            self._look_over(claim, done)
         if self._run.clock.mixed:
             self._run.clock.mixed = False
             self._raise_later(
                 ValueError(
                     "simulate gave a duration for some replications and none for others (design"
-                    f" {self._designs[job.position]!r}): wall-clock seconds cannot be added to"
+                    f" {self._designs[claim.position]!r}): wall-clock seconds cannot be added to"
                     " another unit"
                 )
             )
         if isinstance(done.error, KeyboardInterrupt):
             self._stop_reason = "interrupted"
         elif done.error is not None:
-            seeds = job.seeds[job.finished :][:1]
+            seeds = claim.seeds_left[:1]
             if done.invalid:
                 self._raise_later(type(done.error)(f"{done.error} ({self._seed_word} {seeds[0]})"))
             else:
-                self._fail(job, seeds, done.error, "failed", done.trace)
+                self._fail(claim, seeds, done.error, "failed", done.trace)
 
-    def _look_over(self, job: Work, done: Outcomes) -> None:
+    def _look_over(self, claim: Claim, done: Outcomes) -> None:
         """Say what is amiss with replications, which have been kept all the same."""
-        run, design = self._run, self._designs[job.position]
+        run, design = self._run, self._designs[claim.position]
         if run.settings.bounds is not None:
             try:
                 check_bounds(design, done.columns, run.terms.outputs, run.settings.ranges)
@@ -254,10 +259,10 @@ class Loop:
                 self._raise_later(error)
         if done.doubt:
             run.notes.warn(done.doubt)
-        if done.failure and job.position not in self._have_failed:
-            self._have_failed.add(job.position)
+        if done.failure and claim.position not in self._have_failed:
+            self._have_failed.add(claim.position)
             if len(self._have_failed) <= FAILURES_SHOWN:
-                which = f"{self._seed_word} {job.seeds[job.finished - 1]}"
+                which = f"{self._seed_word} {claim.seeds[claim.finished - 1]}"
                 text = f"first failure of design {name(design)}, {which}: {done.failure}"
                 warnings.warn(text, stacklevel=2)
 
@@ -275,10 +280,10 @@ class Loop:
             if self._error is not error:
                 vars(self._error).setdefault("unlogged", []).extend(vars(error)["unlogged"])
 
-    def _close(self, job: Work) -> None:
+    def _close(self, claim: Claim) -> None:
         run = self._run
         with run.lock:
-            run.planner.finish(job)
+            run.planner.finish(claim)
         self._progress.update()
         if self._after_round is None or self._stop_reason is not None:
             return
@@ -291,12 +296,12 @@ class Loop:
                 self._raise_later(error)
 
     def _fail(
-        self, job: Work, seeds: Sequence[int], cause: BaseException, what: str, trace: str = ""
+        self, claim: Claim, seeds: Sequence[int], cause: BaseException, what: str, trace: str = ""
     ) -> None:
         listed = checks.listing([str(seed) for seed in seeds], 50)
         word = self._seed_word
         which = f"{word} {listed}" if len(seeds) == 1 else f"one of the {word}s {listed}"
-        design = self._designs[job.position]
+        design = self._designs[claim.position]
         error = SimulationError(
             f"design {design!r} with {which} {what}: {type(cause).__name__}: {cause}"
         )

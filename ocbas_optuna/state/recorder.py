@@ -7,16 +7,16 @@ from collections.abc import Callable, Hashable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..inputs.values import Columns, check_bounds
 from ..persistence.log import Log
 from ..persistence.log_reader import Records
 from .clock import SECONDS, Clock
 from .ending import Ending
-from .numbering import Numbering
+from .ledger import Claim, Ledger
 from .replay import replay
-from .schedule import Schedule, Work
+from .schedule import Schedule
 from .tally import Tally
 from .terms import Terms
 
@@ -37,6 +37,13 @@ class Batch:
     has_bare_value: bool = False
 
 
+class _Unpriced(NamedTuple):
+    position: int
+    indices: Sequence[int]
+    seeds: Sequence[int]
+    batch: Batch
+
+
 class Recorder:
     """Work that was asked for comes in by `record`, a user's by `tell`, and what is stored
     elsewhere by `recall` or `read`."""
@@ -45,15 +52,15 @@ class Recorder:
         self,
         terms: Terms,
         tally: Tally,
-        numbering: Numbering,
+        ledger: Ledger,
         ending: Ending,
         clock: Clock,
         schedule: Schedule,
     ) -> None:
-        self._terms, self._tally, self._numbering, self._ending = terms, tally, numbering, ending
+        self._terms, self._tally, self._ledger, self._ending = terms, tally, ledger, ending
         self._clock, self._schedule = clock, schedule
         self.log: Log | None = None
-        self._unpriced: list[tuple[Work, int, Batch]] = []
+        self._unpriced: list[_Unpriced] = []
 
     def keep_log(self, path: str | os.PathLike[str]) -> None:
         """Count what this file holds, and from now on write each replication to it first."""
@@ -69,61 +76,68 @@ class Recorder:
         """Keeps other runs out of the log."""
         return nullcontext() if self.log is None else self.log.in_use()
 
-    def record(self, work: Work, batch: Batch) -> None:
-        """Count the work's next replications.
+    def record(self, claim: Claim, batch: Batch) -> None:
+        """Count the claim's next replications.
 
         Raises:
             OSError: If the log cannot take them. Its attribute `unlogged` lists them.
         """
         self._clock.observe(len(batch.clocked) < len(batch.durations), batch.has_bare_value)
-        self._unpriced.append((work, work.finished, batch))
-        work.finished += len(batch.durations)
+        span = slice(claim.finished, claim.finished + len(batch.durations))
+        self._unpriced.append(
+            _Unpriced(claim.position, claim.indices[span], claim.seeds[span], batch)
+        )
+        claim.finished = span.stop
         try:
             # Failures alone do not show the unit, so they wait a little for something that does.
             if self._clock.unit is not None or not self._failures_can_wait():
                 self._unpriced.insert(0, self._unpriced.pop())
                 self.flush()
         finally:
-            work.used += sum(batch.durations)
+            claim.used += sum(batch.durations)
 
     def _failures_can_wait(self) -> bool:
         waiting, settings = len(self._unpriced), self._terms.settings
-        begun = waiting + self._tally.replications + sum(self._schedule.running.values())
+        begun = waiting + self._tally.replications + sum(self._ledger.running.values())
         near_the_end = begun + 1 >= min(settings.population, settings.most_replications)
         return waiting < 2 * len(self._terms.designs) and not near_the_end
 
     def flush(self) -> None:
         """Count all that has been recorded, even if the unit of time is still unknown."""
         while self._unpriced:
-            work, first, batch = self._unpriced[0]
-            position, durations = work.position, batch.durations
+            position, indices, seeds, batch = self._unpriced[0]
+            durations = batch.durations
             for at in batch.clocked:
                 durations[at] = self._clock.price(durations[at], SECONDS, position, self._tally)
-            span = slice(first, first + len(durations))
             try:
-                self._write(position, batch.columns, durations, work.seeds[span])
+                self._write(position, batch.columns, durations, seeds)
             except OSError as error:
                 vars(error)["unlogged"] = self._take_unpriced()
                 raise
             del self._unpriced[0]
-            self._count(position, batch.columns, durations, work.indices[span])
+            self._ledger.settle(position, indices)
+            self._count(position, batch.columns, durations, indices)
 
     def tell(
-        self, position: int, columns: Columns, durations: Sequence[float], work: Work | None = None
+        self,
+        position: int,
+        columns: Columns,
+        durations: Sequence[float],
+        claim: Claim | None = None,
     ) -> None:
-        """Count replications in the user's own unit: those of `work`, or ones nobody asked for."""
+        """Count replications in the user's own unit: those of `claim`, or ones nobody asked for."""
         design = self._terms.designs.items[position]
         if self._terms.settings.bounds is not None:
             check_bounds(design, columns, self._terms.outputs, self._terms.settings.ranges)
-        if work is None:
+        if claim is None:
             self._ending.check_progress(design, position, durations)
-        self._write(position, columns, durations, work.seeds if work else [None] * len(durations))
-        if work is None:
-            indices: Sequence[int] = self._numbering.take_indices(position, len(durations))
+        self._write(position, columns, durations, claim.seeds if claim else [None] * len(durations))
+        if claim is None:
+            indices = self._ledger.enter_unseeded(position, len(durations))
             self._schedule.abandon()
         else:
-            indices, work.finished, work.used = work.indices, len(durations), sum(durations)
-            self._numbering.occupy(position, indices[0])  # in case it was given up on
+            indices, claim.finished, claim.used = claim.indices, len(durations), sum(durations)
+            self._ledger.settle(position, claim.indices)
         self._count(position, columns, durations, indices)
 
     def recall(
@@ -138,7 +152,7 @@ class Recorder:
         """Count one replication that is stored elsewhere. A seed, its `pair`, counts only once."""
         index = None
         if self._terms.settings.paired and pair is not None:
-            index = self._numbering.recall(position, pair)
+            index = self._ledger.enter(position, pair)
             if index is None:
                 self.charge(position, duration, unit)
                 return
@@ -162,7 +176,7 @@ class Recorder:
     ) -> int:
         """Count a table's rows. Gives the number that repeat a shared seed of their design."""
         bounds = self._terms.settings.ranges
-        return replay(table, position_of, self._tally, self._numbering, bounds, will_run)
+        return replay(table, position_of, self._tally, self._ledger, bounds, will_run)
 
     def _write(
         self, position: int, columns: Columns, durations: Sequence[float], seeds: Sequence[Any]
@@ -179,7 +193,7 @@ class Recorder:
     def _take_unpriced(self) -> list[tuple[Any, ...]]:
         waiting, self._unpriced = self._unpriced, []
         return [
-            (self._terms.designs.items[work.position], *row)
-            for work, first, batch in waiting
-            for row in zip(*batch.columns, batch.durations, work.seeds[first:], strict=False)
+            (self._terms.designs.items[position], *row)
+            for position, _, seeds, batch in waiting
+            for row in zip(*batch.columns, batch.durations, seeds, strict=True)
         ]

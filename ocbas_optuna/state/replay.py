@@ -11,7 +11,7 @@ from ..inputs.seed_range import could_be_ours
 from ..inputs.values import Bounds, check_bounds
 from ..persistence.cells import read_seed
 from ..persistence.log_reader import Records
-from .numbering import Numbering
+from .ledger import Ledger
 from .tally import Tally
 
 BUFFERED_ROWS = 20_000
@@ -29,7 +29,7 @@ def replay(
     table: Records,
     position_of: Callable[[Any], int],
     tally: Tally,
-    numbering: Numbering,
+    ledger: Ledger,
     bounds: Bounds,
     will_run: bool,
 ) -> int:
@@ -43,19 +43,19 @@ def replay(
 
     def count() -> None:
         for rows in buffers.values():
-            if not numbering.paired:
-                numbering.take_indices(rows.position, len(rows.values))
+            if not ledger.names.paired:
+                ledger.enter_unseeded(rows.position, len(rows.values))
             columns = list(zip(*rows.values, strict=True))
             tally.add(rows.position, columns, rows.durations, rows.indices)
         buffers.clear()
 
     def index_of(position: int, cell: str, seed: int | None) -> int | None:
         if not cell.strip():
-            return numbering.take_indices(position, 1)[0]
+            return ledger.enter_unseeded(position, 1)[0]
         if seed is None and will_run:
             raise table.error(f"the seed {cell!r} is not a whole number, so it cannot be paired")
-        index = numbering.recall(position, cell.strip() if seed is None else seed)
-        if index is None and numbering.instances:
+        index = ledger.enter(position, cell.strip() if seed is None else seed)
+        if index is None and ledger.names.instances:
             raise table.error(f"the design has run instance {cell} already: delete one of the rows")
         return index
 
@@ -68,14 +68,14 @@ def replay(
                 raise table.error(str(cause)) from None
         rows.values.append(values)
         rows.durations.append(duration)
-        seed = read_seed(cell) if cell and (will_run or numbering.paired) else None
+        seed = read_seed(cell) if cell and (will_run or ledger.names.paired) else None
         if seed is not None and could_be_ours(seed):
             used.append(seed)
-        if numbering.paired:
+        if ledger.names.paired:
             rows.indices.append(index_of(rows.position, cell, seed))
             repeats += rows.indices[-1] is None
         if number % BUFFERED_ROWS == 0:
             count()
     count()
-    numbering.resume(used)
+    ledger.names.avoid(used)
     return repeats

@@ -15,8 +15,9 @@ from ..reporting.result import Result
 from ..settings import Settings
 from .clock import Clock
 from .ending import TARGETS, Ending
+from .ledger import Ledger
+from .names import Names
 from .notes import Notes
-from .numbering import Numbering
 from .planner import Planner
 from .recorder import Recorder
 from .schedule import Schedule
@@ -38,20 +39,24 @@ class Standing:
 class Run:
     """Every front end works through this. Designs are known by their positions.
 
-    The `planner` starts and finishes work, and the `recorder` counts it into the `tally`. Threads
-    take `lock` around each call.
+    The `planner` claims work in the `ledger`, and the `recorder` counts it into the `tally`.
+    Threads take `lock` around each call.
     """
 
     def __init__(
-        self, designs: Iterable[Any] | None, settings: Settings, clock: Clock | None = None
+        self,
+        designs: Iterable[Any] | None,
+        settings: Settings,
+        clock: Clock | None = None,
+        ledger: Ledger | None = None,
     ) -> None:
         self.terms = terms = Terms(designs, settings)
         self.clock, self.notes, self.lock = clock or Clock(), Notes(), threading.RLock()
         self.tally = tally = Tally(len(terms.designs), settings)
-        self._numbering = numbering = Numbering(settings)
+        self.ledger = ledger = ledger or Ledger(Names(settings))
         self.ending = ending = Ending(terms, tally)
-        self.planner = Planner(terms, tally, numbering, ending)
-        self.recorder = Recorder(terms, tally, numbering, ending, self.clock, self.planner.schedule)
+        self.planner = Planner(terms, tally, ledger, ending)
+        self.recorder = Recorder(terms, tally, ledger, ending, self.clock, self.planner.schedule)
 
     @property
     def designs(self) -> Designs:
@@ -71,7 +76,7 @@ class Run:
         tally = self.tally
         return Standing(
             int(tally.count[position]),
-            self.planner.schedule.running.get(position, 0),
+            self.ledger.running.get(position, 0),
             tally.time[position],
             tally.mean_duration(position),
             not tally.is_closed(position),
@@ -145,10 +150,10 @@ class Run:
             run.recorder.log = Log.at(stored["log"], settings, run.designs.items)
         return run
 
-    def _parts(self) -> dict[str, Tally | Numbering | Schedule | Ending]:
+    def _parts(self) -> dict[str, Tally | Ledger | Schedule | Ending]:
         return {
             "sums": self.tally,
-            "seeds": self._numbering,
+            "ledger": self.ledger,
             "round": self.planner.schedule,
             "stopping": self.ending,
         }

@@ -1,0 +1,225 @@
+"""The one owner of each replication's identity and state.
+
+A replication is a design's position and an index, which `Names` gives a seed or an instance.
+
+    free --claim--> in flight --settle--> told <--enter-- a user, a log or a study
+      ^                 |
+      +-----release-----+
+
+A claim that may have died lapses: nothing waits for it, but it can still be settled.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..inference.arrays import Array
+from .indices import Indices
+from .names import Names
+
+
+@dataclass(eq=False, slots=True)
+class Claim:
+    """Work in flight: up to `size` replications of one design, until `time` is used.
+
+    Attributes:
+        position: The design's. A negative one stands for a design that is not in the run.
+        expected_time: What it is taken to cost while it runs.
+        round: The round whose slice it is part of; negative if none.
+        indices: Of its replications, like `seeds`. Empty until it is named.
+        finished: How many of those have been recorded.
+        used: The time that its replications have taken.
+        design: The design itself, for a store whose positions may change.
+        holder: What it is found by in `Ledger.claims`.
+    """
+
+    position: int
+    size: int = 1
+    time: float = 0.0
+    expected_time: float = 0.0
+    round: int = -1
+    indices: Sequence[int] = ()
+    seeds: Sequence[int] = ()
+    finished: int = 0
+    used: float = 0.0
+    design: Any = None
+    holder: Hashable = None
+    has_lapsed: bool = False
+
+    @property
+    def is_used_up(self) -> bool:
+        return self.finished >= self.size or self.used >= self.time
+
+    @property
+    def seeds_left(self) -> Sequence[int]:
+        return self.seeds[self.finished :]
+
+
+class Ledger:
+    """Callers hold the run's lock.
+
+    Attributes:
+        claims: By holder, lapsed ones included.
+        running: For each design that has any, the replications in flight.
+        running_time: What they are expected to cost.
+    """
+
+    def __init__(self, names: Names) -> None:
+        self.names = names
+        self.claims: dict[Hashable, Claim] = {}
+        self.running: dict[int, int] = {}
+        self.running_time = 0.0
+        self._told: defaultdict[int, Indices] = defaultdict(Indices)
+        self._taken: defaultdict[int, Indices] = defaultdict(Indices)  # told, or in a claim
+
+    # Claims
+
+    def claim(self, claim: Claim, holder: Hashable = None) -> Claim:
+        """Put work in flight. A lapsed claim of the same holder is forgotten."""
+        claim.holder = claim if holder is None else holder
+        self.claims[claim.holder] = claim
+        self._count_running(claim, 1)
+        return claim
+
+    def name(self, claim: Claim, count: int) -> None:
+        """Give it the lowest indices that its design has free. Instances may run out."""
+        self.unname(claim)
+        names, taken = self.names, self._taken[claim.position]
+        indices = taken.lowest_missing(count, None if names.all_can_run else names.can_run)
+        if names.instances:
+            indices = [index for index in indices if index < names.instances]
+        claim.indices, claim.seeds = indices, names.seeds_for(indices)
+        taken.add_sorted(indices)
+
+    def name_as(self, claim: Claim, seeds: Sequence[int]) -> None:
+        """Give it the shared seeds that another worker has announced."""
+        self.unname(claim)
+        claim.indices, claim.seeds = [*map(self.names.index_of, seeds)], seeds
+        for index in self._held_by(claim):
+            self._taken[claim.position].add(index)
+
+    def unname(self, claim: Claim) -> None:
+        """Free the indices that it has not run."""
+        if unused := self._held_by(claim):
+            self._free(claim, unused)
+            self.names.give_back(claim.seeds_left)
+        claim.indices, claim.seeds, claim.finished = (), (), 0
+
+    def lapse(self, claim: Claim) -> None:
+        """Seeds are plenty, so it keeps those. Its instances have to be run by others."""
+        if self.names.instances:
+            self._free(claim, self._held_by(claim))
+        self._count_running(claim, -1)
+        claim.has_lapsed = True
+
+    def release(self, claim: Claim) -> None:
+        self.unname(claim)
+        self._count_running(claim, -1)
+        del self.claims[claim.holder]
+
+    def holders(self, position: int) -> list[Claim]:
+        """The claims that keep others from some of this design's indices."""
+        told = self._told[position]
+        return [
+            claim
+            for claim in self.claims.values()
+            if claim.position == position and any(at not in told for at in self._held_by(claim))
+        ]
+
+    def is_contested(self, claim: Claim) -> bool:
+        """Whether another worker has run or claimed one of its indices too."""
+        told, rivals = self._told[claim.position], self._held_by_others(claim)
+        return any(index in told or index in rivals for index in self._held_by(claim))
+
+    def running_counts(self, size: int) -> Array | None:
+        if not self.running:
+            return None
+        counts = np.zeros(size)
+        counts[list(self.running)] = list(self.running.values())
+        return counts
+
+    # Replications that have run
+
+    def settle(self, position: int, indices: Sequence[int]) -> None:
+        """These indices of a claim have been told."""
+        self._told[position].add_sorted(indices)
+        if self.names.instances:  # a claim that has lapsed has freed them
+            self._taken[position].add_sorted(indices)
+
+    def enter(self, position: int, name: Hashable) -> int | None:
+        """The index of a paired replication that comes with its name; None if told already."""
+        index = self.names.index_of(name)
+        if index in self._told[position]:
+            return None
+        self._told[position].add(index)
+        self._taken[position].add(index)
+        return index
+
+    def enter_unseeded(self, position: int, count: int) -> Sequence[int | None]:
+        """The indices of replications that nobody asked for, and that come without a seed."""
+        if self.names.paired:
+            return [self.enter(position, self.names.next_unseeded(position)) for _ in range(count)]
+        indices = self._taken[position].lowest_missing(count)
+        self._taken[position].add_sorted(indices)
+        self._told[position].add_sorted(indices)
+        return indices
+
+    # The pickled form
+
+    def dump(self) -> dict[str, Any]:
+        """Only a claim that a user holds can be told to the copy. The others are free there."""
+        return {
+            **self.names.dump(),
+            "told": {at: [told.end, list(told.gaps)] for at, told in self._told.items()},
+            "handed out": [holder for holder in self.claims if isinstance(holder, tuple)],
+        }
+
+    def load(self, stored: Mapping[str, Any]) -> None:
+        """What was in flight may have died with its process, so it has lapsed."""
+        self.names.load(stored)
+        for position, (end, gaps) in stored["told"].items():
+            self._told[position] = told = Indices(end, list(gaps))
+            self._taken[position] = told.copy()
+        for position, index, seed in stored["handed out"]:
+            claim = Claim(position, indices=[index], seeds=[seed], has_lapsed=True)
+            self.hand_out(self.claim(claim))
+            for held in self._held_by(claim):
+                self._taken[position].add(held)
+
+    def hand_out(self, claim: Claim) -> None:
+        """Let a claim of one replication be found by its position, index and seed."""
+        del self.claims[claim.holder]
+        claim.holder = claim.position, claim.indices[0], claim.seeds[0]
+        self.claims[claim.holder] = claim
+
+    def _held_by(self, claim: Claim) -> Sequence[int]:
+        return () if claim.has_lapsed and self.names.instances else claim.indices[claim.finished :]
+
+    def _held_by_others(self, claim: Claim) -> set[int]:
+        return {
+            index
+            for other in self.claims.values()
+            if other.position == claim.position and other is not claim
+            for index in self._held_by(other)
+        }
+
+    def _free(self, claim: Claim, indices: Sequence[int]) -> None:
+        told, rivals = self._told[claim.position], self._held_by_others(claim)
+        self._taken[claim.position].remove(
+            index for index in indices if index not in told and index not in rivals
+        )
+
+    def _count_running(self, claim: Claim, sign: int) -> None:
+        if claim.has_lapsed or claim.position < 0:
+            return
+        count = self.running[claim.position] = (
+            self.running.get(claim.position, 0) + sign * claim.size
+        )
+        if not count:
+            del self.running[claim.position]
+        self.running_time = self.running_time + sign * claim.expected_time if self.running else 0.0
