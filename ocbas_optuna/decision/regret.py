@@ -10,13 +10,17 @@ from ..inference.arrays import Array
 from ..inference.estimates import Estimates
 from ..inference.stopping import LEAST_COUNT, USUAL_CONFIDENCE, needed_count
 from .outcomes import Outcomes
-from .posterior import Posterior, posterior_of
+from .posterior import Independent, Posterior, posterior_of
 from .question import Question
 
 QUICK_DRAWS = 600
 """For a look during the run. Only a look that comes out `CLOSE` is followed by the full one."""
 
 CLOSE = 1.1
+
+NEAR_ERRORS, NEAR_COUNT = 2.0, 6
+"""A rival within so many of its own errors of the pick needs so many values. Most large losses come
+from a best design that was dropped after two unlucky ones. Tuned by benchmarks/max_regret.py."""
 
 STUCK = 0.8
 """Nothing helps once this share of the expected loss would stay if all open designs were known."""
@@ -25,11 +29,20 @@ STUCK = 0.8
 def missing_values(posterior: Posterior) -> Array:
     """How many more each design needs before the expected loss is believed."""
     estimates, output = posterior.estimates, posterior.question.goal.output
-    needed = np.where(posterior.picked, LEAST_COUNT, 0 if posterior.on_surface else 2)
+    needed = np.where(posterior.picked, LEAST_COUNT, _needed_of_rivals(posterior))
     if not estimates.variance[output].any():
         tied = estimates.mean[output] == estimates.mean[output][posterior.order[0]]
         needed = needed_count(tied & ((tied & estimates.known).sum() > 1), USUAL_CONFIDENCE)
     return np.asarray(np.maximum(needed - estimates.count, 0) * (estimates.unseen > 0))
+
+
+def _needed_of_rivals(posterior: Posterior) -> Array | int:
+    if not isinstance(posterior, Independent):
+        return 0  # on a surface, a design's neighbours speak for it
+    likelihood = posterior.marginals[posterior.question.goal.output].likelihood
+    hope = likelihood.mean - NEAR_ERRORS * np.sqrt(likelihood.squared_error)
+    is_near = posterior.estimates.eligible & (hope < likelihood.mean[posterior.picked].max())
+    return np.where(is_near, NEAR_COUNT, 2)
 
 
 def regret_progress(question: Question, estimates: Estimates, is_open: Array) -> tuple[bool, bool]:
