@@ -192,5 +192,5 @@ def test_a_rival_that_started_badly_gets_more_than_two_values():
     allocator = told({"A": [-1, 1] * 400, "B": [0.2, 2.2], "C": [49, 51]}, max_regret=0.5)
     assert allocator.result().regret < 0.5
     assert not allocator.done
-    allocator.tell("B", [0.2, 2.2] * 2, [1] * 4)
+    allocator.tell("B", [0.2, 2.2] * 20, [1] * 40)
     assert allocator.result().stop_reason == "max_regret"

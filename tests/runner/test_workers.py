@@ -155,7 +155,7 @@ from helpers import seeded
 from ocbas_optuna import select
 select(seeded, [0, 1], 1e99, executor=ProcessPoolExecutor(2), log={str(log)!r})
 """
-    options = {"cwd": Path(__file__).parent, "start_new_session": True}
+    options = {"cwd": Path(__file__).parent.parent, "start_new_session": True}
     with subprocess.Popen([sys.executable, "-c", code], **options) as run:
         try:
             wait_until(lambda: log.exists() and log.stat().st_size > 200)
