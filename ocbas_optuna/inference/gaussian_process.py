@@ -36,6 +36,9 @@ LEAD_SHARE = 0.4
 """Means fall steeply towards the best and then level out, which a stationary kernel cannot know.
 So of a lead over the best fitted design, this share counts. Tuned by benchmarks/verdicts.py."""
 
+EXACT = 1e-24
+"""The variance of a mean that is known, in squared deviations of one replication."""
+
 BLOCK = 1024
 """Designs that are worked on at once, which bounds the memory."""
 
@@ -61,6 +64,7 @@ class GaussianProcess:
         estimates = contrasts.estimates
         self.sign, self._factors, self._may_transform = sign, factors, may_transform
         self._count, known = estimates.count, estimates.known
+        self._is_exact = known & (estimates.unseen == 0)
         mean, squared = estimates.mean[output], contrasts.squared_error(output)
         if is_relative:
             mean, squared = contrasts.independent(output)
@@ -121,9 +125,12 @@ class GaussianProcess:
         squared = widening * self._squared * (slope**2 if self.noise_is_known else guessed_noise)
         apart = self._count > 0
         apart[rows] = False
-        trust = apart * variance / (variance + squared)
+        # A design that has run every instance is known, whatever its neighbours suggest.
+        squared = np.where(self._is_exact, EXACT, squared)
+        trust = np.where(self._is_exact, 1.0, apart * variance / (variance + squared))
         self._kept, self._added = 1 - trust, trust**2 * squared
         self.mean, self.variance = mean + trust * (costs - mean), (1 - trust) * variance
+        self.variance[self._is_exact] = EXACT
         self.noise = squared * np.maximum(self._count, 1)
 
     def covariance(self, first: Array, second: Array) -> Array:

@@ -140,3 +140,22 @@ def test_the_sampler_takes_a_surface():
     result = summarize(study)
     assert bowl(result.best) < 0.6
     assert "never run" in said(result)
+
+
+@pytest.mark.parametrize("items", [1, 3])
+@pytest.mark.parametrize("problem", range(4))
+def test_exact_values_outrank_the_fit(problem, items):
+    def value(x, item):
+        return (x - 5.5) ** 2 / 20 + random.Random(f"{problem} {x} {item}").gauss(0, 1)
+
+    allocator = Allocator(range(12), instances=range(items), surface=True)
+    for x in [*range(12)] * items:
+        replication = allocator.ask_replication(x)
+        if replication is not None:
+            allocator.tell(replication, value(x, replication.instance), 1)
+    result = allocator.result()
+    exact = {x: row.mean for x, row in result.designs.items() if row.count == items}
+    assert result.best == min(exact, key=exact.get)
+    assert result.designs[max(exact, key=exact.get)].gap == pytest.approx(
+        max(exact.values()) - min(exact.values())
+    )
