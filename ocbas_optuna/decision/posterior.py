@@ -16,6 +16,7 @@ from ..inference.contrasts import Contrasts
 from ..inference.estimates import Estimates
 from ..inference.likelihood import likelihood_of
 from ..inference.marginals import REACH, Marginals
+from ..inference.pairing import relative
 from ..inputs.values import Output
 from .outcomes import Outcomes
 from .question import Question
@@ -72,11 +73,11 @@ class Posterior(ABC):
         everyone = np.ones(self.drawn.size, dtype=bool)
         return self.question.goal.reordered(self.drawn).answer(means, everyone)
 
-    def _own_differences(self) -> Marginals:
-        """Of the goal's first output, without a prior or a surface, and without seed effects."""
-        goal = self.question.goal
-        sign = goal.objectives[goal.output]
-        return Marginals(likelihood_of(self.estimates, goal.output, sign, is_relative=True))
+    @property
+    def _key(self) -> Output:
+        """That under which designs are compared in the goal's first output."""
+        output = self.question.goal.output
+        return relative(output) if relative(output) in self.median else output
 
     def sample(self, most: int = 20_000, seed: int = 0) -> Outcomes:
         size = int(np.clip(DRAWS / np.sqrt(self.drawn.size), 100, most))
@@ -127,18 +128,13 @@ class Independent(Posterior):
         return self.estimates.untried
 
     def draw(self, size: int, rng: np.random.Generator) -> dict[Output, Array]:
-        signs = self.question.goal.objectives
         return {
-            output: signs.get(output, 1.0) * each.of(self.drawn).draw(size, rng)
-            for output, each in self.marginals.items()
+            key: self.question.goal.sign_of(key) * each.of(self.drawn).draw(size, rng)
+            for key, each in self.marginals.items()
         }
 
     def gaps(self, risk: float) -> Array:
-        goal, estimates = self.question.goal, self.estimates
-        marginals = self.marginals[goal.output]
-        if goal.output in goal.limited and estimates.streams is not None:
-            marginals = self._own_differences()
-        return _differences(marginals, self.order[0], risk, estimates)
+        return _differences(self.marginals[self._key], self.order[0], risk, self.estimates)
 
 
 class OnSurface(Posterior):
@@ -180,7 +176,7 @@ class OnSurface(Posterior):
         return self.in_values(self.draw_costs(size, rng))
 
     def gaps(self, risk: float) -> Array:
-        output, best = self.question.goal.output, self.order[:1]
+        output, best = self._key, self.order[:1]
         process = self.contrasts.processes[output]
         contrast = self.contrasts.contrast(output, process.sign, best, self.contrasts.everyone)
         half = -scipy.special.ndtri(risk) * np.sqrt(contrast.variance) / process.unit
@@ -195,6 +191,12 @@ class OnSurface(Posterior):
         gaps[2] = np.maximum(gaps[2], own[2])
         gaps[1, np.isnan(gaps[2])] = np.nan
         return np.asarray(gaps)
+
+    def _own_differences(self) -> Marginals:
+        """Of the goal's first output, without a prior or a surface, and without seed effects."""
+        goal = self.question.goal
+        sign = goal.objectives[goal.output]
+        return Marginals(likelihood_of(self.estimates, goal.output, sign, is_relative=True))
 
 
 def _differences(marginals: Marginals, best: int, risk: float, estimates: Estimates) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..inference.empirical_bayes import posterior_under_fitted_prior
 from ..inference.estimates import Estimates
 from ..inference.likelihood import likelihood_of
 from ..inference.marginals import Marginals
+from ..inference.pairing import Reading, relative
 from ..inference.proven import Proven
 from ..inference.stopping import Rule
 from ..inference.surface import Surface, SurfaceContrasts
@@ -56,26 +57,31 @@ class Question:
     def marginals(self, estimates: Estimates) -> dict[Output, Marginals]:
         """Without a surface: the posterior of each cost, and of each output with a limit."""
         goal, marginals = self.goal, {}
-        for output in goal.outputs:
-            sign, is_relative = goal.objectives.get(output, 1.0), output not in goal.limited
-            likelihood = likelihood_of(estimates, output, sign, is_relative)
+        for output, key, is_relative in self._readings(estimates):
+            likelihood = likelihood_of(estimates, output, goal.sign_of(output), is_relative)
             if self.empirical_bayes and goal.is_ranking:
-                marginals[output] = posterior_under_fitted_prior(likelihood, estimates.eligible)
+                marginals[key] = posterior_under_fitted_prior(likelihood, estimates.eligible)
             else:
-                marginals[output] = Marginals(likelihood)
+                marginals[key] = Marginals(likelihood)
         return marginals
+
+    def _readings(self, estimates: Estimates) -> Iterator[Reading]:
+        for output in self.goal.outputs:
+            has_limit = output in self.goal.limited
+            yield Reading(output, output, not has_limit)
+            if has_limit and output in self.goal.objectives and estimates.streams is not None:
+                yield Reading(output, relative(output), True)
 
     def surface_contrasts(self, estimates: Estimates, to_plan: bool = False) -> SurfaceContrasts:
         assert self.surface is not None
         processes = self.surface.processes(
-            estimates, self.goal.objectives, self.goal.limited, to_plan
+            estimates, self.goal.objectives, [*self._readings(estimates)], to_plan
         )
         return SurfaceContrasts(estimates, processes, self.tolerance if to_plan else None)
 
     def medians(self, marginals: Mapping[Output, Marginals]) -> dict[Output, Array]:
         """In the user's direction. Unlike means, they are not moved by a far tail."""
-        signs = self.goal.objectives
-        return {output: signs.get(output, 1.0) * each.median for output, each in marginals.items()}
+        return {key: self.goal.sign_of(key) * each.median for key, each in marginals.items()}
 
     def picks(self, estimates: Estimates) -> Array:
         """The answer: by the posterior, or by the designs' own values once those settle it."""

@@ -12,6 +12,7 @@ import numpy as np
 from ..inference.arrays import Array, take
 from ..inference.comparisons import Comparisons
 from ..inference.contrasts import Contrasts
+from ..inference.pairing import relative
 from ..inputs import checks
 from ..inputs.values import Output
 
@@ -145,7 +146,14 @@ class Goal(ABC):
         return known
 
     def costs(self, means: Mapping[Output, Array]) -> list[Array]:
-        return [sign * means[output] for output, sign in self.objectives.items()]
+        """By the `relative` means where there are any, since only differences matter here."""
+        objectives = self.objectives.items()
+        return [sign * means.get(relative(output), means[output]) for output, sign in objectives]
+
+    def sign_of(self, key: Output) -> float:
+        """That of an objective, also under its `relative` key. It is 1 for other outputs."""
+        signs = (sign for each, sign in self.objectives.items() if key in (each, relative(each)))
+        return next(signs, 1.0)
 
     def answer(self, means: Mapping[Output, Array], known: Array) -> Array:
         """The mask of the right picks, if these were the true means."""

@@ -5,12 +5,30 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Array, flatten
 
 FITTING_TURNS = 60
+
+
+def relative(output: str | None) -> str:
+    """The key of an output's means without their seed effects, beside the plain ones.
+
+    An objective that also has a limit needs both: the limit is on its level, and designs are
+    compared by their differences.
+    """
+    return f"<{output!r} on shared seeds>"
+
+
+class Reading(NamedTuple):
+    """An output, the key that it is estimated under, and whether only differences matter there."""
+
+    output: str | None
+    key: str | None
+    is_relative: bool
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -17,6 +17,7 @@ from .estimates import Estimates
 from .factors import Factors, check_designs
 from .gaussian_process import GaussianProcess
 from .kernel import Kernel
+from .pairing import Reading
 
 REFIT = 1.5
 """The kernels are fitted again when the values have grown by this factor."""
@@ -64,25 +65,25 @@ class Surface:
         self,
         estimates: Estimates,
         objectives: Mapping[Output, float],
-        limited: Collection[Output],
+        readings: Sequence[Reading],
         to_plan: bool,
     ) -> dict[Output, GaussianProcess]:
         """Plans take the kernel as it was fitted. What a result shows allows for its misfit."""
         contrasts, processes = Contrasts(estimates), {}
         values = float(estimates.count.sum())
         refit = values >= REFIT * self._fitted_at
-        for output in estimates.mean:
-            processes[output] = process = GaussianProcess(
+        for output, key, is_relative in readings:
+            processes[key] = process = GaussianProcess(
                 contrasts,
                 output,
                 objectives.get(output, 1.0),
                 self.factors,
-                is_relative=output not in limited,
-                may_transform=len(objectives) == 1 and not limited,
+                is_relative,
+                may_transform=len(readings) == 1 and is_relative,
             )
-            if refit:
-                self._kernels[output] = process.fit(self._kernels.get(output))
-            kernel = self._kernels[output]
+            if refit or key not in self._kernels:
+                self._kernels[key] = process.fit(self._kernels.get(key))
+            kernel = self._kernels[key]
             # Without repeats, a rougher surface would only follow the noise.
             if not to_plan and process.noise_is_known:
                 kernel = kernel._replace(smooth=ROUGHNESS * kernel.smooth)

@@ -32,8 +32,9 @@ class Continuations:
             np.tile(each[playing], (runs, 1)) for each in (now.count, now.served)
         )
         self.truth, self._mean, self._noise, self._skew_rate = {}, {}, {}, {}
-        for output, marginals in question.marginals(now).items():
-            sign, own = question.goal.objectives.get(output, 1.0), marginals.of(playing)
+        marginals = question.marginals(now)
+        for output in question.goal.outputs:
+            sign, own = question.goal.sign_of(output), marginals[output].of(playing)
             self.truth[output] = sign * own.draw(runs, self._rng)
             self._mean[output] = np.broadcast_to(sign * own.likelihood.mean, shape)
             worth = (now.count / np.maximum(now.unseen, 1e-9))[playing]

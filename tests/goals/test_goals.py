@@ -137,3 +137,24 @@ def test_a_missing_output_is_named():
 def test_senseless_goals_are_refused(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@pytest.mark.parametrize("surface", [False, True])
+@pytest.mark.parametrize(
+    "goal",
+    [
+        Simplest(lambda design: 1, good_enough=1000, output="cost"),
+        Best("cost", at_most={"cost": 1000}),
+        Pareto({"cost": "minimize", "size": "minimize"}, at_most={"cost": 1000}),
+    ],
+    ids=["Simplest", "Best", "Pareto"],
+)
+def test_an_objective_with_a_limit_is_still_judged_on_shared_seeds(goal, surface):
+    def simulate(design, seed):
+        cost = random.Random(seed).gauss(0, 10) + random.Random(seed + design).gauss(design, 0.2)
+        return {"cost": cost, "size": cost}, [1, 5, 2][design]
+
+    for seed in range(5):
+        result = select(simulate, range(3), 300, goal=goal, paired=True, surface=surface, seed=seed)
+        assert result.selected == [0]
+        assert result.pcs > 0.9
