@@ -166,3 +166,14 @@ def test_a_slow_replication_holds_nobody_up_and_is_awaited():
 def test_bad_input(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         select(**{"simulate": seeded, "designs": [0, 1], "budget": 10, **options})
+
+
+@pytest.mark.filterwarnings("ignore:first failure")
+@pytest.mark.parametrize("target", [{}, {"confidence": 0.9, "tolerance": 0.5}], ids=str)
+def test_a_cap_is_blamed_only_if_it_was_reached(target):
+    def simulate(design, seed):
+        return None if design == "broken" else random.Random(seed).gauss(design, 1), 1
+
+    result = select(simulate, [0, 5, "broken"], max_design_time=500, seed=1, **target)
+    is_reached = max(row.time for row in result.designs.values()) >= 499
+    assert (result.stop_reason == "max_design_time") == is_reached

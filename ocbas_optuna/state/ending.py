@@ -78,7 +78,7 @@ class Ending:
             return None
         if exclusions.retired or not estimates.unseen.all():
             return "exhausted"
-        if self.cap is not None:
+        if self.cap is not None and any(self.is_full(at, 0) for at in range(size)):
             return "max_design_time"
         return "failures" if question.has_target else None
 
