@@ -47,11 +47,20 @@ def from_pattern(
         for match in pattern.finditer(end_of(file, SEARCHED)):
             last = match
         if last is not None:
-            named = {name: float(text) for name, text in last.groupdict().items() if text}
-            if outputs[0] is None:
-                return named.get("value", float(last[1] or "")), named.get("duration")
-            return named or {outputs[0]: float(last[1] or "")}, named.get("duration")
+            return _from_match(last, outputs)
     raise ValueError("--pattern matches nothing")
+
+
+def _from_match(match: re.Match[str], outputs: Sequence[Output]) -> tuple[Any, Any]:
+    """Only the groups that are needed have to be numbers."""
+    texts = {name: text for name, text in match.groupdict().items() if text}
+    duration = float(texts["duration"]) if "duration" in texts else None
+    named = {name: float(texts[key]) for name in outputs if (key := name or "value") in texts}
+    if not named and (outputs[0] is None or not texts.keys() - {"duration"}):
+        # The first group, unless it is the duration and there is another.
+        skips = match.re.groupindex.get("duration") == 1 and match.re.groups > 1
+        named = {outputs[0]: float(match[1 + skips] or "")}
+    return named.get(None, named), duration
 
 
 def from_line(line: str, outputs: Sequence[Output]) -> tuple[Any, Any]:

@@ -114,3 +114,18 @@ def test_text_that_a_batch_file_would_run_is_refused(ocbas, tmp_path):
 def test_usage_errors(ocbas, flags, cause):
     status, _, err = ocbas("run", *TWO, *flags, *program("print(1)", "{n}"))
     assert (status, cause in err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        r"(mean|median) wait: (?P<value>\S+)",
+        r"(?P<kind>\w+) wait: (?P<value>\S+)",
+        r"in (?P<duration>\d+) s, mean wait: (\S+)",
+    ],
+)
+def test_only_the_groups_that_are_read_have_to_be_numbers(ocbas, pattern):
+    code = program("print('in 7 s, mean wait:', a[0])", "{x}")
+    flags = ["--grid", "x=1,2", "--max-replications", 4, "--json", "--pattern", pattern]
+    status, out, _ = ocbas("run", *flags, *code)
+    assert (status, json.loads(out)["mean"]) == (0, 1)
