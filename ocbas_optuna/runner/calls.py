@@ -10,7 +10,12 @@ from typing import Any
 
 from ..state import Run
 
-_SEED_NAME = re.compile(r"seed|rng|rand|state|rep|run|stream|trial|index|unused|^_|^.{1,3}$", re.I)
+_SEED_NAME = re.compile(
+    r"seed|^_|^(\w*_)?(rng|rand|random|random_?state|state|stream|index|idx|unused)$"
+    r"|^(rep|replication|replicate|run|trial)_?(id|no|nr|num|number)?$",
+    re.I,
+)
+"""A whole name has to mean a seed: `run_length` and `n_reps` do not."""
 
 
 @dataclass(frozen=True)
@@ -73,11 +78,8 @@ def _warn_of_names(
         return
     # An instance can have any name, so there only a default gives the mistake away.
     has_default = second.default is not second.empty and second.default is not None
-    if (
-        (role == "seed" or has_default)
-        and second.name != role
-        and not _SEED_NAME.search(second.name)
-    ):
+    is_telling = has_default or (role == "seed" and len(second.name) > 3)
+    if is_telling and second.name != role and not _SEED_NAME.search(second.name):
         run.notes.warn(
             f"simulate's second parameter, {second.name!r}, is given the {role}. If it means"
             f" something else, make it simulate({first.name}, {role}, {second.name}=...)."

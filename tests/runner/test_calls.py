@@ -156,3 +156,14 @@ def test_the_progress_line(capsys, options, reached):
     select(simulate, [0, 5, 9], progress=True, seed=0, **options)
     last = capsys.readouterr().err.split("\r")[-1]
     assert re.search(rf"{reached}, \d+ runs, \d+ failed, 1 contender, leader 0", last)
+
+
+@pytest.mark.parametrize("name", ["run_length", "n_reps", "runs", "warm_up_runs", "trials", "n"])
+def test_a_parameter_that_only_sounds_like_a_seed_is_named(name):
+    with pytest.warns(UserWarning, match=f"second parameter, '{name}'"):
+        select(eval(f"lambda design, {name}=480: (design, 1)"), [1, 2], 10)
+
+
+@pytest.mark.parametrize("name", ["rng_seed", "random_state=0", "rep", "run_id=0", "s", "_"])
+def test_other_names_for_a_seed_pass(name):
+    assert not select(eval(f"lambda design, {name}: (design, 1)"), [1, 2], 10).warnings
