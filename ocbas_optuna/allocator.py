@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from .goals.base import Goal
 from .inference.arrays import Array
 from .inputs import checks, values
-from .inputs.designs import collect
+from .inputs.designs import collect, fresh_copy
 from .inputs.times import Time, spoken
 from .persistence import migrations, pickles
 from .policies.base import Policy
@@ -169,7 +169,7 @@ class Allocator:
             if run.done:
                 return {}
             slices = run.planner.plan(amount)
-            return {run.designs.items[at]: float(slices[at]) for at in in_turn(slices)}
+            return {fresh_copy(run.designs.items[at]): float(slices[at]) for at in in_turn(slices)}
 
     def ask_replication(self, design: Any = None) -> Replication | None:
         """One replication to run now, of `design` if given. It counts as running until told.
@@ -278,8 +278,8 @@ class Allocator:
 
     def _replication(self, position: int, index: int, seed: int) -> Replication:
         instances = self._run.settings.instances
-        instance = None if instances is None else instances[seed]
-        return Replication(self._run.designs.items[position], index, seed, instance)
+        instance = None if instances is None else fresh_copy(instances[seed])
+        return Replication(fresh_copy(self._run.designs.items[position]), index, seed, instance)
 
     def _tell_replication(self, replication: Replication, value: Any, duration: Any) -> None:
         run, design = self._run, replication.design

@@ -18,6 +18,7 @@ FEW = 16
 """So many designs are first tried in the order given."""
 
 _NAN = ("nan",)
+_CONTAINERS = (list, dict, set)
 
 
 class Params(dict[str, Any]):
@@ -69,7 +70,7 @@ def freeze(design: Any) -> Any:
     """The hashable form of a design."""
     try:
         if not isinstance(design, (str, Params)) and isinstance(design, Mapping):
-            return Params(design)
+            return Params(fresh_copy(dict(design)))
         hash(design)
     except TypeError:
         raise TypeError(
@@ -78,6 +79,22 @@ def freeze(design: Any) -> Any:
     if isinstance(design, float) and math.isnan(design):
         raise ValueError("NaN cannot be a design, since it does not equal itself")
     return design
+
+
+def is_changeable(item: Any) -> bool:
+    """Whether it is, or holds, a plain container that a simulator could change."""
+    if type(item) is Params:
+        return any(map(is_changeable, item.values()))
+    return any(map(is_changeable, item)) if type(item) is tuple else type(item) in _CONTAINERS
+
+
+def fresh_copy(item: Any) -> Any:
+    """A design or an instance with plain containers of its own. Other objects stay themselves."""
+    if not is_changeable(item):
+        return item
+    if isinstance(item, dict):
+        return type(item)({name: fresh_copy(each) for name, each in item.items()})
+    return item.copy() if isinstance(item, set) else type(item)(map(fresh_copy, item))
 
 
 def label(design: Any) -> str:

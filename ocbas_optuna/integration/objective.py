@@ -9,6 +9,7 @@ from typing import Any
 from optuna import Trial
 
 from ..inputs import values
+from ..inputs.designs import fresh_copy
 from ..state import OWN, SECONDS
 from . import storage
 from .pruner import has_had_share
@@ -61,9 +62,10 @@ def replicate(trial: Trial, simulate: Callable[[Any], Any]) -> Any:
     instances = session.role.settings.instances
     try:
         while (seed := next_seed(session, running)) is not None:
+            argument = seed if instances is None else fresh_copy(instances[seed])
             running.restart_clock()
             try:
-                outcome = simulate(seed if instances is None else instances[seed])
+                outcome = simulate(argument)
             except BaseException as error:
                 mark = None if isinstance(error, Exception) else LOST
                 with lock:

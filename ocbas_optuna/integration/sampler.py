@@ -14,6 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..goals.base import Goal
 from ..inference.factors import check_designs
+from ..inputs.designs import fresh_copy
 from ..inputs.times import Time
 from ..persistence import migrations, pickles
 from ..policies.base import Policy
@@ -128,7 +129,7 @@ class OCBASSampler(BaseSampler):
         """
         if (instances := self._role.settings.instances) is None:
             raise ValueError("this sampler has no instances: make it with instances=[...]")
-        return instances[self.seed(trial)]
+        return fresh_copy(instances[self.seed(trial)])
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         try:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..inputs import values
+from ..inputs.designs import fresh_copy, is_changeable
 from ..inputs.values import LARGEST, Output
 from ..state import Batch
 
@@ -69,48 +70,9 @@ class Simulator:
     catch: tuple[type[BaseException], ...]
 
     def run(self, task: Task, beacon: memoryview | None = None) -> Outcomes:
-        design, seeds, instances, time, seconds = task
-        done = Outcomes([[] for _ in self.outputs])
-        simulate, plain = self.simulate, self.outputs[0] is None
-        keep_value, keep_duration = done.columns[0].append, done.durations.append
-        start = began = perf_counter()
-        deadline, smallest = began + seconds, -LARGEST
+        done, began = Outcomes([[] for _ in self.outputs]), perf_counter()
         try:
-            for seed in seeds:
-                if beacon is not None:
-                    beacon[0] = seed
-                try:
-                    outcome = simulate(design, seed if instances is None else instances[seed])
-                except self.catch as caught:
-                    if isinstance(caught, KeyboardInterrupt):
-                        raise
-                    outcome, done.failure = None, f"{type(caught).__name__}: {caught}"
-                end = perf_counter()
-
-                if type(outcome) is tuple and len(outcome) == 2 and plain:
-                    value, duration = outcome
-                    if (
-                        type(value) in NUMBERS
-                        and type(duration) in NUMBERS
-                        and smallest <= (value := float(value)) <= LARGEST
-                        and 0.0 <= (duration := float(duration)) <= LARGEST
-                    ):
-                        keep_value(value)
-                        keep_duration(duration)
-                        if (time := time - duration) <= 0.0 or end >= deadline:
-                            break
-                        start = end  # it has durations of its own, so one reading will do
-                        continue
-                if isinstance(outcome, float) and plain and smallest <= outcome <= LARGEST:
-                    done.has_bare_value, duration = True, end - start
-                    done.clocked.append(len(done.durations))
-                    keep_value(float(outcome))
-                    keep_duration(duration)
-                else:
-                    duration = self._keep(done, design, outcome, end - start)
-                if (time := time - duration) <= 0.0 or end >= deadline or done.failure:
-                    break
-                start = perf_counter()
+            self._run_into(done, task, began + task.seconds, beacon)
         except BaseException as error:
             done.error = error
             done.trim()  # Ctrl-C can fall between two appends
@@ -119,8 +81,49 @@ class Simulator:
         done.seconds = perf_counter() - began
         return done
 
+    def _run_into(
+        self, done: Outcomes, task: Task, deadline: float, beacon: memoryview | None
+    ) -> None:
+        design, seeds, instances, time, _ = task
+        simulate, copies = self.simulate, is_changeable(design)
+        keep = self._keep_plain if self.outputs[0] is None else self._keep
+        for seed in seeds:
+            if beacon is not None:
+                beacon[0] = seed
+            own_design = fresh_copy(design) if copies else design
+            second = seed if instances is None else fresh_copy(instances[seed])
+            start = perf_counter()
+            try:
+                outcome = simulate(own_design, second)
+            except self.catch as caught:
+                if isinstance(caught, KeyboardInterrupt):
+                    raise
+                outcome, done.failure = None, f"{type(caught).__name__}: {caught}"
+            end = perf_counter()
+            time -= keep(done, design, outcome, end - start)
+            if time <= 0.0 or end >= deadline or done.failure:
+                return
+
+    def _keep_plain(self, done: Outcomes, design: Any, outcome: Any, seconds: float) -> float:
+        """A short cut for the usual outcomes, which are valid plain numbers."""
+        is_pair = type(outcome) is tuple and len(outcome) == 2
+        value, duration = outcome if is_pair else (outcome, seconds)
+        if not (
+            type(value) in NUMBERS
+            and type(duration) in NUMBERS
+            and abs(value := float(value)) <= LARGEST
+            and 0.0 <= (duration := float(duration)) <= LARGEST
+        ):
+            return self._keep(done, design, outcome, seconds)
+        if not is_pair:
+            done.has_bare_value = True
+            done.clocked.append(len(done.durations))
+        done.columns[0].append(value)
+        done.durations.append(duration)
+        return duration  # type: ignore[no-any-return]
+
     def _keep(self, done: Outcomes, design: Any, outcome: Any, seconds: float) -> float:
-        """The general way to check and keep an outcome. `run` has short cuts for plain numbers."""
+        """Check an outcome and keep it. Gives its duration."""
         try:
             value, given = values.split(outcome)
             numbers = values.parse_value(design, value, self.outputs, nan_fails=True)

@@ -167,3 +167,27 @@ def test_a_parameter_that_only_sounds_like_a_seed_is_named(name):
 @pytest.mark.parametrize("name", ["rng_seed", "random_state=0", "rep", "run_id=0", "s", "_"])
 def test_other_names_for_a_seed_pass(name):
     assert not select(eval(f"lambda design, {name}: (design, 1)"), [1, 2], 10).warnings
+
+
+def test_a_simulator_may_use_up_its_design_and_its_instance():
+    def simulate(design, item):
+        sizes = len(design["jobs"]), len(design["plan"]["steps"]), len(item)
+        seen.add(sizes)
+        for used_up in (design["jobs"], design["plan"]["steps"], item):
+            used_up.clear()
+        return sum(sizes), 1
+
+    seen, items = set(), [[1], [2], [3]]
+    designs = [{"jobs": [n, 2], "plan": {"steps": {n}}} for n in (1, 5)]
+    result = select(simulate, designs, instances=items)
+    assert seen == {(2, 1, 1)}
+    assert result.best in designs
+    assert items == [[1], [2], [3]]
+
+
+def test_a_replication_whose_design_was_changed_can_be_told():
+    allocator = Allocator([{"jobs": [1, 2]}])
+    replication = allocator.ask_replication()
+    replication.design["jobs"].clear()
+    allocator.tell(replication, 1.0, 1.0)
+    assert allocator.result().best == {"jobs": [1, 2]}
