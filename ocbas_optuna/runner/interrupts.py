@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from types import FrameType
-from typing import Any
+from typing import Any, ClassVar
 
 from .termination import terminate_descendants
 
@@ -25,10 +25,20 @@ class Interrupts:
             that they have started too, but the other signals have to be passed on.
     """
 
+    unanswered: ClassVar[int | None] = None
+    """A signal that asked the whole program to end, and has so far only ended a run."""
+
     def __init__(self, pass_on: bool) -> None:
         self.allowed = self.pending = False
         self._pass_on, self._since = pass_on, time.time()
         self._previous: dict[int, Any] = {}
+
+    @classmethod
+    def exit_if_asked(cls) -> None:
+        """The program has had its chance to save the last result, and may start no further run."""
+        number, cls.unanswered = cls.unanswered, None
+        if number is not None:
+            raise SystemExit(128 + number)
 
     def __enter__(self) -> Interrupts:
         if threading.current_thread() is threading.main_thread():
@@ -43,7 +53,9 @@ class Interrupts:
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         again, self.pending = self.pending, True
-        if self._pass_on and number != signal.SIGINT:
-            terminate_descendants(self._since)
+        if number != signal.SIGINT:
+            Interrupts.unanswered = number
+            if self._pass_on:
+                terminate_descendants(self._since)
         if self.allowed or (again and number == signal.SIGINT):
             raise KeyboardInterrupt

@@ -63,6 +63,7 @@ def run_to_end(
     progress: bool | None,
 ) -> Result:
     """Check the arguments of `Allocator.run`, and do it."""
+    Interrupts.exit_if_asked()
     simulate = adapted(simulate, run)
     caught = tuple(catch) if isinstance(catch, Iterable) else (catch,)
     if not all(isinstance(kind, type) and issubclass(kind, BaseException) for kind in caught):

@@ -151,7 +151,7 @@ select(lambda d, s: pathlib.Path(str(os.getpid())).touch() or time.sleep(300), [
 def test_orphans_of_a_killed_run_do_not_keep_its_log(log):
     code = f"""
 from concurrent.futures import ProcessPoolExecutor
-from helpers import seeded
+from helpers import python, seeded
 from ocbas_optuna import select
 select(seeded, [0, 1], 1e99, executor=ProcessPoolExecutor(2), log={str(log)!r})
 """
@@ -164,3 +164,21 @@ select(seeded, [0, 1], 1e99, executor=ProcessPoolExecutor(2), log={str(log)!r})
             assert select(seeded, [0, 1], 1, log=log).replications > 2
         finally:
             os.killpg(run.pid, signal.SIGKILL)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGHUP])
+def test_a_program_that_is_told_to_end_keeps_its_result_and_starts_no_other_run(stop):
+    code = f"""
+import itertools, signal
+from ocbas_optuna import select
+
+def simulate(design, seed, calls=itertools.count()):
+    if next(calls) == 9:
+        signal.raise_signal({stop.value})
+    return design, 1
+
+for scenario in range(3):
+    print(select(simulate, [0, 1], 100).stop_reason)
+"""
+    done = python("-c", code, preexec_fn=default_signals)
+    assert (done.stdout, done.returncode) == ("interrupted\n", 128 + stop)
