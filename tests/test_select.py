@@ -1,5 +1,6 @@
 import math
 import os
+import random
 import signal
 import threading
 import time

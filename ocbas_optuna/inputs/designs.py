@@ -19,6 +19,7 @@ FEW = 16
 
 _NAN = ("nan",)
 _CONTAINERS = (list, dict, set)
+_NESTING = {*_CONTAINERS, tuple}
 
 
 class Params(dict[str, Any]):
@@ -94,7 +95,8 @@ def fresh_copy(item: Any) -> Any:
         return item
     if isinstance(item, dict):
         return type(item)({name: fresh_copy(each) for name, each in item.items()})
-    return item.copy() if isinstance(item, set) else type(item)(map(fresh_copy, item))
+    is_flat = _NESTING.isdisjoint(map(type, item))  # a long list of numbers is copied at once
+    return type(item)(item if is_flat else map(fresh_copy, item))
 
 
 def label(design: Any) -> str:

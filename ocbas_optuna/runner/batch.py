@@ -120,7 +120,7 @@ class Simulator:
             done.clocked.append(len(done.durations))
         done.columns[0].append(value)
         done.durations.append(duration)
-        return duration  # type: ignore[no-any-return]
+        return duration
 
     def _keep(self, done: Outcomes, design: Any, outcome: Any, seconds: float) -> float:
         """Check an outcome and keep it. Gives its duration."""

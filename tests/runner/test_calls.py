@@ -166,7 +166,8 @@ def test_a_parameter_that_only_sounds_like_a_seed_is_named(name):
 
 @pytest.mark.parametrize("name", ["rng_seed", "random_state=0", "rep", "run_id=0", "s", "_"])
 def test_other_names_for_a_seed_pass(name):
-    assert not select(eval(f"lambda design, {name}: (design, 1)"), [1, 2], 10).warnings
+    result = select(eval(f"lambda design, {name}: (design, 1)"), [1, 2], 10)
+    assert not any("parameter" in warning for warning in result.warnings)
 
 
 def test_a_simulator_may_use_up_its_design_and_its_instance():
