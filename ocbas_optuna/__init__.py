@@ -8,7 +8,7 @@ from .allocator import Allocator, Replication
 from .inputs.designs import grid
 from .persistence.format_1 import keep_old_paths as _keep_old_paths
 from .reporting.result import Result
-from .runner.loop import SimulationError
+from .runner.inspection import SimulationError
 from .selection import select
 
 if TYPE_CHECKING:

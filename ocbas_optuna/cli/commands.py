@@ -20,7 +20,7 @@ from ..inputs import checks
 from ..inputs.designs import label
 from ..reporting.result import Result, findings_of
 from ..reporting.words import REPLICATIONS, name
-from ..runner.loop import SimulationError
+from ..runner.inspection import SimulationError
 from ..settings import Settings
 from ..state import Run
 from .arguments import UsageError, allocator_options, parse, table_request

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import pickle
 import traceback
 from collections.abc import Callable, Mapping, Sequence
@@ -29,6 +30,7 @@ class Outcomes(Batch):
         invalid: Whether `error` is about what the simulator returned, not raised by it.
         failure: The cause of a failed replication. It is the last, since it ends the batch.
         doubt: A warning about the form of what the simulator returned.
+        process: The id of the worker's process, if it ran on a worker.
     """
 
     seconds: float = 0.0
@@ -37,6 +39,7 @@ class Outcomes(Batch):
     trace: str = ""
     failure: str | None = None
     doubt: str | None = None
+    process: int | None = None
 
     def drop_failure(self) -> None:
         self.durations.pop()
@@ -145,6 +148,7 @@ class Simulator:
     def run_elsewhere(self, task: Task, beacon: memoryview | None = None) -> Outcomes:
         """`run`, with an error that is sure to survive the way back from another process."""
         done = self.run(task, beacon)
+        done.process = os.getpid()
         if done.error is not None:
             done.trace = "".join(traceback.format_exception(done.error))
             try:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 from time import monotonic
@@ -12,16 +12,16 @@ from typing import Any
 
 from ..inputs import checks
 from ..inputs.times import Time, spoken
-from ..inputs.values import check_bounds
 from ..reporting.cautions import ALONE
 from ..reporting.findings import Findings
 from ..reporting.progress import Progress
 from ..reporting.result import Result
-from ..reporting.words import name
 from ..state import Claim, Run
 from .batch import Outcomes, Simulator, Task
 from .calls import adapted
 from .executors import ExecutorWorkers
+from .inspection import Inspection
+from .inspection import SimulationError as SimulationError  # pickles of releases name it here
 from .interrupts import Interrupts
 from .workers import Lost, Workers, worker_count
 
@@ -30,26 +30,7 @@ BATCH_SECONDS = 0.05
 
 BATCH_SIZE = 4096
 
-FAILURES_SHOWN = 5
-"""The first failure of so many designs is shown as it happens."""
-
-OUT_OF_BOUNDS = "A value lies outside the bounds: start again with wider ones."
-
 Catch = type[BaseException] | Iterable[type[BaseException]]
-
-
-class SimulationError(RuntimeError):
-    """A simulation raised an error that is not in `catch`, or its worker died.
-
-    Attributes:
-        design: The design that was running.
-        seed: Its seed, or its instance's position in the list.
-        result: The `Result` of all finished replications, or None if none has a value.
-    """
-
-    design: Any
-    seed: int
-    result: Result | None
 
 
 def run_to_end(
@@ -116,7 +97,7 @@ class Loop:
         self._designs, self._instances = run.designs.items, run.settings.instances
         self._deadline = math.inf if timeout is None else monotonic() + timeout
         self._interrupts = interrupts
-        self._have_failed: set[int] = set()
+        self._inspection = Inspection(run)
         self._stop_reason: str | None = None
         self._error: BaseException | None = None
         self._rounds_seen = run.planner.rounds_played
@@ -160,45 +141,55 @@ class Loop:
                 self._close(claim)
 
     def _run_on(self, workers: Workers) -> None:
-        free = list(range(workers.size))
-        flying: dict[int, Claim] = {}
-
-        def land(timeout: float) -> None:
-            ended = [
-                (flying.pop(worker), worker, done) for worker, done in workers.finished(timeout)
-            ]
-            for claim, worker, done in ended:
-                free.append(worker)
-                if isinstance(done, Lost):
-                    self._fail(claim, done.suspects, done.cause, "lost its worker")
-                else:
-                    self._receive(claim, done)
-                self._close(claim)
-
+        busy: dict[int, Claim] = {}
         try:
             while not (self._stopped() and self._stop_reason == "interrupted"):
-                while free and (claim := self._next_claim(self._batch_size)):
-                    try:
-                        workers.submit(free[-1], self._task_to_send(claim))
-                    except Exception as error:
-                        self._fail(claim, claim.seeds[:1], error, "could not be started")
-                        self._close(claim)
-                    else:
-                        flying[free.pop()] = claim
-                if not flying:
+                self._fill(workers, busy)
+                if not busy:
                     return
-                land(0.1)  # all that is in flight is awaited: slow runs may differ from quick ones
+                # All that is in flight is awaited: slow runs may differ from quick ones.
+                self._land(workers, busy, 0.1)
                 self._progress.update()
         finally:
+            self._wind_up(workers, busy)
+
+    def _fill(self, workers: Workers, busy: dict[int, Claim]) -> None:
+        """Give each idle worker a task, while there are any."""
+        for worker in range(workers.size):
+            if worker in busy:
+                continue
+            if (claim := self._next_claim(self._batch_size)) is None:
+                return
             try:
-                deadline = monotonic() + 5 * BATCH_SECONDS
-                while flying and (left := deadline - monotonic()) > 0:
-                    land(left)
-            finally:
-                workers.close()
-                for claim in flying.values():
-                    with self._run.lock:
-                        self._run.planner.finish(claim)
+                workers.submit(worker, self._task_to_send(claim))
+            except Exception as error:
+                self._lose(claim, Lost(error, claim.seeds[:1]), "could not be started")
+                self._close(claim)
+            else:
+                busy[worker] = claim
+
+    def _land(self, workers: Workers, busy: dict[int, Claim], timeout: float) -> None:
+        for claim, done in [(busy.pop(worker), done) for worker, done in workers.finished(timeout)]:
+            if isinstance(done, Lost):
+                self._lose(claim, done, "lost its worker")
+            else:
+                self._receive(claim, done)
+            self._close(claim)
+
+    def _wind_up(self, workers: Workers, busy: dict[int, Claim]) -> None:
+        """Count the batches that are about to end, and give up on the rest."""
+        try:
+            deadline = monotonic() + 5 * BATCH_SECONDS
+            while busy and (left := deadline - monotonic()) > 0:
+                self._land(workers, busy, left)
+        finally:
+            workers.close()
+            with self._run.lock:
+                for claim in busy.values():
+                    self._run.planner.finish(claim)
+
+    def _lose(self, claim: Claim, lost: Lost, what: str) -> None:
+        self._raise_later(self._inspection.failure(claim, lost.suspects, lost.cause, what))
 
     def _task_to_send(self, claim: Claim) -> Task:
         every = self._instances
@@ -230,46 +221,10 @@ class Loop:
         if done.durations:
             self._seconds_each[claim.position] = done.seconds / len(done.durations)
             self._count(self._run.recorder.record, claim, done)
-            self._look_over(claim, done)
-        if self._run.clock.mixed:
-            self._run.clock.mixed = False
-            self._raise_later(
-                ValueError(
-                    "simulate gave a duration for some replications and none for others (design"
-                    f" {self._designs[claim.position]!r}): wall-clock seconds cannot be added to"
-                    " another unit"
-                )
-            )
         if isinstance(done.error, KeyboardInterrupt):
             self._stop_reason = "interrupted"
-        elif done.error is not None:
-            seeds = claim.seeds_left[:1]
-            if done.invalid:
-                self._raise_later(type(done.error)(f"{done.error} ({self._seed_word} {seeds[0]})"))
-            else:
-                self._fail(claim, seeds, done.error, "failed", done.trace)
-
-    def _look_over(self, claim: Claim, done: Outcomes) -> None:
-        """Say what is amiss with replications, which have been kept all the same."""
-        run, design = self._run, self._designs[claim.position]
-        if run.settings.bounds is not None:
-            try:
-                check_bounds(design, done.columns, run.terms.outputs, run.settings.ranges)
-            except ValueError as error:
-                run.notes.keep(OUT_OF_BOUNDS, undermines=True)
-                self._raise_later(error)
-        if done.doubt:
-            run.notes.warn(done.doubt)
-        if done.failure and claim.position not in self._have_failed:
-            self._have_failed.add(claim.position)
-            if len(self._have_failed) <= FAILURES_SHOWN:
-                which = f"{self._seed_word} {claim.seeds[claim.finished - 1]}"
-                text = f"first failure of design {name(design)}, {which}: {done.failure}"
-                warnings.warn(text, stacklevel=2)
-
-    @property
-    def _seed_word(self) -> str:
-        return "seed" if self._instances is None else "instance"
+        for error in self._inspection.errors_in(claim, done):
+            self._raise_later(error)
 
     def _count(self, step: Callable[..., None], *arguments: Any) -> None:
         """Take a step that writes to the log. What does not fit there goes with the error."""
@@ -295,21 +250,6 @@ class Loop:
                     self._stop_reason = "callback"
             except Exception as error:
                 self._raise_later(error)
-
-    def _fail(
-        self, claim: Claim, seeds: Sequence[int], cause: BaseException, what: str, trace: str = ""
-    ) -> None:
-        listed = checks.listing([str(seed) for seed in seeds], 50)
-        word = self._seed_word
-        which = f"{word} {listed}" if len(seeds) == 1 else f"one of the {word}s {listed}"
-        design = self._designs[claim.position]
-        error = SimulationError(
-            f"design {design!r} with {which} {what}: {type(cause).__name__}: {cause}"
-        )
-        error.design, error.seed, error.__cause__ = design, seeds[0], cause
-        if trace and cause.__traceback__ is None:
-            cause.__cause__ = RuntimeError(f"in the worker:\n{trace}")
-        self._raise_later(error)
 
     def _raise_later(self, error: BaseException) -> None:
         """Stop starting work, and raise the first error once what is in flight is counted."""

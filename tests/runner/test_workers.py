@@ -13,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import loky
+import numpy as np
 import pytest
 from helpers import default_signals, is_alive, python, rows_of, seeded, wait_until
 
@@ -182,3 +183,23 @@ for scenario in range(3):
 """
     done = python("-c", code, preexec_fn=default_signals)
     assert (done.stdout, done.returncode) == ("interrupted\n", 128 + stop)
+
+
+def test_a_generator_that_is_copied_to_the_workers_gets_a_warning_with_the_cure():
+    rng = np.random.default_rng(1)
+
+    def simulate(design, seed):
+        time.sleep(0.01)
+        return rng.normal(0, design), 1
+
+    with pytest.warns(UserWarning, match=r"default_rng\(seed\)"):
+        result = select(simulate, [1, 20], 400, n_jobs=2, seed=1)
+    assert result.loss_bound is None
+
+
+def test_values_that_come_again_by_chance_are_not_taken_for_copies():
+    def simulate(design, seed):
+        time.sleep(0.01)
+        return design + (seed % 30) ** 0.5, 1
+
+    assert not select(simulate, [0, 0.1], 200, n_jobs=2, seed=1).warnings

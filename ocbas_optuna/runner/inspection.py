@@ -1,0 +1,96 @@
+"""What is amiss with the replications that come back. They have been kept all the same."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from ..inputs import checks
+from ..inputs.values import check_bounds
+from ..reporting.result import Result
+from ..reporting.words import name
+from ..state import Claim, Run
+from . import clones
+from .batch import Outcomes
+
+FAILURES_SHOWN = 5
+"""The first failure of so many designs is shown as it happens."""
+
+OUT_OF_BOUNDS = "A value lies outside the bounds: start again with wider ones."
+
+
+class SimulationError(RuntimeError):
+    """A simulation raised an error that is not in `catch`, or its worker died.
+
+    Attributes:
+        design: The design that was running.
+        seed: Its seed, or its instance's position in the list.
+        result: The `Result` of all finished replications, or None if none has a value.
+    """
+
+    design: Any
+    seed: int
+    result: Result | None
+
+
+class Inspection:
+    """Warns of what a run can live with, and words the errors that end it."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._designs = run, run.designs.items
+        self._seed_word = "seed" if run.settings.instances is None else "instance"
+        self._have_failed: set[int] = set()
+        self._clones = clones.Clones()
+
+    def errors_in(self, claim: Claim, done: Outcomes) -> Iterator[BaseException]:
+        """Of a batch that has just been recorded."""
+        run, design = self._run, self._designs[claim.position]
+        self._warn_of(claim, done)
+        if run.settings.bounds is not None:
+            try:
+                check_bounds(design, done.columns, run.terms.outputs, run.settings.ranges)
+            except ValueError as error:
+                run.notes.keep(OUT_OF_BOUNDS, undermines=True)
+                yield error
+        if run.clock.mixed:
+            run.clock.mixed = False
+            yield ValueError(
+                "simulate gave a duration for some replications and none for others (design"
+                f" {design!r}): wall-clock seconds cannot be added to another unit"
+            )
+        if done.error is None or isinstance(done.error, KeyboardInterrupt):
+            return
+        seeds = claim.seeds_left[:1]
+        if done.invalid:
+            yield type(done.error)(f"{done.error} ({self._seed_word} {seeds[0]})")
+        else:
+            yield self.failure(claim, seeds, done.error, "failed", done.trace)
+
+    def failure(
+        self, claim: Claim, seeds: Sequence[int], cause: BaseException, what: str, trace: str = ""
+    ) -> SimulationError:
+        listed = checks.listing([str(seed) for seed in seeds], 50)
+        word = self._seed_word
+        which = f"{word} {listed}" if len(seeds) == 1 else f"one of the {word}s {listed}"
+        design = self._designs[claim.position]
+        error = SimulationError(
+            f"design {design!r} with {which} {what}: {type(cause).__name__}: {cause}"
+        )
+        error.design, error.seed, error.__cause__ = design, seeds[0], cause
+        if trace and cause.__traceback__ is None:
+            cause.__cause__ = RuntimeError(f"in the worker:\n{trace}")
+        return error
+
+    def _warn_of(self, claim: Claim, done: Outcomes) -> None:
+        position, notes = claim.position, self._run.notes
+        if done.doubt:
+            notes.warn(done.doubt)
+        if done.process and self._clones.show_in(position, done.columns[0], done.process):
+            notes.warn(clones.WARNING, undermines=True)
+        if done.failure and position not in self._have_failed:
+            self._have_failed.add(position)
+            if len(self._have_failed) <= FAILURES_SHOWN:
+                which = f"{self._seed_word} {claim.seeds[claim.finished - 1]}"
+                text = f"first failure of design {name(self._designs[position])}, {which}"
+                warnings.warn(f"{text}: {done.failure}", stacklevel=2)
