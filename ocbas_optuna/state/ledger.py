@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from ..inference.arrays import Array
+from .copies import Copies
 from .indices import Indices
 from .names import Names
 
@@ -64,6 +65,7 @@ class Ledger:
     """Callers hold the run's lock.
 
     Attributes:
+        copies: Knows the seeded replications that came from a store.
         claims: By holder, lapsed ones included.
         running: For each design that has any, the replications in flight.
         running_time: What they are expected to cost.
@@ -71,6 +73,7 @@ class Ledger:
 
     def __init__(self, names: Names) -> None:
         self.names = names
+        self.copies = Copies()
         self.claims: dict[Hashable, Claim] = {}
         self.running: dict[int, int] = {}
         self.running_time = 0.0

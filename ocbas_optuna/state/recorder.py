@@ -12,13 +12,17 @@ from typing import Any, NamedTuple
 from ..inputs.values import Columns, check_bounds
 from ..persistence.log import Log
 from ..persistence.log_reader import Records
+from ..reporting.words import counted
 from .clock import SECONDS, Clock
 from .ending import Ending
 from .ledger import Claim, Ledger
+from .notes import Notes
 from .replay import replay
 from .schedule import Schedule
 from .tally import Tally
 from .terms import Terms
+
+COPIES = "Left out as copies, with the design, seed and values of an earlier row: {}."
 
 
 @dataclass
@@ -56,9 +60,10 @@ class Recorder:
         ending: Ending,
         clock: Clock,
         schedule: Schedule,
+        notes: Notes,
     ) -> None:
         self._terms, self._tally, self._ledger, self._ending = terms, tally, ledger, ending
-        self._clock, self._schedule = clock, schedule
+        self._clock, self._schedule, self._notes = clock, schedule, notes
         self.log: Log | None = None
         self._unpriced: list[_Unpriced] = []
 
@@ -176,7 +181,10 @@ class Recorder:
     ) -> int:
         """Count a table's rows. Gives the number that repeat a shared seed of their design."""
         bounds = self._terms.settings.ranges
-        return replay(table, position_of, self._tally, self._ledger, bounds, will_run)
+        repeats = replay(table, position_of, self._tally, self._ledger, bounds, will_run)
+        if repeats.copies:
+            self._notes.keep(COPIES.format(counted(repeats.copies, "row")))
+        return repeats.unpaired
 
     def _write(
         self, position: int, columns: Columns, durations: Sequence[float], seeds: Sequence[Any]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from array import array
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..inputs.seed_range import could_be_ours
 from ..inputs.values import Bounds, check_bounds
@@ -15,6 +15,18 @@ from .ledger import Ledger
 from .tally import Tally
 
 BUFFERED_ROWS = 20_000
+
+
+class Repeats(NamedTuple):
+    """Rows that repeat a seed of their design.
+
+    Attributes:
+        unpaired: In a paired run, those with other values. They count, but pair with nothing.
+        copies: Those with the same values, which do not count again.
+    """
+
+    unpaired: int
+    copies: int
 
 
 @dataclass
@@ -32,17 +44,13 @@ def replay(
     ledger: Ledger,
     bounds: Bounds,
     will_run: bool,
-) -> int:
-    """Count every row. If the run goes on, note the seeds so that none is used again.
-
-    Returns:
-        How many rows of a paired run repeat a seed of their design.
-    """
-    used, repeats = array("i"), 0
+) -> Repeats:
+    """Count every row. If the run goes on, note the seeds so that none is used again."""
+    used, repeats, copies = array("i"), 0, 0
     buffers: dict[Any, _Rows] = {}
 
     def count() -> None:
-        for rows in buffers.values():
+        for rows in (each for each in buffers.values() if each.values):
             if not ledger.names.paired:
                 ledger.enter_unseeded(rows.position, len(rows.values))
             columns = list(zip(*rows.values, strict=True))
@@ -66,11 +74,15 @@ def replay(
                 check_bounds(design, [[value] for value in values], tally.outputs, bounds)
             except ValueError as cause:
                 raise table.error(str(cause)) from None
+        seed = read_seed(cell) if cell else None
+        if seed is not None and could_be_ours(seed):
+            if ledger.copies.is_copy(rows.position, seed, values):
+                copies += 1
+                continue
+            if will_run:
+                used.append(seed)
         rows.values.append(values)
         rows.durations.append(duration)
-        seed = read_seed(cell) if cell and (will_run or ledger.names.paired) else None
-        if seed is not None and could_be_ours(seed):
-            used.append(seed)
         if ledger.names.paired:
             rows.indices.append(index_of(rows.position, cell, seed))
             repeats += rows.indices[-1] is None
@@ -78,4 +90,4 @@ def replay(
             count()
     count()
     ledger.names.avoid(used)
-    return repeats
+    return Repeats(repeats, copies)

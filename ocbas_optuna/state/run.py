@@ -56,7 +56,9 @@ class Run:
         self.ledger = ledger = ledger or Ledger(Names(settings))
         self.ending = ending = Ending(terms, tally)
         self.planner = Planner(terms, tally, ledger, ending)
-        self.recorder = Recorder(terms, tally, ledger, ending, self.clock, self.planner.schedule)
+        self.recorder = Recorder(
+            terms, tally, ledger, ending, self.clock, self.planner.schedule, self.notes
+        )
 
     @property
     def designs(self) -> Designs:

@@ -9,7 +9,7 @@ from helpers import counts, drive, noisy, python, rows_of, seeded, wait_until
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ocbas_optuna import Allocator, grid, select
+from ocbas_optuna import Allocator, analyze, grid, select
 from ocbas_optuna.goals import Best
 
 LABELS = ["007", "7", "NA", "a,b", 'say "hi"', "two\nlines", "cr\r", " pad ", "", "Total", "é水"]
@@ -154,3 +154,24 @@ def test_a_pickled_allocator_goes_on_with_its_log(log):
 def test_designs_without_a_text_of_their_own_are_refused(log, designs):
     with pytest.raises(ValueError, match="log"):
         Allocator(designs, log=log)
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_two_logs_of_the_same_seed_that_are_joined_count_once(log, paired):
+    first = select(seeded, [0, 1], 200, seed=1, paired=paired, log=log)
+    log.write_text(2 * log.read_text())
+    for result in (Allocator([0, 1], paired=paired, log=log).result(), analyze(log, paired=paired)):
+        assert (result.replications, result.spent) == (
+            first.replications,
+            pytest.approx(first.spent),
+        )
+        assert f"earlier row: {first.replications} rows" in result.warnings[0]
+
+
+def test_the_same_seed_with_another_value_is_a_fresh_replication(log):
+    for value in range(2):
+        allocator = Allocator(["A"], seed=1, log=log.with_name(f"0{value}.csv"))
+        allocator.tell(allocator.ask_replication(), value, 1)
+    log.write_text("".join(path.read_text() for path in log.parent.glob("0*.csv")))
+    assert len({row["seed"] for row in rows_of(log)} - {"seed"}) == 1
+    assert analyze(log).replications == 2
