@@ -16,6 +16,7 @@ from ..inputs.instances import Checks
 from ..inputs.values import Columns
 from ..settings import Settings
 from . import cells
+from .about import About
 from .layout import INSTANCE_COLUMNS, INSTANCE_FORMAT, Layout, required_columns
 from .log_file import LogFile, Row
 from .log_reader import LogTable, Records
@@ -41,6 +42,7 @@ class Log:
         self._file = LogFile(self._path, names)
         self._pending = LogFile(pending_path(self._path), names)
         self._lock = FileLock(f"{self._path}.lock", timeout=0.5, thread_local=False)
+        self.about = About(self._path)
         self._labels: list[str] = []
         self._positions: dict[str, int] = {}
         for design in designs:
@@ -91,6 +93,7 @@ class Log:
                 self._read(self._file, _pass_over)
                 self._catch_up()
             elif is_new:
+                self.about.forget()
                 return
             self._read(self._file, count)
             self._file.encode([self._labels])

@@ -55,9 +55,10 @@ class Inspection:
                 yield error
         if run.clock.mixed:
             run.clock.mixed = False
+            stored = "" if run.recorder.log is None else ", counting those in the log"
             yield ValueError(
-                "simulate gave a duration for some replications and none for others (design"
-                f" {design!r}): wall-clock seconds cannot be added to another unit"
+                f"simulate gave a duration for some replications and none for others{stored}"
+                f" (design {design!r}): wall-clock seconds cannot be added to another unit"
             )
         if done.error is None or isinstance(done.error, KeyboardInterrupt):
             return

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import statistics
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ from ..inputs.values import Columns, check_bounds
 from ..persistence.log import Log
 from ..persistence.log_reader import Records
 from ..reporting.words import counted
-from .clock import SECONDS, Clock
+from .clock import OWN, SECONDS, Clock
 from .ending import Ending
 from .ledger import Claim, Ledger
 from .notes import Notes
@@ -23,6 +24,14 @@ from .tally import Tally
 from .terms import Terms
 
 COPIES = "Left out as copies, with the design, seed and values of an earlier row: {}."
+
+OTHER_UNIT = 100
+"""Durations that differ so many times from those in a log are likely to be in another unit."""
+
+UNIT_DOUBT = (
+    "Replications in the log took about {:.3g}, and now take about {:.3g}. If one is in seconds and"
+    " the other in the simulator's own unit, they cannot be added: start a new log."
+)
 
 
 @dataclass
@@ -71,6 +80,8 @@ class Recorder:
         """Count what this file holds, and from now on write each replication to it first."""
         self.log = Log(path, self._terms.settings, self._terms.designs.items)
         self.log.resume(partial(self.read, will_run=True))
+        if self._tally.replications and (unit := self.log.about.unit()) in (SECONDS, OWN):
+            self._clock.unit = unit
 
     def admit(self, design: Any) -> None:
         """Raises if the log could not name this new design."""
@@ -87,7 +98,7 @@ class Recorder:
         Raises:
             OSError: If the log cannot take them. Its attribute `unlogged` lists them.
         """
-        self._clock.observe(len(batch.clocked) < len(batch.durations), batch.has_bare_value)
+        self._observe_unit(claim.position, batch)
         span = slice(claim.finished, claim.finished + len(batch.durations))
         self._unpriced.append(
             _Unpriced(claim.position, claim.indices[span], claim.seeds[span], batch)
@@ -100,6 +111,20 @@ class Recorder:
                 self.flush()
         finally:
             claim.used += sum(batch.durations)
+
+    def _observe_unit(self, position: int, batch: Batch) -> None:
+        clock, was_known = self._clock, self._clock.unit is not None
+        clock.observe(len(batch.clocked) < len(batch.durations), batch.has_bare_value)
+        if was_known or clock.unit is None or self.log is None:
+            return
+        # Where a log does not say its unit, only the size of its durations can show another.
+        before = self._tally.mean_duration(position) or self._tally.overall_mean_duration
+        now = statistics.fmean(batch.durations)
+        seconds, own = (now, before) if clock.unit == SECONDS else (before, now)
+        if before and own > OTHER_UNIT * seconds:
+            self._notes.warn(UNIT_DOUBT.format(before, now))
+        else:
+            self.log.about.note_unit(clock.unit)
 
     def _failures_can_wait(self) -> bool:
         waiting, settings = len(self._unpriced), self._terms.settings

@@ -175,3 +175,24 @@ def test_the_same_seed_with_another_value_is_a_fresh_replication(log):
     log.write_text("".join(path.read_text() for path in log.parent.glob("0*.csv")))
     assert len({row["seed"] for row in rows_of(log)} - {"seed"}) == 1
     assert analyze(log).replications == 2
+
+
+def bare(design, seed):
+    return seeded(design, seed)[0]
+
+
+@pytest.mark.parametrize(("first", "then"), [(seeded, bare), (bare, seeded)])
+def test_a_resume_in_another_unit_is_refused_and_its_replication_is_kept(log, first, then):
+    select(first, [0, 1], max_replications=20, log=log)
+    with pytest.raises(ValueError, match="counting those in the log") as caught:
+        select(then, [0, 1], max_replications=60, log=log)
+    assert caught.value.result.replications == len(rows_of(log)) == 21
+    assert select(first, [0, 1], max_replications=30, log=log).replications == 30
+    log.unlink()
+    assert select(then, [0, 1], max_replications=5, log=log).replications == 5
+
+
+def test_a_log_that_does_not_say_its_unit_is_judged_by_its_durations(log):
+    log.write_text("design,value,duration\n0,1,3600\n1,2,3600\n")
+    with pytest.warns(UserWarning, match="took about 3.6e"):
+        select(bare, [0, 1], max_replications=6, log=log)
