@@ -17,8 +17,9 @@ from ..inference.estimates import YARDSTICK, block_adjusted
 from ..inputs import checks
 from ..persistence import migrations, pickles
 from ..settings import Settings
-from .running_trial import MOST_REPLICATIONS, RunningTrial
-from .session import ONLOOKER, ROLES, Role, session_of
+from .roles import MOST_REPLICATIONS, ONLOOKER, HasRole, Role, role_of
+from .running_trial import RunningTrial
+from .session import session_of
 
 CLEAR = 0.5
 """Under another sampler, a design that is this many standard errors behind has had its share."""
@@ -34,7 +35,7 @@ UNJUDGED = 5
 """The replications of a trial that cannot be compared yet, because its constraints come last."""
 
 
-class OCBASPruner(BasePruner):
+class OCBASPruner(BasePruner, HasRole):
     """Ends a trial once its design has had its share of the time.
 
     Under this pruner `trial.report(value, step)` is a replication, as under `WilcoxonPruner`.
@@ -61,22 +62,22 @@ class OCBASPruner(BasePruner):
         seed: int | None = None,
         instances: Iterable[Any] | None = None,
     ) -> None:
-        self._most = checks.whole(max_replications, "max_replications", 1)
-        if self._most > MOST_REPLICATIONS:
+        most = checks.whole(max_replications, "max_replications", 1)
+        if most > MOST_REPLICATIONS:
             raise ValueError(f"max_replications must be at most {MOST_REPLICATIONS}")
         settings = Settings.among({**locals(), "budget": math.inf, "max_replications": None})
         if settings.seed is not None:
             settings = replace(settings, seed=settings.seed + SALT)
-        ROLES[self] = Role(settings, most=self._most)
+        self._role = Role(settings, most=most)
 
     def __getstate__(self) -> dict[str, Any]:
-        settings = pickles.dump_settings(ROLES[self].settings)
-        return pickles.versioned({"settings": settings, "most replications": self._most})
+        settings = pickles.dump_settings(self._role.settings)
+        return pickles.versioned({"settings": settings, "most replications": self._role.most})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         stored = migrations.current(state, "pruner")
-        self._most = stored["most replications"]
-        ROLES[self] = Role(pickles.load_settings(stored["settings"]), most=self._most)
+        most = stored["most replications"]
+        self._role = Role(pickles.load_settings(stored["settings"]), most=most)
 
     def prune(self, study: Study, trial: FrozenTrial) -> bool:
         session = session_of(study)
@@ -98,7 +99,7 @@ def has_had_share(running: RunningTrial, pruner: BasePruner) -> bool:
     """Whether the trial should end. Only a pruner of ours can lower the most replications."""
     if not running.entries:
         return False
-    if len(running.entries) >= ROLES.get(pruner, ONLOOKER).most:
+    if len(running.entries) >= (role_of(pruner) or ONLOOKER).most:
         return True
     return running.slice_is_used() if running.history.sampling else _is_served(running)
 

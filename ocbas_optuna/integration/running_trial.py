@@ -23,9 +23,7 @@ from .assignment import choose
 from .patience import PATIENCE
 from .reader import TRIALS_TO_LEARN, Reader
 from .records import LOST, RUINED, SEEDED, UNASKED, Entry
-
-MOST_REPLICATIONS = 4096
-"""In one trial. This many seeds are each trial's own in a study of up to 2**18 trials."""
+from .roles import MOST_REPLICATIONS
 
 MOST_RESERVED = 2048
 """Paired seeds in one claim, which has to fit in an attribute."""

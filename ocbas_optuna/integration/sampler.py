@@ -24,13 +24,13 @@ from . import storage
 from .assignment import learn_from
 from .choices import SearchSpace, checked_space, choices_of, designs_of
 from .objective import next_seed
-from .pruner import OCBASPruner
+from .roles import HasRole, Role, role_of
 from .running_trial import RunningTrial
-from .session import ROLES, Role, Session, session_of
+from .session import Session, session_of
 from .summary import Shortlist
 
 
-class OCBASSampler(BaseSampler):
+class OCBASSampler(BaseSampler, HasRole):
     """Spends a study's trials on finding the design with the best mean.
 
     >>> import optuna, random
@@ -84,7 +84,7 @@ class OCBASSampler(BaseSampler):
             goal.bind(designs_of(space), 1.0)  # the rest needs the study, and is checked then
         elif isinstance(space, list):
             designs_of(space)
-        self._role = ROLES[self] = Role(settings, space, sampling=True)
+        self._role = Role(settings, space, sampling=True)
 
     def __getstate__(self) -> dict[str, Any]:
         settings, space = self._role.settings, self._role.space
@@ -93,7 +93,7 @@ class OCBASSampler(BaseSampler):
     def __setstate__(self, state: dict[str, Any]) -> None:
         stored = migrations.current(state, "sampler")
         settings = pickles.load_settings(stored["settings"])
-        self._role = ROLES[self] = Role(settings, stored["space"], sampling=True)
+        self._role = Role(settings, stored["space"], sampling=True)
 
     def is_done(self, study: Study) -> bool:
         """Whether the budget is spent or the answer found. For `study.ask()` and `tell` loops."""
@@ -112,7 +112,7 @@ class OCBASSampler(BaseSampler):
                 raise ValueError(
                     "a paired seed depends on the design: suggest the parameters first"
                 )
-            if isinstance(trial.study.pruner, OCBASPruner):
+            if role_of(trial.study.pruner):
                 running.take_steps()  # a reported step has used up its seed
         began = perf_counter()
         seed = next_seed(session, running)
@@ -176,7 +176,7 @@ class OCBASSampler(BaseSampler):
         seconds = running.elapsed()
         with session.lock:
             running.trial = trial
-            if trial.intermediate_values and isinstance(study.pruner, OCBASPruner):
+            if trial.intermediate_values and role_of(study.pruner):
                 running.take_steps()
             running.finish(state, values, seconds)
             assigned, suggested = running.assigned, running.suggested

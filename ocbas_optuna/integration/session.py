@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import datetime
-import math
 import threading
-from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from optuna import Study
@@ -13,27 +11,12 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..settings import Settings
 from . import storage, stored_settings
-from .choices import PlainSpace
 from .history import History
 from .outputs import Outputs
 from .reader import Reader
-from .running_trial import MOST_REPLICATIONS, RunningTrial
+from .roles import ONLOOKER, Role, role_of
+from .running_trial import RunningTrial
 from .space import Space
-
-
-class Role(NamedTuple):
-    """What a sampler or a pruner was given, whether we choose the designs, and a trial's limit."""
-
-    settings: Settings
-    space: PlainSpace | None = None
-    sampling: bool = False
-    most: int = MOST_REPLICATIONS
-
-
-ONLOOKER = Role(Settings(math.inf))
-
-ROLES: WeakKeyDictionary[object, Role] = WeakKeyDictionary()
-"""Of each of our samplers and pruners."""
 
 
 class Session:
@@ -43,7 +26,7 @@ class Session:
         self.role, self.lock = role, threading.RLock()
         self.sampler_id = id(study.sampler)
         self.storage, self.space = storage.Storage(study), Space(role.space)
-        pruner_has_them = ROLES.get(study.pruner, ONLOOKER).settings.instances is not None
+        pruner_has_them = (role_of(study.pruner) or ONLOOKER).settings.instances is not None
         if pruner_has_them and role.settings.instances is None:
             raise ValueError("under OCBASSampler, give the instances to it, not to the pruner")
         stored_settings.keep_to_instances(self.storage, role.settings.instances)
@@ -106,7 +89,7 @@ def session_of(study: Study, role: Role | None = None) -> Session:
             # The sampler may be ours inside another, as in `PartialFixedSampler`.
             if session is not None and session.sampler_id == id(study.sampler):
                 return session
-            role = ROLES.get(study.sampler) or ROLES.get(study.pruner, ONLOOKER)
+            role = role_of(study.sampler) or role_of(study.pruner) or ONLOOKER
         if session is None or session.role is not role:
             session = _sessions[study] = Session(study, role)
         session.sampler_id = id(study.sampler)

@@ -7,7 +7,7 @@ import optuna
 import pytest
 from studies import SPACE, draw, study_of, suggest
 
-from ocbas_optuna import OCBASPruner, replicate, report, summarize
+from ocbas_optuna import OCBASPruner, OCBASSampler, replicate, report, summarize
 
 
 def under_tpe(pruner):
@@ -116,3 +116,32 @@ def test_an_error_in_replicate_keeps_what_finished():
         study.optimize(lambda t: suggest(t) + replicate(t, lambda seed: next(outcomes)), n_trials=1)
     (row,) = summarize(study).designs.values()
     assert (row.count, row.mean, row.failures, row.time) == (2, 2.0, 1, 6)
+
+
+def test_a_wrapped_pruner_keeps_its_instances_and_its_limit():
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        return replicate(trial, lambda size: met.append(size) or (x + size, 1))
+
+    met, ours = [], OCBASPruner(instances=[10, 20, 30], max_replications=2)
+    pruner = optuna.pruners.PatientPruner(ours, patience=1)
+    optuna.create_study(pruner=pruner).optimize(objective, n_trials=3)
+    assert len(met) == 6
+    assert set(met) <= {10, 20, 30}
+
+
+def test_samplers_and_pruners_need_not_be_hashable():
+    class Pruner(optuna.pruners.NopPruner):
+        __hash__ = None
+
+    class Sampler(optuna.samplers.RandomSampler):
+        __hash__ = None
+
+    def objective(trial):
+        x = trial.suggest_int("x", 0, 1)
+        return replicate(trial, lambda seed: (x + seed % 2, 1))
+
+    for sampler in (Sampler(), OCBASSampler()):
+        study = optuna.create_study(sampler=sampler, pruner=Pruner())
+        study.optimize(objective, n_trials=3)
+        assert summarize(study).replications >= 3
