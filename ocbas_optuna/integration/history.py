@@ -25,7 +25,7 @@ MIXED_UNITS = (
 )
 INCOMPLETE = (
     "Some trials lack a constraint or an output of the goal, or have an infinite one. They count"
-    " as failed replications."
+    " as failed replications, and an infinite constraint puts its design behind all others."
 )
 BIASED = (
     "{} cut trials short when their first steps looked bad, so the values that remain are the"
@@ -243,10 +243,16 @@ class History:
                 self._ledger.enter(self._place(design), pair)
             return
 
-        outputs = {} if value is None else {**self._levels.get(trial, {}), **value}
+        levels = self._levels.get(trial, {})
+        is_violated = any(level > LARGEST for level in levels.values())
+        if is_violated or (mark == RUINED and self.settings.on_failure is None):
+            run.tally.exclusions.ruined.add(position)
+        # A constraint of minus infinity is met, by no amount that a mean could take in.
+        levels = {name: 0.0 if level < -LARGEST else level for name, level in levels.items()}
+        outputs = {} if value is None else {**levels, **value}
         numbers = [outputs.get(key, math.nan) for key in self._keys]
         if not all(abs(number) <= LARGEST for number in numbers):
             if value is not None:
                 self.notes.warn(INCOMPLETE)
             numbers = [math.nan] * len(numbers)
-        run.recorder.recall(position, numbers, duration, unit, pair, ruinous=mark == RUINED)
+        run.recorder.recall(position, numbers, duration, unit, pair)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
@@ -19,9 +19,18 @@ from ..inputs.values import Output
 from ..settings import Settings
 
 
-def constraints_of(trial: FrozenTrial) -> Mapping[str, float]:
-    """What `trial.set_constraint` was given. Optuna 4 has no such thing."""
-    return getattr(trial, "constraints", None) or {}
+def constraints_of(trial: FrozenTrial, taken: Collection[str]) -> Mapping[str, float]:
+    """From a sampler's `constraints_func`, which numbers them, and from `trial.set_constraint`.
+
+    One with a name that is `taken`, or that is a number as an objective's may be, is renamed.
+    """
+    levels = getattr(trial, "constraints", None)
+    if levels is None:  # Optuna 4 has only the first kind
+        levels = dict(enumerate(trial.system_attrs.get("constraints") or ()))
+    return {
+        f"constraint {name}" if str(name).isdigit() or name in taken else name: level
+        for name, level in levels.items()
+    }
 
 
 class Outputs:

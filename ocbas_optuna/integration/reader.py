@@ -100,7 +100,7 @@ class Reader:
             assigned = None if claim["design"] is None else Params(claim["design"])
             history.follow(number, claim["key"])
         design = history.space.design_of(trial, assigned)
-        history.constrain(number, constraints_of(trial))
+        history.constrain(number, constraints_of(trial, history.outputs.names))
         # A constraint is set after the replications that it belongs to, so they wait for the end.
         if not history.constraints or trial.state.is_finished():
             for token, record in own.items():

@@ -177,7 +177,6 @@ class Recorder:
         duration: float | None,
         unit: str,
         pair: Hashable | None = None,
-        ruinous: bool = False,
     ) -> None:
         """Count one replication that is stored elsewhere. A seed, its `pair`, counts only once."""
         index = None
@@ -186,8 +185,6 @@ class Recorder:
             if index is None:
                 self.charge(position, duration, unit)
                 return
-        if ruinous and self._terms.settings.on_failure is None:
-            self._tally.exclusions.ruined.add(position)
         price = self._clock.price(duration, unit, position, self._tally)
         self._count(position, [[number] for number in numbers], [price], [index])
 

@@ -122,3 +122,17 @@ def test_a_goal_that_does_not_fit_the_study():
     study = study_of(goal=Pareto({"a": "minimize", "b": "minimize"}))
     with pytest.raises(ValueError, match="several directions"):
         study.optimize(sliced, n_trials=1)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:Some trials lack")
+@pytest.mark.parametrize(("broken", "met"), [(1, -1), (math.inf, -1), (1, -math.inf)])
+def test_the_constraints_of_another_sampler_are_honoured(broken, met):
+    def constraints(trial):
+        is_broken = trial.params["x"] < 2 and (broken == 1 or trial.number < 2)
+        return [broken if is_broken else met]
+
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(constraints_func=constraints))
+    for x in [*range(5)] * 6:
+        study.enqueue_trial({"x": x})
+    study.optimize(lambda trial: trial.suggest_int("x", 0, 4) - 9 + trial.number / 999, 30)
+    assert [summarize(study).best] == shortlist(study, 1) == [{"x": 2}]
