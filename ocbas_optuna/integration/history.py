@@ -222,11 +222,18 @@ class History:
             if claim.position == outside:
                 self._carry_over(claim)
 
+    def _is_copy(self, design: Params, entry: Entry) -> bool:
+        """As when two studies of the same `seed` are merged."""
+        if entry.seed is None or entry.mark == LOST:
+            return False
+        values = (entry.value or {}).values()
+        return self._ledger.copies.is_copy(self._place(design), entry.seed, values)
+
     def _is_timed(self, entry: Entry) -> bool:
         return entry.duration is not None and self.clock.accepts(entry.unit)
 
     def _count(self, run: Run, trial: int, design: Params, entry: Entry, again: bool) -> None:
-        value, duration, unit, pair, _, mark = entry
+        value, duration, unit, pair, _, mark = entry[:6]
         design = self.space.canonical(design)
         position = run.designs.positions.get(design)
         if position is None and not self.sampling and (design or value):
@@ -237,7 +244,8 @@ class History:
         stray = self.settings.instances is not None and self.instance_at(pair) is None
         if stray and value is not None:
             self.notes.warn(NOT_ON_THE_LIST)
-        if position is None or stray or mark in (LOST, CUT) or (again and self._steps.are_fixed):
+        is_no_news = (again and self._steps.are_fixed) or self._is_copy(design, entry)
+        if position is None or stray or mark in (LOST, CUT) or is_no_news:
             run.recorder.charge(position, duration, unit, cut=mark == CUT)
             if position is None and pair is not None and not stray and mark != LOST:
                 self._ledger.enter(self._place(design), pair)

@@ -156,6 +156,8 @@ class Reader:
             ]
         if any(record.is_written for record in own):
             return []
+        if not own and not is_retry(trial) and records.read(trial.system_attrs):
+            return []  # a copy of another trial, which has been counted
         if trial.state == TrialState.FAIL and _claim_among(own):
             # We write down every failure that we see, so its worker died. Its duration would be
             # that of the outage.
@@ -175,6 +177,10 @@ class Reader:
 
     def _mark(self, value: Any) -> str | None:
         return RUINED if self.history.outputs.is_ruinous(value) else None
+
+
+def is_retry(trial: FrozenTrial) -> bool:
+    return "failed_trial" in trial.system_attrs
 
 
 def _claim_among(own: list[Record]) -> Mapping[str, Any] | None:

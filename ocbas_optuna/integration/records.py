@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from ..inputs import checks
 from ..state import SECONDS, Claim
 
-FORMAT = 2
+FORMAT = 3
 PREFIX = "ocbas:"
 CLAIM, TAIL = f"{PREFIX}claim", f"{PREFIX}tail"
 
@@ -47,6 +47,9 @@ class Entry(NamedTuple):
             With instances, the position of its instance.
         step: That of `trial.report`, if it came from there.
         mark: One of the marks above.
+        seed: That which it was given, where that is not its `pair`.
+        includes_sampling: Whether its duration had to be counted from the start of its trial.
+        cut_by: The name of the pruner, with the mark `CUT`.
     """
 
     value: Mapping[str, float] | None
@@ -55,6 +58,9 @@ class Entry(NamedTuple):
     pair: int | str | None = None
     step: int | None = None
     mark: str | None = None
+    seed: int | None = None
+    includes_sampling: bool = False
+    cut_by: str | None = None
 
 
 @dataclass
@@ -75,7 +81,7 @@ class Record:
 
 
 def read(attrs: Mapping[str, Any]) -> dict[str, Record]:
-    """A trial's records by token, from attributes in either format."""
+    """A trial's records by token, from attributes in any format."""
     records: dict[str, Record] = {}
     for token, _, content in sorted(_parts(attrs), key=lambda part: part[1]):
         record = records.setdefault(token, Record())

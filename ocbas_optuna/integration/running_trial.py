@@ -136,6 +136,9 @@ class RunningTrial:
                 f"a trial has seeds for {MOST_REPLICATIONS:,} replications: end it when"
                 " trial.should_prune() says so, under OCBASPruner"
             )
+        return self._own_seed()
+
+    def _own_seed(self) -> int:
         return trial_seed(self.trial.number, len(self.entries), self.history.ledger.names.key)
 
     def _reserve_seeds(self, claim: Claim) -> None:
@@ -293,6 +296,8 @@ class RunningTrial:
             entry = entry._replace(pair=self.history.instance_at(entry.step))
         elif entry.step is not None and self.history.settings.paired:
             entry = entry._replace(pair=f"step {entry.step}")
+        elif self._seeded and not self.history.settings.paired:
+            entry = entry._replace(seed=self._own_seed())
         self._seeded = False
         self.entries.append(entry)
         if claim is not None and self.history.clock.accepts(entry.unit):
