@@ -149,7 +149,7 @@ class History:
             except ValueError:
                 self.notes.keep(OUT_OF_BOUNDS, undermines=True)
         if entry.mark == CUT:
-            self.notes.warn(BIASED.format(self.outputs.pruner), undermines=True)
+            self.notes.warn(BIASED.format(entry.cut_by or "A pruner"), undermines=True)
         self._entries.append((trial, design, entry, again))
         fresh = not (again and self._steps.are_fixed)
         self._trials[trial] = fresh or self._trials.get(trial, False)

@@ -22,7 +22,7 @@ from . import records, storage
 from .assignment import choose
 from .patience import PATIENCE
 from .reader import TRIALS_TO_LEARN, Reader
-from .records import LOST, RUINED, SEEDED, UNASKED, Entry
+from .records import CUT, LOST, RUINED, SEEDED, UNASKED, Entry
 from .roles import MOST_REPLICATIONS
 
 MOST_RESERVED = 2048
@@ -275,6 +275,8 @@ class RunningTrial:
             reader.reports_slices = False
             lost = state == TrialState.FAIL and storage.was_interrupted()
             whole = reader.whole_trial(trial, state, values, seconds)
+            if whole.mark == CUT:  # a study does not store its pruner
+                whole = whole._replace(cut_by=history.outputs.pruner)
             self._record(whole._replace(mark=LOST) if lost else whole)
             reader.longest_trial = max(reader.longest_trial, seconds or 0.0)
         self.write()

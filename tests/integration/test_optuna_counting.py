@@ -41,3 +41,12 @@ def test_the_same_seed_with_another_value_is_a_fresh_replication():
     for study in studies:
         study.optimize(lambda t: suggest(t) + replicate(t, lambda seed: (rng.random(), 1)))
     assert summarize(merged(*studies)).replications == 60
+
+
+def test_a_loaded_study_blames_no_pruner_that_it_never_had():
+    storage = optuna.storages.InMemoryStorage()
+    study = optuna.create_study(study_name="s", storage=storage)
+    study.add_trial(optuna.create_trial(value=1))
+    study.add_trial(optuna.create_trial(state=TrialState.PRUNED, intermediate_values={0: 9}))
+    with pytest.warns(UserWarning, match="^A pruner cut"):
+        summarize(optuna.load_study(study_name="s", storage=storage))
