@@ -86,6 +86,11 @@ class Reader:
         self._counted[token] = max(len(rows), self._counted.get(token, 0))
         return fresh
 
+    def learn_from(self, trial: FrozenTrial, state: TrialState) -> None:
+        """Take the space from a trial that has ended, unless it may have ended too early."""
+        if state == TrialState.COMPLETE or trial.number >= TRIALS_TO_LEARN:
+            self.history.learn(trial.distributions)
+
     def read_records(
         self, trial: FrozenTrial, assigned: Params | None = None
     ) -> tuple[Params, list[Record]]:
@@ -112,8 +117,8 @@ class Reader:
         number, finished = trial.number, trial.state.is_finished()
         if trial.state == TrialState.WAITING:
             return False
-        if finished and (trial.state == TrialState.COMPLETE or number >= TRIALS_TO_LEARN):
-            self.history.learn(trial.distributions)
+        if finished:
+            self.learn_from(trial, trial.state)
         design, own = self.read_records(trial)
         for record in own:
             if record.rows:
@@ -147,12 +152,12 @@ class Reader:
         """The replications of a finished trial that we were not there to write down."""
         outputs = self.history.outputs
         if steps := {step for record in own for step in record.steps if step is not None}:
-            inherited = max(steps) if "failed_trial" in trial.system_attrs else -1
+            steps |= self.inherited_steps(trial)
             pair = self.history.instance_at
             return [
                 Entry(outputs.returned([value]), None, SECONDS, pair(step), step, self._mark(value))
                 for step, value in trial.intermediate_values.items()
-                if step not in steps and step > inherited
+                if step not in steps
             ]
         if any(record.is_written for record in own):
             return []
@@ -164,6 +169,15 @@ class Reader:
             return [Entry(None, None, mark=LOST)]
         seconds = None if trial.duration is None else trial.duration.total_seconds()
         return [self.whole_trial(trial, trial.state, trial.values, max(seconds or 0, 0) or None)]
+
+    def inherited_steps(self, trial: FrozenTrial) -> set[int]:
+        """Those that a retry was given from the trial before it, which has them from all others."""
+        tried = trial.system_attrs.get("retry_history")
+        if not tried or not trial.intermediate_values or tried[-1] >= trial.number:
+            return set()
+        earlier = self.storage.fetch(tried[-1:])[0].intermediate_values
+        own = trial.intermediate_values.items()
+        return {step for step, value in own if repr(value) == repr(earlier.get(step))}
 
     def whole_trial(
         self, trial: FrozenTrial, state: TrialState, values: Any, seconds: float | None

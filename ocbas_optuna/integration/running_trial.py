@@ -21,7 +21,7 @@ from ..state.seeds import trial_seed
 from . import records, storage
 from .assignment import choose
 from .patience import PATIENCE
-from .reader import TRIALS_TO_LEARN, Reader
+from .reader import Reader, is_retry
 from .records import CUT, LOST, RUINED, SEEDED, UNASKED, Entry
 from .roles import MOST_REPLICATIONS
 
@@ -55,8 +55,8 @@ class RunningTrial:
         self.entries: list[Entry] = []
         self.fresh = self._written = self._checked = 0
         self.skipped = self._by_steps = self._reported = self._seeded = False
-        earlier = records.read(attrs).values() if attrs else ()
-        self._steps_seen = {step for record in earlier for step in record.steps}
+        earlier = records.read(attrs).values() if attrs and not is_retry(trial) else ()
+        self._steps_seen = reader.inherited_steps(trial).union(*(each.steps for each in earlier))
         self._pages = records.Pages(self.token, self.history.outputs.stored_names)
         try:
             reader.join(trial.number, self.token, self)
@@ -264,8 +264,7 @@ class RunningTrial:
     ) -> None:
         """The last moment to write. An objective that never reported is one replication."""
         reader, history, trial = self.reader, self.history, self.trial
-        if state == TrialState.COMPLETE or trial.number >= TRIALS_TO_LEARN:
-            history.learn(trial.distributions)
+        reader.learn_from(trial, state)
         stored = reader.read_records(trial, self.assigned)[1] if trial.system_attrs else ()
         if self.entries:
             reader.longest_trial = max(reader.longest_trial, perf_counter() - self._born)

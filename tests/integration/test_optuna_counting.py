@@ -50,3 +50,20 @@ def test_a_loaded_study_blames_no_pruner_that_it_never_had():
     study.add_trial(optuna.create_trial(state=TrialState.PRUNED, intermediate_values={0: 9}))
     with pytest.warns(UserWarning, match="^A pruner cut"):
         summarize(optuna.load_study(study_name="s", storage=storage))
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("inherit", [True, False])
+def test_each_step_of_a_chain_of_retries_counts_once(inherit):
+    storage, ran = optuna.storages.InMemoryStorage(), 0
+    retry = optuna.storages.RetryFailedTrialCallback(inherit_intermediate_values=inherit)
+    for _ in range(4):
+        study = study_of({"x": [0, 1]}, None, storage)
+        suggest(trial := study.ask())
+        for step in range(5):
+            trial.report(study.sampler.seed(trial), ran if inherit else step)
+            trial.should_prune()
+            ran += 1
+        other = optuna.load_study(study_name="study", storage=storage)
+        retry(other, other.tell(trial.number, state=TrialState.FAIL))
+    assert summarize(study).replications == ran
