@@ -36,6 +36,10 @@ NO_INSTANCE = (
     "The objective gave values without asking for their instances: use sampler.instance(trial) or"
     " replicate(), and start a new study."
 )
+NO_SEED = (
+    "The study is paired, but the objective gave values without asking for their seeds, so pairing"
+    " gains nothing: use sampler.seed(trial) or replicate()."
+)
 NOT_ON_THE_LIST = "Some replications did not run on one of the instances, and are left out."
 OUT_OF_BOUNDS = "A value lies outside the bounds: give wider ones."
 
@@ -142,7 +146,8 @@ class History:
         if again:
             self.notes.warn(self._steps.advice)
         if entry.mark == UNASKED:
-            self.notes.warn(NO_INSTANCE, undermines=True)
+            has_instances = self.settings.instances is not None
+            self.notes.warn(NO_INSTANCE if has_instances else NO_SEED, undermines=has_instances)
         if self.settings.bounds is not None:
             try:
                 self.check_bounds(design, entry)

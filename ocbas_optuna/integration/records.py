@@ -33,7 +33,7 @@ LOST = "lost"
 CUT = "cut"
 """Another pruner ended it."""
 UNASKED = "unasked"
-"""The objective gave a value without asking for its instance."""
+"""The objective gave a value without asking for its shared seed or its instance."""
 
 
 class Entry(NamedTuple):

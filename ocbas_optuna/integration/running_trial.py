@@ -130,6 +130,8 @@ class RunningTrial:
             if claim.finished >= len(claim.seeds):
                 self._reserve_seeds(claim)
             self.skipped = not claim.seeds and not self.entries
+            if self.skipped:
+                self._store()  # so that what it returns is not taken for a replication
             return claim.seeds[claim.finished] if claim.seeds else None
         if len(self.entries) >= MOST_REPLICATIONS:
             raise ValueError(
@@ -286,7 +288,14 @@ class RunningTrial:
 
     def _record(self, entry: Entry) -> None:
         has_instances = self.history.settings.instances is not None
-        if has_instances and not self._seeded and entry.step is None and entry.mark is None:
+        is_ours = has_instances or self.history.sampling
+        if (
+            self.history.settings.paired
+            and is_ours
+            and not self._seeded
+            and entry.step is None
+            and entry.mark is None
+        ):
             self.seed()  # it uses one up all the same, so that the study ends
             entry = entry if entry.value is None else entry._replace(mark=UNASKED)
         claim = self._claim

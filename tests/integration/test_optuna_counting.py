@@ -67,3 +67,21 @@ def test_each_step_of_a_chain_of_retries_counts_once(inherit):
         other = optuna.load_study(study_name="study", storage=storage)
         retry(other, other.tell(trial.number, state=TrialState.FAIL))
     assert summarize(study).replications == ran
+
+
+@pytest.mark.filterwarnings("ignore:The study is paired")
+def test_a_paired_study_whose_objective_takes_no_seed_warns_and_ends():
+    study, rng = study_of(confidence=0.95, tolerance=1, paired=True), random.Random(1)
+    with pytest.warns(UserWarning, match="without asking for their seeds"):
+        study.optimize(lambda trial: rng.gauss(100 * suggest(trial), 1), n_trials=300)
+    assert summarize(study).stop_reason == "confidence"
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_search_that_repeats_its_parameters_over_instances_has_no_warning():
+    sampler, pruner = optuna.samplers.RandomSampler(0), OCBASPruner(instances=range(3))
+    study = optuna.create_study(sampler=sampler, pruner=pruner)
+    study.optimize(sliced, n_trials=40)
+    result = summarize(study)
+    assert not result.warnings
+    assert result.spent == result.replications == len({*seeds_used(study)})
