@@ -9,24 +9,17 @@ from dataclasses import replace
 from optuna.distributions import BaseDistribution
 
 from ..inputs.designs import Params
-from ..inputs.values import LARGEST, check_bounds
+from ..inputs.values import check_bounds
 from ..settings import Settings
 from ..state import OWN, Claim, Clock, Notes, Run
 from ..state.ledger import Ledger
 from ..state.names import Names
+from .counting import Counting, is_instance
 from .outputs import Outputs
-from .records import CUT, LOST, RUINED, UNASKED, Entry
+from .records import CUT, UNASKED, Entry
 from .space import Space
 from .steps import FIXED, Steps
 
-MIXED_UNITS = (
-    "This study has durations in your own unit, but some replications were timed in wall-clock"
-    " seconds. Each of those is charged its design's mean duration."
-)
-INCOMPLETE = (
-    "Some trials lack a constraint or an output of the goal, or have an infinite one. They count"
-    " as failed replications, and an infinite constraint puts its design behind all others."
-)
 BIASED = (
     "{} cut trials short when their first steps looked bad, so the values that remain are the"
     " lucky ones, and noisy designs look better than they are. Create the study with"
@@ -40,7 +33,6 @@ NO_SEED = (
     "The study is paired, but the objective gave values without asking for their seeds, so pairing"
     " gains nothing: use sampler.seed(trial) or replicate()."
 )
-NOT_ON_THE_LIST = "Some replications did not run on one of the instances, and are left out."
 OUT_OF_BOUNDS = "A value lies outside the bounds: give wider ones."
 
 
@@ -63,6 +55,7 @@ class History:
         self._levels: dict[int, Mapping[str, float]] = {}  # each trial's constraints
         self._trials: dict[int, bool] = {}  # whether each has brought anything fresh
         self._steps = Steps()
+        self._knows_durations = False
         self._run_out: set[Params] = set()
         self.notes = Notes()
         self._run: Run | None = None
@@ -143,6 +136,9 @@ class History:
             self._built_for = None
         if steps_repeat != self._steps.are_fixed:
             self.notes.pop(FIXED, None)
+        if entry.value is not None and not entry.includes_sampling and not self._knows_durations:
+            self._knows_durations = True
+            self._built_for = None if self._entries else self._built_for
         if again:
             self.notes.warn(self._steps.advice)
         if entry.mark == UNASKED:
@@ -162,6 +158,7 @@ class History:
             self._built_for = None
         elif self._built_for == self.space.version:
             self._count(self._run, trial, design, entry, again)
+            self._counting.imputation.revise()
         return fresh
 
     def check_bounds(self, design: Params, entry: Entry) -> None:
@@ -170,10 +167,10 @@ class History:
             columns = [[entry.value.get(key, math.nan)] for key in self.outputs.stored_names]
             check_bounds(design, columns, settings.outputs, settings.ranges)
 
-    def instance_at(self, pair: object) -> int | None:
+    def instance_at(self, pair: int) -> int | None:
         """`pair`, if it is a position in the list of instances."""
         size = 0 if self.settings.instances is None else len(self.settings.instances)
-        return pair if isinstance(pair, int) and 0 <= pair < size else None
+        return pair if is_instance(pair, size) else None
 
     def end_trial(self, trial: int, design: Params) -> None:
         """A trial that only repeated steps shows that its design has none left to run."""
@@ -194,12 +191,13 @@ class History:
             settings = self.outputs.applied_to(self.settings, self.constraints)
             self._run = run = Run(designs, settings, self.clock, self._ledger)
             run.notes = self.notes
-            self._keys = self.outputs.keys(run.terms.outputs)
+            keys = self.outputs.keys(run.terms.outputs)
+            self._counting = Counting(run, keys, self._knows_durations)
             for position in range(len(self.space.designs) or len(designs), len(designs)):
                 run.tally.exclusions.outsiders.add(position)
-            # Those with a duration first, so that the others have a typical one to be charged.
-            for each in sorted(self._entries, key=lambda each: not self._is_timed(each[2])):
+            for each in self._entries:
                 self._count(run, *each)
+            self._counting.imputation.revise()
             for design in self._run_out if self._steps.are_fixed else ():
                 if design in run.designs.positions:
                     run.retire(run.designs.positions[design])
@@ -220,52 +218,12 @@ class History:
         claim.position, claim.round = self._place(claim.design), -1
         self._ledger.name_as(self._ledger.claim(claim, claim.holder), seeds)
 
-    def _bring_in(self, design: Params) -> None:
-        """Move the claims on a design that has just joined the run."""
-        outside = self._outside.get(design)
-        for claim in self._ledger.claims.values():
-            if claim.position == outside:
-                self._carry_over(claim)
-
-    def _is_copy(self, design: Params, entry: Entry) -> bool:
-        """As when two studies of the same `seed` are merged."""
-        if entry.seed is None or entry.mark == LOST:
-            return False
-        values = (entry.value or {}).values()
-        return self._ledger.copies.is_copy(self._place(design), entry.seed, values)
-
-    def _is_timed(self, entry: Entry) -> bool:
-        return entry.duration is not None and self.clock.accepts(entry.unit)
-
     def _count(self, run: Run, trial: int, design: Params, entry: Entry, again: bool) -> None:
-        value, duration, unit, pair, _, mark = entry[:6]
-        design = self.space.canonical(design)
-        position = run.designs.positions.get(design)
-        if position is None and not self.sampling and (design or value):
-            position = run.add(design)
-            self._bring_in(design)
-        if duration and value is not None and not self.clock.accepts(unit):
-            self.notes.warn(MIXED_UNITS)
-        stray = self.settings.instances is not None and self.instance_at(pair) is None
-        if stray and value is not None:
-            self.notes.warn(NOT_ON_THE_LIST)
-        is_no_news = (again and self._steps.are_fixed) or self._is_copy(design, entry)
-        if position is None or stray or mark in (LOST, CUT) or is_no_news:
-            run.recorder.charge(position, duration, unit, cut=mark == CUT)
-            if position is None and pair is not None and not stray and mark != LOST:
-                self._ledger.enter(self._place(design), pair)
-            return
-
-        levels = self._levels.get(trial, {})
-        is_violated = any(level > LARGEST for level in levels.values())
-        if is_violated or (mark == RUINED and self.settings.on_failure is None):
-            run.tally.exclusions.ruined.add(position)
-        # A constraint of minus infinity is met, by no amount that a mean could take in.
-        levels = {name: 0.0 if level < -LARGEST else level for name, level in levels.items()}
-        outputs = {} if value is None else {**levels, **value}
-        numbers = [outputs.get(key, math.nan) for key in self._keys]
-        if not all(abs(number) <= LARGEST for number in numbers):
-            if value is not None:
-                self.notes.warn(INCOMPLETE)
-            numbers = [math.nan] * len(numbers)
-        run.recorder.recall(position, numbers, duration, unit, pair)
+        place = self._place(design)
+        if place < 0 and not self.sampling and (design or entry.value):
+            outside, place = place, run.add(self.space.canonical(design))
+            for claim in self._ledger.claims.values():
+                if claim.position == outside:
+                    self._carry_over(claim)
+        levels, is_stale = self._levels.get(trial, {}), again and self._steps.are_fixed
+        self._counting.count(self.space.canonical(design), place, entry, levels, is_stale)

@@ -1,10 +1,8 @@
-"""A run's unit of time, and the price of a replication that nobody timed in that unit."""
+"""A run's unit of time."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-
-from .tally import Tally
 
 SECONDS, OWN = "seconds", "own"
 """Wall-clock seconds that we measured, and whatever unit the user's durations are in."""
@@ -36,10 +34,3 @@ class Clock:
 
     def accepts(self, unit: str) -> bool:
         return unit == OWN or self.unit != OWN
-
-    def price(self, duration: float | None, unit: str, position: int | None, tally: Tally) -> float:
-        """A duration in the run's unit: as given, or else its design's mean, or else everyone's."""
-        if duration is not None and self.accepts(unit):
-            return duration
-        own = 0.0 if position is None else tally.mean_duration(position)
-        return own or tally.overall_mean_duration

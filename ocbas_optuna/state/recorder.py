@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import statistics
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
@@ -118,7 +118,7 @@ class Recorder:
         if was_known or clock.unit is None or self.log is None:
             return
         # Where a log does not say its unit, only the size of its durations can show another.
-        before = self._tally.mean_duration(position) or self._tally.overall_mean_duration
+        before = self._tally.typical_duration(position)
         now = statistics.fmean(batch.durations)
         seconds, own = (now, before) if clock.unit == SECONDS else (before, now)
         if before and own > OTHER_UNIT * seconds:
@@ -137,8 +137,8 @@ class Recorder:
         while self._unpriced:
             position, indices, seeds, batch = self._unpriced[0]
             durations = batch.durations
-            for at in batch.clocked:
-                durations[at] = self._clock.price(durations[at], SECONDS, position, self._tally)
+            for at in () if self._clock.accepts(SECONDS) else batch.clocked:
+                durations[at] = self._tally.typical_duration(position)
             try:
                 self._write(position, batch.columns, durations, seeds)
             except OSError as error:
@@ -171,32 +171,17 @@ class Recorder:
         self._count(position, columns, durations, indices)
 
     def recall(
-        self,
-        position: int,
-        numbers: Sequence[float],
-        duration: float | None,
-        unit: str,
-        pair: Hashable | None = None,
+        self, position: int, numbers: Sequence[float], duration: float, index: int | None
     ) -> None:
-        """Count one replication that is stored elsewhere. A seed, its `pair`, counts only once."""
-        index = None
-        if self._terms.settings.paired and pair is not None:
-            index = self._ledger.enter(position, pair)
-            if index is None:
-                self.charge(position, duration, unit)
-                return
-        price = self._clock.price(duration, unit, position, self._tally)
-        self._count(position, [[number] for number in numbers], [price], [index])
+        """Count one replication that is stored elsewhere, and has been entered in the ledger."""
+        self._count(position, [[number] for number in numbers], [duration], [index])
 
-    def charge(
-        self, position: int | None, duration: float | None, unit: str, cut: bool = False
-    ) -> None:
-        """Spend time that gave neither a value nor a failure, such as a run that was `cut`."""
-        price = self._clock.price(duration, unit, position, self._tally)
-        self._tally.spent += price
-        if cut and position is not None:
-            self._tally.time[position] += price
-            self._tally.exclusions.cuts[position] += 1
+    def charge(self, duration: float, cut: int | None = None) -> None:
+        """Spend time that gave neither a value nor a failure, as when a design's run was `cut`."""
+        self._tally.spent += duration
+        if cut is not None:
+            self._tally.time[cut] += duration
+            self._tally.exclusions.cuts[cut] += 1
 
     def read(
         self, table: Records, position_of: Callable[[Any], int], will_run: bool = False

@@ -128,6 +128,10 @@ class Tally:
         """Of one design's replications, failed ones included; zero without any."""
         return self.time[position] / max(self.tries(position), 1)
 
+    def typical_duration(self, position: int) -> float:
+        """Its design's mean, or else everyone's: the price of a failure that gave no duration."""
+        return self.mean_duration(position) or self.overall_mean_duration
+
     @property
     def overall_mean_duration(self) -> float:
         return self.spent / max(self.replications, 1)

@@ -85,3 +85,21 @@ def test_a_search_that_repeats_its_parameters_over_instances_has_no_warning():
     result = summarize(study)
     assert not result.warnings
     assert result.spent == result.replications == len({*seeds_used(study)})
+
+
+@pytest.mark.parametrize("fails_every", [2, 4])
+def test_the_sampler_and_summarize_agree_on_what_is_spent_after_every_trial(fails_every):
+    def objective(trial):
+        value = draw(suggest(trial), trial.number)
+        if trial.number % fails_every == 0:
+            raise RuntimeError
+        report(trial, value, 50 if trial.number < 4 else 5)
+        return value
+
+    def compare(study, trial):
+        if trial.number:
+            assert study.sampler.is_done(study) == (summarize(study).spent >= 600)
+
+    study = study_of({"x": [0, 1]}, 600)
+    study.optimize(objective, catch=RuntimeError, callbacks=[compare])
+    assert summarize(study).stop_reason == "budget"

@@ -1,0 +1,101 @@
+"""What each of a study's entries counts as in its run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+from ..inputs.designs import Params
+from ..inputs.values import LARGEST
+from ..state import Run
+from .imputation import Imputation
+from .records import CUT, LOST, RUINED, Entry
+
+MIXED_UNITS = (
+    "This study has durations in your own unit, but some replications were timed in wall-clock"
+    " seconds. Each of those is charged its design's mean duration."
+)
+INCOMPLETE = (
+    "Some trials lack a constraint or an output of the goal, or have an infinite one. They count"
+    " as failed replications, and an infinite constraint puts its design behind all others."
+)
+NOT_ON_THE_LIST = "Some replications did not run on one of the instances, and are left out."
+
+
+class Counting:
+    """It serves one run.
+
+    Args:
+        keys: The stored name of each of the goal's outputs.
+        knows_durations: Whether any was timed by itself, and not from the start of its trial.
+    """
+
+    def __init__(self, run: Run, keys: Sequence[str], knows_durations: bool) -> None:
+        self._run, self._keys, self._knows_durations = run, keys, knows_durations
+        self.imputation = Imputation(run.tally)
+
+    def count(
+        self, design: Params, place: int, entry: Entry, levels: Mapping[str, float], is_stale: bool
+    ) -> None:
+        """Count it as a replication, or else charge its time.
+
+        Args:
+            place: The design's position; negative if it is not in the run.
+            levels: Its trial's constraints.
+            is_stale: Whether it repeats a step that is known to give nothing new.
+        """
+        run = self._run
+        if entry.duration and entry.value is not None and not run.clock.accepts(entry.unit):
+            run.notes.warn(MIXED_UNITS)
+        is_fresh, index = (False, None) if is_stale else self._enter(place, entry)
+        is_its_own = place >= 0 and (is_fresh or entry.mark == CUT)
+        duration = self._duration(entry)
+        if duration is None:
+            duration = self.imputation.impute(design, place if is_its_own else None)
+        elif is_fresh:
+            self.imputation.observe(design, duration)
+        if is_fresh and place >= 0:
+            run.recorder.recall(place, self._numbers(place, entry, levels), duration, index)
+        else:
+            run.recorder.charge(duration, cut=place if is_its_own else None)
+
+    def _enter(self, place: int, entry: Entry) -> tuple[bool, int | None]:
+        """Whether the ledger takes it for a new replication, and its index if it is paired."""
+        ledger, settings = self._run.ledger, self._run.settings
+        if entry.mark in (LOST, CUT):
+            return False, None
+        if settings.instances is not None and not is_instance(entry.pair, len(settings.instances)):
+            if entry.value is not None:
+                self._run.notes.warn(NOT_ON_THE_LIST)
+            return False, None
+        if settings.paired and entry.pair is not None:
+            index = ledger.enter(place, entry.pair)
+            return index is not None, index
+        values = (entry.value or {}).values()
+        return entry.seed is None or not ledger.copies.is_copy(place, entry.seed, values), None
+
+    def _duration(self, entry: Entry) -> float | None:
+        is_too_long = entry.includes_sampling and self._knows_durations
+        return entry.duration if self._run.clock.accepts(entry.unit) and not is_too_long else None
+
+    def _numbers(self, position: int, entry: Entry, levels: Mapping[str, float]) -> list[float]:
+        """One for each output, or all NaN for a failure."""
+        run, outputs = self._run, entry.value or {}
+        is_ruined = entry.mark == RUINED and run.settings.on_failure is None
+        if is_ruined or (levels and any(level > LARGEST for level in levels.values())):
+            run.tally.exclusions.ruined.add(position)
+        if levels and outputs:
+            # A constraint of minus infinity is met, by no amount that a mean could take in.
+            finite = {name: 0.0 if level < -LARGEST else level for name, level in levels.items()}
+            outputs = {**finite, **outputs}
+        numbers = [outputs.get(key, math.nan) for key in self._keys]
+        if all(abs(number) <= LARGEST for number in numbers):
+            return numbers
+        if outputs:
+            run.notes.warn(INCOMPLETE)
+        return [math.nan] * len(numbers)
+
+
+def is_instance(pair: object, instances: int) -> bool:
+    """Whether this is a position in a list of so many."""
+    return isinstance(pair, int) and 0 <= pair < instances
