@@ -38,6 +38,7 @@ class RunningTrial:
     """Callers hold the session's lock.
 
     Attributes:
+        call: That of `study.optimize` which runs it; None under ask and tell.
         assigned: The design that we chose for it.
         suggested: The parameters whose values came from us.
         entries: Its replications.
@@ -47,6 +48,7 @@ class RunningTrial:
 
     def __init__(self, reader: Reader, trial: FrozenTrial) -> None:
         self.reader, self.history, self.trial = reader, reader.history, trial
+        self.call = reader.storage.optimize_call()
         self.token = os.urandom(6).hex()
         attrs = trial.system_attrs
         self.fixed: Mapping[str, Any] = {**attrs.get("fixed_params", {}), **trial.params}
@@ -169,7 +171,7 @@ class RunningTrial:
             return False
         elsewhere = [claim for claim in holders if claim.holder not in reader.here]
         if not elsewhere:
-            return storage.optimize_call() is not None  # else this thread is the one to end them
+            return self.call is not None  # else this thread is the one to end them
         typical = run.tally.overall_mean_duration if run.clock.unit == SECONDS else 0.0
         if waited > max(LEAST_WAIT, PATIENCE * max(typical, reader.longest_trial)):
             for claim in elsewhere:

@@ -65,7 +65,7 @@ class Session:
         run = self.history.run
         resumed = self._pardoned_in is self
         if run is not None and (resumed or run.tally.exclusions.set_aside):
-            call = storage.optimize_call()
+            call = self.storage.optimize_call()
             if resumed or call != self._pardoned_in:
                 run.pardon()
             self._pardoned_in = call
