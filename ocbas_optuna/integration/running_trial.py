@@ -56,7 +56,7 @@ class RunningTrial:
         self.suggested: set[str] = set()
         self.entries: list[Entry] = []
         self.fresh = self._written = self._checked = 0
-        self.skipped = self._by_steps = self._reported = self._seeded = False
+        self.skipped = self._is_backdated = self._by_steps = self._reported = self._seeded = False
         earlier = records.read(attrs).values() if attrs and not is_retry(trial) else ()
         self._steps_seen = reader.inherited_steps(trial).union(*(each.steps for each in earlier))
         self._pages = records.Pages(self.token, self.history.outputs.stored_names)
@@ -186,9 +186,11 @@ class RunningTrial:
         return None if math.isnan(seconds) else seconds
 
     def restart_clock(self) -> None:
-        self._started = perf_counter()
+        self._started, self._is_backdated = perf_counter(), False
 
     def backdate(self, seconds: float | None) -> None:
+        """For a trial that we did not see start. Its sampler's time is then on the clock too."""
+        self._is_backdated = True
         self._started -= math.nan if seconds is None else max(seconds, 0.0)
 
     def discount(self, since: float) -> None:
@@ -236,6 +238,8 @@ class RunningTrial:
         if entry.value is not None:
             self.history.learn(self.trial.distributions)
         self._ensure_claim()
+        if self._is_backdated and entry.unit == SECONDS:
+            entry = entry._replace(includes_sampling=True)
         self._record(entry)
 
     def take_steps(self) -> bool:

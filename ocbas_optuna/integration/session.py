@@ -35,6 +35,7 @@ class Session:
         self.history = History(role.settings, self.space, outputs, role.sampling, on_hold=False)
         self.reader = Reader(self.storage, self.history)
         self._stored_version: int | None = None
+        self._last_seen = threading.local()
         self._pardoned_in: object = self
         stored = stored_settings.read(self.storage) if role.sampling else None
         if stored is not None and (role.space is None or stored[1].names == self.space.names):
@@ -52,13 +53,22 @@ class Session:
             (stored,) = self.storage.fetch([trial.number])
             if stored.state != TrialState.RUNNING:
                 raise ValueError(f"trial {trial.number} is {stored.state.name}, not running")
-            began = stored.datetime_start if self.storage.uses_our_clock else None
-            age = None if began is None else (datetime.datetime.now() - began).total_seconds()
+            age = self._age_of(stored)
             self.reader.catch_up()
             running = self.start(stored)
             running.backdate(age)
         running.trial = trial
+        self._last_seen.at = datetime.datetime.now()
         return running
+
+    def _age_of(self, trial: FrozenTrial) -> float | None:
+        """A remote storage may be in another time zone. There, a trial of `study.optimize` is taken
+        to have begun when we last saw the one before it."""
+        began = trial.datetime_start
+        if not self.storage.uses_our_clock:
+            call = self.storage.optimize_call()
+            began = max(call.began, getattr(self._last_seen, "at", call.began)) if call else None
+        return None if began is None else (datetime.datetime.now() - began).total_seconds()
 
     def pardon_on_resume(self) -> None:
         """In a new process or a new `optimize`, a bug that set designs aside may be mended."""

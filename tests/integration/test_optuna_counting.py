@@ -103,3 +103,23 @@ def test_the_sampler_and_summarize_agree_on_what_is_spent_after_every_trial(fail
     study = study_of({"x": [0, 1]}, 600)
     study.optimize(objective, catch=RuntimeError, callbacks=[compare])
     assert summarize(study).stop_reason == "budget"
+
+
+def test_another_sampler_s_time_is_not_charged_to_the_first_report():
+    class Slow(optuna.samplers.RandomSampler):
+        def sample_independent(self, *arguments):
+            time.sleep(0.3)
+            return super().sample_independent(*arguments)
+
+    def objective(trial):
+        x = suggest(trial)
+        report(trial, x)
+        began = time.perf_counter()
+        report(trial, x)
+        report(trial, x)
+        spans.append(time.perf_counter() - began)
+        return x
+
+    study, spans = optuna.create_study(sampler=Slow(), pruner=OCBASPruner()), []
+    study.optimize(objective, n_trials=2)
+    assert summarize(study).spent < 1.5 * sum(spans) + 0.3

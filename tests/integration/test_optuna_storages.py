@@ -1,6 +1,7 @@
 import collections
 import json
 import os
+import socket
 import subprocess
 import sys
 import threading
@@ -12,6 +13,7 @@ import optuna
 import pytest
 import studies
 from filelock import FileLock
+from helpers import python
 from optuna.trial import TrialState
 from studies import SPACE, counts_by_x, one_report, seeds_used, sliced, study_of, suggest
 
@@ -188,3 +190,36 @@ def test_workers_share_out_the_instances(address, name, killed):
     assert (result.stop_reason, result.best) == ("exhausted", {"x": 0})
     assert len(set(used)) == len(used) == result.replications
     assert counts_by_x(result)[0] == len(studies.FOLDS)
+
+
+GRPC_STUDY = """
+import sys, time, optuna
+from ocbas_optuna import OCBASPruner, report, summarize
+
+def objective(trial):
+    time.sleep(0.05)
+    report(trial, trial.suggest_float("x", 0, 1))
+    return 0
+
+storage = optuna.storages.GrpcStorageProxy(host="127.0.0.1", port=int(sys.argv[1]))
+storage.wait_server_ready(100)
+study, began = optuna.create_study(storage=storage, pruner=OCBASPruner()), time.time()
+study.optimize(objective, n_trials=3)
+print(summarize(study).spent, time.time() - began)
+"""
+
+
+@pytest.mark.skipif(not hasattr(optuna.storages, "GrpcStorageProxy"), reason="new in Optuna 4.2")
+def test_durations_do_not_depend_on_the_time_zone_of_a_grpc_server():
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = free.getsockname()[1]
+    serve = "import optuna.storages as s; s.run_grpc_proxy_server(s.InMemoryStorage(), host={})"
+    command = [sys.executable, "-c", serve.format(f"'127.0.0.1', port={port}")]
+    with subprocess.Popen(command, env={**os.environ, "TZ": "UTC"}) as server:
+        try:
+            done = python("-c", GRPC_STUDY, port, env={**os.environ, "TZ": "CET-1"})
+        finally:
+            server.kill()
+    spent, wall_clock = map(float, done.stdout.split())
+    assert 0.15 <= spent <= wall_clock
