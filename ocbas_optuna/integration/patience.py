@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 from ..inputs.designs import Params
 from ..state import Claim, Run
 from .history import History
+from .workers import is_alive
 
 PATIENCE = 4
 """A trial is given up for dead once others have gone round the study this many times."""
@@ -12,13 +16,41 @@ PATIENCE = 4
 BACK_OFF = 8
 """A design without a value may only be slow, so each new try at it gets this much longer."""
 
+ALIVE = 64
+"""So many times as long is a trial waited for whose worker is known to be there. It may still have
+been abandoned, by an error or by a caller that never tells it."""
+
+THIS_ONE: Sequence[Any] = ()
+"""The worker of a trial that runs here."""
+
 
 class Patience:
-    """Nothing tells a dead worker from a slow one, so a trial is waited for, but not for ever."""
+    """On another machine a dead worker looks like a slow one, so none is waited for for ever."""
 
     def __init__(self, history: History) -> None:
         self._history = history
+        self._workers: dict[int, tuple[Sequence[Any] | None, bool]] = {}
         self._lapsed: dict[Params, list[int]] = {}  # the latest trial at each lapse
+
+    def expect(self, number: int, worker: Sequence[Any] | None, optimizing: bool) -> None:
+        """Take note of who runs a trial, and whether in `study.optimize`, which ends each one."""
+        self._workers[number] = worker, optimizing
+
+    def forget(self, number: int) -> None:
+        self._workers.pop(number, None)
+
+    def trust(self, claim: Claim) -> float:
+        """How many times the usual wait this trial gets. Zero if its worker is known to be dead."""
+        worker, optimizing = self._workers.get(number_of(claim), (None, False))
+        if worker is THIS_ONE:
+            # Until its design has a value, nothing says how long the caller may need.
+            return ALIVE if optimizing or not self._has_value(claim) else 1
+        alive = is_alive(worker)
+        return 0 if alive is False else ALIVE if alive and optimizing else 1
+
+    def _has_value(self, claim: Claim) -> bool:
+        run = self._history.run
+        return run is not None and claim.position >= 0 and run.tally.count[claim.position] > 0
 
     def lapse_overdue(self, trials: int) -> bool:
         """Now that there are so many trials. Gives whether any was overdue."""
@@ -30,7 +62,7 @@ class Patience:
         overdue = [
             claim
             for claim in waited_for
-            if trials - number_of(claim) > one_round * self._rounds(run, claim)
+            if trials - number_of(claim) > one_round * self._rounds(run, claim) * self.trust(claim)
         ]
         for claim in overdue:
             ledger.lapse(claim)

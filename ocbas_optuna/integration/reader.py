@@ -34,7 +34,7 @@ class Reader:
 
     def __init__(self, storage: Storage, history: History) -> None:
         self.storage, self.history = storage, history
-        self._patience = Patience(history)
+        self.patience = Patience(history)
         self.here: dict[int, Any] = {}
         self.reports_slices, self.longest_trial = False, 0.0
         self._cursor = self._reads = 0
@@ -54,7 +54,7 @@ class Reader:
             numbers = {n for n in numbers if n not in claims or not claims[n].has_lapsed}
         counted = len(self.history)
         news = [self._read(trial) for trial in self.storage.fetch(sorted(numbers))]
-        news.append(self._patience.lapse_overdue(self._cursor))
+        news.append(self.patience.lapse_overdue(self._cursor))
         # Some reads are set off by the wall clock, so one that brings no news must change no plan.
         if (any(news) or len(self.history) > counted) and (run := self.history.run):
             run.planner.replan()
@@ -75,6 +75,7 @@ class Reader:
         """Forget a trial that has ended and is fully counted. Gives whether it was in flight."""
         self._unfinished.discard(number)
         self.here.pop(number, None)
+        self.patience.forget(number)
         return self.history.release(number)
 
     def count(self, number: int, token: str, design: Params, rows: Sequence[Any]) -> int:
@@ -135,6 +136,7 @@ class Reader:
         """Enter what a trial that runs elsewhere has announced. Gives whether that is news."""
         history = self.history
         announced = _claim_among(own) or {"size": 1, "time": 0.0, "seeds": []}
+        self.patience.expect(number, announced.get("worker"), announced.get("optimizing", False))
         left = max(announced["size"] - sum(len(record.rows) for record in own), 1)
         time = announced["time"] * left / announced["size"]
         claim = history.ledger.claims.get(number)
@@ -163,12 +165,16 @@ class Reader:
             return []
         if not own and not is_retry(trial) and records.read(trial.system_attrs):
             return []  # a copy of another trial, which has been counted
-        if trial.state == TrialState.FAIL and _claim_among(own):
+        if trial.state == TrialState.FAIL and (_claim_among(own) or self._never_began(trial)):
             # We write down every failure that we see, so its worker died. Its duration would be
             # that of the outage.
             return [Entry(None, None, mark=LOST)]
         seconds = None if trial.duration is None else trial.duration.total_seconds()
         return [self.whole_trial(trial, trial.state, trial.values, max(seconds or 0, 0) or None)]
+
+    def _never_began(self, trial: FrozenTrial) -> bool:
+        """Whether a trial of our sampler's has no parameters, which it would have claimed."""
+        return self.history.space.choices is not None and not trial.params
 
     def inherited_steps(self, trial: FrozenTrial) -> set[int]:
         """Those that a retry was given from the trial before it, which has them from all others."""

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from ..inputs import checks
 from ..state import SECONDS, Claim
+from .workers import this_worker
 
 FORMAT = 3
 PREFIX = "ocbas:"
@@ -108,7 +109,7 @@ def _parts(attrs: Mapping[str, Any]) -> Iterator[tuple[str, int, Mapping[str, An
                 yield content["token"], content.get("first", -1), content
 
 
-def claim(token: str, design: Any, claim: Claim, seed_key: int) -> dict[str, Any]:
+def claim(token: str, design: Any, claim: Claim, seed_key: int, optimizing: bool) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "token": token,
@@ -117,6 +118,8 @@ def claim(token: str, design: Any, claim: Claim, seed_key: int) -> dict[str, Any
         "time": claim.expected_time,
         "key": seed_key,
         "seeds": list(claim.seeds),
+        "worker": this_worker(),
+        "optimizing": optimizing,
     }
 
 

@@ -20,7 +20,7 @@ from ..state import SECONDS, Claim, Run
 from ..state.seeds import trial_seed
 from . import records, storage
 from .assignment import choose
-from .patience import PATIENCE
+from .patience import PATIENCE, THIS_ONE
 from .reader import Reader, is_retry
 from .records import CUT, LOST, RUINED, SEEDED, UNASKED, Entry
 from .roles import MOST_REPLICATIONS
@@ -62,6 +62,7 @@ class RunningTrial:
         self._pages = records.Pages(self.token, self.history.outputs.stored_names)
         try:
             reader.join(trial.number, self.token, self)
+            reader.patience.expect(trial.number, THIS_ONE, self.call is not None)
         finally:  # a trial that is refused still has to end
             self._born = self._started = self._last_write = perf_counter()
 
@@ -115,8 +116,13 @@ class RunningTrial:
 
     def _announce(self, claim: Claim) -> None:
         key = self.history.ledger.names.key
-        content = records.claim(self.token, self.assigned, claim, key)
+        content = records.claim(self.token, self.assigned, claim, key, self.call is not None)
         self.reader.storage.write(self.trial, records.CLAIM, content)
+
+    def announce_if_fixed(self) -> None:
+        """No sampler hears of fixed parameters, and a kill must not be taken for a failure."""
+        if self.fixed and self.reader.storage.is_shared:
+            self._announce(Claim(-1))
 
     def _ensure_claim(self) -> Claim:
         """A trial whose parameters were all set without us has none until it needs one."""
@@ -173,8 +179,9 @@ class RunningTrial:
         if not elsewhere:
             return self.call is not None  # else this thread is the one to end them
         typical = run.tally.overall_mean_duration if run.clock.unit == SECONDS else 0.0
-        if waited > max(LEAST_WAIT, PATIENCE * max(typical, reader.longest_trial)):
-            for claim in elsewhere:
+        enough = max(LEAST_WAIT, PATIENCE * max(typical, reader.longest_trial))
+        for claim in elsewhere:
+            if waited > enough * reader.patience.trust(claim):
                 ledger.lapse(claim)
         return True
 

@@ -44,6 +44,8 @@ class Session:
     def start(self, trial: FrozenTrial) -> RunningTrial:
         running = RunningTrial(self.reader, trial)
         self.pardon_on_resume()
+        running.announce_if_fixed()
+        running.restart_clock()
         return running
 
     def running(self, trial: FrozenTrial) -> RunningTrial:

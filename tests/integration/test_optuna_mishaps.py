@@ -1,13 +1,26 @@
 """What really happens to studies: whose fault it is, and what counts as evidence."""
 
 import collections
+import heapq
 import math
 import random
 
 import optuna
 import pytest
+import studies
+from helpers import python
 from optuna.trial import TrialState
-from studies import SPACE, counts_by_x, draw, one_report, seeds_used, sliced, study_of, suggest
+from studies import (
+    SPACE,
+    counts_by_x,
+    draw,
+    one_report,
+    open_storage,
+    seeds_used,
+    sliced,
+    study_of,
+    suggest,
+)
 
 from ocbas_optuna import OCBASSampler, replicate, report, shortlist, summarize
 
@@ -163,3 +176,40 @@ def test_random_starts_reports_kills_prunes_and_resumes(mode, seed):
     found = counts_by_x(summarize(study))
     assert +collections.Counter(found) == collections.Counter(x for x, _ in done)
     assert len({*done} if mode else {used for _, used in done}) == len(done)
+
+
+def test_live_slow_trials_stay_in_flight_before_their_design_has_a_value():
+    study, now, flying = study_of({"x": [0, 1, 7]}, 1200), 0, []
+    while True:
+        while len(flying) < 16 and not study.sampler.is_done(study):
+            x = suggest(trial := study.ask())
+            heapq.heappush(flying, (now + (200 if x == 7 else 1), trial.number, trial))
+        if not flying:
+            break
+        now, number, trial = heapq.heappop(flying)
+        report(trial, draw(trial.params["x"], number), 200 if trial.params["x"] == 7 else 1)
+        study.tell(trial, 0)
+    assert counts_by_x(summarize(study))[7] <= 6
+
+
+def test_a_killed_trial_from_the_queue_is_no_failure_and_its_outage_is_free(tmp_path):
+    address = str(tmp_path / "journal")
+    study = study_of(SPACE, 150, address)
+    study.optimize(one_report, n_trials=8)
+    study.enqueue_trial({"x": 0})
+    python(studies.__file__, address, "study", "killed0")
+    optuna.load_study(study_name="study", storage=open_storage(address)).tell(
+        8, state=TrialState.FAIL
+    )
+    result = summarize(study)
+    assert (result.replications, result.spent) == (8, 9)
+
+
+def test_a_worker_that_is_known_to_be_dead_gives_up_its_instance_at_once(tmp_path):
+    address = str(tmp_path / "journal")
+    python(studies.__file__, address, "study", "instances killed")
+    study = study_of({"x": [0, 1, 2]}, None, address, instances=studies.FOLDS)
+    study.optimize(sliced, n_trials=6)
+    assert study.trials[0].system_attrs["ocbas:claim"]["seeds"][0] in {
+        seed for x, seed in seeds_used(study) if x == 0
+    }
