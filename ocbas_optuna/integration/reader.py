@@ -48,7 +48,9 @@ class Reader:
         self._reads += 1
         self._unfinished.update(range(self._cursor, size))
         self._cursor = max(self._cursor, size)
-        numbers = self._unfinished if before is None else self._unfinished - self.here.keys()
+        numbers = self._unfinished
+        if before is not None:  # one that was asked for may have been told through another study
+            numbers = numbers - {before - 1, *(n for n, each in self.here.items() if each.call)}
         if self._reads % SECOND_LOOK:
             claims = self.history.ledger.claims
             numbers = {n for n in numbers if n not in claims or not claims[n].has_lapsed}

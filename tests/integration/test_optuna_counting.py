@@ -123,3 +123,16 @@ def test_another_sampler_s_time_is_not_charged_to_the_first_report():
     study, spans = optuna.create_study(sampler=Slow(), pruner=OCBASPruner()), []
     study.optimize(objective, n_trials=2)
     assert summarize(study).spent < 1.5 * sum(spans) + 0.3
+
+
+def test_the_asker_reads_what_is_told_through_another_study():
+    storage = optuna.storages.InMemoryStorage()
+    asker, teller = (
+        study_of(SPACE, None, storage),
+        optuna.load_study(study_name="study", storage=storage),
+    )
+    for number in range(200):
+        x = suggest(asker.ask())
+        teller.tell(number, draw(0 if x < 2 else 20, number))
+    counts = collections.Counter(trial.params["x"] for trial in asker.trials)
+    assert counts[0] + counts[1] > 120
