@@ -49,6 +49,9 @@ class Outputs:
             self.names = [self.goal.output or "value"]
             return
         self.names = list(study.metric_names or map(str, range(len(directions))))
+        named = goal.directions if isinstance(goal, Pareto) else {}
+        if not study.metric_names and [*named.values()] == directions:
+            self.names = [*named]  # a study that is renamed loses its objectives' names
         objectives = dict(zip(self.names, directions, strict=True))
         self.goal = goal or Pareto(objectives)
         if not isinstance(self.goal, Pareto) or self.goal.directions != objectives:

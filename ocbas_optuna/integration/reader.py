@@ -13,7 +13,7 @@ from . import records
 from .history import History
 from .outputs import constraints_of
 from .patience import Patience
-from .records import CUT, LOST, RUINED, Entry, Record
+from .records import CUT, LOST, RUINED, Entry, Record, is_retry
 from .storage import Storage
 
 TRIALS_TO_LEARN = 10
@@ -29,6 +29,7 @@ class Reader:
     Attributes:
         here: The numbers of the trials that are running in this process, and count themselves.
         reports_slices: Whether the objective was last seen to report its replications.
+        has_seen_our_sampler: Whether it has chosen the design of a trial that is complete.
         longest_trial: Here, in wall-clock seconds.
     """
 
@@ -37,6 +38,7 @@ class Reader:
         self.patience = Patience(history)
         self.here: dict[int, Any] = {}
         self.reports_slices, self.longest_trial = False, 0.0
+        self.has_seen_our_sampler = False
         self._cursor = self._reads = 0
         self._unfinished: set[int] = set()
         self._owners: dict[str, int] = {}  # by token
@@ -107,6 +109,7 @@ class Reader:
         if assigned is None and (claim := _claim_among(list(own.values()))):
             assigned = None if claim["design"] is None else Params(claim["design"])
             history.follow(number, claim["key"])
+            self.has_seen_our_sampler |= bool(assigned) and trial.state == TrialState.COMPLETE
         design = history.space.design_of(trial, assigned)
         history.constrain(number, constraints_of(trial, history.outputs.names))
         # A constraint is set after the replications that it belongs to, so they wait for the end.
@@ -199,10 +202,6 @@ class Reader:
 
     def _mark(self, value: Any) -> str | None:
         return RUINED if self.history.outputs.is_ruinous(value) else None
-
-
-def is_retry(trial: FrozenTrial) -> bool:
-    return "failed_trial" in trial.system_attrs
 
 
 def _claim_among(own: list[Record]) -> Mapping[str, Any] | None:

@@ -11,6 +11,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from optuna.trial import FrozenTrial
+
 from ..inputs import checks
 from ..state import SECONDS, Claim
 from .workers import this_worker
@@ -151,3 +153,7 @@ class Pages:
             "reported": reported,
             "replications": list(map(list, entries[start:end])),
         }
+
+
+def is_retry(trial: FrozenTrial) -> bool:
+    return "failed_trial" in trial.system_attrs

@@ -21,8 +21,8 @@ from ..state.seeds import trial_seed
 from . import records, storage
 from .assignment import choose
 from .patience import PATIENCE, THIS_ONE
-from .reader import Reader, is_retry
-from .records import CUT, LOST, RUINED, SEEDED, UNASKED, Entry
+from .reader import Reader
+from .records import CUT, LOST, RUINED, SEEDED, UNASKED, Entry, is_retry
 from .roles import MOST_REPLICATIONS
 
 MOST_RESERVED = 2048

@@ -183,7 +183,7 @@ class OCBASSampler(BaseSampler, HasRole):
             ran = state == TrialState.COMPLETE or (state == TrialState.PRUNED and running.has_value)
             if ran and assigned is not None and not suggested.issuperset(assigned):
                 learn_from(session.space, trial, assigned, suggested.union(running.fixed))
-            session.store_settings()
+            session.store_settings(trial)
             if (run := session.history.run) is not None and run.done:
                 storage.stop(study)
             running.check_bounds()

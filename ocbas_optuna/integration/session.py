@@ -10,13 +10,14 @@ from optuna import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from ..settings import Settings
-from . import storage, stored_settings
+from . import storage
 from .history import History
 from .outputs import Outputs
 from .reader import Reader
 from .roles import ONLOOKER, Role, role_of
 from .running_trial import RunningTrial
 from .space import Space
+from .stored_settings import StoredSettings
 
 
 class Session:
@@ -29,15 +30,17 @@ class Session:
         pruner_has_them = (role_of(study.pruner) or ONLOOKER).settings.instances is not None
         if pruner_has_them and role.settings.instances is None:
             raise ValueError("under OCBASSampler, give the instances to it, not to the pruner")
-        stored_settings.keep_to_instances(self.storage, role.settings.instances)
+        self._stored = StoredSettings(self.storage)
+        self._stored.keep_to_instances(role.settings.instances)
         outputs = Outputs(study, role.settings.goal)
         Settings(goal=outputs.goal, max_regret=role.settings.max_regret)  # checks that they fit
         self.history = History(role.settings, self.space, outputs, role.sampling, on_hold=False)
         self.reader = Reader(self.storage, self.history)
         self._stored_version: int | None = None
+        self._is_new = True
         self._last_seen = threading.local()
         self._pardoned_in: object = self
-        stored = stored_settings.read(self.storage) if role.sampling else None
+        stored = self._stored.read() if role.sampling else None
         if stored is not None and (role.space is None or stored[1].names == self.space.names):
             self.space.adopt(stored[1].partial)
 
@@ -45,6 +48,9 @@ class Session:
         running = RunningTrial(self.reader, trial)
         self.pardon_on_resume()
         running.announce_if_fixed()
+        if self._is_new:
+            self._is_new = False
+            self._stored.copy_instances_to(trial)
         running.restart_clock()
         return running
 
@@ -82,9 +88,9 @@ class Session:
                 run.pardon()
             self._pardoned_in = call
 
-    def store_settings(self) -> None:
+    def store_settings(self, trial: FrozenTrial) -> None:
         if self.space.version != self._stored_version and self.space.choices:
-            stored_settings.write(self.storage, self.role.settings, self.space)
+            self._stored.write(trial, self.role.settings, self.space)
             self._stored_version = self.space.version
 
 

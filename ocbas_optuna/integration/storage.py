@@ -142,9 +142,12 @@ class Storage:
     def fetch(self, numbers: Sequence[int]) -> list[FrozenTrial]:
         """One by one, unless they are so large a part of the study that all of it is cheaper."""
         if len(numbers) > 8 + max(numbers, default=0) / 8:
-            trials = self._backend.get_all_trials(self._study_id, deepcopy=False)
+            trials = self.fetch_all()
             return [trials[number] for number in numbers]
         return [self._backend.get_trial(self._find(number)) for number in numbers]
+
+    def fetch_all(self) -> list[FrozenTrial]:
+        return self._backend.get_all_trials(self._study_id, deepcopy=False)
 
     def _ask_for_id(self, number: int) -> int:
         return self._backend.get_trial_id_from_study_id_trial_number(self._study_id, number)

@@ -1,4 +1,8 @@
-"""A sampler's settings and space, kept in the study's system attributes for `summarize`."""
+"""A sampler's settings and space, and a study's list of instances, kept for later readers.
+
+They go in the study's system attributes, and in those of a trial as well, since a study that is
+renamed in optuna-dashboard, or merged with another, keeps only its trials.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,10 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
+
+from optuna.trial import FrozenTrial
 
 from ..goals import Simplest
 from ..inputs import checks
@@ -14,7 +21,7 @@ from ..inputs.designs import Params
 from ..inputs.instances import Checks
 from ..persistence import pickles
 from ..settings import Settings
-from .records import FORMAT, MOST_BYTES
+from .records import FORMAT, MOST_BYTES, is_retry
 from .space import Space
 from .storage import Storage
 
@@ -24,53 +31,92 @@ PIECE = MOST_BYTES // 2
 """Characters of JSON text in one attribute. Storing it as a string may double them."""
 
 
-def write(storage: Storage, settings: Settings, space: Space) -> None:
-    stored = {**pickles.dump_settings(settings), **space.dump(), "instances": None}
-    if settings.budget == math.inf:
-        stored["budget"] = None  # JSON has no infinity
-    if isinstance(goal := settings.goal, Simplest):
-        stored["goal"]["complexity"] = [[dict(each), goal.level(each)] for each in space.designs]
-    text = json.dumps(stored)
-    # Pieces are named by their content and written first, so no reader sees half of a change.
-    name = hashlib.sha256(text.encode()).hexdigest()[:12]
-    pieces = [text[start : start + PIECE] for start in range(0, len(text), PIECE)]
-    for number, piece in enumerate(pieces[1:], start=1):
-        storage.write_study(f"{KEY}:{name}:{number}", piece)
-    storage.write_study(
-        KEY, {"format": FORMAT, "name": name, "pieces": len(pieces), "text": pieces[0]}
-    )
+class StoredSettings:
+    """What one study holds, as it was when first read."""
+
+    def __init__(self, storage: Storage) -> None:
+        self._storage, self._attrs = storage, storage.study_attrs()
+
+    def read(self) -> tuple[Settings, Space] | None:
+        if KEY in self._attrs:
+            return _loaded(self._attrs)
+        copies = [trial for trial in self._trials if KEY in trial.system_attrs]
+        if not copies:
+            return None
+        settings, space = _loaded(copies[-1].system_attrs)
+        # Each of several merged studies had a space of its own, so none rules a design out.
+        is_merged = any(
+            trial.system_attrs[KEY]["trial"] != trial.number and not is_retry(trial)
+            for trial in copies
+        )
+        if is_merged:
+            partial, space = space.partial, Space(None)
+            space.adopt(partial)
+        return settings, space
+
+    def write(self, trial: FrozenTrial, settings: Settings, space: Space) -> None:
+        stored = {**pickles.dump_settings(settings), **space.dump(), "instances": None}
+        if settings.budget == math.inf:
+            stored["budget"] = None  # JSON has no infinity
+        if isinstance(goal := settings.goal, Simplest):
+            levels = [[dict(each), goal.level(each)] for each in space.designs]
+            stored["goal"]["complexity"] = levels
+        text = json.dumps(stored)
+        # Pieces are named by their content and written first, so no reader sees half of a change.
+        name = hashlib.sha256(text.encode()).hexdigest()[:12]
+        first, *rest = (text[start : start + PIECE] for start in range(0, len(text), PIECE))
+        head = {"format": FORMAT, "name": name, "pieces": 1 + len(rest), "trial": trial.number}
+        pieces = {f"{KEY}:{name}:{number}": piece for number, piece in enumerate(rest, start=1)}
+        for key, content in {**pieces, KEY: {**head, "text": first}}.items():
+            self._storage.write_study(key, content)
+            self._storage.write(trial, key, content)
+
+    @cached_property
+    def instances(self) -> Mapping[str, Any] | None:
+        """The `size` and the `fingerprint` of the list."""
+        if INSTANCES_KEY in self._attrs or KEY in self._attrs:
+            return self._attrs.get(INSTANCES_KEY)
+        found = [each for t in self._trials if (each := t.system_attrs.get(INSTANCES_KEY))]
+        if any(each != found[0] for each in found):
+            raise ValueError(
+                "this study has trials from several lists of instances, which cannot be compared"
+            )
+        return found[0] if found else None
+
+    def keep_to_instances(self, instances: Sequence[Any] | None) -> None:
+        """Trials store positions, so a study has to keep the list that it began with."""
+        stored, given = self.instances, description_of(instances)
+        if stored is not None and stored != given:
+            raise ValueError(
+                f"this study was run on another list of instances, of {stored['size']:,} items:"
+                " give the same list, in the same order, or start a new study"
+            )
+        if given is not None and INSTANCES_KEY not in self._attrs:
+            self._storage.write_study(INSTANCES_KEY, given)
+        self.instances = given
+
+    def copy_instances_to(self, trial: FrozenTrial) -> None:
+        if self.instances is not None:
+            self._storage.write(trial, INSTANCES_KEY, self.instances)
+
+    @property
+    def _trials(self) -> list[FrozenTrial]:
+        return self._storage.fetch_all()
 
 
-def read(storage: Storage) -> tuple[Settings, Space] | None:
-    attrs = storage.study_attrs()
-    if KEY not in attrs:
+def description_of(instances: Sequence[Any] | None) -> dict[str, Any] | None:
+    if instances is None:
         return None
+    return {"size": len(instances), "fingerprint": Checks(instances).fingerprint}
+
+
+def _loaded(attrs: Mapping[str, Any]) -> tuple[Settings, Space]:
     stored = _in_one_piece(attrs)
     if stored["goal"] is not None and "complexity" in stored["goal"]:
         levels = {Params(design): level for design, level in stored["goal"]["complexity"]}
         stored["goal"] = {**stored["goal"], "complexity": pickles.Complexities(levels)}
     stored["budget"] = stored["budget"] or math.inf
     return pickles.load_settings(stored), Space.load(stored)
-
-
-def positions_of_instances(storage: Storage) -> range | None:
-    """What stands for the list where only the study is at hand."""
-    stored = storage.study_attrs().get(INSTANCES_KEY)
-    return None if stored is None else range(stored["size"])
-
-
-def keep_to_instances(storage: Storage, instances: Sequence[Any] | None) -> None:
-    """Trials store positions, so a study has to keep the list that it began with."""
-    stored, given = storage.study_attrs().get(INSTANCES_KEY), None
-    if instances is not None:
-        given = {"size": len(instances), "fingerprint": Checks(instances).fingerprint}
-    if stored is None and given is not None:
-        storage.write_study(INSTANCES_KEY, given)
-    elif stored is not None and stored != given:
-        raise ValueError(
-            f"this study was run on another list of instances, of {stored['size']:,} items: give"
-            " the same list, in the same order, or start a new study"
-        )
 
 
 def _in_one_piece(attrs: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,12 +12,17 @@ from ..goals.base import Goal
 from ..inputs import checks
 from ..reporting.result import Result, findings_of
 from ..settings import KEYWORDS, Range, Settings, Tolerance
-from . import stored_settings
 from .history import History
 from .outputs import Outputs
 from .reader import Reader
 from .space import Space
 from .storage import Storage
+from .stored_settings import StoredSettings
+
+SETTINGS_LOST = (
+    "This study was run by OCBASSampler, but its settings were lost when it was renamed or merged."
+    " If it had a goal, give that to summarize()."
+)
 
 
 class Shortlist(list[dict[str, Any]]):
@@ -54,16 +59,22 @@ def summarize(
     if not isinstance(study, Study):
         raise TypeError(f"expected an Optuna study, not {study!r}")
     storage = Storage(study)
-    settings, space = stored_settings.read(storage) or (Settings(math.inf), Space(None))
+    stored = StoredSettings(storage)
+    found = stored.read()
+    settings, space = found or (Settings(math.inf), Space(None))
     if goal is not None:
         given = {"confidence": None, "max_regret": None, "tolerance": 0, "proven": False, **given}
         if getattr(goal, "outputs", None) != settings.outputs:
             given = {"on_failure": None, "bounds": None, **given}
     if goal is not None or surface:
         given["policy"] = Settings.policy
-    settings = replace(settings, instances=stored_settings.positions_of_instances(storage), **given)
+    positions = None if stored.instances is None else range(stored.instances["size"])
+    settings = replace(settings, instances=positions, **given)
     history = History(settings, space, Outputs(study, settings.goal), sampling=False, on_hold=True)
-    Reader(storage, history).catch_up()
+    reader = Reader(storage, history)
+    reader.catch_up()
+    if reader.has_seen_our_sampler and not found and goal is None:
+        history.notes.keep(SETTINGS_LOST)
     if max_regret is None and history.constraints:
         history.settings = replace(history.settings, max_regret=None)  # the sampler refused it
     if (run := history.count_all()) is None:

@@ -136,3 +136,18 @@ def test_the_asker_reads_what_is_told_through_another_study():
         teller.tell(number, draw(0 if x < 2 else 20, number))
     counts = collections.Counter(trial.params["x"] for trial in asker.trials)
     assert counts[0] + counts[1] > 120
+
+
+def test_merged_studies_of_different_spaces_have_all_their_designs_as_candidates():
+    studies = [study_of({"x": [0, 1]}, 20), study_of({"x": [6, 7]}, 20)]
+    for study in studies:
+        study.optimize(sliced)
+    assert summarize(merged(*studies)).best == {"x": 0}
+
+
+def test_merged_studies_of_different_instances_are_refused():
+    studies = [study_of(SPACE, 20, instances=range(size)) for size in (5, 6)]
+    for study in studies:
+        study.optimize(sliced)
+    with pytest.raises(ValueError, match="several lists of instances"):
+        summarize(merged(*studies))

@@ -157,3 +157,10 @@ def test_a_newer_log_asks_for_an_upgrade(log):
     log.write_text((SAMPLES / "log_2.csv").read_text().replace(",2\n", ",3\n"))
     with pytest.raises(ValueError, match="upgrade"):
         Allocator(DESIGNS, goal=GOAL, instances=range(4), log=log)
+
+
+def test_a_study_of_format_2_that_has_lost_its_settings_says_so(tmp_path):
+    storage = open_storage(str(shutil.copy(SAMPLES / "study_2.journal", tmp_path)))
+    renamed = optuna.create_study()
+    renamed.add_trials(optuna.load_study(study_name="sample", storage=storage).trials)
+    assert "settings were lost" in summarize(renamed).warnings[0]
