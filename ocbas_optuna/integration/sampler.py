@@ -101,7 +101,9 @@ class OCBASSampler(BaseSampler, HasRole):
         with session.lock:
             session.reader.catch_up()
             session.pardon_on_resume()
-            return session.history.run is not None and session.history.run.done
+            if is_done := session.history.run is not None and session.history.run.done:
+                session.verdict.renew()
+            return is_done
 
     def seed(self, trial: Trial) -> int:
         """The seed of the trial's next replication. Suggest the parameters first."""
@@ -184,8 +186,8 @@ class OCBASSampler(BaseSampler, HasRole):
             if ran and assigned is not None and not suggested.issuperset(assigned):
                 learn_from(session.space, trial, assigned, suggested.union(running.fixed))
             session.store_settings(trial)
-            if (run := session.history.run) is not None and run.done:
-                storage.stop(study)
+            if (run := session.history.run) is not None and run.done and not storage.stop(study):
+                session.verdict.renew()  # under ask and tell, this is the only end that we see
             running.check_bounds()
 
 

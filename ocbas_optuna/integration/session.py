@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import threading
+import warnings
 from weakref import WeakKeyDictionary
 
 from optuna import Study
@@ -11,6 +12,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..settings import Settings
 from . import storage
+from .dashboard import ShownVerdict
 from .history import History
 from .outputs import Outputs
 from .reader import Reader
@@ -36,6 +38,7 @@ class Session:
         Settings(goal=outputs.goal, max_regret=role.settings.max_regret)  # checks that they fit
         self.history = History(role.settings, self.space, outputs, role.sampling, on_hold=False)
         self.reader = Reader(self.storage, self.history)
+        self.verdict = ShownVerdict(self.storage, self.history)
         self._stored_version: int | None = None
         self._is_new = True
         self._last_seen = threading.local()
@@ -51,8 +54,20 @@ class Session:
         if self._is_new:
             self._is_new = False
             self._stored.copy_instances_to(trial)
+        self.verdict.renew_if_due()
+        if running.call is not None:
+            running.call.at_the_end["verdict"] = self._show_last_verdict
         running.restart_clock()
         return running
+
+    def _show_last_verdict(self) -> None:
+        """The study is whole without it, and its error must not hide one that ends `optimize`."""
+        try:
+            with self.lock:
+                self.reader.catch_up()
+                self.verdict.renew()
+        except Exception as error:
+            warnings.warn(f"The study's verdict could not be renewed: {error}", stacklevel=2)
 
     def running(self, trial: FrozenTrial) -> RunningTrial:
         """The state of a running trial, made now if another sampler or process started it."""

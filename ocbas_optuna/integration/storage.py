@@ -163,3 +163,6 @@ class Storage:
 
     def write_study(self, key: str, value: Any) -> None:
         self._backend.set_study_system_attr(self._study_id, key, value)
+
+    def show(self, key: str, text: str) -> None:
+        self._backend.set_study_user_attr(self._study_id, key, text)

@@ -33,6 +33,14 @@ def verdict(found: Findings) -> list[str]:
     return [line for part in parts for line in part.splitlines()]
 
 
+def short_verdict(found: Findings) -> list[str]:
+    """For a glance at a run that may still be going: the pick, how sure it is, and any warning."""
+    sureness = [_certainty(found)] if found.is_trusted else []
+    warnings = [f"Warning: {text}" for text in [*found.warnings][:2]]
+    parts = [f"{_pick(found)} {direction(found)}", *sureness, _assumption(found), _effort(found)]
+    return [line for part in [*parts, *warnings] for line in part.splitlines()]
+
+
 def direction(found: Findings) -> str:
     sides = {
         output: "lower" if sign > 0 else "higher"

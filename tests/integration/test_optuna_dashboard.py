@@ -2,8 +2,8 @@
 
 import io
 import json
-import math
 import random
+import time
 import wsgiref.util
 
 import optuna
@@ -53,3 +53,49 @@ def test_a_renamed_study_gives_the_same_answer_and_resumes(mode):
     if "instances" in mode:
         with pytest.raises(ValueError, match="another list"):
             study_of(SPACE, 80, storage, "new", instances=range(9)).optimize(sliced)
+
+
+def shown(storage):
+    attrs = request(storage, "/api/studies/0")["user_attrs"]
+    return {each["key"]: each["value"] for each in attrs}["ocbas:verdict"]
+
+
+@pytest.mark.parametrize(
+    ("budget", "options"),
+    [(50, {}), (None, {"n_trials": 50}), (None, {"n_trials": 50, "n_jobs": 2})],
+    ids=str,
+)
+def test_the_dashboard_shows_the_verdict_at_the_end(budget, options):
+    storage = optuna.storages.InMemoryStorage()
+    study = study_of(SPACE, budget, storage)
+    study.optimize(one_report, **options)
+    assert shown(storage).startswith("Pick: x=0, with mean")
+    assert f"{summarize(study).replications} replications" in shown(storage)
+    assert len(shown(storage)) < 400
+
+
+def test_it_is_renewed_after_an_error_under_another_sampler_and_under_ask_and_tell():
+    def breaks(trial):
+        return sliced(trial) / (trial.number < 5)
+
+    search = optuna.create_study(pruner=OCBASPruner())
+    with pytest.raises(ZeroDivisionError):
+        search.optimize(breaks)
+    asked = study_of(SPACE, 30)
+    for _ in range(30):
+        asked.tell(trial := asked.ask(), one_report(trial))
+    for study in (search, asked):
+        assert f"{summarize(study).replications} replications" in study.user_attrs["ocbas:verdict"]
+
+
+def test_it_is_renewed_during_a_study_but_seldom():
+    texts, study, began = set(), study_of(SPACE), time.monotonic()
+
+    def watch(study, trial):
+        texts.add(study.user_attrs.get("ocbas:verdict"))
+        if len(texts) == 2:
+            study.stop()
+
+    study.optimize(one_report, timeout=100, callbacks=[watch])
+    assert len(texts) == 2
+    assert time.monotonic() - began >= 1
