@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from optuna.distributions import BaseDistribution
@@ -15,6 +15,7 @@ from ..state import OWN, Claim, Clock, Notes, Run
 from ..state.ledger import Ledger
 from ..state.names import Names
 from .counting import Counting, is_instance
+from .inheritance import Inheritance
 from .outputs import Outputs
 from .records import CUT, UNASKED, Entry
 from .space import Space
@@ -52,6 +53,7 @@ class History:
         self.constraints: dict[str, None] = {}
         self._on_hold = on_hold
         self._entries: list[tuple[int, Params, Entry, bool]] = []
+        self._inherited: list[tuple[Params, Entry]] = []
         self._levels: dict[int, Mapping[str, float]] = {}  # each trial's constraints
         self._trials: dict[int, bool] = {}  # whether each has brought anything fresh
         self._steps = Steps()
@@ -172,6 +174,30 @@ class History:
         size = 0 if self.settings.instances is None else len(self.settings.instances)
         return pair if is_instance(pair, size) else None
 
+    def inherit(self, inheritance: Inheritance) -> None:
+        """Before any trial is read."""
+        for note in filter(None, [self.outputs.doubt, *inheritance.notes]):
+            self.notes.warn(note)
+        self._inherited = inheritance.entries()
+        for _, entry in self._inherited:
+            self.clock.observe(entry.unit == OWN, entry.value is not None and bool(entry.duration))
+
+    def instances_run(self, designs: Collection[Params]) -> list[tuple[Params, Entry]]:
+        """The values that these designs have on instances, with their trials' constraints."""
+        own = [
+            (self.space.canonical(design), entry, self._levels.get(trial, {}))
+            for trial, design, entry, _ in self._entries
+        ]
+        return [
+            (design, entry._replace(value={**levels, **entry.value}, step=None))
+            for design, entry, levels in [*((*each, {}) for each in self._inherited), *own]
+            if design in designs
+            and entry.value
+            and entry.mark != UNASKED
+            and isinstance(entry.pair, int)
+            and self.instance_at(entry.pair) is not None
+        ]
+
     def end_trial(self, trial: int, design: Params) -> None:
         """A trial that only repeated steps shows that its design has none left to run."""
         if self._trials.get(trial) is False and self._steps.are_fixed:
@@ -195,6 +221,9 @@ class History:
             self._counting = Counting(run, keys, self._knows_durations)
             for position in range(len(self.space.designs) or len(designs), len(designs)):
                 run.tally.exclusions.outsiders.add(position)
+            for design, entry in self._inherited:
+                self._count(run, -1, design, entry, again=False)
+            run.tally.write_off()
             for each in self._entries:
                 self._count(run, *each)
             self._counting.imputation.revise()

@@ -17,6 +17,7 @@ from ..goals.base import Goal
 from ..inputs import checks, values
 from ..inputs.values import Output
 from ..settings import Settings
+from .inheritance import Inheritance
 
 
 def constraints_of(trial: FrozenTrial, taken: Collection[str]) -> Mapping[str, float]:
@@ -34,10 +35,16 @@ def constraints_of(trial: FrozenTrial, taken: Collection[str]) -> Mapping[str, f
 
 
 class Outputs:
-    """Objective `i` is stored as `str(i)`, and is known to the goal by its name."""
+    """Objective `i` is stored as `str(i)`, and is known to the goal by its name.
 
-    def __init__(self, study: Study, goal: Goal | None) -> None:
-        directions = [direction.name.lower() for direction in study.directions]
+    Attributes:
+        doubt: A warning, if the study's directions are not those of the search before it.
+    """
+
+    def __init__(self, study: Study, goal: Goal | None, inheritance: Inheritance) -> None:
+        own = [direction.name.lower() for direction in study.directions]
+        directions, self.doubt = inheritance.directions_for(own)
+        self.directions = directions
         self.pruner = type(study.pruner).__name__
         self._signs = [checks.SIGNS[direction] for direction in directions]
         self.several = len(directions) > 1

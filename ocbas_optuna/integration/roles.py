@@ -9,6 +9,7 @@ from optuna.pruners import BasePruner
 
 from ..settings import Settings
 from .choices import PlainSpace
+from .inheritance import Inheritance
 
 MOST_REPLICATIONS = 4096
 """In one trial. This many seeds are each trial's own in a study of up to 2**18 trials."""
@@ -21,6 +22,7 @@ class Role(NamedTuple):
     space: PlainSpace | None = None
     sampling: bool = False
     most: int = MOST_REPLICATIONS
+    inheritance: Inheritance = Inheritance()
 
 
 ONLOOKER = Role(Settings(math.inf))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -23,11 +22,12 @@ from ..state.seeds import scramble
 from . import storage
 from .assignment import learn_from
 from .choices import SearchSpace, checked_space, choices_of, designs_of
+from .inheritance import Inheritance
 from .objective import next_seed
 from .roles import HasRole, Role, role_of
+from .run_off import Shortlist, taken_over
 from .running_trial import RunningTrial
 from .session import Session, session_of
-from .summary import Shortlist
 
 
 class OCBASSampler(BaseSampler, HasRole):
@@ -46,8 +46,9 @@ class OCBASSampler(BaseSampler, HasRole):
     number of workers can share one study and one budget.
 
     Args:
-        search_space: `{name: choices}`, or a list of parameter dicts. If omitted, it is learnt from
-            the first trial, whose parameters must be categoricals, ints or stepped floats.
+        search_space: `{name: choices}`, or a list of parameter dicts. A `shortlist` brings its
+            search with it. If omitted, it is learnt from the first trial, whose parameters must be
+            categoricals, ints or stepped floats.
         budget: The sum of durations at which `study.optimize` ends. Seconds, unless replications
             give durations of their own.
         policy: As for `Allocator`, like the other keywords.
@@ -74,9 +75,10 @@ class OCBASSampler(BaseSampler, HasRole):
         max_replications: int | None = None,
         max_regret: float | None = None,
     ) -> None:
-        settings = Settings.among(locals())
-        if isinstance(search_space, Shortlist) and settings.seed is not None:
-            settings = replace(settings, seed=settings.seed + search_space.salt)
+        if isinstance(search_space, Shortlist):
+            settings, inheritance = taken_over(search_space, locals())
+        else:
+            settings, inheritance = Settings.among(locals()), Inheritance()
         space = None if search_space is None else checked_space(search_space)
         if space is not None and surface:
             check_designs(designs_of(space))
@@ -84,16 +86,18 @@ class OCBASSampler(BaseSampler, HasRole):
             goal.bind(designs_of(space), 1.0)  # the rest needs the study, and is checked then
         elif isinstance(space, list):
             designs_of(space)
-        self._role = Role(settings, space, sampling=True)
+        self._role = Role(settings, space, sampling=True, inheritance=inheritance)
 
     def __getstate__(self) -> dict[str, Any]:
-        settings, space = self._role.settings, self._role.space
-        return pickles.versioned({"space": space, "settings": pickles.dump_settings(settings)})
+        role = self._role
+        stored = {"space": role.space, "settings": pickles.dump_settings(role.settings)}
+        return pickles.versioned({**stored, "inheritance": vars(role.inheritance)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         stored = migrations.current(state, "sampler")
         settings = pickles.load_settings(stored["settings"])
-        self._role = Role(settings, stored["space"], sampling=True)
+        inheritance = Inheritance(**stored.get("inheritance", {}))
+        self._role = Role(settings, stored["space"], sampling=True, inheritance=inheritance)
 
     def is_done(self, study: Study) -> bool:
         """Whether the budget is spent or the answer found. For `study.ask()` and `tell` loops."""

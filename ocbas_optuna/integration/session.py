@@ -19,7 +19,7 @@ from .reader import Reader
 from .roles import ONLOOKER, Role, role_of
 from .running_trial import RunningTrial
 from .space import Space
-from .stored_settings import StoredSettings
+from .stored_settings import Stored, StoredSettings
 
 
 class Session:
@@ -34,18 +34,22 @@ class Session:
             raise ValueError("under OCBASSampler, give the instances to it, not to the pruner")
         self._stored = StoredSettings(self.storage)
         self._stored.keep_to_instances(role.settings.instances)
-        outputs = Outputs(study, role.settings.goal)
+        self._inheritance = role.inheritance
+        stored = self._stored.read() if role.sampling else None
+        if stored is not None and (role.space is None or stored.space.names == self.space.names):
+            self.space.adopt(stored.space.partial)
+            if stored.inheritance.rows or not role.inheritance.directions:
+                self._inheritance = stored.inheritance  # a run-off that resumes
+        outputs = Outputs(study, role.settings.goal, self._inheritance)
         Settings(goal=outputs.goal, max_regret=role.settings.max_regret)  # checks that they fit
         self.history = History(role.settings, self.space, outputs, role.sampling, on_hold=False)
+        self.history.inherit(self._inheritance)
         self.reader = Reader(self.storage, self.history)
         self.verdict = ShownVerdict(self.storage, self.history)
         self._stored_version: int | None = None
         self._is_new = True
         self._last_seen = threading.local()
         self._pardoned_in: object = self
-        stored = self._stored.read() if role.sampling else None
-        if stored is not None and (role.space is None or stored[1].names == self.space.names):
-            self.space.adopt(stored[1].partial)
 
     def start(self, trial: FrozenTrial) -> RunningTrial:
         running = RunningTrial(self.reader, trial)
@@ -105,7 +109,7 @@ class Session:
 
     def store_settings(self, trial: FrozenTrial) -> None:
         if self.space.version != self._stored_version and self.space.choices:
-            self._stored.write(trial, self.role.settings, self.space)
+            self._stored.write(trial, Stored(self.role.settings, self.space, self._inheritance))
             self._stored_version = self.space.version
 
 

@@ -11,7 +11,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from optuna.trial import FrozenTrial
 
@@ -21,6 +21,7 @@ from ..inputs.designs import Params
 from ..inputs.instances import Checks
 from ..persistence import pickles
 from ..settings import Settings
+from .inheritance import Inheritance
 from .records import FORMAT, MOST_BYTES, is_retry
 from .space import Space
 from .storage import Storage
@@ -31,19 +32,25 @@ PIECE = MOST_BYTES // 2
 """Characters of JSON text in one attribute. Storing it as a string may double them."""
 
 
+class Stored(NamedTuple):
+    settings: Settings
+    space: Space
+    inheritance: Inheritance
+
+
 class StoredSettings:
     """What one study holds, as it was when first read."""
 
     def __init__(self, storage: Storage) -> None:
         self._storage, self._attrs = storage, storage.study_attrs()
 
-    def read(self) -> tuple[Settings, Space] | None:
+    def read(self) -> Stored | None:
         if KEY in self._attrs:
             return _loaded(self._attrs)
         copies = [trial for trial in self._trials if KEY in trial.system_attrs]
         if not copies:
             return None
-        settings, space = _loaded(copies[-1].system_attrs)
+        settings, space, inheritance = _loaded(copies[-1].system_attrs)
         # Each of several merged studies had a space of its own, so none rules a design out.
         is_merged = any(
             trial.system_attrs[KEY]["trial"] != trial.number and not is_retry(trial)
@@ -52,10 +59,12 @@ class StoredSettings:
         if is_merged:
             partial, space = space.partial, Space(None)
             space.adopt(partial)
-        return settings, space
+        return Stored(settings, space, inheritance)
 
-    def write(self, trial: FrozenTrial, settings: Settings, space: Space) -> None:
+    def write(self, trial: FrozenTrial, what: Stored) -> None:
+        settings, space, inheritance = what
         stored = {**pickles.dump_settings(settings), **space.dump(), "instances": None}
+        stored["inheritance"] = vars(inheritance)
         if settings.budget == math.inf:
             stored["budget"] = None  # JSON has no infinity
         if isinstance(goal := settings.goal, Simplest):
@@ -110,13 +119,14 @@ def description_of(instances: Sequence[Any] | None) -> dict[str, Any] | None:
     return {"size": len(instances), "fingerprint": Checks(instances).fingerprint}
 
 
-def _loaded(attrs: Mapping[str, Any]) -> tuple[Settings, Space]:
+def _loaded(attrs: Mapping[str, Any]) -> Stored:
     stored = _in_one_piece(attrs)
     if stored["goal"] is not None and "complexity" in stored["goal"]:
         levels = {Params(design): level for design, level in stored["goal"]["complexity"]}
         stored["goal"] = {**stored["goal"], "complexity": pickles.Complexities(levels)}
     stored["budget"] = stored["budget"] or math.inf
-    return pickles.load_settings(stored), Space.load(stored)
+    inheritance = Inheritance(**stored.get("inheritance", {}))
+    return Stored(pickles.load_settings(stored), Space.load(stored), inheritance)
 
 
 def _in_one_piece(attrs: Mapping[str, Any]) -> dict[str, Any]:

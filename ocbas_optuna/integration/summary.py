@@ -10,25 +10,25 @@ from optuna import Study
 
 from ..goals.base import Goal
 from ..inputs import checks
-from ..reporting.result import Result, findings_of
+from ..inputs.designs import Params
+from ..reporting.result import Result
 from ..settings import KEYWORDS, Range, Settings, Tolerance
+from ..state import Run
 from .history import History
+from .inheritance import Inheritance
 from .outputs import Outputs
 from .reader import Reader
+from .roles import role_of
+from .run_off import NO_CONSTRAINTS, Search
+from .run_off import Shortlist as Shortlist  # pickles of releases name it here
 from .space import Space
 from .storage import Storage
-from .stored_settings import StoredSettings
+from .stored_settings import StoredSettings, description_of
 
 SETTINGS_LOST = (
     "This study was run by OCBASSampler, but its settings were lost when it was renamed or merged."
     " If it had a goal, give that to summarize()."
 )
-
-
-class Shortlist(list[dict[str, Any]]):
-    """Parameter dicts. A sampler adds `salt` to its seed, so that a run-off's seeds are fresh."""
-
-    salt = 0
 
 
 def summarize(
@@ -56,30 +56,7 @@ def summarize(
             best of a search in which no design has two values.
     """
     given = {name: each for name, each in locals().items() if name in KEYWORDS and each is not None}
-    if not isinstance(study, Study):
-        raise TypeError(f"expected an Optuna study, not {study!r}")
-    storage = Storage(study)
-    stored = StoredSettings(storage)
-    found = stored.read()
-    settings, space = found or (Settings(math.inf), Space(None))
-    if goal is not None:
-        given = {"confidence": None, "max_regret": None, "tolerance": 0, "proven": False, **given}
-        if getattr(goal, "outputs", None) != settings.outputs:
-            given = {"on_failure": None, "bounds": None, **given}
-    if goal is not None or surface:
-        given["policy"] = Settings.policy
-    positions = None if stored.instances is None else range(stored.instances["size"])
-    settings = replace(settings, instances=positions, **given)
-    history = History(settings, space, Outputs(study, settings.goal), sampling=False, on_hold=True)
-    reader = Reader(storage, history)
-    reader.catch_up()
-    if reader.has_seen_our_sampler and not found and goal is None:
-        history.notes.keep(SETTINGS_LOST)
-    if max_regret is None and history.constraints:
-        history.settings = replace(history.settings, max_regret=None)  # the sampler refused it
-    if (run := history.count_all()) is None:
-        raise ValueError("a result needs a replication with a value: the study has none yet")
-    return run.result()
+    return _read(study, given)[1].result()
 
 
 def shortlist(
@@ -88,11 +65,60 @@ def shortlist(
     """The `n` distinct parameter dicts that `summarize` ranks first, or all if there are fewer.
 
     Pass them to `OCBASSampler` in a new study, so that the run-off rests on fresh replications and
-    not on the luck that put them on the list.
+    not on the luck that put them on the list. The run-off keeps this study's direction, goal,
+    `on_failure` and instances, and does not run an instance again. `list()` of it drops that.
     """
     checks.whole(n, "n", 1)
-    found = findings_of(summarize(study, surface=surface, on_failure=on_failure))
+    given = {"surface": surface, "on_failure": on_failure}
+    history, run = _read(study, {name: each for name, each in given.items() if each is not None})
+    found = run.findings()
     order = found.posterior.order[: min(n, int(found.estimates.eligible.sum()))]
-    best = Shortlist(dict(found.designs[at]) for at in order)
-    best.salt = found.replications << 64
+    designs = [found.designs[at] for at in order]
+    best = Shortlist(map(dict, designs))
+    best.salt, best.search = found.replications << 64, _search(study, history, designs)
     return best
+
+
+def _search(study: Study, history: History, designs: list[Params]) -> Search:
+    settings, described = history.settings, StoredSettings(Storage(study)).instances
+    keywords: dict[str, Any] = {"goal": settings.goal, "on_failure": settings.on_failure}
+    # The storage has only a description of the list. A sampler or a pruner may have the list.
+    for role in filter(None, map(role_of, (study.sampler, study.pruner))):
+        if described is not None and description_of(role.settings.instances) == described:
+            keywords["instances"] = role.settings.instances
+    rows = [(dict(design), list(entry)) for design, entry in history.instances_run(set(designs))]
+    is_constrained = any("constraints" in trial.system_attrs for trial in study.get_trials(False))
+    inheritance = Inheritance(history.outputs.directions, rows, [NO_CONSTRAINTS] * is_constrained)
+    kept = {name: each for name, each in keywords.items() if each is not None}
+    return Search(inheritance, kept, described)
+
+
+def _read(study: Study, given: dict[str, Any]) -> tuple[History, Run]:
+    """With the `given` keywords in place of the stored ones."""
+    goal, surface, max_regret = map(given.get, ["goal", "surface", "max_regret"])
+    if not isinstance(study, Study):
+        raise TypeError(f"expected an Optuna study, not {study!r}")
+    storage = Storage(study)
+    stored = StoredSettings(storage)
+    found = stored.read()
+    settings, space, inheritance = found or (Settings(math.inf), Space(None), Inheritance())
+    if goal is not None:
+        given = {"confidence": None, "max_regret": None, "tolerance": 0, "proven": False, **given}
+        if getattr(goal, "outputs", None) != settings.outputs:
+            given = {"on_failure": None, "bounds": None, **given}
+    if goal is not None or surface:
+        given["policy"] = Settings.policy
+    positions = None if stored.instances is None else range(stored.instances["size"])
+    settings = replace(settings, instances=positions, **given)
+    outputs = Outputs(study, settings.goal, inheritance)
+    history = History(settings, space, outputs, sampling=False, on_hold=True)
+    history.inherit(inheritance)
+    reader = Reader(storage, history)
+    reader.catch_up()
+    if reader.has_seen_our_sampler and not found and goal is None:
+        history.notes.keep(SETTINGS_LOST)
+    if max_regret is None and history.constraints:
+        history.settings = replace(history.settings, max_regret=None)  # the sampler refused it
+    if (run := history.count_all()) is None:
+        raise ValueError("a result needs a replication with a value: the study has none yet")
+    return history, run

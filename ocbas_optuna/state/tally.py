@@ -124,6 +124,10 @@ class Tally:
                     stream.extend([math.nan] * (index + 1 - len(stream)))
                     stream[index] = value
 
+    def write_off(self) -> None:
+        """What has been counted so far was paid for by another run, so it uses up no budget."""
+        self.spent, self.replications = 0.0, 0
+
     def mean_duration(self, position: int) -> float:
         """Of one design's replications, failed ones included; zero without any."""
         return self.time[position] / max(self.tries(position), 1)

@@ -1,0 +1,109 @@
+"""What a run-off takes over from the search that made its shortlist."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, SupportsIndex, overload
+
+from ..goals import Best
+from ..goals.base import Goal
+from ..inputs.designs import Params
+from ..inputs.values import Output
+from ..persistence import migrations, pickles
+from ..settings import Settings
+from .choices import checked_space, designs_of
+from .inheritance import Inheritance
+from .stored_settings import description_of
+
+NO_INSTANCES = (
+    "The search ran on a list of {:,} instances, which a stored study does not hold, so this"
+    " run-off runs on seeds. Give OCBASSampler the same list as instances=."
+)
+OTHER_INSTANCES = "This run-off has other instances than its search, so no value is used again."
+NO_GOAL = "The search's goal does not fit this shortlist ({}), so the run-off looks for the best."
+NO_CONSTRAINTS = (
+    "The search's sampler had a constraints_func, which this run-off cannot apply. Return those"
+    " outputs from simulate, and give OCBASSampler a goal with limits."
+)
+
+
+@dataclass(frozen=True)
+class Search:
+    """All that a shortlist carries.
+
+    Attributes:
+        keywords: The sampler's keywords that a run-off keeps, unless it is given others.
+        instances: The `description_of` the list, which is known even if the list is not.
+    """
+
+    inheritance: Inheritance = field(default_factory=Inheritance)
+    keywords: Mapping[str, Any] = field(default_factory=dict)
+    instances: Mapping[str, Any] | None = None
+
+
+class Shortlist(list[dict[str, Any]]):
+    """Parameter dicts. A sampler adds `salt` to its seed, so that a run-off's seeds are fresh."""
+
+    salt = 0
+    search = Search()
+
+    @overload
+    def __getitem__(self, at: SupportsIndex) -> dict[str, Any]: ...
+
+    @overload
+    def __getitem__(self, at: slice) -> Shortlist: ...
+
+    def __getitem__(self, at: SupportsIndex | slice) -> dict[str, Any] | Shortlist:
+        if not isinstance(at, slice):
+            return super().__getitem__(at)
+        part = Shortlist(super().__getitem__(at))
+        part.salt, part.search = self.salt, self.search
+        return part
+
+    def __getstate__(self) -> dict[str, Any]:
+        search = {**vars(self.search), "inheritance": vars(self.search.inheritance)}
+        return pickles.versioned({"salt": self.salt, "search": search})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        stored = migrations.current(state, "shortlist")
+        self.salt = stored.get("salt", 0)
+        if search := stored.get("search"):
+            self.search = Search(**{**search, "inheritance": Inheritance(**search["inheritance"])})
+
+
+def taken_over(shortlist: Shortlist, given: Mapping[str, Any]) -> tuple[Settings, Inheritance]:
+    """The settings of a run-off whose sampler was `given` these arguments, and what it inherits."""
+    search, designs = shortlist.search, designs_of(checked_space(shortlist))
+    kept = {name: each for name, each in search.keywords.items() if given[name] is None}
+    notes = list(search.inheritance.notes)
+    if given["goal"] is not None and given["goal"].outputs != _outputs(search):
+        kept.pop("on_failure", None)
+    if "goal" in kept and (misfit := _misfit(kept["goal"], designs)):
+        notes.append(NO_GOAL.format(misfit))
+        kept["goal"] = Best(kept["goal"].output)
+    settings = Settings.among({**given, **kept})
+    if settings.seed is not None:
+        settings = replace(settings, seed=settings.seed + shortlist.salt)
+
+    listed = set(designs)
+    rows = [row for row in search.inheritance.rows if Params(row[0]) in listed]
+    if search.instances is not None and description_of(settings.instances) != search.instances:
+        is_lost = settings.instances is None
+        notes.append(NO_INSTANCES.format(search.instances["size"]) if is_lost else OTHER_INSTANCES)
+        rows = []
+    if settings.outputs != _outputs(search):
+        rows = []
+    return settings, replace(search.inheritance, rows=rows, notes=notes)
+
+
+def _outputs(search: Search) -> list[Output]:
+    return (search.keywords.get("goal") or Best()).outputs
+
+
+def _misfit(goal: Goal, designs: Sequence[Any]) -> str | None:
+    try:
+        goal.bind(designs, 1.0)
+    except ValueError as error:
+        return str(error)
+    return None
