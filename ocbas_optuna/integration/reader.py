@@ -12,6 +12,7 @@ from ..state import SECONDS
 from . import records
 from .history import History
 from .outputs import constraints_of
+from .overhead import Overhead
 from .patience import Patience
 from .records import CUT, LOST, RUINED, Entry, Record, is_retry
 from .storage import Storage
@@ -36,6 +37,7 @@ class Reader:
     def __init__(self, storage: Storage, history: History) -> None:
         self.storage, self.history = storage, history
         self.patience = Patience(history)
+        self.overhead = Overhead()
         self.here: dict[int, Any] = {}
         self.reports_slices, self.longest_trial = False, 0.0
         self.has_seen_our_sampler = False

@@ -98,13 +98,8 @@ class RunningTrial:
         reader, history, number = self.reader, self.history, self.trial.number
         run, position = history.run, history.position(design)
         if run is not None and position is not None and history.sampling:
-            most = 1
-            if reader.reports_slices and not history.constraints:
-                # Slices shrink towards the end, so workers that race for the rest overrun little.
-                duration = run.standing(position).mean_duration
-                fitting = run.planner.uncommitted / 4 / duration if duration else 1
-                most = max(int(min(fitting, MOST_REPLICATIONS)), 1)
-            claim = run.planner.start(position, most, number)
+            most, least = self._size_of_slice(run, position)
+            claim = run.planner.start(position, most, number, least)
             claim.design = design
         else:
             claim = history.hold(number, design)
@@ -113,6 +108,19 @@ class RunningTrial:
         if reader.storage.is_shared or history.key_source == number:
             self._announce(claim)
         return claim
+
+    def _size_of_slice(self, run: Run, position: int) -> tuple[int, float]:
+        """Its most replications, and its least time."""
+        if not self.reader.reports_slices or self.history.constraints:
+            return 1, 0.0
+        is_timed = run.clock.unit == SECONDS
+        least = self.reader.overhead.least_slice(run, position) if is_timed else 0.0
+        # Slices shrink towards the end, so workers that race for the rest overrun little.
+        most = max(run.planner.uncommitted / 4, least)
+        tally = run.tally
+        duration = tally.typical_duration(position) if least else tally.mean_duration(position)
+        fitting = most / duration + (least > 0) if duration else 1
+        return max(int(min(fitting, MOST_REPLICATIONS)), 1), least
 
     def _announce(self, claim: Claim) -> None:
         key = self.history.ledger.names.key
@@ -244,6 +252,8 @@ class RunningTrial:
         self.reader.reports_slices = self._reported = True
         if entry.value is not None:
             self.history.learn(self.trial.distributions)
+        if entry.unit == SECONDS and entry.duration is not None:
+            self.reader.overhead.observe(entry.duration, is_first=not self.entries)
         self._ensure_claim()
         if self._is_backdated and entry.unit == SECONDS:
             entry = entry._replace(includes_sampling=True)

@@ -76,15 +76,22 @@ class Planner:
         running = self._ledger.running.get(position, 0)
         return self._may_start() and not self._ending.is_full(position, running)
 
-    def start(self, position: int, most: int, holder: Hashable = None) -> Claim:
+    def start(self, position: int, most: int, holder: Hashable = None, least: float = 0.0) -> Claim:
         """Claim up to `most` replications of what the design is owed, and one at least.
 
-        A `holder` names them itself, if it needs to.
+        A `holder` names them itself, if it needs to. A slice that is lengthened to `least` time
+        ends the round, which was planned without that.
         """
         duration = self._tally.mean_duration(position)
         left = self._tally.left(position) - self._ledger.running.get(position, 0)
-        most = max(int(min(most, left, self._starts_left)), 1)
+        most = max(int(min(most, left, self.starts_left)), 1)
+        is_lengthened = least > self.schedule.owed.get(position, 0.0)
+        if is_lengthened:
+            duration = self._tally.typical_duration(position)
+            self.schedule.owed[position], self.schedule.durations[position] = least, duration
         claim = self.schedule.open(position, most, duration, max(self.uncommitted, 0.0))
+        if is_lengthened:
+            self.replan()
         self._ledger.claim(claim, holder)
         if holder is None:
             self._ledger.name(claim, claim.size)
@@ -100,10 +107,10 @@ class Planner:
         self.schedule.abandon()
 
     def _may_start(self) -> bool:
-        return not self._ending.is_done and self.uncommitted > 0 and self._starts_left > 0
+        return not self._ending.is_done and self.uncommitted > 0 and self.starts_left > 0
 
     @property
-    def _starts_left(self) -> float:
+    def starts_left(self) -> float:
         begun = self._tally.replications + sum(self._ledger.running.values())
         return self._terms.settings.most_replications - begun
 

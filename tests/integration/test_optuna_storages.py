@@ -223,3 +223,17 @@ def test_durations_do_not_depend_on_the_time_zone_of_a_grpc_server():
             server.kill()
     spent, wall_clock = map(float, done.stdout.split())
     assert 0.15 <= spent <= wall_clock
+
+
+@pytest.mark.parametrize("mode", [{}, {"paired": True}, {"instances": range(500)}], ids=str)
+def test_a_costly_trial_holds_many_replications_and_every_design_still_has_its_turn(mode):
+    def objective(trial):
+        x = suggest(trial)
+        time.sleep(0.05)  # as a slow storage would
+        return replicate(trial, lambda seed: time.sleep(0.001) or studies.draw(x / 9, seed))
+
+    study = study_of(studies.SPACE, max_replications=300, **mode)
+    study.optimize(objective)
+    result = summarize(study)
+    assert result.replications == 300 > 5 * len(study.trials)
+    assert min(row.count for row in result.designs.values()) >= 2
