@@ -13,7 +13,7 @@ NEGLIGIBLE = 0.002
 """Seconds. A trial in memory costs less, and its slice is the policy's alone."""
 
 FIRST, LATER = 2.0, 8.0
-"""In costs of a trial: the shortest slice of a design without a value, and that of any other.
+"""In costs of a trial: the shortest slice of a design without two values, and that of any other.
 Tuned by benchmarks/optuna_storage.py."""
 
 
@@ -43,5 +43,7 @@ class Overhead:
         tally, planner = run.tally, run.planner
         each = tally.typical_duration(position)
         left = min(planner.uncommitted, planner.starts_left * each if each else planner.uncommitted)
-        sharers = 2 * tally.count.count(0.0) + len(run.ledger.claims) + 1
-        return max(min((LATER if tally.count[position] else FIRST) * cost, left / sharers), 0.0)
+        starting = tally.count.count(0.0) + tally.count.count(1.0)
+        sharers = 2 * starting + len(run.ledger.claims) + 1
+        times = LATER if tally.count[position] > 1 else FIRST
+        return max(min(times * cost, left / sharers), 0.0)
