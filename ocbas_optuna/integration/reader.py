@@ -30,7 +30,7 @@ class Reader:
     Attributes:
         here: The numbers of the trials that are running in this process, and count themselves.
         reports_slices: Whether the objective was last seen to report its replications.
-        has_seen_our_sampler: Whether it has chosen the design of a trial that is complete.
+        has_seen_our_sampler: Whether it has planned a trial that is complete.
         longest_trial: Here, in wall-clock seconds.
     """
 
@@ -111,7 +111,8 @@ class Reader:
         if assigned is None and (claim := _claim_among(list(own.values()))):
             assigned = None if claim["design"] is None else Params(claim["design"])
             history.follow(number, claim["key"])
-            self.has_seen_our_sampler |= bool(assigned) and trial.state == TrialState.COMPLETE
+            is_planned = bool(assigned) or claim["time"] > 0
+            self.has_seen_our_sampler |= is_planned and trial.state == TrialState.COMPLETE
         design = history.space.design_of(trial, assigned)
         history.constrain(number, constraints_of(trial, history.outputs.names))
         # A constraint is set after the replications that it belongs to, so they wait for the end.

@@ -7,7 +7,7 @@ import time
 import optuna
 import pytest
 from optuna.trial import TrialState
-from studies import SPACE, counts_by_x, draw, one_report, seeds_used, sliced, study_of, suggest
+from studies import SPACE, counts_by_x, draw, seeds_used, sliced, study_of, suggest
 
 from ocbas_optuna import OCBASPruner, replicate, report, summarize
 
