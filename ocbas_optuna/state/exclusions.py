@@ -60,14 +60,15 @@ class Exclusions:
         return behind if len(behind | self.set_aside) < size else self.outsiders
 
     def closed(self, size: int) -> set[int]:
-        failing = {position for position in self.set_aside if not self._tries.get(position)}
-        return failing | self.retired | self.barred(size)
+        return {*filter(self._has_no_try_left, self.set_aside | self.retired), *self.barred(size)}
 
     def is_closed(self, position: int, size: int) -> bool:
-        if position in self.set_aside:
-            return not self._tries.get(position)
-        behind = position in self.ruined or position in self.outsiders
-        return position in self.retired or (behind and position in self.barred(size))
+        is_behind = position in self.ruined or position in self.outsiders
+        return self._has_no_try_left(position) or (is_behind and position in self.barred(size))
+
+    def _has_no_try_left(self, position: int) -> bool:
+        is_failing = position in self.set_aside and not self._tries.get(position)
+        return is_failing or position in self.retired
 
     def dump(self) -> dict[str, Any]:
         """The other sets come from Optuna studies, which are their own record."""
