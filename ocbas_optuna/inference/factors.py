@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 import numbers
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..inputs.designs import Params
+from ..inputs.designs import Params, read_parameters
 from .arrays import Array
 
 MOST_DESIGNS = 200_000
@@ -89,9 +88,8 @@ def _parameters(design: Any) -> Mapping[Any, Any]:
         return dict(zip(getattr(design, "_fields", range(len(design))), design, strict=True))
     if hasattr(design, "__dataclass_fields__"):
         return {name: getattr(design, name) for name in design.__dataclass_fields__}
-    if isinstance(design, str) and re.match(r"[^=,]+=", design):  # a dict's text, from a log
-        return dict(part.partition("=")[::2] for part in re.split(r", (?=[^=,]+=)", design))
-    return {"design": design}
+    from_a_log = read_parameters(design) if isinstance(design, str) else None
+    return from_a_log or {"design": design}
 
 
 def _columns(values: list[Any]) -> Iterator[tuple[list[Any], bool]]:

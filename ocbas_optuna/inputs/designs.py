@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sized
 from typing import Any
 
@@ -104,6 +105,14 @@ def label(design: Any) -> str:
     if isinstance(design, Mapping):
         return ", ".join(f"{name}={label(design[name])}" for name in sorted(design, key=str))
     return str(getattr(design, "__name__", design) if callable(design) else design)
+
+
+def read_parameters(text: str) -> dict[str, str] | None:
+    """The inverse of `label` for a dict, or None. A comma ends a value only before a name and =."""
+    if not re.match(r"[^=,]+=", text):
+        return None
+    parts = (part.partition("=") for part in re.split(r",(?=[^=,]+=)", text))
+    return {name.strip(): value.strip() for name, _, value in parts}
 
 
 def check_size(size: int) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..goals import Best
 from ..goals.base import Goal
-from ..inputs.designs import Params
+from ..inputs.designs import Params, read_parameters
 from ..inputs.times import Time
 from ..inputs.values import Output
 from ..persistence.layout import check_format
@@ -116,7 +116,7 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
 def _named_design(name: str, request: Request) -> Any:
     if len(request.design) == 1:
         return name
-    levels = dict(part.strip().partition("=")[::2] for part in name.split(","))
+    levels = read_parameters(name) or {}
     if set(levels) != set(request.design):
         form = ",".join(f"{factor}=..." for factor in request.design)
         raise ValueError(f"with several design columns, name a design as {form}, not {name!r}")

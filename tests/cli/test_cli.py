@@ -117,3 +117,10 @@ def test_an_interrupted_run_prints_the_result_so_far(log, stop):
 def test_the_command_does_not_import_optuna():
     code = "import sys, ocbas_optuna.cli; print('optuna' in sys.modules)"
     assert python("-c", code).stdout == "False\n"
+
+
+def test_a_named_design_may_have_a_comma_in_a_level(ocbas, log):
+    log.write_text("rule;n;value\n" + "".join(f"x;1;{value}\n" for value in (1, 2, 3)))
+    columns = "--design-column", "rule", "--design-column", "n"
+    _, out, _ = ocbas("ask", log, *columns, "--design", "rule=a,b, n=2", "--time", 4, "--json")
+    assert "n=2, rule=a,b" in json.loads(out)
