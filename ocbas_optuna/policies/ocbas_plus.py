@@ -14,7 +14,7 @@ from ..inference.comparisons import Comparisons
 from ..inference.contrasts import Contrasts
 from ..inference.estimates import Estimates
 from .base import Policy
-from .sharing import FAR, concentrate, pour, scaled
+from .sharing import FAR, concentrate, ending_early, pour, scaled
 
 ROUND = 0.03
 """A round's length, as a share of the time so far."""
@@ -55,8 +55,7 @@ class OCBASPlus(Policy):
         slices = concentrate(pour(level, width, amount), duration, level, amount)
         if time is not None:
             return scaled(slices, time)
-        # The replication that crosses a slice's end is finished, so a slice ends that much early.
-        return np.asarray(np.maximum(slices - 0.9 * duration, 0.0))
+        return np.asarray(np.maximum(ending_early(slices, duration), 0.0))
 
 
 def _selection_risks(estimates: Estimates, question: Question) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from ..inference.arrays import Array, highest, total
 from ..inference.estimates import Estimates
 from . import neighbours
 from .base import JUST_UNDER, Policy
-from .sharing import concentrate, scaled
+from .sharing import concentrate, ending_early, scaled
 
 PROBE = 1e-12
 """The first round, as a share of the budget: short enough to buy one replication a design."""
@@ -106,9 +106,8 @@ def _surface_round(
         if left > 0:
             slices = slices + _policy_round(policy, question, rest, least, np.array([left]))
         if time is None:
-            slices = np.where(estimates.known, np.maximum(slices - 0.9 * duration, one), one) * (
-                slices > 0
-            )
+            shortened = np.maximum(ending_early(slices, duration), one)
+            slices = np.where(estimates.known, shortened, one) * (slices > 0)
     slices = np.maximum(slices, least * (slices > 0))
     return slices if time is None else scaled(slices, time)
 

@@ -42,5 +42,10 @@ def concentrate(slices: Array, least: Array, rank: Array, amount: Array) -> Arra
     return kept
 
 
+def ending_early(slices: Array, duration: Array) -> Array:
+    """The replication that crosses a slice's end is finished, so a slice ends that much early."""
+    return np.asarray(slices - 0.9 * duration)
+
+
 def scaled(slices: Array, amount: Array) -> Array:
     return np.asarray(slices / np.maximum(total(slices), TINY) * amount)
