@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import shutil
 import subprocess
 import tempfile
@@ -19,8 +18,7 @@ from ..inputs.designs import label
 from ..inputs.values import Output
 from ..runner.termination import MARK, kill_marked, kill_tree
 from . import readings
-
-PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+from .placeholders import filled
 
 FILE_CLOCK_TICK = 0.02
 """Files written closer together than this many seconds may carry the same date."""
@@ -64,15 +62,12 @@ class Program:
         if isinstance(seed, str):
             fields.update(instance=seed, seed=str(self._positions[seed]))
         fields.update(design if isinstance(design, Mapping) else {})
-
-        def filled(word: str) -> str:  # in one pass, so that braces in a label stay text
-            return PLACEHOLDER.sub(lambda found: fields.get(found[1], found[0]), word)
-
-        words = [*map(filled, self._words)]
+        words = [filled(word, fields) for word in self._words]
+        file = Path(filled(self._read, fields)) if self._read else None
         words[0] = shutil.which(words[0]) or words[0]  # Windows starts `sim.bat`, but not `sim`
         _check_batch_file(words, self._words)
         try:
-            return self._replicate(design, words, Path(filled(self._read)) if self._read else None)
+            return self._replicate(design, words, file)
         except NoValue as failure:
             self.first_failure = self.first_failure or f"design {label(design)}: {failure}"
             raise

@@ -1,0 +1,57 @@
+"""The names in braces on a program's command line, and the mistakes that are made with them."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from ..inputs import checks
+from .arguments import UsageError
+
+PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+
+_MEANT_AS_ONE = re.compile(r"(?<![$%{])\{(?!print\})([A-Za-z_][\w-]*)\}")
+"""`${name}` is a shell's, and `{print}` is awk's."""
+
+
+def filled(word: str, fields: Mapping[str, str]) -> str:
+    """In one pass, so that braces in a label stay text."""
+    return PLACEHOLDER.sub(lambda found: fields.get(found[1], found[0]), word)
+
+
+def check_placeholders(args: argparse.Namespace, designs: list[Any], jobs: int) -> None:
+    factors = list(designs[0]) if args.grid else []
+    used = {name for word in args.program for name in PLACEHOLDER.findall(word)}
+    if len(designs) > 1 and not used & {"design", *factors}:
+        wanted = " or ".join(f"{{{each}}}" for each in ["design", *factors])
+        raise UsageError(f"the program would not know its design: put {wanted} in its arguments")
+    if args.instances and "instance" not in used:
+        raise UsageError("--instances needs {instance} in the program's arguments")
+    if args.paired and not args.instances and "seed" not in used:
+        raise UsageError("--paired needs {seed} in the program's arguments")
+    if args.read and jobs > 1:
+        _check_file_name(args.read, factors, shares_seeds=bool(args.paired or args.instances))
+    known = ["design", "seed", *factors, *(["instance"] if args.instances else [])]
+    warn_of_unknown(" ".join([*args.program, args.read or ""]), known)
+    for name in [] if "design" in used else factors:
+        if name not in used and len({design[name] for design in designs}) > 1:
+            warnings.warn(f"the program is never told {{{name}}}, which varies", stacklevel=2)
+
+
+def _check_file_name(file: str, factors: list[str], shares_seeds: bool) -> None:
+    names = set(PLACEHOLDER.findall(file))
+    has_design = "design" in names or (factors and names >= set(factors))
+    if not names & {"seed", "instance"} or (shares_seeds and not has_design):
+        raise UsageError(
+            "programs that run at once would overwrite each other's file: put {design} and"
+            " {seed} in the name after --read"
+        )
+
+
+def warn_of_unknown(text: str, known: list[str]) -> None:
+    for name in sorted(set(_MEANT_AS_ONE.findall(text)) - set(known)):
+        hint = checks.near_miss(f"{{{name}}}", [f"{{{each}}}" for each in known])
+        warnings.warn(f"{{{name}}} is no placeholder, and is passed as it is. {hint}", stacklevel=2)
