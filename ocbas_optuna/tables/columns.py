@@ -71,15 +71,13 @@ def not_found(heading: Heading, missing: str, request: Request) -> ValueError:
 
 
 def _guess(heading: Heading, request: Request) -> Request | None:
+    """The request that would read this table. What the user named is kept, if it is there."""
+
     def has(name: str | None) -> bool:
         return name is not None and bool(matches(heading, name))
 
     where = {name: text for name, text in request.where.items() if has(name)}
-    columns = {
-        name.strip(): column
-        for name, column in zip(heading.names, sampled(heading), strict=True)
-        if column and not COUNTER.fullmatch(name) and not counts_up(column)
-    }
+    columns = _informative(heading)
     if "Data Item" in columns:  # Simio has a row for each statistic of each replication
         where.setdefault("Data Item", columns["Data Item"][0])
     taken = {*map(column_key, where), "duration", "state", column_key(request.duration or "")}
@@ -87,24 +85,35 @@ def _guess(heading: Heading, request: Request) -> Request | None:
     numeric = [name for name, column in columns.items() if is_numeric(column)]
     if not numeric:
         return None
-    variety = {name: len(set(column)) for name, column in columns.items()}
-    value = request.value if has(request.value) else max(reversed(numeric), key=variety.__getitem__)
-    others = [name for name in columns if column_key(name) != column_key(value)]
-    repeating = [name for name in others if 1 < variety[name] <= 0.7 * len(columns[name])]
-    design = (
-        [name for name in request.design if has(name)]
-        or [name for name in others if name.startswith("params_") or name == "Scenario"]
-        or [
-            name
-            for name in repeating
-            if name not in numeric or variety[name] <= variety.get(value, 50) / 2
-        ]
-        or [name for name in others if name not in numeric][:1]
-    )
+    most_varied = max(reversed(numeric), key=lambda name: len(set(columns[name])))
+    value = request.value if has(request.value) else most_varied
     duration, seed = (name if has(name) else None for name in (request.duration, request.seed))
-    if design:
+    if design := [*filter(has, request.design)] or _likely_design(columns, numeric, value):
         return replace(
             request, design=design, value=value, duration=duration, seed=seed, where=where
         )
     blank = Request(sheet=request.sheet, named=request.named, command=request.command)
     return replace(blank, wide=True, seed=seed, where=where) if len(numeric) > 1 else None
+
+
+def _informative(heading: Heading) -> dict[str, list[str]]:
+    """The start of each column that does more than number the rows."""
+    return {
+        name.strip(): column
+        for name, column in zip(heading.names, sampled(heading), strict=True)
+        if column and not COUNTER.fullmatch(name) and not counts_up(column)
+    }
+
+
+def _likely_design(columns: dict[str, list[str]], numeric: list[str], value: str) -> list[str]:
+    """Those with a telling name, or else those whose few levels repeat, or else the first text."""
+    variety = {name: len(set(column)) for name, column in columns.items()}
+    others = [name for name in columns if column_key(name) != column_key(value)]
+    repeating = [
+        name
+        for name in others
+        if 1 < variety[name] <= 0.7 * len(columns[name])
+        and (name not in numeric or variety[name] <= variety.get(value, 50) / 2)
+    ]
+    telling = [name for name in others if name.startswith("params_") or name == "Scenario"]
+    return telling or repeating or [name for name in others if name not in numeric][:1]
