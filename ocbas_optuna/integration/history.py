@@ -126,33 +126,10 @@ class History:
 
     def add(self, trial: int, design: Params, entry: Entry) -> bool:
         """Count a replication. Gives whether it is fresh, and not a step that was run before."""
-        unit, steps_repeat = self.clock.unit, self._steps.are_fixed
-        self.clock.observe(entry.unit == OWN, entry.value is not None and bool(entry.duration))
-        by_steps = entry.step is not None and self.settings.instances is None
-        again = by_steps and self._steps.is_again(design, entry)
-        now_paired = entry.pair is not None and not self.settings.paired and not self.sampling
-        if now_paired:
-            self.settings = replace(self.settings, paired=True)
-        now_own = unit != OWN == self.clock.unit and self._entries
-        if now_paired or now_own or steps_repeat != self._steps.are_fixed:
-            self._built_for = None
-        if steps_repeat != self._steps.are_fixed:
-            self.notes.pop(FIXED, None)
-        if entry.value is not None and not entry.includes_sampling and not self._knows_durations:
-            self._knows_durations = True
-            self._built_for = None if self._entries else self._built_for
+        again = self._revise_terms(design, entry)
         if again:
             self.notes.warn(self._steps.advice)
-        if entry.mark == UNASKED:
-            has_instances = self.settings.instances is not None
-            self.notes.warn(NO_INSTANCE if has_instances else NO_SEED, undermines=has_instances)
-        if self.settings.bounds is not None:
-            try:
-                self.check_bounds(design, entry)
-            except ValueError:
-                self.notes.keep(OUT_OF_BOUNDS, undermines=True)
-        if entry.mark == CUT:
-            self.notes.warn(BIASED.format(entry.cut_by or "A pruner"), undermines=True)
+        self._warn_of(design, entry)
         self._entries.append((trial, design, entry, again))
         fresh = not (again and self._steps.are_fixed)
         self._trials[trial] = fresh or self._trials.get(trial, False)
@@ -162,6 +139,38 @@ class History:
             self._count(self._run, trial, design, entry, again)
             self._counting.imputation.revise()
         return fresh
+
+    def _revise_terms(self, design: Params, entry: Entry) -> bool:
+        """Take in what an entry shows of the terms. Gives whether it repeats a step."""
+        before, steps_were_fixed = self._terms, self._steps.are_fixed
+        self.clock.observe(entry.unit == OWN, entry.value is not None and bool(entry.duration))
+        by_steps = entry.step is not None and self.settings.instances is None
+        again = by_steps and self._steps.is_again(design, entry)
+        if entry.pair is not None and not self.settings.paired and not self.sampling:
+            self.settings, self._built_for = replace(self.settings, paired=True), None
+        self._knows_durations |= entry.value is not None and not entry.includes_sampling
+        if steps_were_fixed != self._steps.are_fixed:
+            self.notes.pop(FIXED, None)
+        if self._terms != before and self._entries:
+            self._built_for = None
+        return again
+
+    @property
+    def _terms(self) -> tuple[bool, ...]:
+        """Those on which the count of the entries so far depends."""
+        return self.clock.unit == OWN, self._steps.are_fixed, self._knows_durations
+
+    def _warn_of(self, design: Params, entry: Entry) -> None:
+        if entry.mark == UNASKED:
+            has_instances = self.settings.instances is not None
+            self.notes.warn(NO_INSTANCE if has_instances else NO_SEED, undermines=has_instances)
+        elif entry.mark == CUT:
+            self.notes.warn(BIASED.format(entry.cut_by or "A pruner"), undermines=True)
+        if self.settings.bounds is not None:
+            try:
+                self.check_bounds(design, entry)
+            except ValueError:
+                self.notes.keep(OUT_OF_BOUNDS, undermines=True)
 
     def check_bounds(self, design: Params, entry: Entry) -> None:
         if entry.value is not None:
