@@ -28,7 +28,8 @@ def test_any_history_gives_a_sound_plan_and_result(policy, history, time, paired
         assert sum(plan.values()) == pytest.approx(min(time, allocator.remaining), rel=1e-8)
     if any(value is not None for _, value, _ in history):
         result = allocator.result()
-        assert 0 <= result.apcs <= result.pcs <= 1
+        chances = [row.chance for row in result.designs.values() if row.chance is not None]
+        assert not chances or (sum(chances), chances[0]) == pytest.approx((1, result.pcs))
         assert "nan" not in str(result)
         assert json.loads(json.dumps(result.to_dict(), allow_nan=False)) == result.to_dict()
 

@@ -54,7 +54,7 @@ def test_each_goal_stops_on_its_answer_and_resumes(goal, expected, paired, log):
     resumed = pickle.loads(pickle.dumps(Allocator(range(6), **options)))
     assert resumed.done
     assert resumed.result().designs == result.designs
-    assert resumed.forecast([500])[0] >= resumed.result().pcs
+    assert resumed.forecast([500]) == Allocator(range(6), **options).forecast([500])
 
 
 @pytest.mark.parametrize("goal", [goal for goal, _ in GOALS], ids=repr)

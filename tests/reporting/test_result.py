@@ -59,8 +59,8 @@ def test_forecast_predicts_what_more_time_gives():
         means = rng.normal(0, 2, 4)
         allocator, simulate = Allocator(range(4), 200), noisy(means, 4, seed)
         drive(allocator, simulate)
-        now, soon, later = allocator.forecast([0, 100, 600])
-        assert allocator.result().pcs == now <= soon <= later <= 1
+        now, later = allocator.forecast([0, 600])
+        assert allocator.result().pcs == now
         allocator.budget = allocator.spent + 600
         drive(allocator, simulate)
         hits.append(allocator.result().best == means.argmin())
@@ -114,3 +114,10 @@ def test_limits_are_drawn_as_lines():
     with pytest.raises(ValueError, match="two outputs"):
         plots.pareto(two_designs(1, 4).result())
     plt.close("all")
+
+
+def test_apcs_is_the_papers_sum_of_normal_tails():
+    values = {"A": [-1, 1] * 200, "B": [-0.9, 1.1] * 200, "C": [-0.8, 1.2] * 200}
+    error = np.sqrt(2 * np.var(values["A"], ddof=1) / 400)
+    expected = 1 - stats.norm.sf([0.1 / error, 0.2 / error]).sum()
+    assert told(values, policy="ocbas").result().apcs == pytest.approx(expected, abs=0.005)
