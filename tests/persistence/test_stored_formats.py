@@ -46,7 +46,7 @@ def test_logs(log, name):
     assert len({(row["design"], row["seed"]) for row in rows_of(log)}) == 20
 
 
-@pytest.mark.parametrize("name", ["allocator_1.pickle", "allocator_2.pickle"])
+@pytest.mark.parametrize("name", [f"allocator_{n}.pickle" for n in (1, 2, 3)])
 def test_pickled_allocators(name):
     allocator, running, others = pickle.loads((SAMPLES / name).read_bytes())
     check_whole(allocator.result())
@@ -57,7 +57,7 @@ def test_pickled_allocators(name):
     assert all(each.ask() for each in others)
 
 
-@pytest.mark.parametrize("name", ["study_1.journal", "study_2.journal"])
+@pytest.mark.parametrize("name", [f"study_{n}.journal" for n in (1, 2, 3)])
 def test_studies(tmp_path, name):
     storage = open_storage(str(shutil.copy(SAMPLES / name, tmp_path)))
     check_whole(summarize(optuna.load_study(study_name="sample", storage=storage)))
@@ -94,7 +94,7 @@ def unpickled(name):
     return pickle.loads((SAMPLES / name).read_bytes())
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_pickled_results_and_replications(version):
     stored = unpickled(f"objects_{version}.pickle")
     for result in (stored["result"], pickle.loads(pickle.dumps(stored["result"]))):
@@ -107,7 +107,7 @@ def test_pickled_results_and_replications(version):
     assert allocator.result().best == result.best == "B"
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_pickled_goals_samplers_and_pruners(version):
     stored = unpickled(f"objects_{version}.pickle")
     assert list(map(repr, stored["goals"])) == [
@@ -131,7 +131,7 @@ def test_pickled_goals_samplers_and_pruners(version):
 
 
 @pytest.mark.skipif(optuna.__version__ < "5", reason="Optuna's own part was pickled by Optuna 5")
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_pickled_studies(version):
     study = unpickled(f"study_{version}.pickle")
     check_whole(summarize(study))
@@ -164,3 +164,25 @@ def test_a_study_of_format_2_that_has_lost_its_settings_says_so(tmp_path):
     renamed = optuna.create_study()
     renamed.add_trials(optuna.load_study(study_name="sample", storage=storage).trials)
     assert "settings were lost" in summarize(renamed).warnings[0]
+
+
+def test_a_log_with_its_unit_beside_it(log):
+    shutil.copy(SAMPLES / "log_1.csv", log)
+    shutil.copy(SAMPLES / "log_1.csv.about", f"{log}.about")
+    with pytest.raises(ValueError, match="another unit"):
+        select(lambda design, seed: simulate(design, seed)[0], DESIGNS, 50, goal=GOAL, log=log)
+
+
+def test_a_pickle_of_format_2_with_instances_in_flight_resumes_to_the_exact_means():
+    stored = unpickled("in_flight_2.pickle")
+    allocator, running = stored["allocator"], stored["running"][0]
+    allocator.tell(running, running.instance + (running.design == "B"), 1)
+    result = allocator.run(lambda design, instance: (instance + (design == "B"), 1))
+    assert [(row.count, row.mean) for row in result.designs.values()] == [(3, 20), (3, 21)]
+
+
+def test_pickled_errors_and_shortlists():
+    stored = unpickled("in_flight_2.pickle")
+    assert (stored["error"].design, stored["error"].result.best) == (0, 1)
+    assert stored["shortlist"] == [{"x": 0}, {"x": 1}]
+    assert unpickled("objects_3.pickle")["shortlist"][0] == {"rule": "a,b"}
