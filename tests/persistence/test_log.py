@@ -196,3 +196,14 @@ def test_a_log_that_does_not_say_its_unit_is_judged_by_its_durations(log):
     log.write_text("design,value,duration\n0,1,3600\n1,2,3600\n")
     with pytest.warns(UserWarning, match="took about 3.6e"):
         select(bare, [0, 1], max_replications=6, log=log)
+
+
+def test_a_paired_log_with_rows_that_nobody_asked_for_reopens_to_the_same_gaps(log):
+    live = Allocator(["A", "B"], paired=True, log=log, seed=0)
+    live.tell("A", [5, 9, 1], [1] * 3)
+    for _ in range(12):
+        asked = live.ask_replication()
+        live.tell(asked, asked.seed % 10 + asked.index % 2 * (asked.design == "B"), 1)
+    live.tell("B", [7, 2], [1] * 2)
+    reopened = Allocator(["A", "B"], paired=True, log=log)
+    assert reopened.result().designs == live.result().designs
