@@ -2,15 +2,24 @@
 
 import os
 import random
+import sqlite3
 import sys
 import time
 
 import optuna
+import sqlalchemy
 
 from ocbas_optuna import OCBASPruner, OCBASSampler, replicate, report
 
 SPACE = {"x": [0, 1, 2, 3, 4, 5, 6, 7]}
 FOLDS = range(12)
+
+
+@sqlalchemy.event.listens_for(sqlalchemy.engine.Engine, "connect")
+def skip_syncs(connection, _):
+    """They guard against a power cut, and would take most of the tests' time."""
+    if isinstance(connection, sqlite3.Connection):
+        connection.execute("PRAGMA synchronous = OFF")
 
 
 def open_storage(address):

@@ -22,6 +22,7 @@ def test_ask_tell(run):
     assert "Pick: cell" in run("ask_tell")
 
 
+@pytest.mark.statistical
 def test_reproduce_paper(run, tmp_path):
     reference = ROOT / "benchmarks" / "reference_pcs.csv"
     out = run("reproduce_paper", "--runs", 2, "--compare", reference)

@@ -18,6 +18,7 @@ def independent(design, seed):
     return seeded(design, f"{design} {seed}")
 
 
+@pytest.mark.statistical
 def test_the_true_loss_is_within_the_target_on_average():
     means = [0.5 * rank for rank in range(8)]
     results = [select(independent, means[::-1], max_regret=0.1, seed=seed) for seed in range(40)]
@@ -72,6 +73,7 @@ def test_values_that_never_vary_are_believed_in_the_end(means, policy):
     assert min(counts(allocator.result()).values()) >= 59
 
 
+@pytest.mark.statistical
 def test_first_values_that_are_all_zero_do_not_end_it():
     def simulate(design, seed):
         return float(random.Random(f"{design} {seed}").random() < design), 1

@@ -122,6 +122,7 @@ def just_ahead(design, rng):
         (just_ahead, [0] + [0.4] * 29, 700),
     ],
 )
+@pytest.mark.statistical
 def test_what_a_result_says_holds_where_a_posterior_is_least_at_home(draw, gaps, budget):
     def simulate(design, seed):
         return draw(design, random.Random(seed)), 1
@@ -135,6 +136,7 @@ def test_what_a_result_says_holds_where_a_posterior_is_least_at_home(draw, gaps,
     assert np.mean(faults, axis=0).max() <= 0.05 + margin(0.05, runs)
 
 
+@pytest.mark.statistical
 def test_a_surface_is_not_too_sure_of_a_best_at_the_edge_of_a_cliff():
     def mean(design):
         return 8.0 if design["a"] < 3 else (design["a"] - 3) / 5 + abs(design["b"] - 2) / 5

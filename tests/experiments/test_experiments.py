@@ -38,6 +38,7 @@ def test_the_engine_runs_the_very_replications_that_an_allocator_does(policy):
 
 
 @pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.statistical
 def test_the_engine_agrees_with_the_allocator_under_random_durations(policy):
     problem, rng = problems.normal(range(4), 5, [3, 20, 1, 10]), np.random.default_rng(0)
 
@@ -70,6 +71,7 @@ def test_the_papers_experiments_match_an_independent_implementation(problem, pol
 
 
 @pytest.mark.parametrize(("name", "budget"), [("slippage", 10_000), ("bernoulli", 60_000)])
+@pytest.mark.statistical
 def test_the_default_does_not_starve_the_best(name, budget):
     estimate = estimate_pcs(problems.suite()[name], budget, runs=2000, seed=1)
     assert estimate.pcs[0] > 0.95 + margin(0.95, 2000) / 3
@@ -94,6 +96,7 @@ def test_being_first_is_no_help_and_budgets_keep_their_order():
     assert list(estimate.spent) == [20, 10]
 
 
+@pytest.mark.statistical
 def test_memory_does_not_grow_with_runs():
     peaks = []
     for runs in (2000, 20_000):

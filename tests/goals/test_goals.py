@@ -58,6 +58,7 @@ def test_each_goal_stops_on_its_answer_and_resumes(goal, expected, paired, log):
 
 
 @pytest.mark.parametrize("goal", [goal for goal, _ in GOALS], ids=repr)
+@pytest.mark.statistical
 def test_each_goal_in_the_engine(goal):
     problem = problems.Problem({"cost": COST, "wait": WAIT}, sample)
     stopped = estimate_pcs(

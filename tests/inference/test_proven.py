@@ -41,12 +41,14 @@ def test_no_path_is_likely_to_pass_the_threshold(chance):
 
 
 @pytest.mark.parametrize("paired", [False, True])
+@pytest.mark.statistical
 def test_the_hardest_case_keeps_the_promise(paired):
     problem = problems.normal([0, 1, 1], [1, 4, 2], correlation=0.5 * paired)
     options = {"confidence": 0.8, "tolerance": 1, "paired": paired, "runs": 500, "seed": 1}
     assert 1 - estimate_pcs(problem, 1e9, proven=True, **options).pcs[0] <= 0.2
 
 
+@pytest.mark.statistical
 def test_it_needs_no_more_than_kn():
     options = {"confidence": 0.95, "tolerance": 1, "runs": 300, "seed": 1}
     assert estimate_pcs(problems.uniform(), 1e9, proven=True, **options).replications[0] <= 1080

@@ -24,6 +24,7 @@ RARE = np.array([0.05, 0.02, 0.02, 0.02, 0.02])
         ),
     ],
 )
+@pytest.mark.statistical
 def test_the_stopping_rule_keeps_its_promise(problem, tolerance):
     estimate = estimate_pcs(problem, 1e9, confidence=0.95, tolerance=tolerance, runs=1500, seed=1)
     assert 1 - estimate.pcs[0] <= 0.05 + margin(0.05, 1500)
@@ -45,6 +46,7 @@ def test_a_deterministic_objective_ends_soon(means, tolerance):
     assert result.replications < 600
 
 
+@pytest.mark.statistical
 def test_identical_first_values_are_not_certainty():
     def simulate(design, seed):
         return (1 if design == "safe" else 20 * (random.Random(seed).random() < 0.1)), 1
@@ -90,6 +92,7 @@ def test_time_that_a_full_design_cannot_take_goes_to_the_others():
     assert max(plan.values()) <= 40
 
 
+@pytest.mark.statistical
 def test_rare_disagreements_on_shared_items():
     def right(designs, common, rng):
         # Each is wrong on items of its own, and all are wrong on a tenth.
@@ -115,6 +118,7 @@ def test_a_constant_design_that_is_far_behind_costs_little():
 
 
 @pytest.mark.parametrize("proven", [False, True])
+@pytest.mark.statistical
 def test_rounding_is_not_taken_for_the_noise_of_paired_differences(proven):
     def simulate(design, seed):
         rng = random.Random(seed)

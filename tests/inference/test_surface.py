@@ -116,6 +116,7 @@ def test_limits_are_refused_at_once(designs, cause):
         Allocator(designs, surface=True)
 
 
+@pytest.mark.statistical
 def test_the_likely_best_of_a_search_over_floats_beats_the_luckiest():
     def gain(seed):
         rng = random.Random(seed)

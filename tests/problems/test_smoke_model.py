@@ -36,6 +36,7 @@ def test_a_seed_fixes_the_particles_whatever_the_sensors():
         assert simulate("1,6,8", seed) == min(simulate(sensor, seed) for sensor in "168")
 
 
+@pytest.mark.statistical
 def test_the_default_policy_finds_the_best_placement():
     estimate = estimate_pcs(problems.smoke(), 100_000, runs=1500, seed=1)
     assert estimate.pcs[0] >= 0.85 + margin(0.88, 1500) / 3

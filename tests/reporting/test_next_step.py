@@ -25,6 +25,7 @@ def is_mostly_within_a_factor_2(ratios):
     return len(ratios) >= 20 and np.mean(np.abs(np.log2(ratios)) <= 1) > 0.5
 
 
+@pytest.mark.statistical
 def test_the_max_regret_that_it_offers_takes_about_the_time_that_it_names(tmp_path):
     ratios = []
     for seed in range(40):
@@ -38,6 +39,7 @@ def test_the_max_regret_that_it_offers_takes_about_the_time_that_it_names(tmp_pa
 
 
 @pytest.mark.parametrize("paired", [False, True])
+@pytest.mark.statistical
 def test_a_confidence_target_takes_about_the_time_that_it_names(paired):
     ratios = []
     for seed in range(30):

@@ -53,6 +53,7 @@ def test_untried_designs_lower_the_chance():
     assert "Not tried yet" in str(result)
 
 
+@pytest.mark.statistical
 def test_forecast_predicts_what_more_time_gives():
     rng, hits, predicted = np.random.default_rng(0), [], []
     for seed in range(150):

@@ -78,6 +78,7 @@ def test_seconds_are_called_seconds_and_factors_keep_their_order():
 
 
 @pytest.mark.parametrize("paired", [False, True])
+@pytest.mark.statistical
 def test_gap_intervals_cover_together_and_the_best_is_a_contender(paired):
     def simulate(design, seed):
         return design + random.Random(seed).gauss(0, 3) + seeded(0, seed + 7 * design + 1)[0], 1

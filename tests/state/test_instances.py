@@ -122,6 +122,7 @@ def test_with_every_goal_and_rule(options, picks):
 
 
 @pytest.mark.parametrize("rule", [{}, {"proven": True, "bounds": (0, 1)}], ids=str)
+@pytest.mark.statistical
 def test_right_or_wrong_scores_keep_the_promise(rule):
     scores = np.ones((2, 600))
     scores[0, :2], scores[1, 2:8] = 0, 0  # the second is worse by more than the tolerance
