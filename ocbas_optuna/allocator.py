@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from .goals.base import Goal
 from .inference.arrays import Array
 from .inputs import checks, values
+from .inputs.amounts import Amount
 from .inputs.designs import collect, fresh_copy
 from .inputs.times import Time, spoken
 from .persistence import migrations, pickles
@@ -23,7 +24,7 @@ from .policies.base import Policy
 from .reporting.forecast import forecast
 from .reporting.result import Result, findings_of
 from .runner.loop import Catch, run_to_end
-from .settings import Range, Settings, Tolerance
+from .settings import Range, Settings, Tolerance, Value
 from .state import Run
 from .state.schedule import in_turn
 
@@ -74,6 +75,8 @@ class Allocator:
             With `confidence` too, the run ends when both are met.
         confidence: End the run once the pick is within `tolerance` of right at this confidence.
         tolerance: A difference too small to matter; for several outputs, one or a dict of them.
+            Like `max_regret`, it may be a share of the pick's mean, such as `"2%"`, or where values
+            are seconds a time, such as `"5ms"`.
         paired: Give equal indices equal seeds in all designs, and compare differences.
         goal: What to pick, from `ocbas_optuna.goals`. By default the best design.
         max_design_time: The most time that any one design may get.
@@ -106,11 +109,11 @@ class Allocator:
         log: str | os.PathLike[str] | None = None,
         surface: bool = False,
         instances: Iterable[Any] | None = None,
-        on_failure: Tolerance | None = None,
+        on_failure: Value | None = None,
         proven: bool = False,
         bounds: Range | None = None,
         max_replications: int | None = None,
-        max_regret: float | None = None,
+        max_regret: Amount | None = None,
     ) -> None:
         if seed is None:
             seed = random.SystemRandom().getrandbits(48)  # so that a report can name it

@@ -10,11 +10,12 @@ from typing import Any
 
 from .allocator import Allocator
 from .goals.base import Goal
+from .inputs.amounts import Amount
 from .inputs.times import Time
 from .policies.base import Policy
 from .reporting.result import Result
 from .runner.loop import Catch
-from .settings import KEYWORDS, Range, Tolerance
+from .settings import KEYWORDS, Range, Tolerance, Value
 
 
 def select(
@@ -39,11 +40,11 @@ def select(
     log: str | os.PathLike[str] | None = None,
     surface: bool = False,
     instances: Iterable[Any] | None = None,
-    on_failure: Tolerance | None = None,
+    on_failure: Value | None = None,
     proven: bool = False,
     bounds: Range | None = None,
     max_replications: int | None = None,
-    max_regret: float | None = None,
+    max_regret: Amount | None = None,
 ) -> Result:
     """Simulate the designs until the answer is found, and return it.
 

@@ -12,6 +12,7 @@ from .goals import Best
 from .goals.base import Goal
 from .inference.surface import Surface
 from .inputs import checks
+from .inputs.amounts import Amount, checked_amount, parts
 from .inputs.instances import checked_instances
 from .inputs.times import spoken
 from .inputs.values import LARGEST, Bounds, Output, check_bounds
@@ -19,7 +20,8 @@ from .policies import OCBASPlus
 from .policies.base import Policy
 from .policies.names import check_fit, checked_policy
 
-Tolerance = float | Mapping[str, float]
+Tolerance = Amount | Mapping[str, Amount]
+Value = float | Mapping[str, float]
 Range = tuple[float, float] | Mapping[str, tuple[float, float]]
 
 
@@ -38,11 +40,11 @@ class Settings:
     seed: int | None = None
     surface: bool = False
     instances: Sequence[Any] | None = None
-    on_failure: Tolerance | None = None
+    on_failure: Value | None = None
     proven: bool = False
     bounds: Range | None = None
     max_replications: int | None = None
-    max_regret: float | None = None
+    max_regret: Amount | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Settings:
@@ -129,18 +131,22 @@ class Settings:
     def question(self, designs: Sequence[Any]) -> Question:
         """What these settings ask of these designs."""
         goal = (self.goal or Best()).bind(designs, checks.SIGNS[self.direction])
+        tolerances = self._by_output(self.tolerance, "tolerance")
+        max_regret, regret_share = parts(self.max_regret)
         return Question(
             goal,
             self.confidence,
-            self._by_output(self.tolerance, "tolerance"),
+            {output: parts(each)[0] for output, each in tolerances.items()},
             self.policy.empirical_bayes,
             Surface.over(designs) if self.surface else None,
             self.proven,
             self.ranges,
-            self.max_regret,
+            max_regret,
+            {output: parts(each)[1] for output, each in tolerances.items()},
+            regret_share,
         )
 
-    def _by_output(self, amounts: Tolerance, name: str) -> dict[Output, float]:
+    def _by_output(self, amounts: Any, name: str) -> dict[Output, Any]:
         outputs = self.outputs
         if not isinstance(amounts, Mapping):
             return dict.fromkeys(outputs, amounts)
@@ -163,11 +169,14 @@ def _confidence(confidence: Any, name: str) -> float:
 
 def _tolerance(tolerance: Any, name: str) -> Tolerance:
     if not isinstance(tolerance, Mapping):
-        return checks.non_negative(tolerance, name)
-    return {key: checks.non_negative(each, f"{name}[{key!r}]") for key, each in tolerance.items()}
+        return checked_amount(tolerance, name, checks.non_negative)
+    return {
+        key: checked_amount(each, f"{name}[{key!r}]", checks.non_negative)
+        for key, each in tolerance.items()
+    }
 
 
-def _on_failure(value: Any, name: str) -> Tolerance:
+def _on_failure(value: Any, name: str) -> Value:
     if isinstance(value, Mapping):
         return {key: _amount(each, f"{name}[{key!r}]") for key, each in value.items()}
     return _amount(value, name)
@@ -215,5 +224,5 @@ _CHECKS: dict[str, Any] = {
     "proven": lambda flag, name: bool(flag),
     "bounds": _bounds,
     "max_replications": lambda most, name: checks.whole(most, name, 1),
-    "max_regret": checks.positive,
+    "max_regret": lambda amount, name: checked_amount(amount, name, checks.positive),
 }

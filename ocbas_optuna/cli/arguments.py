@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..goals import Best, Top
+from ..inputs import checks
+from ..inputs.amounts import checked_amount
 from ..inputs.designs import grid
 from ..inputs.times import read_seconds
 from ..tables.request import Request
@@ -94,9 +96,9 @@ def _add_question(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the question").add_argument
     add("--design", action="append", default=[], metavar="NAME", help="a design; repeatable")
     add("--maximize", action="store_true", help="higher values are better")
-    add("--max-regret", type=float, metavar="X", help="stop at this expected loss from the pick")
+    add("--max-regret", type=_amount, metavar="X", help="stop at this expected loss from the pick")
     add("--confidence", type=float, help="stop when this sure, such as 0.95")
-    add("--tolerance", type=float, default=0.0, help="a difference too small to matter")
+    add("--tolerance", type=_amount, help="a difference too small to matter: 0.5, 2%% or 5ms")
     add("--paired", action="store_true", help="compare designs on shared seeds")
     add("--surface", action="store_true", help="designs with similar parameters behave alike")
     add("--on-failure", action="append", default=[], metavar="[NAME=]X", help="a failure's value")
@@ -116,6 +118,17 @@ def _time(text: str) -> float:
     except ValueError:
         message = f"expected a number, or a time such as 90s, 10min or 1:30:00, not {text!r}"
         raise argparse.ArgumentTypeError(message) from None
+
+
+def _amount(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        pass
+    try:
+        return checked_amount(text, "it", checks.non_negative)
+    except TypeError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _with_bounds_joined(words: list[str]) -> list[str]:

@@ -28,7 +28,12 @@ MATTERS_BELOW = 0.99
 
 @dataclass(frozen=True)
 class Question:
-    """`empirical_bayes` says whether the prior of the means is fitted to the designs."""
+    """The settings that bear on the answer.
+
+    Attributes:
+        empirical_bayes: Whether the prior of the means is fitted to the designs.
+        tolerance_shares: Of the pick's mean, like `regret_share`. They count once it is `sized`.
+    """
 
     goal: Goal
     confidence: float | None
@@ -38,6 +43,26 @@ class Question:
     proven: bool = False
     bounds: Bounds = field(default_factory=dict)
     max_regret: float | None = None
+    tolerance_shares: Mapping[Output, float] = field(default_factory=dict)
+    regret_share: float = 0.0
+
+    @property
+    def has_shares(self) -> bool:
+        return bool(self.regret_share) or any(self.tolerance_shares.values())
+
+    def sized(self, estimates: Estimates) -> Question:
+        """For one run: with shares turned into amounts, by the smallest of the picks' means."""
+        if not self.has_shares or not estimates.known.any():
+            return self
+        picked = self.goal.estimate(Contrasts(estimates))[1]
+        among = picked if picked.any() else estimates.eligible
+        size = {name: float(np.abs(mean[among]).min()) for name, mean in estimates.mean.items()}
+        tolerance = {
+            output: share * size[output] if share else self.tolerance[output]
+            for output, share in self.tolerance_shares.items()
+        }
+        regret = self.regret_share * size[self.goal.output] if self.regret_share else None
+        return replace(self, tolerance=tolerance, max_regret=regret or self.max_regret)
 
     def with_design(self, design: Any) -> Question:
         surface = self.surface and self.surface.with_design(design)

@@ -85,6 +85,8 @@ def estimate_pcs(
         raise ValueError("give one or more budgets, and a problem with one mean for each design")
     (size,) = shape
     question = settings.question(range(size))
+    if question.has_shares:
+        raise ValueError("the true means are known here, so give the tolerance as a number")
     if paired and problem.sample_paired is None:
         raise ValueError("paired=True needs a problem with a sample_paired function")
 

@@ -13,11 +13,12 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ..goals.base import Goal
 from ..inference.factors import check_designs
+from ..inputs.amounts import Amount
 from ..inputs.designs import fresh_copy
 from ..inputs.times import Time
 from ..persistence import migrations, pickles
 from ..policies.base import Policy
-from ..settings import Range, Settings, Tolerance
+from ..settings import Range, Settings, Tolerance, Value
 from ..state.seeds import scramble
 from . import storage
 from .assignment import learn_from
@@ -69,11 +70,11 @@ class OCBASSampler(BaseSampler, HasRole):
         seed: int | None = None,
         surface: bool = False,
         instances: Iterable[Any] | None = None,
-        on_failure: Tolerance | None = None,
+        on_failure: Value | None = None,
         proven: bool = False,
         bounds: Range | None = None,
         max_replications: int | None = None,
-        max_regret: float | None = None,
+        max_regret: Amount | None = None,
     ) -> None:
         if isinstance(search_space, Shortlist):
             settings, inheritance = taken_over(search_space, locals())

@@ -10,9 +10,10 @@ from optuna import Study
 
 from ..goals.base import Goal
 from ..inputs import checks
+from ..inputs.amounts import Amount
 from ..inputs.designs import Params
 from ..reporting.result import Result
-from ..settings import KEYWORDS, Range, Settings, Tolerance
+from ..settings import KEYWORDS, Range, Settings, Tolerance, Value
 from ..state import Run
 from .history import History
 from .inheritance import Inheritance
@@ -36,12 +37,12 @@ def summarize(
     *,
     goal: Goal | None = None,
     surface: bool | None = None,
-    on_failure: Tolerance | None = None,
+    on_failure: Value | None = None,
     confidence: float | None = None,
     tolerance: Tolerance | None = None,
     proven: bool | None = None,
     bounds: Range | None = None,
-    max_regret: float | None = None,
+    max_regret: Amount | None = None,
 ) -> Result:
     """The `Result` of any study. Trials with equal parameters are replications of one design.
 
@@ -60,7 +61,7 @@ def summarize(
 
 
 def shortlist(
-    study: Study, n: int, *, surface: bool | None = None, on_failure: Tolerance | None = None
+    study: Study, n: int, *, surface: bool | None = None, on_failure: Value | None = None
 ) -> list[dict[str, Any]]:
     """The `n` distinct parameter dicts that `summarize` ranks first, or all if there are fewer.
 

@@ -19,6 +19,10 @@ Caution = tuple[str, bool]
 """A warning, and whether it voids any claim of confidence."""
 
 ALONE = "There is only one design, so there is nothing to compare: give two or more."
+SHARE_OF_NOTHING = (
+    "The pick's mean may be zero, and a share of that is too small for any run to reach: give the"
+    " tolerance or max_regret as a number."
+)
 
 
 class _Case(NamedTuple):
@@ -30,7 +34,7 @@ class _Case(NamedTuple):
 
 def cautions(designs: list[Any], settings: Settings, posterior: Posterior) -> dict[str, bool]:
     case = _Case(designs, settings, posterior.estimates, posterior)
-    kinds = _too_little, _too_alike, _failures, _twins
+    kinds = _too_little, _too_alike, _failures, _twins, _share_of_nothing
     return dict(caution for kind in kinds for caution in kind(case))
 
 
@@ -115,6 +119,14 @@ def _failures(case: _Case) -> Iterator[Caution]:
     if estimates.priced is not None and (estimates.priced == estimates.count)[picked].any():
         text = "Every run of the pick failed: mend the cause, or give on_failure a worse value."
         yield text, True
+
+
+def _share_of_nothing(case: _Case) -> Iterator[Caution]:
+    estimates, question, pick = case.estimates, case.posterior.question, case.posterior.order[0]
+    for output, share in question.tolerance_shares.items():
+        error = np.sqrt(estimates.variance[output][pick] / max(estimates.count[pick], 1))
+        if (share or question.regret_share) and abs(estimates.mean[output][pick]) < 2 * error:
+            yield SHARE_OF_NOTHING, False
 
 
 def _twins(case: _Case) -> Iterator[Caution]:

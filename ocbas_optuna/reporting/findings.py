@@ -41,7 +41,7 @@ class Findings:
             raise ValueError(f"a result needs a replication with a value: {cause}")
         self.designs, self.settings, self.estimates = designs, settings, estimates
         self.spent, self.stop_reason, self.notes, self.unit = spent, stop_reason, dict(notes), unit
-        self.question = settings.question(designs)
+        self.question = settings.question(designs).sized(estimates)
         self.posterior = posterior_of(self.question, estimates)
 
     @cached_property

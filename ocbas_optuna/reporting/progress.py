@@ -81,9 +81,9 @@ def _line(found: Findings) -> str:
     settings, parts = found.settings, []
     if settings.confidence is not None:
         parts.append(_confidence(found, settings.confidence))
-    elif settings.max_regret is not None:
+    elif (target := found.question.max_regret) is not None:
         regret = words.loss(found.posterior.outcomes.regret or 0.0)
-        parts.append(f"expected loss {regret}, to be {settings.max_regret:g}")
+        parts.append(f"expected loss {regret}, to be {target:.3g}")
     elif settings.limit < math.inf:
         parts.append(f"{words.amount(found.spent)} of {words.amount(settings.limit, found.unit)}")
     parts.append(words.counted(found.replications, "run"))

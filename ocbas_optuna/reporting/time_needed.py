@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..decision.regret import missing_values
-from ..inference.arrays import Array, scatter, take, total
+from ..inference.arrays import TINY, Array, scatter, take, total
 from ..inference.comparisons import Comparisons
 from ..inference.estimates import Estimates
 from .continuations import STEP, Continuations
@@ -64,7 +64,7 @@ def _worth_running(comparisons: Comparisons, unsettled: Array, state: Estimates)
 
 def time_to_regret(found: Findings, regret: float) -> float:
     """The further time in which the expected loss falls to this. Infinite if that is `HOPELESS`."""
-    ratio = (found.posterior.outcomes.regret or 0.0) / regret
+    ratio = (found.posterior.outcomes.regret or 0.0) / max(regret, TINY)
     growth = max(REGRET_COST * (ratio - 1), STEP)
     estimates = found.estimates
     least = float(missing_values(found.posterior) @ (estimates.duration * estimates.open))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..inputs.values import Output
 from . import words
 from .advice import next_step
 from .findings import Findings
@@ -87,12 +88,17 @@ def _promise(found: Findings) -> str:
     if not any(tolerance.values()):
         return ""
     amounts = " and ".join(
-        f"{amount:g}" + ("" if output is None else f" in {words.name(output)}")
+        _tolerance(found, output, amount) + ("" if output is None else f" in {words.name(output)}")
         for output, amount in tolerance.items()
     )
     if goal.is_ranking and goal.wanted == 1:
         return f"It is the best or within {amounts} of it"
     return f"The answer is right to within {amounts}"
+
+
+def _tolerance(found: Findings, output: Output, amount: float) -> str:
+    share = found.question.tolerance_shares[output]
+    return f"{100 * share:g}% ({words.loss(amount)})" if share else f"{amount:g}"
 
 
 def _contention(found: Findings) -> str:

@@ -69,6 +69,7 @@ class Ending:
         if not question.has_target and not self.designs_fill_up:
             return None
         estimates = tally.estimates(self.cap)
+        question = question.sized(estimates)
         is_met, nothing_helps = _progress(question, estimates, tally)
         if is_met:
             if failing_picks(estimates, question.picks(estimates)).any():

@@ -63,7 +63,7 @@ class Planner:
         if (
             ending.designs_fill_up
             and ledger.running
-            and self._terms.question.progress(estimates)[1]
+            and self._terms.question.sized(estimates).progress(estimates)[1]
         ):
             return None  # what is running fills every design that matters
         schedule.begin(
@@ -116,4 +116,5 @@ class Planner:
 
     def _plan(self, estimates: Estimates, remaining: float, time: float | None = None) -> Array:
         settings, left = self._terms.settings, np.array([remaining])
-        return plan(settings.policy, self._terms.question, estimates, settings.limit, left, time)
+        question = self._terms.question.sized(estimates)
+        return plan(settings.policy, question, estimates, settings.limit, left, time)

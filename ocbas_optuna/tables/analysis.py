@@ -10,13 +10,14 @@ from typing import Any
 
 from ..goals import Best
 from ..goals.base import Goal
+from ..inputs.amounts import Amount
 from ..inputs.designs import Params, read_parameters
 from ..inputs.times import Time
 from ..inputs.values import Output
 from ..persistence.layout import check_format
 from ..persistence.log import pending_path
 from ..reporting.result import Result
-from ..settings import Range, Settings, Tolerance
+from ..settings import Range, Settings, Tolerance, Value
 from ..state import Run
 from . import columns
 from .cells import read_level
@@ -47,10 +48,10 @@ def analyze(
     goal: Goal | None = None,
     max_design_time: Time | None = None,
     surface: bool = False,
-    on_failure: Tolerance | None = None,
+    on_failure: Value | None = None,
     proven: bool = False,
     bounds: Range | None = None,
-    max_regret: float | None = None,
+    max_regret: Amount | None = None,
 ) -> Result:
     """The result of replications that you already have.
 
