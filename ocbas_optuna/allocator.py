@@ -19,6 +19,7 @@ from .inputs import checks, values
 from .inputs.amounts import Amount
 from .inputs.designs import collect, fresh_copy
 from .inputs.times import Time, spoken
+from .inputs.values import Columns
 from .persistence import migrations, pickles
 from .policies.base import Policy
 from .reporting.forecast import forecast
@@ -26,7 +27,6 @@ from .reporting.result import Result, findings_of
 from .runner.loop import Catch, run_to_end
 from .settings import Range, Settings, Tolerance, Value
 from .state import Run
-from .state.schedule import in_turn
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,8 @@ class Allocator:
         bounds: `(lowest, highest)` of the values, or a dict of these for several outputs. With
             `proven`, the proof then needs no normality.
         max_replications: The number of replications at which the run ends.
+        interleave: For conditions that change with time. The run goes in blocks: each design that
+            is still being compared runs once, in a new random order, on the block's seed.
     """
 
     def __init__(
@@ -114,13 +116,14 @@ class Allocator:
         bounds: Range | None = None,
         max_replications: int | None = None,
         max_regret: Amount | None = None,
+        interleave: bool = False,
     ) -> None:
         if seed is None:
             seed = random.SystemRandom().getrandbits(48)  # so that a report can name it
         self._run = Run(collect(designs, "designs"), Settings.among(locals()))
         if log is not None:
             self._run.recorder.keep_log(log)
-            self._run.pardon()
+            self._run.resume()
 
     @property
     def designs(self) -> list[Any]:
@@ -161,7 +164,8 @@ class Allocator:
 
         Args:
             time: What the slices add up to, as far as the budget allows. By default, a round of
-                the policy's own length.
+                the policy's own length. With `interleave` it has no effect: the plan is what is
+                left of one block, in the order in which to run it.
 
         Returns:
             `{design: time}`, empty exactly when the run is done.
@@ -172,7 +176,7 @@ class Allocator:
             if run.done:
                 return {}
             slices = run.planner.plan(amount)
-            return {fresh_copy(run.designs.items[at]): float(slices[at]) for at in in_turn(slices)}
+            return {fresh_copy(run.designs.items[at]): time for at, time in slices.items()}
 
     def ask_replication(self, design: Any = None) -> Replication | None:
         """One replication to run now, of `design` if given. It counts as running until told.
@@ -210,7 +214,9 @@ class Allocator:
                     " tell the Replication that ask_replication() gave, not the design"
                 )
             columns, durations = values.parse(design, value, duration, run.terms.outputs)
-            if durations:
+            if run.settings.interleave:
+                self._tell_in_block(position, columns, durations)
+            elif durations:
                 run.recorder.tell(position, columns, durations)
 
     def add(self, design: Any) -> None:
@@ -284,6 +290,19 @@ class Allocator:
         instances = self._run.settings.instances
         instance = None if instances is None else fresh_copy(instances[seed])
         return Replication(fresh_copy(self._run.designs.items[position]), index, seed, instance)
+
+    def _tell_in_block(self, position: int, columns: Columns, durations: list[float]) -> None:
+        run = self._run
+        if len(durations) != 1:
+            raise ValueError(
+                "with interleave, the order of telling makes the blocks: tell one replication at a"
+                " time, in the order in which they ran"
+            )
+        claim = run.planner.start(position, 1)
+        try:
+            run.recorder.tell(position, columns, durations, claim)
+        finally:
+            run.planner.finish(claim)
 
     def _tell_replication(self, replication: Replication, value: Any, duration: Any) -> None:
         run, design = self._run, replication.design

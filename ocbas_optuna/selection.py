@@ -45,6 +45,7 @@ def select(
     bounds: Range | None = None,
     max_replications: int | None = None,
     max_regret: Amount | None = None,
+    interleave: bool = False,
 ) -> Result:
     """Simulate the designs until the answer is found, and return it.
 

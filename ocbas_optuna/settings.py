@@ -45,6 +45,7 @@ class Settings:
     bounds: Range | None = None
     max_replications: int | None = None
     max_regret: Amount | None = None
+    interleave: bool = False
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Settings:
@@ -55,7 +56,7 @@ class Settings:
         for name, check in _CHECKS.items():
             if (value := getattr(self, name)) is not None or name in _NEVER_NONE:
                 object.__setattr__(self, name, check(value, name))
-        if self.instances is not None:
+        if self.instances is not None or self.interleave:
             object.__setattr__(self, "paired", True)
         check_fit(self.policy, self.goal or Best())
         self._check_combination()
@@ -75,6 +76,11 @@ class Settings:
                 f"max_regret cannot go with {self.goal!r}: a broken limit, or a trade-off between"
                 " outputs, has no cost in value units. Give confidence and a tolerance instead"
             )
+        if self.interleave and not self.policy.serves_any_goal:
+            raise ValueError(
+                f"policy {type(self.policy).__name__} gives designs unequal time, so it cannot go"
+                ' with interleave=True: use "ocbas+", or "equal" to keep every design in the blocks'
+            )
         _ = self.ranges, self.failure_values  # each checks that it fits the goal
         if self.surface and not self.policy.empirical_bayes:
             raise ValueError(
@@ -91,6 +97,11 @@ class Settings:
     def population(self) -> float:
         """How many replications a design can have."""
         return math.inf if self.instances is None else len(self.instances)
+
+    @property
+    def needs_seeds(self) -> bool:
+        """Whether a simulator that ignores its seed or instance defeats the run."""
+        return self.instances is not None or (self.paired and not self.interleave)
 
     @property
     def ranges(self) -> Bounds:
@@ -222,6 +233,7 @@ _CHECKS: dict[str, Any] = {
     "instances": checked_instances,
     "on_failure": _on_failure,
     "proven": lambda flag, name: bool(flag),
+    "interleave": lambda flag, name: bool(flag),
     "bounds": _bounds,
     "max_replications": lambda most, name: checks.whole(most, name, 1),
     "max_regret": lambda amount, name: checked_amount(amount, name, checks.positive),

@@ -103,3 +103,15 @@ def told(values, **options):
 def said(result):
     """What a result prints, without its line breaks."""
     return " ".join(str(result).split())
+
+
+def wandering(times, seed):
+    """A `simulate` of programs with these mean times, on a machine whose speed wanders."""
+    rng, load = random.Random(seed), 0.0
+
+    def simulate(design, seed=None):
+        nonlocal load
+        load = 0.97 * load + rng.gauss(0, 0.03)
+        return (times[design] * math.exp(load + rng.gauss(0, 0.08)),) * 2
+
+    return simulate

@@ -51,10 +51,15 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     for command in (ask, report, run):
         _add_question(command)
     for command in (report, run):
+        command.add_argument(
+            "--interleave", action="store_true", help="conditions change: compare within blocks"
+        )
         command.add_argument("--plot", type=Path, metavar="FILE", help="save a picture")
         command.add_argument("--html", type=Path, metavar="FILE", help="save a report")
     words = list(sys.argv[1:] if arguments is None else arguments)
-    return parser.parse_args(_with_bounds_joined(words), argparse.Namespace(words=words))
+    return parser.parse_args(
+        _with_bounds_joined(words), argparse.Namespace(words=words, interleave=False)
+    )
 
 
 def _add_table(command: argparse.ArgumentParser) -> None:
@@ -150,6 +155,7 @@ def allocator_options(args: argparse.Namespace) -> dict[str, Any]:
     given = {
         "direction": "maximize" if args.maximize else None,
         "paired": args.paired or None,
+        "interleave": args.interleave or None,
         "goal": Best(output, **options) if args.top is None else Top(args.top, output, **options),
         "on_failure": _by_output(args.on_failure, "--on-failure 1000", float),
         "bounds": _by_output(args.bounds, "--bounds 0,1", lambda t: [*map(float, t.split(","))]),

@@ -57,7 +57,9 @@ def _ask(args: argparse.Namespace) -> int:
     run = _read(args)
     for note in run.notes:
         warnings.warn(note, stacklevel=1)
-    slices = np.zeros(0) if run.done else run.planner.plan(checks.positive(args.time, "time"))
+    planned = {} if run.done else run.planner.plan(checks.positive(args.time, "time"))
+    slices = np.zeros(len(run.designs))
+    slices[list(planned)] = list(planned.values())
     is_counted = run.clock.name == REPLICATIONS
     if is_counted:
         slices = _whole(slices)

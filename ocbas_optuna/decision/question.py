@@ -54,7 +54,7 @@ class Question:
         """For one run: with shares turned into amounts, by the smallest of the picks' means."""
         if not self.has_shares or not estimates.known.any():
             return self
-        picked = self.goal.estimate(Contrasts(estimates))[1]
+        picked = self.own_picks(estimates)
         among = picked if picked.any() else estimates.eligible
         size = {name: float(np.abs(mean[among]).min()) for name, mean in estimates.mean.items()}
         tolerance = {
@@ -120,8 +120,11 @@ class Question:
         believed = self.goal.answer(means, estimates.eligible)
         if self.confidence is None:
             return believed
-        own = self.goal.estimate(Contrasts(estimates))[1]
-        return np.where(self.progress(estimates)[0][..., None], own, believed)
+        return np.where(self.progress(estimates)[0][..., None], self.own_picks(estimates), believed)
+
+    def own_picks(self, estimates: Estimates) -> Array:
+        """By the designs' own values, with no prior and no surface."""
+        return self.goal.estimate(Contrasts(estimates))[1]
 
     # What is settled
 
@@ -160,7 +163,7 @@ class Question:
         """For each run: is the confidence target met, and are all designs that matter closed?"""
         comparisons, threshold = self.weighed(estimates, self.confidence or MATTERS_BELOW)
         unsettled = comparisons.support < threshold
-        untried = estimates.untried
+        untried = estimates.untried | estimates.unconfirmed
         helps = (risk_by_design(comparisons, unsettled, estimates) > 0) & estimates.open
         settled = ~unsettled.any(axis=-1) & ~untried.any(axis=-1)
         exhausted = ~(helps | untried).any(axis=-1) & ~estimates.open.all(axis=-1)

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..inference.arrays import Array
-from ..inference.estimates import Estimates
-from ..inference.stopping import LEAST_COUNT, USUAL_CONFIDENCE, needed_count
+from ..inference.estimates import LEAST_COUNT, Estimates
+from ..inference.stopping import USUAL_CONFIDENCE, needed_count
 from .outcomes import Outcomes
 from .posterior import Independent, Posterior, posterior_of
 from .question import Question

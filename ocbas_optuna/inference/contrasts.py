@@ -56,7 +56,7 @@ class Contrasts:
     @cached_property
     def anchor(self) -> Array:
         """The position of the best known design."""
-        return np.asarray(self.estimates.count.argmax(axis=-1, keepdims=True))
+        return np.asarray(self.estimates.yardstick_count.argmax(axis=-1, keepdims=True))
 
     def scores(self, output: Output) -> Array:
         """The means to rank by. When paired, they are measured against the best known design."""
@@ -139,10 +139,12 @@ class Contrasts:
         ours, theirs = take(reach, first), take(reach, second)
         coming = np.minimum(ours, theirs) - np.minimum(take(told, first), take(told, second))
         unseen = np.maximum(take(estimates.unseen, first), take(estimates.unseen, second))
+        if estimates.in_blocks:
+            coming = np.minimum(take(estimates.running, first), take(estimates.running, second))
         per_seed = self.moderated(noise, common, gap)
         variance = per_seed / np.maximum(common + coming, 1)
         ahead = np.sign(ours - theirs)
-        share = (1 - ahead) / 2
+        share = (1 - ahead * (not estimates.in_blocks)) / 2
 
         if self._rule is not None:
             a, b = alone.samples
@@ -156,6 +158,10 @@ class Contrasts:
             terms = partial(self._terms, output, sign, first, second, 0.0)
             variance = variance * unseen + NEXT_TO_NOTHING
             return Contrast(gap, variance, share, common, growth, (sample, sample), terms)
+
+        if estimates.in_blocks:  # values from other times say nothing, unless there are no others
+            variance = np.where((common > 0) & (total(common > 1) > 0), variance, alone.variance)
+            return Contrast(gap, variance * unseen + NEXT_TO_NOTHING, share, common)
 
         # The further seeds of the design that is ahead help as far as seeds do not correlate.
         own, other = (take(self.variance[output], side) for side in (first, second))

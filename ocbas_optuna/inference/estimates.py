@@ -13,6 +13,9 @@ from ..inputs.values import Output
 from .arrays import Array, average
 from .pairing import Streams
 
+LEAST_COUNT = 10
+"""The values that a design needs, unless it is a rival that is far behind."""
+
 YARDSTICK = 50
 """Block-adjusted means are those on the first so many instances, so that they keep one scale."""
 
@@ -86,6 +89,28 @@ class Estimates:
     def untried(self) -> Array:
         """The designs that have no value yet, and may still get one."""
         return np.asarray(self.open & ~self.known)
+
+    @property
+    def in_blocks(self) -> bool:
+        return self.streams is not None and self.streams.in_blocks
+
+    @cached_property
+    def unconfirmed(self) -> Array:
+        """In blocks: a design that has barred all of its rivals still needs values of its own."""
+        if not self.in_blocks or self.barred is None:
+            return np.zeros(self.count.shape, dtype=bool)
+        most = (self.count * self.eligible).max()
+        return np.asarray(self.eligible & self.open & (self.unseen > 0) & (most < LEAST_COUNT))
+
+    @cached_property
+    def yardstick_count(self) -> Array:
+        """How fit each design is to be compared with all others: by its count, and in blocks only
+        if it has taken part lately."""
+        count = self.count * self.eligible if self.in_blocks else self.count
+        if self.streams is None or not self.in_blocks:
+            return count
+        last = self.streams.length * self.eligible
+        return np.asarray(count * (last >= last.max() - max(2, count.max() / 10)))
 
     @cached_property
     def set_aside(self) -> Array:

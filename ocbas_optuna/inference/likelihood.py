@@ -143,7 +143,7 @@ def likelihood_of(
 
 def _anchor(estimates: Estimates, output: Output, sign: float) -> Array:
     """The position of the best of the designs that have about the most values."""
-    count, mean = estimates.count * estimates.eligible, estimates.mean[output]
+    count, mean = estimates.yardstick_count * estimates.eligible, estimates.mean[output]
     is_well_known = count >= 0.75 * highest(count)
     if estimates.streams is not None and (is_well_known & (count < highest(count))).any():
         mean = _differences(estimates, output, where_lowest(-count))[1]

@@ -39,11 +39,13 @@ class Streams:
         values: A flat array for each output, NaN where an index failed or is still missing.
         start: Where each design's index 0 is in it.
         length: How many indices each design has there.
+        in_blocks: Whether an index is a block in time, so that only differences within it count.
     """
 
     values: Mapping[str | None, Array]
     start: Array
     length: Array
+    in_blocks: bool = False
 
     def block_adjusted(self, output: str | None, yardstick: int) -> tuple[Array, Array]:
         """For one run: each design's mean as it would be on the first `yardstick` indices, and the

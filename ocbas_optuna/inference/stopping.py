@@ -10,13 +10,10 @@ import numpy as np
 from ..inputs.values import Bounds
 from .arrays import TINY, Array, average, lowest, total
 from .comparisons import Contrast, Sample, t_evidence
-from .estimates import Estimates
+from .estimates import LEAST_COUNT, Estimates
 
 USUAL_CONFIDENCE = 0.95
 """The level of a run that has no confidence target."""
-
-LEAST_COUNT = 10
-"""The values that a design needs, unless it is a rival that is far behind."""
 
 FAR, ALIKE, MANY_FAR = 2.0, 4.0, 5
 """That is so many jumps, of two deviations each for normal values; with at most so many times the

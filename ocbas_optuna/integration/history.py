@@ -221,7 +221,11 @@ class History:
             tried = (design for _, design, entry, _ in self._entries if design or entry.value)
             designs = list(dict.fromkeys([*designs, *map(self.space.canonical, tried)]))
         claims = list(self._ledger.claims.values())
-        self._ledger = Ledger(Names(self.settings, self._ledger.names.key))
+        block, self._ledger = (
+            self._ledger.block,
+            Ledger(Names(self.settings, self._ledger.names.key)),
+        )
+        self._ledger.block = block
         if designs:
             settings = self.outputs.applied_to(self.settings, self.constraints)
             self._run = run = Run(designs, settings, self.clock, self._ledger)

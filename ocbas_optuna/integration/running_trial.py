@@ -105,7 +105,9 @@ class RunningTrial:
             claim = history.hold(number, design)
         # In memory no other process can be looking, and the claim would be a tenth of a trial's
         # cost. Only the first is needed there, for its key.
-        if reader.storage.is_shared or history.key_source == number:
+        if history.settings.interleave and claim.round >= 0:
+            self._reserve_seeds(claim)  # its place in the block is taken with its seed
+        elif reader.storage.is_shared or history.key_source == number:
             self._announce(claim)
         return claim
 
@@ -320,7 +322,8 @@ class RunningTrial:
             and entry.mark is None
         ):
             self.seed()  # it uses one up all the same, so that the study ends
-            entry = entry if entry.value is None else entry._replace(mark=UNASKED)
+            if entry.value is not None and self.history.settings.needs_seeds:
+                entry = entry._replace(mark=UNASKED)
         claim = self._claim
         if claim and claim.finished < len(claim.seeds) and (self._seeded or entry.step is None):
             entry = entry._replace(pair=claim.seeds[claim.finished])

@@ -75,6 +75,7 @@ class OCBASSampler(BaseSampler, HasRole):
         bounds: Range | None = None,
         max_replications: int | None = None,
         max_regret: Amount | None = None,
+        interleave: bool = False,
     ) -> None:
         if isinstance(search_space, Shortlist):
             settings, inheritance = taken_over(search_space, locals())
@@ -105,7 +106,7 @@ class OCBASSampler(BaseSampler, HasRole):
         session = session_of(study, self._role)
         with session.lock:
             session.reader.catch_up()
-            session.pardon_on_resume()
+            session.notice_resume()
             if is_done := session.history.run is not None and session.history.run.done:
                 session.verdict.renew()
             return is_done

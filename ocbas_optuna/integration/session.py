@@ -49,11 +49,11 @@ class Session:
         self._stored_version: int | None = None
         self._is_new = True
         self._last_seen = threading.local()
-        self._pardoned_in: object = self
+        self._resumed_in: object = self
 
     def start(self, trial: FrozenTrial) -> RunningTrial:
         running = RunningTrial(self.reader, trial)
-        self.pardon_on_resume()
+        self.notice_resume()
         running.announce_if_fixed()
         if self._is_new:
             self._is_new = False
@@ -97,15 +97,15 @@ class Session:
             began = max(call.began, getattr(self._last_seen, "at", call.began)) if call else None
         return None if began is None else (datetime.datetime.now() - began).total_seconds()
 
-    def pardon_on_resume(self) -> None:
-        """In a new process or a new `optimize`, a bug that set designs aside may be mended."""
+    def notice_resume(self) -> None:
+        """In a new process or a new `optimize`, time has passed and a bug may have been mended."""
         run = self.history.run
-        resumed = self._pardoned_in is self
-        if run is not None and (resumed or run.tally.exclusions.set_aside):
+        resumed = self._resumed_in is self
+        if run and (resumed or run.tally.exclusions.set_aside or run.settings.interleave):
             call = self.storage.optimize_call()
-            if resumed or call != self._pardoned_in:
-                run.pardon()
-            self._pardoned_in = call
+            if resumed or call != self._resumed_in:
+                run.resume()
+            self._resumed_in = call
 
     def store_settings(self, trial: FrozenTrial) -> None:
         if self.space.version != self._stored_version and self.space.choices:

@@ -80,6 +80,7 @@ def dump_estimates(estimates: Estimates) -> Stored:
         "power sums": sums and _lists(sums),
         "values by index": streams and _lists(streams.values),
         "indices": streams and streams.length.tolist(),
+        "in blocks": estimates.in_blocks,
     }
 
 
@@ -87,7 +88,8 @@ def load_estimates(stored: Mapping[str, Any], population: float) -> Estimates:
     count, streams = np.array(stored["values"]), None
     if stored["indices"] is not None:
         length = np.array(stored["indices"], dtype=np.intp)
-        streams = Streams(_arrays(stored["values by index"]), length.cumsum() - length, length)
+        values, in_blocks = _arrays(stored["values by index"]), stored.get("in blocks", False)
+        streams = Streams(values, length.cumsum() - length, length, in_blocks)
     return Estimates(
         count=count,
         time=np.array(stored["time"]),

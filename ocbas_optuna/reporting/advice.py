@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from ..inference.estimates import LEAST_COUNT
 from ..inference.factors import has_parameters
-from ..inference.stopping import LEAST_COUNT
 from . import words
 from .findings import Findings
 from .time_needed import time_to_confidence, time_to_regret

@@ -34,7 +34,7 @@ class _Case(NamedTuple):
 
 def cautions(designs: list[Any], settings: Settings, posterior: Posterior) -> dict[str, bool]:
     case = _Case(designs, settings, posterior.estimates, posterior)
-    kinds = _too_little, _too_alike, _failures, _twins, _share_of_nothing
+    kinds = _too_little, _too_alike, _no_blocks, _failures, _twins, _share_of_nothing
     return dict(caution for kind in kinds for caution in kind(case))
 
 
@@ -90,6 +90,19 @@ def _too_alike(case: _Case) -> Iterator[Caution]:
         differences = (estimates.streams.terms(each, rest[:1], rest)[1] for each in estimates.mean)
         if all(each.size and not each.any() for each in differences):
             yield "All designs gave the same values on the same seeds: is the design used?", True
+
+
+def _no_blocks(case: _Case) -> Iterator[Caution]:
+    estimates = case.estimates
+    if estimates.streams is None or not estimates.in_blocks or estimates.eligible.sum() < 2:
+        return
+    output, rivals = case.settings.outputs[0], np.flatnonzero(estimates.eligible)
+    if not estimates.streams.terms(output, case.posterior.order[:1], rivals)[1].size:
+        text = (
+            "The pick has run in no block with a rival, so it may only have met better conditions."
+            " Give the run more time."
+        )
+        yield text, True
 
 
 def _failures(case: _Case) -> Iterator[Caution]:

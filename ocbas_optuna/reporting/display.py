@@ -92,7 +92,8 @@ class Display:
             lines.append("The order and the gaps come from the surface; the means need not follow.")
         elif self._has_gaps and estimates.streams is not None:
             shared = "seeds" if found.settings.instances is None else "instances"
-            lines.append(f"The gaps are differences on shared {shared}; the means need not follow.")
+            where = "within blocks" if estimates.in_blocks else f"on shared {shared}"
+            lines.append(f"The gaps are differences {where}; the means need not follow.")
         elif (
             found.question.goal.is_ranking
             and (found.credible.gaps[0][estimates.eligible] < 0).any()

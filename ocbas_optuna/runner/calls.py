@@ -59,7 +59,7 @@ def adapted(simulate: Callable[..., Any], run: Run) -> Callable[[Any, Any], Any]
         return simulate
     if any(each.name == second for each in parameters[1:]):
         return Rearranged(simulate, second)
-    if run.settings.paired:
+    if run.settings.needs_seeds:
         raise TypeError(
             f"designs are paired by their {second}s, but simulate takes none: make it"
             f" simulate(design, {second})"

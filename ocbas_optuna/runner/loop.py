@@ -62,7 +62,7 @@ def run_to_end(
     if len(run.designs) == 1:
         warnings.warn(ALONE, stacklevel=3)
 
-    run.pardon()
+    run.resume()
     simulator = Simulator(simulate, run.terms.outputs, caught)
     with (
         run.recorder.log_held(),

@@ -77,7 +77,7 @@ class Ending:
             return "max_regret" if question.confidence is None else "confidence"
         if not nothing_helps:
             return None
-        if exclusions.retired or not estimates.unseen.all():
+        if exclusions.retired or any(tally.left(at) <= 0 for at in range(size)):
             return "exhausted"
         if self.cap is not None and any(self.is_full(at, 0) for at in range(size)):
             return "max_design_time"

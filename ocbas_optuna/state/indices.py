@@ -41,9 +41,12 @@ class Indices:
         while self.gaps and self.gaps[-1] == self.end - 1:
             self.end = self.gaps.pop()
 
-    def lowest_missing(self, count: int, fits: Callable[[int], bool] | None = None) -> list[int]:
+    def lowest_missing(
+        self, count: int, fits: Callable[[int], bool] | None = None, start: int = 0
+    ) -> list[int]:
+        first, end = bisect.bisect_left(self.gaps, start), max(self.end, start)
         if fits is None:
-            found = self.gaps[:count]
-            return [*found, *range(self.end, self.end + count - len(found))]
-        missing = itertools.chain(self.gaps, itertools.count(self.end))
+            found = self.gaps[first : first + count]
+            return [*found, *range(end, end + count - len(found))]
+        missing = itertools.chain(self.gaps[first:], itertools.count(end))
         return list(itertools.islice(filter(fits, missing), count))

@@ -69,6 +69,7 @@ class Ledger:
         claims: By holder, lapsed ones included.
         running: For each design that has any, the replications in flight.
         running_time: What they are expected to cost.
+        block: In an interleaved run, the index whose turn it is. No lower one is handed out.
     """
 
     def __init__(self, names: Names) -> None:
@@ -77,6 +78,7 @@ class Ledger:
         self.claims: dict[Hashable, Claim] = {}
         self.running: dict[int, int] = {}
         self.running_time = 0.0
+        self.block = 0
         self._told: defaultdict[int, Indices] = defaultdict(Indices)
         self._taken: defaultdict[int, Indices] = defaultdict(Indices)  # told, or in a claim
 
@@ -93,7 +95,8 @@ class Ledger:
         """Give it the lowest indices that its design has free. Instances may run out."""
         self.unname(claim)
         names, taken = self.names, self._taken[claim.position]
-        indices = taken.lowest_missing(count, None if names.all_can_run else names.can_run)
+        fits = None if names.all_can_run else names.can_run
+        indices = taken.lowest_missing(count, fits, self.block)
         if names.instances:
             indices = [index for index in indices if index < names.instances]
         claim.indices, claim.seeds = indices, names.seeds_for(indices)
@@ -124,6 +127,10 @@ class Ledger:
         self.unname(claim)
         self._count_running(claim, -1)
         del self.claims[claim.holder]
+
+    def has_taken(self, position: int, index: int) -> bool:
+        """Whether it is told or in flight."""
+        return index in self._taken[position]
 
     def holders(self, position: int) -> list[Claim]:
         """The claims that keep others from some of this design's indices."""
@@ -165,6 +172,8 @@ class Ledger:
 
     def enter_unseeded(self, position: int, count: int) -> Sequence[int | None]:
         """The indices of replications that nobody asked for, and that come without a seed."""
+        if self.names.in_blocks:
+            return [self._enter_in_order(position) for _ in range(count)]
         if self.names.paired:
             return [self.enter(position, self.names.next_unseeded(position)) for _ in range(count)]
         indices = self._taken[position].lowest_missing(count)
@@ -172,12 +181,22 @@ class Ledger:
         self._told[position].add_sorted(indices)
         return indices
 
+    def _enter_in_order(self, position: int) -> int | None:
+        """A block ends where a design comes again."""
+        newest = len(self.names) - 1
+        if newest < 0 or self.has_taken(position, newest):
+            return self.enter(position, ("block", newest + 1))
+        self._told[position].add(newest)
+        self._taken[position].add(newest)
+        return newest
+
     # The pickled form
 
     def dump(self) -> dict[str, Any]:
         """Only a claim that a user holds can be told to the copy. The others are free there."""
         return {
             **self.names.dump(),
+            "block": self.block,
             "told": {at: [told.end, list(told.gaps)] for at, told in self._told.items()},
             "handed out": [holder for holder in self.claims if isinstance(holder, tuple)],
         }
@@ -185,6 +204,7 @@ class Ledger:
     def load(self, stored: Mapping[str, Any]) -> None:
         """What was in flight may have died with its process, so it has lapsed."""
         self.names.load(stored)
+        self.block = stored.get("block", 0)
         for position, (end, gaps) in stored["told"].items():
             self._told[position] = told = Indices(end, list(gaps))
             self._taken[position] = told.copy()

@@ -26,7 +26,7 @@ class Names:
 
     def __init__(self, settings: Settings, key: int | None = None) -> None:
         self.key = make_key(settings.seed) if key is None else key
-        self.paired = settings.paired
+        self.paired, self.in_blocks = settings.paired, settings.interleave
         self.instances = 0 if settings.instances is None else len(settings.instances)
         self._drawn = 0
         self._stock: list[int] = []  # seeds ready to hand out, the next one last
@@ -35,6 +35,10 @@ class Names:
         self._index_of: dict[Hashable, int] = {}
         self._unseeded: Counter[int] = Counter()  # by design
         self.all_can_run = True
+
+    def __len__(self) -> int:
+        """In a paired run, how many indices have been named."""
+        return len(self._by_index)
 
     def index_of(self, name: Hashable) -> int:
         """In a paired run. A new name takes the next index."""

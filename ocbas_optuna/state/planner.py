@@ -12,7 +12,7 @@ from ..inputs.designs import FEW, spread_stride
 from ..policies.planning import plan
 from .ending import Ending
 from .ledger import Claim, Ledger
-from .schedule import Schedule
+from .schedule import Schedule, in_turn
 from .tally import Tally
 from .terms import Terms
 
@@ -33,9 +33,10 @@ class Planner:
     def rounds_played(self) -> int:
         return self.schedule.round - bool(self.schedule.owed and not self._ending.is_done)
 
-    def plan(self, time: float | None) -> Array:
-        """Each design's slice of `time`, or of a round. It starts nothing."""
-        return self._plan(self._tally.estimates(self._ending.cap), self._ending.remaining, time)
+    def plan(self, time: float | None) -> dict[int, float]:
+        """The slices of `time`, or of a round, in the order to run them. It starts nothing."""
+        slices = self._plan(self._tally.estimates(self._ending.cap), self._ending.remaining, time)
+        return {at: float(slices[at]) for at in in_turn(slices).tolist()}
 
     def first_turn(self, number: int) -> int | None:
         """The design for the `number`th piece of work of all, if nobody has touched it yet.
@@ -105,6 +106,9 @@ class Planner:
     def replan(self) -> None:
         """Drop the rest of the round, because it was planned without something now known."""
         self.schedule.abandon()
+
+    def resume(self) -> None:
+        """Time has passed since the last replication."""
 
     def _may_start(self) -> bool:
         return not self._ending.is_done and self.uncommitted > 0 and self.starts_left > 0

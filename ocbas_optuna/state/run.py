@@ -13,6 +13,7 @@ from ..persistence.log import Log
 from ..reporting.findings import Findings
 from ..reporting.result import Result
 from ..settings import Settings
+from .blocks import BlockPlanner
 from .clock import Clock
 from .ending import TARGETS, Ending
 from .ledger import Ledger
@@ -55,7 +56,9 @@ class Run:
         self.tally = tally = Tally(len(terms.designs), settings)
         self.ledger = ledger = ledger or Ledger(Names(settings))
         self.ending = ending = Ending(terms, tally)
-        self.planner = Planner(terms, tally, ledger, ending)
+        self.planner = (BlockPlanner if settings.interleave else Planner)(
+            terms, tally, ledger, ending
+        )
         self.recorder = Recorder(
             terms, tally, ledger, ending, self.clock, self.planner.schedule, self.notes
         )
@@ -117,8 +120,9 @@ class Run:
         self.tally.exclusions.retired.add(position)
         self.ending.look_again()
 
-    def pardon(self) -> None:
-        """Give fresh tries to the designs that were set aside: the cause may have been mended."""
+    def resume(self) -> None:
+        """After a pause. Designs that were set aside get fresh tries: the cause may be mended."""
+        self.planner.resume()
         if self.tally.exclusions.set_aside:
             self.tally.exclusions.pardon()
             self.ending.look_again()

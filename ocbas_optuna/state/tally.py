@@ -30,6 +30,7 @@ class Tally:
     def __init__(self, size: int, settings: Settings) -> None:
         self.outputs = outputs = settings.outputs
         self.population, self.failure_values = settings.population, settings.failure_values
+        self.in_blocks = settings.interleave
         self.spent = 0.0
         self.replications = 0
         self.count, self.time, self.failures = _zeros(), _zeros(), _zeros()
@@ -149,7 +150,9 @@ class Tally:
         return self.count[position] + self.failures[position]
 
     def left(self, position: int) -> float:
-        """How many instances a design has not run; infinite with seeds."""
+        """How many instances a design can still run; infinite with seeds."""
+        if self.in_blocks and self.streams:  # none makes up a block that it has missed
+            return self.population - len(self.streams[0][position])
         return self.population - self.tries(position)
 
     def estimates(self, max_design_time: float | None, running: Array | None = None) -> Estimates:
@@ -159,8 +162,10 @@ class Tally:
             room[list(closed)] = 0.0
         failures, longest_failure = np.array(self.failures), np.array(self.longest_failure)
         running = np.zeros(len(count)) if running is None else running
+        streams = self._streams()
         if self.population < math.inf:
-            room[count + failures + running >= self.population] = 0.0
+            passed = streams.length if streams and self.in_blocks else count + failures
+            room[passed + running >= self.population] = 0.0
         if self.exclusions.set_aside:  # a further try is one replication, not a longer slice
             longest_failure[list(self.exclusions.set_aside)] = 0.0
         barred = self.exclusions.barred(len(count))
@@ -177,7 +182,7 @@ class Tally:
             room,
             failures,
             longest_failure,
-            self._streams(),
+            streams,
             powers,
             np.isin(np.arange(len(count)), list(barred)) if barred else None,
             None if self.failure_values is None else np.array(self.priced),
@@ -239,7 +244,7 @@ class Tally:
             output: np.frombuffer(b"".join(streams))
             for output, streams in zip(self.outputs, self.streams, strict=True)
         }
-        return Streams(values, length.cumsum() - length, length)
+        return Streams(values, length.cumsum() - length, length, self.in_blocks)
 
 
 def _zeros() -> array[float]:

@@ -52,6 +52,7 @@ def analyze(
     proven: bool = False,
     bounds: Range | None = None,
     max_regret: Amount | None = None,
+    interleave: bool | None = None,
 ) -> Result:
     """The result of replications that you already have.
 

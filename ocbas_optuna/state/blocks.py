@@ -1,0 +1,123 @@
+"""Which work an interleaved run starts next. A block is an index in the ledger."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Hashable
+
+import numpy as np
+
+from ..policies.blocks import members
+from ..policies.planning import PROBE
+from .ending import RECHECK, Ending
+from .ledger import Claim, Ledger
+from .planner import Planner
+from .tally import Tally
+from .terms import Terms
+
+
+class BlockPlanner(Planner):
+    """Who is due follows from the ledger, so resumed runs and other workers agree on it."""
+
+    def __init__(self, terms: Terms, tally: Tally, ledger: Ledger, ending: Ending) -> None:
+        super().__init__(terms, tally, ledger, ending)
+        self._members: list[int] = []
+        self._next_look = 0
+        self._queue: deque[int] = deque()
+
+    @property
+    def rounds_played(self) -> int:
+        return self._ledger.block + (self._ending.is_done or not self._due(self._ledger.block))
+
+    def plan(self, time: float | None) -> dict[int, float]:
+        """What is left of one block. Each slice is so short that it buys one replication."""
+        due = self._current()[1]
+        return dict.fromkeys(due, PROBE * min(self._ending.remaining, 1.0) / max(len(due), 1))
+
+    def first_turn(self, number: int) -> int | None:
+        return None
+
+    def next_turn(self) -> int | None:
+        if not self._may_start():
+            return None
+        while self._queue and not self._is_due(self._queue[0], self._ledger.block):
+            self._queue.popleft()
+        if not self._queue:
+            self._ledger.block, due = self._current()
+            self._queue = deque(due)
+        return self._queue[0] if self._queue else None
+
+    def has_room(self, position: int) -> bool:
+        is_out = self._ledger.has_taken(position, self._last_block)
+        return super().has_room(position) and not is_out
+
+    def start(self, position: int, most: int, holder: Hashable = None, least: float = 0.0) -> Claim:
+        """One replication: in this block, or in the next if the design has had its turn."""
+        if not self._queue or self._queue[0] != position:
+            block, due = self._current()
+            if position in due:  # any other design joins the block that has just been run
+                self._ledger.block = block
+        if self._queue and self._queue[0] == position:
+            self._queue.popleft()
+        expected = self._tally.mean_duration(position)
+        claim = self._ledger.claim(Claim(position, 1, 0.0, expected, self._ledger.block), holder)
+        if holder is None:
+            self._ledger.name(claim, 1)
+        return claim
+
+    def finish(self, claim: Claim) -> None:
+        self._ledger.release(claim)
+
+    def replan(self) -> None:
+        self._next_look = 0
+        self._queue.clear()
+
+    def resume(self) -> None:
+        """Conditions may have changed in the pause, so a block that it cut is left unfinished.
+
+        That is not done twice in a row, or a run that pauses after each replication would never
+        compare anything.
+        """
+        self.replan()
+        ledger = self._ledger
+        newest = len(ledger.names) - 1
+        if not (newest > 0 and self._due(newest) and self._due(newest - 1)):
+            ledger.block = min(newest + 1, self._last_block)
+        ledger.block = max(ledger.block, newest)
+
+    @property
+    def _last_block(self) -> int:
+        return int(min(self._terms.settings.population - 1, 2**62))
+
+    def _current(self) -> tuple[int, list[int]]:
+        """The first block in which a design is still due, and those designs in their order."""
+        names = self._ledger.names
+        block = max(self._ledger.block, len(names) - 1)  # other workers may have moved on
+        while True:
+            due = self._due(block) if names.can_run(block) else []
+            if due or block >= min(len(names), self._last_block):
+                order = np.random.default_rng([names.key, block]).random(len(self._terms.designs))
+                return block, sorted(due, key=order.__getitem__)
+            block += 1
+
+    def _due(self, block: int) -> list[int]:
+        tally = self._tally
+        if tally.replications >= self._next_look or block >= self._last_block:
+            self._look()
+        if not any(self._is_open(at) for at in self._members):
+            self._look()
+        return [at for at in self._members if self._is_due(at, block)]
+
+    def _look(self) -> None:
+        estimates = self._tally.estimates(self._ending.cap)
+        question = self._terms.question.sized(estimates)
+        self._members = np.flatnonzero(
+            members(self._terms.settings.policy, question, estimates)
+        ).tolist()
+        self._next_look = self._tally.replications + max(int(RECHECK * self._tally.replications), 1)
+
+    def _is_open(self, position: int) -> bool:
+        return self._ending.is_open(position, self._ledger.running.get(position, 0))
+
+    def _is_due(self, position: int, block: int) -> bool:
+        return not self._ledger.has_taken(position, block) and self._is_open(position)
