@@ -136,6 +136,10 @@ class Settings:
         return self._has_a_cap or self.confidence is not None or self.max_regret is not None
 
     @property
+    def ends_only_at_a_target(self) -> bool:
+        return self.ends_by_itself and not self._has_a_cap
+
+    @property
     def outputs(self) -> list[Output]:
         return (self.goal or Best()).outputs
 

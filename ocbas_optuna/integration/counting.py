@@ -35,7 +35,13 @@ class Counting:
         self.imputation = Imputation(run.tally)
 
     def count(
-        self, design: Params, place: int, entry: Entry, levels: Mapping[str, float], is_stale: bool
+        self,
+        trial: int,
+        design: Params,
+        place: int,
+        entry: Entry,
+        levels: Mapping[str, float],
+        is_stale: bool,
     ) -> None:
         """Count it as a replication, or else charge its time.
 
@@ -55,7 +61,9 @@ class Counting:
         elif is_fresh:
             self.imputation.observe(design, duration)
         if is_fresh and place >= 0:
-            run.recorder.recall(place, self._numbers(place, entry, levels), duration, index)
+            # Steps may be folds or problems in an order of the user's own.
+            turn = trial if entry.step is None and trial >= 0 else None
+            run.recorder.recall(place, self._numbers(place, entry, levels), duration, index, turn)
         else:
             run.recorder.charge(duration, cut=place if is_its_own else None)
 

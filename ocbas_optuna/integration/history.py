@@ -268,4 +268,4 @@ class History:
                 if claim.position == outside:
                     self._carry_over(claim)
         levels, is_stale = self._levels.get(trial, {}), again and self._steps.are_fixed
-        self._counting.count(self.space.canonical(design), place, entry, levels, is_stale)
+        self._counting.count(trial, self.space.canonical(design), place, entry, levels, is_stale)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from ..inputs import checks
 
@@ -12,25 +14,41 @@ FORMAT = 3
 
 
 class About:
-    """A log may have been copied without it, so nothing depends on its being there."""
+    """JSON Lines, which are only ever added. A log may have been copied without it, so nothing
+    depends on its being there."""
 
     def __init__(self, log: Path) -> None:
         self.path = Path(f"{log}.about")
 
-    def unit(self) -> str | None:
-        """That of the durations, if it is known."""
-        try:
-            stored = json.loads(self.path.read_bytes())
-            version, unit = int(stored["format"]), str(stored["unit"])
-        except (OSError, ValueError, TypeError, KeyError):
-            return None
-        checks.known_format(version, FORMAT, "log")
-        return unit
+    def facts(self) -> dict[str, Any]:
+        """What holds for the whole log, such as its `unit`."""
+        lines = (line for line in self._lines() if "design" not in line)
+        return {name: fact for line in lines for name, fact in line.items()}
 
-    def note_unit(self, unit: str) -> None:
-        with suppress(OSError):  # the replications matter more, and their own write will say so
-            self.path.write_text(json.dumps({"format": FORMAT, "unit": unit}), encoding="ascii")
+    def calls(self) -> list[dict[str, Any]]:
+        """Those that were no replications, each with its `design`, `kind` and `duration`."""
+        return [line for line in self._lines() if line.keys() >= {"design", "kind", "duration"}]
+
+    def note(self, **facts: Any) -> None:
+        # The replications matter more, and their own write will say what is wrong.
+        with suppress(OSError), self.path.open("a", encoding="ascii") as file:
+            # The line break comes first, so that a line which a crash has torn spoils no other.
+            file.write("\n" * bool(file.tell()) + json.dumps({"format": FORMAT, **facts}))
 
     def forget(self) -> None:
         """It is left over from an earlier log of the same name."""
         self.path.unlink(missing_ok=True)
+
+    def _lines(self) -> Iterator[dict[str, Any]]:
+        try:
+            texts = self.path.read_bytes().splitlines()
+        except OSError:
+            return
+        for text in texts:
+            try:
+                line = dict(json.loads(text))
+                version = int(line["format"])
+            except (ValueError, TypeError, KeyError):
+                continue
+            checks.known_format(version, FORMAT, "log")
+            yield line

@@ -18,6 +18,7 @@ ENDINGS = {
     "failures": "Stopped because runs that matter fail or are cut off",
     "zero_durations": "Stopped because replications take no time, so the budget cannot be spent",
     "exhausted": "The designs that matter have run every instance",
+    "drift": "Stopped because the values drift, so that the target cannot be vouched for",
     "timeout": "Stopped at the timeout",
     "callback": "Stopped by the callback",
     "interrupted": "Interrupted",

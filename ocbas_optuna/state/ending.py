@@ -12,6 +12,7 @@ from ..decision.regret import regret_progress
 from ..inference.estimates import Estimates
 from ..inference.failures import failing_picks
 from ..policies.planning import room_left
+from .chronicle import DRIFTS, SUSPECT
 from .tally import Tally
 from .terms import Terms
 
@@ -20,6 +21,8 @@ TARGETS = ("confidence", "max_regret")
 
 RECHECK = 0.02
 """The comparisons are looked at again when the replications have grown by this share."""
+
+FIRST_DRIFT_CHECK = 500
 
 FREE_STREAK = 1000
 """This many replications in a row without any time mean that the clock is not running."""
@@ -32,6 +35,7 @@ class Ending:
         self.designs_fill_up = self.cap is not None or settings.instances is not None
         self.verdict: str | None = None
         self.next_check = 0
+        self._next_drift_check = FIRST_DRIFT_CHECK
         self.free_streak = 0
         self.stuck = (-1, 0)  # a design, and how often in a row it alone was told to be free
 
@@ -53,7 +57,7 @@ class Ending:
             self.verdict = self._check(tally, self._terms.question)
             step = 0 if self.verdict else int(RECHECK * tally.replications)
             self.next_check = tally.replications + max(step, 1)
-        if self.verdict in (*TARGETS, "exhausted"):
+        if self.verdict in (*TARGETS, "exhausted", "drift"):
             return self.verdict
         if spent or self.verdict:
             return spent or self.verdict
@@ -74,14 +78,34 @@ class Ending:
         if is_met:
             if failing_picks(estimates, question.picks(estimates)).any():
                 return "failures"
+            chance = tally.chance_of_order()
+            if chance < DRIFTS:
+                return "drift"
+            if chance < SUSPECT and self._can_wait(estimates):
+                return None
             return "max_regret" if question.confidence is None else "confidence"
         if not nothing_helps:
-            return None
+            return "drift" if self._drifts_for_ever() else None
         if exclusions.retired or any(tally.left(at) <= 0 for at in range(size)):
             return "exhausted"
         if self.cap is not None and any(self.is_full(at, 0) for at in range(size)):
             return "max_design_time"
         return "failures" if question.has_target else None
+
+    def _can_wait(self, estimates: Estimates) -> bool:
+        settings = self._terms.settings
+        has_more = self.remaining > 0 and self._tally.replications < settings.most_replications
+        return has_more and bool(estimates.open[estimates.count.argmax()])
+
+    def _drifts_for_ever(self) -> bool:
+        """A trend can keep a target out of reach. It is looked for whenever the run has doubled."""
+        replications = self._tally.replications
+        if not self._terms.settings.ends_only_at_a_target or replications < self._next_drift_check:
+            return False
+        if self._tally.chance_of_order() < DRIFTS / 2:
+            return True
+        self._next_drift_check = 2 * replications
+        return False
 
     def look_again(self) -> None:
         self.next_check = 0

@@ -37,6 +37,7 @@ class Claim:
         used: The time that its replications have taken.
         design: The design itself, for a store whose positions may change.
         holder: What it is found by in `Ledger.claims`.
+        turn: How many replications had begun before it.
     """
 
     position: int
@@ -51,6 +52,7 @@ class Claim:
     design: Any = None
     holder: Hashable = None
     has_lapsed: bool = False
+    turn: float = 0.0
 
     @property
     def is_used_up(self) -> bool:

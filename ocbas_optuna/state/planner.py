@@ -93,6 +93,7 @@ class Planner:
         claim = self.schedule.open(position, most, duration, max(self.uncommitted, 0.0))
         if is_lengthened:
             self.replan()
+        claim.turn = self._begun
         self._ledger.claim(claim, holder)
         if holder is None:
             self._ledger.name(claim, claim.size)
@@ -115,8 +116,11 @@ class Planner:
 
     @property
     def starts_left(self) -> float:
-        begun = self._tally.replications + sum(self._ledger.running.values())
-        return self._terms.settings.most_replications - begun
+        return self._terms.settings.most_replications - self._begun
+
+    @property
+    def _begun(self) -> int:
+        return self._tally.replications + sum(self._ledger.running.values())
 
     def _plan(self, estimates: Estimates, remaining: float, time: float | None = None) -> Array:
         settings, left = self._terms.settings, np.array([remaining])

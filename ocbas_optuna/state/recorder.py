@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import statistics
 from collections.abc import Callable, Sequence
@@ -55,6 +56,7 @@ class _Unpriced(NamedTuple):
     indices: Sequence[int]
     seeds: Sequence[int]
     batch: Batch
+    turn: float
 
 
 class Recorder:
@@ -75,12 +77,15 @@ class Recorder:
         self._clock, self._schedule, self._notes = clock, schedule, notes
         self.log: Log | None = None
         self._unpriced: list[_Unpriced] = []
+        self._latest_turn = 0.0
 
     def keep_log(self, path: str | os.PathLike[str]) -> None:
         """Count what this file holds, and from now on write each replication to it first."""
         self.log = Log(path, self._terms.settings, self._terms.designs.items)
-        self.log.resume(partial(self.read, will_run=True))
-        if self._tally.replications and (unit := self.log.about.unit()) in (SECONDS, OWN):
+        is_in_order = self.log.about.facts().get("in order", True)
+        self.log.resume(partial(self.read, will_run=True, is_in_order=is_in_order))
+        unit = self.log.about.facts().get("unit")
+        if self._tally.replications and unit in (SECONDS, OWN):
             self._clock.unit = unit
 
     def admit(self, design: Any) -> None:
@@ -101,7 +106,7 @@ class Recorder:
         self._observe_unit(claim.position, batch)
         span = slice(claim.finished, claim.finished + len(batch.durations))
         self._unpriced.append(
-            _Unpriced(claim.position, claim.indices[span], claim.seeds[span], batch)
+            _Unpriced(claim.position, claim.indices[span], claim.seeds[span], batch, claim.turn)
         )
         claim.finished = span.stop
         try:
@@ -124,7 +129,7 @@ class Recorder:
         if before and own > OTHER_UNIT * seconds:
             self._notes.warn(UNIT_DOUBT.format(before, now))
         else:
-            self.log.about.note_unit(clock.unit)
+            self.log.about.note(unit=clock.unit)
 
     def _failures_can_wait(self) -> bool:
         waiting, settings = len(self._unpriced), self._terms.settings
@@ -135,7 +140,7 @@ class Recorder:
     def flush(self) -> None:
         """Count all that has been recorded, even if the unit of time is still unknown."""
         while self._unpriced:
-            position, indices, seeds, batch = self._unpriced[0]
+            position, indices, seeds, batch, turn = self._unpriced[0]
             durations = batch.durations
             for at in () if self._clock.accepts(SECONDS) else batch.clocked:
                 durations[at] = self._tally.typical_duration(position)
@@ -146,7 +151,7 @@ class Recorder:
                 raise
             del self._unpriced[0]
             self._ledger.settle(position, indices)
-            self._count(position, batch.columns, durations, indices)
+            self._count(position, batch.columns, durations, indices, turn)
 
     def tell(
         self,
@@ -168,13 +173,20 @@ class Recorder:
         else:
             indices, claim.finished, claim.used = claim.indices, len(durations), sum(durations)
             self._ledger.settle(position, claim.indices)
-        self._count(position, columns, durations, indices)
+        turn = claim.turn if claim else self._tally.replications
+        # Nothing says in which order a batch that nobody asked for was run.
+        self._count(position, columns, durations, indices, turn if len(durations) == 1 else None)
 
     def recall(
-        self, position: int, numbers: Sequence[float], duration: float, index: int | None
+        self,
+        position: int,
+        numbers: Sequence[float],
+        duration: float,
+        index: int | None,
+        turn: float | None,
     ) -> None:
         """Count one replication that is stored elsewhere, and has been entered in the ledger."""
-        self._count(position, [[number] for number in numbers], [duration], [index])
+        self._count(position, [[number] for number in numbers], [duration], [index], turn)
 
     def charge(self, duration: float, cut: int | None = None) -> None:
         """Spend time that gave neither a value nor a failure, as when a design's run was `cut`."""
@@ -184,11 +196,16 @@ class Recorder:
             self._tally.exclusions.cuts[cut] += 1
 
     def read(
-        self, table: Records, position_of: Callable[[Any], int], will_run: bool = False
+        self,
+        table: Records,
+        position_of: Callable[[Any], int],
+        will_run: bool = False,
+        is_in_order: bool = False,
     ) -> int:
         """Count a table's rows. Gives the number that repeat a shared seed of their design."""
         bounds = self._terms.settings.ranges
-        repeats = replay(table, position_of, self._tally, self._ledger, bounds, will_run)
+        chronicle = self._tally.chronicle if is_in_order else None
+        repeats = replay(table, position_of, self._tally, self._ledger, bounds, will_run, chronicle)
         if repeats.copies:
             self._notes.keep(COPIES.format(counted(repeats.copies, "row")))
         return repeats.unpaired
@@ -200,15 +217,30 @@ class Recorder:
             self.log.append(position, columns, durations, seeds)
 
     def _count(
-        self, position: int, columns: Columns, durations: Sequence[float], indices: Sequence[Any]
+        self,
+        position: int,
+        columns: Columns,
+        durations: Sequence[float],
+        indices: Sequence[Any],
+        turn: float | None,
     ) -> None:
+        if turn is not None:
+            self._tally.chronicle.add(turn, position, columns[0])
+            self._note_if_overtaken(turn)
         self._tally.add(position, columns, durations, indices)
         self._ending.note(position, durations)
+
+    def _note_if_overtaken(self, turn: float) -> None:
+        """Rows are written as they end. With several workers, that is no record of drift."""
+        if turn < self._latest_turn < math.inf and self.log is not None:
+            self.log.about.note(**{"in order": False})
+            self._latest_turn = math.inf
+        self._latest_turn = max(self._latest_turn, turn)
 
     def _take_unpriced(self) -> list[tuple[Any, ...]]:
         waiting, self._unpriced = self._unpriced, []
         return [
             (self._terms.designs.items[position], *row)
-            for position, _, seeds, batch in waiting
+            for position, _, seeds, batch, _ in waiting
             for row in zip(*batch.columns, batch.durations, seeds, strict=True)
         ]

@@ -11,6 +11,7 @@ from ..inputs.seed_range import could_be_ours
 from ..inputs.values import Bounds, check_bounds
 from ..persistence.cells import read_seed
 from ..persistence.log_reader import Records
+from .chronicle import Chronicle
 from .ledger import Ledger
 from .tally import Tally
 
@@ -44,6 +45,7 @@ def replay(
     ledger: Ledger,
     bounds: Bounds,
     will_run: bool,
+    chronicle: Chronicle | None,
 ) -> Repeats:
     """Count every row. If the run goes on, note the seeds so that none is used again."""
     used, repeats, copies = array("i"), 0, 0
@@ -81,6 +83,8 @@ def replay(
                 continue
             if will_run:
                 used.append(seed)
+        if chronicle is not None:
+            chronicle.add(number, rows.position, values[:1])
         rows.values.append(values)
         rows.durations.append(duration)
         if ledger.names.paired:
@@ -90,4 +94,6 @@ def replay(
             count()
     count()
     ledger.names.avoid(used)
+    if chronicle is not None:
+        chronicle.forget_if_sorted()
     return Repeats(repeats, copies)

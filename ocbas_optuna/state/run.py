@@ -13,6 +13,7 @@ from ..persistence.log import Log
 from ..reporting.findings import Findings
 from ..reporting.result import Result
 from ..settings import Settings
+from . import chronicle
 from .blocks import BlockPlanner
 from .clock import Clock
 from .ending import TARGETS, Ending
@@ -96,7 +97,10 @@ class Run:
             reason = "failures"
         designs, estimates = list(self.designs.items), self.tally.final_estimates()
         spent, unit = self.tally.spent, self.clock.name
-        return Findings(designs, self.settings, estimates, spent, reason, self.notes, unit)
+        notes = dict(self.notes)
+        if self.tally.has_value and self.tally.chance_of_order() < chronicle.DRIFTS:
+            notes[chronicle.WARNING] = True
+        return Findings(designs, self.settings, estimates, spent, reason, notes, unit)
 
     # Changing the terms
 

@@ -16,6 +16,7 @@ from ..inference.pairing import Streams
 from ..inputs.values import Columns
 from ..policies.planning import room_left
 from ..settings import Settings
+from .chronicle import Chronicle
 from .exclusions import Exclusions
 
 TRIES = 5
@@ -39,7 +40,7 @@ class Tally:
         self.streams: list[list[array[float]]] | None = None
         if settings.paired:
             self.streams = [[] for _ in outputs]
-        self.exclusions = Exclusions()
+        self.exclusions, self.chronicle = Exclusions(), Chronicle()
         self.grow(size)
 
     def grow(self, more: int) -> None:
@@ -195,6 +196,13 @@ class Tally:
         room[list(self.exclusions.set_aside | self.exclusions.barred(len(room)))] = 0.0
         return replace(self.estimates(None), room=room)
 
+    def chance_of_order(self) -> float:
+        """That values which do not drift would come in this order. It is 1 where order cannot
+        matter: in blocks, and once a design has run a whole list of instances."""
+        if self.in_blocks or np.add(self.count, self.failures).max() >= self.population:
+            return 1.0
+        return self.chronicle.chance(self._streams(), self.outputs[0])
+
     def is_closed(self, position: int) -> bool:
         return self.left(position) <= 0 or self.exclusions.is_closed(position, len(self.count))
 
@@ -213,6 +221,7 @@ class Tally:
             "replications": self.replications,
             "power sums": [[list(column) for column in sums] for sums in self.sums],
             "values by index": streams,
+            "in order": self.chronicle.dump(),
             **self.exclusions.dump(),
         }
 
@@ -224,6 +233,7 @@ class Tally:
         if (streams := stored["values by index"]) is not None:
             self.streams = [[array("d", each) for each in output] for output in streams]
         self.exclusions.load(stored)
+        self.chronicle.load(stored.get("in order", {}))
 
     def _columns(self) -> dict[str, array[float]]:
         """One number for each design, under the names that are stored."""

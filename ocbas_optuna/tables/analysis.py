@@ -14,6 +14,7 @@ from ..inputs.amounts import Amount
 from ..inputs.designs import Params, read_parameters
 from ..inputs.times import Time
 from ..inputs.values import Output
+from ..persistence.about import About
 from ..persistence.layout import check_format
 from ..persistence.log import pending_path
 from ..reporting.result import Result
@@ -92,12 +93,17 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
     """A run that has been told the table. Keywords that are None are left to the table."""
     given = {name: each for name, each in keywords.items() if each is not None}
     outputs = Settings(goal=given.get("goal", Best())).outputs
+    is_file = isinstance(table, (str, os.PathLike))
     with opened(table, request) as sheets:
         reader = _reader(sheets, request, outputs, bool(given.get("paired")))
-        run = Run(None, Settings(**{"budget": math.inf, **reader.implied, **given}))
+        about = About(Path(table)) if reader.is_in_order and is_file else None
+        facts = about.facts() if about else {}
+        implied = {**reader.implied, **facts.get("settings", {})}
+        run = Run(None, Settings(**{"budget": math.inf, **implied, **given}))
         for name in request.named:
             run.admit(_named_design(name, request))
-        repeats = run.recorder.read(reader, run.admit)
+        is_in_order = reader.is_in_order and facts.get("in order", True)
+        repeats = run.recorder.read(reader, run.admit, is_in_order=is_in_order)
     if not run.designs.items:
         hint = ": name the designs with --design" if request.command else ""
         raise ValueError(f"{reader.heading.place}: there are no replications below yet{hint}")
@@ -110,7 +116,7 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
             f" copies; if they measure other things, keep one kind with {request.option('where')}."
         )
         run.notes.keep(text, undermines=True)
-    if isinstance(table, (str, os.PathLike)) and (rest := pending_path(Path(table))).exists():
+    if is_file and (rest := pending_path(Path(table))).exists():
         run.notes.keep(f"More replications wait in {rest.name}: resume the run to add them.")
     return run
 

@@ -66,6 +66,8 @@ class LongTable(Reader):
         self._designs: dict[tuple[str, ...], Any] = {}
         self._last_seed = ""
         self._is_log = [*heading.names[:1], *heading.names[-2:]] == ["design", "duration", "seed"]
+        has_our_seeds = self._is_log and any(map(is_our_seed, starts[-1]))
+        self.is_in_order = has_our_seeds or self._format is not None
 
     def _optional(self, name: str | None, usual: str) -> int | None:
         return columns.find(self.heading, usual) if name is None else self.column(name)

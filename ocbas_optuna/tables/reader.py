@@ -21,6 +21,7 @@ class Reader:
     Attributes:
         implied: Settings that the table decides, unless the user has.
         unit: What its durations' unit is called, if it says.
+        is_in_order: Whether its rows are known to stand in the order in which they were run.
         notes: After iterating, warnings for the result.
     """
 
@@ -28,6 +29,7 @@ class Reader:
         self.heading, self.request = heading, request
         self.implied: dict[str, Any] = {}
         self.unit: str | None = REPLICATIONS
+        self.is_in_order = False
         self.notes: list[str] = []
         self._where = [(self.column(name), text) for name, text in request.where.items()]
         self._left_out: list[str] = []

@@ -1,0 +1,66 @@
+"""Whether values depend on when they were taken: a permutation test for serial correlation.
+
+The statistic is the variance ratio of moving sums of ranks (Lo and MacKinlay 1988; Wright 2000), at
+the window where it is most surprising. A short window shows slow minutes, and a long one a trend.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .arrays import Array
+
+FEWEST = 12
+"""No order of fewer values is surprising enough."""
+
+WINDOWS = 2 * 3 ** np.arange(6)
+
+UNREMARKABLE = 1.5
+"""A lower statistic is not worth the permutations."""
+
+PERMUTATIONS, AT_ONCE, ENOUGH = 2000, 100, 10
+"""They stop early once so many have beaten the real order (Besag and Clifford 1991)."""
+
+
+def chance_of_order(groups: Array, values: Array) -> float:
+    """That independent values would cling together this much. Each group has its own mean."""
+    scores = _rank_scores(groups, values) if values.size >= FEWEST else values
+    if scores.size < FEWEST or (observed := _surprise(scores)) < UNREMARKABLE:
+        return 1.0
+    rng, beaten, tried = np.random.default_rng(0), 0, 0
+    while beaten < ENOUGH and tried < PERMUTATIONS:
+        shuffled = rng.permuted(np.tile(scores, (AT_ONCE, 1)), axis=1)
+        beaten, tried = beaten + int((_surprise(shuffled) >= observed).sum()), tried + AT_ONCE
+    return (beaten + 1) / (tried + 1)
+
+
+def _rank_scores(groups: Array, values: Array) -> Array:
+    """Midranks within each group, centred and scaled. Groups that never vary are left out."""
+    order = np.lexsort((values, groups))
+    groups, values, places = groups[order], values[order], np.arange(order.size)
+    starts_group = np.diff(groups, prepend=-1) != 0
+    ties = (starts_group | (np.diff(values, prepend=0.0) != 0)).cumsum() - 1
+    group = starts_group.cumsum() - 1
+    ranks = _means(places, ties) - _means(places, group)
+    spread = np.sqrt(_means(ranks**2, group))
+    scores = np.empty(order.size)
+    scores[order] = ranks / np.where(spread > 0, spread, np.nan)
+    return np.asarray(scores[~np.isnan(scores)])
+
+
+def _means(values: Array, labels: Array) -> Array:
+    """For each value, the mean of those with its label."""
+    return np.asarray((np.bincount(labels, values) / np.bincount(labels))[labels])
+
+
+def _surprise(scores: Array) -> Array:
+    """Along the last axis: the highest variance ratio, as a rough normal score."""
+    size, sums = scores.shape[-1], scores.cumsum(axis=-1)
+    ratios = []
+    for window in WINDOWS[size >= 3 * WINDOWS]:
+        # The sums wrap round, and all scores add up to zero.
+        moving = sums - np.roll(sums, window, axis=-1)
+        ratio = (moving**2).mean(axis=-1) * (size - 1) / (window * (size - window))
+        error = np.sqrt(2 * (2 * window - 1) * (window - 1) / (3 * window * size))
+        ratios.append(3 * (np.cbrt(ratio) - 1) / error)
+    return np.asarray(np.max(ratios, axis=0))
