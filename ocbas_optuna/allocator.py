@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import random
 from collections.abc import Callable, Iterable
@@ -24,9 +25,11 @@ from .persistence import migrations, pickles
 from .policies.base import Policy
 from .reporting.forecast import forecast
 from .reporting.result import Result, findings_of
-from .runner.loop import Catch, run_to_end
+from .runner.loop import run_to_end
+from .runner.options import Catch, Options
 from .settings import Range, Settings, Tolerance, Value
-from .state import Run
+from .state import Batch, Run
+from .state.unmeasured import WARM_UP
 
 
 @dataclass(frozen=True)
@@ -93,6 +96,8 @@ class Allocator:
         max_replications: The number of replications at which the run ends.
         interleave: For conditions that change with time. The run goes in blocks: each design that
             is still being compared runs once, in a new random order, on the block's seed.
+        warmup: So many first calls of each design are charged, and give no value. Under `run`,
+            that is in each worker.
     """
 
     def __init__(
@@ -117,6 +122,7 @@ class Allocator:
         max_replications: int | None = None,
         max_regret: Amount | None = None,
         interleave: bool = False,
+        warmup: int = 0,
     ) -> None:
         if seed is None:
             seed = random.SystemRandom().getrandbits(48)  # so that a report can name it
@@ -213,8 +219,9 @@ class Allocator:
                     f"which instance gave design {design!r} the value {value!r}? With instances,"
                     " tell the Replication that ask_replication() gave, not the design"
                 )
-            columns, durations = values.parse(design, value, duration, run.terms.outputs)
-            if run.settings.interleave:
+            parsed = values.parse(design, value, duration, run.terms.outputs)
+            columns, durations = self._past_warm_ups(position, *parsed)
+            if run.settings.interleave and durations:
                 self._tell_in_block(position, columns, durations)
             elif durations:
                 run.recorder.tell(position, columns, durations)
@@ -234,6 +241,8 @@ class Allocator:
         catch: Catch = (),
         callback: Callable[[Allocator], object] | None = None,
         progress: bool | None = None,
+        stopwatch: bool = False,
+        warmup: int | None = None,
     ) -> Result:
         """Simulate until the run ends, and return the result. Ctrl-C ends it early.
 
@@ -253,6 +262,9 @@ class Allocator:
             catch: Exceptions that count as failed replications.
             callback: Called with the allocator after each round. Returning true ends the run.
             progress: Whether to show a bar. By default only in a terminal or a notebook.
+            stopwatch: The value is the call's own wall-clock time, and what it returns is ignored.
+                It implies `interleave`, and one warm-up.
+            warmup: In place of the allocator's own.
 
         Raises:
             SimulationError: If `simulate` raises anything else, or a worker dies. This and any
@@ -261,9 +273,9 @@ class Allocator:
         if not (callback is None or callable(callback)):
             raise TypeError(f"callback must be a function, not {callback!r}")
         after_round = None if callback is None else partial(callback, self)
-        return run_to_end(
-            self._run, simulate, timeout, n_jobs, executor, catch, after_round, progress
-        )
+        options = Options.among(locals())
+        self._run = self._run.under(self._run.settings.for_calls(stopwatch, warmup))
+        return run_to_end(self._run, simulate, options, after_round)
 
     def result(self) -> Result:
         """The answer so far. It needs at least one value."""
@@ -316,5 +328,19 @@ class Allocator:
         columns, durations = values.parse(design, value, duration, run.terms.outputs)
         if len(durations) != 1:
             raise ValueError(f"a replication of design {design!r} has one value, not {value!r}")
-        run.recorder.tell(position, columns, durations, claim)
+        if self._past_warm_ups(position, columns, durations)[1]:
+            run.recorder.tell(position, columns, durations, claim)
         run.planner.finish(claim)
+
+    def _past_warm_ups(
+        self, position: int, columns: Columns, durations: list[float]
+    ) -> tuple[Columns, list[float]]:
+        """Charge the outcomes that are warm-ups, and give the others."""
+        run, warm_ups = self._run, self._run.tally.unmeasured.warm_ups
+        while (
+            durations and warm_ups[position] < run.settings.warmup and not math.isnan(columns[0][0])
+        ):
+            run.recorder.record_unmeasured(position, WARM_UP, Batch([], durations[:1]))
+            warm_ups[position] += 1
+            columns, durations = [column[1:] for column in columns], durations[1:]
+        return columns, durations

@@ -14,7 +14,7 @@ from .inputs.amounts import Amount
 from .inputs.times import Time
 from .policies.base import Policy
 from .reporting.result import Result
-from .runner.loop import Catch
+from .runner.options import Catch
 from .settings import KEYWORDS, Range, Tolerance, Value
 
 
@@ -46,6 +46,8 @@ def select(
     max_replications: int | None = None,
     max_regret: Amount | None = None,
     interleave: bool = False,
+    stopwatch: bool = False,
+    warmup: int | None = None,
 ) -> Result:
     """Simulate the designs until the answer is found, and return it.
 
@@ -57,9 +59,11 @@ def select(
     0
 
     `simulate(design, seed)` gives `(value, duration)`, or a bare value, which is timed in seconds.
-    `Allocator.run` describes the keywords up to `progress`, and `Allocator` the others.
+    `Allocator.run` describes the keywords up to `progress` and `stopwatch`, and `Allocator` the
+    others.
     """
     keywords = {name: value for name, value in locals().items() if name in KEYWORDS}
+    del keywords["stopwatch"], keywords["warmup"]
     if budget is None and (timeout, callback) != (None, None) and confidence is not None:
         keywords["budget"] = math.inf  # something else ends the run, so a tie is no danger
     return Allocator(designs, log=log, **keywords).run(
@@ -70,4 +74,6 @@ def select(
         catch=catch,
         callback=callback,
         progress=progress,
+        stopwatch=stopwatch,
+        warmup=warmup,
     )

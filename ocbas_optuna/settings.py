@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from .decision.question import Question
@@ -27,7 +27,12 @@ Range = tuple[float, float] | Mapping[str, tuple[float, float]]
 
 @dataclass(frozen=True)
 class Settings:
-    """The keywords of `Allocator`, which describes them, in their checked forms."""
+    """The keywords of `Allocator`, which describes them, in their checked forms.
+
+    Attributes:
+        stopwatch: Whether the values are the calls' own times, in seconds.
+        must_succeed: Whether one failure puts a design behind all that have none.
+    """
 
     budget: float | None = None
     direction: str = "minimize"
@@ -46,11 +51,21 @@ class Settings:
     max_replications: int | None = None
     max_regret: Amount | None = None
     interleave: bool = False
+    warmup: int = 0
+    stopwatch: bool = False
+    must_succeed: bool = False
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Settings:
         """From the arguments of a public call, which are its `locals()`."""
         return cls(**{name: arguments[name] for name in KEYWORDS if name in arguments})
+
+    def for_calls(self, stopwatch: bool, warmup: int | None) -> Settings:
+        """With these keywords of `Allocator.run`, and what they imply."""
+        if warmup is None:
+            warmup = self.warmup or int(stopwatch)
+        interleave = self.interleave or bool(stopwatch)
+        return replace(self, stopwatch=bool(stopwatch), interleave=interleave, warmup=warmup)
 
     def __post_init__(self) -> None:
         for name, check in _CHECKS.items():
@@ -80,6 +95,10 @@ class Settings:
             raise ValueError(
                 f"policy {type(self.policy).__name__} gives designs unequal time, so it cannot go"
                 ' with interleave=True: use "ocbas+", or "equal" to keep every design in the blocks'
+            )
+        if self.stopwatch and self.outputs != [None]:
+            raise ValueError(
+                f"with stopwatch=True the only value is the time, but {self.goal!r} names outputs"
             )
         _ = self.ranges, self.failure_values  # each checks that it fits the goal
         if self.surface and not self.policy.empirical_bayes:
@@ -222,7 +241,7 @@ def _goal(goal: Any, name: str) -> Goal:
 
 KEYWORDS = [field.name for field in fields(Settings)]
 
-_NEVER_NONE = {"direction", "policy", "tolerance"}
+_NEVER_NONE = {"direction", "policy", "tolerance", "warmup"}
 _CHECKS: dict[str, Any] = {
     "budget": _budget,
     "direction": lambda direction, name: checks.one_of(direction, checks.SIGNS, name),
@@ -238,6 +257,7 @@ _CHECKS: dict[str, Any] = {
     "on_failure": _on_failure,
     "proven": lambda flag, name: bool(flag),
     "interleave": lambda flag, name: bool(flag),
+    "warmup": lambda calls, name: checks.whole(calls, name, 0),
     "bounds": _bounds,
     "max_replications": lambda most, name: checks.whole(most, name, 1),
     "max_regret": lambda amount, name: checked_amount(amount, name, checks.positive),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +38,8 @@ class Estimates:
         barred: Designs that rank behind all others, whatever their means.
         priced: Failures that were given a value. They are in `count`, and not in `failures`.
         population: How many replications a design can have: the number of instances.
+        unmeasured: For a result, by position: the time of calls that were no replications.
+        over: Likewise, the time that each hopeless design is known to exceed.
     """
 
     count: Array
@@ -53,6 +55,8 @@ class Estimates:
     barred: Array | None = None
     priced: Array | None = None
     population: float = math.inf
+    unmeasured: Mapping[int, float] = field(default_factory=dict)
+    over: Mapping[int, float] = field(default_factory=dict)
 
     @classmethod
     def without_failures(
@@ -141,6 +145,12 @@ class Estimates:
     @cached_property
     def all_failures(self) -> Array:
         return self.failures if self.priced is None else self.failures + self.priced
+
+    @cached_property
+    def all_time(self) -> Array:
+        time = self.time.copy()
+        time[list(self.unmeasured)] += list(self.unmeasured.values())
+        return time
 
     @cached_property
     def served(self) -> Array:

@@ -8,8 +8,9 @@ from collections.abc import Mapping, Sequence
 from ..inputs.designs import Params
 from ..inputs.values import LARGEST
 from ..state import Run
+from ..state.unmeasured import WARM_UP
 from .imputation import Imputation
-from .records import CUT, LOST, RUINED, Entry
+from .records import CUT, LOST, RUINED, WARM, Entry
 
 MIXED_UNITS = (
     "This study has durations in your own unit, but some replications were timed in wall-clock"
@@ -53,6 +54,9 @@ class Counting:
         run = self._run
         if entry.duration and entry.value is not None and not run.clock.accepts(entry.unit):
             run.notes.warn(MIXED_UNITS)
+        if entry.mark == WARM and place >= 0:
+            run.recorder.recall_unmeasured(place, WARM_UP, self._duration(entry) or 0.0)
+            return
         is_fresh, index = (False, None) if is_stale else self._enter(place, entry)
         is_its_own = place >= 0 and (is_fresh or entry.mark == CUT)
         duration = self._duration(entry)
@@ -70,7 +74,7 @@ class Counting:
     def _enter(self, place: int, entry: Entry) -> tuple[bool, int | None]:
         """Whether the ledger takes it for a new replication, and its index if it is paired."""
         ledger, settings = self._run.ledger, self._run.settings
-        if entry.mark in (LOST, CUT):
+        if entry.mark in (LOST, CUT, WARM):
             return False, None
         if settings.instances is not None and not is_instance(entry.pair, len(settings.instances)):
             if entry.value is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -31,6 +32,7 @@ class Reader:
         here: The numbers of the trials that are running in this process, and count themselves.
         reports_slices: Whether the objective was last seen to report its replications.
         has_seen_our_sampler: Whether it has planned a trial that is complete.
+        warm_ups: By thread and design, how many have been run here.
         longest_trial: Here, in wall-clock seconds.
     """
 
@@ -41,6 +43,7 @@ class Reader:
         self.here: dict[int, Any] = {}
         self.reports_slices, self.longest_trial = False, 0.0
         self.has_seen_our_sampler = False
+        self.warm_ups: Counter[tuple[int, Params]] = Counter()
         self._cursor = self._reads = 0
         self._unfinished: set[int] = set()
         self._owners: dict[str, int] = {}  # by token

@@ -35,6 +35,8 @@ LOST = "lost"
 """It was killed or interrupted, which says nothing of its design."""
 CUT = "cut"
 """Another pruner ended it."""
+WARM = "warm-up"
+"""One of its design's first calls in a worker, which is only charged."""
 UNASKED = "unasked"
 """The objective gave a value without asking for its shared seed or its instance."""
 

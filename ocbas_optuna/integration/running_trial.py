@@ -6,6 +6,7 @@ import math
 import os
 import random
 import statistics
+import threading
 import time
 from collections.abc import Mapping, Sequence
 from time import perf_counter
@@ -22,7 +23,7 @@ from . import records, storage
 from .assignment import choose
 from .patience import PATIENCE, THIS_ONE
 from .reader import Reader
-from .records import CUT, LOST, RUINED, SEEDED, UNASKED, Entry, is_retry
+from .records import CUT, LOST, RUINED, SEEDED, UNASKED, WARM, Entry, is_retry
 from .roles import MOST_REPLICATIONS
 
 MOST_RESERVED = 2048
@@ -312,6 +313,29 @@ class RunningTrial:
         reader.leave(trial.number)
 
     def _record(self, entry: Entry) -> None:
+        entry = self._as_warm_up(entry) or self._named(entry)
+        self._seeded = False
+        self.entries.append(entry)
+        if (claim := self._claim) is not None and self.history.clock.accepts(entry.unit):
+            claim.used += entry.duration or 0.0
+        if self.history.constraints:
+            self.fresh += 1  # it is counted once the trial has set them
+        else:
+            self.fresh += self.reader.count(
+                self.trial.number, self.token, self.design, self.entries
+            )
+
+    def _as_warm_up(self, entry: Entry) -> Entry | None:
+        if entry.value is None or not self.history.settings.warmup:
+            return None
+        key, warm_ups = (threading.get_ident(), self.design), self.reader.warm_ups
+        if warm_ups[key] >= self.history.settings.warmup:
+            return None
+        warm_ups[key] += 1
+        return entry._replace(mark=WARM)
+
+    def _named(self, entry: Entry) -> Entry:
+        """With its seed, its instance or its step, by which other workers know it."""
         has_instances = self.history.settings.instances is not None
         is_ours = has_instances or self.history.sampling
         if (
@@ -334,16 +358,7 @@ class RunningTrial:
             entry = entry._replace(pair=f"step {entry.step}")
         elif self._seeded and not self.history.settings.paired:
             entry = entry._replace(seed=self._own_seed())
-        self._seeded = False
-        self.entries.append(entry)
-        if claim is not None and self.history.clock.accepts(entry.unit):
-            claim.used += entry.duration or 0.0
-        if self.history.constraints:
-            self.fresh += 1  # it is counted once the trial has set them
-        else:
-            self.fresh += self.reader.count(
-                self.trial.number, self.token, self.design, self.entries
-            )
+        return entry
 
     def _store(self) -> None:
         for key, content in self._pages.updates(self.entries, self._reported):

@@ -76,6 +76,7 @@ class OCBASSampler(BaseSampler, HasRole):
         max_replications: int | None = None,
         max_regret: Amount | None = None,
         interleave: bool = False,
+        warmup: int = 0,
     ) -> None:
         if isinstance(search_space, Shortlist):
             settings, inheritance = taken_over(search_space, locals())

@@ -23,6 +23,9 @@ from .log_reader import LogTable, Records
 
 MAX_LABEL = 10_000
 
+FOR_READERS = "interleave", "stopwatch", "must_succeed"
+"""The settings that say how a log's rows are compared, and that the rows do not show."""
+
 
 def pending_path(log: Path) -> Path:
     """Where rows wait while another program, such as a spreadsheet, keeps the log to itself."""
@@ -35,14 +38,14 @@ class Log:
     ) -> None:
         from filelock import FileLock  # slow to import, and most runs have no log
 
-        self._path, self._settings = Path(path).resolve(), settings
+        self.path, self._settings = Path(path).resolve(), settings
         self._checks = None if settings.instances is None else Checks(settings.instances)
         others = INSTANCE_COLUMNS if self._checks else ["seed"]
         names = [*required_columns(settings.outputs, others), *others]
-        self._file = LogFile(self._path, names)
-        self._pending = LogFile(pending_path(self._path), names)
-        self._lock = FileLock(f"{self._path}.lock", timeout=0.5, thread_local=False)
-        self.about = About(self._path)
+        self._file = LogFile(self.path, names)
+        self._pending = LogFile(pending_path(self.path), names)
+        self._lock = FileLock(f"{self.path}.lock", timeout=0.5, thread_local=False)
+        self.about, self._has_written = About(self.path), False
         self._labels: list[str] = []
         self._positions: dict[str, int] = {}
         for design in designs:
@@ -62,7 +65,7 @@ class Log:
     def bookmark(self) -> dict[str, Any]:
         layout = {key: value for key, value in vars(self._file.layout).items() if key != "columns"}
         sizes = {"size": self._file.size, "pending": self._pending.size}
-        return {"path": str(self._path), "layout": layout, **sizes}
+        return {"path": str(self.path), "layout": layout, **sizes}
 
     @classmethod
     def at(cls, bookmark: dict[str, Any], settings: Settings, designs: list[Any]) -> Log:
@@ -83,8 +86,8 @@ class Log:
 
     def resume(self, count: Callable[[Records, Callable[[str], int]], object]) -> None:
         """Call `count(table, position_of)` on what the file holds, and make it ready for more."""
-        if self._path.is_dir():
-            raise IsADirectoryError(f"the log {self._path} is a folder")
+        if self.path.is_dir():
+            raise IsADirectoryError(f"the log {self.path} is a folder")
         with self._held():
             is_new = self._file.start_if_blank()
             if self._pending.path.exists():
@@ -110,11 +113,27 @@ class Log:
             for *numbers, seed in zip(*columns, durations, seeds, strict=True)
         ]
         with self._held():
+            self._note_settings()
             try:
                 self._catch_up()
                 self._file.write(self._file.format(rows))
             except PermissionError:
                 self._put_by(rows)
+
+    def _note_settings(self) -> None:
+        if not self._has_written:
+            self._has_written = True
+            settings = {name: True for name in FOR_READERS if getattr(self._settings, name)}
+            if settings != self.about.facts().get("settings", {}):
+                self.about.note(settings=settings)
+
+    def note_call(self, position: int, kind: str, duration: float) -> None:
+        """One that was no replication, and so has no row."""
+        self.about.note(design=self._labels[position], kind=kind, duration=duration)
+
+    def calls(self) -> list[tuple[int, str, float]]:
+        known = (call for call in self.about.calls() if call["design"] in self._positions)
+        return [(self._positions[c["design"]], c["kind"], c["duration"]) for c in known]
 
     def _row(self, text: str, numbers: Sequence[float], seed: str) -> Row:
         row: list[str | float] = [cells.write_label(text), *numbers, seed]
@@ -127,7 +146,7 @@ class Log:
         try:
             self._lock.acquire()
         except TimeoutError:
-            raise BlockingIOError(f"{self._path} is in use by another run") from None
+            raise BlockingIOError(f"{self.path} is in use by another run") from None
         try:
             yield
         finally:
@@ -155,7 +174,7 @@ class Log:
         self._pending.write(self._pending.format(rows))
         if is_first:
             warnings.warn(
-                f"{self._path} cannot be written: is it open in a spreadsheet? Replications wait in"
+                f"{self.path} cannot be written: is it open in a spreadsheet? Replications wait in"
                 f" {self._pending.path.name}, and move to the log once it is closed unsaved.",
                 stacklevel=2,
             )

@@ -81,6 +81,8 @@ def dump_estimates(estimates: Estimates) -> Stored:
         "values by index": streams and _lists(streams.values),
         "indices": streams and streams.length.tolist(),
         "in blocks": estimates.in_blocks,
+        "unmeasured time": dict(estimates.unmeasured),
+        "over": dict(estimates.over),
     }
 
 
@@ -102,6 +104,8 @@ def load_estimates(stored: Mapping[str, Any], population: float) -> Estimates:
         barred=None if stored.get("barred") is None else np.array(stored["barred"]),
         priced=stored.get("priced failures") and np.array(stored["priced failures"]),
         population=population,
+        unmeasured=stored.get("unmeasured time", {}),
+        over=stored.get("over", {}),
         streams=streams,
         sums=stored["power sums"] and _arrays(stored["power sums"]),
     )

@@ -85,7 +85,7 @@ def time_spent(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes
     found = findings_of(result)
     labels, bands = zip(*found.bands(checks.whole(top, "top", 1)), strict=True)
     estimates, picked = found.estimates, found.posterior.picked
-    times = [estimates.time[band].sum() for band in bands]
+    times = [estimates.all_time[band].sum() for band in bands]
     colours = [PICKED if picked[b].all() else OTHER if b.size == 1 else RULED_OUT for b in bands]
     notes = [
         f"{time / (found.spent or 1):.1%}, n={estimates.count[band].sum():,.0f}"

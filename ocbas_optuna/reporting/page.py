@@ -103,7 +103,7 @@ def _gaps(found: Findings, trusted: bool) -> str:
 
 def _time(found: Findings, with_shares: bool) -> str:
     bands, estimates, rows = found.bands(MOST_ROWS), found.estimates, []
-    times = [float(estimates.time[positions].sum()) for _, positions in bands]
+    times = [float(estimates.all_time[positions].sum()) for _, positions in bands]
     for (label, positions), time in zip(bands, times, strict=True):
         kind = "picked" if found.posterior.picked[positions].all() else "out" * (positions.size > 1)
         runs = words.counted((estimates.count + estimates.failures)[positions].sum(), "run")

@@ -39,9 +39,9 @@ class Progress:
         show: bool | None,
         settings: Settings,
         findings: Callable[[], Findings | None],
-        timeout: float | None,
+        timeout: float,
     ) -> None:
-        self._settings, self._findings, self._timeout = settings, findings, timeout or math.inf
+        self._settings, self._findings, self._timeout = settings, findings, timeout
         has_end = min(settings.limit, settings.most_replications, self._timeout) < math.inf
         form = "{percentage:3.0f}% [{elapsed}<{remaining}]" if has_end else "[{elapsed}]"
         self._bar = progress_bar(

@@ -39,6 +39,7 @@ class Row:
         gap_low: The low end of an interval for that gap. All rows' intervals hold at once.
         gap_high: Its high end.
         chance: That it is the right answer, or among it. None without grounds.
+        over: If its runs were ended as hopeless, the time that it is known to exceed.
     """
 
     count: int
@@ -54,6 +55,7 @@ class Row:
     gap_low: float | None = None
     gap_high: float | None = None
     chance: float | None = None
+    over: float | None = None
 
 
 class Rows(dict[Any, Row]):
@@ -78,7 +80,7 @@ def row_of(estimates: Estimates, position: int, gaps: Iterable[float], chance: f
         std=first.std,
         stderr=first.stderr,
         mean_duration=time / (count + failures) if count + failures else None,
-        time=time,
+        time=float(estimates.all_time[position]),
         failures=int(estimates.all_failures[position]),
         set_aside=bool(estimates.set_aside[position]),
         outputs={name: summary for name, summary in summaries.items() if name is not None},
@@ -86,6 +88,7 @@ def row_of(estimates: Estimates, position: int, gaps: Iterable[float], chance: f
         gap_low=gap_low,
         gap_high=gap_high,
         chance=chance,
+        over=estimates.over.get(position),
     )
 
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import os
 import pickle
+import threading
 import traceback
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -17,6 +19,10 @@ from ..inputs import values
 from ..inputs.designs import fresh_copy, is_changeable
 from ..inputs.values import LARGEST, Output
 from ..state import Batch
+from ..state.capping import Limits
+from .alarm import Overrun, ended_after
+from .calls import External
+from .stopwatch import Stopwatch
 
 NUMBERS = (float, int, np.float64, np.int64, bool)
 """Types for which checking takes a short cut."""
@@ -30,6 +36,9 @@ class Outcomes(Batch):
         invalid: Whether `error` is about what the simulator returned, not raised by it.
         failure: The cause of a failed replication. It is the last, since it ends the batch.
         doubt: A warning about the form of what the simulator returned.
+        is_warm_up: Whether its one outcome is only to be charged.
+        is_first: Whether it was one of the design's first calls in its worker.
+        overrun: The seconds after which the call was ended, if it was.
         process: The id of the worker's process, if it ran on a worker.
     """
 
@@ -39,7 +48,17 @@ class Outcomes(Batch):
     trace: str = ""
     failure: str | None = None
     doubt: str | None = None
+    is_warm_up: bool = False
+    is_first: bool = False
+    overrun: float | None = None
     process: int | None = None
+
+    def add_failure(self, seconds: float, cause: str) -> None:
+        self.failure = cause
+        self.clocked.append(len(self.durations))
+        self.durations.append(seconds)
+        for column in self.columns:
+            column.append(math.nan)
 
     def drop_failure(self) -> None:
         self.durations.pop()
@@ -64,6 +83,15 @@ class Task(NamedTuple):
     instances: Sequence[Any] | Mapping[int, Any] | None
     time: float
     seconds: float
+    limits: Limits = Limits()
+
+
+@dataclass
+class _Acquaintance:
+    """What one worker keeps of one design."""
+
+    stopwatch: Stopwatch
+    calls: int = 0
 
 
 @dataclass(frozen=True)
@@ -71,6 +99,9 @@ class Simulator:
     simulate: Callable[[Any, Any], Any]
     outputs: Sequence[Output]
     catch: tuple[type[BaseException], ...]
+    warmup: int = 0
+    stopwatch: bool = False
+    _met: dict[tuple[int, Any], _Acquaintance] = field(default_factory=dict)
 
     def run(self, task: Task, beacon: memoryview | None = None) -> Outcomes:
         done, began = Outcomes([[] for _ in self.outputs]), perf_counter()
@@ -87,9 +118,11 @@ class Simulator:
     def _run_into(
         self, done: Outcomes, task: Task, deadline: float, beacon: memoryview | None
     ) -> None:
-        design, seeds, instances, time, _ = task
+        design, seeds, instances, time, _, limits = task
         simulate, copies = self.simulate, is_changeable(design)
         keep = self._keep_plain if self.outputs[0] is None else self._keep
+        if self.warmup or self.stopwatch or limits != Limits():
+            simulate = partial(self._call_with_care, done, limits, design)
         for seed in seeds:
             if beacon is not None:
                 beacon[0] = seed
@@ -98,14 +131,38 @@ class Simulator:
             start = perf_counter()
             try:
                 outcome = simulate(own_design, second)
+            except Overrun:
+                done.overrun = perf_counter() - start
+                return
             except self.catch as caught:
                 if isinstance(caught, KeyboardInterrupt):
                     raise
                 outcome, done.failure = None, f"{type(caught).__name__}: {caught}"
             end = perf_counter()
             time -= keep(done, design, outcome, end - start)
-            if time <= 0.0 or end >= deadline or done.failure:
+            if time <= 0.0 or end >= deadline or done.failure or done.is_warm_up:
                 return
+
+    def _call_with_care(
+        self, done: Outcomes, limits: Limits, original: Any, design: Any, second: Any
+    ) -> Any:
+        """A call that may be a warm-up, may be timed, and may be ended."""
+        key = threading.get_ident(), original
+        met = self._met.get(key) or self._met.setdefault(
+            key, _Acquaintance(Stopwatch(self.simulate))
+        )
+        done.is_first = met.calls < max(self.warmup, 1)
+        is_warm_up = met.calls < self.warmup
+        limit = limits.first if done.is_first else limits.later
+        if isinstance(self.simulate, External):
+            outcome = self.simulate.run(design, second, limit)
+        else:
+            timed = met.stopwatch.once if is_warm_up else met.stopwatch.seconds_a_call
+            with ended_after(limit):
+                outcome = (timed if self.stopwatch else self.simulate)(design, second)
+        met.calls += 1
+        done.is_warm_up = is_warm_up
+        return outcome
 
     def _keep_plain(self, done: Outcomes, design: Any, outcome: Any, seconds: float) -> float:
         """A short cut for the usual outcomes, which are valid plain numbers."""

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import inspect
+import math
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ..state import Run
@@ -26,7 +29,28 @@ class Rearranged:
     keyword: str | None
 
     def __call__(self, design: Any, seed: Any) -> Any:
-        return self.simulate(design, **({self.keyword: seed} if self.keyword else {}))
+        return self.simulate(design, **self.keywords(seed))
+
+    def keywords(self, seed: Any) -> dict[str, Any]:
+        return {self.keyword: seed} if self.keyword else {}
+
+
+def bound(simulate: Callable[[Any, Any], Any], design: Any, seed: Any) -> Callable[[], Any]:
+    """The call, with no Python function of ours around it that a stopwatch would time too."""
+    if not isinstance(simulate, Rearranged):
+        return partial(simulate, design, seed)
+    return partial(simulate.simulate, design, **simulate.keywords(seed))
+
+
+class External(ABC):
+    """A simulator that runs in other processes, and times and ends those itself."""
+
+    def __call__(self, design: Any, seed: Any) -> Any:
+        return self.run(design, seed, math.inf)
+
+    @abstractmethod
+    def run(self, design: Any, seed: Any, limit: float) -> Any:
+        """Its outcome; under a stopwatch, its seconds. It raises `Overrun` at `limit` seconds."""
 
 
 def adapted(simulate: Callable[..., Any], run: Run) -> Callable[[Any, Any], Any]:

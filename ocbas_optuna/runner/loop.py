@@ -4,58 +4,45 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from time import monotonic
 from typing import Any
 
-from ..inputs import checks
-from ..inputs.times import Time, spoken
 from ..reporting.cautions import ALONE
 from ..reporting.findings import Findings
 from ..reporting.progress import Progress
 from ..reporting.result import Result
 from ..state import Claim, Run
+from ..state.unmeasured import WARM_UP
 from .batch import Outcomes, Simulator, Task
 from .calls import adapted
 from .executors import ExecutorWorkers
 from .inspection import Inspection
 from .inspection import SimulationError as SimulationError  # pickles of releases name it here
 from .interrupts import Interrupts
-from .workers import Lost, Workers, worker_count
+from .options import Options
+from .overruns import Overruns
+from .workers import Lost, Workers
 
 BATCH_SECONDS = 0.05
 """Short replications are run and counted in batches of about this much wall-clock time."""
 
 BATCH_SIZE = 4096
 
-Catch = type[BaseException] | Iterable[type[BaseException]]
-
 
 def run_to_end(
     run: Run,
     simulate: Callable[..., Any],
-    timeout: Time | None,
-    n_jobs: int,
-    executor: Executor | None,
-    catch: Catch,
+    options: Options,
     after_round: Callable[[], object] | None,
-    progress: bool | None,
 ) -> Result:
-    """Check the arguments of `Allocator.run`, and do it."""
+    """`Allocator.run`."""
     Interrupts.exit_if_asked()
+    settings, executor = run.settings, options.executor
     simulate = adapted(simulate, run)
-    caught = tuple(catch) if isinstance(catch, Iterable) else (catch,)
-    if not all(isinstance(kind, type) and issubclass(kind, BaseException) for kind in caught):
-        raise TypeError(f"catch must hold exception classes, not {catch!r}")
-    if executor is not None and not hasattr(executor, "submit"):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-    if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are another kind
-        executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
-    size = worker_count(n_jobs, executor)
-    seconds = None if timeout is None else checks.positive(spoken(timeout, "timeout"), "timeout")
-    if seconds is None and after_round is None and not run.settings.ends_by_itself:
+    if options.timeout == math.inf and after_round is None and not settings.ends_by_itself:
         raise ValueError(
             "nothing would end the run: give a budget, a timeout, max_regret or a confidence"
         )
@@ -63,20 +50,22 @@ def run_to_end(
         warnings.warn(ALONE, stacklevel=3)
 
     run.resume()
-    simulator = Simulator(simulate, run.terms.outputs, caught)
+    simulator = Simulator(
+        simulate, run.terms.outputs, options.catch, settings.warmup, settings.stopwatch
+    )
     with (
         run.recorder.log_held(),
-        Progress(progress, run.settings, partial(_findings, run), seconds) as line,
+        Progress(options.progress, settings, partial(_findings, run), options.timeout) as line,
     ):
         workers: Workers | None = None
         if executor is not None:
-            workers = ExecutorWorkers(simulator, executor, size)
-        elif size > 1:
+            workers = ExecutorWorkers(simulator, executor, options.size)
+        elif options.size > 1:
             from .processes import LocalWorkers  # multiprocessing is slow to import
 
-            workers = LocalWorkers(simulator, size)
+            workers = LocalWorkers(simulator, options.size)
         is_here = workers is None or isinstance(executor, ThreadPoolExecutor)
-        return Loop(run, seconds, after_round, line, Interrupts(is_here)).play(simulator, workers)
+        return Loop(run, options, after_round, line, Interrupts(is_here)).play(simulator, workers)
 
 
 def _findings(run: Run) -> Findings | None:
@@ -88,14 +77,15 @@ class Loop:
     def __init__(
         self,
         run: Run,
-        timeout: float | None,
+        options: Options,
         after_round: Callable[[], object] | None,
         progress: Progress,
         interrupts: Interrupts,
     ) -> None:
         self._run, self._after_round, self._progress = run, after_round, progress
         self._designs, self._instances = run.designs.items, run.settings.instances
-        self._deadline = math.inf if timeout is None else monotonic() + timeout
+        self._deadline = monotonic() + options.timeout
+        self._overruns = Overruns(run, options.max_duration)
         self._interrupts = interrupts
         self._inspection = Inspection(run)
         self._stop_reason: str | None = None
@@ -127,14 +117,13 @@ class Loop:
             try:
                 while True:
                     seeds, time = claim.seeds_left, claim.time - claim.used
-                    task = Task(
-                        self._designs[claim.position], seeds, self._instances, time, seconds
-                    )
+                    design, limits = self._designs[claim.position], self._overruns.limits(claim)
+                    task = Task(design, seeds, self._instances, time, seconds, limits)
                     self._interrupts.allowed = True
                     done = simulator.run(task)
                     self._interrupts.allowed = False
                     self._receive(claim, done)
-                    if claim.is_used_up or self._stopped():
+                    if claim.is_used_up or done.overrun or done.is_warm_up or self._stopped():
                         break
                     self._progress.update()
             finally:
@@ -194,9 +183,8 @@ class Loop:
     def _task_to_send(self, claim: Claim) -> Task:
         every = self._instances
         instances = None if every is None else {seed: every[seed] for seed in claim.seeds}
-        return Task(
-            self._designs[claim.position], claim.seeds, instances, claim.time, 4 * BATCH_SECONDS
-        )
+        design, limits = self._designs[claim.position], self._overruns.limits(claim)
+        return Task(design, claim.seeds, instances, claim.time, 4 * BATCH_SECONDS, limits)
 
     def _batch_size(self, position: int) -> int:
         each = self._seconds_each.get(position, math.inf)
@@ -218,7 +206,11 @@ class Loop:
     def _receive(self, claim: Claim, done: Outcomes) -> None:
         if done.failure and self._interrupts.pending:
             done.drop_failure()  # the signal has reached the simulator's own programs too
-        if done.durations:
+        if done.overrun:
+            self._count(self._overruns.take_in, claim, done)
+        if done.is_warm_up and done.durations and not done.failure:
+            self._count(self._run.recorder.record_unmeasured, claim.position, WARM_UP, done)
+        elif done.durations:
             self._seconds_each[claim.position] = done.seconds / len(done.durations)
             self._count(self._run.recorder.record, claim, done)
         if isinstance(done.error, KeyboardInterrupt):

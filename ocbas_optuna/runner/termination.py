@@ -31,7 +31,7 @@ def kill_marked(start: str) -> None:
                 process.kill()
 
 
-def terminate_descendants(since: float) -> None:
+def terminate_descendants(since: float, by_force: bool = False) -> None:
     """Ask those to end that were started after this `time.time()`, as Ctrl-C would."""
     import psutil
 
@@ -40,4 +40,4 @@ def terminate_descendants(since: float) -> None:
     for process in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             if process.create_time() > since - 0.01:
-                process.terminate()
+                process.kill() if by_force else process.terminate()

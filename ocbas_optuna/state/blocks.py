@@ -23,6 +23,7 @@ class BlockPlanner(Planner):
         super().__init__(terms, tally, ledger, ending)
         self._members: list[int] = []
         self._next_look = 0
+        self._hopeless: set[int] = set()
         self._queue: deque[int] = deque()
 
     @property
@@ -102,7 +103,8 @@ class BlockPlanner(Planner):
 
     def _due(self, block: int) -> list[int]:
         tally = self._tally
-        if tally.replications >= self._next_look or block >= self._last_block:
+        is_stale = tally.replications >= self._next_look or block >= self._last_block
+        if is_stale or tally.exclusions.hopeless.keys() != self._hopeless:
             self._look()
         if not any(self._is_open(at) for at in self._members):
             self._look()
@@ -110,6 +112,7 @@ class BlockPlanner(Planner):
 
     def _look(self) -> None:
         estimates = self._tally.estimates(self._ending.cap)
+        self._hopeless = set(self._tally.exclusions.hopeless)
         question = self._terms.question.sized(estimates)
         self._members = np.flatnonzero(
             members(self._terms.settings.policy, question, estimates)
@@ -120,4 +123,12 @@ class BlockPlanner(Planner):
         return self._ending.is_open(position, self._ledger.running.get(position, 0))
 
     def _is_due(self, position: int, block: int) -> bool:
+        if position in self._ledger.running and self._may_hang(position):
+            return False
         return not self._ledger.has_taken(position, block) and self._is_open(position)
+
+    def _may_hang(self, position: int) -> bool:
+        """Such a design gets one worker at a time."""
+        tally = self._tally
+        is_proven = tally.count[position] or position in tally.unmeasured.last_warm_up
+        return self._terms.settings.stopwatch and not is_proven

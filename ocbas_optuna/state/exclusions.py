@@ -21,7 +21,8 @@ class Exclusions:
         set_aside: They keep failing. A value brings one back.
         retired: They have nothing left to run.
         outsiders: They are shown, but were never candidates.
-        ruined: They have given an infinitely bad value.
+        ruined: They have given an infinitely bad value, or have failed where none may.
+        hopeless: Their runs were ended. Each has the time that it is known to exceed.
         cuts: How often another pruner has ended each design's trials.
     """
 
@@ -30,6 +31,7 @@ class Exclusions:
         self.retired: set[int] = set()
         self.outsiders: set[int] = set()
         self.ruined: set[int] = set()
+        self.hopeless: dict[int, float] = {}
         self.cuts: Counter[int] = Counter()
         self._tries: dict[int, int] = {}
         self._next_try = 0
@@ -57,13 +59,16 @@ class Exclusions:
     def barred(self, size: int) -> set[int]:
         """The ruined designs are behind the others, as long as there are others."""
         behind = self.outsiders | self.ruined
-        return behind if len(behind | self.set_aside) < size else self.outsiders
+        behind = behind if len(behind | self.set_aside) < size else self.outsiders
+        return behind | self.hopeless.keys()
 
     def closed(self, size: int) -> set[int]:
         return {*filter(self._has_no_try_left, self.set_aside | self.retired), *self.barred(size)}
 
     def is_closed(self, position: int, size: int) -> bool:
-        is_behind = position in self.ruined or position in self.outsiders
+        is_behind = (
+            position in self.ruined or position in self.outsiders or position in self.hopeless
+        )
         return self._has_no_try_left(position) or (is_behind and position in self.barred(size))
 
     def _has_no_try_left(self, position: int) -> bool:
@@ -76,8 +81,11 @@ class Exclusions:
             "set aside": sorted(self.set_aside),
             "fresh tries": dict(self._tries),
             "next try": self._next_try,
+            "ruined": sorted(self.ruined),
+            "hopeless": dict(self.hopeless),
         }
 
     def load(self, stored: Mapping[str, Any]) -> None:
         self.set_aside = set(stored["set aside"])
+        self.ruined, self.hopeless = set(stored.get("ruined", ())), stored.get("hopeless", {})
         self._tries, self._next_try = stored.get("fresh tries", {}), stored.get("next try", 0)

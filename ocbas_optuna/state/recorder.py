@@ -15,6 +15,7 @@ from ..inputs.values import Columns, check_bounds
 from ..persistence.log import Log
 from ..persistence.log_reader import Records
 from ..reporting.words import counted
+from .capping import Capping
 from .clock import OWN, SECONDS, Clock
 from .ending import Ending
 from .ledger import Claim, Ledger
@@ -76,6 +77,7 @@ class Recorder:
         self._terms, self._tally, self._ledger, self._ending = terms, tally, ledger, ending
         self._clock, self._schedule, self._notes = clock, schedule, notes
         self.log: Log | None = None
+        self.capping = Capping(terms, tally)
         self._unpriced: list[_Unpriced] = []
         self._latest_turn = 0.0
 
@@ -84,8 +86,10 @@ class Recorder:
         self.log = Log(path, self._terms.settings, self._terms.designs.items)
         is_in_order = self.log.about.facts().get("in order", True)
         self.log.resume(partial(self.read, will_run=True, is_in_order=is_in_order))
+        for call in self.log.calls():
+            self.recall_unmeasured(*call)
         unit = self.log.about.facts().get("unit")
-        if self._tally.replications and unit in (SECONDS, OWN):
+        if self._tally.spent and unit in (SECONDS, OWN):
             self._clock.unit = unit
 
     def admit(self, design: Any) -> None:
@@ -116,6 +120,23 @@ class Recorder:
                 self.flush()
         finally:
             claim.used += sum(batch.durations)
+
+    def record_unmeasured(self, position: int, kind: str, batch: Batch) -> None:
+        """Charge a warm-up, or a run that was ended."""
+        self._observe_unit(position, batch)
+        duration = sum(batch.durations)
+        if self.log is not None:
+            self.log.note_call(position, kind, duration)
+        self.recall_unmeasured(position, kind, duration)
+
+    def recall_unmeasured(self, position: int, kind: str, duration: float) -> None:
+        self._tally.spent += duration
+        self._tally.unmeasured.add(position, kind, duration)
+        self._review()
+
+    def _review(self) -> None:
+        if self.capping.review():
+            self._ending.look_again()
 
     def _observe_unit(self, position: int, batch: Batch) -> None:
         clock, was_known = self._clock, self._clock.unit is not None
@@ -228,6 +249,9 @@ class Recorder:
             self._tally.chronicle.add(turn, position, columns[0])
             self._note_if_overtaken(turn)
         self._tally.add(position, columns, durations, indices)
+        if self._tally.unmeasured.ended:
+            self._tally.unmeasured.forgive(position)
+            self._review()
         self._ending.note(position, durations)
 
     def _note_if_overtaken(self, turn: float) -> None:

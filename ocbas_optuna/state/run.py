@@ -12,6 +12,7 @@ from ..persistence import pickles
 from ..persistence.log import Log
 from ..reporting.findings import Findings
 from ..reporting.result import Result
+from ..reporting.words import names
 from ..settings import Settings
 from . import chronicle
 from .blocks import BlockPlanner
@@ -25,6 +26,11 @@ from .recorder import Recorder
 from .schedule import Schedule
 from .tally import Tally
 from .terms import Terms
+
+FIRST_CALL_ENDED = (
+    "Ended during the first call, and ruled out: {}. If that is only slow to warm up, allow it more"
+    " with --max-duration (in Python, max_duration)."
+)
 
 
 @dataclass(slots=True)
@@ -97,15 +103,40 @@ class Run:
             reason = "failures"
         designs, estimates = list(self.designs.items), self.tally.final_estimates()
         spent, unit = self.tally.spent, self.clock.name
-        notes = dict(self.notes)
+        if self.tally.unmeasured.time and not self.tally.replications:
+            raise ValueError(
+                "a result needs a replication with a value, and so far all the time went on first"
+                " calls: give the run more time"
+            )
+        notes = {**self.notes, **dict.fromkeys(self._ended_cold(), False)}
         if self.tally.has_value and self.tally.chance_of_order() < chronicle.DRIFTS:
             notes[chronicle.WARNING] = True
         return Findings(designs, self.settings, estimates, spent, reason, notes, unit)
+
+    def _ended_cold(self) -> list[str]:
+        cold = sorted(self.tally.unmeasured.cold & self.tally.exclusions.hopeless.keys())
+        return [FIRST_CALL_ENDED.format(names(self.designs.items, cold, 5))] if cold else []
 
     # Changing the terms
 
     def set_budget(self, budget: Any) -> None:
         self.terms.settings = replace(self.settings, budget=budget)
+
+    def under(self, settings: Settings) -> Run:
+        """This run, or a new one in its place, with other keywords for how calls are made."""
+        old, log = self.settings, self.recorder.log
+        if (settings.interleave, settings.stopwatch) == (old.interleave, old.stopwatch):
+            self.terms.settings = settings
+            return self
+        if self.ledger.claims or (self.tally.replications and log is None):
+            raise ValueError(
+                "stopwatch must stay as it is once a run has replications, since times and other"
+                " values cannot be compared: make a new Allocator"
+            )
+        run = Run(self.designs.items, settings)
+        if log is not None:
+            run.recorder.keep_log(log.path)
+        return run
 
     def add(self, design: Any) -> int:
         self.terms.add(design, self.recorder.admit)

@@ -18,6 +18,7 @@ from ..policies.planning import room_left
 from ..settings import Settings
 from .chronicle import Chronicle
 from .exclusions import Exclusions
+from .unmeasured import Unmeasured
 
 TRIES = 5
 """Repeated failures after which a design without a value is set aside."""
@@ -31,7 +32,7 @@ class Tally:
     def __init__(self, size: int, settings: Settings) -> None:
         self.outputs = outputs = settings.outputs
         self.population, self.failure_values = settings.population, settings.failure_values
-        self.in_blocks = settings.interleave
+        self.in_blocks, self._must_succeed = settings.interleave, settings.must_succeed
         self.spent = 0.0
         self.replications = 0
         self.count, self.time, self.failures = _zeros(), _zeros(), _zeros()
@@ -41,6 +42,7 @@ class Tally:
         if settings.paired:
             self.streams = [[] for _ in outputs]
         self.exclusions, self.chronicle = Exclusions(), Chronicle()
+        self.unmeasured = Unmeasured()
         self.grow(size)
 
     def grow(self, more: int) -> None:
@@ -108,6 +110,8 @@ class Tally:
                 self.exclusions.bring_back(position)
                 continue
             self.failures[position] += 1
+            if self._must_succeed:
+                self.exclusions.ruined.add(position)
             # A failure much longer than the last may be a cut-off that a longer slice would cure.
             if duration <= 1.5 * self.longest_failure[position]:
                 self.strikes[position] += 1
@@ -194,7 +198,8 @@ class Tally:
         """For a result, in which a design lacks room only if it is set aside."""
         room = np.full(len(self.count), np.inf)
         room[list(self.exclusions.set_aside | self.exclusions.barred(len(room)))] = 0.0
-        return replace(self.estimates(None), room=room)
+        unmeasured, over = dict(self.unmeasured.time), dict(self.exclusions.hopeless)
+        return replace(self.estimates(None), room=room, unmeasured=unmeasured, over=over)
 
     def chance_of_order(self) -> float:
         """That values which do not drift would come in this order. It is 1 where order cannot
@@ -221,6 +226,7 @@ class Tally:
             "replications": self.replications,
             "power sums": [[list(column) for column in sums] for sums in self.sums],
             "values by index": streams,
+            "unmeasured": self.unmeasured.dump(),
             "in order": self.chronicle.dump(),
             **self.exclusions.dump(),
         }
@@ -233,6 +239,8 @@ class Tally:
         if (streams := stored["values by index"]) is not None:
             self.streams = [[array("d", each) for each in output] for output in streams]
         self.exclusions.load(stored)
+        if "unmeasured" in stored:
+            self.unmeasured.load(stored["unmeasured"])
         self.chronicle.load(stored.get("in order", {}))
 
     def _columns(self) -> dict[str, array[float]]:

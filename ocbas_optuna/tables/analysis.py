@@ -104,6 +104,10 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
             run.admit(_named_design(name, request))
         is_in_order = reader.is_in_order and facts.get("in order", True)
         repeats = run.recorder.read(reader, run.admit, is_in_order=is_in_order)
+    calls = about.calls() if about and request.design == ("design",) and not request.where else []
+    positions = [run.admit(call["design"]) for call in calls]
+    for position, call in zip(positions, calls, strict=True):
+        run.recorder.recall_unmeasured(position, call["kind"], call["duration"])
     if not run.designs.items:
         hint = ": name the designs with --design" if request.command else ""
         raise ValueError(f"{reader.heading.place}: there are no replications below yet{hint}")

@@ -1,0 +1,103 @@
+"""Adaptive capping, as in ParamILS, SMAC and irace: when the value is the time, a run is ended once
+its design cannot be among the picks."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..inference.arrays import Array
+from ..inference.estimates import moments
+from .tally import Tally
+from .terms import Terms
+
+MULTIPLE, SLACK = 2.0, 0.02
+"""A run is ended at so many times the pace, plus so many seconds for a machine's hiccups."""
+
+GRACE, GRACE_GROWTH = 5.0, 4.0
+"""The further seconds that a first call gets, and their growth each time that it is tried again."""
+
+STRIKES, FAR_BEYOND, BEYOND = 3, 10.0, 1.5
+"""A design is hopeless after so many ended runs, or after ones that add up to so many paces. It
+stays so while its mean is known to be more than the last times the pace."""
+
+
+class Limits(NamedTuple):
+    """Seconds, for a design's first calls in a worker and for its later ones."""
+
+    first: float = math.inf
+    later: float = math.inf
+
+
+class Capping:
+    """The pace is the time to beat: the slowest pick's mean, plus two of its deviations."""
+
+    def __init__(self, terms: Terms, tally: Tally) -> None:
+        self._terms, self._tally = terms, tally
+
+    @property
+    def applies(self) -> bool:
+        settings = self._terms.settings
+        if not settings.stopwatch or settings.direction != "minimize":
+            return False
+        goal = self._terms.question.goal
+        return goal.is_ranking and goal.wanted < len(self._terms.designs)
+
+    def limits(self, position: int) -> Limits:
+        if not self.applies:
+            return Limits()
+        tally, pace = self._tally, self._pace(self._usual_times(), position)
+        tries = len(tally.unmeasured.ended.get(position, ())) * (position in tally.unmeasured.cold)
+        grace = GRACE * GRACE_GROWTH**tries
+        if pace == math.inf:
+            return Limits(grace)
+        first, count = grace + MULTIPLE * pace, tally.count[position]
+        if self._terms.settings.instances is not None:
+            # The next instance may be hard for all. Only the first is known to be the same.
+            return Limits(math.inf if tally.has_value else first)
+        if count and self._means()[0][position] <= MULTIPLE * pace:
+            # A contender is ended only where this one run would put its mean out of reach.
+            generous = GRACE + MULTIPLE * pace * (count + 1)
+            return Limits(max(first, generous), generous)
+        return Limits(first, MULTIPLE * pace + SLACK)
+
+    def review(self) -> bool:
+        """Rule out the hopeless designs, and let back any that no longer are. Gives whether
+        anything has changed."""
+        tally, hopeless = self._tally, {}
+        if tally.unmeasured.ended and self.applies:
+            usual = self._usual_times()
+            for position, times in tally.unmeasured.ended.items():
+                pace, over = self._pace(usual, position), self._least_mean(position)
+                is_sure = len(times) >= STRIKES or sum(times) >= FAR_BEYOND * pace
+                if is_sure and over > BEYOND * pace:
+                    hopeless[position] = over
+        has_changed = hopeless.keys() != tally.exclusions.hopeless.keys()
+        tally.exclusions.hopeless = hopeless
+        return has_changed
+
+    def _means(self) -> tuple[Array, Array]:
+        origin, sums, squares, _ = map(np.array, self._tally.sums[0])
+        return moments(np.array(self._tally.count), origin, sums, squares)
+
+    def _least_mean(self, position: int) -> float:
+        """Of its runs, if those that were ended had been just about to finish."""
+        times, count = self._tally.unmeasured.ended[position], self._tally.count[position]
+        return float((sum(times) + count * self._means()[0][position]) / (len(times) + count))
+
+    def _usual_times(self) -> Array:
+        """Infinite for a design that cannot set the pace, such as one that may fail quickly."""
+        tally, (mean, variance) = self._tally, self._means()
+        usual = np.where(np.array(tally.count) > 0, mean + 2 * np.sqrt(variance), np.inf)
+        for position, duration in tally.unmeasured.last_warm_up.items():
+            usual[position] = usual[position] if tally.count[position] else duration
+        for position in tally.unmeasured.ended:
+            usual[position] = max(usual[position], self._least_mean(position))
+        return np.where(np.array(tally.failures) > 0, np.inf, usual)
+
+    def _pace(self, usual: Array, position: int) -> float:
+        """That of the other designs."""
+        rank = self._terms.question.goal.wanted - 1
+        return float(np.partition(np.delete(usual, position), rank)[rank])
