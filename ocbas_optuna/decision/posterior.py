@@ -45,8 +45,11 @@ class Posterior(ABC):
         self.picked = question.answer(median, estimates)
         self.feasible = question.goal.feasible(median, estimates.eligible) | self.picked
         cost = question.goal.costs(median)[0]
+        is_placed, cost = estimates.known.copy(), cost.copy()
+        for position, time in estimates.over.items():
+            is_placed[position], cost[position] = True, time
         self.order = np.lexsort(
-            (cost, ~self.feasible, ~self.picked, ~estimates.eligible, ~estimates.known)
+            (cost, ~self.feasible, ~self.picked, ~estimates.eligible, ~is_placed)
         )
 
     @property

@@ -77,7 +77,9 @@ def _towards_the_target(found: Findings) -> str:
 def _towards_a_target(found: Findings) -> str:
     if (regret := found.posterior.outcomes.regret) is not None:
         more = _more(found, time_to_regret(found, regret / 2))
-        return f"if that loss matters, `max_regret={words.loss(regret / 2)}` halves it, in {more}."
+        half = found.loss_text(regret / 2).replace(" ", "")
+        half = f'"{half}"' if found.settings.stopwatch else half
+        return f"if that loss matters, `max_regret={half}` halves it, in {more}."
     level = found.credible.confidence
     if (time := time_to_confidence(found, level)) is None:
         return "more time raises that chance."

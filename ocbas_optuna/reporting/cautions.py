@@ -42,13 +42,19 @@ def _listed(case: _Case, mask: Array) -> str:
     return names(case.designs, np.flatnonzero(mask), 5)
 
 
+def _disqualified(case: _Case) -> Array:
+    estimates = case.estimates
+    barred = case.settings.must_succeed and estimates.barred is not None and estimates.barred
+    return np.asarray((estimates.failures > 0) & barred)
+
+
 def _too_little(case: _Case) -> Iterator[Caution]:
     estimates, on_surface = case.estimates, case.posterior.on_surface
     untried = case.posterior.untried
     single = estimates.eligible & (estimates.count == 1) & (estimates.unseen > 0)
     if len(case.designs) == 1:
         yield ALONE, True
-    elif estimates.known.sum() == 1:
+    elif estimates.known.sum() == 1 and not estimates.over and not _disqualified(case).any():
         yield "Only one design has a value, so there is nothing to compare it with yet.", True
     if untried.any():
         advice = "Give the run more time"
@@ -107,6 +113,10 @@ def _no_blocks(case: _Case) -> Iterator[Caution]:
 
 def _failures(case: _Case) -> Iterator[Caution]:
     estimates, picked = case.estimates, case.posterior.picked
+    if (disqualified := _disqualified(case)).any():
+        yield f"Ruled out for exiting with an error: {_listed(case, disqualified)}.", False
+    elif case.settings.must_succeed and estimates.failures[picked].any():
+        yield "Every command has exited with an error, the pick too: mend them.", True
     if estimates.set_aside.any():
         text = (
             f"Set aside after repeated failures: {_listed(case, estimates.set_aside)}. Mend the"
@@ -122,7 +132,7 @@ def _failures(case: _Case) -> Iterator[Caution]:
             " mean leaves those out: give on_failure the value that a failure should count as."
         )
         yield text, True
-    if (others := (estimates.failures > 0) & estimates.known & ~failing).any():
+    if (others := (estimates.failures > 0) & estimates.known & ~failing & ~disqualified).any():
         text = (
             f"Some replications of {_listed(case, others)} failed or were cut off, and are left"
             " out. If their values would have differed from the others, the pick may be biased:"

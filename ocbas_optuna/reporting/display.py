@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from html import escape
 
-from . import words
+from . import timings, words
 from .findings import Findings
 from .rows import Row, summary_of
 from .verdict import verdict
@@ -63,11 +63,7 @@ class Display:
         posterior, estimates = found.posterior, found.estimates
         mark = "x" if estimates.eligible[at] and not posterior.feasible[at] else ""
         cells = {"": "*" if posterior.picked[at] else mark, "design": words.name(found.designs[at])}
-        for output in estimates.mean:
-            header = f"{words.name(output or 'mean')} +/- stderr"
-            cells[header] = words.estimate(summary_of(estimates, output, at))
-        if self._has_gaps:
-            cells["worse by"] = "" if at == posterior.order[0] else gap_text(row, self.trusted)
+        cells |= self._timings(at, row) if found.settings.stopwatch else self._means(at, row)
         cells["count"] = f"{row.count:,}"
         if estimates.all_failures.any():
             cells["failures"] = f"{row.failures:,}"
@@ -75,6 +71,22 @@ class Display:
         if self.trusted:  # beside a warning, a percentage could be taken for a chance
             cells["share"] = f"{row.time / found.spent:.1%}" if found.spent else "-"
         return cells
+
+    def _means(self, at: int, row: Row) -> dict[str, str]:
+        estimates, cells = self._found.estimates, {}
+        for output in estimates.mean:
+            header = f"{words.name(output or 'mean')} +/- stderr"
+            cells[header] = words.estimate(summary_of(estimates, output, at))
+        if self._has_gaps:
+            is_best = at == self._found.posterior.order[0]
+            cells["worse by"] = "" if is_best else gap_text(row, self.trusted)
+        return cells
+
+    def _timings(self, at: int, row: Row) -> dict[str, str]:
+        found = self._found
+        best, sign = found.posterior.order[0], found.question.goal.sign
+        ratio = "" if at == best else timings.ratio_cell(row, found.row(best), sign, self.trusted)
+        return {"mean +/- stderr": timings.time_cell(row), "times as long": ratio}
 
     @property
     def _has_gaps(self) -> bool:
@@ -93,13 +105,16 @@ class Display:
         elif self._has_gaps and estimates.streams is not None:
             shared = "seeds" if found.settings.instances is None else "instances"
             where = "within blocks" if estimates.in_blocks else f"on shared {shared}"
-            lines.append(f"The gaps are differences {where}; the means need not follow.")
+            gaps = "ratios come from" if found.settings.stopwatch else "gaps are"
+            lines.append(f"The {gaps} differences {where}; the means need not follow.")
         elif (
             found.question.goal.is_ranking
             and (found.credible.gaps[0][estimates.eligible] < 0).any()
         ):
             lines.append("A good mean counts for less if it rests on few or noisy values.")
-        if (estimates.known & ~estimates.eligible).any():
+        if estimates.over:
+            lines.append("over: its runs were ended, since it could not be among the picks.")
+        elif (estimates.known & ~estimates.eligible).any() and not found.settings.must_succeed:
             lines.append("Designs that gave an infinite value, or are no candidates, come last.")
         return lines
 

@@ -16,10 +16,10 @@ from ..inputs import checks
 from ..inputs.designs import freeze
 from ..persistence import pickles
 from ..settings import Settings
+from . import words
 from .cautions import cautions
 from .credible import CredibleSets
 from .rows import Row, row_of
-from .words import name
 
 
 class Findings:
@@ -69,6 +69,10 @@ class Findings:
     def replications(self) -> int:
         return int(self.estimates.count.sum() + self.estimates.failures.sum())
 
+    def loss_text(self, amount: float) -> str:
+        """A difference between values, to two digits."""
+        return words.duration(amount, 2) if self.settings.stopwatch else words.loss(amount)
+
     def row(self, position: int) -> Row:
         has_grounds = self.is_trusted and (
             self.estimates.known[position] or self.posterior.on_surface
@@ -79,7 +83,7 @@ class Findings:
     def bands(self, top: int) -> list[tuple[str, Array]]:
         """A label and positions for each of the best `top` designs, then for bands of the rest."""
         order, start = self.posterior.order, top
-        bands = [(name(self.designs[at], 40), np.array([at])) for at in order[:top]]
+        bands = [(words.name(self.designs[at], 40), np.array([at])) for at in order[:top]]
         while start < order.size:
             end = order.size if 3 * start >= order.size else 2 * start
             bands.append((f"ranks {start + 1:,} to {end:,}", order[start:end]))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..inputs.values import Output
-from . import words
+from . import timings, words
 from .advice import next_step
 from .findings import Findings
 from .rows import summary_of
@@ -28,7 +28,7 @@ ENDINGS = {
 
 def verdict(found: Findings) -> list[str]:
     """If the data are not trusted, it makes no claim of certainty: the warnings say why."""
-    parts = [f"{_pick(found)} {direction(found)}"]
+    parts = [_headline(found)]
     if found.is_trusted:
         parts += [f"{_certainty(found)} {_contention(found)}".rstrip()]
     parts += [_assumption(found), _effort(found), next_step(found)]
@@ -39,7 +39,7 @@ def short_verdict(found: Findings) -> list[str]:
     """For a glance at a run that may still be going: the pick, how sure it is, and any warning."""
     sureness = [_certainty(found)] if found.is_trusted else []
     warnings = [f"Warning: {text}" for text in [*found.warnings][:2]]
-    parts = [f"{_pick(found)} {direction(found)}", *sureness, _assumption(found), _effort(found)]
+    parts = [_headline(found), *sureness, _assumption(found), _effort(found)]
     return [line for part in [*parts, *warnings] for line in part.splitlines()]
 
 
@@ -51,6 +51,12 @@ def direction(found: Findings) -> str:
     parts = [side if o is None else f"{side} {words.name(o)}" for o, side in sides.items()]
     text = " and ".join(parts)
     return f"{text[0].upper()}{text[1:]} {'is' if len(parts) == 1 else 'are'} better."
+
+
+def _headline(found: Findings) -> str:
+    if found.settings.stopwatch and len(found.selected) == 1:
+        return timings.pick(found)
+    return f"{_pick(found)} {direction(found)}"
 
 
 def _pick(found: Findings) -> str:
@@ -74,7 +80,7 @@ def _certainty(found: Findings) -> str:
     chance = f"The chance that {claim} is {words.percent(posterior.pcs)}."
     if found.loss_bound is None:
         return chance
-    most, mean = (words.loss(each) for each in (found.loss_bound, posterior.outcomes.regret or 0))
+    most, mean = map(found.loss_text, (found.loss_bound, posterior.outcomes.regret or 0))
     if not found.loss_bound:
         return chance + f" The expected loss is {mean}." * (found.settings.max_regret is not None)
     worse = "It could be worse than the best"
@@ -99,7 +105,9 @@ def _promise(found: Findings) -> str:
 
 def _tolerance(found: Findings, output: Output, amount: float) -> str:
     share = found.question.tolerance_shares[output]
-    return f"{100 * share:g}% ({words.loss(amount)})" if share else f"{amount:g}"
+    if share:
+        return f"{100 * share:g}% ({found.loss_text(amount)})"
+    return found.loss_text(amount) if found.settings.stopwatch else f"{amount:g}"
 
 
 def _contention(found: Findings) -> str:

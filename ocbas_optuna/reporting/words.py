@@ -77,6 +77,23 @@ def amount(time: float, unit: str | None = None) -> str:
     return f"{number} {name(unit)}" if unit else number
 
 
+def time_unit(seconds: float) -> tuple[float, str]:
+    """The largest unit of which this is at least one, in seconds, and its name."""
+    units = (1.0, "s"), (1e-3, "ms"), (1e-6, "us"), (1e-9, "ns")
+    return next((unit for unit in units if abs(seconds) >= 0.9995 * unit[0]), units[-1])
+
+
+def duration(seconds: float, digits: int = 3) -> str:
+    size, unit = time_unit(seconds)
+    return f"{significant(seconds / size, digits)} {unit}" if seconds else "0 s"
+
+
+def significant(number: float, digits: int) -> str:
+    """With no exponent, and with all of its digits before the point."""
+    decimals = digits - 1 - math.floor(math.log10(abs(float(f"{number:.{digits}g}")) or 1))
+    return f"{number:,.{max(decimals, 0)}f}"
+
+
 def percent(chance: float) -> str:
     if chance < 0.01:
         return "below 1%"
