@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import random
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -29,6 +28,7 @@ from .runner.loop import run_to_end
 from .runner.options import Catch, Options
 from .settings import Range, Settings, Tolerance, Value
 from .state import Batch, Run
+from .state.seeds import fresh_seed
 from .state.unmeasured import WARM_UP
 
 
@@ -124,8 +124,7 @@ class Allocator:
         interleave: bool = False,
         warmup: int = 0,
     ) -> None:
-        if seed is None:
-            seed = random.SystemRandom().getrandbits(48)  # so that a report can name it
+        seed = fresh_seed() if seed is None else seed
         self._run = Run(collect(designs, "designs"), Settings.among(locals()))
         if log is not None:
             self._run.recorder.keep_log(log)

@@ -33,10 +33,11 @@ class Parser(argparse.ArgumentParser):
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = Parser(prog="ocbas", description="Pick the best noisy design in the least time.")
     parser.add_argument("--version", action="version", version=version("ocbas-optuna"))
-    commands = parser.add_subparsers(dest="command", required=True, metavar="{ask,report,run}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{ask,report,run,time}")
     ask = commands.add_parser("ask", help="say how long to simulate each design next")
     report = commands.add_parser("report", help="rank the designs in a table")
     run = commands.add_parser("run", help="run a program until the best design is found")
+    time = commands.add_parser("time", help="find the fastest of some commands")
 
     for command in (ask, report):
         _add_table(command)
@@ -47,10 +48,21 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         required=True,
         help="the time to share out; for a table without durations, the replications",
     )
-    _add_program(run)
-    for command in (ask, report, run):
+    for command in (run, time):
+        _add_program(command)
+    run.add_argument(
+        "program",
+        nargs="+",
+        help="after --, the program and its arguments, in which {design}, {seed} and each {NAME}"
+        " are filled in. Its last line of output is VALUE or VALUE DURATION.",
+    )
+    run.set_defaults(shell=False)
+    time.add_argument("program", nargs="+", metavar="COMMAND", help="each in quotes")
+    time.add_argument("--shell", action="store_true", help="run the commands in a shell")
+    time.set_defaults(stopwatch=True)
+    for command in (ask, report, run, time):
         _add_question(command)
-    for command in (report, run):
+    for command in (report, run, time):
         command.add_argument(
             "--interleave", action="store_true", help="conditions change: compare within blocks"
         )
@@ -89,12 +101,8 @@ def _add_program(command: argparse.ArgumentParser) -> None:
     add("--log", type=Path, metavar="CSV", help="keep replications here, and resume from them")
     add("--max-duration", type=_time, metavar="SECONDS", help="kill and charge a longer run")
     add("--seed", type=int, help="make the replications' seeds repeatable")
-    add(
-        "program",
-        nargs="+",
-        help="after --, the program and its arguments, in which {design}, {seed} and each {NAME}"
-        " are filled in. Its last line of output is VALUE or VALUE DURATION.",
-    )
+    add("--warmup", type=int, metavar="N", help="first runs that give no value (1 when timing)")
+    add("--prepare", metavar="COMMAND", help="run this before each timing, outside it")
 
 
 def _add_question(command: argparse.ArgumentParser) -> None:

@@ -1,4 +1,4 @@
-"""`ocbas ask`, `ocbas report` and `ocbas run`."""
+"""`ocbas ask`, `report`, `run` and `time`."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", UserWarning)
         try:
             args = parse(arguments)
-            status = {"ask": _ask, "report": _report, "run": _run}[args.command](args)
+            status = {"ask": _ask, "report": _report, "run": _run, "time": _run}[args.command](args)
         except (ValueError, TypeError, OSError, ImportError, SimulationError) as error:
             unlogged = getattr(error, "unlogged", None)
             rest = f". Finished but not in the log: {unlogged}" if unlogged else ""
@@ -95,6 +95,7 @@ def _run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     from .run_command import run_program  # each command imports what it alone needs
+    from .time_command import time_commands
 
     def show_now(message: Warning | str, *_: Any, **__: Any) -> None:
         with tqdm.external_write_mode(sys.stderr):
@@ -103,7 +104,7 @@ def _run(args: argparse.Namespace) -> int:
     _check_files(args)
     with warnings.catch_warnings():
         warnings.showwarning = show_now
-        result = run_program(args)
+        result = (run_program if args.command == "run" else time_commands)(args)
     _show(result, args)
     return INTERRUPTED if result.stop_reason == "interrupted" else 0
 
@@ -126,7 +127,7 @@ def _check_files(args: argparse.Namespace) -> None:
         figure = checks.import_extra("matplotlib.figure", "plot").Figure()
         formats = figure.canvas.get_supported_filetypes()
         checks.one_of(args.plot.suffix[1:].lower(), formats, "the ending of the --plot file")
-    data = args.log if args.command == "run" else Path(args.table)
+    data = Path(args.table) if args.command == "report" else args.log
     for path in filter(None, [args.plot, args.html]):
         if not path.parent.is_dir():
             raise FileNotFoundError(f"there is no folder {path.parent} for {path.name}")

@@ -3,58 +3,89 @@
 from __future__ import annotations
 
 import argparse
+import math
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from typing import Any
 
 from ..inputs import checks
 from ..persistence.layout import detect_encoding, lines
 from ..reporting.result import Result
+from ..runner.loop import run_to_end
+from ..runner.options import Options
 from ..runner.workers import worker_count
-from ..selection import select
+from ..settings import Settings
+from ..state import Run
+from ..state.seeds import fresh_seed
 from .arguments import UsageError, allocator_options, designs_to_run
+from .command_lines import Words, command_line
 from .placeholders import check_placeholders
-from .program import NoValue, Program
+from .program import CommandLine, NoValue, Program, ReadProgram, TimedProgram
 
 
 def run_program(args: argparse.Namespace) -> Result:
     designs, options = designs_to_run(args), allocator_options(args)
-    jobs, outputs = worker_count(args.jobs, None), options["goal"].outputs
-    check_placeholders(args, designs, jobs)
+    outputs = options["goal"].outputs
+    check_placeholders(args, designs, worker_count(args.jobs, None))
     if args.stopwatch and (args.pattern or args.read or outputs != [None]):
         raise UsageError("with --stopwatch the value is the run time, so nothing else is read")
+    if args.prepare and not args.stopwatch:
+        raise UsageError("--prepare keeps work out of a timing, so it needs --stopwatch")
+    line, instances = Words(args.program), instances_of(args)
+    program: Program
+    if args.stopwatch:
+        program = timed(args, lambda design: line, instances)
+    else:
+        program = ReadProgram(line, instances, outputs, args.pattern, args.read)
+    return select_with(program, start(args, designs, {**options, "instances": instances}), args)
+
+
+def timed(
+    args: argparse.Namespace, line_of: Callable[[Any], CommandLine], instances: list[str] | None
+) -> TimedProgram:
+    prepare = command_line(args.prepare, args.shell) if args.prepare else None
+    return TimedProgram(line_of, instances, prepare, args.max_duration or math.inf)
+
+
+def start(args: argparse.Namespace, designs: list[Any], options: dict[str, Any]) -> Run:
+    """A run that has read its log."""
     if args.max_duration is not None:
         checks.positive(args.max_duration, "--max-duration")
-    instances = args.instances and _instances(args.instances)
-    program = Program(
-        args.program, outputs, args.max_duration, args.stopwatch, args.pattern, args.read, instances
-    )
-    interrupted = True
+    budget = options.pop("budget", args.budget)
+    if budget is None and args.timeout is not None and "confidence" in options:
+        budget = math.inf  # the timeout ends the run, so a tie is no danger
+    seed = fresh_seed() if args.seed is None else args.seed
+    settings = Settings(budget, seed=seed, max_replications=args.max_replications, **options)
+    run = Run(designs, settings.for_calls(args.stopwatch, args.warmup))
+    if args.log is not None:
+        run.recorder.keep_log(args.log)
+    return run
+
+
+def select_with(
+    program: Program,
+    run: Run,
+    args: argparse.Namespace,
+    after_round: Callable[[], object] | None = None,
+) -> Result:
+    jobs, interrupted = worker_count(args.jobs, None), True
     with ThreadPoolExecutor(jobs) as threads:
+        given = {**vars(args), "catch": NoValue, "executor": threads if jobs > 1 else None}
         try:
-            result = select(
-                program,
-                designs,
-                args.budget,
-                timeout=args.timeout,
-                executor=threads if jobs > 1 else None,
-                catch=NoValue,
-                seed=args.seed,
-                log=args.log,
-                instances=instances,
-                max_replications=args.max_replications,
-                **options,
-            )
+            result = run_to_end(run, program, Options.among(given), after_round)
             interrupted = result.stop_reason == "interrupted"
         except ValueError as error:
             if program.first_failure is None or getattr(error, "result", None) is not None:
                 raise
             raise ValueError(f"{error} ({program.first_failure})") from None
         finally:
-            program.close(interrupted)
+            program.children.close(interrupted)
     return result
 
 
-def _instances(path: Path) -> list[str]:
+def instances_of(args: argparse.Namespace) -> list[str] | None:
+    if (path := args.instances) is None:
+        return None
     texts = [line.strip("\ufeff \t\r\n") for line in lines(path, detect_encoding(path, None))]
     if not any(texts):
         raise ValueError(f"{path} has no instances: put one on each line")

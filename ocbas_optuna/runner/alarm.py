@@ -16,7 +16,10 @@ AGAIN = 0.1
 
 
 class Overrun(BaseException):
-    """A call has reached its limit. It is no `Exception`, so that the call does not handle it."""
+    """A call has reached its limit. It is no `Exception`, so that the call does not handle it.
+
+    Its argument is the seconds that the call is known to have lasted.
+    """
 
 
 @contextmanager
@@ -31,7 +34,7 @@ def ended_after(seconds: float) -> Iterator[None]:
     def ring(*_: object) -> None:
         if is_running:
             terminate_descendants(since, by_force=True)
-            raise Overrun
+            raise Overrun(seconds)
 
     signal.signal(signal.SIGALRM, ring)
     try:

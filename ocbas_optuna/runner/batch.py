@@ -131,8 +131,8 @@ class Simulator:
             start = perf_counter()
             try:
                 outcome = simulate(own_design, second)
-            except Overrun:
-                done.overrun = perf_counter() - start
+            except Overrun as overrun:
+                done.overrun = overrun.args[0]
                 return
             except self.catch as caught:
                 if isinstance(caught, KeyboardInterrupt):

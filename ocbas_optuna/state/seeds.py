@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+import random
 from typing import Any
 
 import numpy as np
 
 from ..inputs.seed_range import BITS, LOWEST_SEED
+
+
+def fresh_seed() -> int:
+    """For a run that was given none, so that its report can name one."""
+    return random.SystemRandom().getrandbits(48)
 
 
 def make_key(seed: int | None) -> int:

@@ -16,7 +16,8 @@ def run(ocbas, *arguments):
 
 def test_stopwatch(ocbas):
     result = run(ocbas, *TWO, "--stopwatch", *program("time.sleep(int(a[0]) ** 2 / 60)", "{n}"))
-    assert (result["best"], result["designs"]["n=5"]["mean"] > 0.4) == ({"n": "1"}, True)
+    slow = result["designs"]["n=5"]
+    assert (result["best"], (slow["over"] or slow["mean"]) > result["mean"]) == ({"n": "1"}, True)
 
 
 @pytest.mark.parametrize("stream", ["stdout", "stderr"])

@@ -1,0 +1,87 @@
+"""A command line with placeholders, and the words that it gives for one replication."""
+
+from __future__ import annotations
+
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from .arguments import UsageError
+from .placeholders import PLACEHOLDER, filled
+
+Launch = tuple[list[str], dict[str, str]]
+"""The words to run, and further environment variables."""
+
+_OF_A_SHELL = {"|", "||", "&&", ";", ">", ">>", "<", "2>", "2>&1"}
+
+
+@dataclass(frozen=True)
+class Words:
+    """Run without a shell."""
+
+    words: Sequence[str]
+
+    def __post_init__(self) -> None:
+        if "{" not in self.words[0] and shutil.which(self.words[0]) is None:
+            raise FileNotFoundError(f"cannot run {self.words[0]!r}: not found, or not executable")
+
+    def launch(self, fields: Mapping[str, str]) -> Launch:
+        words = [filled(word, fields) for word in self.words]
+        words[0] = shutil.which(words[0]) or words[0]  # Windows starts `sim.bat`, but not `sim`
+        if words[0].lower().endswith((".bat", ".cmd")):
+            _check_for_windows(words[1:], self.words[1:])
+        return words, {}
+
+
+@dataclass(frozen=True)
+class ShellLine:
+    """What is filled in stays text: unless it is plain, it reaches the shell in a variable."""
+
+    line: str
+
+    def launch(self, fields: Mapping[str, str]) -> Launch:
+        if os.name == "nt":
+            line = filled(self.line, fields)
+            _check_for_windows([line], [self.line])
+            return [os.environ.get("COMSPEC", "cmd"), "/c", line], {}
+        variables: dict[str, str] = {}
+
+        def fill(found: re.Match[str]) -> str:
+            text = fields.get(found[1], found[0])
+            if found[1] not in fields or shlex.quote(text) == text:
+                return text
+            variables[name := f"OCBAS_FIELD_{len(variables)}"] = text
+            quote = _open_quote(self.line[: found.start()])
+            return f'{quote}"${name}"{quote}'
+
+        return ["/bin/sh", "-c", PLACEHOLDER.sub(fill, self.line)], variables
+
+
+def command_line(text: str, shell: bool) -> Words | ShellLine:
+    if not text.strip():
+        raise UsageError("a command is empty")
+    if shell:
+        return ShellLine(text)
+    try:
+        words, as_typed = shlex.split(text, posix=os.name != "nt"), shlex.split(text, posix=False)
+    except ValueError as error:
+        raise UsageError(f"cannot split {text!r} into words: {str(error).lower()}") from None
+    if operators := [word for word in as_typed if word in _OF_A_SHELL]:
+        raise UsageError(f"{operators[0]!r} in {text!r} needs a shell: give --shell, or quote it")
+    return Words(words)
+
+
+def _open_quote(start: str) -> str:
+    """The quotation mark that is open at the end of this start of a line, if one is."""
+    rest = re.sub(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*"|(['"].*)""", r"\1", start, flags=re.S)
+    return next((mark for mark in rest if mark in "'\""), "")
+
+
+def _check_for_windows(words: Sequence[str], given: Sequence[str]) -> None:
+    """Windows hands these to its shell, and no quoting keeps them text."""
+    for word, template in zip(words, given, strict=True):
+        if unsafe := set(word) & set('&|<>^%!"\r\n') - set(template):
+            raise ValueError(f"a batch file would act on the {min(unsafe)!r} in {word!r}")

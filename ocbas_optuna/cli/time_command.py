@@ -1,0 +1,88 @@
+"""`ocbas time`: which of some commands is fastest."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from ..inference.estimates import LEAST_COUNT
+from ..inference.stopping import USUAL_CONFIDENCE
+from ..inputs.designs import freeze
+from ..reporting.result import Result
+from ..state import Run
+from .arguments import UsageError, allocator_options, designs_to_run
+from .command_lines import command_line
+from .placeholders import PLACEHOLDER, warn_of_unknown
+from .run_command import instances_of, select_with, start, timed
+
+TOLERANCE, BUDGET = "2%", 60.0
+
+DEFAULTS = (
+    "ocbas: timing until the fastest is known to within {}, at {:.0%} confidence, or until the"
+    f" default budget is spent: {BUDGET:g} seconds, and at least {LEAST_COUNT} runs of the leader"
+)
+
+
+def time_commands(args: argparse.Namespace) -> Result:
+    options, instances = allocator_options(args), instances_of(args)
+    if args.pattern or args.read or options["goal"].outputs != [None]:
+        raise UsageError("the value is the run time, so nothing else is read: use ocbas run")
+    commands = _commands_by_design(args)
+    lines = {text: command_line(text, args.shell) for text in args.program}
+    program = timed(args, lambda design: lines[commands[design]], instances)
+
+    ends = args.budget, args.max_replications, args.timeout, args.confidence, args.max_regret
+    has_defaults = all(end is None for end in ends)
+    if has_defaults:
+        options |= {"confidence": USUAL_CONFIDENCE, "budget": math.inf}
+    if "confidence" in options:
+        options.setdefault("tolerance", TOLERANCE)
+    options |= {"instances": instances, "must_succeed": "on_failure" not in options}
+    run = start(args, list(commands), options)
+    if not has_defaults:
+        return select_with(program, run, args)
+    print(DEFAULTS.format(options["tolerance"], USUAL_CONFIDENCE), file=sys.stderr)
+    _keep_to_the_default_budget(run)
+    return select_with(program, run, args, lambda: _keep_to_the_default_budget(run))
+
+
+def _keep_to_the_default_budget(run: Run) -> None:
+    """Commands that take minutes would have no answer within a fixed one."""
+    if run.tally.spent >= BUDGET and max(run.tally.count) >= LEAST_COUNT:
+        run.set_budget(BUDGET)
+
+
+def _commands_by_design(args: argparse.Namespace) -> dict[Any, str]:
+    """A design is a command, or the levels that are filled into one."""
+    used = set(PLACEHOLDER.findall(" ".join([*args.program, args.prepare or ""])))
+    if args.instances and "instance" not in used:
+        raise UsageError("--instances needs {instance} in the commands")
+    levels = designs_to_run(args) if args.grid or args.design else []
+    factors = [*levels[0]] if args.grid else ["design"] * bool(levels)
+    known = ["design", "seed", *factors, *["instance"] * bool(args.instances)]
+    warn_of_unknown(" ".join(args.program), known)
+    if unused := [name for name in factors if not used & {name, "design"}]:
+        raise UsageError(f"no command has {{{unused[0]}}} in it")
+    if levels and len(args.program) == 1:
+        return dict.fromkeys(map(freeze, levels), args.program[0])
+
+    designs: dict[Any, str] = {}
+    seen: Counter[str] = Counter()
+    for text in args.program:
+        seen[text] += 1  # the same command twice shows what a difference of nothing looks like
+        name = text if seen[text] == 1 else f"{text} ({seen[text]})"
+        own = set(PLACEHOLDER.findall(f"{text} {args.prepare or ''}"))
+        for level in levels:
+            named = level if isinstance(level, Mapping) else {"design": level}
+            designs[freeze({"command": name, **_only(named, own)})] = text
+        if not levels:
+            designs[name] = text
+    return designs
+
+
+def _only(levels: Mapping[str, str], used: set[str]) -> dict[str, str]:
+    return {name: level for name, level in levels.items() if used & {name, "design"}}
