@@ -31,6 +31,7 @@ nav:
       - optuna.md
       - tables.md
       - command.md
+      - timing.md
       - parallel.md
       - log.md
   - Why it works:

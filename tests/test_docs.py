@@ -5,6 +5,7 @@ import importlib
 import os
 import pkgutil
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -43,6 +44,21 @@ def test_commands(tmp_path):
     out = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=env, text=True)
     assert out.startswith(blocks(page, "text")[0])
     assert "Pick: servers=3" in out
+
+
+def test_the_command_that_opens_the_page_on_timing(ocbas):
+    """Its times vary, so only its words are compared."""
+    page = ROOT / "docs" / "timing.md"
+    status, out, _ = ocbas(*shlex.split(blocks(page, "sh")[0])[1:])
+    assert status == 0
+    for phrase in [
+        "Fastest: sleep 0.01, at",
+        "as fast as the next",
+        "ruled out: sleep 1000",
+        "over",
+    ]:
+        assert phrase in out
+        assert phrase in blocks(page, "console")[0]
 
 
 def test_docstrings():
