@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
@@ -24,8 +24,8 @@ from .persistence import migrations, pickles
 from .policies.base import Policy
 from .reporting.forecast import forecast
 from .reporting.result import Result, findings_of
-from .runner.loop import run_to_end
 from .runner.options import Catch, Options
+from .runner.start import AfterRound, await_to_end, run_to_end
 from .settings import Range, Settings, Tolerance, Value
 from .state import Batch, Run
 from .state.seeds import fresh_seed
@@ -242,6 +242,8 @@ class Allocator:
         progress: bool | None = None,
         stopwatch: bool = False,
         warmup: int | None = None,
+        retries: int = 0,
+        max_duration: Time | None = None,
     ) -> Result:
         """Simulate until the run ends, and return the result. Ctrl-C ends it early.
 
@@ -253,10 +255,11 @@ class Allocator:
         Args:
             simulate: `simulate(design, seed)` gives `(value, duration)`, or a bare value, which
                 is timed in wall-clock seconds. A value of NaN or None is a failed replication.
-                With `instances`, it gets an instance in place of the seed.
+                With `instances`, it gets an instance in place of the seed. It may be `async`.
             timeout: Wall-clock seconds after which no replication starts.
             n_jobs: Worker processes; -1 for one on each core. With `executor`, how many tasks to
-                keep in flight, if not as many as it has workers.
+                keep in flight, if not as many as it has workers. If `simulate` is async, how many
+                calls to keep in flight on one event loop.
             executor: Any `concurrent.futures` executor. It is left open.
             catch: Exceptions that count as failed replications.
             callback: Called with the allocator after each round. Returning true ends the run.
@@ -264,17 +267,46 @@ class Allocator:
             stopwatch: The value is the call's own wall-clock time, and what it returns is ignored.
                 It implies `interleave`, and one warm-up.
             warmup: In place of the allocator's own.
+            retries: How often a call that raises one of `catch` is made again, after a growing
+                wait. Only its last failure counts as one.
+            max_duration: Wall-clock seconds after which a replication is ended, as a failure. A
+                plain function then runs in a worker process, even with `n_jobs=1`.
 
         Raises:
             SimulationError: If `simulate` raises anything else, or a worker dies. This and any
                 other error in mid-run carries what had finished as its attribute `result`.
         """
+        options, after_round = self._prepare(locals())
+        return run_to_end(self._run, simulate, options, after_round)
+
+    async def run_async(
+        self,
+        simulate: Callable[..., Any],
+        *,
+        timeout: Time | None = None,
+        n_jobs: int = 1,
+        catch: Catch = (),
+        callback: Callable[[Allocator], object] | None = None,
+        progress: bool | None = None,
+        stopwatch: bool = False,
+        warmup: int | None = None,
+        retries: int = 0,
+        max_duration: Time | None = None,
+    ) -> Result:
+        """`run` on the caller's own event loop, for clients that are bound to it.
+
+        If it is cancelled, what has finished stays counted, and no task is left behind.
+        """
+        options, after_round = self._prepare(locals())
+        return await await_to_end(self._run, simulate, options, after_round)
+
+    def _prepare(self, arguments: Mapping[str, Any]) -> tuple[Options, AfterRound]:
+        callback, options = arguments["callback"], Options.among(arguments)
         if not (callback is None or callable(callback)):
             raise TypeError(f"callback must be a function, not {callback!r}")
-        after_round = None if callback is None else partial(callback, self)
-        options = Options.among(locals())
-        self._run = self._run.under(self._run.settings.for_calls(stopwatch, warmup))
-        return run_to_end(self._run, simulate, options, after_round)
+        settings = self._run.settings.for_calls(arguments["stopwatch"], arguments["warmup"])
+        self._run = self._run.under(settings)
+        return options, None if callback is None else partial(callback, self)
 
     def result(self) -> Result:
         """The answer so far. It needs at least one value."""

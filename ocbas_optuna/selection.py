@@ -48,6 +48,8 @@ def select(
     interleave: bool = False,
     stopwatch: bool = False,
     warmup: int | None = None,
+    retries: int = 0,
+    max_duration: Time | None = None,
 ) -> Result:
     """Simulate the designs until the answer is found, and return it.
 
@@ -59,8 +61,7 @@ def select(
     0
 
     `simulate(design, seed)` gives `(value, duration)`, or a bare value, which is timed in seconds.
-    `Allocator.run` describes the keywords up to `progress` and `stopwatch`, and `Allocator` the
-    others.
+    `Allocator.run` describes the keywords that it shares, and `Allocator` the others.
     """
     keywords = {name: value for name, value in locals().items() if name in KEYWORDS}
     del keywords["stopwatch"], keywords["warmup"]
@@ -76,4 +77,6 @@ def select(
         progress=progress,
         stopwatch=stopwatch,
         warmup=warmup,
+        retries=retries,
+        max_duration=max_duration,
     )

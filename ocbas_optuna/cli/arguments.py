@@ -101,6 +101,7 @@ def _add_program(command: argparse.ArgumentParser) -> None:
     add("--log", type=Path, metavar="CSV", help="keep replications here, and resume from them")
     add("--max-duration", type=_time, metavar="SECONDS", help="kill and charge a longer run")
     add("--seed", type=int, help="make the replications' seeds repeatable")
+    add("--retries", type=int, default=0, metavar="N", help="run again after a failure and a wait")
     add("--warmup", type=int, metavar="N", help="first runs that give no value (1 when timing)")
     add("--prepare", metavar="COMMAND", help="run this before each timing, outside it")
 

@@ -11,8 +11,8 @@ from typing import Any
 from ..inputs import checks
 from ..persistence.layout import detect_encoding, lines
 from ..reporting.result import Result
-from ..runner.loop import run_to_end
 from ..runner.options import Options
+from ..runner.start import run_to_end
 from ..runner.workers import worker_count
 from ..settings import Settings
 from ..state import Run

@@ -7,83 +7,27 @@ import os
 import pickle
 import threading
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..inputs import values
 from ..inputs.designs import fresh_copy, is_changeable
 from ..inputs.values import LARGEST, Output
-from ..state import Batch
 from ..state.capping import Limits
 from .alarm import Overrun, ended_after
-from .calls import External
+from .beacons import Beacon
+from .calls import External, refuse_awaitable
 from .stopwatch import Stopwatch
+from .tasks import Outcomes, Task
 
 NUMBERS = (float, int, np.float64, np.int64, bool)
 """Types for which checking takes a short cut."""
-
-
-@dataclass
-class Outcomes(Batch):
-    """What a batch gave. An error comes after the last of its replications.
-
-    Attributes:
-        invalid: Whether `error` is about what the simulator returned, not raised by it.
-        failure: The cause of a failed replication. It is the last, since it ends the batch.
-        doubt: A warning about the form of what the simulator returned.
-        is_warm_up: Whether its one outcome is only to be charged.
-        is_first: Whether it was one of the design's first calls in its worker.
-        overrun: The seconds after which the call was ended, if it was.
-        process: The id of the worker's process, if it ran on a worker.
-    """
-
-    seconds: float = 0.0
-    error: BaseException | None = None
-    invalid: bool = False
-    trace: str = ""
-    failure: str | None = None
-    doubt: str | None = None
-    is_warm_up: bool = False
-    is_first: bool = False
-    overrun: float | None = None
-    process: int | None = None
-
-    def add_failure(self, seconds: float, cause: str) -> None:
-        self.failure = cause
-        self.clocked.append(len(self.durations))
-        self.durations.append(seconds)
-        for column in self.columns:
-            column.append(math.nan)
-
-    def drop_failure(self) -> None:
-        self.durations.pop()
-        self.failure = None
-        self.trim()
-
-    def trim(self) -> None:
-        """Drop whatever has no duration."""
-        for column in self.columns:
-            del column[len(self.durations) :]
-        self.clocked = [at for at in self.clocked if at < len(self.durations)]
-
-
-class Task(NamedTuple):
-    """Run one seed, and more while neither `time` nor `seconds` of wall clock is used up.
-
-    With `instances`, each seed is a key to those.
-    """
-
-    design: Any
-    seeds: Sequence[int]
-    instances: Sequence[Any] | Mapping[int, Any] | None
-    time: float
-    seconds: float
-    limits: Limits = Limits()
 
 
 @dataclass
@@ -103,29 +47,33 @@ class Simulator:
     stopwatch: bool = False
     _met: dict[tuple[int, Any], _Acquaintance] = field(default_factory=dict)
 
-    def run(self, task: Task, beacon: memoryview | None = None) -> Outcomes:
+    def run(self, task: Task, beacon: Beacon | None = None) -> Outcomes:
+        with self._collecting() as done:
+            self._run_into(done, task, perf_counter() + task.seconds, beacon)
+        return done
+
+    @contextmanager
+    def _collecting(self) -> Iterator[Outcomes]:
+        """Whatever goes wrong, what has finished is kept."""
         done, began = Outcomes([[] for _ in self.outputs]), perf_counter()
         try:
-            self._run_into(done, task, began + task.seconds, beacon)
+            yield done
         except BaseException as error:
             done.error = error
             done.trim()  # Ctrl-C can fall between two appends
             if not done.durations or not math.isnan(done.columns[0][-1]):
                 done.failure = None
         done.seconds = perf_counter() - began
-        return done
 
-    def _run_into(
-        self, done: Outcomes, task: Task, deadline: float, beacon: memoryview | None
-    ) -> None:
+    def _run_into(self, done: Outcomes, task: Task, deadline: float, beacon: Beacon | None) -> None:
         design, seeds, instances, time, _, limits = task
         simulate, copies = self.simulate, is_changeable(design)
         keep = self._keep_plain if self.outputs[0] is None else self._keep
         if self.warmup or self.stopwatch or limits != Limits():
-            simulate = partial(self._call_with_care, done, limits, design)
+            simulate = partial(self._call_with_care, done, task, beacon)
         for seed in seeds:
             if beacon is not None:
-                beacon[0] = seed
+                beacon.show(seed)
             own_design = fresh_copy(design) if copies else design
             second = seed if instances is None else fresh_copy(instances[seed])
             start = perf_counter()
@@ -135,34 +83,61 @@ class Simulator:
                 done.overrun = overrun.args[0]
                 return
             except self.catch as caught:
-                if isinstance(caught, KeyboardInterrupt):
-                    raise
-                outcome, done.failure = None, f"{type(caught).__name__}: {caught}"
+                outcome = None
+                done.take(caught)
             end = perf_counter()
             time -= keep(done, design, outcome, end - start)
             if time <= 0.0 or end >= deadline or done.failure or done.is_warm_up:
                 return
 
     def _call_with_care(
-        self, done: Outcomes, limits: Limits, original: Any, design: Any, second: Any
+        self, done: Outcomes, task: Task, beacon: Beacon | None, design: Any, second: Any
     ) -> Any:
         """A call that may be a warm-up, may be timed, and may be ended."""
-        key = threading.get_ident(), original
-        met = self._met.get(key) or self._met.setdefault(
-            key, _Acquaintance(Stopwatch(self.simulate))
-        )
-        done.is_first = met.calls < max(self.warmup, 1)
-        is_warm_up = met.calls < self.warmup
-        limit = limits.first if done.is_first else limits.later
-        if isinstance(self.simulate, External):
-            outcome = self.simulate.run(design, second, limit)
-        else:
-            timed = met.stopwatch.once if is_warm_up else met.stopwatch.seconds_a_call
+        with self._next_call(done, task) as (met, limit):
+            if isinstance(self.simulate, External):
+                return self.simulate.run(design, second, limit)
+            if beacon is not None:
+                beacon.set_limit(limit, done.is_first, has_alarm=self.stopwatch)
+            if not self.stopwatch:
+                return self.simulate(design, second)
+            is_warm_up = met.calls < self.warmup
             with ended_after(limit):
-                outcome = (timed if self.stopwatch else self.simulate)(design, second)
+                return (met.stopwatch.once if is_warm_up else met.stopwatch.seconds_a_call)(
+                    design, second
+                )
+
+    @contextmanager
+    def _next_call(self, done: Outcomes, task: Task) -> Iterator[tuple[_Acquaintance, float]]:
+        """Gives its limit too. Only a call that comes to its end counts as a warm-up."""
+        key = threading.get_ident(), task.design
+        if (met := self._met.get(key)) is None:
+            met = self._met[key] = _Acquaintance(Stopwatch(self.simulate))
+        done.is_first, is_warm_up = met.calls < max(self.warmup, 1), met.calls < self.warmup
+        yield met, task.limits.first if done.is_first else task.limits.later
         met.calls += 1
         done.is_warm_up = is_warm_up
-        return outcome
+
+    async def run_async(
+        self, task: Task, within: Callable[[Any, float], Awaitable[Any]]
+    ) -> Outcomes:
+        """One replication. `within(call, limit)` awaits it, or raises `Overrun`."""
+        design, (seed,), instances, *_ = task
+        second = seed if instances is None else fresh_copy(instances[seed])
+        with self._collecting() as done:
+            own_design, start = fresh_copy(design), perf_counter()
+            try:
+                with self._next_call(done, task) as (_, limit):
+                    outcome = await within(self.simulate(own_design, second), limit)
+                outcome = perf_counter() - start if self.stopwatch else outcome
+            except Overrun as overrun:
+                done.overrun = overrun.args[0]
+                return done
+            except self.catch as caught:
+                outcome = None
+                done.take(caught)
+            self._keep(done, design, outcome, perf_counter() - start)
+        return done
 
     def _keep_plain(self, done: Outcomes, design: Any, outcome: Any, seconds: float) -> float:
         """A short cut for the usual outcomes, which are valid plain numbers."""
@@ -185,6 +160,7 @@ class Simulator:
     def _keep(self, done: Outcomes, design: Any, outcome: Any, seconds: float) -> float:
         """Check an outcome and keep it. Gives its duration."""
         try:
+            refuse_awaitable(outcome)
             value, given = values.split(outcome)
             numbers = values.parse_value(design, value, self.outputs, nan_fails=True)
             duration = seconds if given is None else values.parse_duration(design, given)
@@ -202,7 +178,7 @@ class Simulator:
         done.durations.append(duration)
         return duration
 
-    def run_elsewhere(self, task: Task, beacon: memoryview | None = None) -> Outcomes:
+    def run_elsewhere(self, task: Task, beacon: Beacon | None = None) -> Outcomes:
         """`run`, with an error that is sure to survive the way back from another process."""
         done = self.run(task, beacon)
         done.process = os.getpid()

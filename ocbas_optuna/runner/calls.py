@@ -53,17 +53,23 @@ class External(ABC):
         """Its outcome; under a stopwatch, its seconds. It raises `Overrun` at `limit` seconds."""
 
 
+def is_async(simulate: Callable[..., Any]) -> bool:
+    return any(map(inspect.iscoroutinefunction, (simulate, type(simulate).__call__)))
+
+
+def refuse_awaitable(outcome: Any) -> None:
+    if inspect.isawaitable(outcome):
+        getattr(outcome, "close", lambda: None)()
+        raise TypeError(
+            "simulate returned something to await: make it an async def that awaits it, or use"
+            " run_async"
+        )
+
+
 def adapted(simulate: Callable[..., Any], run: Run) -> Callable[[Any, Any], Any]:
     """`simulate` as a function of a design and a seed, or of a design and an instance."""
     if not callable(simulate):
         raise TypeError(f"simulate must be a function, not {simulate!r}")
-    if inspect.iscoroutinefunction(simulate) or inspect.iscoroutinefunction(
-        type(simulate).__call__
-    ):
-        raise TypeError(
-            "simulate is an async function, which nothing would await: pass"
-            " lambda design, seed: asyncio.run(simulate(design, seed))"
-        )
     try:
         parameters = list(inspect.signature(simulate, follow_wrapped=False).parameters.values())
     except (TypeError, ValueError):  # some compiled functions have no signature

@@ -5,7 +5,8 @@ from __future__ import annotations
 import uuid
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 
-from .batch import Outcomes, Simulator, Task
+from .batch import Simulator
+from .tasks import Outcomes, Task
 from .workers import Lost
 
 KEPT = 4

@@ -12,7 +12,7 @@ from ..reporting.result import Result
 from ..reporting.words import name
 from ..state import Claim, Run
 from . import clones
-from .batch import Outcomes
+from .tasks import Outcomes
 
 FAILURES_SHOWN = 5
 """The first failure of so many designs is shown as it happens."""
@@ -89,9 +89,13 @@ class Inspection:
             notes.warn(done.doubt)
         if done.process and self._clones.show_in(position, done.columns[0], done.process):
             notes.warn(clones.WARNING, undermines=True)
-        if done.failure and position not in self._have_failed:
-            self._have_failed.add(position)
+        if done.failure:
+            self.show_failure(claim, claim.seeds[claim.finished - 1], done.failure)
+
+    def show_failure(self, claim: Claim, seed: int, cause: str) -> None:
+        if claim.position not in self._have_failed:
+            self._have_failed.add(claim.position)
             if len(self._have_failed) <= FAILURES_SHOWN:
-                which = f"{self._seed_word} {claim.seeds[claim.finished - 1]}"
-                text = f"first failure of design {name(self._designs[position])}, {which}"
-                warnings.warn(f"{text}: {done.failure}", stacklevel=2)
+                design = name(self._designs[claim.position])
+                text = f"first failure of design {design}, {self._seed_word} {seed}: {cause}"
+                warnings.warn(text, stacklevel=2)

@@ -15,6 +15,12 @@ SIGNALS = [
 ]
 
 
+def _is_default(handler: Any) -> bool:
+    """That of `asyncio.run` is one too: it is there without the program's asking."""
+    module = getattr(getattr(handler, "func", None), "__module__", None)
+    return handler in (signal.default_int_handler, signal.SIG_DFL) or module == "asyncio.runners"
+
+
 class Interrupts:
     """While entered, a signal only sets `pending`, unless `allowed` is true or Ctrl-C comes twice.
 
@@ -43,7 +49,7 @@ class Interrupts:
     def __enter__(self) -> Interrupts:
         if threading.current_thread() is threading.main_thread():
             for number in SIGNALS:
-                if signal.getsignal(number) in (signal.default_int_handler, signal.SIG_DFL):
+                if _is_default(signal.getsignal(number)):
                     self._previous[number] = signal.signal(number, self._handle)
         return self
 

@@ -1,29 +1,24 @@
-"""The loop of `select`: take slices from the allocator, run them, and count what comes back."""
+"""The loop of `select`: take claims from the planner, run them, and count what comes back."""
 
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from time import monotonic
+from collections.abc import Awaitable, Callable
+from time import monotonic, sleep
 from typing import Any
 
-from ..reporting.cautions import ALONE
-from ..reporting.findings import Findings
 from ..reporting.progress import Progress
 from ..reporting.result import Result
 from ..state import Claim, Run
 from ..state.unmeasured import WARM_UP
-from .batch import Outcomes, Simulator, Task
-from .calls import adapted
-from .executors import ExecutorWorkers
+from .batch import Simulator
 from .inspection import Inspection
 from .inspection import SimulationError as SimulationError  # pickles of releases name it here
 from .interrupts import Interrupts
 from .options import Options
 from .overruns import Overruns
+from .retries import Retries
+from .tasks import Outcomes, Task
 from .workers import Lost, Workers
 
 BATCH_SECONDS = 0.05
@@ -31,49 +26,13 @@ BATCH_SECONDS = 0.05
 
 BATCH_SIZE = 4096
 
-
-def run_to_end(
-    run: Run,
-    simulate: Callable[..., Any],
-    options: Options,
-    after_round: Callable[[], object] | None,
-) -> Result:
-    """`Allocator.run`."""
-    Interrupts.exit_if_asked()
-    settings, executor = run.settings, options.executor
-    simulate = adapted(simulate, run)
-    if options.timeout == math.inf and after_round is None and not settings.ends_by_itself:
-        raise ValueError(
-            "nothing would end the run: give a budget, a timeout, max_regret or a confidence"
-        )
-    if len(run.designs) == 1:
-        warnings.warn(ALONE, stacklevel=3)
-
-    run.resume()
-    simulator = Simulator(
-        simulate, run.terms.outputs, options.catch, settings.warmup, settings.stopwatch
-    )
-    with (
-        run.recorder.log_held(),
-        Progress(options.progress, settings, partial(_findings, run), options.timeout) as line,
-    ):
-        workers: Workers | None = None
-        if executor is not None:
-            workers = ExecutorWorkers(simulator, executor, options.size)
-        elif options.size > 1:
-            from .processes import LocalWorkers  # multiprocessing is slow to import
-
-            workers = LocalWorkers(simulator, options.size)
-        is_here = workers is None or isinstance(executor, ThreadPoolExecutor)
-        return Loop(run, options, after_round, line, Interrupts(is_here)).play(simulator, workers)
-
-
-def _findings(run: Run) -> Findings | None:
-    with run.lock:
-        return run.findings() if run.tally.has_value else None
+LOOK_SECONDS = 0.1
+"""The longest wait between two looks at signals, the timeout and the progress line."""
 
 
 class Loop:
+    """Enter it, call one of `run_here`, `run_on` and `await_on`, and then take the `result`."""
+
     def __init__(
         self,
         run: Run,
@@ -83,27 +42,33 @@ class Loop:
         interrupts: Interrupts,
     ) -> None:
         self._run, self._after_round, self._progress = run, after_round, progress
-        self._designs, self._instances = run.designs.items, run.settings.instances
         self._deadline = monotonic() + options.timeout
+        self._interrupts, self._inspection = interrupts, Inspection(run)
         self._overruns = Overruns(run, options.max_duration)
-        self._interrupts = interrupts
-        self._inspection = Inspection(run)
+        self._retries = Retries(run, options.retries)
+        # A batch would wait with a call that is retried, and be lost with one that is killed.
+        self._goes_singly = bool(options.retries) or options.max_duration < math.inf
         self._stop_reason: str | None = None
         self._error: BaseException | None = None
         self._rounds_seen = run.planner.rounds_played
         self._seconds_each: dict[int, float] = {}
+        self._busy: dict[int, Claim] = {}  # by worker
 
-    def play(self, simulator: Simulator, workers: Workers | None) -> Result:
+    def __enter__(self) -> Loop:
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> bool:
+        """Whatever ends it, nothing stays in flight and all that has finished is counted."""
+        with self._run.lock:
+            for claim in [*self._busy.values(), *self._retries.give_back()]:
+                self._run.planner.finish(claim)
+        self._count(self._run.recorder.flush)
+        if kind is KeyboardInterrupt:
+            self._stop_reason = "interrupted"
+        return kind is KeyboardInterrupt
+
+    def result(self) -> Result:
         run = self._run
-        with self._interrupts:
-            try:
-                if workers is None:
-                    self._run_here(simulator)
-                else:
-                    self._run_on(workers)
-            except KeyboardInterrupt:
-                self._stop_reason = "interrupted"
-            self._count(run.recorder.flush)
         if self._error is not None:
             vars(self._error)["result"] = run.result("error") if run.tally.has_value else None
             raise self._error
@@ -111,80 +76,106 @@ class Loop:
             raise KeyboardInterrupt
         return run.result(None if run.done else self._stop_reason)
 
-    def _run_here(self, simulator: Simulator) -> None:
-        seconds = BATCH_SECONDS if self._run.recorder.log is None else 0.0
-        while claim := self._next_claim(lambda position: BATCH_SIZE):
-            try:
-                while True:
-                    seeds, time = claim.seeds_left, claim.time - claim.used
-                    design, limits = self._designs[claim.position], self._overruns.limits(claim)
-                    task = Task(design, seeds, self._instances, time, seconds, limits)
-                    self._interrupts.allowed = True
-                    done = simulator.run(task)
-                    self._interrupts.allowed = False
-                    self._receive(claim, done)
-                    if claim.is_used_up or done.overrun or done.is_warm_up or self._stopped():
-                        break
-                    self._progress.update()
-            finally:
+    # Three ways to run calls
+
+    def run_here(self, simulator: Simulator) -> None:
+        while (claim := self._next_claim(lambda position: BATCH_SIZE)) or self._awaits_retries():
+            if claim is None:
+                sleep(self._pause())
+                self._progress.update()
+                continue
+            self._busy[0] = claim
+            is_over = self._run_claim(simulator, claim)
+            del self._busy[0]
+            if is_over:
                 self._close(claim)
 
-    def _run_on(self, workers: Workers) -> None:
-        busy: dict[int, Claim] = {}
-        try:
-            while not (self._stopped() and self._stop_reason == "interrupted"):
-                self._fill(workers, busy)
-                if not busy:
-                    return
-                # All that is in flight is awaited: slow runs may differ from quick ones.
-                self._land(workers, busy, 0.1)
-                self._progress.update()
-        finally:
-            self._wind_up(workers, busy)
+    def _run_claim(self, simulator: Simulator, claim: Claim) -> bool:
+        """Gives whether it is over, and does not wait for a retry."""
+        seconds = BATCH_SECONDS if self._run.recorder.log is None else 0.0
+        while True:
+            task = self._task(claim, seconds, is_sent=False)
+            self._interrupts.allowed = True
+            done = simulator.run(task)
+            self._interrupts.allowed = False
+            if not self._receive(claim, done):
+                return False
+            if claim.is_used_up or done.overrun or done.is_warm_up or self._stopped():
+                return True
+            self._progress.update()
 
-    def _fill(self, workers: Workers, busy: dict[int, Claim]) -> None:
-        """Give each idle worker a task, while there are any."""
+    def run_on(self, workers: Workers) -> None:
+        try:
+            while self._keeps_busy(workers):
+                if not self._busy:
+                    sleep(self._pause())
+                self._land(workers, self._pause(workers) if self._busy else 0.0)
+        finally:
+            try:  # count the batches that are about to end, and give up on the rest
+                deadline = monotonic() + 5 * BATCH_SECONDS
+                while self._busy and (left := deadline - monotonic()) > 0:
+                    self._land(workers, left)
+            finally:
+                workers.close()
+
+    async def await_on(self, workers: Workers, wait: Callable[[float], Awaitable[None]]) -> None:
+        self._goes_singly = True
+        try:
+            while self._keeps_busy(workers):
+                await wait(self._pause(workers))
+                self._land(workers, 0.0)
+        finally:
+            self._land(workers, 0.0)
+
+    def _keeps_busy(self, workers: Workers) -> bool:
+        """Give each idle worker a task, while there are any. Gives whether the run goes on.
+
+        All that is in flight is awaited: slow runs may differ from quick ones.
+        """
+        self._progress.update()
+        if self._stopped() and self._stop_reason == "interrupted":
+            return False
         for worker in range(workers.size):
-            if worker in busy:
+            if worker in self._busy:
                 continue
             if (claim := self._next_claim(self._batch_size)) is None:
-                return
+                break
             try:
-                workers.submit(worker, self._task_to_send(claim))
+                workers.submit(worker, self._task(claim, 4 * BATCH_SECONDS, is_sent=True))
             except Exception as error:
                 self._lose(claim, Lost(error, claim.seeds[:1]), "could not be started")
                 self._close(claim)
             else:
-                busy[worker] = claim
+                self._busy[worker] = claim
+        return bool(self._busy) or self._awaits_retries()
 
-    def _land(self, workers: Workers, busy: dict[int, Claim], timeout: float) -> None:
-        for claim, done in [(busy.pop(worker), done) for worker, done in workers.finished(timeout)]:
+    def _land(self, workers: Workers, timeout: float) -> None:
+        for claim, done in [(self._busy.pop(at), done) for at, done in workers.finished(timeout)]:
             if isinstance(done, Lost):
                 self._lose(claim, done, "lost its worker")
-            else:
-                self._receive(claim, done)
-            self._close(claim)
+            if isinstance(done, Lost) or self._receive(claim, done):
+                self._close(claim)
 
-    def _wind_up(self, workers: Workers, busy: dict[int, Claim]) -> None:
-        """Count the batches that are about to end, and give up on the rest."""
-        try:
-            deadline = monotonic() + 5 * BATCH_SECONDS
-            while busy and (left := deadline - monotonic()) > 0:
-                self._land(workers, busy, left)
-        finally:
-            workers.close()
-            with self._run.lock:
-                for claim in busy.values():
-                    self._run.planner.finish(claim)
+    # What starts
 
-    def _lose(self, claim: Claim, lost: Lost, what: str) -> None:
-        self._raise_later(self._inspection.failure(claim, lost.suspects, lost.cause, what))
+    def _next_claim(self, most: Callable[[int], int]) -> Claim | None:
+        run, retries = self._run, self._retries
+        with run.lock:
+            if self._stopped():
+                return None
+            if retries and not run.done and (claim := retries.due()):
+                return claim
+            if retries.is_outage or (position := run.planner.next_turn()) is None:
+                return None
+            return run.planner.start(position, 1 if self._goes_singly else most(position))
 
-    def _task_to_send(self, claim: Claim) -> Task:
-        every = self._instances
-        instances = None if every is None else {seed: every[seed] for seed in claim.seeds}
-        design, limits = self._designs[claim.position], self._overruns.limits(claim)
-        return Task(design, claim.seeds, instances, claim.time, 4 * BATCH_SECONDS, limits)
+    def _task(self, claim: Claim, seconds: float, is_sent: bool) -> Task:
+        seeds, instances = claim.seeds_left, self._run.settings.instances
+        needed: Any = instances
+        if instances is not None and is_sent:
+            needed = {seed: instances[seed] for seed in seeds}
+        design, limits = self._run.designs.items[claim.position], self._overruns.limits(claim)
+        return Task(design, seeds, needed, claim.time - claim.used, seconds, limits)
 
     def _batch_size(self, position: int) -> int:
         each = self._seconds_each.get(position, math.inf)
@@ -197,26 +188,52 @@ class Loop:
             self._stop_reason = "timeout"
         return self._stop_reason is not None
 
-    def _next_claim(self, most: Callable[[int], int]) -> Claim | None:
+    def _awaits_retries(self) -> bool:
         with self._run.lock:
-            if self._stopped() or (position := self._run.planner.next_turn()) is None:
-                return None
-            return self._run.planner.start(position, most(position))
+            return bool(self._retries) and not self._stopped() and not self._run.done
 
-    def _receive(self, claim: Claim, done: Outcomes) -> None:
+    def _pause(self, workers: Workers | None = None) -> float:
+        has_room = workers is None or len(self._busy) < workers.size
+        could_retry = has_room and self._awaits_retries()
+        return min(LOOK_SECONDS, self._retries.time_to_next() if could_retry else math.inf)
+
+    # What comes back
+
+    def _receive(self, claim: Claim, done: Outcomes) -> bool:
+        """Gives whether the claim has its outcome, and does not wait for a retry."""
+        recorder, retries = self._run.recorder, self._retries
         if done.failure and self._interrupts.pending:
             done.drop_failure()  # the signal has reached the simulator's own programs too
+        if done.failure and done.was_raised and self._is_put_off(claim, done):
+            return False
         if done.overrun:
             self._count(self._overruns.take_in, claim, done)
         if done.is_warm_up and done.durations and not done.failure:
-            self._count(self._run.recorder.record_unmeasured, claim.position, WARM_UP, done)
+            self._count(recorder.record_unmeasured, claim.position, WARM_UP, done)
         elif done.durations:
             self._seconds_each[claim.position] = done.seconds / len(done.durations)
-            self._count(self._run.recorder.record, claim, done)
+            self._count(recorder.record, claim, done)
+        if retries.are_allowed and done.durations and not done.failure:
+            self._count(retries.succeed, claim)
         if isinstance(done.error, KeyboardInterrupt):
             self._stop_reason = "interrupted"
         for error in self._inspection.errors_in(claim, done):
             self._raise_later(error)
+        return True
+
+    def _is_put_off(self, claim: Claim, done: Outcomes) -> bool:
+        retries, cause = self._retries, str(done.failure)
+        if not retries.are_allowed or not retries.put_off(claim, done.durations[-1]):
+            return False
+        if retries.persists(claim):
+            self._inspection.show_failure(claim, claim.seeds_left[0], f"{cause} (trying again)")
+        if retries.is_lasting:
+            lost = Lost(RuntimeError(cause), claim.seeds_left[:1])
+            self._lose(claim, lost, "failed, as every call has for two minutes")
+        return True
+
+    def _lose(self, claim: Claim, lost: Lost, what: str) -> None:
+        self._raise_later(self._inspection.failure(claim, lost.suspects, lost.cause, what))
 
     def _count(self, step: Callable[..., None], *arguments: Any) -> None:
         """Take a step that writes to the log. What does not fit there goes with the error."""

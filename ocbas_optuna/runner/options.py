@@ -25,6 +25,14 @@ class Options:
     catch: tuple[type[BaseException], ...]
     progress: bool | None
     max_duration: float
+    retries: int
+
+    def __post_init__(self) -> None:
+        if self.retries and not self.catch:
+            raise ValueError(
+                "retries makes a call again when it raises one of catch: name those errors, as in"
+                " catch=ConnectionError"
+            )
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Options:
@@ -37,6 +45,7 @@ class Options:
             _caught(arguments.get("catch", ())),
             arguments.get("progress"),
             _seconds(arguments.get("max_duration"), "max_duration"),
+            checks.whole(arguments.get("retries", 0), "retries", 0),
         )
 
 

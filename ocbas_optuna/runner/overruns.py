@@ -7,7 +7,7 @@ import math
 from ..state import Batch, Claim, Run
 from ..state.capping import Limits
 from ..state.unmeasured import ENDED, ENDED_COLD
-from .batch import Outcomes
+from .tasks import Outcomes
 
 
 class Overruns:

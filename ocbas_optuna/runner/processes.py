@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import errno
-import mmap
 import os
 import pickle
 import signal
 import tempfile
 import threading
 import time
+import uuid
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
-from .batch import Outcomes, Simulator, Task
+from . import beacons
+from .batch import Simulator
 from .interrupts import SIGNALS
-from .termination import kill_tree
+from .tasks import Outcomes, Task
+from .termination import MARK, kill_marked, kill_tree
 from .workers import Lost
 
 GRACE = 2.0
@@ -27,18 +29,22 @@ GRACE = 2.0
 class LocalWorkers:
     """A process and a pipe each, so that a dying worker takes no other's work with it.
 
-    loky starts them, which needs no `if __name__ == "__main__"`. Each shows its current seed in a
-    shared file, its beacon, which outlives it.
+    loky starts them, which needs no `if __name__ == "__main__"`. One whose call overruns its limit
+    is killed, and replaced.
     """
 
     def __init__(self, simulator: Simulator, size: int) -> None:
         self._payload = _pickled(simulator, "simulate")
         self.size = size
         self._folder = tempfile.TemporaryDirectory(prefix="ocbas-", ignore_cleanup_errors=True)
-        self._beacons = Path(self._folder.name, "beacons")
-        self._beacons.write_bytes(bytes(8 * size))
-        self._processes: list[Any] = []
-        self._pipes: list[Connection] = []
+        self._path = Path(self._folder.name, "beacons")
+        self._path.write_bytes(bytes(beacons.SIZE * size))
+        self._memory = beacons.shared(self._path)
+        self._beacons = [beacons.Beacon(self._memory, worker) for worker in range(size)]
+        self._outputs = len(simulator.outputs)
+        self._processes: dict[int, Any] = {}
+        self._pipes: dict[int, Connection] = {}
+        self._marks: dict[int, str] = {}
         self._flying: dict[int, Task] = {}
         self._started: set[int] = set()
         try:
@@ -59,16 +65,18 @@ class LocalWorkers:
 
         context = get_context("loky")
         ours, theirs = context.Pipe()
-        self._pipes.append(ours)
+        self._pipes[worker], self._marks[worker] = ours, uuid.uuid4().hex
         with theirs:
-            process = context.Process(
-                target=_serve, args=(theirs, self._beacons, worker, os.getpid())
-            )
+            arguments = theirs, self._path, worker, os.getpid(), self._marks[worker]
+            process = context.Process(target=_serve, args=arguments)
             process.start()
-        self._processes.append(process)
+        self._processes[worker] = process
 
     def submit(self, worker: int, task: Task) -> None:
         message = _pickled(task, "the design or its instances")
+        if worker not in self._processes:
+            self._start(worker)
+        self._beacons[worker].clear_limit()
         if worker not in self._started:
             self._started.add(worker)
             self._pipes[worker].send_bytes(self._payload)
@@ -76,14 +84,30 @@ class LocalWorkers:
         self._flying[worker] = task
 
     def finished(self, timeout: float) -> list[tuple[int, Outcomes | Lost]]:
-        ready = wait([self._pipes[worker] for worker in self._flying], timeout)
+        timeout = min([timeout, *(self._beacons[worker].time_left for worker in self._flying)])
+        ready = wait([self._pipes[worker] for worker in self._flying], max(timeout, 0.0))
         # A dead worker's pipe stays open if it has left a child behind.
         ended = [
             worker
             for worker in self._flying
             if self._pipes[worker] in ready or not self._processes[worker].is_alive()
         ]
-        return [(worker, self._receive(worker)) for worker in ended]
+        received = [(worker, self._receive(worker)) for worker in ended]
+        overdue = [worker for worker in self._flying if self._beacons[worker].time_left <= 0]
+        return [*received, *((worker, self._end(worker)) for worker in overdue)]
+
+    def _end(self, worker: int) -> Outcomes | Lost:
+        if self._pipes[worker].poll():
+            return self._receive(worker)  # it has just made it
+        process = self._processes.pop(worker)
+        kill_tree(process.pid)
+        kill_marked(self._marks[worker])
+        process.join()
+        self._pipes.pop(worker).close()
+        self._started.remove(worker)
+        del self._flying[worker]
+        limit, is_first = self._beacons[worker].limit
+        return Outcomes([[] for _ in range(self._outputs)], overrun=limit, is_first=is_first)
 
     def _receive(self, worker: int) -> Outcomes | Lost:
         seeds, process = self._flying.pop(worker).seeds, self._processes[worker]
@@ -95,24 +119,27 @@ class LocalWorkers:
             process.join(GRACE)
         except Exception as error:
             return Lost(error, seeds)
-        seed = memoryview(self._beacons.read_bytes()).cast("q")[worker]
+        seed = self._beacons[worker].seed
         cause = RuntimeError(f"the process ended with exit code {process.exitcode}")
         return Lost(cause, [seed] if seed in seeds else seeds[:1])
 
     def close(self) -> None:
         for worker in self._flying:
             kill_tree(self._processes[worker].pid)
-        for pipe in self._pipes:
+        for pipe in self._pipes.values():
             with suppress(OSError):
                 pipe.send_bytes(b"")
             pipe.close()
         deadline = time.monotonic() + GRACE
-        for process in self._processes:
+        for process in self._processes.values():
             while process.is_alive() and time.monotonic() < deadline:
                 time.sleep(0.002)
             if process.is_alive():
                 kill_tree(process.pid)
             process.join()
+        for beacon in self._beacons:
+            beacon.close()
+        self._memory.close()
         self._folder.cleanup()
 
 
@@ -124,16 +151,17 @@ def _pickled(thing: Any, what: str) -> bytes:
     except Exception as error:
         raise TypeError(
             f"{what} cannot be sent to other processes ({error}): create what is needed inside"
-            " simulate, or pass executor=ThreadPoolExecutor()"
+            " simulate. Threads need no sending, with executor=ThreadPoolExecutor(), but cannot go"
+            " with max_duration"
         ) from error
 
 
-def _serve(pipe: Connection, beacons: Path, worker: int, parent: int) -> None:
+def _serve(pipe: Connection, path: Path, worker: int, parent: int, mark: str) -> None:
+    os.environ[MARK] = mark
     for number in SIGNALS:  # they are the parent's to handle; a simulator's programs still get them
         signal.signal(number, lambda *_: None)
     threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
-    with beacons.open("r+b") as file:
-        beacon = memoryview(mmap.mmap(file.fileno(), 0)).cast("q")[worker:]
+    beacon = beacons.Beacon(beacons.shared(path), worker)
     simulator: Simulator | None = None
     with suppress(EOFError, OSError):
         payload = pipe.recv_bytes()
@@ -143,6 +171,7 @@ def _serve(pipe: Connection, beacons: Path, worker: int, parent: int) -> None:
                 done = simulator.run_elsewhere(pickle.loads(message), beacon)
             except Exception as error:
                 done = Outcomes([], error=RuntimeError(f"the worker cannot load it: {error!r}"))
+            beacon.clear_limit()
             pipe.send_bytes(_pickled(done, "the outcome"))
 
 

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from typing import NamedTuple, Protocol
 
 from ..inputs import checks
-from .batch import Outcomes, Task
+from .tasks import Outcomes, Task
 
 
 class Lost(NamedTuple):

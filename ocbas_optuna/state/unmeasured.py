@@ -1,4 +1,4 @@
-"""Calls that were charged, and were no replications: warm-ups, and runs that were ended."""
+"""Calls that were charged, and were no replications: warm-ups, ended runs and retried tries."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-WARM_UP, ENDED, ENDED_COLD = KINDS = "warm-up", "ended", "first call ended"
+WARM_UP, ENDED, ENDED_COLD, RETRIED = "warm-up", "ended", "first call ended", "retried"
 
 
 class Unmeasured:
@@ -32,8 +32,8 @@ class Unmeasured:
         if kind == WARM_UP:
             self.last_warm_up[position] = duration
             self.forgive(position)
-            return
-        self.ended.setdefault(position, []).append(duration)
+        if kind in (ENDED, ENDED_COLD):
+            self.ended.setdefault(position, []).append(duration)
         if kind == ENDED_COLD:
             self.cold.add(position)
 

@@ -58,13 +58,17 @@ def test_sound_calls_get_no_warning(simulate):
     assert (result.best, result.warnings) == (0, [])
 
 
-async def awaited(design, seed):
+async def awaited():
     return 1
 
 
 @pytest.mark.parametrize(
     ("simulate", "cause"),
-    [(awaited, "async"), (lambda design: 1, "takes none"), (lambda a, b, c: 1, "one dict")],
+    [
+        (lambda design, seed: awaited(), "async def"),
+        (lambda design: 1, "takes none"),
+        (lambda a, b, c: 1, "one dict"),
+    ],
 )
 def test_calls_that_cannot_work(simulate, cause):
     with pytest.raises(TypeError, match=cause):

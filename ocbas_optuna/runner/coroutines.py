@@ -1,0 +1,120 @@
+"""Async calls as workers: a task for each, all on one event loop."""
+
+from __future__ import annotations
+
+import asyncio
+import inspect
+import math
+from collections.abc import Coroutine
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
+from typing import Any, TypeVar
+
+from .alarm import AGAIN, Overrun
+from .batch import Simulator
+from .offspring import Offspring, watched
+from .tasks import Outcomes, Task
+from .workers import Lost
+
+T = TypeVar("T")
+
+
+class TaskWorkers:
+    """Used with `async with`, which leaves no task behind."""
+
+    def __init__(self, simulator: Simulator, size: int, may_end_calls: bool) -> None:
+        self.size, self._simulator = size, simulator
+        self._loop = asyncio.get_running_loop()
+        self._watch = watched(self._loop, may_end_calls)
+        self._flying: dict[int, asyncio.Task[Outcomes]] = {}
+        self._news = asyncio.Event()
+
+    async def __aenter__(self) -> TaskWorkers:
+        self._watch.__enter__()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        try:
+            await _cancelled(list(self._flying.values()))
+        finally:
+            self._watch.__exit__(None, None, None)
+
+    def submit(self, worker: int, task: Task) -> None:
+        self._flying[worker] = self._loop.create_task(self._simulator.run_async(task, _within))
+        self._flying[worker].add_done_callback(lambda _: self._news.set())
+
+    async def wait(self, timeout: float) -> None:
+        """Until a task has ended, but no longer than `timeout`."""
+        timer = self._loop.call_later(timeout, self._news.set)
+        try:
+            await self._news.wait()
+        finally:
+            timer.cancel()
+            self._news.clear()
+
+    def finished(self, timeout: float) -> list[tuple[int, Outcomes | Lost]]:
+        """It cannot wait, since the tasks run only while the loop is free."""
+        ended = [worker for worker, task in self._flying.items() if task.done()]
+        return [(worker, _outcomes(self._flying.pop(worker))) for worker in ended]
+
+    def close(self) -> None:
+        for task in self._flying.values():
+            task.cancel()
+
+
+def _outcomes(task: asyncio.Task[Outcomes]) -> Outcomes:
+    """One that is cancelled before its first step has none, as when its loop is shut down."""
+    return Outcomes([], error=KeyboardInterrupt()) if task.cancelled() else task.result()
+
+
+async def _within(call: Any, limit: float) -> Any:
+    if not inspect.isawaitable(call):
+        return call
+    if limit == math.inf:
+        return await call
+    offspring = Offspring()
+    task = offspring.start(call)
+    try:
+        await asyncio.wait([task], timeout=limit)
+    finally:
+        if has_overrun := not task.done():
+            offspring.kill_processes()
+            await _cancelled([task, *offspring.tasks])
+    if has_overrun:
+        raise Overrun(limit)
+    return task.result()
+
+
+async def _cancelled(tasks: list[asyncio.Task[Any]]) -> None:
+    """Until all have ended. One that goes on is cancelled again, after time to clean up."""
+    pause = 10 * AGAIN
+    while running := [task for task in tasks if task.cancel()]:
+        await asyncio.wait(running, timeout=pause)
+        pause = AGAIN
+    for task in tasks:
+        if not task.cancelled():
+            task.exception()  # so that asyncio does not report it as overlooked
+
+
+def completed(coroutine: Coroutine[Any, Any, T]) -> T:
+    """Run it on a new event loop: in another thread if this one has a loop, as a notebook's has."""
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return _on_a_new_loop(coroutine)
+    with ThreadPoolExecutor(1) as thread:
+        future = thread.submit(copy_context().run, _on_a_new_loop, coroutine)
+        while not wait([future], 0.1).done:  # in steps, so that signals are handled meanwhile
+            pass
+        return future.result()
+
+
+def _on_a_new_loop(coroutine: Coroutine[Any, Any, T]) -> T:
+    """Unlike `asyncio.run`, it does not wait for a thread in which a call that was ended hangs."""
+    loop = asyncio.new_event_loop()
+    try:
+        return loop.run_until_complete(coroutine)
+    finally:
+        loop.run_until_complete(_cancelled(list(asyncio.all_tasks(loop))))
+        loop.run_until_complete(loop.shutdown_asyncgens())
+        loop.close()

@@ -1,0 +1,84 @@
+"""The tasks and the processes that an async call starts, so that they can end with it."""
+
+from __future__ import annotations
+
+import asyncio
+from collections import Counter
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar, copy_context
+from typing import Any
+from weakref import WeakSet
+
+from .termination import kill_tree
+
+_current: ContextVar[Offspring | None] = ContextVar("offspring", default=None)
+
+_watchers: Counter[asyncio.AbstractEventLoop] = Counter()
+_undo: dict[asyncio.AbstractEventLoop, ExitStack] = {}
+
+
+class Offspring:
+    """It is filled only while the loop is `watched`."""
+
+    def __init__(self) -> None:
+        self.tasks: WeakSet[asyncio.Task[Any]] = WeakSet()
+        self.processes: list[asyncio.SubprocessTransport] = []
+
+    def start(self, call: Awaitable[Any]) -> asyncio.Task[Any]:
+        context = copy_context()
+        context.run(_current.set, self)
+        return context.run(asyncio.ensure_future, call)
+
+    def kill_processes(self) -> None:
+        for process in self.processes:
+            if process.get_returncode() is None:
+                kill_tree(process.get_pid())
+
+
+@contextmanager
+def watched(loop: asyncio.AbstractEventLoop, is_needed: bool) -> Iterator[None]:
+    """Several runs may share a loop, which is as it was once the last has ended."""
+    if not is_needed:
+        yield
+        return
+    if not _watchers[loop]:
+        _undo[loop] = _watch(loop)
+    _watchers[loop] += 1
+    try:
+        yield
+    finally:
+        _watchers[loop] -= 1
+        if not _watchers[loop]:
+            del _watchers[loop]
+            _undo.pop(loop).close()
+
+
+def _watch(loop: asyncio.AbstractEventLoop) -> ExitStack:
+    undo, factory = ExitStack(), loop.get_task_factory()
+
+    def create_task(loop: Any, coroutine: Any, **options: Any) -> Any:
+        if factory is None:
+            task: Any = asyncio.Task(coroutine, loop=loop, **options)
+        else:
+            task = factory(loop, coroutine, **options)
+        if offspring := _current.get():
+            offspring.tasks.add(task)
+        return task
+
+    loop.set_task_factory(create_task)
+    undo.callback(loop.set_task_factory, factory)
+    for name in ("subprocess_exec", "subprocess_shell"):
+        setattr(loop, name, _noting_processes(getattr(loop, name)))
+        undo.callback(delattr, loop, name)
+    return undo
+
+
+def _noting_processes(start: Callable[..., Awaitable[Any]]) -> Callable[..., Awaitable[Any]]:
+    async def start_and_note(*arguments: Any, **options: Any) -> Any:
+        transport, protocol = await start(*arguments, **options)
+        if offspring := _current.get():
+            offspring.processes.append(transport)
+        return transport, protocol
+
+    return start_and_note

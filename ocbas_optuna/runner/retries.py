@@ -1,0 +1,100 @@
+"""Calls that failed and will be made again. They wait here, so that they hold up no worker."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+import random
+from collections import Counter
+from time import monotonic
+
+from ..state import SECONDS, Batch, Claim, Run
+from ..state.unmeasured import RETRIED
+
+FIRST_WAIT, LONGEST_WAIT = 0.5, 30.0
+"""Seconds. A wait doubles with each try, and a random part of up to half is taken off, so that
+calls which failed together do not come back together."""
+
+OUTAGE = 10
+"""After so many failures in a row, no new call starts until a waiting one has got through."""
+
+GIVE_UP = 120.0
+"""Seconds of nothing but failures, after which an error is taken never to pass."""
+
+
+class Retries:
+    """Claims here are still in flight in the ledger, so they keep their seeds and instances."""
+
+    def __init__(self, run: Run, most: int) -> None:
+        self._run, self._most = run, most
+        self._waiting: list[tuple[float, int, Claim]] = []
+        self._order, self._rng = itertools.count(), random.Random()
+        self._tries: dict[Claim, tuple[int, float]] = {}  # how many have failed, and since when
+        self._failing_since: dict[int | None, float] = {}  # by position, and None for all
+        self._streaks: Counter[int | None] = Counter()  # likewise
+        self._uncharged: list[tuple[int, float]] = []
+
+    def __bool__(self) -> bool:
+        return bool(self._waiting)
+
+    @property
+    def are_allowed(self) -> bool:
+        return self._most > 0
+
+    @property
+    def is_outage(self) -> bool:
+        return bool(self._waiting) and self._streaks[None] >= OUTAGE
+
+    @property
+    def is_lasting(self) -> bool:
+        """Whether every call has failed for so long that the run should end."""
+        return self._never_passes(None)
+
+    def persists(self, claim: Claim) -> bool:
+        """Whether it has failed again, and no call of its design has got through meanwhile."""
+        tries, since = self._tries.get(claim, (0, 0.0))
+        return tries > 1 and self._failing_since.get(claim.position, math.inf) <= since
+
+    def put_off(self, claim: Claim, seconds: float) -> bool:
+        """Take a claim whose call has raised after so many seconds, unless it has no try left."""
+        now = monotonic()
+        tries, since = self._tries.pop(claim, (0, now))
+        for key in (claim.position, None):
+            self._streaks[key] += 1
+            self._failing_since.setdefault(key, now)
+        is_broken = self._never_passes(claim.position) and not self.is_lasting
+        if tries >= self._most or is_broken:
+            return False
+        wait = min(FIRST_WAIT * 2.0 ** min(tries, 30), LONGEST_WAIT) * self._rng.uniform(0.5, 1)
+        heapq.heappush(self._waiting, (now + wait, next(self._order), claim))
+        self._tries[claim] = tries + 1, since
+        self._uncharged.append((claim.position, seconds))
+        return True
+
+    def succeed(self, claim: Claim) -> None:
+        self._tries.pop(claim, None)
+        for key in (claim.position, None):
+            del self._streaks[key]
+            self._failing_since.pop(key, None)
+        self._charge()
+
+    def _charge(self) -> None:
+        """Tries cost their seconds, and nothing in a simulator's own unit. A value shows which."""
+        while self._uncharged:
+            position, seconds = self._uncharged.pop()
+            if self._run.clock.unit == SECONDS:
+                self._run.recorder.record_unmeasured(position, RETRIED, Batch([], [seconds], [0]))
+
+    def due(self) -> Claim | None:
+        return heapq.heappop(self._waiting)[2] if self.time_to_next() <= 0 else None
+
+    def time_to_next(self) -> float:
+        return max(self._waiting[0][0] - monotonic(), 0.0) if self._waiting else math.inf
+
+    def give_back(self) -> list[Claim]:
+        claims, self._waiting = [claim for *_, claim in self._waiting], []
+        return claims
+
+    def _never_passes(self, key: int | None) -> bool:
+        return self._streaks[key] >= OUTAGE and monotonic() - self._failing_since[key] > GIVE_UP

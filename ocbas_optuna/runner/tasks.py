@@ -1,0 +1,77 @@
+"""What goes to a worker, and what comes back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..state import Batch
+from ..state.capping import Limits
+
+
+@dataclass
+class Outcomes(Batch):
+    """What a batch gave. An error comes after the last of its replications.
+
+    Attributes:
+        invalid: Whether `error` is about what the simulator returned, not raised by it.
+        failure: The cause of a failed replication. It is the last, since it ends the batch.
+        was_raised: Whether that failure is an exception, and not a value of NaN.
+        doubt: A warning about the form of what the simulator returned.
+        is_warm_up: Whether its one outcome is only to be charged.
+        is_first: Whether it was one of the design's first calls in its worker.
+        overrun: The seconds after which the call was ended, if it was.
+        process: The id of the worker's process, if it ran on a worker.
+    """
+
+    seconds: float = 0.0
+    error: BaseException | None = None
+    invalid: bool = False
+    trace: str = ""
+    failure: str | None = None
+    was_raised: bool = False
+    doubt: str | None = None
+    is_warm_up: bool = False
+    is_first: bool = False
+    overrun: float | None = None
+    process: int | None = None
+
+    def take(self, caught: BaseException) -> None:
+        """An error that is in `catch` is a failure."""
+        if isinstance(caught, KeyboardInterrupt) or type(caught).__name__ == "CancelledError":
+            raise caught
+        self.failure, self.was_raised = f"{type(caught).__name__}: {caught}", True
+
+    def add_failure(self, seconds: float, cause: str) -> None:
+        self.failure = cause
+        self.clocked.append(len(self.durations))
+        self.durations.append(seconds)
+        for column in self.columns:
+            column.append(math.nan)
+
+    def drop_failure(self) -> None:
+        self.durations.pop()
+        self.failure = None
+        self.trim()
+
+    def trim(self) -> None:
+        """Drop whatever has no duration."""
+        for column in self.columns:
+            del column[len(self.durations) :]
+        self.clocked = [at for at in self.clocked if at < len(self.durations)]
+
+
+class Task(NamedTuple):
+    """Run one seed, and more while neither `time` nor `seconds` of wall clock is used up.
+
+    With `instances`, each seed is a key to those.
+    """
+
+    design: Any
+    seeds: Sequence[int]
+    instances: Sequence[Any] | Mapping[int, Any] | None
+    time: float
+    seconds: float
+    limits: Limits = Limits()
