@@ -40,14 +40,16 @@ class Replication:
         design: What to simulate.
         index: Its number among that design's replications, from 0.
         seed: For the simulator's random numbers; an int below 2**31. With `instances`, it is the
-            instance's position in the list.
+            instance's position in the list, unless there are `repeats`.
         instance: With `instances`, the one to run.
+        repeat: With `repeats`, which run of that instance it is, from 0.
     """
 
     design: Any
     index: int
     seed: int
     instance: Any = field(default=None, compare=False)
+    repeat: int = 0
 
 
 class Allocator:
@@ -98,6 +100,8 @@ class Allocator:
             is still being compared runs once, in a new random order, on the block's seed.
         warmup: So many first calls of each design are charged, and give no value. Under `run`,
             that is in each worker.
+        repeats: With `instances`: a design gives another value each time on the same instance, and
+            may run it so often (`math.inf` for no limit), as `simulate(design, instance, seed)`.
     """
 
     def __init__(
@@ -123,6 +127,7 @@ class Allocator:
         max_regret: Amount | None = None,
         interleave: bool = False,
         warmup: int = 0,
+        repeats: float | None = None,
     ) -> None:
         seed = fresh_seed() if seed is None else seed
         self._run = Run(collect(designs, "designs"), Settings.among(locals()))
@@ -329,10 +334,16 @@ class Allocator:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._run = Run.load(migrations.current(state, "allocator"))
 
-    def _replication(self, position: int, index: int, seed: int) -> Replication:
-        instances = self._run.settings.instances
-        instance = None if instances is None else fresh_copy(instances[seed])
-        return Replication(fresh_copy(self._run.designs.items[position]), index, seed, instance)
+    def _replication(self, position: int, index: int, name: int) -> Replication:
+        design, instances = (
+            fresh_copy(self._run.designs.items[position]),
+            self._run.settings.instances,
+        )
+        if instances is None:
+            return Replication(design, index, name)
+        repeat, at = divmod(name, len(instances))
+        seed = self._run.ledger.names.seed_of(name)
+        return Replication(design, index, seed, fresh_copy(instances[at]), repeat)
 
     def _tell_in_block(self, position: int, columns: Columns, durations: list[float]) -> None:
         run = self._run
@@ -350,7 +361,8 @@ class Allocator:
     def _tell_replication(self, replication: Replication, value: Any, duration: Any) -> None:
         run, design = self._run, replication.design
         position = run.designs.position(design)
-        claim = run.ledger.claims.get((position, replication.index, replication.seed))
+        name = run.ledger.names.name_of(replication.index, replication.seed)
+        claim = run.ledger.claims.get((position, replication.index, name))
         if claim is None:
             raise ValueError(
                 f"replication {replication.index} of design {design!r} was told already, or comes"

@@ -54,6 +54,7 @@ class Settings:
     warmup: int = 0
     stopwatch: bool = False
     must_succeed: bool = False
+    repeats: float | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Settings:
@@ -100,6 +101,13 @@ class Settings:
             raise ValueError(
                 f"with stopwatch=True the only value is the time, but {self.goal!r} names outputs"
             )
+        if self.repeats is not None and self.instances is None:
+            raise ValueError("repeats says how often an instance may be run: give instances too")
+        if self.repeats is not None and self.proven:
+            raise ValueError(
+                "the proof is for independent values or one pass over a list, so proven=True cannot"
+                " go with repeats"
+            )
         _ = self.ranges, self.failure_values  # each checks that it fits the goal
         if self.surface and not self.policy.empirical_bayes:
             raise ValueError(
@@ -109,13 +117,18 @@ class Settings:
 
     @property
     def _has_a_cap(self) -> bool:
-        caps = self.budget, self.max_design_time, self.max_replications, self.instances
-        return any(cap is not None for cap in caps)
+        caps = self.budget, self.max_design_time, self.max_replications
+        return any(cap is not None for cap in caps) or self.most_of_a_design < math.inf
 
     @property
     def population(self) -> float:
+        """How many values make a design's mean exact."""
+        return self.most_of_a_design if self.repeats is None else math.inf
+
+    @property
+    def most_of_a_design(self) -> float:
         """How many replications a design can have."""
-        return math.inf if self.instances is None else len(self.instances)
+        return math.inf if self.instances is None else len(self.instances) * (self.repeats or 1)
 
     @property
     def needs_seeds(self) -> bool:
@@ -257,6 +270,7 @@ _CHECKS: dict[str, Any] = {
     "on_failure": _on_failure,
     "proven": lambda flag, name: bool(flag),
     "interleave": lambda flag, name: bool(flag),
+    "repeats": lambda most, name: most if most == math.inf else checks.whole(most, name, 1),
     "warmup": lambda calls, name: checks.whole(calls, name, 0),
     "bounds": _bounds,
     "max_replications": lambda most, name: checks.whole(most, name, 1),

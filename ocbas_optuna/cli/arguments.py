@@ -91,6 +91,7 @@ def _add_program(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the program").add_argument
     add("--grid", action="append", default=[], metavar="NAME=A,B", help="a parameter; repeatable")
     add("--instances", type=Path, metavar="FILE", help="one on each line, filled in as {instance}")
+    add("--repeats", type=_count, metavar="N", help="most runs of an instance that is random; inf")
     add("--stopwatch", action="store_true", help="the value is the program's own run time")
     add("--pattern", metavar="REGEX", help="the value is the first group of the last match")
     add("--read", metavar="FILE", help="read the value from this file, not from the output")
@@ -132,6 +133,12 @@ def _time(text: str) -> float:
     except ValueError:
         message = f"expected a number, or a time such as 90s, 10min or 1:30:00, not {text!r}"
         raise argparse.ArgumentTypeError(message) from None
+
+
+def _count(text: str) -> float:
+    if not text.isdecimal() and text != "inf":
+        raise argparse.ArgumentTypeError(f"expected a whole number or inf, not {text!r}")
+    return int(text) if text.isdecimal() else float(text)
 
 
 def _amount(text: str) -> float | str:

@@ -30,8 +30,13 @@ def check_placeholders(args: argparse.Namespace, designs: list[Any], jobs: int) 
         raise UsageError(f"the program would not know its design: put {wanted} in its arguments")
     if args.instances and "instance" not in used:
         raise UsageError("--instances needs {instance} in the program's arguments")
+    if args.instances and "seed" in used and args.repeats is None:
+        text = "{seed} is only the instance's position: if the program is random, give --repeats"
+        warnings.warn(text, stacklevel=2)
     if args.paired and not args.instances and "seed" not in used:
         raise UsageError("--paired needs {seed} in the program's arguments")
+    if args.read and jobs > 1 and args.repeats and "{seed}" not in args.read:
+        raise UsageError("repeats that run at once need {seed} in the name after --read")
     if args.read and jobs > 1:
         _check_file_name(args.read, factors, shares_seeds=bool(args.paired or args.instances))
     known = ["design", "seed", *factors, *(["instance"] if args.instances else [])]

@@ -45,8 +45,10 @@ class Program(External):
         self.children = Children()
         self.first_failure: str | None = None
 
-    def run(self, design: Any, seed: int | str, limit: float) -> Any:
+    def run(self, design: Any, seed: int | str | tuple[str, int], limit: float) -> Any:
         fields = {"design": label(design), "seed": str(seed)}
+        if isinstance(seed, tuple):
+            fields.update(instance=seed[0], seed=str(seed[1]))
         if isinstance(seed, str):
             fields.update(instance=seed, seed=str(self._positions[seed]))
         fields.update(design if isinstance(design, Mapping) else {})

@@ -55,7 +55,8 @@ def start(args: argparse.Namespace, designs: list[Any], options: dict[str, Any])
     if budget is None and args.timeout is not None and "confidence" in options:
         budget = math.inf  # the timeout ends the run, so a tie is no danger
     seed = fresh_seed() if args.seed is None else args.seed
-    settings = Settings(budget, seed=seed, max_replications=args.max_replications, **options)
+    options |= {"max_replications": args.max_replications, "repeats": args.repeats}
+    settings = Settings(budget, seed=seed, **options)
     run = Run(designs, settings.for_calls(args.stopwatch, args.warmup))
     if args.log is not None:
         run.recorder.keep_log(args.log)

@@ -159,7 +159,8 @@ class Contrasts:
             variance = variance * unseen + NEXT_TO_NOTHING
             return Contrast(gap, variance, share, common, growth, (sample, sample), terms)
 
-        if estimates.in_blocks:  # values from other times say nothing, unless there are no others
+        # Values from other times, or of other instances, say nothing unless there are no others.
+        if estimates.in_blocks or estimates.streams.strata is not None:
             variance = np.where((common > 0) & (total(common > 1) > 0), variance, alone.variance)
             return Contrast(gap, variance * unseen + NEXT_TO_NOTHING, share, common)
 

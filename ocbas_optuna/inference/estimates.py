@@ -37,7 +37,7 @@ class Estimates:
         sums: By output, sums of the first three powers. Without them, nothing counts as skewed.
         barred: Designs that rank behind all others, whatever their means.
         priced: Failures that were given a value. They are in `count`, and not in `failures`.
-        population: How many replications a design can have: the number of instances.
+        population: How many values make a mean exact: the number of instances, without repeats.
         unmeasured: For a result, by position: the time of calls that were no replications.
         over: Likewise, the time that each hopeless design is known to exceed.
     """

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array, flatten
+from .strata import noise_by_instance, stratified
 
 FITTING_TURNS = 60
 
@@ -40,12 +41,14 @@ class Streams:
         start: Where each design's index 0 is in it.
         length: How many indices each design has there.
         in_blocks: Whether an index is a block in time, so that only differences within it count.
+        strata: With repeats, the position of each index's instance.
     """
 
     values: Mapping[str | None, Array]
     start: Array
     length: Array
     in_blocks: bool = False
+    strata: Array | None = None
 
     def block_adjusted(self, output: str | None, yardstick: int) -> tuple[Array, Array]:
         """For one run: each design's mean as it would be on the first `yardstick` indices, and the
@@ -79,25 +82,49 @@ class Streams:
         Returns:
             For each term, the number of its pair in the flattened pairs; and the terms, in order.
         """
+        return self.indexed_terms(output, first, second)[::2]
+
+    def indexed_terms(
+        self, output: str | None, first: Array, second: Array | None
+    ) -> tuple[Array, Array, Array]:
+        """`terms`, with the index of each between the two."""
         sides = first, first if second is None else second
         a, b = np.broadcast_arrays(*(flatten(side, self.start.shape) for side in sides))
         a, b = a.ravel(), b.ravel()
         lengths = np.minimum(self.length.take(a), self.length.take(b))
         lengths = lengths if second is None else lengths * (a != b)
         pair = np.repeat(np.arange(a.size), lengths)
-        at = np.arange(pair.size) + (self.start.take(a) - (lengths.cumsum() - lengths))[pair]
-        values = self.values[output]
+        index = np.arange(pair.size) - (lengths.cumsum() - lengths)[pair]
+        values, at = self.values[output], index + self.start.take(a)[pair]
         terms = values[at]
         if second is not None:
             terms = values[at + (self.start.take(b) - self.start.take(a))[pair]] - terms
         missing = np.isnan(terms)
-        return (pair[~missing], terms[~missing]) if missing.any() else (pair, terms)
+        if missing.any():
+            return pair[~missing], index[~missing], terms[~missing]
+        return pair, index, terms
+
+    def stratified_sums(self, output: str | None) -> tuple[Array, ...]:
+        """For one run with repeats: each design's origin and sums of powers."""
+        assert self.strata is not None
+        design, index, values = self.indexed_terms(output, np.arange(self.length.size), None)
+        return stratified(design, self.strata[index], values, self.length.size, False)[1:]
+
+    def noise_by_instance(self, output: str | None, instances: int) -> Array:
+        """For one run with repeats: in the differences of the designs that get the most time."""
+        assert self.strata is not None
+        busiest = np.argsort(-self.length, kind="stable")[:4]
+        pair, index, gaps = self.indexed_terms(output, busiest[:1], busiest)
+        return noise_by_instance(pair, self.strata[index], gaps, instances)
 
     def differences(self, output: str | None, first: Array, second: Array) -> tuple[Array, ...]:
         """Of each pair's `second - first` on common indices: count, origin and sums of powers."""
-        pair, gaps = self.terms(output, first, second)
+        pair, index, gaps = self.indexed_terms(output, first, second)
         shape = np.broadcast_shapes((*self.start.shape[:-1], 1), first.shape, second.shape)
         size = math.prod(shape)
+        if self.strata is not None:
+            parts = stratified(pair, self.strata[index], gaps, size, for_a_test=True)
+            return tuple(part.reshape(shape) for part in parts)
         count = np.bincount(pair, minlength=size)
         origin = np.zeros(size)
         origin[count > 0] = gaps[(count.cumsum() - count)[count > 0]]

@@ -38,7 +38,7 @@ class Checks:
     """
 
     def __init__(self, instances: Sequence[Any]) -> None:
-        self._instances = instances
+        self._instances, self.size = instances, len(instances)
         self._known: dict[int, str] = {}
 
     @cached_property

@@ -20,6 +20,10 @@ INCOMPLETE = (
     "Some trials lack a constraint or an output of the goal, or have an infinite one. They count"
     " as failed replications, and an infinite constraint puts its design behind all others."
 )
+TWO_VALUES = (
+    "A design gave two different values on one instance, and only the first counts. If its value"
+    " there is random, start a study with repeats."
+)
 NOT_ON_THE_LIST = "Some replications did not run on one of the instances, and are left out."
 
 
@@ -76,15 +80,27 @@ class Counting:
         ledger, settings = self._run.ledger, self._run.settings
         if entry.mark in (LOST, CUT, WARM):
             return False, None
-        if settings.instances is not None and not is_instance(entry.pair, len(settings.instances)):
+        if settings.instances is not None and not is_instance(
+            entry.pair, settings.most_of_a_design
+        ):
             if entry.value is not None:
                 self._run.notes.warn(NOT_ON_THE_LIST)
             return False, None
         if settings.paired and entry.pair is not None:
             index = ledger.enter(place, entry.pair)
+            if index is None and settings.population < math.inf and self._differs(place, entry):
+                self._run.notes.warn(TWO_VALUES)
             return index is not None, index
         values = (entry.value or {}).values()
         return entry.seed is None or not ledger.copies.is_copy(place, entry.seed, values), None
+
+    def _differs(self, place: int, entry: Entry) -> bool:
+        """Whether its design has given another value on its instance before."""
+        streams, index = self._run.tally.streams, self._run.ledger.names.index_of(entry.pair)
+        if place < 0 or not streams or entry.value is None or index >= len(streams[0][place]):
+            return False
+        before, now = streams[0][place][index], entry.value.get(self._keys[0], math.nan)
+        return abs(before - now) > 1e-9 * abs(now)
 
     def _duration(self, entry: Entry) -> float | None:
         is_too_long = entry.includes_sampling and self._knows_durations
@@ -108,6 +124,6 @@ class Counting:
         return [math.nan] * len(numbers)
 
 
-def is_instance(pair: object, instances: int) -> bool:
-    """Whether this is a position in a list of so many."""
-    return isinstance(pair, int) and 0 <= pair < instances
+def is_instance(pair: object, most: float) -> bool:
+    """Whether this names one of a design's so many runs on instances."""
+    return isinstance(pair, int) and 0 <= pair < most

@@ -183,6 +183,15 @@ class History:
         size = 0 if self.settings.instances is None else len(self.settings.instances)
         return pair if is_instance(pair, size) else None
 
+    def next_repeat(self, design: Params, step: int) -> int | None:
+        """The name of a run on the instance at `step` that nobody asked for."""
+        name, ledger, size = self.instance_at(step), self.ledger, self.ledger.names.instances
+        if name is not None and ledger.names.repeats is not None:
+            while ledger.has_taken(self._place(design), ledger.names.index_of(name)):
+                if (name := name + size) >= ledger.names.most:
+                    return name - size
+        return name
+
     def inherit(self, inheritance: Inheritance) -> None:
         """Before any trial is read."""
         for note in filter(None, [self.outputs.doubt, *inheritance.notes]):
@@ -205,6 +214,7 @@ class History:
             and entry.mark != UNASKED
             and isinstance(entry.pair, int)
             and self.instance_at(entry.pair) is not None
+            and self.settings.repeats is None  # a run-off should not rest on the search's luck
         ]
 
     def end_trial(self, trial: int, design: Params) -> None:

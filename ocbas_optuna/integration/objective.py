@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import inspect
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from optuna import Trial
 
 from ..inputs import values
 from ..inputs.designs import fresh_copy
+from ..runner.calls import GIVE_REPEATS, needs_a_seed_too
 from ..state import OWN, SECONDS
 from . import storage
 from .pruner import has_had_share
@@ -40,7 +43,7 @@ def report(trial: Trial, value: Any, duration: float | None = None) -> None:
         running.check_bounds()
 
 
-def replicate(trial: Trial, simulate: Callable[[Any], Any]) -> Any:
+def replicate(trial: Trial, simulate: Callable[..., Any]) -> Any:
     """Run replications of the trial's design until it has had its share, and return their mean.
 
     It ends under any sampler and pruner. Replications are written about once a second.
@@ -49,7 +52,7 @@ def replicate(trial: Trial, simulate: Callable[[Any], Any]) -> Any:
         trial: The running trial, with its parameters suggested.
         simulate: `simulate(seed)` gives `(value, duration)`, or a bare value, which is timed in
             wall-clock seconds. A value of NaN or None is a failed replication. With instances, it
-            gets one of those in place of the seed.
+            gets one of those in place of the seed, or before it if there are `repeats`.
 
     Returns:
         The mean of this trial's values; a list of means in a multi-objective study. It is NaN if
@@ -60,12 +63,19 @@ def replicate(trial: Trial, simulate: Callable[[Any], Any]) -> Any:
     session, running = _running(trial)
     lock, outputs = session.lock, session.history.outputs
     instances = session.role.settings.instances
+    if instances is not None and not session.role.settings.repeats:
+        _refuse_a_seed(simulate)
     try:
         while (seed := next_seed(session, running)) is not None:
-            argument = seed if instances is None else fresh_copy(instances[seed])
+            arguments = (
+                [seed] if instances is None else [fresh_copy(instances[seed % len(instances)])]
+            )
+            if session.role.settings.repeats:
+                with lock:
+                    arguments.append(session.history.ledger.names.seed_of(seed))
             running.restart_clock()
             try:
-                outcome = simulate(argument)
+                outcome = simulate(*arguments)
             except BaseException as error:
                 mark = None if isinstance(error, Exception) else LOST
                 with lock:
@@ -89,6 +99,13 @@ def replicate(trial: Trial, simulate: Callable[[Any], Any]) -> Any:
     with lock:
         means = running.means()
     return means if outputs.several else means[0]
+
+
+def _refuse_a_seed(simulate: Callable[..., Any]) -> None:
+    with suppress(ValueError):  # some compiled functions have no signature
+        parameters = list(inspect.signature(simulate, follow_wrapped=False).parameters.values())
+        if needs_a_seed_too(parameters[1:]):
+            raise TypeError(GIVE_REPEATS)
 
 
 def next_seed(session: Session, running: RunningTrial) -> int | None:

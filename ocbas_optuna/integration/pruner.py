@@ -52,6 +52,7 @@ class OCBASPruner(BasePruner, HasRole):
         seed: Under another sampler, makes the seeds of `replicate` repeatable.
         instances: Under another sampler, the folds, test problems or items that `replicate` hands
             out. The step of a `trial.report` is then a position in this list.
+        repeats: As for `Allocator`.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class OCBASPruner(BasePruner, HasRole):
         paired: bool = False,
         seed: int | None = None,
         instances: Iterable[Any] | None = None,
+        repeats: float | None = None,
     ) -> None:
         most = checks.whole(max_replications, "max_replications", 1)
         if most > MOST_REPLICATIONS:

@@ -353,7 +353,7 @@ class RunningTrial:
             entry = entry._replace(pair=claim.seeds[claim.finished])
             claim.finished += 1
         elif entry.step is not None and has_instances:
-            entry = entry._replace(pair=self.history.instance_at(entry.step))
+            entry = entry._replace(pair=self.history.next_repeat(self.design, entry.step))
         elif entry.step is not None and self.history.settings.paired:
             entry = entry._replace(pair=f"step {entry.step}")
         elif self._seeded and not self.history.settings.paired:

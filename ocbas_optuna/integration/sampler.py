@@ -77,6 +77,7 @@ class OCBASSampler(BaseSampler, HasRole):
         max_regret: Amount | None = None,
         interleave: bool = False,
         warmup: int = 0,
+        repeats: float | None = None,
     ) -> None:
         if isinstance(search_space, Shortlist):
             settings, inheritance = taken_over(search_space, locals())
@@ -114,6 +115,11 @@ class OCBASSampler(BaseSampler, HasRole):
 
     def seed(self, trial: Trial) -> int:
         """The seed of the trial's next replication. Suggest the parameters first."""
+        name, session = self._next_name(trial), session_of(trial.study, self._role)
+        with session.lock:
+            return session.history.ledger.names.seed_of(name)
+
+    def _next_name(self, trial: Trial) -> int:
         frozen, session = storage.frozen(trial), session_of(trial.study, self._role)
         with session.lock:
             running = session.running(frozen)
@@ -138,7 +144,7 @@ class OCBASSampler(BaseSampler, HasRole):
         """
         if (instances := self._role.settings.instances) is None:
             raise ValueError("this sampler has no instances: make it with instances=[...]")
-        return fresh_copy(instances[self.seed(trial)])
+        return fresh_copy(instances[self._next_name(trial) % len(instances)])
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         try:

@@ -33,7 +33,7 @@ class Session:
         if pruner_has_them and role.settings.instances is None:
             raise ValueError("under OCBASSampler, give the instances to it, not to the pruner")
         self._stored = StoredSettings(self.storage)
-        self._stored.keep_to_instances(role.settings.instances)
+        self._stored.keep_to_instances(role.settings.instances, role.settings.repeats)
         self._inheritance = role.inheritance
         stored = self._stored.read() if role.sampling else None
         if stored is not None and (role.space is None or stored.space.names == self.space.names):

@@ -64,6 +64,7 @@ class StoredSettings:
     def write(self, trial: FrozenTrial, what: Stored) -> None:
         settings, space, inheritance = what
         stored = {**pickles.dump_settings(settings), **space.dump(), "instances": None}
+        stored["repeats"] = None  # it is kept with the instances
         stored["inheritance"] = vars(inheritance)
         if settings.budget == math.inf:
             stored["budget"] = None  # JSON has no infinity
@@ -82,25 +83,34 @@ class StoredSettings:
 
     @cached_property
     def instances(self) -> Mapping[str, Any] | None:
-        """The `size` and the `fingerprint` of the list."""
+        """The `size` and the `fingerprint` of the list, and any `repeats`."""
         if INSTANCES_KEY in self._attrs or KEY in self._attrs:
             return self._attrs.get(INSTANCES_KEY)
         found = [each for t in self._trials if (each := t.system_attrs.get(INSTANCES_KEY))]
-        if any(each != found[0] for each in found):
+        if any(the_list(each) != the_list(found[0]) for each in found):
             raise ValueError(
                 "this study has trials from several lists of instances, which cannot be compared"
             )
-        return found[0] if found else None
+        return found[-1] if found else None
 
-    def keep_to_instances(self, instances: Sequence[Any] | None) -> None:
+    @property
+    def repeats(self) -> float | None:
+        most = (self.instances or {}).get("repeats")
+        return math.inf if most == "inf" else most
+
+    def keep_to_instances(self, instances: Sequence[Any] | None, repeats: float | None) -> None:
         """Trials store positions, so a study has to keep the list that it began with."""
-        stored, given = self.instances, description_of(instances)
+        stored, given = the_list(self.instances), description_of(instances)
         if stored is not None and stored != given:
             raise ValueError(
                 f"this study was run on another list of instances, of {stored['size']:,} items:"
                 " give the same list, in the same order, or start a new study"
             )
-        if given is not None and INSTANCES_KEY not in self._attrs:
+        if stored is not None and (repeats or 0) < (self.repeats or 0):
+            raise ValueError(f"this study was run with repeats={self.repeats}: give no fewer")
+        if given is not None and repeats is not None:
+            given["repeats"] = "inf" if repeats == math.inf else repeats  # JSON has no infinity
+        if given is not None and given != self._attrs.get(INSTANCES_KEY):
             self._storage.write_study(INSTANCES_KEY, given)
         self.instances = given
 
@@ -111,6 +121,11 @@ class StoredSettings:
     @property
     def _trials(self) -> list[FrozenTrial]:
         return self._storage.fetch_all()
+
+
+def the_list(stored: Mapping[str, Any] | None) -> dict[str, Any] | None:
+    """Without how often each instance may be run."""
+    return None if stored is None else {key: stored[key] for key in ("size", "fingerprint")}
 
 
 def description_of(instances: Sequence[Any] | None) -> dict[str, Any] | None:

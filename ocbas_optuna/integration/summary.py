@@ -24,7 +24,7 @@ from .run_off import NO_CONSTRAINTS, Search
 from .run_off import Shortlist as Shortlist  # pickles of releases name it here
 from .space import Space
 from .storage import Storage
-from .stored_settings import StoredSettings, description_of
+from .stored_settings import StoredSettings, description_of, the_list
 
 SETTINGS_LOST = (
     "This study was run by OCBASSampler, but its settings were lost when it was renamed or merged."
@@ -81,12 +81,12 @@ def shortlist(
 
 
 def _search(study: Study, history: History, designs: list[Params]) -> Search:
-    settings, described = history.settings, StoredSettings(Storage(study)).instances
+    settings, described = history.settings, the_list(StoredSettings(Storage(study)).instances)
     keywords: dict[str, Any] = {"goal": settings.goal, "on_failure": settings.on_failure}
     # The storage has only a description of the list. A sampler or a pruner may have the list.
     for role in filter(None, map(role_of, (study.sampler, study.pruner))):
         if described is not None and description_of(role.settings.instances) == described:
-            keywords["instances"] = role.settings.instances
+            keywords |= {"instances": role.settings.instances, "repeats": role.settings.repeats}
     rows = [(dict(design), list(entry)) for design, entry in history.instances_run(set(designs))]
     is_constrained = any("constraints" in trial.system_attrs for trial in study.get_trials(False))
     inheritance = Inheritance(history.outputs.directions, rows, [NO_CONSTRAINTS] * is_constrained)
@@ -110,7 +110,7 @@ def _read(study: Study, given: dict[str, Any]) -> tuple[History, Run]:
     if goal is not None or surface:
         given["policy"] = Settings.policy
     positions = None if stored.instances is None else range(stored.instances["size"])
-    settings = replace(settings, instances=positions, **given)
+    settings = replace(settings, instances=positions, repeats=stored.repeats, **given)
     outputs = Outputs(study, settings.goal, inheritance)
     history = History(settings, space, outputs, sampling=False, on_hold=True)
     history.inherit(inheritance)

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ..inputs.times import UNITS
 from ..inputs.values import Output
-from .cells import read_label
+from .cells import read_label, read_seed
 
 MAX_LINE = 100_000
 MAX_TITLE_LINES = 100
@@ -25,6 +25,10 @@ FORMAT_COLUMN = "ocbas_format"
 INSTANCE_FORMAT = "2"
 INSTANCE_COLUMNS = ["instance", "instances", "check", FORMAT_COLUMN]
 """In place of `seed`: the position, the length of the list, a check of the list, and the format."""
+
+REPEAT_FORMAT = "3"
+REPEAT_COLUMNS = ["repeat", "seed"]
+"""With repeats, these follow the position."""
 
 DELIMITERS = ",;\t|"
 ARCHIVE_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
@@ -100,11 +104,27 @@ def layout_from(line: str, number: int, delimiter: str, encoding: str) -> Layout
     return Layout(split_line(line, delimiter), encoding, delimiter, decimal, newline, number)
 
 
-def check_format(path: object, header: Sequence[str], cell: str = INSTANCE_FORMAT) -> None:
+def has_repeats(header: Sequence[str]) -> bool:
+    """Of a log of instances."""
+    return set(map(column_key, header)) >= {*REPEAT_COLUMNS}
+
+
+def check_format(path: object, header: Sequence[str], cell: str | None = None) -> None:
     """Refuse a header, or a row's cell under `FORMAT_COLUMN`, that a later release wrote."""
     keys = set(map(column_key, header))
-    if FORMAT_COLUMN in keys and not (keys >= {*INSTANCE_COLUMNS} and cell == INSTANCE_FORMAT):
+    expected = REPEAT_FORMAT if has_repeats(header) else INSTANCE_FORMAT
+    if FORMAT_COLUMN in keys and not (keys >= {*INSTANCE_COLUMNS} and cell in (None, expected)):
         raise ValueError(f"{path} is in a newer log format: upgrade ocbas-optuna to read it")
+
+
+def replication_name(instance: str, repeat: str, instances: int) -> str:
+    """From a row with repeats, as `state.repeats` names it."""
+    position, number = read_seed(instance), read_seed(repeat)
+    if position is None or number is None or number < 0:
+        raise ValueError(
+            f"the instance {instance!r} or its repeat {repeat!r} is not a whole number"
+        )
+    return str(number * instances + position)
 
 
 def find_layout(path: Path, required: Sequence[str]) -> Layout:

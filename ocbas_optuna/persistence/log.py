@@ -17,7 +17,14 @@ from ..inputs.values import Columns
 from ..settings import Settings
 from . import cells
 from .about import About
-from .layout import INSTANCE_COLUMNS, INSTANCE_FORMAT, Layout, required_columns
+from .layout import (
+    INSTANCE_COLUMNS,
+    INSTANCE_FORMAT,
+    REPEAT_COLUMNS,
+    REPEAT_FORMAT,
+    Layout,
+    required_columns,
+)
 from .log_file import LogFile, Row
 from .log_reader import LogTable, Records
 
@@ -34,13 +41,20 @@ def pending_path(log: Path) -> Path:
 
 class Log:
     def __init__(
-        self, path: str | os.PathLike[str], settings: Settings, designs: Iterable[Any]
+        self,
+        path: str | os.PathLike[str],
+        settings: Settings,
+        designs: Iterable[Any],
+        seed_of: Callable[[int], int],
     ) -> None:
         from filelock import FileLock  # slow to import, and most runs have no log
 
         self.path, self._settings = Path(path).resolve(), settings
         self._checks = None if settings.instances is None else Checks(settings.instances)
         others = INSTANCE_COLUMNS if self._checks else ["seed"]
+        if settings.repeats is not None:
+            others = [others[0], *REPEAT_COLUMNS, *others[1:]]
+        self._seed_of = seed_of
         names = [*required_columns(settings.outputs, others), *others]
         self._file = LogFile(self.path, names)
         self._pending = LogFile(pending_path(self.path), names)
@@ -68,8 +82,8 @@ class Log:
         return {"path": str(self.path), "layout": layout, **sizes}
 
     @classmethod
-    def at(cls, bookmark: dict[str, Any], settings: Settings, designs: list[Any]) -> Log:
-        log = cls(bookmark["path"], settings, designs)
+    def at(cls, bookmark: dict[str, Any], *arguments: Any) -> Log:
+        log = cls(bookmark["path"], *arguments)
         log._file.size, log._file.layout = bookmark["size"], Layout(**bookmark["layout"])
         log._pending.size = bookmark.get("pending", 0)
         return log
@@ -136,10 +150,16 @@ class Log:
         return [(self._positions[c["design"]], c["kind"], c["duration"]) for c in known]
 
     def _row(self, text: str, numbers: Sequence[float], seed: str) -> Row:
-        row: list[str | float] = [cells.write_label(text), *numbers, seed]
-        if self._checks is not None:
-            row += [str(self._settings.population), self._checks.of(int(seed)), INSTANCE_FORMAT]
-        return row
+        start: Row = [cells.write_label(text), *numbers]
+        instances = self._settings.instances
+        if self._checks is None or instances is None:
+            return [*start, seed]
+        repeat, position = divmod(int(seed), len(instances))
+        of_the_list = str(len(instances)), self._checks.of(position)
+        if self._settings.repeats is None:
+            return [*start, seed, *of_the_list, INSTANCE_FORMAT]
+        which = position, repeat, self._seed_of(int(seed))
+        return [*start, *map(str, which), *of_the_list, REPEAT_FORMAT]
 
     @contextmanager
     def _held(self) -> Iterator[None]:
@@ -153,7 +173,7 @@ class Log:
             self._lock.release()
 
     def _table(self, file: LogFile) -> LogTable:
-        return LogTable(file.path, self._settings.outputs, self._labels, self._checks)
+        return LogTable(file.path, self._settings, self._labels, self._checks)
 
     def _read(
         self, file: LogFile, count: Callable[[Records, Callable[[str], int]], object]

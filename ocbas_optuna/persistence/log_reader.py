@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
 from ..inputs.instances import Checks
 from ..inputs.seed_range import could_be_ours
-from ..inputs.values import Output
+from ..settings import Settings
 from . import cells
 from .layout import (
     FORMAT_COLUMN,
     INSTANCE_COLUMNS,
-    INSTANCE_FORMAT,
     check_format,
     column_key,
     find_layout,
+    has_repeats,
+    replication_name,
     required_columns,
     time_unit,
 )
@@ -48,18 +49,23 @@ class LogTable:
     """The `Records` of a log. A run over instances gives the `checks` of its list."""
 
     def __init__(
-        self, path: Path, outputs: Sequence[Output], labels: Collection[str], checks: Checks | None
+        self, path: Path, settings: Settings, labels: Collection[str], checks: Checks | None
     ) -> None:
         self._path, self._labels, self._checks = path, set(labels), checks
-        self._names = required_columns(outputs)
+        self._names = required_columns(settings.outputs)
         self.layout = layout = find_layout(path, self._names)
         if (FORMAT_COLUMN in layout.columns) != (checks is not None):
             kind = "seeds, but this run has" if checks else "instances, but this run has no"
             raise ValueError(f"{path} was run on {kind} instances: give it another log")
+        self._settings = settings
+        self._repeat = layout.columns["repeat"] if checks and has_repeats(layout.header) else None
+        if (self._repeat is None) != (settings.repeats is None):
+            kind = "without" if settings.repeats else "with"
+            raise ValueError(f"{path} was run {kind} repeats, unlike this run: give it another log")
         needed = [layout.columns[column_key(name)] for name in self._names]
         self._design, *self._values, self._duration = needed
         self._unit = time_unit(layout.header[self._duration]) or 1.0
-        self._seed = layout.columns.get("seed")
+        self._seed = None if checks else layout.columns.get("seed")
         self._instance = [layout.columns[name] for name in INSTANCE_COLUMNS if checks]
         last = self._instance[-1] if checks else self._duration
         places = Places([*needed, *self._instance], needed[1:], last, self._seed)
@@ -81,12 +87,20 @@ class LogTable:
         if self._checks is None:
             return row[self._seed] if self._seed is not None and self._seed < len(row) else ""
         position, _, check, version = (row[at].strip() for at in self._instance)
-        if version != INSTANCE_FORMAT and version.isdigit():
+        if version.isdigit():
             check_format(self._path, self.layout.header, version)
         if (number := cells.read_seed(position)) is None:
             raise self.error(f"the instance {position!r} is not a position in the list")
         self._checks.verify(number, check, str(self.error("this row")))
-        return position
+        if self._repeat is None:
+            return position
+        try:
+            name = replication_name(position, row[self._repeat], self._checks.size)
+        except ValueError as cause:
+            raise self.error(str(cause)) from None
+        if int(name) >= self._settings.most_of_a_design:
+            raise self.error("this row is a later repeat than this run allows: raise repeats")
+        return name
 
     def _numbers(self, row: list[str]) -> tuple[list[float], float]:
         decimal, name, hint = self.layout.decimal, "duration", ""

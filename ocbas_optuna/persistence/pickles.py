@@ -81,6 +81,7 @@ def dump_estimates(estimates: Estimates) -> Stored:
         "values by index": streams and _lists(streams.values),
         "indices": streams and streams.length.tolist(),
         "in blocks": estimates.in_blocks,
+        "strata": None if not streams or streams.strata is None else streams.strata.tolist(),
         "unmeasured time": dict(estimates.unmeasured),
         "over": dict(estimates.over),
     }
@@ -91,7 +92,8 @@ def load_estimates(stored: Mapping[str, Any], population: float) -> Estimates:
     if stored["indices"] is not None:
         length = np.array(stored["indices"], dtype=np.intp)
         values, in_blocks = _arrays(stored["values by index"]), stored.get("in blocks", False)
-        streams = Streams(values, length.cumsum() - length, length, in_blocks)
+        strata = None if stored.get("strata") is None else np.array(stored["strata"], dtype=np.intp)
+        streams = Streams(values, length.cumsum() - length, length, in_blocks, strata)
     return Estimates(
         count=count,
         time=np.array(stored["time"]),

@@ -18,6 +18,7 @@ DONE = "No more replications are needed."
 OBSTACLES = {
     "max_design_time": "raise `max_design_time`, since the designs that matter may get no more.",
     "failures": "mend the failures and resume, since the designs that matter give no values.",
+    "exhausted": "raise `repeats`, since the designs that matter may run no more.",
     "zero_durations": "give each replication a duration above zero, such as 1.",
 }
 """By stop reason: what has to change before more time can help."""
@@ -27,7 +28,8 @@ def next_step(found: Findings) -> str:
     question, reason = found.question, found.stop_reason
     if not found.is_trusted:
         return "Next: deal with the warnings above. Until then, nothing says how sure the pick is."
-    if reason in ("confidence", "max_regret", "exhausted"):
+    is_exact = reason == "exhausted" and found.settings.repeats is None
+    if reason in ("confidence", "max_regret") or is_exact:
         return DONE
     if question.confidence is not None and not question.is_confident(found.estimates):
         start = "The confidence target asks for stronger evidence, and is not met yet. "

@@ -89,6 +89,11 @@ def _too_alike(case: _Case) -> Iterator[Caution]:
                 " longer."
             )
             yield text, True
+        elif case.settings.repeats is not None:
+            yield (
+                "Every repeat gave the same value: if nothing is random, leave out repeats.",
+                False,
+            )
         elif estimates.unseen[estimates.known].any():
             yield "Every instance gave a design the same value: is the instance used?", True
     elif estimates.streams is not None and repeated.sum() > 1:

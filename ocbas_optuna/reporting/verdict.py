@@ -134,6 +134,19 @@ def _contention(found: Findings) -> str:
 
 
 def _assumption(found: Findings) -> str:
+    return f"{_same_each_time(found)}\n{_alike(found)}".strip()
+
+
+def _same_each_time(found: Findings) -> str:
+    if found.estimates.unseen.all():
+        return ""
+    return (
+        "This assumes that a design gives the same value on an instance each time. If it does not,"
+        " give `repeats`."
+    )
+
+
+def _alike(found: Findings) -> str:
     if not found.posterior.on_surface:
         return ""
     estimates = found.estimates
@@ -144,7 +157,10 @@ def _assumption(found: Findings) -> str:
 
 
 def _effort(found: Findings) -> str:
-    text = f"{ENDINGS[found.stop_reason]}: {words.counted(found.replications, 'replication')}"
+    ending = ENDINGS[found.stop_reason]
+    if found.stop_reason == "exhausted" and found.settings.repeats:
+        ending += " as often as `repeats` allows"
+    text = f"{ending}: {words.counted(found.replications, 'replication')}"
     if found.unit == words.REPLICATIONS:
         return f"{text}."
     return f"{text} took {words.amount(found.spent, found.unit)}."

@@ -25,7 +25,7 @@ class SimulationError(RuntimeError):
 
     Attributes:
         design: The design that was running.
-        seed: Its seed, or its instance's position in the list.
+        seed: Its seed. With instances and no repeats, its instance's position in the list.
         result: The `Result` of all finished replications, or None if none has a value.
     """
 
@@ -40,6 +40,7 @@ class Inspection:
     def __init__(self, run: Run) -> None:
         self._run, self._designs = run, run.designs.items
         self._seed_word = "seed" if run.settings.instances is None else "instance"
+        self._names = run.ledger.names
         self._have_failed: set[int] = set()
         self._clones = clones.Clones()
 
@@ -64,24 +65,27 @@ class Inspection:
             return
         seeds = claim.seeds_left[:1]
         if done.invalid:
-            yield type(done.error)(f"{done.error} ({self._seed_word} {seeds[0]})")
+            yield type(done.error)(f"{done.error} ({self._which(seeds[0])})")
         else:
             yield self.failure(claim, seeds, done.error, "failed", done.trace)
 
     def failure(
         self, claim: Claim, seeds: Sequence[int], cause: BaseException, what: str, trace: str = ""
     ) -> SimulationError:
-        listed = checks.listing([str(seed) for seed in seeds], 50)
+        listed = checks.listing([*map(self._names.described, seeds)], 50)
         word = self._seed_word
         which = f"{word} {listed}" if len(seeds) == 1 else f"one of the {word}s {listed}"
         design = self._designs[claim.position]
         error = SimulationError(
             f"design {design!r} with {which} {what}: {type(cause).__name__}: {cause}"
         )
-        error.design, error.seed, error.__cause__ = design, seeds[0], cause
+        error.design, error.seed, error.__cause__ = design, self._names.seed_of(seeds[0]), cause
         if trace and cause.__traceback__ is None:
             cause.__cause__ = RuntimeError(f"in the worker:\n{trace}")
         return error
+
+    def _which(self, seed: int) -> str:
+        return f"{self._seed_word} {self._names.described(seed)}"
 
     def _warn_of(self, claim: Claim, done: Outcomes) -> None:
         position, notes = claim.position, self._run.notes
@@ -97,5 +101,5 @@ class Inspection:
             self._have_failed.add(claim.position)
             if len(self._have_failed) <= FAILURES_SHOWN:
                 design = name(self._designs[claim.position])
-                text = f"first failure of design {design}, {self._seed_word} {seed}: {cause}"
+                text = f"first failure of design {design}, {self._which(seed)}: {cause}"
                 warnings.warn(text, stacklevel=2)

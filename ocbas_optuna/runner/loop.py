@@ -172,8 +172,8 @@ class Loop:
     def _task(self, claim: Claim, seconds: float, is_sent: bool) -> Task:
         seeds, instances = claim.seeds_left, self._run.settings.instances
         needed: Any = instances
-        if instances is not None and is_sent:
-            needed = {seed: instances[seed] for seed in seeds}
+        if instances is not None and (is_sent or self._run.settings.repeats):
+            needed = {seed: self._run.arguments(seed) for seed in seeds}
         design, limits = self._run.designs.items[claim.position], self._overruns.limits(claim)
         return Task(design, seeds, needed, claim.time - claim.used, seconds, limits)
 

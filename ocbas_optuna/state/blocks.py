@@ -88,7 +88,7 @@ class BlockPlanner(Planner):
 
     @property
     def _last_block(self) -> int:
-        return int(min(self._terms.settings.population - 1, 2**62))
+        return int(min(self._terms.settings.most_of_a_design - 1, 2**62))
 
     def _current(self) -> tuple[int, list[int]]:
         """The first block in which a design is still due, and those designs in their order."""

@@ -100,7 +100,7 @@ class Ledger:
         fits = None if names.all_can_run else names.can_run
         indices = taken.lowest_missing(count, fits, self.block)
         if names.instances:
-            indices = [index for index in indices if index < names.instances]
+            indices = [index for index in indices if index < names.most]
         claim.indices, claim.seeds = indices, names.seeds_for(indices)
         taken.add_sorted(indices)
 

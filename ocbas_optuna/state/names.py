@@ -11,14 +11,15 @@ import numpy as np
 
 from ..inference.arrays import Array
 from ..settings import Settings
+from .repeats import Repeats
 from .seeds import make_key, scramble, shuffled
 
 
 class Names:
     """In a paired run an index has one name for all designs. Otherwise every seed is fresh.
 
-    A name that is an int can be run: it is a seed, or with instances a position in the list. Any
-    other, such as the step of an Optuna trial, only pairs the replications that came with it.
+    A name that is an int can be run: it is a seed, or with instances a position in the list, or
+    one of `Repeats`. Any other, such as an Optuna step, only pairs what came with it.
 
     Attributes:
         key: Decides the seeds, and the order of the instances.
@@ -28,6 +29,8 @@ class Names:
         self.key = make_key(settings.seed) if key is None else key
         self.paired, self.in_blocks = settings.paired, settings.interleave
         self.instances = 0 if settings.instances is None else len(settings.instances)
+        self.most = settings.most_of_a_design
+        self.repeats = Repeats(self.instances, settings.repeats) if settings.repeats else None
         self._drawn = 0
         self._stock: list[int] = []  # seeds ready to hand out, the next one last
         self._avoided: Array = np.zeros(0, dtype=np.int32)  # sorted seeds of earlier runs
@@ -46,7 +49,26 @@ class Names:
         if index == len(self._by_index):
             self._by_index.append(name)
             self.all_can_run &= isinstance(name, int)
+            if self.repeats is not None:
+                self.repeats.note(cast(int, name))
         return index
+
+    def seed_of(self, name: int) -> int:
+        """What a user is given as the seed. It is the name itself, unless there are repeats."""
+        return name if self.repeats is None else int(scramble(name, self.key))
+
+    def name_of(self, index: int, seed: int) -> Hashable:
+        """The inverse of `seed_of`."""
+        if self.repeats is None or index >= len(self._by_index):
+            return seed
+        name = cast(int, self._by_index[index])
+        return name if self.seed_of(name) == seed else None
+
+    def described(self, name: int) -> str:
+        if self.repeats is None:
+            return str(name)
+        repeat, position = divmod(name, self.instances)
+        return f"{position} (repeat {repeat}, seed {self.seed_of(name)})"
 
     def next_unseeded(self, position: int) -> Hashable:
         """Replications without a seed pair with each other by their order, and with no seed."""
@@ -96,6 +118,8 @@ class Names:
             self.index_of(name)
 
     def _fresh(self, count: int) -> list[int]:
+        if self.repeats is not None:
+            return [self.repeats.next_name(self._index_of, self.key)]
         while self.instances and len(self._stock) < count:
             self._stock.insert(0, shuffled(self._drawn, self.instances, self.key))
             self._drawn += 1

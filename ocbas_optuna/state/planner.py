@@ -67,6 +67,10 @@ class Planner:
             and self._terms.question.sized(estimates).progress(estimates)[1]
         ):
             return None  # what is running fills every design that matters
+        repeats = ledger.names.repeats
+        if repeats is not None and repeats.is_past_the_even_passes and estimates.streams:
+            output = self._terms.outputs[0]
+            repeats.noise = estimates.streams.noise_by_instance(output, ledger.names.instances)
         schedule.begin(
             self._plan(estimates, self.uncommitted), estimates.duration * estimates.known
         )

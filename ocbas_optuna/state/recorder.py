@@ -83,9 +83,13 @@ class Recorder:
 
     def keep_log(self, path: str | os.PathLike[str]) -> None:
         """Count what this file holds, and from now on write each replication to it first."""
-        self.log = Log(path, self._terms.settings, self._terms.designs.items)
+        names = self._ledger.names
+        self.log = Log(path, self._terms.settings, self._terms.designs.items, names.seed_of)
         is_in_order = self.log.about.facts().get("in order", True)
         self.log.resume(partial(self.read, will_run=True, is_in_order=is_in_order))
+        if names.repeats is not None:  # a repeat has one seed for all designs, also after a resume
+            names.follow(self.log.about.facts().get("key", names.key))
+            self.log.about.note(key=names.key)
         for call in self.log.calls():
             self.recall_unmeasured(*call)
         unit = self.log.about.facts().get("unit")
@@ -155,7 +159,7 @@ class Recorder:
     def _failures_can_wait(self) -> bool:
         waiting, settings = len(self._unpriced), self._terms.settings
         begun = waiting + self._tally.replications + sum(self._ledger.running.values())
-        near_the_end = begun + 1 >= min(settings.population, settings.most_replications)
+        near_the_end = begun + 1 >= min(settings.most_of_a_design, settings.most_replications)
         return waiting < 2 * len(self._terms.designs) and not near_the_end
 
     def flush(self) -> None:

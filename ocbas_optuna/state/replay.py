@@ -66,7 +66,10 @@ def replay(
             raise table.error(f"the seed {cell!r} is not a whole number, so it cannot be paired")
         index = ledger.enter(position, cell.strip() if seed is None else seed)
         if index is None and ledger.names.instances:
-            raise table.error(f"the design has run instance {cell} already: delete one of the rows")
+            raise table.error(
+                f"the design has run instance {ledger.names.described(seed or 0)} already: delete"
+                " one of the rows. If it gives another value each time, start a run with repeats."
+            )
         return index
 
     for number, (design, values, duration, cell) in enumerate(table, start=1):
@@ -77,7 +80,7 @@ def replay(
             except ValueError as cause:
                 raise table.error(str(cause)) from None
         seed = read_seed(cell) if cell else None
-        if seed is not None and could_be_ours(seed):
+        if seed is not None and could_be_ours(seed) and not ledger.names.instances:
             if ledger.copies.is_copy(rows.position, seed, values):
                 copies += 1
                 continue

@@ -60,8 +60,8 @@ class Run:
     ) -> None:
         self.terms = terms = Terms(designs, settings)
         self.clock, self.notes, self.lock = clock or Clock(), Notes(), threading.RLock()
-        self.tally = tally = Tally(len(terms.designs), settings)
         self.ledger = ledger = ledger or Ledger(Names(settings))
+        self.tally = tally = Tally(len(terms.designs), settings, ledger.names.repeats)
         self.ending = ending = Ending(terms, tally)
         self.planner = (BlockPlanner if settings.interleave else Planner)(
             terms, tally, ledger, ending
@@ -93,6 +93,14 @@ class Run:
             tally.mean_duration(position),
             not tally.is_closed(position),
         )
+
+    def arguments(self, name: int) -> Any:
+        """What a simulator is given after the design, in a run with instances."""
+        instances = self.settings.instances
+        assert instances is not None
+        if self.settings.repeats is None:
+            return instances[name]
+        return instances[name % len(instances)], self.ledger.names.seed_of(name)
 
     def result(self, stop_reason: str | None = None) -> Result:
         return Result(self.findings(stop_reason))
@@ -188,7 +196,9 @@ class Run:
         if (surface := run.terms.question.surface) is not None:
             surface.load(stored["surface"])
         if stored["log"] is not None:
-            run.recorder.log = Log.at(stored["log"], settings, run.designs.items)
+            run.recorder.log = Log.at(
+                stored["log"], settings, run.designs.items, run.ledger.names.seed_of
+            )
         return run
 
     def _parts(self) -> dict[str, Tally | Ledger | Schedule | Ending]:

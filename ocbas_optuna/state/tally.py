@@ -18,6 +18,7 @@ from ..policies.planning import room_left
 from ..settings import Settings
 from .chronicle import Chronicle
 from .exclusions import Exclusions
+from .repeats import Repeats
 from .unmeasured import Unmeasured
 
 TRIES = 5
@@ -29,9 +30,10 @@ TRIES_AFTER_A_VALUE = 20
 class Tally:
     """Sums for each design. A paired tally also keeps each value, to compare equal indices."""
 
-    def __init__(self, size: int, settings: Settings) -> None:
+    def __init__(self, size: int, settings: Settings, repeats: Repeats | None) -> None:
         self.outputs = outputs = settings.outputs
         self.population, self.failure_values = settings.population, settings.failure_values
+        self._most, self._repeats = settings.most_of_a_design, repeats
         self.in_blocks, self._must_succeed = settings.interleave, settings.must_succeed
         self.spent = 0.0
         self.replications = 0
@@ -157,8 +159,8 @@ class Tally:
     def left(self, position: int) -> float:
         """How many instances a design can still run; infinite with seeds."""
         if self.in_blocks and self.streams:  # none makes up a block that it has missed
-            return self.population - len(self.streams[0][position])
-        return self.population - self.tries(position)
+            return self._most - len(self.streams[0][position])
+        return self._most - self.tries(position)
 
     def estimates(self, max_design_time: float | None, running: Array | None = None) -> Estimates:
         count, time = np.array(self.count), np.array(self.time)
@@ -168,15 +170,16 @@ class Tally:
         failures, longest_failure = np.array(self.failures), np.array(self.longest_failure)
         running = np.zeros(len(count)) if running is None else running
         streams = self._streams()
-        if self.population < math.inf:
+        if self._most < math.inf:
             passed = streams.length if streams and self.in_blocks else count + failures
-            room[passed + running >= self.population] = 0.0
+            room[passed + running >= self._most] = 0.0
         if self.exclusions.set_aside:  # a further try is one replication, not a longer slice
             longest_failure[list(self.exclusions.set_aside)] = 0.0
         barred = self.exclusions.barred(len(count))
         mean, variance, powers = {}, {}, {}
         for output, sums in zip(self.outputs, self.sums, strict=True):
-            origin, *powers[output] = map(np.array, sums)
+            own = streams.stratified_sums(output) if streams and self._repeats else sums
+            origin, *powers[output] = map(np.array, own)
             mean[output], variance[output] = moments(count, origin, *powers[output][:2])
         return Estimates(
             count,
@@ -203,7 +206,10 @@ class Tally:
 
     def chance_of_order(self) -> float:
         """That values which do not drift would come in this order. It is 1 where order cannot
-        matter: in blocks, and once a design has run a whole list of instances."""
+        matter: in blocks, and once a design has run a whole list of instances. With repeats, the
+        instances' own order would be taken for drift."""
+        if self._repeats is not None:
+            return 1.0
         if self.in_blocks or np.add(self.count, self.failures).max() >= self.population:
             return 1.0
         return self.chronicle.chance(self._streams(), self.outputs[0])
@@ -262,7 +268,8 @@ class Tally:
             output: np.frombuffer(b"".join(streams))
             for output, streams in zip(self.outputs, self.streams, strict=True)
         }
-        return Streams(values, length.cumsum() - length, length, self.in_blocks)
+        strata = None if self._repeats is None else np.array(self._repeats.strata)
+        return Streams(values, length.cumsum() - length, length, self.in_blocks, strata)
 
 
 def _zeros() -> array[float]:

@@ -9,7 +9,13 @@ from typing import Any
 from ..inputs.designs import Params
 from ..inputs.values import Output
 from ..persistence import cells
-from ..persistence.layout import FORMAT_COLUMN, check_format, time_unit
+from ..persistence.layout import (
+    FORMAT_COLUMN,
+    check_format,
+    has_repeats,
+    replication_name,
+    time_unit,
+)
 from ..persistence.log_reader import Record, is_our_seed
 from ..persistence.text import Places
 from . import columns, summaries
@@ -41,6 +47,7 @@ class LongTable(Reader):
         self._duration = self._optional(request.duration, "duration")
         self._seed = self._optional(request.seed, "seed")
         self._format = columns.find(heading, FORMAT_COLUMN)
+        self._repeat: int | None = None
         starts = columns.sampled(heading)
         if self._format is not None:
             self._take_instances(starts)
@@ -77,6 +84,8 @@ class LongTable(Reader):
         self._seed = self.column("instance")
         if sizes := starts[self.column("instances")]:
             self.implied["instances"] = range(cells.read_seed(sizes[0]) or 0)
+            if has_repeats(self.heading.names):
+                self._repeat, self.implied["repeats"] = self.column("repeat"), math.inf
 
     def _take_unit(self, name: str, start: list[str]) -> None:
         named = time_unit(name)
@@ -163,7 +172,10 @@ class LongTable(Reader):
         return Params(levels) if len(key) > 1 else levels.popitem()[1]
 
     def _seed_of(self, row: list[str]) -> str:
-        return row[self._seed] if self._seed is not None and self._seed < len(row) else ""
+        cell = row[self._seed] if self._seed is not None and self._seed < len(row) else ""
+        if self._repeat is None:
+            return cell
+        return replication_name(cell, row[self._repeat], len(self.implied["instances"]))
 
     def _record(self, row: list[str], design: Any) -> Record:
         values = [self.value(row, at) for at in self._values]

@@ -154,7 +154,7 @@ def test_a_log_of_instances(log):
 
 
 def test_a_newer_log_asks_for_an_upgrade(log):
-    log.write_text((SAMPLES / "log_2.csv").read_text().replace(",2\n", ",3\n"))
+    log.write_text((SAMPLES / "log_2.csv").read_text().replace(",2\n", ",4\n"))
     with pytest.raises(ValueError, match="upgrade"):
         Allocator(DESIGNS, goal=GOAL, instances=range(4), log=log)
 
@@ -186,3 +186,11 @@ def test_pickled_errors_and_shortlists():
     assert (stored["error"].design, stored["error"].result.best) == (0, 1)
     assert stored["shortlist"] == [{"x": 0}, {"x": 1}]
     assert unpickled("objects_3.pickle")["shortlist"][0] == {"rule": "a,b"}
+
+
+def test_a_log_of_repeats(log):
+    shutil.copy(SAMPLES / "log_3.csv", log)
+    options = {"goal": GOAL, "instances": ["only"], "repeats": 5, "log": log}
+    check_whole(Allocator(DESIGNS, **options).result())
+    select(lambda design, item, seed: simulate(design, seed), DESIGNS, **options)
+    assert len({(row["design"], row["repeat"]) for row in rows_of(log)}) == len(rows_of(log)) == 10
