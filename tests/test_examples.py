@@ -1,5 +1,10 @@
+import asyncio
+import runpy
+
 import pytest
 from helpers import ROOT, python, rows_of
+
+from ocbas_optuna import Allocator, grid
 
 
 @pytest.fixture
@@ -51,3 +56,18 @@ def test_cross_validation(run):
 
 def test_optimisers(run):
     assert run("optimisers", "--starts", 2).startswith("Pick: ")
+
+
+def test_a_service_that_turns_calls_away_loses_no_item_and_charges_what_is_spent(log):
+    example = runpy.run_path(str(ROOT / "examples" / "models_over_http.py"))
+    designs = grid(model=["small", "large"], prompt=["plain"])
+    allocator = Allocator(designs, instances=range(20), repeats=2, direction="maximize", log=log)
+    with example["running_service"](0.01) as service:
+        result = asyncio.run(example["choose"](allocator, service))
+    assert [(row.count, row.failures) for row in result.designs.values()] == [(40, 0)] * 2
+    assert result.spent == pytest.approx(sum(service.charges))
+    assert (len(service.seen), len(rows_of(log)), result.warnings) == (80, 80, [])
+
+
+def test_models_over_http(run):
+    assert "prompt=step by step, with mean" in run("models_over_http").splitlines()[0]
