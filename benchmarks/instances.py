@@ -5,6 +5,7 @@ Each peer decides its own time, and we are then given the same as a budget.
 
 import warnings
 from functools import partial
+from pathlib import Path
 
 import banks
 import numpy as np
@@ -27,8 +28,8 @@ SHARE = 0.1
 def load(name):
     """Costs and durations, as [design, instance]. A full evaluation takes 1."""
     bank = banks.load(name)
-    costs = bank.values[:, : TABLES[name]] * (1 if bank.direction == "minimize" else -1)
-    durations = bank.durations[:, : TABLES[name]]
+    costs = bank.values[:, : TABLES.get(name)] * (1 if bank.direction == "minimize" else -1)
+    durations = bank.durations[:, : TABLES.get(name)]
     return costs, durations / durations.sum()
 
 
@@ -92,7 +93,7 @@ def halving(costs, durations):
 
 
 PEERS = {
-    "all designs alike": everyone_alike,
+    "even split": everyone_alike,
     "t race": race,
     "`WilcoxonPruner`": wilcoxon,
     "`HalvingGridSearchCV`": halving,
@@ -137,7 +138,14 @@ def beside(name, peer, runs):
     losses = [
         plus_minus(*mean_and_error(np.divide(each, unit)), digits=2) for each in (theirs, own)
     ]
-    return name, peer, f"{np.mean(spent):.3f}", losses[0], f"{np.mean(own_spent):.3f}", losses[1]
+    return (
+        Path(name).stem,
+        peer,
+        f"{np.mean(spent):.3f}",
+        losses[0],
+        f"{np.mean(own_spent):.3f}",
+        losses[1],
+    )
 
 
 def to_confidence(rule, options, runs):
@@ -151,13 +159,17 @@ def to_confidence(rule, options, runs):
 
 
 if __name__ == "__main__":
-    runs = scaled(200, parser(__doc__).parse_args().scale)
-    for name in TABLES:
+    arguments = parser(__doc__)
+    arguments.add_argument("--banks", help="a folder of recorded banks, in place of our own")
+    args = arguments.parse_args()
+    runs, names = scaled(200, args.scale), banks.in_folder(args.banks) or list(TABLES)
+    for name in names:
         banks.load(name)
-    rules = [
-        ("the default", {}, runs),
-        ("proven", {"proven": True, "bounds": (-1, 0)}, runs // 4 + 2),
-    ]
-    table(["rule", "wrong", "share of a full evaluation"], in_parallel(to_confidence, rules))
+    if args.banks is None:
+        rules = [
+            ("the default", {}, runs),
+            ("proven", {"proven": True, "bounds": (-1, 0)}, runs // 4 + 2),
+        ]
+        table(["rule", "wrong", "share of a full evaluation"], in_parallel(to_confidence, rules))
     header = ["table", "peer", "its time", "its loss", "our time", "our loss"]
-    table(header, in_parallel(beside, [(name, peer, runs) for name in TABLES for peer in PEERS]))
+    table(header, in_parallel(beside, [(name, peer, runs) for name in names for peer in PEERS]))

@@ -1,6 +1,6 @@
 """Choose among models and prompts behind an HTTP service, for the least money.
 
-The service is a small stand-in that this program starts. It is slow, it sometimes answers 429, and a
+The service is a stand-in that this program starts. It is slow and sometimes answers 429, and a
 model does not always give the same answer twice. To use a real one, change `ask`.
 """
 
