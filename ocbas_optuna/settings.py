@@ -32,6 +32,7 @@ class Settings:
     Attributes:
         stopwatch: Whether the values are the calls' own times, in seconds.
         must_succeed: Whether one failure puts a design behind all that have none.
+        test_fraction: That of `analyze`.
     """
 
     budget: float | None = None
@@ -55,6 +56,7 @@ class Settings:
     stopwatch: bool = False
     must_succeed: bool = False
     repeats: float | None = None
+    test_fraction: float | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Settings:
@@ -103,10 +105,10 @@ class Settings:
             )
         if self.repeats is not None and self.instances is None:
             raise ValueError("repeats says how often an instance may be run: give instances too")
-        if self.repeats is not None and self.proven:
+        if self.proven and (self.repeats is not None or self.overlap):
             raise ValueError(
                 "the proof is for independent values or one pass over a list, so proven=True cannot"
-                " go with repeats"
+                " go with repeats, or with splits that overlap"
             )
         _ = self.ranges, self.failure_values  # each checks that it fits the goal
         if self.surface and not self.policy.empirical_bayes:
@@ -123,7 +125,12 @@ class Settings:
     @property
     def population(self) -> float:
         """How many values make a design's mean exact."""
-        return self.most_of_a_design if self.repeats is None else math.inf
+        return math.inf if self.repeats or self.overlap else self.most_of_a_design
+
+    @property
+    def overlap(self) -> float:
+        """The size of a split's test set over that of its training set."""
+        return 0.0 if self.test_fraction is None else self.test_fraction / (1 - self.test_fraction)
 
     @property
     def most_of_a_design(self) -> float:
@@ -214,6 +221,12 @@ def _confidence(confidence: Any, name: str) -> float:
     return float(confidence)
 
 
+def _test_fraction(share: Any, name: str) -> float:
+    if not 0 < checks.number(share, name) < 1:
+        raise ValueError(f"{name} must be between 0 and 1, such as 0.2 for 5 folds, not {share!r}")
+    return float(share)
+
+
 def _tolerance(tolerance: Any, name: str) -> Tolerance:
     if not isinstance(tolerance, Mapping):
         return checked_amount(tolerance, name, checks.non_negative)
@@ -271,6 +284,7 @@ _CHECKS: dict[str, Any] = {
     "proven": lambda flag, name: bool(flag),
     "interleave": lambda flag, name: bool(flag),
     "repeats": lambda most, name: most if most == math.inf else checks.whole(most, name, 1),
+    "test_fraction": _test_fraction,
     "warmup": lambda calls, name: checks.whole(calls, name, 0),
     "bounds": _bounds,
     "max_replications": lambda most, name: checks.whole(most, name, 1),

@@ -16,6 +16,7 @@ from ..inputs.amounts import checked_amount
 from ..inputs.designs import grid
 from ..inputs.times import read_seconds
 from ..tables.request import Request
+from ..tables.runs import PER_RUN
 
 
 class UsageError(ValueError):
@@ -76,11 +77,14 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
 def _add_table(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the table").add_argument
-    add("table", help="a text table, a workbook or hyperfine's JSON; - for standard input")
+    add("table", nargs="+", help="one or more files, in any usual format; - for standard input")
     add("--design-column", action="append", metavar="NAME", help="repeatable (default: design)")
     add("--value-column", default="value", metavar="NAME", help="(default: value)")
     add("--duration-column", metavar="NAME", help="(default: duration, or else 1 for each row)")
-    add("--seed-column", metavar="NAME", help="the column that pairs rows")
+    add("--seed-column", action="append", metavar="NAME", help="pairs rows; repeatable")
+    add("--per-run", choices=PER_RUN, help="the value of a run that has several rows")
+    add("--run-column", metavar="NAME", help="the column that numbers the runs")
+    add("--test-fraction", type=float, metavar="X", help="of folds: allow for their overlap")
     add("--wide", action="store_true", help="there is a column for each design")
     add("--where", action="append", default=[], metavar="NAME=TEXT", help="keep matching rows")
     add("--sheet", metavar="NAME", help="of a workbook")
@@ -188,13 +192,15 @@ def table_request(args: argparse.Namespace) -> Request:
         tuple(args.design_column or ["design"]),
         args.value_column,
         args.duration_column,
-        args.seed_column,
+        tuple(args.seed_column or ()),
         args.wide,
         _assignments(args.where, "--where NAME=TEXT"),
         args.sheet,
         args.encoding,
         args.design,
-        ["ocbas", args.command, args.table, *more],
+        ["ocbas", args.command, *args.table, *more],
+        args.per_run,
+        args.run_column,
     )
 
 

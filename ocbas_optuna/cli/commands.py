@@ -112,8 +112,11 @@ def _run(args: argparse.Namespace) -> int:
 def _read(args: argparse.Namespace) -> Run:
     from ..tables.analysis import read_run
 
-    path, options = Path(args.table), allocator_options(args)
-    if args.table == "-":
+    path, options = Path(args.table[0]), allocator_options(args)
+    options["test_fraction"] = args.test_fraction
+    if len(args.table) > 1:
+        return read_run(args.table, table_request(args), options)
+    if args.table == ["-"]:
         return read_run(sys.stdin.buffer, table_request(args), options)
     blank = not path.exists() or (path.is_file() and not path.stat().st_size)
     if blank and args.design and args.command == "ask":
@@ -127,13 +130,13 @@ def _check_files(args: argparse.Namespace) -> None:
         figure = checks.import_extra("matplotlib.figure", "plot").Figure()
         formats = figure.canvas.get_supported_filetypes()
         checks.one_of(args.plot.suffix[1:].lower(), formats, "the ending of the --plot file")
-    data = Path(args.table) if args.command == "report" else args.log
+    data = [*map(Path, args.table)] if args.command == "report" else [*filter(None, [args.log])]
     for path in filter(None, [args.plot, args.html]):
         if not path.parent.is_dir():
             raise FileNotFoundError(f"there is no folder {path.parent} for {path.name}")
         if path.is_dir():
             raise IsADirectoryError(f"{path} is a folder")
-        if data is not None and path.resolve() == data.resolve():
+        if path.resolve() in map(Path.resolve, data):
             raise UsageError(f"{path} holds the replications, and would be overwritten")
 
 

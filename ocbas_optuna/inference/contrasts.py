@@ -50,6 +50,7 @@ class Contrasts:
         self._independent: dict[Output, tuple[Array, Array]] = {}
         self.variance = {
             output: self.moderated(variance, estimates.count, estimates.mean[output])
+            * estimates.inflation(estimates.count)
             for output, variance in estimates.variance.items()
         }
 
@@ -141,7 +142,7 @@ class Contrasts:
         unseen = np.maximum(take(estimates.unseen, first), take(estimates.unseen, second))
         if estimates.in_blocks:
             coming = np.minimum(take(estimates.running, first), take(estimates.running, second))
-        per_seed = self.moderated(noise, common, gap)
+        per_seed = self.moderated(noise, common, gap) * estimates.inflation(common)
         variance = per_seed / np.maximum(common + coming, 1)
         ahead = np.sign(ours - theirs)
         share = (1 - ahead * (not estimates.in_blocks)) / 2

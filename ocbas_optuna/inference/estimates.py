@@ -38,6 +38,7 @@ class Estimates:
         barred: Designs that rank behind all others, whatever their means.
         priced: Failures that were given a value. They are in `count`, and not in `failures`.
         population: How many values make a mean exact: the number of instances, without repeats.
+        overlap: Of splits of one set of data: the size of a test set over that of a training set.
         unmeasured: For a result, by position: the time of calls that were no replications.
         over: Likewise, the time that each hopeless design is known to exceed.
     """
@@ -55,6 +56,7 @@ class Estimates:
     barred: Array | None = None
     priced: Array | None = None
     population: float = math.inf
+    overlap: float = 0.0
     unmeasured: Mapping[int, float] = field(default_factory=dict)
     over: Mapping[int, float] = field(default_factory=dict)
 
@@ -73,6 +75,11 @@ class Estimates:
         variance = {output: both[1] for output, both in moments.items()}
         none = np.zeros(count.shape[-1])
         return cls(count, time, mean, variance, none, room, none, none, streams, sums)
+
+    def inflation(self, count: Array) -> Array | float:
+        """Of the squared error of a mean of so many splits: 1/n becomes 1/n + `overlap` (Nadeau and
+        Bengio 2003)."""
+        return 1 + count * self.overlap if self.overlap else 1.0
 
     @cached_property
     def known(self) -> Array:

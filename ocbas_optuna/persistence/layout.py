@@ -148,7 +148,7 @@ def find_layout(path: Path, required: Sequence[str]) -> Layout:
     raise ValueError(f"{complaint}; the columns needed are {', '.join(required)}")
 
 
-def detect_encoding(path: Path, given: str | None) -> str:
+def detect_encoding(path: Path, given: str | None, name: str | None = None) -> str:
     with path.open("rb") as file:
         start = file.read(1024)
         if start.startswith(ARCHIVE_STARTS):
@@ -172,8 +172,8 @@ def detect_encoding(path: Path, given: str | None) -> str:
                 block = file.read(1 << 18)
         except UnicodeDecodeError:
             warnings.warn(
-                f"{path} is not UTF-8, so its labels are read as Windows-1252. If they look wrong,"
-                " save it as UTF-8, or give the command --encoding.",
+                f"{name or path} is not UTF-8, so its labels are read as Windows-1252. If they look"
+                " wrong, save it as UTF-8, or give the command --encoding.",
                 stacklevel=2,
             )
             return "cp1252"

@@ -87,7 +87,7 @@ def dump_estimates(estimates: Estimates) -> Stored:
     }
 
 
-def load_estimates(stored: Mapping[str, Any], population: float) -> Estimates:
+def load_estimates(stored: Mapping[str, Any], settings: Settings) -> Estimates:
     count, streams = np.array(stored["values"]), None
     if stored["indices"] is not None:
         length = np.array(stored["indices"], dtype=np.intp)
@@ -105,7 +105,8 @@ def load_estimates(stored: Mapping[str, Any], population: float) -> Estimates:
         longest_failure=np.zeros_like(count),
         barred=None if stored.get("barred") is None else np.array(stored["barred"]),
         priced=stored.get("priced failures") and np.array(stored["priced failures"]),
-        population=population,
+        population=settings.population,
+        overlap=settings.overlap,
         unmeasured=stored.get("unmeasured time", {}),
         over=stored.get("over", {}),
         streams=streams,

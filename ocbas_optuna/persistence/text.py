@@ -56,7 +56,10 @@ class TextRows:
         header, least = self.layout.header, max(self._places.needed, default=0) + 1
         named = max(at for at, name in enumerate(header) if name) + 1
         last, keys = least - 1, [column_key(name) for name in header[:least]]
+        is_spaced = self.layout.delimiter == " "
         for row in self._rows():
+            if is_spaced and 0 < sum(map(bool, row)) < sum(map(bool, header)) and len(row) < named:
+                raise self.error("a cell is missing, and between spaces nothing says which")
             if not least <= len(row) <= named or not row[last].strip():
                 if not any(cell.strip(" \t\xa0\x1a\ufeff") for cell in row):
                     continue

@@ -37,10 +37,12 @@ def next_step(found: Findings) -> str:
         start = "`max_regret` is not met yet. "
     elif not _is_settled(found):
         start = ""
-    elif _pick_is_thin(found):
+    elif _pick_is_thin(found) and found.settings.test_fraction is None:
         return f"Next: so few values can hide a rare outcome; run the pick {LEAST_COUNT} times."
     else:
         return DONE
+    if found.settings.test_fraction is not None:
+        return f"{start}Next: more data would settle it. More splits of the same data add little."
     if reason in OBSTACLES:
         return f"{start}Next: {OBSTACLES[reason]}"
     step = _towards_the_target(found) if start else _towards_a_target(found)

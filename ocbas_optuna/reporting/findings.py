@@ -23,7 +23,12 @@ from .rows import Row, row_of
 
 
 class Findings:
-    """`notes` are the run's own warnings, each with whether it voids any claim of confidence."""
+    """It does not change once it is made.
+
+    Attributes:
+        notes: The run's own warnings, each with whether it voids any claim of confidence.
+        source: For a table, what was read.
+    """
 
     def __init__(
         self,
@@ -34,6 +39,7 @@ class Findings:
         stop_reason: str | None,
         notes: Mapping[str, bool],
         unit: str | None,
+        source: str,
     ) -> None:
         if not estimates.known.any():
             failed = [repr(designs[at]) for at in np.flatnonzero(estimates.failures)]
@@ -41,6 +47,7 @@ class Findings:
             raise ValueError(f"a result needs a replication with a value: {cause}")
         self.designs, self.settings, self.estimates = designs, settings, estimates
         self.spent, self.stop_reason, self.notes, self.unit = spent, stop_reason, dict(notes), unit
+        self.source = source
         self.question = settings.question(designs).sized(estimates)
         self.posterior = posterior_of(self.question, estimates)
 
@@ -102,6 +109,7 @@ class Findings:
             "stop reason": self.stop_reason,
             "notes": self.notes,
             "unit": self.unit,
+            "source": self.source,
             "order": self.posterior.order.tolist(),
             "picks": int(self.posterior.picked.sum()),
         }
@@ -113,11 +121,12 @@ class Findings:
         findings = cls(
             [freeze(design) for design in stored["designs"]],
             settings,
-            pickles.load_estimates(stored["estimates"], settings.population),
+            pickles.load_estimates(stored["estimates"], settings),
             stored["spent"],
             stored["stop reason"],
             stored.get("notes", {}),
             stored.get("unit"),
+            stored.get("source", ""),
         )
         findings.posterior.order = order = np.array(stored["order"])
         findings.posterior.picked = order.argsort() < stored["picks"]

@@ -99,4 +99,5 @@ def summary_of(estimates: Estimates, output: Output, position: int) -> Summary:
     if count < 2:
         return Summary(mean, None, None)
     std = math.sqrt(estimates.variance[output][position])
-    return Summary(mean, std, std * math.sqrt(estimates.unseen[position] / count))
+    share = estimates.unseen[position] * estimates.inflation(count) / count
+    return Summary(mean, std, std * math.sqrt(share))

@@ -31,7 +31,8 @@ def verdict(found: Findings) -> list[str]:
     parts = [_headline(found)]
     if found.is_trusted:
         parts += [f"{_certainty(found)} {_contention(found)}".rstrip()]
-    parts += [_assumption(found), _effort(found), next_step(found)]
+    is_told = found.source and found.stop_reason is None and found.unit == words.REPLICATIONS
+    parts += [_assumption(found), found.source, "" if is_told else _effort(found), next_step(found)]
     return [line for part in parts for line in part.splitlines()]
 
 
@@ -134,7 +135,7 @@ def _contention(found: Findings) -> str:
 
 
 def _assumption(found: Findings) -> str:
-    return f"{_same_each_time(found)}\n{_alike(found)}".strip()
+    return "\n".join(filter(None, (each(found) for each in (_same_each_time, _alike, _overlap))))
 
 
 def _same_each_time(found: Findings) -> str:
@@ -144,6 +145,12 @@ def _same_each_time(found: Findings) -> str:
         "This assumes that a design gives the same value on an instance each time. If it does not,"
         " give `repeats`."
     )
+
+
+def _overlap(found: Findings) -> str:
+    if (share := found.settings.test_fraction) is None:
+        return ""
+    return f"Errors allow for the overlap of splits that each test on {share:.0%} of the data."
 
 
 def _alike(found: Findings) -> str:

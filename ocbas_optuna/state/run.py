@@ -60,6 +60,7 @@ class Run:
     ) -> None:
         self.terms = terms = Terms(designs, settings)
         self.clock, self.notes, self.lock = clock or Clock(), Notes(), threading.RLock()
+        self.source = ""  # for a table, what was read
         self.ledger = ledger = ledger or Ledger(Names(settings))
         self.tally = tally = Tally(len(terms.designs), settings, ledger.names.repeats)
         self.ending = ending = Ending(terms, tally)
@@ -119,7 +120,7 @@ class Run:
         notes = {**self.notes, **dict.fromkeys(self._ended_cold(), False)}
         if self.tally.has_value and self.tally.chance_of_order() < chronicle.DRIFTS:
             notes[chronicle.WARNING] = True
-        return Findings(designs, self.settings, estimates, spent, reason, notes, unit)
+        return Findings(designs, self.settings, estimates, spent, reason, notes, unit, self.source)
 
     def _ended_cold(self) -> list[str]:
         cold = sorted(self.tally.unmeasured.cold & self.tally.exclusions.hopeless.keys())

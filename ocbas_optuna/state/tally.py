@@ -33,6 +33,7 @@ class Tally:
     def __init__(self, size: int, settings: Settings, repeats: Repeats | None) -> None:
         self.outputs = outputs = settings.outputs
         self.population, self.failure_values = settings.population, settings.failure_values
+        self._overlap = settings.overlap
         self._most, self._repeats = settings.most_of_a_design, repeats
         self.in_blocks, self._must_succeed = settings.interleave, settings.must_succeed
         self.spent = 0.0
@@ -195,6 +196,7 @@ class Tally:
             np.isin(np.arange(len(count)), list(barred)) if barred else None,
             None if self.failure_values is None else np.array(self.priced),
             self.population,
+            self._overlap,
         )
 
     def final_estimates(self) -> Estimates:

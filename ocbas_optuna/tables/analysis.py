@@ -3,32 +3,30 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..goals import Best
 from ..goals.base import Goal
+from ..inputs import checks
 from ..inputs.amounts import Amount
 from ..inputs.designs import Params, read_parameters
 from ..inputs.times import Time
-from ..inputs.values import Output
 from ..persistence.about import About
-from ..persistence.layout import check_format
 from ..persistence.log import pending_path
 from ..reporting.result import Result
 from ..settings import Range, Settings, Tolerance, Value
 from ..state import Run
-from . import columns
+from . import searches
 from .cells import read_level
-from .cv_results import CvResults, metrics_of
-from .long import LongTable, value_names
-from .reader import Reader
+from .joined import Joined
+from .long import SHARED_SEEDS
 from .request import Request
-from .sheets import Heading, Sheet, text_of
-from .sources import opened
-from .wide import WideTable
+from .runs import PER_RUN
+from .sheets import text_of
+from .sources import is_path
 
 
 def analyze(
@@ -37,7 +35,10 @@ def analyze(
     design: str | Sequence[str] = "design",
     value: str = "value",
     duration: str | None = None,
-    seed: str | None = None,
+    seed: str | Sequence[str] | None = None,
+    per_run: str | None = None,
+    run: str | None = None,
+    test_fraction: float | None = None,
     wide: bool = False,
     where: Mapping[str, Any] | None = None,
     sheet: str | None = None,
@@ -63,66 +64,107 @@ def analyze(
     `Allocator` describes the keywords from `confidence` on.
 
     Args:
-        table: The path of a text table, a workbook or hyperfine's JSON; an open file; a pandas
-            DataFrame; or a dict of columns, such as scikit-learn's `cv_results_`.
+        table: A path, or a list of paths; an open file; a pandas, polars or pyarrow table; a dict
+            of columns or a list of records; or a fitted scikit-learn search.
         design: The column that names the designs. Several columns give dicts of parameters.
         value: The column of values. A goal that names outputs reads the columns of those names.
         duration: The column of durations. By default `duration`; without one, each row takes 1.
-        seed: The column that pairs rows. Naming it makes the comparison paired.
+        seed: The column or columns that pair rows. Naming one makes the comparison paired.
+        per_run: If a run has several rows, its value is their `"last"`, `"mean"`, `"sum"`, `"min"`
+            or `"max"`.
+        run: The column that numbers the runs, if its name is not a usual one.
+        test_fraction: If the runs are splits of one set of data, the share that each tests on.
+            Errors then allow for the splits' overlap. A fitted search knows its own.
         wide: Whether there is a column for each design, and a row for each replication.
         where: `{column: text}`: only rows that match are read.
         sheet: Of a workbook. By default the first that has the columns.
         encoding: Of a text table that is not Unicode.
-        direction: `"minimize"`, which is the default except for `cv_results_`, or `"maximize"`.
+        direction: `"minimize"`, or `"maximize"`. By default what the table's format says, or
+            else the first.
     """
     keywords = {name: each for name, each in locals().items() if name in _SETTINGS}
     if where is not None and not isinstance(where, Mapping):
         raise TypeError(f'where must be a dict such as {{"column": "text"}}, not {where!r}')
-    names = [*map(str, design)] if isinstance(design, (list, tuple)) else [str(design)]
-    if not names:
+    if not (names := _columns(design)):
         raise ValueError("design must name at least one column")
+    if per_run is not None:
+        checks.one_of(per_run, PER_RUN, "per_run")
     wanted = {str(name): text_of(text) for name, text in (where or {}).items()}
-    request = Request(tuple(names), str(value), duration, seed, wide, wanted, sheet, encoding)
+    request = Request(names, str(value), duration, _columns(seed), wide, wanted, sheet, encoding)
+    request = replace(request, per_run=per_run, run=run)
+    if searches.is_search(table):
+        search, (table, request) = table, searches.results_of(table, request)
+        if test_fraction is None:
+            keywords["test_fraction"] = searches.test_fraction_of(search)
     return read_run(table, request, keywords).result()
 
 
 _SETTINGS = {*Settings.__dataclass_fields__} - {"seed"}
+
+OF_THESE_SPLITS = (
+    "This holds for these splits only. They overlap, so to say something of new data, give {} (the"
+    " share of the data in a test fold)."
+)
+
+
+def _columns(names: Any) -> tuple[str, ...]:
+    if names is None:
+        return ()
+    return tuple(map(str, names if isinstance(names, (list, tuple)) else [names]))
 
 
 def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
     """A run that has been told the table. Keywords that are None are left to the table."""
     given = {name: each for name, each in keywords.items() if each is not None}
     outputs = Settings(goal=given.get("goal", Best())).outputs
-    is_file = isinstance(table, (str, os.PathLike))
-    with opened(table, request) as sheets:
-        reader = _reader(sheets, request, outputs, bool(given.get("paired")))
-        about = About(Path(table)) if reader.is_in_order and is_file else None
+    is_paired = bool(given.get("paired") or given.get("interleave"))
+    with Joined(table, request, outputs, is_paired) as joined:
+        reader, is_one_file = joined.first, len(joined.tables) == 1 and is_path(joined.tables[0])
+        path = Path(joined.tables[0]) if is_one_file else None
+        about = About(path) if path and reader.is_in_order else None
         facts = about.facts() if about else {}
         implied = {**reader.implied, **facts.get("settings", {})}
+        if outputs != [None]:
+            implied.pop("stopwatch", None)
         run = Run(None, Settings(**{"budget": math.inf, **implied, **given}))
         for name in request.named:
             run.admit(_named_design(name, request))
-        is_in_order = reader.is_in_order and facts.get("in order", True)
-        repeats = run.recorder.read(reader, run.admit, is_in_order=is_in_order)
-    calls = about.calls() if about and request.design == ("design",) and not request.where else []
-    positions = [run.admit(call["design"]) for call in calls]
-    for position, call in zip(positions, calls, strict=True):
-        run.recorder.recall_unmeasured(position, call["kind"], call["duration"])
+        is_in_order = reader.is_in_order and len(joined.tables) == 1 and facts.get("in order", True)
+        repeats = run.recorder.read(joined, run.admit, is_in_order=is_in_order)
+    if about and request.design == ("design",) and not request.where:
+        _recall_calls(run, about)
     if not run.designs.items:
         hint = ": name the designs with --design" if request.command else ""
         raise ValueError(f"{reader.heading.place}: there are no replications below yet{hint}")
     run.clock.stated_name = reader.unit
-    for note in reader.notes:
+    _account_for(joined, run, repeats)
+    if path and (rest := pending_path(path)).exists():
+        run.notes.keep(f"More replications wait in {rest.name}: resume the run to add them.")
+    return run
+
+
+def _recall_calls(run: Run, about: About) -> None:
+    calls = about.calls()
+    for position, call in zip([run.admit(call["design"]) for call in calls], calls, strict=True):
+        run.recorder.recall_unmeasured(position, call["kind"], call["duration"])
+
+
+def _account_for(joined: Joined, run: Run, repeats: int) -> None:
+    request, account = joined.first.request, joined.shared.account
+    for note in joined.shared.notes:
         run.notes.keep(note)
+    if run.settings.paired:  # as a log's own file may have said
+        run.notes.pop(SHARED_SEEDS.format(request.option("paired")), None)
     if repeats:
         text = (
             f"{repeats:,} of the rows repeat a seed of their design. Delete them if they are"
-            f" copies; if they measure other things, keep one kind with {request.option('where')}."
+            f" copies; if they measure other things, keep one kind with {request.option('where')},"
+            f" or pair on a further column with {request.option('seed')}."
         )
         run.notes.keep(text, undermines=True)
-    if is_file and (rest := pending_path(Path(table))).exists():
-        run.notes.keep(f"More replications wait in {rest.name}: resume the run to add them.")
-    return run
+    if joined.first.has_splits and run.settings.test_fraction is None:
+        account.remarks[OF_THESE_SPLITS.format(request.option("test_fraction"))] = None
+    run.source = account.text(run.tally.replications, len(run.designs), len(joined.tables))
 
 
 def _named_design(name: str, request: Request) -> Any:
@@ -133,53 +175,3 @@ def _named_design(name: str, request: Request) -> Any:
         form = ",".join(f"{factor}=..." for factor in request.design)
         raise ValueError(f"with several design columns, name a design as {form}, not {name!r}")
     return Params({factor: read_level(levels[factor], ".") for factor in request.design})
-
-
-def _reader(sheets: list[Sheet], request: Request, outputs: list[Output], paired: bool) -> Reader:
-    if request.wide and (outputs != [None] or request.duration or request.design != ("design",)):
-        raise ValueError("a wide table has one output, and no columns of designs or durations")
-    needed = [*request.design, *value_names(request, outputs)]
-    found = [
-        (sheet, heading)
-        for sheet in sheets
-        if (heading := sheet.likely_heading() if request.wide else _heading_with(needed, sheet))
-    ]
-    if not found:
-        raise _no_header(sheets, needed, request)
-    (sheet, heading), *others = found
-    reader: Reader
-    if request.wide:
-        reader = WideTable(heading, request)
-    elif all(columns.matches(heading, name) for name in needed):
-        reader = LongTable(heading, request, outputs, paired)
-    elif outputs == [None]:
-        reader = CvResults(heading, request)
-    else:
-        raise ValueError(
-            f"{heading.place}: scikit-learn's results are read for one score at a time"
-        )
-    if others:
-        choice = f"choose with {request.option('sheet')}"
-        reader.notes.append(
-            f"Only {sheet.name} was read, though others have such a table: {choice}."
-        )
-    return reader
-
-
-def _heading_with(needed: list[str], sheet: Sheet) -> Heading | None:
-    for heading in sheet.headings():
-        check_format(sheet.name, heading.names)
-        if metrics_of(heading) or all(columns.matches(heading, name) for name in needed):
-            return heading
-    return None
-
-
-def _no_header(sheets: list[Sheet], needed: list[str], request: Request) -> ValueError:
-    for sheet in sheets:
-        if heading := sheet.likely_heading():
-            missing = next(name for name in needed if not columns.matches(heading, name))
-            return columns.not_found(heading, missing, request)
-    wanted = "one for each design" if request.wide else ", ".join(needed)
-    return ValueError(
-        f"{sheets[0].name} has no header near its top; the columns needed are {wanted}"
-    )

@@ -87,7 +87,10 @@ def _guess(heading: Heading, request: Request) -> Request | None:
         return None
     most_varied = max(reversed(numeric), key=lambda name: len(set(columns[name])))
     value = request.value if has(request.value) else most_varied
-    duration, seed = (name if has(name) else None for name in (request.duration, request.seed))
+    duration, seed = (
+        request.duration if has(request.duration) else None,
+        (*filter(has, request.seed),),
+    )
     if design := [*filter(has, request.design)] or _likely_design(columns, numeric, value):
         return replace(
             request, design=design, value=value, duration=duration, seed=seed, where=where

@@ -12,7 +12,7 @@ from ..persistence.log_reader import Record
 from ..persistence.text import Places
 from . import columns
 from .cells import read_level
-from .reader import Reader
+from .reader import Reader, Shared
 from .request import Request
 from .sheets import Heading
 
@@ -24,18 +24,13 @@ def metrics_of(heading: Heading) -> list[str]:
 class CvResults(Reader):
     """Splits are shared, so they pair the designs. scikit-learn makes every score a gain."""
 
-    def __init__(self, heading: Heading, request: Request) -> None:
-        super().__init__(heading, request)
+    def __init__(self, heading: Heading, request: Request, shared: Shared) -> None:
+        super().__init__(heading, request, shared)
         metrics, names = metrics_of(heading), heading.names
         metric = metrics[0] if len(metrics) == 1 and request.value == "value" else request.value
         if metric not in metrics:
-            flag = "--value-column" if request.command else "`value`"
+            flag = request.option("value")
             raise ValueError(f"{heading.place}: name one of the scores {metrics} with {flag}")
-        if "n_resources" in names and not request.where:
-            raise ValueError(
-                f"{heading.place}: the rounds of a halving search cannot be compared: keep one"
-                f" `iter` with {request.option('where')}"
-            )
         split = re.compile(rf"split\d+_test_{re.escape(metric)}")
         self._splits = [at for at, name in enumerate(names) if split.fullmatch(name)]
         self._factors = {at: name[6:] for at, name in enumerate(names) if name.startswith("param_")}
@@ -44,6 +39,12 @@ class CvResults(Reader):
         self.implied = {"paired": True, "direction": "maximize"}
         if self._times:
             self.unit = "seconds"
+        self.has_splits = True
+        self.used.update([*self._splits, *self._factors])
+        self.use("designs from", self._factors or [self._params])
+        self.account.roles["values from"] = {f"{len(self._splits)} splits of {metric}": None}
+        self.use("durations from", self._times)
+        self.used.update([self._params] if self._params is not None else [])
         self.open(Places([*self._splits, *self._factors, *self._times], self._splits))
 
     def records(self, rows: Iterator[list[str]]) -> Iterator[Record]:
@@ -51,6 +52,7 @@ class CvResults(Reader):
         for row in rows:
             design = self._design_of(row)
             if design in seen:  # a random search can draw it again, for the same splits
+                self.account.left_out["parameters that came before"] += 1
                 continue
             seen.add(design)
             duration = sum(self.value(row, at) for at in self._times) if self._times else 1.0

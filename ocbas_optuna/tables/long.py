@@ -1,9 +1,11 @@
-"""Tables with a row for each replication."""
+"""Tables with a row for each replication, or with several."""
 
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 from ..inputs.designs import Params
@@ -11,6 +13,7 @@ from ..inputs.values import Output
 from ..persistence import cells
 from ..persistence.layout import (
     FORMAT_COLUMN,
+    INSTANCE_COLUMNS,
     check_format,
     has_repeats,
     replication_name,
@@ -18,19 +21,25 @@ from ..persistence.layout import (
 )
 from ..persistence.log_reader import Record, is_our_seed
 from ..persistence.text import Places
-from . import columns, summaries
-from .cells import MISSING, read_level
-from .reader import Reader
+from . import columns, stages
+from .cells import MISSING
+from .reader import Reader, Shared
 from .request import Request
+from .runs import RunColumns, Runs
 from .sheets import Heading
+from .sifting import Sifting
 
 SEEDS_WATCHED = 1000
 """Among so many, one is sure to come again if the designs share their seeds."""
 
+SHARED_SEEDS = (
+    "The same seeds come in several designs. If those runs shared their random numbers, {} compares"
+    " them more sharply."
+)
+
 UNIT_NAMES = {1e-3: "milliseconds", 1.0: "seconds", 60.0: "minutes", 3600.0: "hours"}
 
-UNFINISHED = {"RUNNING", "WAITING", "PRUNED"}
-"""Optuna's states of trials whose values, if they have any, are not final."""
+_SPLIT = re.compile(r"(cv[ _]?)?(fold|split|resample)([ _]?(id|index|number))?", re.I)
 
 
 def value_names(request: Request, outputs: Sequence[Output]) -> list[str]:
@@ -39,53 +48,60 @@ def value_names(request: Request, outputs: Sequence[Output]) -> list[str]:
 
 class LongTable(Reader):
     def __init__(
-        self, heading: Heading, request: Request, outputs: Sequence[Output], paired: bool
+        self,
+        heading: Heading,
+        request: Request,
+        shared: Shared,
+        outputs: Sequence[Output],
+        paired: bool,
     ) -> None:
-        super().__init__(heading, request)
+        super().__init__(heading, request, shared)
+        starts = columns.sampled(heading)
         self._design = [self.column(name) for name in request.design]
         self._values = [self.column(name) for name in value_names(request, outputs)]
-        self._duration = self._optional(request.duration, "duration")
-        self._seed = self._optional(request.seed, "seed")
+        self._duration = self._find(request.duration, "duration")
+        self._seconds = 1.0
+        if self._duration is not None:
+            self._take_unit(heading.names[self._duration], starts[self._duration])
         self._format = columns.find(heading, FORMAT_COLUMN)
-        self._repeat: int | None = None
-        starts = columns.sampled(heading)
+        self._seed = [*map(self.column, request.seed)] or columns.matches(heading, "seed")[:1]
+        self._is_log = self._looks_like_a_log(starts)
         if self._format is not None:
             self._take_instances(starts)
-        elif request.seed is not None:
+        elif request.seed:
             self.implied["paired"] = True
-        is_optuna = {"number", "state"} <= set(heading.names)
-        self._state = self.column("state") if is_optuna else None
-        self._seeds: dict[str, Any] | None = None if paired or self.implied else {}
-
-        timed = [] if self._duration is None else [self._duration]
-        self._seconds = 1.0
-        for at in timed:
-            self._take_unit(heading.names[at], starts[at])
-        read = [*self._design, *self._values, *timed]
-        self._counters = [
-            at
-            for at, column in enumerate(starts)
-            if at not in read and column and (column[0].isdigit() or at == self._seed)
-        ]
-        more = [at for at in (self._format, self._state) if at is not None]
-        last = self._duration if self._format is None else self._format
-        self.open(Places([*read, *more], [*self._values, *timed], last, self._seed))
+        is_paired = paired or request.seed or self._format is not None
+        self._seeds: dict[str, Any] | None = None if is_paired else {}
         self._designs: dict[tuple[str, ...], Any] = {}
-        self._last_seed = ""
-        self._is_log = [*heading.names[:1], *heading.names[-2:]] == ["design", "duration", "seed"]
-        has_our_seeds = self._is_log and any(map(is_our_seed, starts[-1]))
-        self.is_in_order = has_our_seeds or self._format is not None
+        self.has_splits = any(
+            _SPLIT.fullmatch(name.strip()) and len(set(start)) > 1
+            for at, (name, start) in enumerate(zip(heading.names, starts, strict=True))
+            if at not in self._design
+        )
+        self._take_roles()
+        self._check_for_filling_down()
 
-    def _optional(self, name: str | None, usual: str) -> int | None:
+    def _find(self, name: str | None, usual: str) -> int | None:
         return columns.find(self.heading, usual) if name is None else self.column(name)
+
+    def _looks_like_a_log(self, starts: list[list[str]]) -> bool:
+        names = self.heading.names
+        has_our_seeds = any(is_our_seed(cell) for at in self._seed for cell in starts[at])
+        has_our_columns = names[0] == "design" and ("duration", "seed") in pairwise(names)
+        self.is_in_order |= self._format is not None or (has_our_seeds and has_our_columns)
+        return self._format is not None or (
+            has_our_columns and (has_our_seeds or names[-1] == "seed")
+        )
 
     def _take_instances(self, starts: list[list[str]]) -> None:
         check_format(self.heading.place, self.heading.names)
-        self._seed = self.column("instance")
+        self._seed = [self.column("instance")]
+        self.used.update(map(self.column, INSTANCE_COLUMNS))
         if sizes := starts[self.column("instances")]:
             self.implied["instances"] = range(cells.read_seed(sizes[0]) or 0)
             if has_repeats(self.heading.names):
-                self._repeat, self.implied["repeats"] = self.column("repeat"), math.inf
+                self._seed.append(self.column("repeat"))
+                self.implied["repeats"] = math.inf
 
     def _take_unit(self, name: str, start: list[str]) -> None:
         named = time_unit(name)
@@ -93,95 +109,103 @@ class LongTable(Reader):
         is_spoken = bool(start) and not columns.is_numeric(start)
         self.unit = UNIT_NAMES.get(self._seconds) if named or is_spoken else None
 
+    def _take_roles(self) -> None:
+        per_run, pairs = self.request.per_run, self._seeds is None
+        self.use("designs from", self._design)
+        self.use(f"each run's {per_run} of" if per_run else "values from", self._values)
+        self.use("durations from", [self._duration])
+        self._runs = RunColumns(
+            self.heading, self.request, set(self.used), self._seed if self.request.seed else []
+        )
+        self.use("paired on", self._seed if pairs else [])
+        self.use("runs from", [at for at in self._runs.key if per_run and at not in self.used])
+        self.use("in the order of", [self._runs.step] if per_run == "last" else [])
+        self.used.update(self._seed if self._is_log else [])
+        timed = [] if self._duration is None else [self._duration]
+        needed = [*self._design, *self._values, *timed, *filter(None, [self._format])]
+        last = self._duration if self._format is None else self._format
+        self.open(Places(needed, [*self._values, *timed], last, next(iter(self._seed), None)))
+
+    def _check_for_filling_down(self) -> None:
+        """A spreadsheet may name a design only in its first row. That is no empty level."""
+        for at in self._design if self.state is None else ():
+            column = [
+                row[at].strip() for row in self.heading.sample() if at < len(row) and any(row)
+            ]
+            named = [*filter(None, column)]
+            is_sparse = all(not (a and b) for a, b in pairwise(column)) and column[-1:] == [""]
+            if column[:1] != [""] and is_sparse and len(set(named)) == len(named) > 1:
+                raise ValueError(
+                    f"{self.heading.place}: the column {self.heading.names[at]!r} seems to name"
+                    " each design only in its first row: fill the empty cells below"
+                )
+
     def records(self, rows: Iterator[list[str]]) -> Iterator[Record]:
-        """A design named like a summary row is believed once it comes a second time."""
-        block, after_summary = summaries.Block(), False
-        doubted: dict[tuple[str, ...], Record] = {}
-        misplaced: ValueError | None = None
-        for row in rows:
-            key = tuple([row[at] for at in self._design])
-            if self._counters and summaries.has_summary_word(row, self._counters):
-                self.leave_out(repr(next(filter(summaries.is_possible, row)).strip()))
-                continue
-            if self._is_unfinished(row, key):
-                continue
-            if key not in self._designs and (word := self._summary_word(row, key)):
-                if self._is_log and summaries.is_sure(word):
-                    raise self._summary_error(word)
-                if after_summary or block.is_summed_up_by(self._value_if_any(row)):
-                    self.leave_out(repr(word))
-                    block, after_summary = summaries.Block(), True
-                    continue
-                if summaries.is_sure(word) or not all(map(str.strip, key)):
-                    misplaced = misplaced or self._summary_error(word)
-                    self.leave_out(repr(word))
-                    continue
-                if key not in doubted:
-                    doubted[key] = self._record(row, self._design_of(key))
-                    continue
-                yield doubted.pop(key)
-            if misplaced:
-                raise misplaced
-            if key not in self._designs:
-                self._designs[key] = self._design_of(key)
-            record = self._record(row, self._designs[key])
-            block.add(record[1][0])
-            after_summary = False
+        if self.state is not None:
+            rows = filter(self._has_parameters, rows)
+        is_plain = self.heading.origin.is_an_export or self._format is not None
+        measured = [*self._values, *([] if self._duration is None else [self._duration])]
+        sifting = Sifting(self, self._design, measured, self._record, self._is_log)
+        sifted = (
+            ((row, self._record(row)) for row in rows) if is_plain else sifting.runs_among(rows)
+        )
+        if not (is_plain or self._is_log):
+            self._runs.check_start(self._design)
+        if self.request.per_run:
+            yield from self._gathered(sifted, self.request.per_run)
+            return
+        is_watched = bool(self._runs.key) and not (is_plain or self._is_log)
+        for row, record in sifted:
+            if is_watched:
+                self._runs.check_row(record[0], row)
+            if self._seeds is not None and record[3]:
+                self._watch_seeds(self._seeds, record[3], record[0])
             yield record
-        for key in doubted:
-            self.leave_out(repr(", ".join(key)))
 
-    def _is_unfinished(self, row: list[str], key: tuple[str, ...]) -> bool:
-        if self._state is None:
-            return False
-        state = row[self._state].strip().removeprefix("TrialState.")
-        if state == "PRUNED" and not self.notes:
-            self.notes.append(
-                "Pruned trials are left out. A pruner cuts the unlucky ones, so the means may be"
-                " too good: run the best few again without it."
-            )
-        return state in UNFINISHED or (state == "FAIL" and not any(key))
-
-    def _summary_word(self, row: list[str], key: tuple[str, ...]) -> str | None:
-        if is_our_seed(self._seed_of(row)) or self._format is not None:
-            return None
-        if cells.read_label(key[0]) in self.request.named:
-            return None
-        looked_at = key if any(map(str.strip, key)) else row
-        return next((cell.strip() for cell in looked_at if summaries.is_possible(cell)), None)
-
-    def _summary_error(self, word: str) -> ValueError:
-        other_way = "name it with --design" if self.request.command else "rename the design"
-        return self.error(f"{word!r} looks like a summary row: delete it, or {other_way}")
-
-    def _value_if_any(self, row: list[str]) -> float:
+    def _gathered(self, sifted: Iterator[tuple[list[str], Record]], how: str) -> Iterator[Record]:
+        runs = Runs(how, self._runs, self._duration is not None)
+        for row, record in sifted:
+            try:
+                runs.add(row, record)
+            except ValueError as cause:
+                raise self.error(str(cause)) from None
+        if runs.empty_rows:
+            self.account.left_out["without a value"] += runs.empty_rows
         try:
-            return self.value(row, self._values[0])
-        except ValueError:
-            return math.nan
+            yield from runs
+        except ValueError as cause:
+            raise ValueError(f"{self.heading.place}: {cause}") from None
+
+    def _has_parameters(self, row: list[str]) -> bool:
+        """A trial that failed before it had any belongs to no design."""
+        is_failed = self.state is not None and stages.state_in(row[self.state]) == "FAIL"
+        if is_failed and not any(row[at].strip() for at in self._design):
+            self.account.left_out["trials that failed before their parameters"] += 1
+            return False
+        return True
 
     def _design_of(self, key: tuple[str, ...]) -> Any:
-        given = {at: cell for at, cell in zip(self._design, key, strict=True) if cell.strip()}
-        # In an Optuna study, a trial may lack some of the parameters.
-        if not given or (len(given) < len(key) and self._state is None):
+        names = self.request.design
+        if not any(map(str.strip, key)) and names == ("design",):
             raise self.error("the design is missing")
-        if len(key) == 1 and self._design[0] not in self.heading.numeric:
-            return cells.read_label(key[0])
-        names = dict(zip(self._design, self.request.design, strict=True))
-        levels = {names[at]: read_level(cell, self.rows.decimal) for at, cell in given.items()}
-        return Params(levels) if len(key) > 1 else levels.popitem()[1]
+        if len(key) > 1:
+            levels = dict(zip(names, map(self.level, key), strict=True))
+            # In an Optuna study, a trial may lack some of the parameters.
+            given = {name: level for name, level in levels.items() if level is not None}
+            return Params(given if self.state is not None and given else levels)
+        if self._design[0] in self.heading.numeric and key[0].strip():
+            return self.level(key[0])
+        label = cells.read_label(key[0]) if key[0].strip() else "None"
+        return label if self._is_log else self.labels.of(label)
 
-    def _seed_of(self, row: list[str]) -> str:
-        cell = row[self._seed] if self._seed is not None and self._seed < len(row) else ""
-        if self._repeat is None:
-            return cell
-        return replication_name(cell, row[self._repeat], len(self.implied["instances"]))
-
-    def _record(self, row: list[str], design: Any) -> Record:
+    def _record(self, row: list[str]) -> Record:
+        key = tuple([row[at] for at in self._design])
+        if key not in self._designs:
+            self._designs[key] = self._design_of(key)
         values = [self.value(row, at) for at in self._values]
         if failed := any(map(math.isnan, values)):
             values = [math.nan] * len(values)
-        duration, self._last_seed = 1.0, self._seed_of(row)
+        duration = 1.0
         if self._duration is not None:
             cell = row[self._duration]
             try:
@@ -190,18 +214,19 @@ class LongTable(Reader):
                 if not failed or cell.strip().casefold() not in MISSING:
                     raise self.error(f"the duration {cause}") from None
                 duration = 0.0
+        return self._designs[key], values, duration, self._name_of(row) if self._seed else ""
+
+    def _name_of(self, row: list[str]) -> str:
         if self._format is not None:
             check_format(self.heading.place, self.heading.names, row[self._format].strip())
-        if self._seeds is not None and self._last_seed:
-            self._watch_seeds(self._seeds, design)
-        return design, values, duration, self._last_seed
+        if "repeats" not in self.implied:
+            return self.seed_of(row, self._seed)
+        instance, repeat = (row[at] for at in self._seed)
+        return replication_name(instance, repeat, len(self.implied["instances"]))
 
-    def _watch_seeds(self, seen: dict[str, Any], design: Any) -> None:
-        if seen.get(self._last_seed, design) != design:
+    def _watch_seeds(self, seen: dict[str, Any], seed: str, design: Any) -> None:
+        if seen.get(seed, design) != design:
             self._seeds = None
-            self.notes.append(
-                "The same seeds come in several designs. If those runs shared their random"
-                f" numbers, {self.request.option('paired')} compares them more sharply."
-            )
+            self.notes.append(SHARED_SEEDS.format(self.request.option("paired")))
         elif len(seen) < SEEDS_WATCHED:
-            seen[self._last_seed] = design
+            seen[seed] = design

@@ -2,17 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..inputs import checks
 from ..persistence.log_reader import Record
 from ..persistence.text import Places
 from ..reporting.words import REPLICATIONS
-from . import columns
+from . import columns, stages
+from .account import Account
 from .cells import read_level, read_value
+from .labels import Labels
 from .request import Request
 from .sheets import Heading
+
+
+@dataclass
+class Shared:
+    """What the readers of one table's files have in common. `notes` are warnings for the result."""
+
+    account: Account = field(default_factory=Account)
+    labels: Labels = field(default_factory=Labels)
+    notes: list[str] = field(default_factory=list)
 
 
 class Reader:
@@ -22,42 +34,68 @@ class Reader:
         implied: Settings that the table decides, unless the user has.
         unit: What its durations' unit is called, if it says.
         is_in_order: Whether its rows are known to stand in the order in which they were run.
-        notes: After iterating, warnings for the result.
+        has_splits: Whether its runs look like splits of one set of data.
     """
 
-    def __init__(self, heading: Heading, request: Request) -> None:
+    def __init__(self, heading: Heading, request: Request, shared: Shared) -> None:
         self.heading, self.request = heading, request
-        self.implied: dict[str, Any] = {}
+        self.account, self.labels, self.notes = shared.account, shared.labels, shared.notes
+        self.implied: dict[str, Any] = dict(heading.origin.implied)
         self.unit: str | None = REPLICATIONS
-        self.is_in_order = False
-        self.notes: list[str] = []
+        self.is_in_order, self.has_splits = heading.origin.is_in_order, False
         self._where = [(self.column(name), text) for name, text in request.where.items()]
-        self._left_out: list[str] = []
+        self._round = columns.find(heading, "n_resources")
+        self.state = stages.state_column(heading)
+        self.used: set[int] = set()
+        self._totals: list[str] = []
 
     def column(self, name: str) -> int:
         if (at := columns.find(self.heading, name)) is None:
             raise columns.not_found(self.heading, name, self.request)
         return at
 
+    def use(self, role: str, places: Iterable[int | None]) -> None:
+        for at in places:
+            if at is not None:
+                self.used.add(at)
+                self.account.roles.setdefault(role, {})[self.heading.names[at].strip()] = None
+
     def open(self, places: Places) -> None:
-        places.needed = [*places.needed, *(at for at, _ in self._where)]
+        """Once all columns have their roles."""
+        filters = [*(at for at, _ in self._where), self.state, self._round]
+        self.use("rows chosen by", filters)
+        places.needed = [*places.needed, *(at for at in filters if at is not None)]
         self.rows = self.heading.rows(places)
         self.error = self.rows.error
+        origin, account = self.heading.origin, self.account
+        account.remarks[origin.remark] = None
+        account.left_out.update(origin.left_out)
+        account.rows += sum(origin.left_out.values())
+        for at, name in enumerate(self.heading.names):
+            if at not in self.used and name.strip():
+                account.unused[name.strip()] = None
 
     def __iter__(self) -> Iterator[Record]:
-        yield from self.records(self._matching() if self._where else iter(self.rows))
-        if self._left_out:
+        rows = self._matching() if self._where else self._counted()
+        if self.state is not None and self.state not in dict(self._where):
+            rows = stages.finished(rows, self.state, self.account, self.notes)
+        if self._round is not None:
+            rows = stages.of_one_round(rows, self._round, self.heading, self.request)
+        yield from self.records(rows)
+        if self._totals:
             self.notes.append(
-                f"Left out as totals or means: {checks.listing(self._left_out)}. If one is a"
-                " design, rename it."
+                f"Left out as totals or means: {checks.listing(self._totals)}. If one is a design,"
+                " rename it."
             )
 
     def records(self, rows: Iterator[list[str]]) -> Iterator[Record]:
         raise NotImplementedError
 
-    def leave_out(self, what: str) -> None:
-        if what not in self._left_out and len(self._left_out) < 100:
-            self._left_out.append(what)
+    def leave_out_total(self, what: str, rows: int = 1) -> None:
+        if rows:
+            self.account.left_out["totals or means"] += rows
+        if what not in self._totals and len(self._totals) < 100:
+            self._totals.append(what)
 
     def value(self, row: Sequence[str], at: int) -> float:
         try:
@@ -65,13 +103,37 @@ class Reader:
         except ValueError as cause:
             raise self.error(f"the {self.heading.names[at].strip()} {cause}") from None
 
+    def seed_of(self, row: Sequence[str], places: Sequence[int]) -> str:
+        """One text for the cells that a row pairs on."""
+        cells = [row[at] if at < len(row) else "" for at in places]
+        if len(cells) < 2:
+            return "".join(cells)
+        return repr([self.level(cell) for cell in cells]) if "".join(cells).strip() else ""
+
+    def level(self, cell: str) -> Any:
+        """A factor's level. An empty one is a level too."""
+        if not cell.strip():
+            return None
+        level = read_level(cell, self.rows.decimal)
+        if isinstance(level, str):
+            return self.labels.of(level)
+        return int(level) if level == int(level) else level
+
+    def _counted(self) -> Iterator[list[str]]:
+        for row in self.rows:
+            self.account.rows += 1
+            yield row
+
     def _matching(self) -> Iterator[list[str]]:
         wanted = [(at, read_level(text, ".")) for at, text in self._where]
+        wanted = [(at, self.labels.of(x) if isinstance(x, str) else x) for at, x in wanted]
         found = False
-        for row in self.rows:
-            if all(read_level(row[at], self.rows.decimal) == level for at, level in wanted):
+        for row in self._counted():
+            if all(self.level(row[at]) == (level if level != "" else None) for at, level in wanted):
                 found = True
                 yield row
+            else:
+                self.account.left_out[f"not chosen by {self.request.option('where')}"] += 1
         if not found:
             starts = columns.sampled(self.heading)
             hints = [

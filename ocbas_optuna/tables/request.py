@@ -19,23 +19,25 @@ class Request:
     design: Sequence[str] = ("design",)
     value: str = "value"
     duration: str | None = None
-    seed: str | None = None
+    seed: Sequence[str] = ()
     wide: bool = False
     where: Mapping[str, str] = field(default_factory=dict)
     sheet: str | None = None
     encoding: str | None = None
     named: Sequence[str] = ()
     command: Sequence[str] = ()
+    per_run: str | None = None
+    run: str | None = None
 
     def spelled(self) -> str:
         """As its user would type it."""
         if self.command:
             return shlex.join([*self.command, *self._flags()])
         blank = Request()
-        names = "design", "value", "duration", "seed", "wide", "where", "sheet"
+        names = "design", "value", "duration", "seed", "wide", "where", "sheet", "run", "per_run"
         given = {n: getattr(self, n) for n in names if getattr(self, n) != getattr(blank, n)}
-        if "design" in given:
-            given["design"] = self.design[0] if len(self.design) == 1 else list(self.design)
+        for name in given.keys() & {"design", "seed"}:
+            given[name] = given[name][0] if len(given[name]) == 1 else list(given[name])
         return f"analyze({', '.join(['table', *(f'{n}={v!r}' for n, v in given.items())])})"
 
     def _flags(self) -> list[str]:
@@ -43,8 +45,10 @@ class Request:
         if pairs and "design" in self.design:
             pairs.append(("--design-column", "design"))
         pairs += [("--value-column", self.value)] * (self.value != "value")
-        for flag, name in ("--duration-column", self.duration), ("--seed-column", self.seed):
-            pairs += [] if name is None else [(flag, name)]
+        pairs += [("--seed-column", name) for name in self.seed]
+        optional = {"--duration-column": self.duration, "--run-column": self.run}
+        optional |= {"--per-run": self.per_run, "--encoding": self.encoding}
+        pairs += [(flag, text) for flag, text in optional.items() if text is not None]
         pairs += [("--where", f"{name}={text}") for name, text in self.where.items()]
         pairs += [] if self.sheet is None else [("--sheet", self.sheet)]
         words = [
@@ -54,4 +58,5 @@ class Request:
 
     def option(self, name: str) -> str:
         """A keyword's name, or its flag's."""
-        return f"--{name}" if self.command else f"`{name}`"
+        flag = f"{name}-column" if name in ("run", "seed", "value") else name.replace("_", "-")
+        return f"--{flag}" if self.command else f"`{name}`"

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import datetime
 import statistics
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, Protocol
@@ -17,7 +17,6 @@ from ..inputs.times import in_seconds
 from ..persistence.layout import (
     DELIMITERS,
     MAX_TITLE_LINES,
-    detect_encoding,
     layout_from,
     lines,
     split_line,
@@ -38,6 +37,25 @@ class Rows(Protocol):
         """An error that says where the latest row stands."""
 
 
+@dataclass(frozen=True)
+class Origin:
+    """What a format says beyond the cells.
+
+    Attributes:
+        implied: Settings that follow from it.
+        remark: A sentence or two for the report.
+        left_out: How many of its entries did not become rows, by what they are.
+        is_in_order: Whether each design's rows stand in the order in which they were run.
+        is_an_export: Whether we have laid out the rows, so that each is known to be one run.
+    """
+
+    implied: Mapping[str, Any] = field(default_factory=dict)
+    remark: str = ""
+    left_out: Mapping[str, int] = field(default_factory=dict)
+    is_in_order: bool = False
+    is_an_export: bool = False
+
+
 @dataclass
 class Heading:
     """A row that may be the header.
@@ -54,6 +72,7 @@ class Heading:
     sample: Callable[[], list[list[str]]]
     rows: Callable[[Places], Rows]
     numeric: Collection[int] = ()
+    origin: Origin = Origin()
 
 
 class Sheet(Protocol):
@@ -66,21 +85,22 @@ class Sheet(Protocol):
 
 
 class TextSheet:
-    def __init__(
-        self, path: Path, name: str, encoding: str | None, labels: Collection[str]
-    ) -> None:
-        self.name, self._path, self._labels = name, path, labels
-        self._encoding = detect_encoding(path, encoding)
+    """Spaces are the last resort as a delimiter, since labels and titles have them too."""
+
+    def __init__(self, path: Path, name: str, encoding: str, labels: Collection[str]) -> None:
+        self.name, self._path, self._labels, self._encoding = name, path, labels, encoding
 
     def headings(self) -> Iterator[Heading]:
-        for at, line in enumerate(self._lines(0, MAX_TITLE_LINES)):
-            for delimiter in DELIMITERS:
-                yield self._heading(line, at, delimiter)
+        for delimiters in (DELIMITERS, " "):
+            for at, line in enumerate(self._lines(0, MAX_TITLE_LINES)):
+                for delimiter in delimiters:
+                    yield self._heading(line, at, delimiter)
 
     def likely_heading(self) -> Heading | None:
         opening = list(self._lines(0, MAX_TITLE_LINES))
-        for delimiter in reversed(DELIMITERS):  # a comma is the least telling
-            at = _likely_header([split_line(line, delimiter) for line in opening])
+        for delimiter in [*reversed(DELIMITERS), " "]:  # a comma is the less telling
+            rows = [split_line(line, delimiter) for line in opening]
+            at = 0 if _has_row_names(opening, delimiter) else _likely_header(rows)
             if at is not None:
                 return self._heading(opening[at], at, delimiter)
         return None
@@ -90,6 +110,8 @@ class TextSheet:
 
     def _heading(self, line: str, at: int, delimiter: str) -> Heading:
         layout = layout_from(line, at + 1, delimiter, self._encoding)
+        if delimiter in line and _has_row_names([line, *self._lines(at + 1, 50)], delimiter):
+            layout = replace(layout, header=["", *layout.header])
         return Heading(
             layout.header,
             f"{self.name}, line {at + 1}",
@@ -106,17 +128,19 @@ class GridSheet:
     cells: Callable[[], Iterable[Sequence[Any]]]
     has_title: bool = False
     numeric: Collection[int] = ()
+    origin: Origin = Origin()
 
     def headings(self) -> Iterator[Heading]:
         for at, row in enumerate(self._texts(0, MAX_TITLE_LINES if self.has_title else 1)):
             place = f"{self.name}, row {at + 1}" if self.has_title else self.name
             sample = partial(self._sample, at + 1)
-            yield Heading(row, place, sample, partial(self._rows, at + 1, row), self.numeric)
+            rows = partial(self._rows, at + 1, row)
+            yield Heading(row, place, sample, rows, self.numeric, self.origin)
 
     def likely_heading(self) -> Heading | None:
         headings = list(self.headings())
         at = _likely_header([each.names for each in headings]) if self.has_title else 0
-        return None if at is None else headings[at]
+        return None if at is None or not headings else headings[at]
 
     def _texts(self, start: int, end: int | None) -> Iterator[list[str]]:
         return ([*map(text_of, row)] for row in islice(self.cells(), start, end))
@@ -141,11 +165,71 @@ class _GridRows:
     def __iter__(self) -> Iterator[list[str]]:
         for row in self.texts:
             if any(map(str.strip, row)) and row != self.header:
-                yield row
+                yield row + [""] * (len(self.header) - len(row))
             self.number += 1
 
     def error(self, cause: str) -> ValueError:
         return ValueError(f"{self.name}, row {self.number}: {cause}")
+
+
+def sheet_of_records(
+    name: str, records: Callable[[], Iterable[Mapping[Any, Any]]], origin: Origin | None = None
+) -> Sheet:
+    """Keys are columns, whichever records have them. Nested ones are joined by dots."""
+
+    @cache
+    def header() -> list[str]:
+        return list(dict.fromkeys(key for record in records() for key in _flat(record)))
+
+    def cells() -> Iterator[Sequence[Any]]:
+        yield (names := header())
+        yield from ([*map(record.get, names)] for record in map(_flat, records()))
+
+    return GridSheet(name, cells, origin=origin or Origin())
+
+
+def _flat(record: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    if dict not in map(type, record.values()):
+        return record
+    flat = {}
+    for key, cell in record.items():
+        inner = _flat(cell) if isinstance(cell, dict) else None
+        flat.update({key: cell} if inner is None else {f"{key}.{k}": v for k, v in inner.items()})
+    return flat
+
+
+def with_column(heading: Heading, name: str, text: str) -> Heading:
+    """With a further column that has this text in every row."""
+    size = len(heading.names)
+
+    def extended(row: list[str]) -> list[str]:
+        return [*row[:size], *[""] * (size - len(row)), text]
+
+    def rows(places: Places) -> Rows:
+        needed = [at for at in places.needed if at < size]
+        seed = None if places.seed == size else places.seed
+        return _Mapped(heading.rows(replace(places, needed=needed, seed=seed)), extended)
+
+    names = [*heading.names, name]
+    return replace(
+        heading, names=names, sample=lambda: [*map(extended, heading.sample())], rows=rows
+    )
+
+
+@dataclass
+class _Mapped:
+    rows: Rows
+    change: Callable[[list[str]], list[str]]
+
+    @property
+    def decimal(self) -> str:
+        return self.rows.decimal
+
+    def __iter__(self) -> Iterator[list[str]]:
+        return map(self.change, self.rows)
+
+    def error(self, cause: str) -> ValueError:
+        return self.rows.error(cause)
 
 
 def text_of(cell: Any) -> str:
@@ -157,6 +241,16 @@ def text_of(cell: Any) -> str:
     if isinstance(cell, (datetime.timedelta, np.timedelta64)):
         return f"{in_seconds(cell):.9f}s"
     return str(cell).removesuffix(".0") if isinstance(cell, (float, np.floating)) else str(cell)
+
+
+def _has_row_names(lines: list[str], delimiter: str) -> bool:
+    """R's `write.table` starts each row with its name, and has no heading for those."""
+    header, *rows = [
+        split_line(line.rstrip(" \r\n"), delimiter) for line in lines if line.strip()
+    ] or [[]]
+    names = [row[0] for row in rows if len(row) == len(header) + 1]
+    are_names = all(line.startswith('"') for line in lines[1:2]) or "".join(names).isdecimal()
+    return are_names and len(set(names)) == len(rows) > 1 and any(row[-1] for row in rows)
 
 
 def _likely_header(rows: list[list[str]]) -> int | None:

@@ -1,93 +1,90 @@
-"""From what a user passes as a table to its sheets."""
+"""From what a user passes as a table to its sheets. A file is known by its content."""
 
 from __future__ import annotations
 
-import json
+import csv
 import os
+import re
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from itertools import chain
+from collections.abc import Mapping
+from contextlib import ExitStack
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any
 
-from ..persistence.layout import ARCHIVE_STARTS
+from ..persistence.layout import MAX_TITLE_LINES, detect_encoding, lines
+from .exports.google_benchmark import CSV_HEADER
+from .formats import packed
+from .formats.arff import is_arff, sheet_of_arff
+from .formats.frames import sheet_of_frame, sheet_of_parquet
+from .formats.json_tables import sheet_of_data, sheet_of_json
+from .formats.workbooks import sheets_of_workbook
 from .request import Request
-from .sheets import GridSheet, Sheet, TextSheet
-from .workbooks import MOST_BYTES, sheets_of_workbook
+from .sheets import Sheet, TextSheet
+
+WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+_JSON_START = re.compile(r"\ufeff?\s*(\{|\[\s*[{\]])")
 
 
-@contextmanager
-def opened(table: Any, request: Request) -> Iterator[list[Sheet]]:
-    if isinstance(table, (str, os.PathLike)):
-        yield _of_file(Path(table), os.fspath(table), request)
-    elif hasattr(table, "itertuples"):
-        yield [_of_frame(table)]
-    elif isinstance(table, Mapping):
-        yield [_of_hyperfine(table, "the dict") if "results" in table else _of_columns(table)]
-    elif hasattr(table, "read"):
-        # A table is read more than once, and a stream cannot be.
-        with tempfile.TemporaryDirectory(prefix="ocbas-", ignore_cleanup_errors=True) as folder:
-            with (path := Path(folder, "table")).open("wb") as copy:
-                while block := table.read(1 << 16):
-                    copy.write(block.encode() if isinstance(block, str) else block)
-            yield _of_file(path, "standard input" if request.command else "the stream", request)
-    else:
+def is_path(table: Any) -> bool:
+    return isinstance(table, (str, os.PathLike))
+
+
+def sheets_of(table: Any, request: Request, scratch: ExitStack) -> list[Sheet]:
+    """They can be read until `scratch` is closed."""
+    if is_path(table):
+        return _of_file(Path(table), os.fspath(table), request, scratch)
+    if sheet := sheet_of_frame(table):
+        return [sheet]
+    if isinstance(table, (Mapping, list)):
+        return [
+            sheet_of_data(table, f"the {'list' if isinstance(table, list) else 'dict'}", request)
+        ]
+    if not hasattr(table, "read"):
         raise TypeError(
-            f"the table must be a path, a DataFrame or a dict of columns, not {table!r:.80}"
+            "the table must be a path, a list of paths, a DataFrame, a dict of columns or a fitted"
+            f" search, not {table!r:.80}"
         )
+    with (path := _temporary(scratch)).open("wb") as copy:  # a table is read more than once
+        while block := table.read(1 << 16):
+            copy.write(block.encode() if isinstance(block, str) else block)
+    return _of_file(path, "standard input" if request.command else "the stream", request, scratch)
 
 
-def _of_file(path: Path, name: str, request: Request) -> list[Sheet]:
+def _temporary(scratch: ExitStack) -> Path:
+    folder = tempfile.TemporaryDirectory(prefix="ocbas-", ignore_cleanup_errors=True)
+    return Path(scratch.enter_context(folder), "table")
+
+
+def _start_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(1024)
+
+
+def _of_file(path: Path, name: str, request: Request, scratch: ExitStack) -> list[Sheet]:
     if path.exists() and not path.is_file():
         raise ValueError(f"{name} is not a regular file")
-    with path.open("rb") as file:
-        start = file.read(1024)
-    if start.startswith(ARCHIVE_STARTS):
-        return sheets_of_workbook(path, name, request.sheet)
+    if packed.is_packed(start := _start_of(path)):
+        packed.unpack(path, start, name, path := _temporary(scratch))
+        if packed.is_packed(start := _start_of(path)):
+            raise ValueError(f"{name} is packed twice: unpack it once")
+    if start.startswith(WORKBOOK_STARTS):
+        return sheets_of_workbook(path, name, request)
     if request.sheet is not None:
         raise ValueError(f"{name} is not a workbook, so it has no sheet {request.sheet!r}")
-    if not start.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{"):
-        return [TextSheet(path, name, request.encoding, request.named)]
-    if path.stat().st_size > MOST_BYTES:
-        raise ValueError(f"{name} is too large: JSON may have {MOST_BYTES // 10**6} MB")
-    try:
-        export = json.loads(path.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{name} is not valid JSON: {error}") from None
-    return [_of_hyperfine(export, name)]
-
-
-def _of_frame(frame: Any) -> Sheet:
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
-    numeric = {at for at, dtype in enumerate(frame.dtypes) if dtype.kind in "iuf"}
-    return GridSheet(
-        "the DataFrame",
-        lambda: chain([frame.columns], frame.itertuples(index=False, name=None)),
-        numeric=numeric,
-    )
-
-
-def _of_columns(columns: Mapping[Any, Any]) -> Sheet:
-    lengths = {len(each) if hasattr(each, "__len__") else None for each in columns.values()}
-    if len(lengths) != 1 or None in lengths:
-        raise ValueError("a table that is a dict needs a list for each column, all equally long")
-    return GridSheet(
-        "the dict", lambda: chain([list(columns)], zip(*columns.values(), strict=True))
-    )
-
-
-def _of_hyperfine(export: Any, name: str) -> Sheet:
-    rows: list[list[Any]] = [["design", "value", "duration (s)"]]
-    try:
-        for each in export["results"]:
-            statuses = each.get("exit_codes") or [0] * len(each["times"])
-            for time, status in zip(each["times"], statuses, strict=True):
-                rows.append([each["command"], time if status == 0 else None, time])
-    except (AttributeError, KeyError, TypeError, ValueError):
+    if start.startswith(b"PAR1") and b"\x15" in start[:8]:
+        return [sheet_of_parquet(path, name)]
+    encoding = detect_encoding(path, request.encoding, name)
+    if "\0" in (text := start.decode(encoding, "ignore")).rstrip("\0")[:100]:
         raise ValueError(
-            f"{name} is not from hyperfine --export-json: that has `results`, each with a"
-            " `command` and its `times`"
-        ) from None
-    return GridSheet(name, lambda: rows)
+            f"{name} is binary, and no workbook or Parquet file: save the table as CSV"
+        )
+    if _JSON_START.match(text):
+        return [sheet_of_json(path, name, encoding, request)]
+    if is_arff(path, encoding):
+        return [sheet_of_arff(path, name, encoding)]
+    if any(line.startswith(CSV_HEADER) for line in islice(lines(path, encoding), MAX_TITLE_LINES)):
+        rest = dropwhile(lambda line: not line.startswith(CSV_HEADER), lines(path, encoding))
+        return [sheet_of_data({"benchmarks": [*csv.DictReader(rest)]}, name, request)]
+    return [TextSheet(path, name, encoding, request.named)]

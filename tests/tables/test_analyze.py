@@ -201,7 +201,7 @@ def test_a_missing_extra_is_named(book, monkeypatch):
         ("A,B\n1,2\n3,x\n4,5\n", {"wide": True}, "line 3: the B 'x' is not a number"),
         ("A,B\n#DIV/0!,2\n3,4\n", {"wide": True}, "line 2: the A"),
         ("A,A\n5,2\n", {"wide": True}, "two columns"),
-        ("n,m,value\n1,a,2\n,b,3\n", {"design": ["n", "m"]}, "line 3: the design is missing"),
+        ("n,m,value\n1,a,2\n,b,3\n2,a,4\n,b,5\n", {"design": ["n", "m"]}, "only in its first row"),
         ("design,value,k\nA,1,wait\n", {"where": {"k": "wiat"}}, "Did you mean 'wait'"),
         ("design,value\nA,1\n", {"duration": "secs"}, "no column 'secs'"),
         ('{"results": 3}', {}, "hyperfine"),

@@ -1,0 +1,56 @@
+"""What each benchmark tool's reader gives."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ...inputs.times import UNITS
+
+Run = dict[str, Any]
+"""Its `design`, its `value`, its `duration (s)` if that is known, and any further columns."""
+
+
+@dataclass
+class Export:
+    """Times are in seconds.
+
+    Attributes:
+        times: The columns that are times.
+        rates: Those in which higher is better, each with its unit.
+        left_out: How many entries were no runs, by what they are.
+        is_in_order: Whether each design's runs stand in the order in which they were made.
+    """
+
+    runs: list[Run] = field(default_factory=list)
+    times: set[str] = field(default_factory=lambda: {"value"})
+    rates: dict[str, str] = field(default_factory=dict)
+    left_out: Counter[str] = field(default_factory=Counter)
+    remark: str = ""
+    is_in_order: bool = False
+
+
+class Tool(NamedTuple):
+    """`read` is given the parsed JSON and the user's `where`. Bad data may make it raise."""
+
+    name: str
+    recognises: Callable[[Any], bool]
+    read: Callable[[Any, Mapping[str, str]], Export]
+
+
+class Unusable(ValueError):
+    """The file is the tool's, but does not hold what is needed. The text says how to get that."""
+
+
+def entries(data: Any, key: str) -> list[Any]:
+    """The objects in the list under this key, if there is one."""
+    found = data.get(key) if isinstance(data, Mapping) else None
+    return [each for each in found if isinstance(each, Mapping)] if isinstance(found, list) else []
+
+
+def seconds_in(unit: str) -> float:
+    if unit not in UNITS:
+        raise Unusable(f"the unit of time {unit!r} is not known")
+    return UNITS[unit]

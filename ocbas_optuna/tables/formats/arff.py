@@ -1,0 +1,56 @@
+"""ARFF, in which ASlib and OpenML keep their runs. scipy's reader takes no strings."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from ...persistence.layout import MAX_TITLE_LINES, lines
+from ..sheets import GridSheet, Sheet
+
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)", re.I)
+_CELL = re.compile(rf"(?:^|[,\t])\s*({_QUOTED}|[^,\t]*)\s*?(?=[,\t]|$)")
+
+
+def is_arff(path: Path, encoding: str) -> bool:
+    first = next(islice(_content(path, encoding), MAX_TITLE_LINES), (0, ""))[1]
+    return first.lower().startswith("@relation")
+
+
+def sheet_of_arff(path: Path, name: str, encoding: str) -> Sheet:
+    return GridSheet(name, partial(_rows, path, name, encoding))
+
+
+def _content(path: Path, encoding: str) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(lines(path, encoding), start=1):
+        if (text := line.lstrip("\ufeff").strip()) and not text.startswith("%"):
+            yield number, text
+
+
+def _rows(path: Path, name: str, encoding: str) -> Iterator[list[str]]:
+    content, header = _content(path, encoding), []
+    for _, line in content:
+        if line.lower().startswith("@data"):
+            break
+        if attribute := _ATTRIBUTE.match(line):
+            header.append(_text(attribute[1]))
+    yield header
+    for number, line in content:
+        if line.startswith("{"):
+            raise ValueError(f"{name}, line {number}: sparse ARFF is not read: save it in full")
+        row = [_text(cell.strip()) for cell in _CELL.findall(line)]
+        if len(row) != len(header):
+            raise ValueError(
+                f"{name}, line {number}: the row has {len(row)} cells for {len(header)} attributes"
+            )
+        yield row
+
+
+def _text(cell: str) -> str:
+    if cell[:1] in ("'", '"'):
+        return re.sub(r"\\(.)", r"\1", cell[1:-1])
+    return "" if cell == "?" else cell

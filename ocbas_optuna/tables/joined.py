@@ -1,0 +1,156 @@
+"""Choosing each file's reader, and reading several files as one table."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..inputs.values import Output
+from ..persistence.layout import check_format
+from ..persistence.log_reader import Record
+from . import columns
+from .cv_results import CvResults, metrics_of
+from .long import LongTable, value_names
+from .reader import Reader, Shared
+from .request import Request
+from .sheets import Heading, Sheet, with_column
+from .sources import is_path, sheets_of
+from .wide import WideTable
+
+FILE = "file"
+"""The column that each file has without holding it."""
+
+
+class Joined:
+    """The `Records` of all the files. Each is opened only when its turn comes."""
+
+    def __init__(self, table: Any, request: Request, outputs: list[Output], paired: bool) -> None:
+        is_several = isinstance(table, (list, tuple)) and all(map(is_path, table))
+        if is_several and not table:
+            raise ValueError("the list of files is empty")
+        self.tables = list(table) if is_several else [table]
+        self._stems = _stems(self.tables) if is_path(self.tables[0]) else [None]
+        self._request, self._outputs, self._paired = request, outputs, paired
+        self.shared, self._scratch = Shared(), ExitStack()
+
+    def __enter__(self) -> Joined:
+        with ExitStack() as on_an_error:
+            on_an_error.push(self._scratch)
+            self.first = self._current = self._open(0)
+            on_an_error.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._scratch.close()
+
+    def __iter__(self) -> Iterator[Record]:
+        yield from self.first
+        for at in range(1, len(self.tables)):
+            self._scratch.close()
+            self._current = reader = self._open(at)
+            if _terms(reader) != _terms(self.first):
+                raise ValueError(
+                    f"{reader.heading.place} is not like {self.first.heading.place}: their designs,"
+                    " units or directions come from different columns, so they make no one table"
+                )
+            yield from reader
+
+    def error(self, cause: str) -> ValueError:
+        return self._current.error(cause)
+
+    def _open(self, at: int) -> Reader:
+        request, outputs = self._request, self._outputs
+        if request.wide and (
+            outputs != [None] or request.duration or request.design != ("design",)
+        ):
+            raise ValueError("a wide table has one output, and no columns of designs or durations")
+        if request.wide and (request.per_run or request.run):
+            raise ValueError("a wide table has one row for each run, so it cannot go with per_run")
+        sheets = sheets_of(self.tables[at], request, self._scratch)
+        found = self._headings(sheets, request, self._stems[at])
+        if not found and len(self.tables) > 1 and request.design == ("design",):
+            request = replace(request, design=(FILE,))
+            found = self._headings(sheets, request, self._stems[at])
+        if not found:
+            raise self._no_header(sheets, request, self._stems[at])
+        (sheet, heading), *others = found
+        if others:
+            choice = f"choose with {request.option('sheet')}"
+            note = f"Only {sheet.name} was read, though others have such a table: {choice}."
+            self.shared.notes.append(note)
+        return self._reader(heading, request)
+
+    def _needed(self, request: Request) -> list[str]:
+        return [*request.design, *value_names(request, self._outputs)]
+
+    def _headings(
+        self, sheets: list[Sheet], request: Request, stem: str | None
+    ) -> list[tuple[Sheet, Heading]]:
+        def heading_of(sheet: Sheet) -> Heading | None:
+            if request.wide:
+                return sheet.likely_heading()
+            for plain in sheet.headings():
+                check_format(sheet.name, plain.names)
+                heading = _with_file(plain, request, stem)
+                if metrics_of(heading) or self._has_all(heading, request):
+                    return heading
+            return None
+
+        return [(sheet, heading) for sheet in sheets if (heading := heading_of(sheet))]
+
+    def _has_all(self, heading: Heading, request: Request) -> bool:
+        return all(columns.matches(heading, name) for name in self._needed(request))
+
+    def _reader(self, heading: Heading, request: Request) -> Reader:
+        if request.wide:
+            return WideTable(heading, request, self.shared)
+        if self._has_all(heading, request):
+            return LongTable(heading, request, self.shared, self._outputs, self._paired)
+        if self._outputs != [None] or request.per_run:
+            raise ValueError(
+                f"{heading.place}: scikit-learn's results are read for one score at a time, with a"
+                " run for each split"
+            )
+        return CvResults(heading, request, self.shared)
+
+    def _no_header(self, sheets: list[Sheet], request: Request, stem: str | None) -> ValueError:
+        needed = self._needed(request)
+        for sheet in sheets:
+            if plain := sheet.likely_heading():
+                heading = _with_file(plain, request, stem)
+                missing = next(name for name in needed if not columns.matches(heading, name))
+                return columns.not_found(heading, missing, request)
+        wanted = "one for each design" if request.wide else ", ".join(needed)
+        return ValueError(
+            f"{sheets[0].name} has no header near its top; the columns needed are {wanted}"
+        )
+
+
+def _terms(reader: Reader) -> tuple[Any, ...]:
+    return reader.unit, reader.implied, reader.request.design
+
+
+def _with_file(heading: Heading, request: Request, stem: str | None) -> Heading:
+    named = [*request.design, *request.seed, *request.where, request.run or ""]
+    if stem is None or FILE not in map(str.casefold, named) or columns.matches(heading, FILE):
+        return heading
+    return with_column(heading, FILE, stem)
+
+
+def _stems(tables: Sequence[Any]) -> Sequence[str | None]:
+    """With as much of their folders as it takes to tell them apart."""
+    paths = [Path(os.path.abspath(table)) for table in tables]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise ValueError("a file is given twice, so its rows would count twice")
+    plain = [
+        path.with_suffix("") if path.suffix in (".gz", ".bz2", ".xz") else path for path in paths
+    ]
+    for depth in range(1, max(len(path.parts) for path in paths)):
+        stems = ["/".join([*path.parts[-depth:-1], path.stem]) for path in plain]
+        if len(set(stems)) == len(stems):
+            return stems
+    return [path.name for path in paths]

@@ -1,0 +1,187 @@
+"""Tables with several rows for one run: its steps, agents, customers or epochs."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..persistence.log_reader import Record
+from . import columns
+from .cells import as_number
+from .request import Request
+from .sheets import Heading
+
+PER_RUN = "last", "mean", "sum", "min", "max"
+
+WATCHED = 20_000
+"""So many runs are remembered, to see whether one comes again."""
+
+
+def _names(words: str) -> re.Pattern[str]:
+    return re.compile(rf"\W*({words})[\W_]*(number|num|id|idx|index|nr|no)?\W*", re.I)
+
+
+_UNIQUE = re.compile(r"\W*run[\W_]*(number|id|uuid)\W*", re.I)
+_RUN = _names("run|rep|repl|replication|replicate|repetition|trial|(random[ _]?)?seed|episode")
+_ITEM = _names("instance|fold|split|problem|dataset|task|sample|item|repeat")
+_STEP = _names("(global|time|train)?[ _]?step|tick|epoch|generation")
+_MOMENT = _names("(sim[ _]?)?time|t|day|period|week|month|year|iter|iteration|round")
+_MEMBER = _names("agent|customer|entity|patient|turtle|who|vehicle|passenger")
+
+
+class RunColumns:
+    """Which of a table's spare columns tell its runs apart, and which count within a run.
+
+    Attributes:
+        key: With the design and any seed, these name a run.
+        step: This orders a run's rows.
+    """
+
+    def __init__(
+        self, heading: Heading, request: Request, taken: set[int], seeds: list[int]
+    ) -> None:
+        self._heading, self._request = heading, request
+        self._spare = [at for at in range(len(heading.names)) if at not in taken]
+        self._is_certain = request.run is not None or bool(self._named(_UNIQUE))
+        if request.run is not None:
+            if (at := columns.find(heading, request.run)) is None:
+                raise columns.not_found(heading, request.run, request)
+            runs = [at]
+        else:
+            runs = self._named(_UNIQUE) or self._named(_RUN) or self._iterations_of_steps()
+            runs = [*runs, *self._named(_ITEM)] if runs or seeds else []
+        self.key = list(dict.fromkeys([*runs, *seeds]))
+        self._spare = [at for at in self._spare if at not in self.key]
+        self._members = self._named(_MEMBER)
+        self.step = next(iter(self._named(_STEP) or self._named(_MOMENT)), None)
+        self._first_rows: dict[Hashable, list[str]] = {}
+
+    def _named(self, pattern: re.Pattern[str]) -> list[int]:
+        return [at for at in self._spare if pattern.fullmatch(self._heading.names[at])]
+
+    def _iterations_of_steps(self) -> list[int]:
+        """An `iteration` is a run only beside something finer."""
+        has_finer = self._named(_STEP) or self._named(_MEMBER)
+        return self._named(_names("iteration")) if has_finer else []
+
+    @property
+    def has_members(self) -> bool:
+        return bool(self._members)
+
+    def run_of(self, row: Sequence[str]) -> tuple[str, ...]:
+        return tuple([row[at].strip() if at < len(row) else "" for at in self.key])
+
+    def check_start(self, design: Sequence[int]) -> None:
+        """Without a column for the runs: refuse a table whose first design counts through steps."""
+        rows = [row for row in self._heading.sample() if len(row) >= len(self._heading.names)]
+        rows = [row for row in rows if all(row[at] == rows[0][at] for at in design)]
+        for at in [] if self.key else [*self._named(_STEP), *self._members]:
+            numbers = [as_number(row[at]) for row in rows]
+            if len(rows) < 3 or not numbers[2] - numbers[1] == numbers[1] - numbers[0] > 0:
+                continue
+            restart = next((n for n in range(1, len(rows)) if numbers[n] <= numbers[n - 1]), 0)
+            runs = [
+                self._heading.names[other].strip()
+                for other in self._spare
+                if len({row[other] for row in rows[:restart]}) == 1
+                and rows[restart][other] != rows[0][other]
+            ]
+            if self._request.per_run is None or restart:
+                raise self._refusal(
+                    at, runs[0] if runs else None, is_lost=bool(restart and not runs)
+                )
+
+    def check_row(self, design: Any, row: list[str]) -> None:
+        """Without `per_run`: refuse a second row of one run."""
+        run = self.run_of(row)
+        first = self._first_rows.get((design, run))
+        if first is None:
+            if len(self._first_rows) < WATCHED and any(run):
+                self._first_rows[design, run] = row
+            return
+        differing = [at for at in self._spare if first[at : at + 1] != row[at : at + 1]]
+        inner = [at for at in differing if at == self.step or at in self._members]
+        inner += [at for at in differing if first[at : at + 1] + row[at : at + 1] in _COUNTING]
+        if inner or (self._is_certain and differing) or self._request.run is not None:
+            raise self._refusal(next(iter(inner), None), self._request.run)
+
+    def _refusal(self, inner: int | None, run: str | None, is_lost: bool = False) -> ValueError:
+        request, names = self._request, self._heading.names
+        each = "" if inner is None else f", one for each {names[inner].strip()!r}"
+        how = request.per_run or ("last" if inner is not None and inner == self.step else "mean")
+        text = f"{self._heading.place}: a run seems to have several rows{each}."
+        if is_lost:
+            return ValueError(
+                f"{text} Add a column that numbers the runs, and give {request.option('per_run')}."
+            )
+        text += f" Give {request.option('per_run')} as {', '.join(PER_RUN)} for the run's value"
+        if inner is not None:
+            text += f", or name that column with {request.option('seed')} if each row is a run"
+        return ValueError(
+            f"{text}. This reads it: {replace(request, per_run=how, run=run).spelled()}"
+        )
+
+
+_COUNTING = [["0", "1"], ["1", "2"]]
+
+
+@dataclass(slots=True)
+class _Run:
+    record: Record
+    rows: int
+    first_step: float
+    step: float
+    has_one_duration: bool = True
+    all_durations: float = 0.0
+    is_tied: bool = False
+
+
+class Runs:
+    """Gathers rows into runs. It holds one record for each, since their rows may come in any order.
+
+    A row without a value is passed over, but for the last of a run.
+    """
+
+    def __init__(self, how: str, run_columns: RunColumns, has_durations: bool) -> None:
+        self._how, self._columns, self._has_durations = how, run_columns, has_durations
+        self._runs: dict[Hashable, _Run] = {}
+        self.empty_rows = 0
+
+    def add(self, row: list[str], record: Record) -> None:
+        """Raises a `ValueError` whose text says what is wrong with the row."""
+        design, values, duration, _ = record
+        at = self._columns.step
+        step = math.nan if at is None or at >= len(row) else as_number(row[at])
+        has_value = values[0] == values[0]
+        self.empty_rows += not has_value and self._how != "last"
+        run = self._runs.get(key := (design, self._columns.run_of(row)))
+        if run is None:
+            self._runs[key] = _Run(record, int(has_value), step, step, all_durations=duration)
+            return
+        if step == run.first_step and not self._columns.has_members and self._how == "last":
+            raise ValueError("a step comes twice in one run: name the columns that tell them apart")
+        run.has_one_duration &= duration == run.record[2]
+        run.all_durations += duration
+        if self._how == "last" and not step < run.step:
+            run.is_tied = step == run.step and (run.is_tied or values != run.record[1])
+            run.record, run.step = record, step
+        elif self._how != "last" and has_value:
+            so_far = values if not run.rows else map(_COMBINE[self._how], run.record[1], values)
+            run.record, run.rows = (design, [*so_far], duration, record[3]), run.rows + 1
+
+    def __iter__(self) -> Iterator[Record]:
+        for run in self._runs.values():
+            design, values, duration, seed = run.record
+            if run.is_tied:
+                raise ValueError("a run's last step has several values: take their mean instead")
+            if self._how == "mean":
+                values = [value / max(run.rows, 1) for value in values]
+            if self._has_durations and not run.has_one_duration:
+                duration = run.all_durations
+            yield design, values, duration, seed
+
+
+_COMBINE: dict[str, Any] = {"mean": float.__add__, "sum": float.__add__, "min": min, "max": max}

@@ -1,0 +1,62 @@
+"""Rows of a search that stopped at different stages. They are never pooled, whatever is asked."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from . import columns
+from .account import Account
+from .cells import as_number
+from .request import Request
+from .sheets import Heading
+
+UNFINISHED = {"RUNNING", "WAITING", "PRUNED"}
+"""Optuna's states of trials whose values, if they have any, are not final."""
+
+PRUNED = (
+    "Pruned trials are left out. A pruner cuts the unlucky ones, so the means may be too good: run"
+    " the best few again without it."
+)
+
+
+def state_column(heading: Heading) -> int | None:
+    """That of an Optuna study's table, which is known by the states in it."""
+    for at in columns.matches(heading, "state"):
+        states = set(map(state_in, columns.sampled(heading)[at]))
+        if states and states <= {*UNFINISHED, "COMPLETE", "FAIL"}:
+            return at
+    return None
+
+
+def state_in(cell: str) -> str:
+    return cell.strip().removeprefix("TrialState.")
+
+
+def finished(
+    rows: Iterator[list[str]], at: int, account: Account, notes: list[str]
+) -> Iterator[list[str]]:
+    for row in rows:
+        if (state := state_in(row[at])) not in UNFINISHED:
+            yield row
+            continue
+        account.left_out[f"{state.lower()} trials"] += 1
+        if state == "PRUNED" and PRUNED not in notes:
+            notes.append(PRUNED)
+
+
+def of_one_round(
+    rows: Iterator[list[str]], at: int, heading: Heading, request: Request
+) -> Iterator[list[str]]:
+    """Of a halving search, whose column `n_resources` is `at`."""
+    sizes: set[str] = set()
+    for row in rows:
+        sizes.add(row[at].strip())
+        if len(sizes) == 1:
+            yield row
+    if len(sizes) > 1:
+        last = replace(request, where={**request.where, "n_resources": max(sizes, key=as_number)})
+        raise ValueError(
+            f"{heading.place}: the rounds of a halving search had different resources, and cannot"
+            f" be compared. This reads the last: {last.spelled()}"
+        )

@@ -1,0 +1,146 @@
+"""Telling rows of totals and means from runs. A word raises the doubt, and numbers settle it."""
+
+from __future__ import annotations
+
+import math
+import re
+import statistics
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from ..persistence.log_reader import SUMMARY_WORDS, Record
+
+_STATISTICS = {
+    r"(grand |sub)?totals?|sum": ["sum"],
+    r"means?|avg|averages?": ["mean"],
+    r"all|overall|summary|": ["sum", "mean"],
+    r"median": ["median"],
+    r"min(imum)?": ["least"],
+    r"max(imum)?": ["most"],
+    r"count|n": ["count"],
+    r"sd|std?\.? ?dev\.?|std|standard deviation": ["deviation", "plain deviation"],
+    r"var(iance)?": ["variance"],
+    r"sem?|std?\.? ?err\.?|standard error": ["error"],
+    r"half[ -]?width": ["half-width"],
+}
+"""The words that head summary rows, and what such a row may hold. They name designs as well."""
+
+_OF_SOME = re.compile(
+    r".+ (total|subtotal|average|mean)|(total|subtotal|sum|average|mean) (?:of|for) .+"
+)
+_ANY = re.compile("|".join(_STATISTICS))
+
+KEPT = 1000
+"""The most values of which a median is taken."""
+
+
+def word_of(cell: str) -> str:
+    return cell.strip().casefold().rstrip(":")
+
+
+def is_sure(cell: str) -> bool:
+    """Whether a design is seldom called so."""
+    return word_of(cell) in SUMMARY_WORDS
+
+
+def is_possible(cell: str) -> bool:
+    word = word_of(cell)
+    return bool(word and (_ANY.fullmatch(word) or _OF_SOME.fullmatch(word)))
+
+
+class Scope:
+    """Some values that a later row may sum up."""
+
+    __slots__ = "count", "kept", "least", "most", "origin", "squares", "sum"
+
+    def __init__(self, values: Iterable[float] = (), keeps: bool = True) -> None:
+        self.count, self.sum, self.squares, self.origin = 0, 0.0, 0.0, 0.0
+        self.least, self.most = math.inf, -math.inf
+        self.kept: list[float] | None = [] if keeps else None
+        for value in values:
+            self.add(value)
+
+    def add(self, value: float) -> None:
+        if value != value:
+            return
+        if not self.count:
+            self.origin = value
+        self.count += 1
+        self.sum += value
+        self.squares += (value - self.origin) ** 2
+        if value < self.least:
+            self.least = value
+        if value > self.most:
+            self.most = value
+        if self.kept is not None and self.count <= KEPT:
+            self.kept.append(value)
+
+    def is_summed_up_by(self, word: str, value: float) -> bool:
+        """Allowing for a summary that was rounded to the digits that it shows."""
+        if self.count < 2 or math.isnan(value):
+            return False
+        word = word_of(word)
+        if found := _OF_SOME.fullmatch(word):
+            word = found[1] or found[2]
+        kinds = next(each for words, each in _STATISTICS.items() if re.fullmatch(words, word))
+        decimals = len(f"{value:.10f}".rstrip("0").partition(".")[2])
+        slack = max(min(0.51 * 10.0**-decimals, 0.04 * abs(value)), 1e-6 * abs(value))
+        figures = self._figures()
+        if kinds == ["half-width"]:  # from 80% of many values to 99% of two
+            return 1.2 * figures["error"] <= value <= 64 * figures["error"]
+        return any(abs(value - figures[kind]) <= slack for kind in kinds)
+
+    def is_exactly(self, value: float) -> bool:
+        """For a row without any sign of being a summary, which needs stronger proof."""
+        largest = max(-self.least, self.most)
+        if self.count < 3 or abs(value) == largest:
+            return False
+        is_mean = math.isclose(value, self.sum / self.count) and value != round(value, 1)
+        return is_mean or (math.isclose(value, self.sum) and abs(value) > largest)
+
+    def _figures(self) -> dict[str, float]:
+        count, mean = self.count, self.sum / self.count
+        squares = max(self.squares - count * (mean - self.origin) ** 2, 0.0)
+        return {
+            "sum": self.sum,
+            "mean": mean,
+            "count": count,
+            "least": self.least,
+            "most": self.most,
+            "median": statistics.median(self.kept or [math.nan]),
+            "variance": squares / (count - 1),
+            "deviation": math.sqrt(squares / (count - 1)),
+            "plain deviation": math.sqrt(squares / count),
+            "error": math.sqrt(squares / (count - 1) / count),
+        }
+
+
+@dataclass
+class Suspects:
+    """The rows that have one word in one column. They are all totals, or all runs.
+
+    Attributes:
+        refusal: For the case that their numbers do not settle it.
+        is_telling: Whether the word alone is reason enough not to take one such row for a run.
+        fits: How many of them sum up the rows above.
+    """
+
+    word: str
+    refusal: ValueError
+    is_telling: bool
+    rows: list[tuple[list[str], Record | ValueError]] = field(default_factory=list)
+    fits: int = 0
+
+    @property
+    def are_totals(self) -> bool:
+        return self.fits == len(self.rows)
+
+    @property
+    def are_runs(self) -> bool:
+        """One of a design's values may equal a mean by chance, but not most of them."""
+        misfits = len(self.rows) - self.fits
+        return misfits >= max(self.fits, 1 + self.is_telling)
+
+    @property
+    def are_surely_runs(self) -> bool:
+        return len(self.rows) - 2 * self.fits >= 5
