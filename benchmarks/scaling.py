@@ -1,6 +1,5 @@
 """Time and memory as the designs and the log's rows grow. Each case has a process of its own."""
 
-import csv
 import random
 import resource
 import tempfile
@@ -75,28 +74,38 @@ def report_on(path):
         assert main(["report", str(path)]) == 0
 
 
-def only_parse(path):
-    with path.open() as file:
-        for _ in csv.reader(file):
-            pass
-
-
 def design_rows(scale):
     for size in (1000, 10_000, scaled(100_000, scale)):
         seconds, megabytes = apart(run_designs, size)
         yield f"{size:,}", f"{seconds:.2f}", f"{seconds / size * 1e5:.1f}", f"{megabytes:.0f}"
 
 
-def log_rows(scale):
-    block = "".join(
-        f"design {n % 10},{random.gauss(0, 1)},{random.random()}\n" for n in range(1000)
-    )
-    for blocks in (1000, scaled(10_000, scale)):
-        with tempfile.TemporaryDirectory() as folder:
-            with (path := Path(folder, "runs.csv")).open("w") as file:
-                file.writelines(["design,value,duration\n", *[block] * blocks])
-            (seconds, megabytes), (bare, _) = apart(report_on, path), apart(only_parse, path)
-        yield f"{1000 * blocks:,}", f"{seconds:.1f}", f"{seconds / bare:.1f}", f"{megabytes:.0f}"
+def report_by_runs(path):
+    with redirect_stdout(StringIO()):
+        assert main(["report", str(path), "--per-run", "mean"]) == 0
+
+
+def table_rows(scale):
+    import pandas as pd
+
+    writers = {
+        "CSV": lambda frame, path: frame.to_csv(path, index=False),
+        "CSV, `per_run`": lambda frame, path: frame.assign(run=frame.index // 100).to_csv(path),
+        "gzip": lambda frame, path: frame.to_csv(path, index=False, compression="gzip"),
+        "JSON Lines": lambda frame, path: frame.to_json(path, orient="records", lines=True),
+        "JSON": lambda frame, path: frame.to_json(path, orient="records"),
+        "Parquet": lambda frame, path: frame.to_parquet(path),
+    }
+    for kind, write in writers.items():
+        cells = []
+        for size in (scaled(100_000, scale), scaled(1_000_000, scale)):
+            rows = ((f"design {n % 10}", random.gauss(0, 1), random.random()) for n in range(size))
+            with tempfile.TemporaryDirectory() as folder:
+                path = Path(folder, "runs")
+                write(pd.DataFrame(rows, columns=["design", "value", "duration"]), path)
+                seconds, megabytes = apart(report_by_runs if "per_run" in kind else report_on, path)
+            cells += [f"{seconds:.1f}", f"{megabytes:.0f}"]
+        yield kind, *cells
 
 
 if __name__ == "__main__":
@@ -104,4 +113,6 @@ if __name__ == "__main__":
     table(["designs", "seconds", "µs a replication", "MB"], design_rows(scale))
     table(["surface", "replications", "ms a replication", "MB"], surface_rows())
     table(["instances", "seconds for the first 100 replications"], instance_rows())
-    table(["rows", "seconds", "ratio to `csv.reader` alone", "MB"], log_rows(scale))
+    table(
+        ["table", "100,000 rows, seconds", "MB", "1,000,000 rows, seconds", "MB"], table_rows(scale)
+    )
