@@ -1,0 +1,80 @@
+"""Benchmark tools' exports need no flags."""
+
+import io
+import json
+
+import pytest
+from helpers import python, said
+
+from ocbas_optuna import analyze
+
+
+def read(data, **options):
+    return analyze(io.StringIO(data if isinstance(data, str) else json.dumps(data)), **options)
+
+
+def rows(result):
+    return {name: (row.count, pytest.approx(row.mean)) for name, row in result.designs.items()}
+
+
+def jmh(name, mode, unit, **metric):
+    return {"benchmark": name, "mode": mode, "primaryMetric": {"scoreUnit": unit, **metric}}
+
+
+def test_jmh_has_a_run_for_each_fork_and_a_direction_for_each_mode():
+    times = [jmh("a", "avgt", "ms/op", rawData=[[1, 3], [4, 4]])]
+    times += [jmh("b", "avgt", "us/op", rawData=[[900], [1100]])]
+    rates = [
+        jmh("a", "thrpt", "ops/ms", rawData=[[2], [4]]),
+        jmh("b", "thrpt", "ops/s", rawData=[[9], [7]]),
+    ]
+    assert rows(read(times)) == {"b": (2, 0.001), "a": (2, 0.003)}
+    assert (read(times).best, read(rates).best, read(rates).mean) == ("b", "a", 3000)
+    with pytest.raises(ValueError, match="--where mode=avgt"):
+        read(times + rates)
+    assert read(times + rates, where={"mode": "thrpt"}).best == "a"
+
+
+def test_jmh_samples_and_parameters():
+    sampled = jmh("a", "sample", "s/op", rawDataHistogram=[[[[1, 3]], [[5, 1]]]])
+    both = [{**sampled, "params": {"n": n, "kind": "int"}} for n in ("1", "2")]
+    assert rows(read(both)) == {"a n=1": (1, 2), "a n=2": (1, 2)}
+
+
+def test_google_benchmark_as_json_and_as_csv():
+    def entry(name, time, unit, **more):
+        timed = {"iterations": 10, "real_time": time, "cpu_time": time / 2, "time_unit": unit}
+        return {"name": name, "run_type": "iteration", **timed, **more}
+
+    runs = [entry("a", 2, "ms"), entry("a", 4, "ms"), entry("b", 900, "us"), entry("b", 700, "us")]
+    aggregate = entry("a_stddev", 0.001, "ms", run_type="aggregate")
+    failed = entry("a", 0, "ms", error_occurred=True)
+    result = read({"context": {}, "benchmarks": [*runs, aggregate, failed]})
+    assert (rows(result), result.designs["a"].failures) == ({"b": (2, 8e-4), "a": (2, 3e-3)}, 1)
+    assert "1 (aggregate)" in said(result)
+    assert "Fastest: b, at 800 us" in said(result)
+    assert read({"benchmarks": runs}, value="cpu_time").mean == pytest.approx(4e-4)
+    lines = [f'"{e["name"]}",10,{e["real_time"]},1,{e["time_unit"]}' for e in [*runs, aggregate]]
+    text = "\n".join(["Running ./a", "name,iterations,real_time,cpu_time,time_unit", *lines])
+    assert rows(read(text)) == rows(result)
+    with pytest.raises(ValueError, match="only aggregates"):
+        read({"benchmarks": [aggregate]})
+
+
+def test_what_pytest_benchmark_really_writes(tmp_path):
+    (tmp_path / "test_it.py").write_text(
+        "import pytest, time\n@pytest.mark.parametrize('ms', [50, 1])\n"
+        "def test_it(benchmark, ms): benchmark.pedantic(time.sleep, [ms / 1000], rounds=3)\n"
+    )
+    python("-m", "pytest", "--benchmark-json", "out.json", cwd=tmp_path)
+    result = analyze(tmp_path / "out.json")
+    assert (result.best, result.replications, result.mean >= 0.001) == ("test_it[1]", 6, True)
+    assert analyze(tmp_path / "out.json", design="ms").best == "1"
+    with pytest.raises(ValueError, match="--benchmark-save-data"):
+        read({"benchmarks": [{"name": "a", "stats": {"mean": 1}}]})
+
+
+def test_a_scan_of_hyperfine():
+    results = [{"command": f"x {n}", "times": [n, n + 1], "parameters": {"n": n}} for n in (3, 1)]
+    assert read({"results": results}).best == "x 1"
+    assert rows(read({"results": results}, design="n")) == {"1": (2, 1.5), "3": (2, 3.5)}
