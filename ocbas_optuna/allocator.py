@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
@@ -18,8 +17,8 @@ from .inference.arrays import Array
 from .inputs import checks, values
 from .inputs.amounts import Amount
 from .inputs.designs import collect, fresh_copy
+from .inputs.extras import extras_of
 from .inputs.times import Time, spoken
-from .inputs.values import Columns
 from .persistence import migrations, pickles
 from .policies.base import Policy
 from .reporting.forecast import forecast
@@ -223,12 +222,11 @@ class Allocator:
                     f"which instance gave design {design!r} the value {value!r}? With instances,"
                     " tell the Replication that ask_replication() gave, not the design"
                 )
-            parsed = values.parse(design, value, duration, run.terms.outputs)
-            columns, durations = self._past_warm_ups(position, *parsed)
-            if run.settings.interleave and durations:
-                self._tell_in_block(position, columns, durations)
-            elif durations:
-                run.recorder.tell(position, columns, durations)
+            batch = self._past_warm_ups(position, self._checked(design, value, duration))
+            if run.settings.interleave and batch.durations:
+                self._tell_in_block(position, batch)
+            elif batch.durations:
+                run.recorder.tell(position, batch)
 
     def add(self, design: Any) -> None:
         """Let a new candidate join the run."""
@@ -345,16 +343,16 @@ class Allocator:
         seed = self._run.ledger.names.seed_of(name)
         return Replication(design, index, seed, fresh_copy(instances[at]), repeat)
 
-    def _tell_in_block(self, position: int, columns: Columns, durations: list[float]) -> None:
+    def _tell_in_block(self, position: int, batch: Batch) -> None:
         run = self._run
-        if len(durations) != 1:
+        if len(batch.durations) != 1:
             raise ValueError(
                 "with interleave, the order of telling makes the blocks: tell one replication at a"
                 " time, in the order in which they ran"
             )
         claim = run.planner.start(position, 1)
         try:
-            run.recorder.tell(position, columns, durations, claim)
+            run.recorder.tell(position, batch, claim)
         finally:
             run.planner.finish(claim)
 
@@ -368,22 +366,26 @@ class Allocator:
                 f"replication {replication.index} of design {design!r} was told already, or comes"
                 " from another allocator"
             )
-        columns, durations = values.parse(design, value, duration, run.terms.outputs)
-        if len(durations) != 1:
+        batch = self._checked(design, value, duration)
+        if len(batch.durations) != 1:
             raise ValueError(f"a replication of design {design!r} has one value, not {value!r}")
-        if self._past_warm_ups(position, columns, durations)[1]:
-            run.recorder.tell(position, columns, durations, claim)
+        if self._past_warm_ups(position, batch).durations:
+            run.recorder.tell(position, batch, claim)
         run.planner.finish(claim)
 
-    def _past_warm_ups(
-        self, position: int, columns: Columns, durations: list[float]
-    ) -> tuple[Columns, list[float]]:
+    def _checked(self, design: Any, value: Any, duration: Any) -> Batch:
+        outputs = self._run.terms.outputs
+        batch = Batch(*values.parse(design, value, duration, outputs))
+        if outputs[0] is not None:
+            each = [value] if value is None or isinstance(value, Mapping) else value
+            batch.extras = {at: extras_of(one, outputs) for at, one in enumerate(each)}
+        return batch
+
+    def _past_warm_ups(self, position: int, batch: Batch) -> Batch:
         """Charge the outcomes that are warm-ups, and give the others."""
         run, warm_ups = self._run, self._run.tally.unmeasured.warm_ups
-        while (
-            durations and warm_ups[position] < run.settings.warmup and not math.isnan(columns[0][0])
-        ):
-            run.recorder.record_unmeasured(position, WARM_UP, Batch([], durations[:1]))
+        while warm_ups[position] < run.settings.warmup and batch.starts_with_a_value:
+            run.recorder.record_unmeasured(position, WARM_UP, Batch([], batch.durations[:1]))
             warm_ups[position] += 1
-            columns, durations = [column[1:] for column in columns], durations[1:]
-        return columns, durations
+            batch = batch.without_first()
+        return batch

@@ -6,9 +6,10 @@ import json
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
+from ..inputs.extras import Accompanied
 from ..inputs.values import Output
 from .arguments import UsageError
 
@@ -60,7 +61,29 @@ def _from_match(match: re.Match[str], outputs: Sequence[Output]) -> tuple[Any, A
         # The first group, unless it is the duration and there is another.
         skips = match.re.groupindex.get("duration") == 1 and match.re.groups > 1
         named = {outputs[0]: float(match[1 + skips] or "")}
-    return named.get(None, named), duration
+    others = {name: _number_or_text(text) for name, text in texts.items()}
+    return _with_others(
+        {**others, **{k or "value": v for k, v in named.items()}}, outputs
+    ), duration
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _with_others(named: Mapping[str, Any], outputs: Sequence[Output]) -> Any:
+    """The value for this goal, from named outputs among which the duration may be."""
+    named = {key: each for key, each in named.items() if key != "duration" or key in outputs}
+    if outputs[0] is not None:
+        return named
+    if not isinstance(value := named.pop("value"), (int, float)):
+        return value
+    value = Accompanied(value)
+    value.others = named
+    return value
 
 
 def from_line(line: str, outputs: Sequence[Output]) -> tuple[Any, Any]:
@@ -71,7 +94,7 @@ def from_line(line: str, outputs: Sequence[Output]) -> tuple[Any, Any]:
         named = json.loads(line) if line[0] == "{" else {name: float(n) for name, _, n in pairs}
         if outputs[0] is None and "value" not in named:
             raise ValueError("it has no `value`; name the output to optimise with --output")
-        return named["value"] if outputs[0] is None else named, named.get("duration")
+        return _with_others(named, outputs), named.get("duration")
     if not line or len(words) > 2 or "," in "".join(words):
         raise ValueError("expected VALUE or VALUE DURATION, with decimal points")
     value, *duration = map(float, words)

@@ -41,6 +41,8 @@ class Estimates:
         overlap: Of splits of one set of data: the size of a test set over that of a training set.
         unmeasured: For a result, by position: the time of calls that were no replications.
         over: Likewise, the time that each hopeless design is known to exceed.
+        extras: Likewise, and by name: the count, mean and sum of squared deviations of each output
+            that the goal does not name.
     """
 
     count: Array
@@ -59,6 +61,7 @@ class Estimates:
     overlap: float = 0.0
     unmeasured: Mapping[int, float] = field(default_factory=dict)
     over: Mapping[int, float] = field(default_factory=dict)
+    extras: Mapping[str, Mapping[int, tuple[int, float, float]]] = field(default_factory=dict)
 
     @classmethod
     def without_failures(

@@ -118,7 +118,7 @@ def doubt_about(outcome: Any, outputs: Sequence[Output]) -> str | None:
         )
     if isinstance(outcome, Mapping) and "duration" in outcome and "duration" not in outputs:
         return (
-            'The key "duration" of what the simulator returns is ignored, and the run is timed by'
+            'The key "duration" of what the simulator returns is not charged: runs are timed by'
             ' the clock. To charge it, return a pair: outputs, outputs["duration"].'
         )
     return None

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from ..inputs.designs import Params
 from ..inputs.values import LARGEST
-from ..state import Run
+from ..state import Batch, Run
 from ..state.unmeasured import WARM_UP
 from .imputation import Imputation
 from .records import CUT, LOST, RUINED, WARM, Entry
@@ -71,7 +71,12 @@ class Counting:
         if is_fresh and place >= 0:
             # Steps may be folds or problems in an order of the user's own.
             turn = trial if entry.step is None and trial >= 0 else None
-            run.recorder.recall(place, self._numbers(place, entry, levels), duration, index, turn)
+            batch = Batch([[each] for each in self._numbers(place, entry, levels)], [duration])
+            if entry.extras:
+                batch.extras[0] = {
+                    k: v for k, v in entry.extras.items() if k not in run.terms.outputs
+                }
+            run.recorder.recall(place, batch, index, turn)
         else:
             run.recorder.charge(duration, cut=place if is_its_own else None)
 
@@ -116,6 +121,8 @@ class Counting:
             # A constraint of minus infinity is met, by no amount that a mean could take in.
             finite = {name: 0.0 if level < -LARGEST else level for name, level in levels.items()}
             outputs = {**finite, **outputs}
+        if outputs and entry.extras:  # a later goal may name what this one did not
+            outputs = {**entry.extras, **outputs}
         numbers = [outputs.get(key, math.nan) for key in self._keys]
         if all(abs(number) <= LARGEST for number in numbers):
             return numbers

@@ -12,6 +12,7 @@ from optuna import Trial
 
 from ..inputs import values
 from ..inputs.designs import fresh_copy
+from ..inputs.extras import extras_of
 from ..runner.calls import GIVE_REPEATS, needs_a_seed_too
 from ..state import OWN, SECONDS
 from . import storage
@@ -137,11 +138,12 @@ def _entry(
     ruined = nan_fails and history.outputs.is_ruinous(value)
     stored = None if ruined else history.outputs.stored(design, value, nan_fails)
     mark = RUINED if ruined else None
+    extras = extras_of(value, history.outputs.goal.outputs) or None
     if duration is not None:
-        return Entry(stored, values.parse_duration(design, duration), OWN, mark=mark)
+        return Entry(stored, values.parse_duration(design, duration), OWN, mark=mark, extras=extras)
     if stored is not None and not history.clock.accepts(SECONDS):
         raise ValueError(
             f"design {design!r} gave the value {value!r} without a duration, but this study has"
             " durations in your own unit, to which wall-clock seconds cannot be added"
         )
-    return Entry(stored, seconds, mark=mark)
+    return Entry(stored, seconds, mark=mark, extras=extras)

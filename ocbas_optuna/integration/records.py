@@ -55,6 +55,7 @@ class Entry(NamedTuple):
         seed: That which it was given, where that is not its `pair`.
         includes_sampling: Whether its duration had to be counted from the start of its trial.
         cut_by: The name of the pruner, with the mark `CUT`.
+        extras: The outputs that the goal does not name.
     """
 
     value: Mapping[str, float] | None
@@ -66,6 +67,7 @@ class Entry(NamedTuple):
     seed: int | None = None
     includes_sampling: bool = False
     cut_by: str | None = None
+    extras: Mapping[str, float] | None = None
 
 
 @dataclass
@@ -130,22 +132,24 @@ def claim(token: str, design: Any, claim: Claim, seed_key: int, optimizing: bool
 class Pages:
     """Lays a trial's replications out in few attributes, each of a bounded size."""
 
-    def __init__(self, token: str, outputs: Sequence[str]) -> None:
-        self._token, self._outputs = token, outputs
-        self._tail_start = 0
+    def __init__(self, token: str) -> None:
+        self._token = token
+        self._tail_start = self._page = self._page_start = self._page_bytes = 0
 
     def updates(self, entries: Sequence[Entry], reported: bool) -> list[tuple[str, Any]]:
         """The attributes to write, so that the storage holds all of `entries`."""
-        start = self._tail_start
-        if len(entries) - start <= TAIL_ROWS:
-            return [(TAIL, self._content(entries, start, len(entries), reported))]
-        longest_row = 110 + sum(len(json.dumps(name)) + 28 for name in self._outputs)
-        size = max(MOST_BYTES // longest_row, 1)
+        new = entries[self._tail_start :]
+        if len(new) <= TAIL_ROWS and (len(new) < 2 or len(json.dumps(new)) < MOST_BYTES):
+            return [(TAIL, self._content(entries, self._tail_start, len(entries), reported))]
+        spans = {}
+        for at, entry in enumerate(new, start=self._tail_start):
+            size = len(json.dumps(entry)) + 2
+            if self._page_bytes and self._page_bytes + size > MOST_BYTES:
+                self._page, self._page_start, self._page_bytes = self._page + 1, at, 0
+            self._page_bytes += size
+            spans[f"{PREFIX}{self._page}"] = self._page_start, at + 1
         self._tail_start = len(entries)
-        return [
-            (f"{PREFIX}{page}", self._content(entries, page * size, (page + 1) * size, reported))
-            for page in range(start // size, (len(entries) - 1) // size + 1)
-        ]
+        return [(key, self._content(entries, *span, reported)) for key, span in spans.items()]
 
     def _content(self, entries: Sequence[Entry], start: int, end: int, reported: bool) -> Any:
         return {

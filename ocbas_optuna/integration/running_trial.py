@@ -60,7 +60,7 @@ class RunningTrial:
         self.skipped = self._is_backdated = self._by_steps = self._reported = self._seeded = False
         earlier = records.read(attrs).values() if attrs and not is_retry(trial) else ()
         self._steps_seen = reader.inherited_steps(trial).union(*(each.steps for each in earlier))
-        self._pages = records.Pages(self.token, self.history.outputs.stored_names)
+        self._pages = records.Pages(self.token)
         try:
             reader.join(trial.number, self.token, self)
             reader.patience.expect(trial.number, THIS_ONE, self.call is not None)

@@ -5,13 +5,15 @@ from __future__ import annotations
 import os
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ..inputs import checks
 from ..inputs.designs import label
+from ..inputs.extras import Extras
 from ..inputs.instances import Checks
 from ..inputs.values import Columns
 from ..settings import Settings
@@ -111,6 +113,7 @@ class Log:
                 self._catch_up()
             elif is_new:
                 self.about.forget()
+                self.about.note(grows=True)
                 return
             self._read(self._file, count)
             self._file.encode([self._labels])
@@ -121,18 +124,30 @@ class Log:
         columns: Columns,
         durations: Sequence[float],
         seeds: Sequence[int | None],
+        extras: Mapping[int, Extras],
     ) -> None:
+        text = self._labels[position]
         rows = [
-            self._row(self._labels[position], numbers, "" if seed is None else str(seed))
-            for *numbers, seed in zip(*columns, durations, seeds, strict=True)
+            Row(self._cells(text, numbers, "" if seed is None else str(seed)), extras.get(at, {}))
+            for at, (*numbers, seed) in enumerate(zip(*columns, durations, seeds, strict=True))
         ]
         with self._held():
             self._note_settings()
             try:
                 self._catch_up()
-                self._file.write(self._file.format(rows))
+                self._file.write(self._formatted(rows))
             except PermissionError:
                 self._put_by(rows)
+
+    def _formatted(self, rows: Sequence[Row]) -> bytes:
+        if self._may_grow:
+            self._file.make_room(rows)
+        return self._file.format(rows)
+
+    @cached_property
+    def _may_grow(self) -> bool:
+        """A log that another release or program began keeps the columns that it has."""
+        return bool(self.about.facts().get("grows"))
 
     def _note_settings(self) -> None:
         if not self._has_written:
@@ -149,8 +164,8 @@ class Log:
         known = (call for call in self.about.calls() if call["design"] in self._positions)
         return [(self._positions[c["design"]], c["kind"], c["duration"]) for c in known]
 
-    def _row(self, text: str, numbers: Sequence[float], seed: str) -> Row:
-        start: Row = [cells.write_label(text), *numbers]
+    def _cells(self, text: str, numbers: Sequence[float], seed: str) -> list[str | float]:
+        start: list[str | float] = [cells.write_label(text), *numbers]
         instances = self._settings.instances
         if self._checks is None or instances is None:
             return [*start, seed]
@@ -191,6 +206,7 @@ class Log:
 
     def _put_by(self, rows: Sequence[Row]) -> None:
         is_first = self._pending.start_if_blank()
+        self._pending.make_room(rows)
         self._pending.write(self._pending.format(rows))
         if is_first:
             warnings.warn(
@@ -204,9 +220,12 @@ class Log:
         if not self._pending.size:
             return
         self._file.write(b"")  # fails cheaply while the log is still kept from us
-        data = self._file.format(
-            self._row(text, [*values, duration], seed)
-            for text, values, duration, seed in self._table(self._pending)
+        table = self._table(self._pending)
+        data = self._formatted(
+            [
+                Row(self._cells(text, [*values, duration], seed), table.extras)
+                for text, values, duration, seed in table
+            ]
         )
         if not self._file.ends_with(data):  # as it does after a crash between these two steps
             self._file.write(data)

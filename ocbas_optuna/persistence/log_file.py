@@ -7,18 +7,26 @@ import io
 import os
 import shutil
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
-from . import cells
+from ..inputs.extras import MOST_EXTRAS, Extras
+from . import cells, extra_columns
 from .layout import Layout, column_key, lines
 
 SYNC_SECONDS = 0.2
 """Rows always reach the system at once; they are forced to the disk at most this often."""
 
-Row = Sequence[str | float]
-"""Texts and numbers, in the order of a log's own columns."""
+
+class Row(NamedTuple):
+    """Texts and numbers in the order of a log's own columns, and any further outputs."""
+
+    own: Sequence[str | float]
+    extras: Extras
 
 
 class LogFile:
@@ -26,35 +34,74 @@ class LogFile:
 
     def __init__(self, path: Path, names: Sequence[str]) -> None:
         self.path, self.size = path, 0
-        self.layout = Layout([*map(cells.write_label, names)])
+        self._header = [*map(cells.write_label, names)]
+        self.layout = Layout(self._header)
         self._keys = [*map(column_key, names)]
         self._synced = 0.0
+        self._places_for: Layout | None = None
+        self._places: dict[str, int] = {}
 
     def start_if_blank(self) -> bool:
         """Write the header if the file is missing, empty, or has only the start of the header."""
-        header = self.encode([self.layout.header])
+        header = self.encode([self._header])
         if self.path.exists():
             if self.path.stat().st_size >= len(header):
                 return False
             if not header.startswith(self.path.read_bytes().removeprefix(b"\xef\xbb\xbf").strip()):
                 return False
         self.path.write_bytes(b"")
-        self.size = 0
+        self.size, self.layout = 0, Layout(self._header)
         self.write(header)
         return True
 
     def format(self, rows: Iterable[Row]) -> bytes:
         layout, table = self.layout, []
         places = [layout.columns[key] for key in self._keys]
+        further = self._extra_places
         for row in rows:
             texts = [""] * len(layout.header)
-            for at, cell in zip(places, row, strict=True):
+            extras = [(further[name], each) for name, each in row.extras.items() if name in further]
+            for at, cell in [*zip(places, row.own, strict=True), *extras]:
                 is_text = isinstance(cell, str)
                 texts[at] = (
                     str(cell) if is_text else cells.write_number(float(cell), layout.decimal)
                 )
             table.append(texts)
         return self.encode(table)
+
+    @property
+    def _extra_places(self) -> dict[str, int]:
+        if self._places_for is not self.layout:
+            own = [self.layout.columns[key] for key in self._keys]
+            self._places_for, self._places = (
+                self.layout,
+                extra_columns.places_of(self.layout.header, own),
+            )
+        return self._places
+
+    def make_room(self, rows: Iterable[Row]) -> None:
+        """Give new outputs their columns. These go before the duration, since a row's last cell
+        shows whether it is whole."""
+        names = dict.fromkeys(name for row in rows for name in row.extras)
+        new = [name for name in names if name not in self._extra_places]
+        if not (new := new[: max(MOST_EXTRAS - len(self._extra_places), 0)]):
+            return
+        self.write(b"")  # raises if the file is not ours to change
+        layout, at = self.layout, self.layout.columns["duration"]
+        headings = [extra_columns.heading_of(name, self._keys) for name in new]
+        header = [*layout.header[:at], *headings, *layout.header[at:]]
+
+        def content() -> Iterator[bytes]:
+            old = lines(self.path, layout.encoding)
+            *title, first = islice(old, layout.header_line)
+            yield "".join(title).encode(layout.encoding, "surrogateescape")
+            yield "\ufeff".encode(layout.encoding) if first.startswith("\ufeff") else b""
+            yield self.encode([header])
+            for row in csv.reader(old, delimiter=layout.delimiter, skipinitialspace=True):
+                yield self.encode([[*row[:at], *[""] * len(new) * (len(row) > at), *row[at:]]])
+
+        with suppress(ValueError, csv.Error):  # as for a name that the file's encoding lacks
+            self._replace(content(), header)
 
     def ends_with(self, data: bytes) -> bool:
         with self.path.open("rb") as file:
@@ -126,18 +173,27 @@ class LogFile:
             self._add_seed_column()
 
     def _add_seed_column(self) -> None:
-        layout, draft = self.layout, Path(f"{self.path}.new")
+        layout = self.layout
+
+        def content() -> Iterator[bytes]:
+            for number, line in enumerate(lines(self.path, layout.encoding), start=1):
+                if number == layout.header_line:
+                    line = line.rstrip("\r\n") + f"{layout.delimiter}seed{layout.newline}"
+                yield line.encode(layout.encoding, "surrogateescape")
+
+        self._replace(content(), [*layout.header, "seed"])
+
+    def _replace(self, content: Iterable[bytes], header: list[str]) -> None:
+        """In one step, so that a crash leaves the old file or the new one."""
+        draft = Path(f"{self.path}.new")
         try:
             with draft.open("wb") as file:
-                for number, line in enumerate(lines(self.path, layout.encoding), start=1):
-                    if number == layout.header_line:
-                        line = line.rstrip("\r\n") + f"{layout.delimiter}seed{layout.newline}"
-                    file.write(line.encode(layout.encoding, "surrogateescape"))
+                file.writelines(content)
                 file.flush()
                 os.fsync(file.fileno())
             shutil.copymode(self.path, draft)
             draft.replace(self.path)
         finally:
             draft.unlink(missing_ok=True)
-        self.layout = replace(layout, header=[*layout.header, "seed"])
+        self.layout = replace(self.layout, header=header)
         self.size = self.path.stat().st_size

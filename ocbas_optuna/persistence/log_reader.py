@@ -7,10 +7,11 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
+from ..inputs.extras import Extras
 from ..inputs.instances import Checks
 from ..inputs.seed_range import could_be_ours
 from ..settings import Settings
-from . import cells
+from . import cells, extra_columns
 from .layout import (
     FORMAT_COLUMN,
     INSTANCE_COLUMNS,
@@ -32,6 +33,10 @@ SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "subtotal", "average"}
 
 class Records(Protocol):
     """Stored replications, from a log or from any other table."""
+
+    @property
+    def extras(self) -> Extras:
+        """The further outputs of the latest record."""
 
     def __iter__(self) -> Iterator[Record]: ...
 
@@ -71,6 +76,8 @@ class LogTable:
         places = Places([*needed, *self._instance], needed[1:], last, self._seed)
         self.rows = TextRows(path, layout, places, str(path), labels)
         self.error = self.rows.error
+        self._extra_places = extra_columns.places_of(layout.header, needed)
+        self.extras: Extras = {}
 
     def __iter__(self) -> Iterator[Record]:
         for row in self.rows:
@@ -81,6 +88,8 @@ class LogTable:
             is_summary = label not in self._labels and label.casefold().rstrip(":") in SUMMARY_WORDS
             if is_summary and not is_our_seed(seed):
                 raise self.error(f"{label!r} looks like a summary row: delete it")
+            if self._extra_places:
+                self.extras = extra_columns.read(row, self._extra_places, self.layout.decimal)
             yield label, values, duration, seed
 
     def _seed_of(self, row: list[str]) -> str:

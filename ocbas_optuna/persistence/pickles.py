@@ -84,6 +84,7 @@ def dump_estimates(estimates: Estimates) -> Stored:
         "strata": None if not streams or streams.strata is None else streams.strata.tolist(),
         "unmeasured time": dict(estimates.unmeasured),
         "over": dict(estimates.over),
+        "extra outputs": estimates.extras,
     }
 
 
@@ -109,6 +110,7 @@ def load_estimates(stored: Mapping[str, Any], settings: Settings) -> Estimates:
         overlap=settings.overlap,
         unmeasured=stored.get("unmeasured time", {}),
         over=stored.get("over", {}),
+        extras=stored.get("extra outputs", {}),
         streams=streams,
         sums=stored["power sums"] and _arrays(stored["power sums"]),
     )

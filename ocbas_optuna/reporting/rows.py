@@ -35,7 +35,7 @@ class Row:
         time: All the time that it was charged.
         failures: Replications that failed or were cut off.
         set_aside: Whether it gets no more time because it keeps failing.
-        outputs: `mean`, `std` and `stderr` for each named output.
+        outputs: `mean`, `std` and `stderr` for each named output, in the goal or not.
         gap: How much worse than `best` it is, from shared seeds when paired. None while unknown.
         gap_low: The low end of an interval for that gap. All rows' intervals hold at once.
         gap_high: Its high end.
@@ -74,6 +74,7 @@ def row_of(estimates: Estimates, position: int, gaps: Iterable[float], chance: f
     time = float(estimates.time[position])
     summaries = {output: summary_of(estimates, output, position) for output in estimates.mean}
     first = next(iter(summaries.values()))
+    summaries |= {name: summary_of(estimates, name, position) for name in estimates.extras}
     gap, gap_low, gap_high = (None if math.isnan(each) else float(each) for each in gaps)
     return Row(
         count=count,
@@ -94,6 +95,8 @@ def row_of(estimates: Estimates, position: int, gaps: Iterable[float], chance: f
 
 
 def summary_of(estimates: Estimates, output: Output, position: int) -> Summary:
+    if output not in estimates.mean:
+        return _of_an_extra(*estimates.extras[str(output)].get(position, (0, 0.0, 0.0)))
     count = estimates.count[position]
     mean = float(estimates.mean[output][position]) if count else None
     if count < 2:
@@ -101,3 +104,10 @@ def summary_of(estimates: Estimates, output: Output, position: int) -> Summary:
     std = math.sqrt(estimates.variance[output][position])
     share = estimates.unseen[position] * estimates.inflation(count) / count
     return Summary(mean, std, std * math.sqrt(share))
+
+
+def _of_an_extra(count: int, mean: float, squares: float) -> Summary:
+    if count < 2:
+        return Summary(mean if count else None, None, None)
+    std = math.sqrt(squares / (count - 1))
+    return Summary(mean, std, std / math.sqrt(count))

@@ -18,6 +18,7 @@ import numpy as np
 
 from ..inputs import values
 from ..inputs.designs import fresh_copy, is_changeable
+from ..inputs.extras import extras_of
 from ..inputs.values import LARGEST, Output
 from ..state.capping import Limits
 from .alarm import Overrun, ended_after
@@ -170,6 +171,8 @@ class Simulator:
         done.doubt = done.doubt or values.doubt_about(outcome, self.outputs)
         if math.isnan(numbers[0]):
             done.failure = done.failure or f"its value is {value!r:.100}"
+        if extras := extras_of(value, self.outputs):
+            done.extras[len(done.durations)] = extras
         if given is None:
             done.clocked.append(len(done.durations))
             done.has_bare_value |= not math.isnan(numbers[0])

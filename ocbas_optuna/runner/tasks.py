@@ -61,6 +61,7 @@ class Outcomes(Batch):
         for column in self.columns:
             del column[len(self.durations) :]
         self.clocked = [at for at in self.clocked if at < len(self.durations)]
+        self.extras = {at: each for at, each in self.extras.items() if at < len(self.durations)}
 
 
 class Task(NamedTuple):

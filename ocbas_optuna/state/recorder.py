@@ -7,14 +7,14 @@ import os
 import statistics
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
-from ..inputs.values import Columns, check_bounds
+from ..inputs.values import check_bounds
 from ..persistence.log import Log
 from ..persistence.log_reader import Records
 from ..reporting.words import counted
+from .batch import Batch
 from .capping import Capping
 from .clock import OWN, SECONDS, Clock
 from .ending import Ending
@@ -34,22 +34,6 @@ UNIT_DOUBT = (
     "Replications in the log took about {:.3g}, and now take about {:.3g}. If one is in seconds and"
     " the other in the simulator's own unit, they cannot be added: start a new log."
 )
-
-
-@dataclass
-class Batch:
-    """Finished replications of one design.
-
-    Attributes:
-        columns: One list for each output, with NaN for a failure.
-        clocked: Which of the durations are our own wall-clock seconds.
-        has_bare_value: Whether any of those belongs to a value, not to a failure.
-    """
-
-    columns: list[list[float]]
-    durations: list[float] = field(default_factory=list)
-    clocked: list[int] = field(default_factory=list)
-    has_bare_value: bool = False
 
 
 class _Unpriced(NamedTuple):
@@ -170,28 +154,22 @@ class Recorder:
             for at in () if self._clock.accepts(SECONDS) else batch.clocked:
                 durations[at] = self._tally.typical_duration(position)
             try:
-                self._write(position, batch.columns, durations, seeds)
+                self._write(position, batch, seeds)
             except OSError as error:
                 vars(error)["unlogged"] = self._take_unpriced()
                 raise
             del self._unpriced[0]
             self._ledger.settle(position, indices)
-            self._count(position, batch.columns, durations, indices, turn)
+            self._count(position, batch, indices, turn)
 
-    def tell(
-        self,
-        position: int,
-        columns: Columns,
-        durations: Sequence[float],
-        claim: Claim | None = None,
-    ) -> None:
+    def tell(self, position: int, batch: Batch, claim: Claim | None = None) -> None:
         """Count replications in the user's own unit: those of `claim`, or ones nobody asked for."""
-        design = self._terms.designs.items[position]
+        design, durations = self._terms.designs.items[position], batch.durations
         if self._terms.settings.bounds is not None:
-            check_bounds(design, columns, self._terms.outputs, self._terms.settings.ranges)
+            check_bounds(design, batch.columns, self._terms.outputs, self._terms.settings.ranges)
         if claim is None:
             self._ending.check_progress(design, position, durations)
-        self._write(position, columns, durations, claim.seeds if claim else [None] * len(durations))
+        self._write(position, batch, claim.seeds if claim else [None] * len(durations))
         if claim is None:
             indices = self._ledger.enter_unseeded(position, len(durations))
             self._schedule.abandon()
@@ -200,18 +178,11 @@ class Recorder:
             self._ledger.settle(position, claim.indices)
         turn = claim.turn if claim else self._tally.replications
         # Nothing says in which order a batch that nobody asked for was run.
-        self._count(position, columns, durations, indices, turn if len(durations) == 1 else None)
+        self._count(position, batch, indices, turn if len(durations) == 1 else None)
 
-    def recall(
-        self,
-        position: int,
-        numbers: Sequence[float],
-        duration: float,
-        index: int | None,
-        turn: float | None,
-    ) -> None:
+    def recall(self, position: int, batch: Batch, index: int | None, turn: float | None) -> None:
         """Count one replication that is stored elsewhere, and has been entered in the ledger."""
-        self._count(position, [[number] for number in numbers], [duration], [index], turn)
+        self._count(position, batch, [index], turn)
 
     def charge(self, duration: float, cut: int | None = None) -> None:
         """Spend time that gave neither a value nor a failure, as when a design's run was `cut`."""
@@ -235,28 +206,25 @@ class Recorder:
             self._notes.keep(COPIES.format(counted(repeats.copies, "row")))
         return repeats.unpaired
 
-    def _write(
-        self, position: int, columns: Columns, durations: Sequence[float], seeds: Sequence[Any]
-    ) -> None:
+    def _write(self, position: int, batch: Batch, seeds: Sequence[Any]) -> None:
         if self.log is not None:
-            self.log.append(position, columns, durations, seeds)
+            self.log.append(position, batch.columns, batch.durations, seeds, batch.extras)
 
     def _count(
-        self,
-        position: int,
-        columns: Columns,
-        durations: Sequence[float],
-        indices: Sequence[Any],
-        turn: float | None,
+        self, position: int, batch: Batch, indices: Sequence[Any], turn: float | None
     ) -> None:
+        tally, values = self._tally, batch.columns[0]
         if turn is not None:
-            self._tally.chronicle.add(turn, position, columns[0])
+            tally.chronicle.add(turn, position, values)
             self._note_if_overtaken(turn)
-        self._tally.add(position, columns, durations, indices)
-        if self._tally.unmeasured.ended:
-            self._tally.unmeasured.forgive(position)
+        tally.add(position, batch.columns, batch.durations, indices)
+        for at, extras in batch.extras.items():
+            if not math.isnan(values[at]):
+                tally.extras.add(position, extras)
+        if tally.unmeasured.ended:
+            tally.unmeasured.forgive(position)
             self._review()
-        self._ending.note(position, durations)
+        self._ending.note(position, batch.durations)
 
     def _note_if_overtaken(self, turn: float) -> None:
         """Rows are written as they end. With several workers, that is no record of drift."""

@@ -88,6 +88,8 @@ def replay(
                 used.append(seed)
         if chronicle is not None:
             chronicle.add(number, rows.position, values[:1])
+        if table.extras and values[0] == values[0]:
+            tally.extras.add(rows.position, table.extras)
         rows.values.append(values)
         rows.durations.append(duration)
         if ledger.names.paired:

@@ -18,6 +18,7 @@ from ..policies.planning import room_left
 from ..settings import Settings
 from .chronicle import Chronicle
 from .exclusions import Exclusions
+from .extra_outputs import ExtraOutputs
 from .repeats import Repeats
 from .unmeasured import Unmeasured
 
@@ -45,7 +46,7 @@ class Tally:
         if settings.paired:
             self.streams = [[] for _ in outputs]
         self.exclusions, self.chronicle = Exclusions(), Chronicle()
-        self.unmeasured = Unmeasured()
+        self.unmeasured, self.extras = Unmeasured(), ExtraOutputs()
         self.grow(size)
 
     def grow(self, more: int) -> None:
@@ -204,7 +205,8 @@ class Tally:
         room = np.full(len(self.count), np.inf)
         room[list(self.exclusions.set_aside | self.exclusions.barred(len(room)))] = 0.0
         unmeasured, over = dict(self.unmeasured.time), dict(self.exclusions.hopeless)
-        return replace(self.estimates(None), room=room, unmeasured=unmeasured, over=over)
+        estimates, extras = self.estimates(None), self.extras.dump()
+        return replace(estimates, room=room, unmeasured=unmeasured, over=over, extras=extras)
 
     def chance_of_order(self) -> float:
         """That values which do not drift would come in this order. It is 1 where order cannot
@@ -235,6 +237,7 @@ class Tally:
             "power sums": [[list(column) for column in sums] for sums in self.sums],
             "values by index": streams,
             "unmeasured": self.unmeasured.dump(),
+            "extra outputs": self.extras.dump(),
             "in order": self.chronicle.dump(),
             **self.exclusions.dump(),
         }
@@ -249,6 +252,7 @@ class Tally:
         self.exclusions.load(stored)
         if "unmeasured" in stored:
             self.unmeasured.load(stored["unmeasured"])
+        self.extras.load(stored.get("extra outputs", {}))
         self.chronicle.load(stored.get("in order", {}))
 
     def _columns(self) -> dict[str, array[float]]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..inputs.extras import Extras
 from ..inputs.values import Output
 from ..persistence.layout import check_format
 from ..persistence.log_reader import Record
@@ -58,6 +59,10 @@ class Joined:
                     " units or directions come from different columns, so they make no one table"
                 )
             yield from reader
+
+    @property
+    def extras(self) -> Extras:
+        return self._current.extras
 
     def error(self, cause: str) -> ValueError:
         return self._current.error(cause)

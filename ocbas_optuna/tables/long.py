@@ -10,7 +10,7 @@ from typing import Any
 
 from ..inputs.designs import Params
 from ..inputs.values import Output
-from ..persistence import cells
+from ..persistence import cells, extra_columns
 from ..persistence.layout import (
     FORMAT_COLUMN,
     INSTANCE_COLUMNS,
@@ -73,7 +73,7 @@ class LongTable(Reader):
         is_paired = paired or request.seed or self._format is not None
         self._seeds: dict[str, Any] | None = None if is_paired else {}
         self._designs: dict[tuple[str, ...], Any] = {}
-        self.has_splits = any(
+        self.has_splits = not self._is_log and any(
             _SPLIT.fullmatch(name.strip()) and len(set(start)) > 1
             for at, (name, start) in enumerate(zip(heading.names, starts, strict=True))
             if at not in self._design
@@ -121,6 +121,9 @@ class LongTable(Reader):
         self.use("runs from", [at for at in self._runs.key if per_run and at not in self.used])
         self.use("in the order of", [self._runs.step] if per_run == "last" else [])
         self.used.update(self._seed if self._is_log else [])
+        names = self.heading.names
+        self._extra_places = extra_columns.places_of(names, self.used) if self._is_log else {}
+        self.use("further outputs from", self._extra_places.values())
         timed = [] if self._duration is None else [self._duration]
         needed = [*self._design, *self._values, *timed, *filter(None, [self._format])]
         last = self._duration if self._format is None else self._format
@@ -160,6 +163,8 @@ class LongTable(Reader):
                 self._runs.check_row(record[0], row)
             if self._seeds is not None and record[3]:
                 self._watch_seeds(self._seeds, record[3], record[0])
+            if self._extra_places:
+                self.extras = extra_columns.read(row, self._extra_places, self.rows.decimal)
             yield record
 
     def _gathered(self, sifted: Iterator[tuple[list[str], Record]], how: str) -> Iterator[Record]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..inputs import checks
+from ..inputs.extras import Extras
 from ..persistence.log_reader import Record
 from ..persistence.text import Places
 from ..reporting.words import REPLICATIONS
@@ -46,6 +47,7 @@ class Reader:
         self._where = [(self.column(name), text) for name, text in request.where.items()]
         self._round = columns.find(heading, "n_resources")
         self.state = stages.state_column(heading)
+        self.extras: Extras = {}
         self.used: set[int] = set()
         self._totals: list[str] = []
 
