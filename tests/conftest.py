@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from ocbas_optuna.cli import main
 
-os.environ["MPLBACKEND"] = "agg"
+os.environ |= {"MPLBACKEND": "agg", "COLUMNS": "80"}
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 settings.register_profile(
     "repeatable",

@@ -18,8 +18,9 @@ import numpy as np
 from ..inference.arrays import Array
 from ..inputs import checks
 from ..inputs.designs import label
+from ..reporting.printout import printout
 from ..reporting.result import Result, findings_of
-from ..reporting.words import REPLICATIONS, name
+from ..reporting.words import REPLICATIONS, WHOLE, as_flags, name
 from ..runner.inspection import SimulationError
 from ..settings import Settings
 from ..state import Run
@@ -67,12 +68,12 @@ def _ask(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps({label(design): amount for design, amount in plan.items()}))
     elif not plan:
-        print(run.result())
+        print(_text(run.result()))
     else:
-        width = max(len(name(design)) for design in ["design", *plan])
+        width = max(len(name(design, WHOLE)) for design in ["design", *plan])
         print(f"{'design':{width}}  {REPLICATIONS if is_counted else 'time'}")
         for design, amount in plan.items():
-            print(f"{name(design):{width}}  {amount:{'d' if is_counted else '.6g'}}")
+            print(f"{name(design, WHOLE):{width}}  {amount:{'d' if is_counted else '.6g'}}")
     return 0
 
 
@@ -140,9 +141,13 @@ def _check_files(args: argparse.Namespace) -> None:
             raise UsageError(f"{path} holds the replications, and would be overwritten")
 
 
+def _text(result: Result) -> str:
+    return printout(findings_of(result), as_flags)
+
+
 def _show(result: Result, args: argparse.Namespace) -> None:
     try:
-        print(json.dumps(result.to_dict(), allow_nan=False) if args.json else result)
+        print(json.dumps(result.to_dict(), allow_nan=False) if args.json else _text(result))
     finally:  # the terminal may have gone
         if args.html is not None:
             from ..reporting.page import page

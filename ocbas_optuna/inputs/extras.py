@@ -26,7 +26,7 @@ def extras_of(value: Any, outputs: Sequence[Output]) -> dict[str, float]:
     others = value.others if isinstance(value, Accompanied) else value
     if not isinstance(others, Mapping):
         return {}
-    extras = {}
+    extras: dict[str, float] = {}
     for key, each in others.items():
         if key in outputs:
             continue

@@ -11,13 +11,16 @@ from ..inference.arrays import Array
 from ..inputs import checks
 from ..inputs.values import Output
 from ..reporting.findings import Findings
-from ..reporting.words import name
+from ..reporting.naming import Names, side_by_side, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
 PICKED, OTHER, RULED_OUT, LIMIT = "#d55e00", "#0072b2", "#999999", "#000000"
+
+NAMES = 32
+"""The most characters of a design's name."""
 
 CROWD = 50
 """With more designs than this in a picture, only the picks get intervals."""
@@ -26,7 +29,7 @@ CROWD = 50
 def axes(ax: Axes | None, rows: int) -> Axes:
     if ax is None:
         pyplot = checks.import_extra("matplotlib.pyplot", "plot")
-        _, ax = pyplot.subplots(figsize=(7, 1.9 + 0.25 * max(rows, 4)), layout="constrained")
+        _, ax = pyplot.subplots(figsize=(8, 2.2 + 0.25 * max(rows, 4)), layout="constrained")
     assert ax is not None
     ax.spines[["top", "right"]].set_visible(False)
     return ax
@@ -45,14 +48,15 @@ def caption(found: Findings, output: Output, kind: str = "mean") -> str:
     """An axis's label, which says which way is better."""
     sign = found.question.goal.objectives.get(output)
     better = "" if sign is None else f" ({'lower' if sign > 0 else 'higher'} is better)"
-    return f"{kind} {name(output or 'value')}{better}"
+    return f"{kind} {found.output_name(output)}{better}"
 
 
 def legend(ax: Axes) -> None:
     """Below the axis's label, where it hides nothing."""
     from matplotlib.transforms import ScaledTranslation
 
-    below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+    lines = ax.get_xlabel().count("\n") + 1
+    below = ax.transAxes + ScaledTranslation(0, -0.3 - 0.18 * lines, ax.figure.dpi_scale_trans)
     ax.legend(
         loc="upper right",
         bbox_to_anchor=(1, 0),
@@ -130,7 +134,22 @@ def limits(line: Any, axis: Axis, found: Findings, output: Output) -> None:
             axis.set_view_interval(limit.level - margin, limit.level + margin)  # only widens
 
 
-def label_rows(ax: Axes, labels: list[str]) -> None:
+def names(found: Findings, positions: Array) -> Names:
+    return side_by_side([found.designs[at] for at in positions], NAMES)
+
+
+def label_axis(axis: Axis, text: str, width: int = 42) -> None:
+    axis.set_label_text("\n".join(wrapped(text, width)), parse_math=False)
+
+
+def label_rows(ax: Axes, labels: list[str], names: Names) -> None:
+    """With what the names leave out, if that fits beside the rows."""
+    note = " ".join(filter(None, [names.heading * (names.heading != "design"), names.shared]))
+    width = 14 + 4 * min(max(len(labels), 4), 20)
+    lines = wrapped(note, width)
+    if len(lines) > 3:
+        lines = []
+    ax.set_ylabel("\n".join(lines), size="x-small", parse_math=False)
     step = len(labels) // 60 + 1
     ax.set_yticks(range(0, len(labels), step), labels[::step], parse_math=False)
     ax.set_ylim(len(labels) - 0.4, -0.6)

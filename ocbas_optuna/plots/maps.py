@@ -10,12 +10,14 @@ from ..inference.arrays import Array
 from ..reporting.findings import Findings
 from ..reporting.fitted_surface import FittedSurface
 from ..reporting.result import Result, findings_of
-from ..reporting.words import name
 from . import drawing
 from .drawing import OTHER, PICKED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+NAMED = 18
+"""So many picks are named, spread along the front."""
 
 
 def pareto(
@@ -40,8 +42,8 @@ def pareto(
     drawing.points(ax, found, found.posterior.order, horizontal, vertical)
     drawing.limits(ax.axvline, ax.xaxis, found, across)
     drawing.limits(ax.axhline, ax.yaxis, found, up)
-    ax.set_xlabel(drawing.caption(found, across), parse_math=False)
-    ax.set_ylabel(drawing.caption(found, up), parse_math=False)
+    drawing.label_axis(ax.xaxis, drawing.caption(found, across))
+    drawing.label_axis(ax.yaxis, drawing.caption(found, up))
     ax.set_title("Trade-offs, with 95% intervals")
     ax.margins(0.12)
     _name_picks(ax, found, horizontal[0], vertical[0])
@@ -52,15 +54,17 @@ def pareto(
 def _name_picks(ax: Axes, found: Findings, x: Array, y: Array) -> None:
     """In a column beside the picture, each joined to its point, so that none hides another."""
     picks = found.posterior.order[: len(found.selected)]
+    picks = picks[np.linspace(0, picks.size - 1, min(picks.size, NAMED)).round().astype(int)]
+    names = drawing.names(found, picks)
     ranks = np.empty(picks.size)
     ranks[y[picks].argsort(kind="stable")] = np.arange(picks.size)
-    for at, rank in zip(picks, ranks, strict=True):
+    for at, rank, label in zip(picks, ranks, names.labels, strict=True):
         ax.annotate(
-            name(found.designs[at], 30),
+            label,
             (x[at], y[at]),
             (1.02, (rank + 0.5) / picks.size),
             textcoords="axes fraction",
-            size=min(8.5, max(230 / picks.size, 3)),
+            size=8.5,
             va="center",
             parse_math=False,
             arrowprops={"arrowstyle": "-", "color": "#cccccc", "lw": 0.6, "relpos": (0, 0.5)},
@@ -99,11 +103,11 @@ def surface(
         heights, pick_heights = rows, pick_rows
     else:
         ax.plot(fitted.means[0], color=OTHER, label="fitted")
-        ax.set_ylabel(caption, parse_math=False)
+        drawing.label_axis(ax.yaxis, caption)
         heights, pick_heights = fitted.means[0, columns], fitted.means[0, pick_columns]
     ax.plot(columns, heights, "o", color="white", mec="black", markersize=4, label="was run")
     ax.plot(pick_columns, pick_heights, "D", color=PICKED, mec="white", ms=9, label="picked")
-    tilt = 45 * (sum(map(len, across.labels)) > 45)
+    tilt = 90 * (len(across.labels) * (max(map(len, across.labels)) + 1) > 50)
     ax.set_xticks(range(len(across.labels)), across.labels, parse_math=False, rotation=tilt)
     ax.set_xlabel(across.name, parse_math=False, loc="left" if tilt else "center")
     ax.set_title("The surface" + ", at the best of the other factors" * fitted.hides_factors)
@@ -124,4 +128,4 @@ def _cells(ax: Axes, fitted: FittedSurface, caption: str) -> None:
     )
     ax.set_facecolor("#dddddd")
     bar = ax.figure.colorbar(image, ax=ax, extend="max" if fitted.sign > 0 else "min")
-    bar.set_label(caption, parse_math=False)
+    drawing.label_axis(bar.ax.yaxis, caption)

@@ -36,12 +36,14 @@ def ranking(
     indirect = found.settings.paired or found.posterior.on_surface
     if indirect and output is None and goal.is_ranking:
         return gaps(result, top=top, ax=ax)
-    positions = found.posterior.order[: checks.whole(top, "top", 1)]
+    positions = found.shown_order[: checks.whole(top, "top", 1)]
     ax = drawing.axes(ax, len(positions))
     drawing.points(ax, found, positions, drawing.intervals(found, shown), None)
     drawing.limits(ax.axvline, ax.xaxis, found, shown)
-    drawing.label_rows(ax, [_with_limited(found, at, shown) for at in positions])
-    ax.set_xlabel(f"{drawing.caption(found, shown)}, with 95% interval", parse_math=False)
+    names = drawing.names(found, positions)
+    labels = [n + _limited(found, at, shown) for n, at in zip(names.labels, positions, strict=True)]
+    drawing.label_rows(ax, labels, names)
+    drawing.label_axis(ax.xaxis, f"{drawing.caption(found, shown)}, with 95% interval")
     _title(ax, "Ranking", len(positions), found)
     drawing.legend(ax)
     return ax
@@ -56,7 +58,7 @@ def gaps(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
     if not found.selected:
         raise ValueError("no design meets the limits, so there is no pick to measure gaps from")
     credible, picked = found.credible, found.posterior.picked
-    positions = found.posterior.order[: checks.whole(top, "top", 1)]
+    positions = found.shown_order[: checks.whole(top, "top", 1)]
     ax = drawing.axes(ax, len(positions))
     gap, low, high = credible.gaps[:, positions]
     reach = np.maximum(np.nan_to_num([gap - low, high - gap]), 0.0)
@@ -64,7 +66,7 @@ def gaps(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
     kinds = [
         ("picked", PICKED, "D", picked[positions]),
         ("in contention", OTHER, "o", contends & ~picked[positions]),
-        ("out of contention", RULED_OUT, "o", ~contends),
+        ("out of contention", RULED_OUT, "x", ~contends),
     ]
     for label, colour, marker, mask in kinds:
         if (rows := np.flatnonzero(mask & ~np.isnan(gap))).size:
@@ -72,9 +74,9 @@ def gaps(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
             ax.errorbar(gap[rows], rows, xerr=reach[:, rows], label=label, elinewidth=1, **style)
     ax.axvline(0, color=drawing.LIMIT, linewidth=0.8, zorder=0)
     drawing.frame(ax.set_xlim, gap[~np.isnan(gap)], reach[:, ~np.isnan(gap)])
-    drawing.label_rows(ax, [name(found.designs[at], 40) for at in positions])
-    output = drawing.caption(found, found.question.goal.output)
-    ax.set_xlabel(f"worse than the pick in {output}", parse_math=False)
+    names, output = drawing.names(found, positions), found.output_name(found.question.goal.output)
+    drawing.label_rows(ax, names.labels, names)
+    drawing.label_axis(ax.xaxis, f"how much worse than the pick in mean {output} (right is worse)")
     _title(ax, f"Gaps at {100 * credible.confidence:g}% confidence", len(positions), found)
     drawing.legend(ax)
     return ax
@@ -83,7 +85,7 @@ def gaps(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
 def time_spent(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
     """Where the time went: a bar for each of the best `top` designs, and for bands of the rest."""
     found = findings_of(result)
-    labels, bands = zip(*found.bands(checks.whole(top, "top", 1)), strict=True)
+    labels, bands = zip(*found.bands(checks.whole(top, "top", 1), drawing.NAMES), strict=True)
     estimates, picked = found.estimates, found.posterior.picked
     times = [estimates.all_time[band].sum() for band in bands]
     colours = [PICKED if picked[b].all() else OTHER if b.size == 1 else RULED_OUT for b in bands]
@@ -93,21 +95,21 @@ def time_spent(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes
     ]
     ax = drawing.axes(ax, len(labels))
     ax.bar_label(ax.barh(range(len(labels)), times, color=colours), notes, padding=3, size="small")
-    ax.set_xlim(0, 1.35 * max(times) or 1)
-    drawing.label_rows(ax, list(labels))
+    ax.set_xlim(0, 1.5 * max(times) or 1)
+    drawing.label_rows(ax, list(labels), drawing.names(found, found.shown_order[:top]))
     ax.set_xlabel(name(found.unit or "time spent"), parse_math=False)
     ax.set_title("Where the time went")
     return ax
 
 
-def _with_limited(found: Findings, at: int, shown: Output) -> str:
-    """A design's name, and its means of the other outputs that have a limit."""
+def _limited(found: Findings, at: int, shown: Output) -> str:
+    """A design's means of the other outputs that have a limit."""
     means, goal = found.estimates.mean, found.question.goal
     others = [each for each in goal.outputs if each in goal.limited and each != shown]
-    notes = ", ".join(f"{name(each, 20)} {means[each][at]:.3g}" for each in others)
-    return name(found.designs[at], 40) + f" [{notes}]" * bool(notes and found.estimates.known[at])
+    notes = ", ".join(f"{name(each, 12)} {means[each][at]:.3g}" for each in others[:2])
+    return f" [{notes}]" * bool(notes and found.estimates.known[at])
 
 
 def _title(ax: Axes, title: str, shown: int, found: Findings) -> None:
     size = len(found.designs)
-    ax.set_title(title if shown == size else f"{title}: the best {shown} of {size:,}")
+    ax.set_title(title if shown == size else f"{title}\n(the best {shown} of {size:,})")

@@ -93,11 +93,7 @@ def _towards_a_target(found: Findings) -> str:
 
 
 def _more(found: Findings, time: float) -> str:
-    if (
-        found.unit == words.REPLICATIONS
-        or found.stop_reason == "max_replications"
-        or not found.spent
-    ):
+    if found.is_counted or found.stop_reason == "max_replications" or not found.spent:
         count = math.ceil(time * found.replications / (found.spent or found.replications))
         return f"about another {words.counted(float(f'{count:.2g}'), 'replication')}"
     return f"about another {words.amount(float(f'{time:.2g}'), found.unit or 'of simulation time')}"

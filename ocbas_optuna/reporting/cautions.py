@@ -13,7 +13,8 @@ from ..inference.arrays import Array
 from ..inference.estimates import Estimates
 from ..inference.failures import failing_picks
 from ..settings import Settings
-from .words import counted, name, names
+from .naming import listed
+from .words import counted, name
 
 Caution = tuple[str, bool]
 """A warning, and whether it voids any claim of confidence."""
@@ -39,7 +40,7 @@ def cautions(designs: list[Any], settings: Settings, posterior: Posterior) -> di
 
 
 def _listed(case: _Case, mask: Array) -> str:
-    return names(case.designs, np.flatnonzero(mask), 5)
+    return listed(case.designs, np.flatnonzero(mask), 5)
 
 
 def _disqualified(case: _Case) -> Array:
@@ -59,7 +60,7 @@ def _too_little(case: _Case) -> Iterator[Caution]:
     if untried.any():
         advice = "Give the run more time"
         if not case.settings.surface:
-            advice += ", or use surface=True if designs with similar parameters behave alike"
+            advice += ", or use `surface=True` if designs with similar parameters behave alike"
         text = f"Not tried yet, or without a value so far: {_listed(case, untried)}. {advice}."
         yield text, True
     if on_surface and np.maximum(estimates.count - 1, 0).sum() < 3 and single.any():
@@ -91,7 +92,7 @@ def _too_alike(case: _Case) -> Iterator[Caution]:
             yield text, True
         elif case.settings.repeats is not None:
             yield (
-                "Every repeat gave the same value: if nothing is random, leave out repeats.",
+                "Every repeat gave the same value: if nothing is random, leave out `repeats`.",
                 False,
             )
         elif estimates.unseen[estimates.known].any():
@@ -125,7 +126,7 @@ def _failures(case: _Case) -> Iterator[Caution]:
     if estimates.set_aside.any():
         text = (
             f"Set aside after repeated failures: {_listed(case, estimates.set_aside)}. Mend the"
-            " cause and resume, or give on_failure the value that a failure should count as."
+            " cause and resume, or give `on_failure` the value that a failure should count as."
         )
         yield text, False
     failing = failing_picks(estimates, picked)
@@ -134,18 +135,18 @@ def _failures(case: _Case) -> Iterator[Caution]:
         text = (
             f"The pick {name(case.designs[at])} failed or was cut off in"
             f" {estimates.failures[at]:,.0f} of its {runs}, clearly more often than its rivals. Its"
-            " mean leaves those out: give on_failure the value that a failure should count as."
+            " mean leaves those out: give `on_failure` the value that a failure should count as."
         )
         yield text, True
     if (others := (estimates.failures > 0) & estimates.known & ~failing & ~disqualified).any():
         text = (
             f"Some replications of {_listed(case, others)} failed or were cut off, and are left"
             " out. If their values would have differed from the others, the pick may be biased:"
-            " on_failure gives them a value."
+            " `on_failure` gives them a value."
         )
         yield text, False
     if estimates.priced is not None and (estimates.priced == estimates.count)[picked].any():
-        text = "Every run of the pick failed: mend the cause, or give on_failure a worse value."
+        text = "Every run of the pick failed: mend the cause, or give `on_failure` a worse value."
         yield text, True
 
 

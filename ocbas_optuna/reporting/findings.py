@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,23 @@ from ..inference.arrays import Array
 from ..inference.estimates import Estimates
 from ..inputs import checks
 from ..inputs.designs import freeze
+from ..inputs.values import Output
 from ..persistence import pickles
 from ..settings import Settings
 from . import words
 from .cautions import cautions
 from .credible import CredibleSets
+from .naming import side_by_side
 from .rows import Row, row_of
+
+PICK, CONTENDER, RULED_OUT = "the pick", "in contention", "ruled out"
+
+
+class Source(NamedTuple):
+    """Of a table: what was read, and what its values are called."""
+
+    account: str = ""
+    value_name: str = "value"
 
 
 class Findings:
@@ -27,7 +38,6 @@ class Findings:
 
     Attributes:
         notes: The run's own warnings, each with whether it voids any claim of confidence.
-        source: For a table, what was read.
     """
 
     def __init__(
@@ -39,7 +49,7 @@ class Findings:
         stop_reason: str | None,
         notes: Mapping[str, bool],
         unit: str | None,
-        source: str,
+        source: Source,
     ) -> None:
         if not estimates.known.any():
             failed = [repr(designs[at]) for at in np.flatnonzero(estimates.failures)]
@@ -76,9 +86,37 @@ class Findings:
     def replications(self) -> int:
         return int(self.estimates.count.sum() + self.estimates.failures.sum())
 
+    @property
+    def is_counted(self) -> bool:
+        """Whether each replication takes 1, so that the time is only their number."""
+        return self.unit == words.REPLICATIONS or (
+            not self.unit and self.spent == self.replications
+        )
+
     def loss_text(self, amount: float) -> str:
         """A difference between values, to two digits."""
         return words.duration(amount, 2) if self.settings.stopwatch else words.loss(amount)
+
+    def output_name(self, output: Output) -> str:
+        if output is not None:
+            return words.name(output)
+        return "time" if self.settings.stopwatch else words.name(self.source.value_name)
+
+    @cached_property
+    def shown_order(self) -> Array:
+        """The picks, the other contenders, and then the designs that are ruled out."""
+        order = self.posterior.order
+        return np.asarray(
+            order[np.argsort(~np.isin(order, self.credible.contenders), kind="stable")]
+        )
+
+    def standing(self, position: int) -> str:
+        if self.posterior.picked[position]:
+            return PICK
+        return CONTENDER if position in self.credible.contenders else RULED_OUT
+
+    def breaks_a_limit(self, position: int) -> bool:
+        return bool(self.estimates.eligible[position] and not self.posterior.feasible[position])
 
     def row(self, position: int) -> Row:
         has_grounds = self.is_trusted and (
@@ -87,12 +125,14 @@ class Findings:
         chance = float(self.credible.chances[position]) if has_grounds else None
         return row_of(self.estimates, position, self.credible.gaps[:, position], chance)
 
-    def bands(self, top: int) -> list[tuple[str, Array]]:
+    def bands(self, top: int, width: int) -> list[tuple[str, Array]]:
         """A label and positions for each of the best `top` designs, then for bands of the rest."""
-        order, start = self.posterior.order, top
-        bands = [(words.name(self.designs[at], 40), np.array([at])) for at in order[:top]]
+        order, start = self.shown_order, top
+        labels = side_by_side([self.designs[at] for at in order[:top]], width).labels
+        bands = [(label, order[at : at + 1]) for at, label in enumerate(labels)]
         while start < order.size:
-            end = order.size if 3 * start >= order.size else 2 * start
+            is_last = 8 * start >= order.size or not self.estimates.all_time[order[start:]].any()
+            end = order.size if is_last else 5 * start
             bands.append((f"ranks {start + 1:,} to {end:,}", order[start:end]))
             start = end
         return bands
@@ -109,7 +149,7 @@ class Findings:
             "stop reason": self.stop_reason,
             "notes": self.notes,
             "unit": self.unit,
-            "source": self.source,
+            "source": list(self.source),
             "order": self.posterior.order.tolist(),
             "picks": int(self.posterior.picked.sum()),
         }
@@ -126,7 +166,7 @@ class Findings:
             stored["stop reason"],
             stored.get("notes", {}),
             stored.get("unit"),
-            stored.get("source", ""),
+            Source(*stored.get("source", ())),
         )
         findings.posterior.order = order = np.array(stored["order"])
         findings.posterior.picked = order.argsort() < stored["picks"]

@@ -12,7 +12,8 @@ from ..inference.factors import Factors
 from ..inputs import checks
 from ..inputs.values import Output
 from .findings import Findings
-from .words import name
+from .naming import side_by_side
+from .words import WHOLE, name
 
 MOST_LEVELS = 24
 """An ordered factor with more levels is cut into half this many bands."""
@@ -67,6 +68,7 @@ class FittedSurface:
 def _axis(factors: Factors, at: int) -> Axis:
     levels, places = factors.levels[at], factors.codes[at].astype(np.intp)
     labels = [_level(level) for level in levels]
+    labels = side_by_side(labels, 20).labels
     if len(levels) > MOST_LEVELS and factors.ordered[at]:
         bands = np.arange(len(levels)) * (MOST_LEVELS // 2) // len(levels)
         starts = np.flatnonzero(np.diff(bands, prepend=-1))
@@ -77,4 +79,4 @@ def _axis(factors: Factors, at: int) -> Axis:
 def _level(level: Any) -> str:
     if isinstance(level, float):
         return f"{level:.6g}"
-    return name(level[""] if isinstance(level, dict) else level, 20)
+    return name(level[""] if isinstance(level, dict) else level, WHOLE)

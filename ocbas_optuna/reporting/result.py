@@ -15,8 +15,8 @@ import numpy as np
 from ..inputs import checks
 from ..inputs.designs import label
 from ..persistence import migrations, pickles
-from .display import Display
 from .findings import Findings
+from .printout import printout
 from .rows import Row, Rows
 
 if TYPE_CHECKING:
@@ -139,11 +139,11 @@ class Result:
 
         text = page(self._findings)
         if path is not None:
-            Path(path).write_text(text, encoding="utf-8")
+            Path(path).write_text(text, encoding="utf-8", errors="backslashreplace")
         return text
 
     def __str__(self) -> str:
-        return Display(self._findings).text()
+        return printout(self._findings)
 
     def __repr__(self) -> str:
         return (
@@ -152,7 +152,9 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        return Display(self._findings).html()
+        from .page import fragment
+
+        return fragment(self._findings)
 
     def __getstate__(self) -> dict[str, Any]:
         return pickles.versioned(self._findings.dump())

@@ -14,7 +14,7 @@ def pick(found: Findings) -> str:
     order, estimates = found.posterior.order, found.estimates
     is_lowest = found.settings.direction == "minimize"
     mean = found.row(order[0]).mean or 0.0
-    text = f"{words.name(found.designs[order[0]])}, at {words.duration(mean)}"
+    text = f"{words.name(found.designs[order[0]], 200)}, at {words.duration(mean)}"
     text = f"{'Fastest' if is_lowest else 'Slowest'}: {text}"
     rival = next((at for at in order[1:] if estimates.eligible[at]), None)
     if not is_lowest or not mean:

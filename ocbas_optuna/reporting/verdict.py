@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from ..inputs.values import Output
 from . import timings, words
 from .advice import next_step
 from .findings import Findings
+from .naming import listed
 from .rows import summary_of
 
 ENDINGS = {
@@ -26,22 +29,50 @@ ENDINGS = {
 }
 
 
-def verdict(found: Findings) -> list[str]:
-    """If the data are not trusted, it makes no claim of certainty: the warnings say why."""
-    parts = [_headline(found)]
-    if found.is_trusted:
-        parts += [f"{_certainty(found)} {_contention(found)}".rstrip()]
-    is_told = found.source and found.stop_reason is None and found.unit == words.REPLICATIONS
-    parts += [_assumption(found), found.source, "" if is_told else _effort(found), next_step(found)]
-    return [line for part in parts for line in part.splitlines()]
+class Verdict(NamedTuple):
+    """Each part is some lines. If the data are not trusted, it makes no claim of certainty."""
+
+    pick: str
+    limits: str
+    sureness: str
+    assumptions: str
+    effort: str
+    next_step: str
+
+    @property
+    def lines(self) -> list[str]:
+        return [line for part in self for line in part.splitlines()]
+
+
+def verdict(found: Findings) -> Verdict:
+    sureness = f"{_certainty(found)} {_contention(found)}".rstrip() if found.is_trusted else ""
+    account = found.source.account
+    is_all_said = account and found.stop_reason is None and found.unit == words.REPLICATIONS
+    effort = account if is_all_said else f"{account}\n{_effort(found)}".strip()
+    return Verdict(
+        _headline(found), _limits(found), sureness, _assumption(found), effort, next_step(found)
+    )
 
 
 def short_verdict(found: Findings) -> list[str]:
     """For a glance at a run that may still be going: the pick, how sure it is, and any warning."""
-    sureness = [_certainty(found)] if found.is_trusted else []
-    warnings = [f"Warning: {text}" for text in [*found.warnings][:2]]
-    parts = [_headline(found), *sureness, _assumption(found), _effort(found)]
-    return [line for part in [*parts, *warnings] for line in part.splitlines()]
+    sureness = _certainty(found) if found.is_trusted else ""
+    parts = _headline(found), _limits(found), sureness, _assumption(found), _effort(found), ""
+    return Verdict(*parts).lines + [f"Warning: {text}" for text in [*found.warnings][:2]]
+
+
+def limits_text(found: Findings) -> str:
+    return " and ".join(
+        f"a mean {found.output_name(output)} of at {'most' if sign > 0 else 'least'} {level:.12g}"
+        for output, sign, level in found.question.goal.limits
+    )
+
+
+def _limits(found: Findings) -> str:
+    limits = found.question.goal.limits
+    return f"The {'limits are' if len(limits) > 1 else 'limit is'} {limits_text(found)}." * bool(
+        limits
+    )
 
 
 def direction(found: Findings) -> str:
@@ -65,9 +96,11 @@ def _pick(found: Findings) -> str:
     if not picks.size:
         return "No design meets the limits."
     if picks.size > 1:
-        return f"Picks ({picks.size}): {words.names(found.designs, picks)}."
+        return f"Picks ({picks.size}): {listed(found.designs, picks, in_full=True)}."
     mean = words.estimate(summary_of(found.estimates, found.question.goal.output, picks[0]))
-    return f"Pick: {words.name(found.designs[picks[0]])}, with mean {mean}."
+    output = found.output_name(found.question.goal.output)
+    what = "mean" if output == "value" else f"mean {output}"
+    return f"Pick: {words.name(found.designs[picks[0]], 200)}, with {what} {mean}."
 
 
 def _certainty(found: Findings) -> str:
@@ -116,8 +149,8 @@ def _contention(found: Findings) -> str:
     if not rivals.size:
         return ""
     if found.stop_reason != "confidence":
-        listed = words.names(found.designs, rivals, 4)
-        return f"Still in contention, the closest call first: {listed}."
+        start = "Still in contention" + ", the closest call first" * (rivals.size > 1)
+        return f"{start}: {listed(found.designs, rivals, 4)}."
     # A design that is ruled out by a limit may be ahead by any amount.
     at_a_limit = ~found.posterior.feasible[rivals]
     close = "Too close to call, within that tolerance"
@@ -128,9 +161,7 @@ def _contention(found: Findings) -> str:
         "Left out for breaking a limit, though it may just meet it": rivals[at_a_limit],
     }
     return "\n".join(
-        f"{kind}: {words.names(found.designs, some, 4)}."
-        for kind, some in kinds.items()
-        if some.size
+        f"{kind}: {listed(found.designs, some, 4)}." for kind, some in kinds.items() if some.size
     )
 
 
@@ -168,6 +199,6 @@ def _effort(found: Findings) -> str:
     if found.stop_reason == "exhausted" and found.settings.repeats:
         ending += " as often as `repeats` allows"
     text = f"{ending}: {words.counted(found.replications, 'replication')}"
-    if found.unit == words.REPLICATIONS:
+    if found.is_counted:
         return f"{text}."
-    return f"{text} took {words.amount(found.spent, found.unit)}."
+    return f"{text} took {words.amount(found.spent, found.unit or 'of simulation time')}."

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Mapping
 from typing import Any
 
-from ..inputs import checks
 from ..inputs.designs import label
 from .rows import Summary
 
 REPLICATIONS = "replications"
 """The unit of a run in which every duration is 1, because a table has none."""
+
+_KEYWORD = re.compile(
+    "`(max_regret|confidence|tolerance|paired|surface|interleave|repeats|on_failure|max_duration"
+    "|max_design_time)(?:=(?:True|([^`]+)))?`"
+)
+
+WHOLE = 1000
+"""So long may a name be that is given in full."""
 
 
 def name(design: Any, most: int = 80) -> str:
@@ -28,13 +36,6 @@ def _level(level: Any) -> str:
     return f"{level:.6g}" if is_long else label(level)
 
 
-def names(designs: list[Any], positions: Iterable[int], most: int = 10) -> str:
-    positions = list(positions)
-    texts = [name(designs[at]) for at in positions[:most]]
-    texts = [f"({text})" if "," in text else text for text in texts]
-    return checks.listing(texts + [""] * (len(positions) - len(texts)), most)
-
-
 def counted(number: float, noun: str) -> str:
     return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
 
@@ -48,7 +49,7 @@ def rounded(value: float, error: float | None) -> str:
         return f"{value:.0f}" if 1e7 <= abs(value) < 1e15 else f"{value:.7g}"
     decimals = 1 - math.floor(math.log10(error))
     if -4 <= decimals <= 6 and abs(value) < 1e15:
-        return f"{round(value, max(decimals, 0)) + 0.0:.{max(decimals, 0)}f}"
+        return f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}"
     digits = math.floor(math.log10(abs(value) or error)) + decimals + 1
     return f"{value:.{min(max(digits, 1), 15)}g}"
 
@@ -73,7 +74,9 @@ def estimate(summary: Summary) -> str:
 
 
 def amount(time: float, unit: str | None = None) -> str:
-    number = f"{time:,.0f}" if 1000 <= time < 1e12 else f"{time:.4g}"
+    number = f"{time:,.0f}" if 999 <= time < 1e12 else f"{time:.3g}"
+    if number == "1" and unit in ("milliseconds", "seconds", "minutes", "hours", REPLICATIONS):
+        return f"1 {unit[:-1]}"
     return f"{number} {name(unit)}" if unit else number
 
 
@@ -92,6 +95,16 @@ def significant(number: float, digits: int) -> str:
     """With no exponent, and with all of its digits before the point."""
     decimals = digits - 1 - math.floor(math.log10(abs(float(f"{number:.{digits}g}")) or 1))
     return f"{number:,.{max(decimals, 0)}f}"
+
+
+def as_flags(text: str) -> str:
+    """Our own text, with its keywords as the command spells them."""
+
+    def flag(found: re.Match[str]) -> str:
+        value = "" if found[2] is None else " " + found[2].strip('"')
+        return f"`--{found[1].replace('_', '-')}{value}`"
+
+    return _KEYWORD.sub(flag, text)
 
 
 def percent(chance: float) -> str:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from ..state import Batch, Claim, Run
+from ..reporting.words import amount
+from ..state import SECONDS, Batch, Claim, Run
 from ..state.capping import Limits
 from ..state.unmeasured import ENDED, ENDED_COLD
 from .tasks import Outcomes
@@ -29,7 +30,7 @@ class Overruns:
         # A design may show once that it is hopeless by a first call that takes all that is allowed.
         is_news = done.is_first and position not in run.tally.unmeasured.ended
         if seconds >= self._max_duration and not (is_news and run.recorder.capping.applies):
-            done.add_failure(seconds, f"killed after {self._max_duration:g} seconds")
+            done.add_failure(seconds, f"killed after {amount(self._max_duration, SECONDS)}")
             return
         kind = ENDED_COLD if done.is_first else ENDED
         run.recorder.record_unmeasured(position, kind, Batch([], [seconds], [0], True))

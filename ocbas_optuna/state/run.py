@@ -10,9 +10,9 @@ from typing import Any
 from ..inputs.designs import Designs, freeze
 from ..persistence import pickles
 from ..persistence.log import Log
-from ..reporting.findings import Findings
+from ..reporting.findings import Findings, Source
+from ..reporting.naming import listed
 from ..reporting.result import Result
-from ..reporting.words import names
 from ..settings import Settings
 from . import chronicle
 from .blocks import BlockPlanner
@@ -60,7 +60,7 @@ class Run:
     ) -> None:
         self.terms = terms = Terms(designs, settings)
         self.clock, self.notes, self.lock = clock or Clock(), Notes(), threading.RLock()
-        self.source = ""  # for a table, what was read
+        self.source = Source()
         self.ledger = ledger = ledger or Ledger(Names(settings))
         self.tally = tally = Tally(len(terms.designs), settings, ledger.names.repeats)
         self.ending = ending = Ending(terms, tally)
@@ -124,7 +124,7 @@ class Run:
 
     def _ended_cold(self) -> list[str]:
         cold = sorted(self.tally.unmeasured.cold & self.tally.exclusions.hopeless.keys())
-        return [FIRST_CALL_ENDED.format(names(self.designs.items, cold, 5))] if cold else []
+        return [FIRST_CALL_ENDED.format(listed(self.designs.items, cold, 5))] if cold else []
 
     # Changing the terms
 

@@ -16,6 +16,7 @@ from ..inputs.designs import Params, read_parameters
 from ..inputs.times import Time
 from ..persistence.about import About
 from ..persistence.log import pending_path
+from ..reporting.findings import Source
 from ..reporting.result import Result
 from ..settings import Range, Settings, Tolerance, Value
 from ..state import Run
@@ -164,7 +165,8 @@ def _account_for(joined: Joined, run: Run, repeats: int) -> None:
         run.notes.keep(text, undermines=True)
     if joined.first.has_splits and run.settings.test_fraction is None:
         account.remarks[OF_THESE_SPLITS.format(request.option("test_fraction"))] = None
-    run.source = account.text(run.tally.replications, len(run.designs), len(joined.tables))
+    text = account.text(run.tally.replications, len(run.designs), len(joined.tables))
+    run.source = Source(text, joined.first.value_name)
 
 
 def _named_design(name: str, request: Request) -> Any:

@@ -39,7 +39,7 @@ class CvResults(Reader):
         self.implied = {"paired": True, "direction": "maximize"}
         if self._times:
             self.unit = "seconds"
-        self.has_splits = True
+        self.has_splits, self.value_name = True, metric
         self.used.update([*self._splits, *self._factors])
         self.use("designs from", self._factors or [self._params])
         self.account.roles["values from"] = {f"{len(self._splits)} splits of {metric}": None}

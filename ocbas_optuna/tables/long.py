@@ -60,7 +60,7 @@ class LongTable(Reader):
         self._design = [self.column(name) for name in request.design]
         self._values = [self.column(name) for name in value_names(request, outputs)]
         self._duration = self._find(request.duration, "duration")
-        self._seconds = 1.0
+        self.value_name, self._seconds = heading.names[self._values[0]].strip(), 1.0
         if self._duration is not None:
             self._take_unit(heading.names[self._duration], starts[self._duration])
         self._format = columns.find(heading, FORMAT_COLUMN)

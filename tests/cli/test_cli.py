@@ -78,7 +78,7 @@ def test_a_hung_replication_is_killed_and_charged(ocbas):
     status, out, err = ocbas("run", *flags, *simulate)
     row = json.loads(out)["designs"]["999"]
     assert (status, row["failures"], row["time"] >= 1) == (0, 1, True)
-    assert "killed after 1 seconds" in err
+    assert "killed after 1 second" in err
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def test_slow_and_hanging_commands_are_over_with_all_that_they_started(timed, tm
     assert (result["best"], result["stop_reason"]) == ("sleep 0.001", "confidence")
     assert result["designs"][hangs]["over"] >= 1
     assert not any(row["failures"] for row in result["designs"].values())
-    assert "--max-duration" in result["warnings"][0]
+    assert "--max-duration" in " ".join(result["warnings"])
     assert "default budget" in err
     wait_until(lambda: not is_alive(int((tmp_path / "pid").read_text())))
 

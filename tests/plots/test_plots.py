@@ -1,8 +1,11 @@
+import itertools
 import sys
 
 import matplotlib.pyplot as plt
 import pytest
+from awkward import CASES, result_of
 from helpers import seeded, told
+from matplotlib.text import Text
 
 from ocbas_optuna import Allocator, grid, plots, select
 from ocbas_optuna.goals import Best, Pareto, Simplest
@@ -31,7 +34,7 @@ def test_a_thousand_designs_fit_and_all_time_is_shown():
     result = select(seeded, range(1000), 15_000, seed=0)
     assert len(labels(plots.ranking(result))) == 20
     ax = plots.time_spent(result)
-    assert labels(ax)[20:22] == ["ranks 21 to 40", "ranks 41 to 80"]
+    assert labels(ax)[20:22] == ["ranks 21 to 100", "ranks 101 to 500"]
     assert sum(bar.get_width() for bar in ax.patches) == pytest.approx(result.spent)
 
 
@@ -108,3 +111,37 @@ def test_the_surface_is_drawn_over_the_factors(factors):
     ax.figure.canvas.draw()
     assert ax.get_xlabel() in factors
     assert len(factors) == 1 or ax.get_ylabel() in factors
+
+
+def test_the_axis_of_the_gaps_agrees_with_them_when_maximising():
+    ax = plots.gaps(select(seeded, [0, 20], 200, direction="maximize", seed=0))
+    assert max(x for bars in ax.containers for x in bars[0].get_xdata()) > 10
+    assert "right is worse" in " ".join(ax.get_xlabel().split())
+
+
+@pytest.mark.filterwarnings("ignore:Glyph", "ignore:Matplotlib currently does not")
+@pytest.mark.parametrize(
+    "case", [c for c in CASES if c[1] not in ("top", "simplest") and c[0] != "two"], ids=str
+)
+def test_no_text_is_clipped_repeated_or_overlaps(case):
+    result, drawn = result_of(*case), [plots.ranking, plots.time_spent]
+    drawn += [plots.gaps] * bool(result.selected) + [plots.surface] * (case[1] == "surface")
+    for plot in drawn + [plots.pareto] * (case[1] == "pareto"):
+        ax = plot(result)
+        assert len(set(labels(ax))) == len(ax.get_yticklabels())
+        texts = [ax.title, ax.xaxis.label, ax.yaxis.label, *ax.texts]
+        for axis in (ax.xaxis, ax.yaxis):
+            low, high = sorted(axis.get_view_interval())
+            ticks = zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=True)
+            texts += [label for place, label in ticks if low <= place <= high]
+        texts += ax.get_legend().get_texts() if ax.get_legend() else []
+        boxes = [
+            (Text.get_window_extent(t).padded(-1), t.get_text()) for t in texts if t.get_text()
+        ]
+        frame = ax.figure.bbox
+        assert [
+            text for b, text in boxes if not (frame.contains(*b.min) and frame.contains(*b.max))
+        ] == []
+        assert [
+            (x, y) for (a, x), (b, y) in itertools.combinations(boxes, 2) if a.overlaps(b)
+        ] == []

@@ -2,6 +2,7 @@ from html.parser import HTMLParser
 from importlib.metadata import version
 
 import pytest
+from awkward import result_of
 from helpers import seeded, told
 
 from ocbas_optuna import grid, select
@@ -65,3 +66,18 @@ def test_the_command_writes_it_with_its_own_line(ocbas, log, tmp_path):
     log.write_text("A,B\n1,5\n3,7\n")
     assert ocbas("report", log, "--wide", "--html", tmp_path / "r.html")[0] == 0
     assert f"ocbas report {log} --wide" in Page((tmp_path / "r.html").read_text("utf-8")).text
+
+
+def test_the_page_opens_with_the_question_and_ends_with_the_settings():
+    text = Page(result_of("factors", "limits").to_html().partition("<body>")[2]).text
+    parts = "Which design has the lowest cost?", "at most 5.75", "Recommendation", "The chance"
+    parts += "The nearest alternative", "queue at desk 3", "The evidence", "The settings"
+    places = [text.index(part) for part in parts]
+    assert places == sorted(places)
+
+
+def test_the_names_of_outputs_stay_text():
+    name = "<img src=x>"
+    values = {design: [{name: n, name * 2: n} for n in range(3)] for design in "AB"}
+    page = Page(told(values, goal=Best(name, at_most={name: 9})).result().to_html())
+    assert (name * 2 in page.text, "img" in page.tags) == (True, False)

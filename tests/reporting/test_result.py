@@ -27,7 +27,7 @@ def test_the_pick_is_by_mean_and_not_by_luck():
         0,
     )
     assert list(result.designs) == ["A", "B"]
-    assert "in contention, the closest call first: B." in str(result)
+    assert "in contention: B." in str(result)
     assert "contention" not in str(two_designs(5, 20).result())
 
 
@@ -96,7 +96,7 @@ def test_labels_stay_text():
 @pytest.mark.parametrize(("size", "rows"), [(5, 5), (1000, 20)])
 def test_plots_and_tables_stay_short(size, rows):
     result = select(seeded, range(size), 20 * size, seed=1)
-    assert len(str(result).splitlines()) < rows + 10
+    assert len(str(result).splitlines()) < rows + 14
     labels = [label.get_text() for label in plots.ranking(result).get_yticklabels()]
     assert labels == [str(design) for design in result.designs][:rows]
     bars = plots.time_spent(result).patches

@@ -66,7 +66,7 @@ def test_labels_that_differ_only_in_case_stay_two_with_a_warning():
 def test_the_closest_call_is_by_evidence_and_one_wild_design_widens_no_other_interval():
     values = {"quiet": [5.25, 4.75, 5.5], "best": [3.5, 4.25, 3.125], "wild": [6.5, 4.5, 1250]}
     result = told(values).result()
-    assert "closest call first: wild" in said(result)
+    assert re.search("in contention[^:]*: wild", said(result))
     assert result.designs["quiet"].gap_high < 5
 
 

@@ -1,0 +1,167 @@
+"""Names for some designs side by side. However short they have to be, they keep them apart."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ..inputs import checks
+from ..inputs.designs import label as label_of
+from ..inputs.designs import read_parameters
+from .words import WHOLE, name
+
+GAP = "..."
+
+
+class Names(NamedTuple):
+    """For a table or a picture.
+
+    Attributes:
+        heading: What the labels are.
+        shared: A sentence with what was left out of all of them; empty if nothing was.
+    """
+
+    labels: list[str]
+    heading: str = "design"
+    shared: str = ""
+
+
+def width_of(text: str) -> int:
+    """In a terminal's columns."""
+    if text.isascii():
+        return len(text)
+    wide = sum(unicodedata.east_asian_width(each) in "WF" for each in text)
+    return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
+
+
+def wrapped(line: str, width: int) -> list[str]:
+    """Some scripts take two columns for a character."""
+    for characters in range(width, 0, -1):
+        lines = textwrap.wrap(line, characters, break_on_hyphens=False)
+        if all(width_of(each) <= width for each in lines):
+            break
+    return lines or [""]
+
+
+def side_by_side(designs: Sequence[Any], width: int) -> Names:
+    rows = [each if isinstance(each, Mapping) else _parameters(each) for each in designs]
+    if len(designs) > 1 and all(rows):
+        names = _by_factors([row or {} for row in rows], width)
+    else:
+        names = _by_words([name(each, WHOLE) for each in designs], width)
+    return names._replace(labels=_distinct([_cut(label, width) for label in names.labels], width))
+
+
+def listed(
+    designs: list[Any], positions: Iterable[int], most: int = 10, in_full: bool = False
+) -> str:
+    """For a sentence. Unless `in_full`, what all designs share is left out, as in a table."""
+    positions = list(positions)
+    chosen = [designs[at] for at in positions[:most]]
+    has_factors = all(isinstance(each, Mapping) for each in designs)
+    if has_factors and not in_full:
+        common = _common_factors(designs)
+        chosen = [{k: v for k, v in each.items() if k not in common} or each for each in chosen]
+    texts, width = [name(each, WHOLE) for each in chosen], 200 if has_factors or in_full else 80
+    if max(map(len, texts), default=0) > width:
+        others = [name(each, WHOLE) for each in designs[:2]]
+        texts = _by_words([*texts, *(each for each in others if each not in texts)], width).labels
+        texts = _distinct([_cut(text, width) for text in texts[: len(chosen)]], width)
+    texts = [f"({text})" if "," in text else text for text in texts]
+    return checks.listing(texts + [""] * (len(positions) - len(texts)), most)
+
+
+def _parameters(design: Any) -> Mapping[str, str] | None:
+    """A log gives a dict as text. A command with an `=` in it is no dict."""
+    found = read_parameters(design) if isinstance(design, str) else None
+    return found if found and len(found) > 1 else None
+
+
+def _fits(labels: Sequence[str], width: int) -> bool:
+    return all(width_of(label) <= width for label in labels)
+
+
+def _common_factors(rows: Sequence[Mapping[Any, Any]]) -> list[Any]:
+    return [
+        key
+        for key, level in rows[0].items()
+        if all(key in row and label_of(row[key]) == label_of(level) for row in rows)
+    ]
+
+
+def _by_factors(rows: list[Mapping[Any, Any]], width: int) -> Names:
+    texts = [{key: name({key: level}, WHOLE) for key, level in row.items()} for row in rows]
+    common = _common_factors(rows)
+    shared = f"All have {', '.join(texts[0][key] for key in common)}." if common else ""
+    own = [{key: text for key, text in row.items() if key not in common} for row in texts]
+    labels = [", ".join(row.values()) or "-" for row in own]
+    factors = list(dict.fromkeys(key for row in own for key in row))
+    if _fits(labels, width):
+        return Names(labels, shared=shared)
+    levels = [
+        ", ".join(row[key][len(name(key, WHOLE)) + 1 :] if key in row else "-" for key in factors)
+        for row in own
+    ]
+    order, shortened = ", ".join(name(key) for key in factors), _by_words(levels, width)
+    if width_of(order) <= width:
+        return Names(shortened.labels, order, f"{shared} {shortened.shared}".strip())
+    return Names(
+        shortened.labels, shared=f"Designs are {order}. {shared} {shortened.shared}".strip()
+    )
+
+
+def _by_words(labels: list[str], width: int) -> Names:
+    """Words that most labels have give way to a gap, the commonest first."""
+    if _fits(labels, width) or len(labels) < 2:
+        return Names(labels)
+    split = [re.findall(r"[^\W_]+|.", label, re.S) for label in labels]
+    holders = Counter(word for words in split for word in set(words))
+    short = _without_common_ends(labels)
+    for common in sorted({n for n in holders.values() if 2 * n > len(labels)}, reverse=True):
+        tried = [_differing(words, holders, common) for words in split]
+        if len(set(tried)) < len(set(labels)) or GAP in tried:
+            break
+        short = tried
+        if _fits(short, width):
+            break
+    return Names(short, shared=f"In full, the first is {_cut(labels[0], 300)}.")
+
+
+def _differing(words: list[str], holders: Counter[str], common: int) -> str:
+    marked = "".join(word if holders[word] < common else "\0" * len(word) for word in words)
+    whole = "".join(words)
+    # A short stretch in common, such as a space, stays.
+    return re.sub(
+        "\0+", lambda run: whole[slice(*run.span())] if len(run[0]) <= len(GAP) else GAP, marked
+    )
+
+
+def _without_common_ends(labels: list[str]) -> list[str]:
+    columns = zip(*labels, strict=False)
+    start = max(next((at for at, each in enumerate(columns) if len(set(each)) > 1), 0) - 3, 0)
+    return [GAP * bool(start) + label[start:] for label in labels]
+
+
+def _cut(label: str, width: int) -> str:
+    """In the middle, since names differ most at their ends."""
+    keep = width
+    while width_of(short := label if keep >= len(label) else _ends(label, keep)) > width and keep:
+        keep -= 1
+    return short
+
+
+def _ends(label: str, size: int) -> str:
+    size = max(size - len(GAP), 0)
+    return label[: size - size // 2] + GAP + label[len(label) - size // 2 :]
+
+
+def _distinct(labels: list[str], width: int) -> list[str]:
+    times = Counter(labels)
+    return [
+        label if times[label] == 1 else _cut(label, width - len(f" #{at}")) + f" #{at}"
+        for at, label in enumerate(labels, start=1)
+    ]

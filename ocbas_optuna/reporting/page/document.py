@@ -1,0 +1,69 @@
+"""The page in its order: the question, the answer, the comparison, the evidence, the settings."""
+
+from __future__ import annotations
+
+import math
+from html import escape
+from importlib import resources
+from importlib.metadata import version
+
+from ...settings import KEYWORDS, Settings
+from .. import words
+from ..findings import Findings
+from ..naming import listed
+from ..verdict import verdict
+from . import evidence, markup, opening
+
+
+def page(found: Findings, command: str | None = None) -> str:
+    said, question = verdict(found), opening.question(found)
+
+    def spelled(text: str) -> str:
+        return (words.as_flags(text) if command else text).replace("`", "")
+
+    reasons = [spelled(line) for line in said.assumptions.splitlines()]
+    parts = [
+        f"<h1>{markup.text(question)}</h1>",
+        markup.paragraphs(opening.terms(found)),
+        markup.warnings(map(spelled, found.warnings)),
+        f'<div class="answer"><h2>Recommendation</h2>{markup.paragraphs([said.pick], "pick")}',
+        markup.paragraphs([*said.sureness.splitlines(), *reasons]) + "</div>",
+        opening.comparison(found),
+        '<div class="evidence"><h2>The evidence</h2>',
+        markup.paragraphs([*said.effort.replace("`", "").splitlines(), spelled(said.next_step)]),
+        markup.section("The designs", "", evidence.ranking(found)),
+        evidence.time_spent(found),
+        evidence.surface(found) + "</div>",
+        f"<h2>The settings</h2><pre>{escape(_settings(found, command))}</pre>",
+    ]
+    style = resources.files(__package__).joinpath("style.css").read_text("utf-8")
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{markup.text(question)}</title><style>{style}</style></head>\n<body>\n"
+        + "\n".join(filter(None, parts))
+        + "\n</body></html>\n"
+    )
+
+
+def fragment(found: Findings) -> str:
+    """For a notebook, which has its own style."""
+    lines = "<br>".join(map(markup.text, verdict(found).lines))
+    # The classes keep notebooks from reading dollar signs in labels as mathematics.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore">{markup.warnings(found.warnings)}'
+        f"<p>{lines}</p>{evidence.ranking(found, in_brief=True)}</div>"
+    )
+
+
+def _settings(found: Findings, command: str | None) -> str:
+    settings, usual = found.settings, Settings()
+    lines = [f"ocbas-optuna {version('ocbas-optuna')}", *([command] if command else [])]
+    lines.append(f"designs: {listed(found.designs, range(len(found.designs)), 20, True)}")
+    for keyword in KEYWORDS:
+        given = getattr(settings, keyword)
+        if keyword == "instances" and given is not None:
+            lines.append(f"instances: a list of {len(given):,}")
+        elif keyword in ("direction", "policy") or given != getattr(usual, keyword):
+            lines += [] if (keyword, given) == ("budget", math.inf) else [f"{keyword}={given!r}"]
+    return "\n".join(words.name(line, 5000) for line in lines)

@@ -1,0 +1,203 @@
+"""What a reader needs first: the question, and how the pick compares with the nearest others."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...goals import Pareto, Simplest
+from ...inference.arrays import Array
+from ...inputs.values import Output
+from .. import timings, words
+from ..findings import CONTENDER, Findings
+from ..naming import listed, side_by_side
+from ..rows import summary_of
+from ..table import gap_text
+from ..verdict import limits_text
+from . import markup
+
+PICKS, RIVALS, CARDS = 6, 4, 4
+"""The most of each in the picture, and the most designs that stand side by side."""
+
+
+def question(found: Findings) -> str:
+    goal = found.question.goal
+    aims = " and ".join(
+        f"{'low' if sign > 0 else 'high'}{'' if isinstance(goal, Pareto) else 'est'}"
+        f" {found.output_name(output)}"
+        for output, sign in goal.objectives.items()
+    )
+    if isinstance(goal, Pareto):
+        return f"Which designs are the best trade-offs between {aims}?"
+    if isinstance(goal, Simplest):
+        return "Which is the simplest design that is good enough?"
+    if goal.wanted > 1:
+        return f"Which {goal.wanted:,} designs have the {aims}?"
+    if found.settings.stopwatch and goal.sign > 0:
+        return "Which is fastest?"
+    return f"Which design has the {aims}?"
+
+
+def terms(found: Findings) -> list[str]:
+    size, goal = len(found.designs), found.question.goal
+    lines = [f"{size:,} designs were compared by their means."] if size > 1 else []
+    if goal.limits:
+        lines.append(f"A design must have {limits_text(found)}.")
+    tolerances = [
+        f"{found.loss_text(amount) if found.settings.stopwatch else f'{amount:.3g}'} in"
+        f" {found.output_name(output)}"
+        for output, amount in found.question.tolerance.items()
+        if amount
+    ]
+    if tolerances:
+        lines.append(f"A difference of less than {', or '.join(tolerances)} does not matter.")
+    return [" ".join(lines)]
+
+
+def nearest(found: Findings) -> list[int]:
+    """The first picks, then the likeliest rivals, then the best of the rest."""
+    order, picks = found.posterior.order, len(found.selected)
+    others = dict.fromkeys([*found.credible.rivals[:RIVALS], *order[picks : picks + 2 * RIVALS]])
+    known = [int(at) for at in others if found.estimates.known[at]]
+    return [*order[: min(picks, PICKS)].tolist(), *known[:RIVALS]]
+
+
+def comparison(found: Findings) -> str:
+    shown, goal = nearest(found), found.question.goal
+    if len(shown) < 2:
+        return ""
+    names = side_by_side([found.designs[at] for at in shown], markup.NAMES)
+    labels = [
+        markup.labelled(n, markup.standing(found, at))
+        for n, at in zip(names.labels, shown, strict=True)
+    ]
+    if found.selected and len(goal.objectives) == 1:
+        picture = _gaps(found, shown, labels)
+    else:
+        outputs = [*goal.objectives] if found.selected else [each.output for each in goal.limits]
+        picture = "".join(
+            _means(found, shown, labels, each) for each in [*dict.fromkeys(outputs)][:2]
+        )
+    words_first = markup.paragraphs([" ".join(_in_words(found, shown))])
+    notes = markup.paragraphs([names.shared, _heading_note(names.heading)], "note")
+    return f"<h2>How it compares</h2>{words_first}{picture}{notes}{_cards(found, shown, labels)}"
+
+
+def _heading_note(heading: str) -> str:
+    return "" if heading == "design" else f"Designs are {heading}."
+
+
+def _in_words(found: Findings, shown: list[int]) -> Iterator[str]:
+    goal, rival = (
+        found.question.goal,
+        next((at for at in shown if not found.posterior.picked[at]), None),
+    )
+    if not found.selected:
+        yield "These come closest, but each has a mean that breaks a limit."
+    elif isinstance(goal, Pareto):
+        yield "No other design beats a pick on every output, so the choice among them is yours."
+    elif rival is not None and (gap := found.row(rival).gap) is not None:
+        best = "the pick" if goal.wanted == 1 else "the first pick"
+        how = _difference(found, gap, found.row(shown[0]).mean or 0.0)
+        yield (
+            f"The nearest alternative, {listed(found.designs, [rival])}, looks {how} {best} in"
+            f" {found.output_name(goal.output)}{_but(found, rival, gap)}."
+        )
+        if found.is_trusted:
+            contends = found.standing(rival) == CONTENDER
+            yield (
+                "It could still turn out to be the right choice."
+                if contends
+                else "It is ruled out."
+            )
+
+
+def _difference(found: Findings, gap: float, mean: float) -> str:
+    if not gap:
+        return "level with"
+    amount = found.loss_text(abs(gap))
+    if found.is_trusted and 1e-4 * abs(mean) < abs(gap) < 10 * abs(mean):
+        amount += f" ({words.significant(100 * abs(gap / mean), 2)}%)"
+    return f"{amount} {'worse' if gap > 0 else 'better'} than"
+
+
+def _but(found: Findings, rival: int, gap: float) -> str:
+    if found.breaks_a_limit(rival):
+        return f", {'and' if gap > 0 else 'but'} its mean breaks a limit"
+    return (
+        ", but it is less simple" if isinstance(found.question.goal, Simplest) and gap < 0 else ""
+    )
+
+
+def _gaps(found: Findings, shown: list[int], labels: list[str]) -> str:
+    gaps, best = found.credible.gaps[:, shown], found.row(shown[0])
+    if found.settings.stopwatch:
+        sign, what = found.question.goal.sign, "How many times as long as the pick"
+        figures = [timings.ratio_cell(found.row(at), best, sign, found.is_trusted) for at in shown]
+    else:
+        what = f"How much worse than the pick, in {found.output_name(found.question.goal.output)}"
+        figures = [gap_text(found.row(at), found.is_trusted) for at in shown]
+    note = "The dashed line is the pick, and further right is worse."
+    if found.is_trusted:
+        note += " Each bar spans what the true figure could be."
+    chart = _chart(found, shown, labels, gaps, [0.0], ["", *figures[1:]])
+    return markup.section(what, note, chart)
+
+
+def _means(found: Findings, shown: list[int], labels: list[str], output: Output) -> str:
+    summaries = [summary_of(found.estimates, output, at) for at in shown]
+    means = np.array([each.mean for each in summaries], dtype=float)
+    errors = np.array([each.stderr for each in summaries], dtype=float)
+    limits = [each.level for each in found.question.goal.limits if each.output == output]
+    points = means + np.array([[0.0], [-2.0], [2.0]]) * errors
+    points[0] = means
+    chart = _chart(found, shown, labels, points, limits, [*map(words.estimate, summaries)])
+    note = "Each bar spans two errors either way." + " The dashed line is the limit." * bool(limits)
+    return markup.section(f"Mean {found.output_name(output)}", note, chart)
+
+
+def _chart(
+    found: Findings,
+    shown: list[int],
+    labels: list[str],
+    points: Array,
+    lines: Sequence[float],
+    figures: Sequence[str],
+) -> str:
+    """`points` are [middle, low, high] for each design."""
+    points = points[: 3 if found.is_trusted else 1]
+    extent = [*points[~np.isnan(points)], *lines]
+    low, span = min(extent), (max(extent) - min(extent)) or 1.0
+    rows = []
+    for at, label, figure, (middle, *ends) in zip(
+        shown, labels, figures, (points.T - low) / span, strict=True
+    ):
+        marks = "".join(markup.mark("line", (line - low) / span) for line in lines)
+        if ends and not np.isnan(ends).any():
+            marks += markup.mark("span", *ends)
+        rows.append(
+            markup.row(label, markup.kind_of(found, at), marks + markup.mark("dot", middle), figure)
+        )
+    return "".join(rows)
+
+
+def _cards(found: Findings, shown: list[int], labels: list[str]) -> str:
+    outputs = [*found.estimates.mean, *found.estimates.extras]
+    if len(outputs) < 2:
+        return ""
+    picks = min(len(found.selected), PICKS)
+    places = [*range(min(picks, CARDS - 2)), *range(picks, len(shown)), *range(CARDS - 2, picks)]
+    cards = []
+    for place in sorted(places[:CARDS]):
+        summaries = {each: summary_of(found.estimates, each, shown[place]) for each in outputs}
+        figures = "".join(
+            f"<dt>{markup.text(found.output_name(output))}</dt>"
+            f"<dd>{markup.text(words.estimate(summary))}</dd>"
+            for output, summary in summaries.items()
+        )
+        kind = markup.kind_of(found, shown[place])
+        heading = labels[place].replace("=", "=<wbr>")  # a card is narrow
+        cards.append(f'<div class="card {kind}"><b>{heading}</b><dl>{figures}</dl></div>')
+    note, body = "Each figure is a mean, with its standard error.", "".join(cards)
+    return markup.section("Side by side, on every output", note, f'<div class="cards">{body}</div>')

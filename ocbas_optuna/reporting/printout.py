@@ -1,0 +1,83 @@
+"""How a result prints: its warnings, its verdict and its table, within the terminal's width."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Callable
+
+from .findings import Findings
+from .naming import side_by_side, width_of, wrapped
+from .table import DETAIL, ESSENTIAL, EXTRA, USEFUL, Column, Table
+from .verdict import verdict
+
+NARROWEST, WIDEST = 40, 100
+
+ROOMY_NAMES, LEAST_NAMES = 32, 14
+"""The columns that names get before figures are made briefer, and before any are left out."""
+
+
+def printout(found: Findings, spelled: Callable[[str], str] = str) -> str:
+    """`spelled` is for the keywords that it names."""
+    width = min(max(shutil.get_terminal_size((WIDEST, 0)).columns, NARROWEST), WIDEST)
+    above = [f"Warning: {each}" for each in found.warnings] + [""] * bool(found.warnings)
+    above = [row for line in above + verdict(found).lines for row in wrapped(spelled(line), width)]
+    return "\n".join([*above, "", *_table(found, width)])
+
+
+def _table(found: Findings, width: int) -> list[str]:
+    table = Table(found)
+    designs, marks = (
+        [found.designs[at] for at in table.positions],
+        Column("", table.marks, ESSENTIAL),
+    )
+    wanted = max(map(width_of, [*side_by_side(designs, WIDEST).labels, "design"]))
+    every, room = list(table.columns()), width - _width([marks])
+    columns = _fitted(every, room, wanted)
+    names = side_by_side(designs, max(room - _width(columns), 8))
+    grid = [marks, Column(names.heading, names.labels, ESSENTIAL), *columns]
+    padded = [_padded(column, to_the_left=at < 2) for at, column in enumerate(grid)]
+    lines = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+    shown = {column.heading.removesuffix(" +/- error") for column in columns}
+    missing = [c.heading for c in every if c.rank == EXTRA and c.heading not in shown]
+    notes = [table.legend(), names.shared, *table.notes()]
+    if missing:
+        notes.append(
+            f"No room for {', '.join(missing[:5])}{', ...' * (len(missing) > 5)}: see the report."
+        )
+    return lines + [row for note in notes if note for row in wrapped(note, width)]
+
+
+def _fitted(columns: list[Column], room: int, names: int) -> list[Column]:
+    """What matters least gives way first, and from the right."""
+    steps = [
+        (DETAIL, _without, names),
+        (EXTRA, _briefer, names),
+        (EXTRA, _without, min(names, ROOMY_NAMES)),
+        (USEFUL, _briefer, min(names, ROOMY_NAMES)),
+        (ESSENTIAL, _briefer, min(names, LEAST_NAMES)),
+        (USEFUL, _without, min(names, LEAST_NAMES)),
+    ]
+    for rank, change, needed in steps:
+        for at in reversed(range(len(columns))):
+            if columns[at].rank == rank and _width(columns) + needed > room:
+                columns = [*columns[:at], *change(columns[at]), *columns[at + 1 :]]
+    return columns
+
+
+def _without(column: Column) -> list[Column]:
+    return []
+
+
+def _briefer(column: Column) -> list[Column]:
+    return [column.briefer or column]
+
+
+def _width(columns: list[Column]) -> int:
+    """With the space beside each."""
+    return sum(max(map(width_of, [each.heading, *each.cells])) + 2 for each in columns)
+
+
+def _padded(column: Column, to_the_left: bool) -> list[str]:
+    width, cells = _width([column]) - 2, [column.heading, *column.cells]
+    spaces = [" " * (width - width_of(cell)) for cell in cells]
+    return [c + s if to_the_left else s + c for c, s in zip(cells, spaces, strict=True)]

@@ -1,0 +1,127 @@
+"""The table of a result, as columns of text, for the printout and the page to lay out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ..inputs.values import Output
+from . import timings, words
+from .findings import CONTENDER, PICK, RULED_OUT, Findings
+from .rows import Row, summary_of
+
+MOST_ROWS = 20
+
+FEW_RULED_OUT = 4
+"""So many are shown in print, or one more if that is all of them."""
+
+ESSENTIAL, USEFUL, EXTRA, DETAIL = range(4)
+"""How readily a column gives way where there is no room."""
+
+
+class Column(NamedTuple):
+    """`briefer` is what stands in its place where there is little room."""
+
+    heading: str
+    cells: list[str]
+    rank: int
+    briefer: Column | None = None
+
+
+class Table:
+    """Its rows are the picks, the other contenders, and so many of those that are ruled out."""
+
+    def __init__(self, found: Findings, ruled_out: int = FEW_RULED_OUT) -> None:
+        self._found = found
+        size = len(found.credible.contenders) + ruled_out
+        size += len(found.designs) == size + 1
+        self.positions: list[int] = found.shown_order[: min(size, MOST_ROWS)].tolist()
+        self._rows = [found.row(at) for at in self.positions]
+
+    @property
+    def marks(self) -> list[str]:
+        found = self._found
+        signs = {PICK: "*", CONTENDER: "?", RULED_OUT: ""}
+        return [signs[found.standing(at)] + "x" * found.breaks_a_limit(at) for at in self.positions]
+
+    def columns(self) -> Iterator[Column]:
+        found, rows, estimates = self._found, self._rows, self._found.estimates
+        if found.settings.stopwatch:
+            yield Column("mean +/- error", [*map(timings.time_cell, rows)], ESSENTIAL)
+        for at, output in enumerate(() if found.settings.stopwatch else estimates.mean):
+            yield self._means(output, USEFUL if at else ESSENTIAL)
+        if self.has_gaps:
+            heading = "times as long" if found.settings.stopwatch else "worse by"
+            plain = Column(heading, self._gaps(False), USEFUL)
+            yield Column(heading, self._gaps(found.is_trusted), USEFUL, plain)
+        yield from (self._means(name, EXTRA) for name in estimates.extras)
+        yield Column("runs", [f"{row.count:,}" for row in rows], USEFUL)
+        if estimates.all_failures.any():
+            yield Column("failures", [f"{row.failures:,}" for row in rows], ESSENTIAL)
+        if not found.is_counted:
+            yield Column(found.unit or "time", [words.amount(row.time) for row in rows], DETAIL)
+
+    @property
+    def has_gaps(self) -> bool:
+        found = self._found
+        is_comparable = len(found.question.goal.objectives) == 1 and len(found.designs) > 1
+        return is_comparable and bool(found.selected)
+
+    def _means(self, output: Output, rank: int) -> Column:
+        name = words.name(output or "mean", 30)
+        summaries = [summary_of(self._found.estimates, output, at) for at in self.positions]
+        bare = ["-" if s.mean is None else words.rounded(s.mean, s.stderr) for s in summaries]
+        heading = f"{name} +/- error" if rank == ESSENTIAL else name
+        return Column(heading, [*map(words.estimate, summaries)], rank, Column(name, bare, rank))
+
+    def _gaps(self, with_intervals: bool) -> list[str]:
+        found, (best, *others) = self._found, self._rows
+        if not found.settings.stopwatch:
+            return ["", *(gap_text(row, with_intervals) for row in others)]
+        sign = found.question.goal.sign
+        return ["", *(timings.ratio_cell(row, best, sign, with_intervals) for row in others)]
+
+    def legend(self) -> str:
+        marks = "".join(self.marks)
+        meanings = {"*": "picked", "?": "still in contention", "x": "its mean breaks a limit"}
+        parts = [f"{mark} {meaning}" for mark, meaning in meanings.items() if mark in marks]
+        return "   ".join(parts) if marks.strip("*") else ""
+
+    def notes(self) -> list[str]:
+        found, estimates = self._found, self._found.estimates
+        lines = [*self._hidden(), *self._how_compared()]
+        if estimates.over:
+            lines.append("Over: its runs were ended, since it could not be among the picks.")
+        elif (estimates.known & ~estimates.eligible).any() and not found.settings.must_succeed:
+            lines.append("Designs that gave an infinite value, or are no candidates, come last.")
+        return lines
+
+    def _hidden(self) -> Sequence[str]:
+        contending = max(len(self._found.credible.contenders) - len(self.positions), 0)
+        out = len(self._found.designs) - len(self.positions) - contending
+        parts = [f"{n:,} {what}" for n, what in [(contending, CONTENDER), (out, RULED_OUT)] if n]
+        return [f"Not shown: {' and '.join(parts)}."] if parts else []
+
+    def _how_compared(self) -> Sequence[str]:
+        found, estimates = self._found, self._found.estimates
+        gaps = "Ratios" if found.settings.stopwatch else "Gaps"
+        if self.has_gaps and found.posterior.on_surface:
+            return ["Gaps come from the surface, so they are not the differences of the means."]
+        if self.has_gaps and estimates.streams is not None:
+            shared = "seeds" if found.settings.instances is None else "instances"
+            where = "within blocks" if estimates.in_blocks else f"on shared {shared}"
+            return [f"{gaps} compare runs {where}, so the means alone may differ from them."]
+        is_ranking = found.question.goal.is_ranking
+        if is_ranking and (found.credible.gaps[0][estimates.eligible] < 0).any():
+            return ["A good mean counts for less if it rests on few or noisy values."]
+        return []
+
+
+def gap_text(row: Row, with_interval: bool) -> str:
+    if row.gap is None:
+        return "-"
+    if row.gap_low is None or row.gap_high is None:
+        return words.rounded(row.gap, abs(row.gap) / 10)
+    error = (row.gap_high - row.gap_low) / 2
+    gap, low, high = (words.rounded(each, error) for each in (row.gap, row.gap_low, row.gap_high))
+    return f"{gap} ({low} to {high})" if with_interval and error > 0 else gap
