@@ -46,7 +46,7 @@ def main():
 
     search = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0), pruner=OCBASPruner())
     search.optimize(objective, n_trials=args.trials)
-    print(f"The search\n\n{summarize(search)}\n")
+    print("The search\n\n" + str(summarize(search)).rpartition("\n\n")[0] + "\n")  # no table
 
     sampler = OCBASSampler(shortlist(search, 5), budget=args.seconds, paired=True)
     run_off = optuna.create_study(sampler=sampler, pruner=OCBASPruner())

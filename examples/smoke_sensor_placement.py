@@ -38,11 +38,9 @@ def main():
     print(result)
 
     exact = {placement: exact_mean(placement) for placement in PLACEMENTS}
-    print("\nplacement  estimate   exact  share of the time")
-    for design, row in result.designs.items():
-        placement, bar = design["placement"], "#" * round(100 * row.time / result.spent)
-        print(f"{placement:9}  {row.mean or np.nan:8.2f}  {exact[placement]:6.2f}  {bar}")
-    print(f"\nPicked: {result.best['placement']}. The true best: {min(exact, key=exact.get)}.")
+    best = min(exact, key=exact.get)
+    print(f"\nPicked: {result.best['placement']}. The true best: {best}.")
+    print(f"Its exact mean is {exact[best]:.2f} time slots.")
     print(f"study.best_params, the luckiest trial: {study.best_params['placement']}.")
 
 
