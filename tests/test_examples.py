@@ -20,7 +20,8 @@ def run(tmp_path):
 def test_smoke_sensor_placement(run):
     out = run("smoke_sensor_placement")
     assert "Picked: 1,6,8. The true best: 1,6,8." in out
-    assert " 11.50 " in out
+    assert "Its exact mean is 7.51" in out
+    assert out.count("+/- error") == 1
 
 
 def test_ask_tell(run):

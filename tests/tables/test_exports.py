@@ -61,7 +61,8 @@ def test_google_benchmark_as_json_and_as_csv():
         read({"benchmarks": [aggregate]})
 
 
-def test_what_pytest_benchmark_really_writes(tmp_path):
+def test_what_pytest_benchmark_really_writes(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTEST_XDIST_WORKER", raising=False)  # it would measure nothing
     (tmp_path / "test_it.py").write_text(
         "import pytest, time\n@pytest.mark.parametrize('ms', [50, 1])\n"
         "def test_it(benchmark, ms): benchmark.pedantic(time.sleep, [ms / 1000], rounds=3)\n"
