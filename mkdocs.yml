@@ -22,22 +22,32 @@ plugins:
 nav:
   - index.md
   - tutorial.md
+  - terms.md
   - Using it:
       - allocator.md
       - results.md
-      - surface.md
-      - instances.md
-      - goals.md
-      - optuna.md
-      - tables.md
-      - command.md
-      - timing.md
-      - parallel.md
-      - log.md
-  - Why it works:
       - stopping.md
+      - goals.md
+      - surface.md
+      - parallel.md
+      - command.md
+      - tables.md
+      - optuna.md
+      - instances.md
+      - services.md
+      - timing.md
+  - Reference:
+      - reference/running.md
+      - reference/results.md
+      - reference/timing.md
+      - reference/optuna.md
+      - reference/tables.md
+      - reference/command.md
+      - reference/log.md
+      - reference/api.md
+  - Why it works:
       - method.md
+      - guarantees.md
       - paper.md
       - benchmarks.md
-  - reference.md
   - development.md

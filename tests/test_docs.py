@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import itertools
 import os
 import pkgutil
 import re
@@ -16,34 +17,45 @@ from helpers import ROOT, python
 
 import ocbas_optuna
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = [each.name for each in pkgutil.walk_packages(ocbas_optuna.__path__, "ocbas_optuna.")]
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def with_outputs(page, language):
+    every = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    pairs = itertools.pairwise(every)
+    return [(code, text) for (a, code), (b, text) in pairs if (a, b) == (language, "text")]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=name_of)
 def test_python_blocks(page, tmp_path):
     """A page's blocks are one program. It prints its text blocks, and the comments on prints."""
     code = "\n".join(blocks(page, "python"))
+    for table in blocks(page, "csv"):
+        (tmp_path / "runs.csv").write_text(table)
     done = python("-c", code, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     promised = re.findall(r"^ *print\(.*\)  # (.*)$", code, re.M)
     assert [line for line in promised if line not in done.stdout.splitlines()] == []
-    assert [text for text in blocks(page, "text") if text not in done.stdout] == []
+    assert [text for _, text in with_outputs(page, "python") if text not in done.stdout] == []
 
 
-def test_commands(tmp_path):
-    page = ROOT / "docs" / "command.md"
+@pytest.mark.parametrize("page", [p for p in PAGES if with_outputs(p, "sh")], ids=name_of)
+def test_commands(page, tmp_path):
     (tmp_path / "runs.csv").write_text(blocks(page, "csv")[0])
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    script, env = "\n".join(blocks(page, "sh")), {**os.environ, "PATH": path}
-    out = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=env, text=True)
-    assert out.startswith(blocks(page, "text")[0])
-    assert "Pick: servers=3" in out
+    env = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for script, text in with_outputs(page, "sh"):
+        printed = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=env, text=True)
+        assert printed == text
 
 
 def test_the_command_that_opens_the_page_on_timing(ocbas):
@@ -68,7 +80,7 @@ def test_docstrings():
     assert sum(result.failed for result in results) == 0
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page

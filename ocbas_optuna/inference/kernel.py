@@ -1,4 +1,4 @@
-"""The surface's prior, and its fit by marginal likelihood. docs/surface.md has the model."""
+"""The surface's prior, and its fit by marginal likelihood. docs/method.md has the model."""
 
 from __future__ import annotations
 

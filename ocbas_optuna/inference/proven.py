@@ -1,4 +1,4 @@
-"""The stopping rule that has a proof. docs/stopping.md states it, and gives the proof."""
+"""The stopping rule that has a proof. docs/guarantees.md states it and proves it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""When a comparison counts as settled. docs/stopping.md gives the rule and its calibration."""
+"""When a comparison counts as settled. docs/guarantees.md gives the rule and its calibration."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What we store in a trial's system attributes. docs/optuna.md gives the format.
+"""What we store in a trial's system attributes. docs/reference/optuna.md gives the format.
 
 Each run of a trial has a random token. A heartbeat retry inherits the dead trial's attributes, and
 the token is how we know that they are not its own.
