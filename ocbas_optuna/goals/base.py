@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -136,7 +136,7 @@ class Goal(ABC):
             Limit(name, -1.0, level) for name, level in self.at_least.items()
         ]
 
-    @property
+    @cached_property
     def outputs(self) -> list[Output]:
         return list(dict.fromkeys([*self.objectives, *(limit.output for limit in self.limits)]))
 

@@ -23,6 +23,8 @@ class Accompanied(float):
 
 
 def extras_of(value: Any, outputs: Sequence[Output]) -> dict[str, float]:
+    if type(value) is float:  # the usual case, which a check for an abstract class would slow
+        return {}
     others = value.others if isinstance(value, Accompanied) else value
     if not isinstance(others, Mapping):
         return {}
