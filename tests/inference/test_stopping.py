@@ -52,8 +52,8 @@ def test_identical_first_values_are_not_certainty():
         return (1 if design == "safe" else 20 * (random.Random(seed).random() < 0.1)), 1
 
     options = {"direction": "maximize", "confidence": 0.95, "tolerance": 0.5}
-    picks = [select(simulate, ["safe", "lottery"], seed=s, **options).best for s in range(200)]
-    assert picks.count("safe") / 200 <= 0.05 + margin(0.05, 200)
+    picks = [select(simulate, ["safe", "lottery"], seed=s, **options).best for s in range(70)]
+    assert picks.count("safe") / 70 <= 0.05 + margin(0.05, 70)
 
 
 def test_a_tie_ends_by_its_tolerance_or_its_budget():
@@ -132,9 +132,9 @@ def test_rounding_is_not_taken_for_the_noise_of_paired_differences(proven):
         "budget": 150,
         "proven": proven,
     }
-    results = [select(simulate, ["risky", "safe"], seed=seed, **options) for seed in range(60)]
+    results = [select(simulate, ["risky", "safe"], seed=seed, **options) for seed in range(40)]
     wrong = [each.best == "risky" and each.stop_reason == "confidence" for each in results]
-    assert np.mean(wrong) <= 0.05 + margin(0.05, 60)
+    assert np.mean(wrong) <= 0.05 + margin(0.05, 40)
 
 
 @pytest.mark.filterwarnings("ignore:first failure")

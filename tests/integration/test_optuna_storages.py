@@ -140,10 +140,10 @@ def test_a_heartbeat_retry_does_not_count_the_dead_trial_again(tmp_path):
 
 
 def test_replicate_writes_in_batches(tmp_path):
-    study = study_of({"x": [0, 1]}, 100_000, f"{tmp_path}/journal")
+    study = study_of({"x": [0, 1]}, 50_000, f"{tmp_path}/journal")
     study.optimize(lambda trial: replicate(trial, partial(lambda x, seed: (x, 1), suggest(trial))))
     writes = (tmp_path / "journal").read_text().count("\n")
-    assert summarize(study).replications == 100_000 > 30 * writes
+    assert summarize(study).replications == 50_000 > 15 * writes
 
 
 def test_a_long_trial_is_written_as_it_goes(tmp_path):

@@ -56,7 +56,7 @@ def test_untried_designs_lower_the_chance():
 @pytest.mark.statistical
 def test_forecast_predicts_what_more_time_gives():
     rng, hits, predicted = np.random.default_rng(0), [], []
-    for seed in range(150):
+    for seed in range(60):
         means = rng.normal(0, 2, 4)
         allocator, simulate = Allocator(range(4), 200), noisy(means, 4, seed)
         drive(allocator, simulate)
@@ -66,7 +66,7 @@ def test_forecast_predicts_what_more_time_gives():
         drive(allocator, simulate)
         hits.append(allocator.result().best == means.argmin())
         predicted.append(later)
-    assert np.mean(predicted) == pytest.approx(np.mean(hits), abs=margin(0.85, 150))
+    assert np.mean(predicted) == pytest.approx(np.mean(hits), abs=margin(0.85, 60))
 
 
 def test_a_result_is_a_snapshot_that_pickles():

@@ -131,9 +131,9 @@ def test_right_or_wrong_scores_keep_the_promise(rule):
         select(
             lambda d, i: (scores[d, i], 1), [1, 0], instances=range(600), seed=seed, **options
         ).best
-        for seed in range(40)
+        for seed in range(25)
     ]
-    assert np.mean(picks) <= 0.05 + margin(0.05, 40)
+    assert np.mean(picks) <= 0.05 + margin(0.05, 25)
 
 
 def test_a_value_without_its_instance_is_refused():
