@@ -45,7 +45,7 @@ class Top(Goal):
 
     def bind(self, designs: Sequence[Any], sign: float) -> Goal:
         if self.m > len(designs):
-            raise ValueError(f"{self!r} asks for more than the {len(designs)} designs there are")
+            raise ValueError(f"{self!r} asks for more designs than there are: {len(designs)}")
         if self.m * len(designs) > MAX_PAIRS:
             raise ValueError(
                 f"{self!r} of {len(designs):,} designs compares more than {MAX_PAIRS:,} pairs:"

@@ -71,7 +71,7 @@ def listed(
         others = [name(each, WHOLE) for each in designs[:2]]
         texts = _by_words([*texts, *(each for each in others if each not in texts)], width).labels
         texts = _distinct([_cut(text, width) for text in texts[: len(chosen)]], width)
-    texts = [f"({text})" if "," in text else text for text in texts]
+    texts = [f"({t})" if "," in t and t[0] + t[-1] != "()" else t for t in texts]
     return checks.listing(texts + [""] * (len(positions) - len(texts)), most)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -71,8 +72,9 @@ class Table:
         name = words.name(output or "mean", 30)
         summaries = [summary_of(self._found.estimates, output, at) for at in self.positions]
         bare = ["-" if s.mean is None else words.rounded(s.mean, s.stderr) for s in summaries]
-        heading = f"{name} +/- error" if rank == ESSENTIAL else name
-        return Column(heading, [*map(words.estimate, summaries)], rank, Column(name, bare, rank))
+        cells = [*map(words.estimate, summaries)]
+        heading = f"{name} +/- error" if rank == ESSENTIAL and cells != bare else name
+        return Column(heading, cells, rank, Column(name, bare, rank))
 
     def _gaps(self, with_intervals: bool) -> list[str]:
         found, (best, *others) = self._found, self._rows
@@ -102,12 +104,21 @@ class Table:
         parts = [f"{n:,} {what}" for n, what in [(contending, CONTENDER), (out, RULED_OUT)] if n]
         return [f"Not shown: {' and '.join(parts)}."] if parts else []
 
+    def _gaps_follow_the_means(self) -> bool:
+        first, *others = (row.mean or 0.0 for row in self._rows)
+        return all(
+            row.gap is None or math.isclose(abs(row.gap), abs(mean - first), rel_tol=0.01)
+            for row, mean in zip(self._rows[1:], others, strict=True)
+        )
+
     def _how_compared(self) -> Sequence[str]:
         found, estimates = self._found, self._found.estimates
         gaps = "Ratios" if found.settings.stopwatch else "Gaps"
         if self.has_gaps and found.posterior.on_surface:
             return ["Gaps come from the surface, so they are not the differences of the means."]
         if self.has_gaps and estimates.streams is not None:
+            if self._gaps_follow_the_means():
+                return []
             shared = "seeds" if found.settings.instances is None else "instances"
             where = "within blocks" if estimates.in_blocks else f"on shared {shared}"
             return [f"{gaps} compare runs {where}, so the means alone may differ from them."]

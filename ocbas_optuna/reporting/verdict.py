@@ -14,7 +14,7 @@ from .rows import summary_of
 ENDINGS = {
     None: "So far",
     "budget": "The budget is spent",
-    "max_replications": "The most replications have been run",
+    "max_replications": "The limit on replications is reached",
     "confidence": "The confidence target is met",
     "max_regret": "The `max_regret` target is met",
     "max_design_time": "Every design that matters has had its most time",

@@ -97,3 +97,13 @@ def test_the_command_names_its_own_flags(ocbas, log):
         True,
         False,
     )
+
+
+def test_a_tuple_gets_no_second_pair_of_brackets():
+    assert "contention: (2, 3)." in said(told({(1, 2): [1, 3, 2], (2, 3): [1, 3, 2.5]}).result())
+
+
+def test_gaps_are_explained_only_where_they_differ_from_the_means():
+    level, uneven = {"A": [1, 5, 9], "B": [2, 7, 10]}, {"A": [1, 5, 9, 90], "B": [2, 7, 10]}
+    assert "may differ" in said(told(uneven, paired=True).result())
+    assert "may differ" not in said(told(level, paired=True).result())
