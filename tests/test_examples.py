@@ -65,9 +65,11 @@ def test_a_service_that_turns_calls_away_loses_no_item_and_charges_what_is_spent
     allocator = Allocator(designs, instances=range(20), repeats=2, direction="maximize", log=log)
     with example["running_service"](0.01) as service:
         result = asyncio.run(example["choose"](allocator, service))
-    assert [(row.count, row.failures) for row in result.designs.values()] == [(40, 0)] * 2
+    pick, rival = result.designs.values()  # the rival stops early if it is far behind
+    assert (pick.count, pick.failures, rival.failures) == (40, 0, 0)
     assert result.spent == pytest.approx(sum(service.charges))
-    assert (len(service.seen), len(rows_of(log)), result.warnings) == (80, 80, [])
+    assert len(service.seen) == len(rows_of(log)) == result.replications
+    assert result.warnings == []
 
 
 def test_models_over_http(run):
