@@ -104,9 +104,9 @@ class Table:
         parts = [f"{n:,} {what}" for n, what in [(contending, CONTENDER), (out, RULED_OUT)] if n]
         return [f"Not shown: {' and '.join(parts)}."] if parts else []
 
-    def _gaps_follow_the_means(self) -> bool:
+    def _gaps_depart_from_means(self) -> bool:
         first, *others = (row.mean or 0.0 for row in self._rows)
-        return all(
+        return not all(
             row.gap is None or math.isclose(abs(row.gap), abs(mean - first), rel_tol=0.01)
             for row, mean in zip(self._rows[1:], others, strict=True)
         )
@@ -117,11 +117,10 @@ class Table:
         if self.has_gaps and found.posterior.on_surface:
             return ["Gaps come from the surface, so they are not the differences of the means."]
         if self.has_gaps and estimates.streams is not None:
-            if self._gaps_follow_the_means():
-                return []
             shared = "seeds" if found.settings.instances is None else "instances"
             where = "within blocks" if estimates.in_blocks else f"on shared {shared}"
-            return [f"{gaps} compare runs {where}, so the means alone may differ from them."]
+            caveat = ", so the means alone may differ from them" * self._gaps_depart_from_means()
+            return [f"{gaps} compare runs {where}{caveat}."]
         is_ranking = found.question.goal.is_ranking
         if is_ranking and (found.credible.gaps[0][estimates.eligible] < 0).any():
             return ["A good mean counts for less if it rests on few or noisy values."]
