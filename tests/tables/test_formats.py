@@ -45,6 +45,24 @@ def write_table(frame, separator):
     return "".join(separator.join(map(str, map(cell, row))) + "\n" for row in rows)
 
 
+def ods(frame):
+    """pandas before 2 writes text cells that are not valid."""
+    from odf import opendocument, table, text
+
+    book, sheet = opendocument.OpenDocumentSpreadsheet(), table.Table(name="Runs")
+    book.spreadsheet.addElement(sheet)
+    for values in [["design", "value"], *frame.values.tolist()]:
+        sheet.addElement(row := table.TableRow())
+        for each in values:
+            if isinstance(each, str):
+                row.addElement(cell := table.TableCell(valuetype="string"))
+                cell.addElement(text.P(text=each))
+            else:
+                number = {} if pd.isna(each) else {"valuetype": "float", "value": each}
+                row.addElement(table.TableCell(**number))
+    return book
+
+
 def saved(write):
     write(file := io.BytesIO())
     return file.getvalue()
@@ -65,7 +83,7 @@ FILES = {
     "write.table with tabs": lambda frame: write_table(frame, "\t"),
     "Parquet": lambda frame: saved(frame.to_parquet),
     "xlsx": lambda frame: saved(lambda file: frame.to_excel(file, engine="openpyxl")),
-    "ods": lambda frame: saved(lambda file: frame.to_excel(file, engine="odf")),
+    "ods": lambda frame: saved(ods(frame).write),
 }
 
 
