@@ -92,6 +92,7 @@ def figures(table):
     return {design: (row.count, row.failures, row.mean, row.gap) for design, row in rows}
 
 
+@pytest.mark.filterwarnings("ignore:invalid value encountered in cast:RuntimeWarning:pandas")
 @settings(max_examples=12)
 @given(ROWS)
 def test_the_same_table_gives_the_same_result_in_every_format(rows):
