@@ -14,6 +14,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..inputs.times import in_seconds
+from ..persistence.cells import decimal_mark
 from ..persistence.layout import (
     DELIMITERS,
     MAX_TITLE_LINES,
@@ -149,9 +150,16 @@ class GridSheet:
         return list(self._texts(start, start + SAMPLE))
 
     def _rows(self, start: int, header: list[str], places: Places) -> Rows:
-        return _GridRows(
-            self.name, self._texts(start, None), header, start + 1 if self.has_title else 0
-        )
+        first, decimal = start + 1 if self.has_title else 0, self._decimal(start, places.numbers)
+        return _GridRows(self.name, self._texts(start, None), header, first, decimal)
+
+    def _decimal(self, start: int, columns: Sequence[int]) -> str:
+        """Numbers that are all stored as text may have a comma. Real ones are given a point."""
+        rows = islice(self.cells(), start, start + SAMPLE)
+        cells = [row[at] for row in rows for at in columns if at < len(row)]
+        if not all(cell is None or isinstance(cell, str) for cell in cells):
+            return "."
+        return next(filter(None, (decimal_mark((cell or "").rstrip("% ")) for cell in cells)), ".")
 
 
 @dataclass
@@ -160,7 +168,7 @@ class _GridRows:
     texts: Iterator[list[str]]
     header: list[str]
     number: int
-    decimal: str = "."
+    decimal: str
 
     def __iter__(self) -> Iterator[list[str]]:
         for row in self.texts:

@@ -160,6 +160,14 @@ def test_error_cells_are_failures(tmp_path):
     assert "2 error cells" in said(result)
 
 
+def test_text_cells_with_decimal_commas_are_not_misread():
+    columns = {"design": ["A", "A"], "value": ["1.204,5", "1.210"]}
+    with pytest.raises(ValueError, match="ambiguous"):
+        analyze(columns)
+    assert analyze({**columns, "value": ["1,5", "1,250"]}).mean == 1.375
+    assert analyze({**columns, "value": ["1,5", 1.125]}).mean == 1.3125
+
+
 def repeated_cells():
     cell = '<table:table-cell office:value-type="float" table:number-columns-repeated="9999"/>'
     row = f'<table:table-row table:number-rows-repeated="999999">{cell}</table:table-row>'
