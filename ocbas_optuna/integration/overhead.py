@@ -12,7 +12,7 @@ from ..state import Run
 NEGLIGIBLE = 0.002
 """Seconds. A trial in memory costs less, and its slice is the policy's alone."""
 
-FIRST, LATER = 2.0, 12.0
+FIRST, LATER = 2.0, 16.0
 """In costs of a trial: the shortest slice of a design without two values, and that of any other.
 Tuned by benchmarks/optuna_storage.py."""
 
