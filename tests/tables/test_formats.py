@@ -190,7 +190,7 @@ def test_what_unpacks_past_the_limits_is_refused_in_little_memory(make, log):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (gzip.compress(b"design,value\n" * 99)[:-9], "cannot be unpacked"),
+        (gzip.compress(b"design,value\n" * 99, mtime=0)[:-9], "cannot be unpacked"),
         (b"PAR1\x15 and so on", "no Parquet file"),
         (b"\x28\xb5\x2f\xfd\x00\x01\x02 and so on, and on", "binary"),
         (b'{"design": "A", "value": 1}\n{"design": \n', "line 2 is not valid JSON"),
