@@ -124,7 +124,7 @@ def test_a_missing_output_is_named():
     ("build", "message"),
     [
         (lambda: Top(0), "at least 1"),
-        (lambda: Allocator([1, 2], goal=Top(3)), "more than the 2 designs"),
+        (lambda: Allocator([1, 2], goal=Top(3)), "more designs than there are: 2"),
         (lambda: Allocator([1, 2], goal=Top(1), policy="ocba"), "cannot serve"),
         (lambda: Best(at_most={"wait": 1}), "name the one to optimise"),
         (lambda: Best("c", at_most={"w": 1}, at_least={"w": 2}), "cannot be at least 2"),
