@@ -73,6 +73,8 @@ class Ending:
         if not question.has_target and not self.designs_fill_up:
             return None
         estimates = tally.estimates(self.cap)
+        if not question.has_target and estimates.open.all():
+            return None
         question = question.sized(estimates)
         is_met, nothing_helps = _progress(question, estimates, tally)
         if is_met:
