@@ -54,6 +54,7 @@ def run_instances(size):
 
 
 def surface_rows():
+    apart(banks.load, "flowline")  # the first load records the bank, which is not to be timed
     large = grid(**dict.fromkeys("abcde", range(10)))
     for name, count, *work in [
         ("flowline", 2000, run_flow_line),
