@@ -123,8 +123,12 @@ class Question:
         return np.where(self.progress(estimates)[0][..., None], self.own_picks(estimates), believed)
 
     def own_picks(self, estimates: Estimates) -> Array:
-        """By the designs' own values, with no prior and no surface."""
-        return self.goal.estimate(Contrasts(estimates))[1]
+        """Those that the stopping rule weighs its evidence for, with no prior and no surface.
+
+        When paired, it ranks on shared seeds alone, which can differ from the ranking to plan by.
+        """
+        rule = self.rule(estimates.count.shape[-1], self.confidence or MATTERS_BELOW)
+        return self.goal.estimate(Contrasts(estimates, self.tolerance, rule))[1]
 
     # What is settled
 

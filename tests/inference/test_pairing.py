@@ -5,6 +5,7 @@ from helpers import seeded
 
 from ocbas_optuna import Allocator, problems, select
 from ocbas_optuna.experiments import estimate_pcs
+from ocbas_optuna.goals import Best, Top
 
 
 def test_equal_indices_have_equal_seeds():
@@ -49,3 +50,24 @@ def test_pairing_pays_in_the_engine():
     problem = problems.normal(range(10), 6, duration_spread=0, correlation=0.8)
     paired, plain = (estimate_pcs(problem, 150, paired=p, runs=1000, seed=1) for p in (True, False))
     assert paired.pcs[0] - plain.pcs[0] > 0.1 + 3 * plain.stderr[0]
+
+
+@pytest.mark.parametrize("proven", [False, True])
+@pytest.mark.parametrize("sharing", [{"paired": True}, {"instances": range(5000)}])
+@pytest.mark.parametrize(("goal", "right"), [(Best(), {"B"}), (Top(2), {"B", "C"})])
+def test_a_met_target_names_the_design_that_the_evidence_is_for(proven, sharing, goal, right):
+    rng = random.Random(0)
+    allocator = Allocator(
+        [*"ABC"], goal=goal, confidence=0.95, tolerance=0.3, proven=proven, **sharing
+    )
+    # B is ahead on what it shares with A. With its further values, its own mean is behind.
+    stretches = [("A", 0.04), ("B", 0.0), ("B", 0.14), ("C", -9 if "C" in right else 9)]
+    running = [[allocator.ask_replication(design) for _ in range(400)] for design, _ in stretches]
+    for replications, (_, mean) in zip(running, stretches, strict=True):
+        noise = [rng.gauss(0, 1) for _ in replications]
+        shift = mean - sum(noise) / len(noise)
+        for replication, each in zip(replications, noise, strict=True):
+            allocator.tell(replication, each + shift, 1)
+    result = allocator.result()
+    assert result.stop_reason == "confidence"
+    assert set(result.selected) == right
