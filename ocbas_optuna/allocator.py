@@ -219,7 +219,7 @@ class Allocator:
             position = run.designs.position(design)
             if run.settings.instances is not None:
                 raise ValueError(
-                    f"which instance gave design {design!r} the value {value!r}? With instances,"
+                    f"which instance gave design {design!r} this value? With instances,"
                     " tell the Replication that ask_replication() gave, not the design"
                 )
             batch = self._past_warm_ups(position, self._checked(design, value, duration))
