@@ -127,8 +127,8 @@ class Question:
 
         When paired, it ranks on shared seeds alone, which can differ from the ranking to plan by.
         """
-        rule = self.rule(estimates.count.shape[-1], self.confidence or MATTERS_BELOW)
-        return self.goal.estimate(Contrasts(estimates, self.tolerance, rule))[1]
+        contrasts, _ = self._under_rule(estimates, self.confidence or MATTERS_BELOW)
+        return self.goal.estimate(contrasts)[1]
 
     # What is settled
 
@@ -145,9 +145,12 @@ class Question:
 
     def weighed(self, estimates: Estimates, confidence: float) -> tuple[Comparisons, Array]:
         """The comparisons as the stopping rule sees them, and the support that each needs."""
+        contrasts, rule = self._under_rule(estimates, confidence)
+        return self.goal.comparisons(contrasts), rule.threshold(estimates)
+
+    def _under_rule(self, estimates: Estimates, confidence: float) -> tuple[Contrasts, Rule]:
         rule = self.rule(estimates.count.shape[-1], confidence)
-        comparisons = self.goal.comparisons(Contrasts(estimates, self.tolerance, rule))
-        return comparisons, rule.threshold(estimates)
+        return Contrasts(estimates, self.tolerance, rule), rule
 
     @property
     def has_target(self) -> bool:
