@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import zipfile
 from functools import cache, partial
 from pathlib import Path
@@ -28,10 +29,14 @@ def sheets_of_workbook(path: Path, name: str, request: Request) -> list[Sheet]:
     except calamine.CalamineError as error:
         raise _unreadable(name, error) from None
 
+    # From 0.12 on it wants to be told. That version needs Python 3.11, so older ones stay allowed.
+    known = inspect.signature(book.get_sheet_by_name).parameters
+    options = {"load_merged_cells": False} if "load_merged_cells" in known else {}
+
     @cache
     def cells(title: str) -> Any:
         try:
-            rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            rows = book.get_sheet_by_name(title, **options).to_python(skip_empty_area=False)
         except calamine.CalamineError as error:
             raise _unreadable(name, error) from None
         for row, column in survey.errors.get(title, ()):
