@@ -60,7 +60,6 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     )
     for command in (ask, run, time):
         _add_study(command, can_search=command is not time)
-    run.set_defaults(shell=False)
     time.add_argument("program", nargs="+", metavar="COMMAND", help="each in quotes")
     time.add_argument("--shell", action="store_true", help="run the commands in a shell")
     time.set_defaults(stopwatch=True, range=[])
@@ -150,7 +149,7 @@ def _add_program(command: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="COMMAND",
-        help="run before each timing, outside it; once, or once for each command",
+        help="run by a shell before each timing, outside it; once, or once for each command",
     )
     add(
         "--ok-exit",

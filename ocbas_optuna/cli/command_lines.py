@@ -12,10 +12,22 @@ from dataclasses import dataclass
 from .arguments import UsageError
 from .placeholders import PLACEHOLDER, filled
 
-Launch = tuple[list[str], dict[str, str]]
-"""The words to run, and further environment variables."""
+Launch = tuple[Sequence[str], dict[str, str]]
+"""The words to run, or on Windows a whole line, and further environment variables."""
 
-_OF_A_SHELL = {"|", "||", "&&", ";", ">", ">>", "<", "2>", "2>&1"}
+_TEXT_TO_SH = re.compile(
+    r"""(?x) (?![ \t]*\w+=) (?:     # no assignment to a variable comes first
+        [\w \t@%+=:,./^\]-] | [^\x00-\x7f]
+        | (?<=[^ \t=:]) [\#~!]      # these act only where a word or a value begins
+        | \{ (?![^{} \t]*(?:,|\.\.)) | \}   # braces, but not {a,b} or {1..3}
+        | \\.                       # an escaped character
+        | '[^']*'
+        | "(?: [^"$`\\] | \\[^$`\n] )*"
+    )*"""
+)
+_TEXT_TO_CMD = re.compile(r"""(?:[^"&|<>^%\\\r\n]|\\(?!")|"(?:[^"%\\]|\\(?!"))*")*""")
+"""The start of a line that a shell does no more with than split it into words. They list what is
+harmless, so that whatever else a shell can do is left to one."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +58,8 @@ class ShellLine:
         if os.name == "nt":
             line = filled(self.line, fields)
             _check_for_windows([line], [self.line])
-            return [os.environ.get("COMSPEC", "cmd"), "/c", line], {}
+            # As one text, since cmd does not know the escapes with which a list would be joined.
+            return f'{os.environ.get("COMSPEC", "cmd")} /s /c "{line}"', {}
         variables: dict[str, str] = {}
 
         def fill(found: re.Match[str]) -> str:
@@ -61,16 +74,25 @@ class ShellLine:
 
 
 def command_line(text: str, shell: bool) -> Words | ShellLine:
+    """Without `shell`, a line is refused unless a shell would run just the same words."""
     if not text.strip():
         raise UsageError("a command is empty")
     if shell:
         return ShellLine(text)
+    line, is_windows = text.strip(" \t\n"), os.name == "nt"
+    lexer = shlex.shlex(line, posix=True)
+    lexer.whitespace_split, lexer.commenters, lexer.whitespace = True, "", " \t"
+    if is_windows:
+        lexer.quotes, lexer.escape = '"', ""
     try:
-        words, as_typed = shlex.split(text, posix=os.name != "nt"), shlex.split(text, posix=False)
+        words = list(lexer)
     except ValueError as error:
         raise UsageError(f"cannot split {text!r} into words: {str(error).lower()}") from None
-    if operators := [word for word in as_typed if word in _OF_A_SHELL]:
-        raise UsageError(f"{operators[0]!r} in {text!r} needs a shell: give --shell, or quote it")
+    plain = (_TEXT_TO_CMD if is_windows else _TEXT_TO_SH).match(line)
+    if rest := line[plain.end() if plain else 0 :]:
+        raise UsageError(
+            f"a shell would act on {rest!r} in {text!r}: give --shell, or quote it if it is text"
+        )
     return Words(words)
 
 

@@ -19,7 +19,7 @@ from ..sampling.seeds import fresh_seed
 from ..settings import Settings
 from ..state import Run
 from .arguments import UsageError, allocator_options, designs_to_run, search_options
-from .command_lines import Words, command_line
+from .command_lines import ShellLine, Words
 from .placeholders import check_placeholders, instances_of
 from .program import CommandLine, Manner, NoValue, Program, ReadProgram, TimedProgram
 
@@ -51,9 +51,8 @@ def timed(
     instances: list[str],
 ) -> TimedProgram:
     """`number_of` gives the position of a design's line."""
-    prepares = [
-        command_line(text, args.shell) if text else None for text in preparations(args, len(lines))
-    ]
+    # What prepares a run is not timed, so a shell's start does no harm there.
+    prepares = [ShellLine(text) if text else None for text in preparations(args, len(lines))]
     return TimedProgram(
         lambda design: lines[number_of(design)],
         instances,
