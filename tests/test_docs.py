@@ -60,8 +60,9 @@ def test_commands(page, tmp_path):
         assert printed == text
 
 
-def test_the_command_that_opens_the_page_on_timing(ocbas):
+def test_the_command_that_opens_the_page_on_timing(ocbas, monkeypatch):
     """Its times vary, so only its words are compared."""
+    monkeypatch.setattr("ocbas_optuna.state.capping.GRACE", 1.2)
     page = ROOT / "docs" / "timing.md"
     status, out, _ = ocbas(*shlex.split(blocks(page, "sh")[0])[1:])
     assert status == 0

@@ -18,6 +18,9 @@ MULTIPLE, SLACK = 2.0, 0.02
 GRACE, GRACE_GROWTH = 5.0, 4.0
 """The further seconds that a first call gets, and their growth each time that it is tried again."""
 
+COLD_TRIES = 2
+"""A design's first call is ended so often before the design is given up."""
+
 STRIKES, FAR_BEYOND, BEYOND = 3, 10.0, 1.5
 """A design is hopeless after so many ended runs, or after ones that add up to so many paces. It
 stays so while its mean is known to be more than the last times the pace."""
@@ -74,6 +77,8 @@ class Capping:
             for position, times in seen.unmeasured.ended.items():
                 pace, over = self._pace(usual, position), self._least_mean(position)
                 is_sure = len(times) >= STRIKES or sum(times) >= FAR_BEYOND * pace
+                # A first call may only be slow to warm up, so it is tried again with more grace.
+                is_sure &= position not in seen.unmeasured.cold or len(times) >= COLD_TRIES
                 if is_sure and over > BEYOND * pace:
                     hopeless[position] = over
         return hopeless

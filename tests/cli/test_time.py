@@ -33,9 +33,12 @@ def test_slow_and_hanging_commands_are_over_with_all_that_they_started(timed, tm
     wait_until(lambda: not is_alive(int((tmp_path / "pid").read_text())))
 
 
-def test_max_duration_raises_the_grace(timed, tmp_path):
-    slow_to_warm = f"sh -c '[ -e {tmp_path}/warm ] || (sleep 1.5; touch {tmp_path}/warm)'"
-    assert timed(slow_to_warm, "sleep 0.1", "--max-duration", 60)[0]["best"] == slow_to_warm
+@pytest.mark.parametrize(("seconds", "flags"), [(1.5, []), (5, ["--max-duration", 60])])
+def test_a_slow_first_call_is_tried_again_and_max_duration_allows_more(
+    timed, tmp_path, seconds, flags
+):
+    slow_to_warm = f"sh -c '[ -e {tmp_path}/warm ] || (sleep {seconds}; touch {tmp_path}/warm)'"
+    assert timed(slow_to_warm, "sleep 0.1", *flags)[0]["best"] == slow_to_warm
 
 
 @pytest.mark.parametrize("when", ["true", "[ $(wc -l < {0}) = 4 ]"])
