@@ -8,6 +8,7 @@ import pytest
 from helpers import POLICIES, counts, drive, noisy, seeded
 
 from ocbas_optuna import Allocator, grid
+from ocbas_optuna.goals import Best
 from ocbas_optuna.policies import OCBA, OCBAS
 
 
@@ -210,3 +211,15 @@ def test_a_replication_is_told_once_and_survives_a_bad_tell():
 def test_bad_construction(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         Allocator(**{"designs": ["A", "B"], **options})
+
+
+def test_what_is_masked_is_no_value():
+    values, allocator = np.ma.masked_greater([1.0, 3.0, 1e9], 100), Allocator(["A", "B"])
+    allocator.tell("A", values, [1, 1, 1])
+    allocator.tell("A", values[2], 1)
+    row = allocator.result().designs["A"]
+    assert (row.mean, row.count, row.failures) == (2, 2, 2)
+    pooled = Allocator(["A", "B"], goal=Best("wait"))
+    pooled.tell("A", [{"wait": values}, {"wait": values[2]}], [1, 1])
+    row = pooled.result().designs["A"]
+    assert (row.mean, row.count, row.failures) == (2, 1, 1)

@@ -58,7 +58,9 @@ def parse_value(
 ) -> list[float]:
     """One number for each output; all NaN for a failure."""
     what = f"the value of design {design!r}"
-    if value is None or (nan_fails and isinstance(value, (float, np.floating)) and value != value):
+    if _is_absent(value, outputs):
+        return [math.nan] * len(outputs)
+    if nan_fails and isinstance(value, (float, np.floating)) and value != value:
         return [math.nan] * len(outputs)
     if outputs[0] is None:
         if isinstance(value, Mapping):
@@ -77,6 +79,13 @@ def parse_value(
             " A failed replication has the value None."
         )
     return numbers
+
+
+def _is_absent(value: Any, outputs: Sequence[Output]) -> bool:
+    """Whether it is None, or is masked where the goal needs a number."""
+    if isinstance(value, Mapping):
+        return any(value.get(output) is np.ma.masked for output in outputs)
+    return value is None or value is np.ma.masked
 
 
 def _may_be_bare(outputs: Sequence[Output]) -> bool:
@@ -99,10 +108,14 @@ def _named_cells(value: Any, outputs: Sequence[str], what: str) -> list[float]:
 
 def as_cell(output: Any, what: str) -> float:
     """A number, or the `Pool` of a sequence. One that holds NaN or too large a number is that."""
+    if output is np.ma.masked:
+        return math.nan
     if not _is_sequence(output):
         return checks.number(output, what)
     try:
         numbers = np.asarray(output)
+        if np.ma.is_masked(output) and numbers.ndim == 1:
+            numbers = output.compressed()
     except ValueError:  # it is ragged
         numbers = np.array(None)
     if numbers.ndim != 1 or (numbers.size and numbers.dtype.kind not in "biuf"):
