@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -13,6 +12,7 @@ from ..inputs.values import check_bounds
 from ..reporting.result import Result
 from ..reporting.words import name
 from ..state import Claim, Run
+from . import clones
 from .tasks import Outcomes
 
 FAILURES_SHOWN = 5
@@ -51,7 +51,7 @@ class Inspection:
         self._run, self._designs = run, run.designs.items
         self._seed_word = run.settings.scheme.parameters[0]
         self._have_failed: set[int] = set()
-        self._clones = Clones()
+        self._clones = clones.Clones()
         self._given = self._clocked = 0.0
 
     def errors_in(self, claim: Claim, done: Outcomes) -> Iterator[BaseException]:
@@ -110,7 +110,7 @@ class Inspection:
         if self._is_not_in_seconds(done):
             warn(NOT_SECONDS)
         if done.process and self._clones.show_in(position, done.columns[0], done.process):
-            warn(CLONES, undermines=True)
+            warn(clones.WARNING, undermines=True)
         if done.failure:
             self.show_failure(claim, claim.seeds[claim.finished - 1], done.failure)
 
@@ -131,44 +131,3 @@ class Inspection:
                 design = name(self._designs[claim.position])
                 text = f"first failure of design {design}, {self._which(seed)}: {cause}"
                 warnings.warn(text, stacklevel=2)
-
-
-CLONES = (
-    "Workers repeat each other's values, so these are not fresh replications: each has its own copy"
-    " of a random generator. Make the generator from the seed inside simulate, as in"
-    " rng = numpy.random.default_rng(seed), and start again."
-)
-
-WATCHED = 5000
-"""Copies of a generator agree from their first draw on, so the first values are enough."""
-
-BY_CHANCE = 1e-3
-
-
-class Clones:
-    """Notices that worker processes repeat each other's random numbers.
-
-    Values that come again by chance do so within a process too. Those of clones never do.
-    """
-
-    def __init__(self) -> None:
-        self._sources: defaultdict[int, dict[float, set[int]]] = defaultdict(dict)
-        self._processes: set[int] = set()
-        self._watched = self._across = self._within = 0
-
-    def show_in(self, position: int, values: Sequence[float], process: int) -> bool:
-        """Take in a design's values. Gives whether there are clones beyond reasonable doubt."""
-        if self._watched >= WATCHED:
-            return False
-        self._watched += len(values)
-        self._processes.add(process)
-        sources = self._sources[position]
-        for value in values:
-            if value != value or float(f"{value:.8g}") == value:
-                continue  # a round number comes again anyway
-            if value in sources and len(sources) > 1:
-                self._within += process in sources[value]
-                self._across += process not in sources[value]
-            sources.setdefault(value, set()).add(process)
-        elsewhere = 1 - 1 / len(self._processes)
-        return not self._within and elsewhere**self._across < BY_CHANCE
