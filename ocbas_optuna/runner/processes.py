@@ -18,7 +18,7 @@ from typing import Any
 from . import beacons
 from .batch import Simulator
 from .interrupts import held_back, leave_to_the_parent
-from .tasks import Lost, Outcomes, Task
+from .tasks import Lost, Outcomes, Task, thread_limits
 from .termination import MARK, kill_marked, kill_tree
 
 GRACE = 2.0
@@ -69,7 +69,7 @@ class LocalWorkers:
             tracker.ensure_running()  # now, since starting one lets signals through
         with theirs, held_back():
             arguments = theirs, self._path, worker, os.getpid(), self._marks[worker]
-            process = context.Process(target=_serve, args=arguments)
+            process = context.Process(target=_serve, args=arguments, env=thread_limits(self.size))
             process.start()
         self._processes[worker] = process
 

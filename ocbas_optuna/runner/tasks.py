@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -118,6 +119,12 @@ class Workers(Protocol):
         """Give up on what still runs."""
 
 
+THREAD_VARIABLES = [
+    *(f"{each}_NUM_THREADS" for each in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")),
+    "VECLIB_MAXIMUM_THREADS",
+]
+
+
 def worker_count(n_jobs: int, executor: Executor | None) -> int:
     if n_jobs != -1:
         checks.whole(n_jobs, "n_jobs (or -1 for every core)", 1)
@@ -131,6 +138,18 @@ def worker_count(n_jobs: int, executor: Executor | None) -> int:
     import loky
 
     return int(loky.cpu_count())
+
+
+def thread_limits(workers: int) -> dict[str, str]:
+    """Environment variables that give each worker its share of the cores, as joblib does.
+
+    Those that the user has set stay. Most libraries fall back on OpenMP's, so that one stands for
+    the others.
+    """
+    if workers == 1:
+        return {}
+    share = os.environ.get("OMP_NUM_THREADS") or str(max(worker_count(-1, None) // workers, 1))
+    return {name: share for name in THREAD_VARIABLES if name not in os.environ}
 
 
 def _is_among(error: BaseException, kinds: tuple[type[BaseException], ...]) -> bool:
