@@ -27,7 +27,7 @@ from ..settings import Settings
 from ..state import Claim, Run
 from .arguments import UsageError, allocator_options, designs_to_run, search_options
 from .placeholders import instances_of
-from .readings import from_line
+from .readings import from_words
 
 
 def ask_list(args: argparse.Namespace) -> int:
@@ -141,11 +141,11 @@ def tell(args: argparse.Namespace) -> int:
         with Lock(path).held(PATIENCE):
             errands.give_up(errand.number)
         return 0
-    if not text and not args.failed:
+    if not args.outcome and not args.failed:
         raise UsageError("give the run's VALUE, or --failed, or --abandon")
     outputs = settings.outputs
     try:
-        value, duration = from_line(f"nan {text}".strip() if args.failed else text, outputs)
+        value, duration = from_words(["", *args.outcome] if args.failed else args.outcome, outputs)
     except ValueError as cause:
         raise ValueError(f"cannot read {text[:200]!r}: {cause}") from None
     numbers = values.parse_value(errand.label, value, outputs, nan_fails=True)

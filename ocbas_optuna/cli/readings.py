@@ -59,6 +59,8 @@ def _from_match(match: re.Match[str], outputs: Sequence[Output]) -> tuple[Any, A
     """Only the groups that are needed have to be numbers."""
     texts = {name: text for name, text in match.groupdict().items() if text}
     duration = float(texts["duration"]) if "duration" in texts else None
+    if _is_any_empty(match.groupdict(), outputs):
+        return None, duration
     sources = [each for name in outputs for each in sources_of(name or BARE, texts.get)]
     named = {name: float(texts[name]) for name in sources if name in texts}
     if not named and (outputs[0] is None or not texts.keys() - {"duration"}):
@@ -88,20 +90,48 @@ def _with_others(named: Mapping[str, Any], outputs: Sequence[Output]) -> Any:
     return value
 
 
+def from_words(words: Sequence[str], outputs: Sequence[Output]) -> tuple[Any, Any]:
+    """`from_line` of a command's arguments. A shell's variable that a crash has left empty is an
+    empty word, which must not let the duration move up into the value's place."""
+    if len(words) == 1 and re.fullmatch(r" [-+.\deE]+", words[0]):
+        raise ValueError(
+            "it may be a duration after an empty value. Give the value and the duration as two"
+            " words"
+        )
+    first, *rest = (word.strip() for word in words)
+    rest = [*filter(None, rest)]
+    if not first and any("=" in word for word in rest):
+        named = dict(word.partition("=")[::2] for word in " ".join(rest).split())
+        return None, float(named["duration"]) if named.get("duration") else None
+    return from_line(" ".join([first or "nan", *rest]), outputs)
+
+
 def from_line(line: str, outputs: Sequence[Output]) -> tuple[Any, Any]:
     """`VALUE [DURATION]`, or named numbers as `a=1 b=2` or as a JSON object."""
     words = re.split(r"\s*[,;]\s+|\s*;|\s+", line)
     if line.startswith("{") or "=" in line:
         pairs = (word.partition("=") for word in words)
-        named = json.loads(line) if line[0] == "{" else {name: float(n) for name, _, n in pairs}
+        if line[0] == "{":
+            named = json.loads(line)
+        else:
+            named = {name: float(text) if text or not sign else "" for name, sign, text in pairs}
+        duration = None if named.get("duration") == "" else named.get("duration")
+        if _is_any_empty(named, outputs):
+            return None, duration
         if outputs[0] is None and "value" not in named:
             raise ValueError("it has no `value`; name the output to optimise with --output")
-        return _with_others(named, outputs), named.get("duration")
+        return _with_others(named, outputs), duration
     if not line or len(words) > 2 or "," in "".join(words):
         raise ValueError("expected VALUE or VALUE DURATION, with decimal points")
-    value, *duration = map(float, words)
+    value, *rest = float(words[0] or "nan"), *map(float, words[1:])
     one = value if outputs[0] is None or math.isnan(value) else {"value": value}
-    return one, duration[0] if duration else None
+    return one, rest[0] if rest else None
+
+
+def _is_any_empty(named: Mapping[str, Any], outputs: Sequence[Output]) -> bool:
+    """Whether an output that the goal needs is named, but has no value. That is a failed run."""
+    sources = (each for name in outputs for each in sources_of(name or BARE, named.__contains__))
+    return any(named.get(each, 0) in ("", None) for each in sources)
 
 
 def advice(lines: Sequence[str]) -> str:
