@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
@@ -15,6 +14,7 @@ from ..goals.base import Goal
 from ..inputs import checks
 from ..inputs.amounts import checked_amount, read_seconds, with_unit
 from ..inputs.axes import Interval
+from ..inputs.credentials import Secrets
 from ..inputs.designs import grid, read_parameters
 from ..inputs.formula import Formula
 from ..inputs.spaces import Space, space
@@ -34,7 +34,7 @@ class Parser(argparse.ArgumentParser):
         raise UsageError(f"{message} (see {self.prog} --help)")
 
 
-def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+def parse(words: list[str], secrets: Secrets) -> argparse.Namespace:
     parser = Parser(prog="ocbas", description="Pick the best noisy design in the least time.")
     parser.add_argument("--version", action="version", version=version("ocbas-optuna"))
     commands = parser.add_subparsers(
@@ -75,9 +75,9 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         command.add_argument("--plot", type=Path, metavar="FILE", help="save a picture")
         command.add_argument("--html", type=Path, metavar="FILE", help="save a report")
         command.add_argument("--title", help="the report's heading")
-    words = list(sys.argv[1:] if arguments is None else arguments)
     prepared = _for_a_tell(words) if words[:1] == ["tell"] else _with_bounds_joined(words)
-    return parser.parse_args(prepared, argparse.Namespace(words=words, interleave=None))
+    known = argparse.Namespace(words=words, secrets=secrets, interleave=None)
+    return parser.parse_args(prepared, known)
 
 
 def _for_a_tell(words: list[str]) -> list[str]:

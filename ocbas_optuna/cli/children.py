@@ -11,18 +11,19 @@ import uuid
 from collections.abc import Sequence
 from typing import IO
 
+from ..runner.tasks import thread_limits
 from ..runner.termination import MARK, Overrun, kill_marked, kill_tree
 
 
 class Children:
     """Threads may share it."""
 
-    def __init__(self) -> None:
+    def __init__(self, at_once: int) -> None:
         self._running: dict[str, subprocess.Popen[bytes]] = {}  # by mark
         self._lock = threading.Lock()
         self._closed = False
         self._mark = uuid.uuid4().hex
-        self._environment = dict(os.environ)
+        self._environment = {**os.environ, **thread_limits(at_once)}
 
     def run(
         self,

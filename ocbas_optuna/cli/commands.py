@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import io
+import itertools
 import json
 import math
 import os
@@ -20,6 +21,7 @@ import numpy as np
 from ..arrays import Array
 from ..goals import Cheapest
 from ..inputs import checks
+from ..inputs.credentials import Secrets
 from ..inputs.designs import label
 from ..reporting.findings import FAILS, OPEN
 from ..reporting.printout import printout
@@ -39,10 +41,12 @@ WORSE, NOT_SETTLED = 3, 4
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    secrets = Secrets(words)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
-            args = parse(arguments)
+            args = parse(words, secrets)
             status = {"ask": _ask, "tell": _tell, "report": _report}.get(args.command, _run)(args)
             sys.stdout.flush()
         except BrokenPipeError:  # the reader has seen enough, as `head` does
@@ -51,18 +55,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except (ValueError, TypeError, OSError, ImportError, SimulationError) as error:
             unlogged = getattr(error, "unlogged", None)
             rest = f". Finished but not in the log: {unlogged}" if unlogged else ""
-            _say(f"error: {error}{rest}")
+            _say(f"error: {error}{rest}", secrets)
             return 2 if isinstance(error, UsageError) else 1
         except KeyboardInterrupt:
-            _say("interrupted")
+            _say("interrupted", secrets)
             return INTERRUPTED
     for message in dict.fromkeys(str(warning.message) for warning in caught):
-        _say(f"warning: {message}")
+        _say(f"warning: {message}", secrets)
     return status
 
 
-def _say(message: str) -> None:
-    print(f"ocbas: {name(message, sys.maxsize)}", file=sys.stderr)
+def _say(message: str, secrets: Secrets) -> None:
+    print(f"ocbas: {name(secrets.hide(message), sys.maxsize)}", file=sys.stderr)
 
 
 def _tell(args: argparse.Namespace) -> int:
@@ -120,7 +124,7 @@ def _report(args: argparse.Namespace) -> int:
         raise UsageError("--watch needs a file to look at")
     for news in renewed(args.table, lambda: _read(args).result()):
         if isinstance(news, str):
-            _say(f"waiting: {news}")
+            _say(f"waiting: {news}", args.secrets)
             continue
         if not args.json:
             print("\x1b[H\x1b[2J" if sys.stdout.isatty() else "", time.strftime("At %X:"), sep="")
@@ -136,7 +140,7 @@ def _run(args: argparse.Namespace) -> int:
 
     def show_now(message: Warning | str, *_: Any, **__: Any) -> None:
         with tqdm.external_write_mode(sys.stderr):
-            _say(f"warning: {message}")
+            _say(f"warning: {message}", args.secrets)
 
     _check_files(args)
     with warnings.catch_warnings():
@@ -207,10 +211,21 @@ def _show(result: Result, args: argparse.Namespace) -> None:
         if args.html is not None:
             from ..reporting.page import page
 
-            text = page(findings_of(result), shlex.join(["ocbas", *args.words]), args.title)
+            text = page(findings_of(result), _line_to_show(args), args.title)
             _save_page(text, args.html, getattr(args, "watch", False))
         if args.plot is not None:
             _save_plot(result, args.plot)
+
+
+def _line_to_show(args: argparse.Namespace) -> str:
+    """No pattern knows every secret, so what is passed on to other programs is left out."""
+    words = args.words
+    if args.command in ("run", "time"):
+        theirs = {*args.program[1 if args.command == "run" else 0 :], *args.prepare}
+        theirs |= {f"--prepare={each}" for each in args.prepare}
+        kept = ("..." if word in theirs else word for word in words)
+        words = [word for word, _ in itertools.groupby(kept)]
+    return shlex.join(["ocbas", *map(args.secrets.hide, words)])
 
 
 def _save_page(text: str, path: Path, is_watched: bool) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from ..inputs import values
+from ..inputs.credentials import Secrets
 from ..inputs.designs import label
 from ..inputs.values import Output
 from ..runner.calls import External
@@ -37,10 +38,14 @@ class Manner(NamedTuple):
     Attributes:
         ok_exits: Statuses besides 0 that are no failures.
         input: The file that is its standard input. It may have placeholders.
+        at_once: How many may be running.
+        secrets: Those of the command line. Designs hold stand-ins for them.
     """
 
     ok_exits: Sequence[int] = ()
     input: str | None = None
+    at_once: int = 1
+    secrets: Secrets = Secrets()
 
 
 class Program(External):
@@ -55,7 +60,7 @@ class Program(External):
     ) -> None:
         self._line_of, self._manner = line_of, manner
         self._positions = {text: at for at, text in enumerate(instances)}
-        self.children = Children()
+        self.children = Children(manner.at_once)
         self.first_failure: str | None = None
 
     def run(self, design: Any, seed: int | str | tuple[str, int], limit: float) -> Any:
@@ -66,6 +71,7 @@ class Program(External):
             fields.update(instance=seed, seed=str(self._positions[seed]))
         if isinstance(design, Mapping):
             fields.update({name: str(level) for name, level in design.items()})
+        fields = {name: self._manner.secrets.reveal(text) for name, text in fields.items()}
         try:
             # Files and not pipes: any amount of output is fine, and no grandchild can hold us up.
             with tempfile.TemporaryFile() as err:
@@ -93,9 +99,13 @@ class Program(External):
         with nullcontext() if file is None else file.open("rb") as source:
             status, seconds = self.children.run(words, out, err, limit, variables, source)
         if status and status not in manner.ok_exits:
-            message = " / ".join(line[:200] for line in readings.last_lines(err, 3))
+            message = " / ".join(line[:200] for line in self._last_lines(err))
             raise NoValue(f"exit status {status}: {message or 'no message'}")
         return seconds
+
+    def _last_lines(self, file: IO[bytes]) -> list[str]:
+        """For a message. A program may echo its key, which has to go before the line is cut."""
+        return [*map(self._manner.secrets.hide, readings.last_lines(file, 3))]
 
 
 class TimedProgram(Program):
@@ -140,6 +150,7 @@ class ReadProgram(Program):
     ) -> None:
         super().__init__(lambda design: line, instances, manner)
         self._outputs, self._read = outputs, read
+        self._gives_durations = False
         self._pattern = None if pattern is None else readings.compiled(pattern)
 
     def _replicate(self, design: Any, fields: dict[str, str], err: IO[bytes], limit: float) -> Any:
@@ -161,12 +172,15 @@ class ReadProgram(Program):
             if self._pattern is None:
                 line = "".join(readings.last_lines(files[0]))
                 value, duration = readings.from_line(line, self._outputs)
+                if self._gives_durations and duration is None and len(line.split()) == 1:
+                    raise ValueError("other runs gave a value and a duration, so one is missing")
+                self._gives_durations |= duration is not None and len(line.split()) == 2
             else:
                 value, duration = readings.from_pattern(files, self._pattern, self._outputs)
             values.parse_value(design, value, self._outputs, nan_fails=True)
             return value, None if duration is None else values.parse_duration(design, duration)
         except (TypeError, ValueError) as error:
-            lines = readings.last_lines(files[0], 3) or readings.last_lines(files[-1], 3)
+            lines = self._last_lines(files[0]) or self._last_lines(files[-1])
             is_text = not any("\0" in line or "\ufffd" in line for line in lines)
             lines = [line[-100:] for line in lines if is_text]
             end = f"ends with {' / '.join(lines)!r}" if lines else "has no text"

@@ -24,7 +24,20 @@ from .placeholders import check_placeholders, instances_of
 from .program import CommandLine, Manner, NoValue, Program, ReadProgram, TimedProgram
 
 
+def hide_secrets_of_designs(args: argparse.Namespace) -> None:
+    """A design's label goes into the log and the report, so it gets stand-ins for any secrets.
+
+    A log that has one in its labels already would not resume under others, so that one stays.
+    """
+    has_log = args.log is not None and args.log.is_file()
+    logged = args.log.read_text("utf-8", "replace") if has_log else ""
+    args.hide = hide = args.secrets.but_for(logged).hide
+    args.design, args.grid = [*map(hide, args.design)], [*map(hide, args.grid)]
+    args.baseline = args.baseline and hide(args.baseline)
+
+
 def run_program(args: argparse.Namespace) -> Result:
+    hide_secrets_of_designs(args)
     designs, options = designs_to_run(args), allocator_options(args)
     outputs = options["goal"].outputs
     if isinstance(designs, Space):
@@ -75,7 +88,7 @@ def preparations(args: argparse.Namespace, commands: int) -> list[str]:
 def _manner(args: argparse.Namespace) -> Manner:
     if args.input is not None and "{" not in args.input and not Path(args.input).is_file():
         raise FileNotFoundError(f"there is no file {args.input} for --input")
-    return Manner(args.ok_exit, args.input)
+    return Manner(args.ok_exit, args.input, worker_count(args.jobs, None), args.secrets)
 
 
 def start(

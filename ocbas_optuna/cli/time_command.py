@@ -17,7 +17,7 @@ from ..state import Run
 from .arguments import UsageError, allocator_options, designs_to_run
 from .command_lines import command_line
 from .placeholders import PLACEHOLDER, check_names, instances_of
-from .run_command import preparations, select_with, start, timed
+from .run_command import hide_secrets_of_designs, preparations, select_with, start, timed
 
 TOLERANCE, BUDGET = "2%", 60.0
 
@@ -28,6 +28,7 @@ DEFAULTS = (
 
 
 def time_commands(args: argparse.Namespace) -> Result:
+    hide_secrets_of_designs(args)
     options, instances = allocator_options(args), instances_of(args)
     if args.pattern or args.read or options["goal"].outputs != [None]:
         raise UsageError("the value is the run time, so nothing else is read: use ocbas run")
@@ -76,7 +77,7 @@ def _commands_by_design(args: argparse.Namespace) -> dict[Any, int]:
 
     designs: dict[Any, int] = {}
     seen: Counter[str] = Counter()
-    for at, text in enumerate(args.program):
+    for at, text in enumerate(map(args.hide, args.program)):
         seen[text] += 1  # the same command twice shows what a difference of nothing looks like
         name = text if seen[text] == 1 else f"{text} ({seen[text]})"
         own = set(PLACEHOLDER.findall(f"{text} {prepares[at]} {args.input or ''}"))

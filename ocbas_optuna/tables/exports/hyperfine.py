@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from ...inputs.credentials import Secrets
 from .base import DURATION, Benchmark, Export, Tool, Unusable, entries, seconds_in
 
 
@@ -21,12 +22,14 @@ def _read(data: Any, where: Mapping[str, str]) -> Export:
     usual = statuses.pop() if len(statuses) == 1 and None not in statuses else 0
     if usual:  # it only wrote them because it was told to ignore that status
         export.remark = f"Every run exited with {usual}, which is taken as no failure."
+    # A command is its design's label, and so would carry its key into a report.
+    hide = Secrets(result.get("command", "") for result in data["results"]).hide
     for result, runs in zip(data["results"], timings, strict=True):
         given = (result.get("parameters") or {}).items()
-        parameters = {k: v["value"] if isinstance(v, Mapping) else v for k, v in given}
+        parameters = {k: hide(str(v["value"] if isinstance(v, Mapping) else v)) for k, v in given}
         rows = [{"value": time if code == usual else None, DURATION: time} for time, code in runs]
         export.benchmarks.append(
-            Benchmark(result.get("name") or result["command"], parameters, rows)
+            Benchmark(hide(result.get("name") or result["command"]), parameters, rows)
         )
     return export
 

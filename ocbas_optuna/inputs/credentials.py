@@ -1,0 +1,84 @@
+"""Keys and passwords in command lines, which must reach no report, log or message."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+
+_ALWAYS = r"pass(?:word|wd|phrase)?|pwd|secret|credentials?|api[-_]?key"
+_IF_LONG = r"key|token|auth|authorization|bearer|cookie|signature|sig|pat"
+"""How the name of a secret ends. The second kind also names harmless things, as in `--key 2`."""
+
+LONG = 8
+"""Characters from which a value is taken for a secret of that second kind."""
+
+_VALUE = r"""(?:'([^']+)'|"([^"]+)"|(?!-)['"]?([^\s'"&;,]+))"""
+
+_NAMED = [
+    re.compile(
+        rf"""(?x)
+        (?: (?<!\S) --? (?:[\w.-]*(?:[-_.]|(?<=[a-z])(?=[A-Z])))? (?i:{name}) \s+    # --api-key X
+          | (?: (?<![A-Za-z]) | (?<=[a-z])(?=[A-Z]) | (?<=PG) ) (?i:{name}) ["']? \s* [=:] \s*
+            (?: (?i:bearer|basic|token) \s+ )?       # API_KEY=X, or Authorization: Bearer X
+        ) {_VALUE}"""
+    )
+    for name in (_ALWAYS, _IF_LONG)
+]
+_SHAPED = re.compile(
+    r"""(?x)
+      ://[^/\s:@]*:([^/\s]+)@                                  # in an address
+    | (?<!\S)(?:-u|--user|--proxy-user)[\s=]*['"]?[^\s:'"]+:([^\s'"]{4,})   # as curl takes it
+    | \b(?:mysql|mariadb)\w*\b.*?\s-p([^\s'"]+)
+    | \b((?:sk|rk|gh[opsu]|github_pat|glpat|hf|xox[abps])[-_][\w-]{16,}     # by its issuer's prefix
+        | (?:AKIA|AIza)[\w-]{16,} | eyJ[\w-]{8,}\.[\w-]+\.[\w-]*)
+    """
+)
+_SECRET_VARIABLE = re.compile(rf"(?:^|_|PG)(?:{_ALWAYS}|{_IF_LONG})$", re.I)
+
+
+class Secrets:
+    """Those of one command line. Each has a stand-in of its own, so that designs which differ only
+    in a secret stay apart, and a run resumes after its key was renewed."""
+
+    def __init__(self, words: Iterable[str] = ()) -> None:
+        found = dict.fromkeys(_secrets_in([*words]))
+        self._stand_ins = {each: f"***{at + 1}" if at else "***" for at, each in enumerate(found)}
+
+    def hide(self, text: str) -> str:
+        """Each is also found as Python would quote it in an error."""
+        for secret in sorted(self._stand_ins, key=len, reverse=True):
+            spellings = "|".join(map(re.escape, [secret, repr(secret)[1:-1]]))
+            # A short one may be part of an innocent word or number.
+            pattern = spellings if len(secret) >= LONG else rf"(?<![\w.])(?:{spellings})(?![\w.])"
+            text = re.sub(pattern, self._stand_ins[secret], text)
+        return text
+
+    def reveal(self, text: str) -> str:
+        """The inverse of `hide`."""
+        secrets = {stand_in: secret for secret, stand_in in self._stand_ins.items()}
+        return re.sub(r"\*\*\*\d*", lambda found: secrets.get(found[0], found[0]), text)
+
+    def but_for(self, text: str) -> Secrets:
+        """Without those that stand in this text."""
+        rest = Secrets()
+        rest._stand_ins = {s: stand_in for s, stand_in in self._stand_ins.items() if s not in text}
+        return rest
+
+
+def _secrets_in(words: list[str]) -> Iterator[str]:
+    """A word may be a whole line, or a flag whose value is the next word."""
+    line = " ".join(words)
+    for pattern, least in zip([*_NAMED, _SHAPED], [1, LONG, 1], strict=True):
+        for found in pattern.finditer(line):
+            secret, start = found[found.lastindex or 0], found.start(found.lastindex or 0)
+            # A value that is a word by itself may hold spaces or punctuation.
+            whole = (w for w in words if w.startswith(secret) and line.startswith(w, start))
+            secret = max([secret, *whole], key=len)
+            # A placeholder or a shell's variable only names what will stand there.
+            if len(secret) >= least and not re.fullmatch(r"\$\w+|\$?\{\w+\}", secret):
+                yield secret
+    for name, value in os.environ.items():  # a shell may have filled one in anywhere
+        is_secret = _SECRET_VARIABLE.search(name) and not os.path.isabs(value)
+        if is_secret and len(value) >= LONG and value in line:
+            yield value
