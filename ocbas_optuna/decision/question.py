@@ -11,9 +11,10 @@ import numpy as np
 
 from ..arrays import Array, scatter
 from ..goals.base import Goal
-from ..inference.comparisons import Comparisons
+from ..inference.comparisons import BEYOND_DOUBT, Comparisons
 from ..inference.contrasts import Contrasts
 from ..inference.estimates import LEAST_COUNT, Estimates
+from ..inference.missing import Harm
 from ..inference.stopping import USUAL_CONFIDENCE, Rule
 from ..inputs.measures import measure_named
 from ..inputs.values import Output
@@ -240,6 +241,27 @@ class Question:
         margin = self.goal.margin(estimates.mean[self.goal.output])
         is_close = (comparisons.error < margin / 20) | (comparisons.count > 20_000)
         return bool(unsettled.any() and (is_close & (comparisons.count > 100))[unsettled].all())
+
+    def is_overturned(self, estimates: Estimates) -> bool:
+        """For one run: whether lost runs undo a claim that the values leave in no doubt.
+
+        That is so if they take nearly all of its margin even at best, so that no more runs help.
+        """
+
+        def at_best(harm: Harm) -> Array:
+            return np.asarray(np.maximum(harm.amount - BEYOND_DOUBT * harm.error / 2, 0.0))
+
+        if not (estimates.failures + estimates.lost).any():
+            return False
+        picked, arrived = self.own_picks(estimates), estimates.once_in()
+        plain, harmed = (
+            self.goal.comparisons(Contrasts(arrived, self.tolerance, spare=spare), picked)
+            for spare in (None, at_best)
+        )
+        # A tie is never beyond doubt, but comes to be known far better than the harm.
+        is_known = (plain.z > BEYOND_DOUBT) | (harmed.z < -5 * BEYOND_DOUBT)
+        is_undone = harmed.z + BEYOND_DOUBT / 2 < plain.z / 5
+        return bool((is_known & is_undone & (plain.z >= 0) & (plain.count >= LEAST_COUNT)).any())
 
     def is_confident(self, estimates: Estimates) -> bool:
         """For one run: whether there is a confidence target, and it is met."""

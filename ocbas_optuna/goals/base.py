@@ -280,9 +280,7 @@ class Goal(ABC):
         defence = self.defend(contrasts, picked)
         if self.limits:
             # A design is also out if it breaks any one limit, and a pick has to meet them all.
-            breaks = (
-                contrasts.against(output, -sign, level) for output, sign, level in self.limits
-            )
+            breaks = (contrasts.beyond(*limit) for limit in self.limits)
             infeasible = reduce(Comparisons.either, breaks).void(picked).pick(defence.second)
             meets = [contrasts.against(*limit).only(picked) for limit in self.limits]
             defence = Comparisons.join([defence.either(infeasible), *meets])

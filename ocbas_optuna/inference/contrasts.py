@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..arrays import NEXT_TO_NOTHING, Array, average, lowest, take, total
 from ..inputs.values import Output
 from .comparisons import Comparisons, Contrast, Sample
 from .estimates import Estimates, moments
+from .missing import Harm, harm_to_a_lead, harm_to_a_level
 from .stopping import Rule, error_growth, jump_size, skew_rate
 from .variances import moderated_variance, pooled_variance
 
@@ -29,6 +31,8 @@ class Contrasts:
         rule: If given, a comparison's `z` stands for the evidence that this stopping rule sees.
         moderate: Whether to moderate variances that may be too low by chance.
         both_ways: Whether to moderate those that are too high as well.
+        spare: What each margin has to spare, given the harm that missing values could do to it.
+            By default that harm under a `rule`, and nothing in a plan.
     """
 
     def __init__(
@@ -38,7 +42,11 @@ class Contrasts:
         rule: Rule | None = None,
         moderate: bool = True,
         both_ways: bool = False,
+        spare: Callable[[Harm], Array] | None = None,
     ) -> None:
+        if rule is not None:
+            spare = spare or attrgetter("amount")
+        self._spare = spare if spare and estimates.missing.any() else None
         self.estimates = estimates
         self.everyone = np.arange(estimates.count.shape[-1])
         self._tolerance = tolerance or {}
@@ -90,9 +98,30 @@ class Contrasts:
     ) -> Comparisons:
         """The claims that `sign * output` is lower in `first` than in `second` plus `slack`."""
         contrast = self.contrast(output, sign, first, second)
+        if self._spare:
+            slack = slack - self._spare(self.harm(output, first, second, contrast.gap))
         return self._weigh(output, first, second, contrast, slack)
 
-    def against(self, output: Output, sign: float, limit: float) -> Comparisons:
+    def harm(self, output: Output, first: Array, second: Array, gap: Array) -> Harm:
+        """That which missing values could do to the claim that `first` leads by `gap`."""
+        ours, theirs = (take(self.deviation(output), side) for side in (first, second))
+        apart = np.hypot(ours, theirs)
+        if (streams := self.estimates.streams) is not None:
+            common, *sums = streams.differences(output, first, second)
+            apart = np.where(common > 1, np.sqrt(moments(common, *sums[:3])[1]), apart)
+        return harm_to_a_lead(self.estimates, first, second, gap, (ours, theirs, apart))
+
+    def deviation(self, output: Output) -> Array:
+        """Of one value of each design."""
+        return np.asarray(np.sqrt(self.variance[output]))
+
+    def beyond(self, output: Output, sign: float, limit: float) -> Comparisons:
+        """The claim, for each design, that it breaks the limit which `against` has it meet."""
+        return self.against(output, -sign, limit, is_good=False)
+
+    def against(
+        self, output: Output, sign: float, limit: float, is_good: bool = True
+    ) -> Comparisons:
         """The claim, for each design, that `sign * output` is below `sign * limit`."""
         estimates = self.estimates
         gap = sign * (limit - estimates.mean[output])
@@ -106,7 +135,10 @@ class Contrasts:
                 terms=terms if estimates.streams else None,
                 is_limit=True,
             )
-        return self._weigh(output, self.everyone, self.everyone, contrast)
+        slack: Array | float = 0.0
+        if self._spare:
+            slack = -self._spare(harm_to_a_level(estimates, gap, self.deviation(output), is_good))
+        return self._weigh(output, self.everyone, self.everyone, contrast, slack)
 
     def contrast(self, output: Output, sign: float, first: Array, second: Array) -> Contrast:
         estimates = self.estimates

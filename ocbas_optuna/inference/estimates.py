@@ -65,6 +65,9 @@ class Estimates:
         idle: Designs that need no runs as things stand, such as those dearer than a good one.
         lacking: For each output that is pooled, and so has pseudo-values in place of values: how
             many more replications each design needs for enough numbers beyond its percentile.
+        lost: Runs that were abandoned, cut or killed, or are long overdue. They are no `failures`.
+        late: Runs that are still out, although one that began after them has come back.
+        out: How many runs are still out in all, late or not.
     """
 
     count: Array
@@ -87,6 +90,9 @@ class Estimates:
     debut: Array | None = None
     idle: Array | None = None
     lacking: Mapping[Output, Array] = field(default_factory=dict)
+    lost: Array = field(default_factory=lambda: np.zeros(1))
+    late: Array = field(default_factory=lambda: np.zeros(1))
+    out: int = 0
 
     @classmethod
     def from_sums(
@@ -120,6 +126,15 @@ class Estimates:
         variance = {output: both[1] for output, both in moments.items()}
         none = np.zeros(count.shape[-1])
         return cls(count, time, mean, variance, none, room, none, none, streams, sums)
+
+    @cached_property
+    def missing(self) -> Array:
+        """Each design's runs whose values have not arrived, and may differ from those that have."""
+        return np.asarray(self.failures + self.lost + self.late)
+
+    def once_in(self, more: Array | float = 0.0) -> Estimates:
+        """As they will be once the late runs and some `more` are in, if all are like the others."""
+        return replace(self, running=self.running + self.late + more, late=np.zeros(1))
 
     def inflation(self, count: Array) -> Array | float:
         """Of the squared error of a mean of so many splits: 1/n becomes 1/n + `overlap` (Nadeau and
@@ -313,6 +328,9 @@ class Estimates:
             "debut": None if self.debut is None else self.debut.tolist(),
             "idle": None if self.idle is None else self.idle.tolist(),
             "lacking": _lists(self.lacking),
+            "lost": self.lost.tolist(),
+            "late": self.late.tolist(),
+            "out": self.out,
         }
 
     @classmethod
@@ -344,6 +362,9 @@ class Estimates:
             debut=stored.get("debut") and np.array(stored["debut"]),
             idle=None if stored.get("idle") is None else np.array(stored["idle"]),
             lacking=_arrays(stored.get("lacking", {})),
+            lost=np.array(stored.get("lost", [0.0])),
+            late=np.array(stored.get("late", [0.0])),
+            out=stored.get("out", 0),
             streams=streams,
             sums=stored["power sums"] and _arrays(stored["power sums"]),
         )

@@ -9,7 +9,6 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-import scipy
 
 from ..arrays import NEXT_TO_NOTHING, TINY, Array, average, lowest, total
 from ..inputs.values import Bounds
@@ -141,26 +140,3 @@ def error_growth(count: Array, variance: Array, rate: Array) -> Array:
 def jump_size(variance: Array, rate: Array) -> Array:
     """The distance between the two outcomes of a coin that has this variance and skew."""
     return np.asarray(np.hypot(2 * np.sqrt(variance), rate))
-
-
-def failing_picks(estimates: Estimates, picked: Array) -> Array:
-    """The mask of the picks that fail clearly more often than a typical rival, in one run.
-
-    A mean of the runs that survived can be far too good, so such a pick is never settled.
-    """
-    failures, runs = estimates.failures, estimates.failures + estimates.count
-    rivals = estimates.known & ~picked
-    suspects = picked & (failures >= 2)
-    if not suspects.any() or not rivals.any():
-        return suspects & False
-    # The median keeps one broken rival from excusing the pick.
-    rates = failures[rivals] / runs[rivals]
-    sound = np.flatnonzero(rivals)[rates <= np.median(rates)]
-    usual = (failures[sound].sum() + 0.5) / (runs[sound].sum() + 1)
-    chance = scipy.special.betainc(np.maximum(failures, 1), estimates.count + 1, usual)
-    never = not failures[sound].any() and runs[sound].sum() >= 2
-    often = failures >= runs / 5
-    return np.asarray(
-        suspects
-        & (((chance < 1 - USUAL_CONFIDENCE) & (failures > 2 * usual * runs)) | (never & often))
-    )

@@ -63,6 +63,9 @@ class Counting:
         if entry.mark == WARM and place >= 0:
             run.recall_unmeasured(place, WARM_UP, self._duration(entry) or 0.0)
             return
+        self._ledger.arrivals.come_back(trial)
+        if entry.mark == LOST and place >= 0:
+            run.lose(place, f"trial {trial}" if entry.pair is None else entry.pair)
         is_fresh, index = (False, None) if is_stale else self._enter(place, entry)
         is_its_own = place >= 0 and (is_fresh or entry.mark == CUT)
         duration = self._duration(entry)

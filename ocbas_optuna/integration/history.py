@@ -18,15 +18,10 @@ from ..settings import Settings
 from ..state import OWN, Claim, Clock, Ledger, Notes, Run
 from .counting import FIXED, Counting, Steps, Trend
 from .outputs import Outputs
-from .records import CUT, UNASKED, Entry
+from .records import UNASKED, Entry
 from .roles import Inheritance
 from .space import Candidates
 
-BIASED = (
-    "{} cut trials short when their first steps looked bad, so the values that remain are the"
-    " lucky ones, and noisy designs look better than they are. Create the study with"
-    " pruner=optuna.pruners.NopPruner(), or with OCBASPruner() if each step is a replication."
-)
 NO_INSTANCE = (
     "The objective gave values without asking for their instances: use sampler.instance(trial) or"
     " replicate(), and start a new study."
@@ -187,8 +182,6 @@ class History:
         if entry.mark == UNASKED:
             has_instances = self.settings.instances is not None
             self.notes.warn(NO_INSTANCE if has_instances else NO_SEED, undermines=has_instances)
-        elif entry.mark == CUT:
-            self.notes.warn(BIASED.format(entry.cut_by or "A pruner"), undermines=True)
         if self.settings.checked_ranges:
             try:
                 self.check_bounds(design, entry)

@@ -51,7 +51,6 @@ class Outputs:
         own = [direction.name.lower() for direction in study.directions]
         directions, self.doubt = inheritance.directions_for(own)
         self.directions = directions
-        self.pruner = type(study.pruner).__name__
         self._signs = [checks.SIGNS[direction] for direction in directions]
         self.several = len(directions) > 1
         self.direction = "minimize" if self.several else directions[0]

@@ -60,7 +60,7 @@ class Entry(NamedTuple):
         mark: One of the marks above.
         seed: That which it was given, where that is not its `pair`.
         includes_sampling: Whether its duration had to be counted from the start of its trial.
-        cut_by: The name of the pruner, with the mark `CUT`.
+        cut_by: In formats 3 and 4, the name of the pruner, with the mark `CUT`.
         extras: The outputs that the goal does not name.
     """
 

@@ -21,7 +21,7 @@ from ..state import SECONDS, Claim, Run, figure_of
 from . import records, storage
 from .patience import PATIENCE, THIS_ONE
 from .reader import Reader
-from .records import CUT, INFINITE, LOST, SEEDED, UNASKED, WARM, Entry, is_retry
+from .records import INFINITE, LOST, SEEDED, UNASKED, WARM, Entry, is_retry
 from .roles import MOST_REPLICATIONS
 from .space import choose
 
@@ -310,8 +310,6 @@ class RunningTrial:
             reader.reports_slices = False
             lost = state == TrialState.FAIL and storage.was_interrupted(self._handled_before)
             whole = reader.whole_trial(trial, state, values, seconds)
-            if whole.mark == CUT:  # a study does not store its pruner
-                whole = whole._replace(cut_by=history.outputs.pruner)
             self._record(whole._replace(mark=LOST) if lost else whole)
             reader.longest_trial = max(reader.longest_trial, seconds or 0.0)
         self.write()

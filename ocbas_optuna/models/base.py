@@ -15,7 +15,8 @@ from .. import theory
 from ..arrays import Array, highest
 from ..goals.base import Goal
 from ..inference.contrasts import Contrasts
-from ..inference.estimates import Estimates
+from ..inference.estimates import Estimates, relative
+from ..inference.missing import harm_to_a_level
 from ..inputs.values import Output
 from .likelihood import Evidence
 
@@ -224,10 +225,35 @@ class Posterior(ABC):
         """The right picks among the designs that are drawn, if these were their true means."""
         return self.goal.reordered(self.drawn).right_picks(means, self.picked[self.drawn])
 
-    def sample(self, most: int = 20_000, seed: int = 0) -> Draws:
+    def sample(self, most: int = 20_000, seed: int = 0, with_harm: bool = True) -> Draws:
         size = int(np.clip(DRAWS / np.sqrt(self.drawn.size), 100, most))
         truth = self.draw(size, np.random.default_rng(seed))
+        if with_harm:
+            truth |= {key: truth[key] + each[self.drawn] for key, each in self.harms.items()}
         return Draws(self.goal, truth, self.answer(truth), self.picked[self.drawn])
+
+    @cached_property
+    def harms(self) -> dict[Output, Array]:
+        """How far missing values could move each of the `median` figures against the picks."""
+        goal, estimates, median = self.goal, self.estimates, self.median
+        harms: dict[Output, Array] = {}
+        if not estimates.missing.any():
+            return harms
+        contrasts = Contrasts(estimates)
+        for output, sign, level in goal.limits:
+            margin, deviation = sign * (level - median[output]), contrasts.deviation(output)
+            worse = harm_to_a_level(estimates, margin, deviation, is_good=True).amount
+            better = harm_to_a_level(estimates, -margin, deviation, is_good=False).amount
+            harms[output] = harms.get(output, 0.0) + sign * np.where(margin >= 0, worse, -better)
+        # Rivals gain on the pick that has the largest share of its runs missing.
+        share = estimates.missing / np.maximum(estimates.missing + estimates.count, 1)
+        pick = np.where(self.picked, share, -1.0).argmax(axis=-1, keepdims=True)
+        for (output, sign), cost in zip(goal.objectives.items(), goal.costs(median), strict=True):
+            key = relative(output) if relative(output) in median else output
+            if self.picked.any() and key not in harms:
+                gain = contrasts.harm(output, pick, contrasts.everyone, cost - cost[pick]).amount
+                harms[key] = -sign * gain * ~self.picked
+        return harms
 
     @cached_property
     def outcomes(self) -> Draws:

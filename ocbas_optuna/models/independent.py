@@ -113,6 +113,7 @@ class Independent(Posterior):
         could_win = self.estimates.eligible
         if self.goal.is_ranking:
             low, high = self.marginals[self.goal.output].quantiles(KNOTS[[0, -1]]).T
+            low = low + self.goal.sign * self.harms.get(self.goal.output, 0.0)
             could_win = could_win & (low <= high[self.picked].max())
         return np.flatnonzero(could_win)
 

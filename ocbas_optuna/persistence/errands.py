@@ -5,10 +5,13 @@ Whether one has been told is not kept: its row in the log says so, and nothing e
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from ..inputs.values import Extras
+from ..sampling.seeds import read_seed
 from .about import ASKED, GIVEN_UP, About
+from .log_reader import Record, Records
 
 
 class Errand(NamedTuple):
@@ -39,8 +42,9 @@ class Errands:
     def all(self) -> list[Errand]:
         return [*map(_errand, self._about.records(ASKED))]
 
-    def given_up(self) -> set[int]:
-        return {line[GIVEN_UP] for line in self._about.records(GIVEN_UP)}
+    def given_up(self) -> dict[int, bool]:
+        """By number: whether its value is missing. That of a warm-up was never wanted."""
+        return {line[GIVEN_UP]: line.get("lost", True) for line in self._about.records(GIVEN_UP)}
 
     def find(self, number: int) -> Errand | None:
         return next(map(_errand, self._about.records(ASKED, number)), None)
@@ -54,8 +58,53 @@ class Errands:
         self._size = self._about.size
         return self._last
 
-    def give_up(self, number: int) -> None:
-        self._about.write(**{GIVEN_UP: number})
+    def give_up(self, number: int, is_lost: bool = True) -> None:
+        self._about.write(**{GIVEN_UP: number}, lost=is_lost)
+
+
+class Roll:
+    """What has become of the replications that were asked for, as a log's rows show it.
+
+    Attributes:
+        asked: All of them.
+        told: The numbers of those that have a row, in the order of the rows.
+    """
+
+    def __init__(self, errands: Errands | None = None) -> None:
+        self.asked = errands.all() if errands else []
+        self.told: list[int] = []
+        self._given_up = errands.given_up() if errands else {}
+        self._untold = {(each.label, each.name): each for each in self.asked}
+
+    def calling(self, table: Records) -> Records:
+        """The table's records, each of which takes itself off those that are untold."""
+        return _Calling(table, self) if self.asked else table
+
+    def tick(self, label: str, name: int | None) -> None:
+        if name is not None and (errand := self._untold.pop((label, name), None)):
+            self.told.append(errand.number)
+
+    def out(self) -> list[Errand]:
+        return [each for each in self._untold.values() if each.number not in self._given_up]
+
+    def abandoned(self) -> list[Errand]:
+        """Those that were given up, and have neither been told since nor are out again."""
+        gone = {key for key, each in self._untold.items() if each.number in self._given_up}
+        return [e for e in self.asked if (e.label, e.name) in gone and self._given_up.get(e.number)]
+
+
+class _Calling:
+    def __init__(self, table: Records, roll: Roll) -> None:
+        self._table, self._roll, self.error = table, roll, table.error
+
+    @property
+    def extras(self) -> Extras:
+        return self._table.extras
+
+    def __iter__(self) -> Iterator[Record]:
+        for record in self._table:
+            self._roll.tick(record[0], read_seed(record[3]))
+            yield record
 
 
 def _errand(line: dict[str, Any]) -> Errand:

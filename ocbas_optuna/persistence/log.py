@@ -20,14 +20,14 @@ from ..sampling.seeds import read_seed
 from ..settings import Settings
 from . import cells
 from .about import LISTED, About
-from .errands import Errand, Errands
+from .errands import Errands, Roll
 from .layout import (
     Layout,
     required_columns,
 )
 from .lock import Lock
 from .log_file import LogFile, LogRow
-from .log_reader import LogTable, Record, Records
+from .log_reader import LogTable, Records
 from .stored_run import described, entry_of
 
 MAX_LABEL = 10_000
@@ -45,7 +45,7 @@ class Log:
     """A file of replications, and what is kept beside it.
 
     Attributes:
-        untold: After `resume`, what was asked for and has neither a row nor been given up.
+        roll: After `resume`, what has become of the replications that were asked for.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class Log:
         self._pending = LogFile(pending_path(self.path), columns)
         self._lock = lock or Lock(self.path)
         self.about, self._has_written = About(self.path), False
-        self.errands, self.untold = Errands(self.about), list[Errand]()
+        self.errands, self.roll = Errands(self.about), Roll()
         self.is_new, self._is_in_order = False, True
         self._remembered: tuple[Settings | None, int] = None, 0
         self._add: Callable[[Any], object] = self.admit
@@ -130,13 +130,9 @@ class Log:
                 self.about.note(grows=True)
                 self.is_new = True
                 return
-            given_up = self.errands.given_up()
-            asked = {(each.label, each.name): each for each in self.errands.all()}
-            self._names.recall([name for _, name in asked])
-            self._read(self._file, lambda table, at: count(_Ticking(table, asked), at))
-            self.untold = [
-                e for e in asked.values() if e.number not in given_up and self._knows(e.label)
-            ]
+            self.roll = roll = Roll(self.errands)
+            self._names.recall([each.name for each in roll.asked])
+            self._read(self._file, lambda table, at: count(roll.calling(table), at))
             self._file.encode([self._labels])
 
     def append(
@@ -217,8 +213,9 @@ class Log:
             self.about.note(**{"in order": False})
         self._is_in_order = False
 
-    def position_of(self, label: str) -> int:
-        return self._positions[label]
+    def position_of(self, label: str) -> int | None:
+        """None if it is no design of this run."""
+        return self._positions[label] if self._knows(label) else None
 
     def note_call(self, position: int, kind: str, duration: float) -> None:
         """One that was no replication, and so has no row. It raises if it does not fit."""
@@ -286,20 +283,3 @@ class Log:
 
 def _pass_over(table: Records, position_of: Callable[[str], int]) -> None:
     deque((position_of(record[0]) for record in table), maxlen=0)
-
-
-class _Ticking:
-    """A table's records, each of which takes itself off those that were asked for."""
-
-    def __init__(self, table: Records, asked: dict[tuple[str, int], Errand]) -> None:
-        self._table, self._asked, self.error = table, asked, table.error
-
-    @property
-    def extras(self) -> Extras:
-        return self._table.extras
-
-    def __iter__(self) -> Iterator[Record]:
-        for record in self._table:
-            if self._asked and (name := read_seed(record[3])) is not None:
-                self._asked.pop((record[0], name), None)
-            yield record

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..decision.question import Question
+from ..decision.targets import QUICK_DRAWS
 from ..inference.estimates import Estimates
-from ..inference.stopping import failing_picks
 from ..models.base import Posterior
 from ..settings import Settings
 from .naming import listed
@@ -26,6 +26,8 @@ SHARE_OF_NOTHING = (
     " tolerance or max_regret as a number."
 )
 
+DECISIVE = 0.5
+"""Missing values decide the answer if they could take so much off its chance of being right."""
 
 SLOW_START, NOTICEABLE = 10.0, 0.01
 """A first call is suspect if it takes so many times as long as later ones, and so many seconds."""
@@ -50,6 +52,7 @@ def cautions(
         _slow_first_call,
         _never_together,
         _failures,
+        _missing,
         _no_baseline,
         _twins,
         _namesakes,
@@ -148,25 +151,45 @@ def _failures(case: _Case) -> Iterator[Caution]:
             " cause and resume, or give `on_failure` the value that a failure should count as."
         )
         yield text, False
-    failing = failing_picks(estimates, picked)
-    for at in np.flatnonzero(failing)[:5]:
-        runs = counted(estimates.count[at] + estimates.failures[at], "run")
-        text = (
-            f"The pick {name(case.designs[at])} failed or was cut off in"
-            f" {estimates.failures[at]:,.0f} of its {runs}, clearly more often than its rivals. Its"
-            " mean leaves those out: give `on_failure` the value that a failure should count as."
-        )
-        yield text, True
-    if (others := (estimates.failures > 0) & estimates.known & ~failing & ~disqualified).any():
-        text = (
-            f"Some replications of {_listed(case, others)} failed or were cut off, and are left"
-            " out. If their values would have differed from the others, the pick may be biased:"
-            " `on_failure` gives them a value."
-        )
-        yield text, False
     if estimates.priced is not None and (estimates.priced == estimates.count)[picked].any():
         text = "Every run of the pick failed: mend the cause, or give `on_failure` a worse value."
         yield text, True
+
+
+def _missing(case: _Case) -> Iterator[Caution]:
+    """Every figure allows for missing values. Where they decide the answer, nothing is claimed."""
+    estimates, posterior = case.estimates, case.posterior
+    if not (which := (estimates.missing > 0) & estimates.eligible).any():
+        return
+    kinds = {
+        "failed": estimates.failures,
+        "lost or cut short": estimates.lost,
+        "still out": estimates.late,
+    }
+    counts = {kind: (each * which).sum() for kind, each in kinds.items()}
+    text = (
+        f"No value has come from {counted(sum(counts.values()), 'run')} of {_listed(case, which)}"
+        f" ({', '.join(f'{count:,.0f} {kind}' for kind, count in counts.items() if count)})."
+    )
+    harmed = posterior.outcomes
+    drop = posterior.sample(QUICK_DRAWS, with_harm=False).pcs - harmed.pcs
+    if drop < DECISIVE and not case.question.is_overturned(estimates):
+        yield (
+            f"{text} Means leave those out, and every claim allows for their being bad.",
+            False,
+        )
+        return
+    rival = posterior.drawn[np.where(harmed.picked, -1.0, harmed.chances).argmax()]
+    if case.question.goal.is_ranking and not posterior.picked[rival]:
+        text += f" If they were going badly, {name(case.designs[rival])} may well be better."
+    else:
+        text += " If they were going badly, the answer may well be another."
+    advice = {
+        "failed": "Mend the failures, or give `on_failure` the value that one should count as.",
+        "lost or cut short": "Run more, and let them finish.",
+        "still out": "Wait for them.",
+    }
+    yield f"{text} {advice[max(counts, key=counts.__getitem__)]}", True
 
 
 def _no_baseline(case: _Case) -> Iterator[Caution]:

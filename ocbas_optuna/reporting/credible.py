@@ -5,9 +5,11 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+import scipy
 
-from ..arrays import Array
+from ..arrays import NEXT_TO_NOTHING, TINY, Array
 from ..decision.question import Question
+from ..inference.contrasts import Contrasts
 from ..inputs.values import Output
 from ..models.base import Posterior
 
@@ -87,10 +89,30 @@ class CredibleSets:
     def against(self, output: Output, base: int, risk: float | None = None) -> Array:
         """As `Posterior.compare`. By default, each range is for its pair alone."""
         found = self.posterior.compare(output, base, risk or self._risk / 2)
+        if self.posterior.estimates.missing.any():
+            found = self._with_harm(found, output, base)
         found[:, base] = 0.0, 0.0, 0.0, 0.5
         known = self.posterior.estimates.known
         found[:, ~(known & known[base])] = np.nan
         return np.asarray(found + 0.0)
+
+    def _with_harm(self, found: Array, output: Output, base: int) -> Array:
+        """Each end of a range is a claim, and gives way to what missing values could do to it."""
+        gap, low, high, chance = found
+        contrasts, one = self._contrasts, np.array([base])
+        # Gaps are in costs. Of an output that only has a lower limit, a high one is good.
+        turn = -1 if self._goal.better_side(output) * self._goal.sign_of(output) < 0 else 1
+        lower, higher = (
+            contrasts.harm(output, one, contrasts.everyone, turn * gap).amount,
+            contrasts.harm(output, contrasts.everyone, one, -turn * gap).amount,
+        )[::turn]
+        left = 1 - np.where(gap > 0, lower, higher) / (np.abs(gap) + NEXT_TO_NOTHING)
+        score = scipy.special.ndtri(chance.clip(TINY, 1 - 1e-16)) * np.maximum(left, 0.0)
+        return np.array([gap, low - lower, high + higher, scipy.special.ndtr(score)])
+
+    @cached_property
+    def _contrasts(self) -> Contrasts:
+        return Contrasts(self.posterior.estimates)
 
     @property
     def reference(self) -> int:

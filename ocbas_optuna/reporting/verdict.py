@@ -54,6 +54,7 @@ class Verdict(NamedTuple):
 def verdict(found: Findings) -> Verdict:
     account = found.source.account
     is_all_said = account and found.stop_reason is None and found.unit == words.REPLICATIONS
+    is_all_said = is_all_said and not found.estimates.out
     effort = account if is_all_said else f"{account}\n{_effort(found)}".strip()
     is_said = not found.is_trusted or found.question.goal.is_gate
     sureness = "" if is_said or found.search else f"{_odds(found)} {_contention(found)}".strip()
@@ -226,6 +227,8 @@ def _overlap(found: Findings) -> str:
 def _effort(found: Findings) -> str:
     ending = {**ENDINGS, "exhausted": found.settings.scheme.if_used_up}[found.stop_reason]
     text = f"{ending}: {words.counted(found.replications, 'replication')}"
-    if found.is_counted:
-        return f"{text}."
-    return f"{text} took {words.amount(found.spent, found.unit or 'of simulation time')}."
+    if not found.is_counted:
+        text += f" took {words.amount(found.spent, found.unit or 'of simulation time')}"
+    if out := found.estimates.out:
+        text += f", and {out:,} more {'is' if out == 1 else 'are'} still out"
+    return f"{text}."

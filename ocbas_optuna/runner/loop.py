@@ -59,7 +59,7 @@ class Loop:
         """Whatever ends it, nothing stays in flight and all that has finished is counted."""
         with self._run.lock:
             for claim in [*self._busy.values(), *self._retries.give_back()]:
-                self._run.release(claim)
+                self._run.cut_off(claim)
         self._count(self._run.flush)
         if kind is KeyboardInterrupt:
             self._stop_reason = "interrupted"
@@ -172,7 +172,9 @@ class Loop:
                 return None
             if retries and not run.done and (claim := retries.due()):
                 return claim
-            if retries.is_outage or (position := run.next_turn()) is None:
+            if retries.is_outage or (self._busy and run.should_wait()):
+                return None
+            if (position := run.next_turn()) is None:
                 return None
             return run.claim(position, 1 if self._goes_singly else most(position))
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..decision.question import Question
 from ..inference.estimates import Estimates
-from ..inference.stopping import failing_picks
 from .experiment import Experiment
 from .observations import Observations
 from .timeline import DRIFTS, SURELY_DRIFTS, SUSPECT
@@ -41,6 +41,7 @@ class Ending:
         self._latest: tuple[int, str | None] = -1, None  # of any check, after its replications
         self._next_check = self._resumed_at = 0
         self._next_drift_check = FIRST_DRIFT_CHECK
+        self._forecast = 0, False  # when `will_be_met` is due again, and what it last found
         self.free_streak = 0
         self.stuck = (-1, 0)  # a design, and how often in a row it alone was told to be free
 
@@ -95,17 +96,14 @@ class Ending:
         aim = question.target.pending(question, estimates)
         is_met, blocked_by = aim.status(question, estimates, seen.final_estimates)
         if is_met:
-            if (
-                estimates.failures.any()
-                and failing_picks(estimates, question.picks(estimates)).any()
-            ):
-                return "failures"
             if estimates.has_lone_survivor and not (seen.hopeless or question.goal.is_gate):
                 return "failures"
             chance = seen.chance_of_order()
             if SURELY_DRIFTS < chance < SUSPECT and self._can_wait(estimates):
                 return None
             return "drift" if chance < DRIFTS else question.target.reason
+        if question.target.reason and question.is_overturned(estimates):
+            return "failures"
         if blocked_by is not None:
             closed = blocked_by & ~estimates.open
             reason = self._obstacle(
@@ -119,6 +117,26 @@ class Ending:
         if self._experiment.settings.ends_only_at_a_target and question.is_too_close(estimates):
             return "too_close"
         return "drift" if self._drifts_for_ever() else None
+
+    def will_be_met(self, running: Array) -> bool:
+        """Whether the target will be met if the late runs turn out like the others.
+
+        Of the other runs that are out, at most as many count. So one straggler does not cut short
+        the list for a whole night, on a mere forecast.
+        """
+        seen, question = self._seen, self._experiment.question
+        due, is_met = self._forecast
+        if (events := 2 * seen.replications + int(running.sum())) >= due:
+            estimates = seen.estimates(self.cap)
+            late, fresh = estimates.late, np.maximum(running - estimates.late, 0.0)
+            coming = estimates.once_in(np.floor(fresh * min(late.sum() / max(fresh.sum(), 1), 1)))
+            question = question.sized(coming)
+            aim = question.target.pending(question, coming)
+            is_met = aim.status(question, coming, lambda: seen.final_estimates().once_in()).is_met
+            self._forecast = events + max(int(RECHECK * seen.replications), 1), is_met
+        if is_met:  # nothing else is coming, so the last values have to be looked at
+            self._next_check = min(self._next_check, seen.replications + int(running.sum()))
+        return is_met
 
     def _obstacle(self, closed: Iterable[int]) -> str:
         """Why these designs get no more. They are only exhausted if all of them are."""
@@ -191,9 +209,15 @@ class Ending:
 
     def dump(self) -> dict[str, Any]:
         due = {"due at": self._next_check, "drift due at": self._next_drift_check}
-        return {"verdict": self._verdict, "free": self.free_streak, **due}
+        return {
+            "verdict": self._verdict,
+            "free": self.free_streak,
+            "forecast": self._forecast,
+            **due,
+        }
 
     def load(self, stored: Mapping[str, Any]) -> None:
         self._verdict, self._next_check = stored["verdict"], stored["due at"]
         self.free_streak = stored["free"]
+        self._forecast = stored.get("forecast", self._forecast)
         self._next_drift_check = stored.get("drift due at", FIRST_DRIFT_CHECK)

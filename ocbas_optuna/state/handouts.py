@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from ..persistence.log import Log
+from collections.abc import Callable
+
+from ..persistence.errands import Errand, Roll
+from .ending import Ending
 from .ledger import Claim, Ledger
 from .measures import Batch
 from .observations import Observations
@@ -12,15 +15,22 @@ from .recorder import Recorder
 
 class Handouts:
     def __init__(
-        self, seen: Observations, ledger: Ledger, planner: Planner, recorder: Recorder
+        self,
+        seen: Observations,
+        ledger: Ledger,
+        planner: Planner,
+        recorder: Recorder,
+        ending: Ending,
     ) -> None:
+        self._ending = ending
         self._seen, self._ledger, self._planner, self._recorder = seen, ledger, planner, recorder
         self._restored: set[Claim] = set()
+        self._waited_at: int | None = None
 
     def hand_out(self, position: int | None) -> Claim | None:
         """One replication: of this design, or of that whose turn it is."""
         if position is None:
-            position = self._planner.next_turn()
+            position = None if self._should_wait() else self._planner.next_turn()
         elif not self._planner.has_room(position):
             return None
         if position is None:
@@ -35,37 +45,67 @@ class Handouts:
                 raise
         return claim
 
+    def _should_wait(self) -> bool:
+        """A user who asks again with nothing new to tell may be waiting for runs that have died.
+        One further run at a time then keeps the study going."""
+        is_again, self._waited_at = self._waited_at == self._seen.replications, None
+        if self._planner.should_wait(least=int(is_again)):
+            self._waited_at = self._seen.replications
+        return self._waited_at is not None
+
     def take_back(self, claim: Claim, batch: Batch) -> None:
         """With its outcome."""
         log = self._recorder.log
         if log is not None and claim in self._restored:
             log.note_disorder()
         self._recorder.tell(claim.position, batch, claim)
-        self.release(claim)
+        self._release(claim)
 
-    def release(self, claim: Claim) -> None:
+    def abandon(self, claim: Claim) -> None:
+        """It may have been given up for going badly, so its value counts as missing."""
+        self._ending.catch_up()
+        self._release(claim, is_lost=True)
+        self._ending.look_again()
+
+    def _release(self, claim: Claim, is_lost: bool = False) -> None:
         """Unless it has given a row, the log has to hear that it is no longer out."""
         if (log := self._recorder.log) is not None and claim.errand and not claim.finished:
             with log.held():
-                log.errands.give_up(claim.errand)
+                log.errands.give_up(claim.errand, is_lost)
+        if is_lost:
+            self._ledger.give_up(claim)
         self._restored.discard(claim)
         self._planner.finish(claim)
 
-    def restore(self, log: Log, is_awaited: bool) -> None:
-        """What its log says is out. If it is not awaited, it can still be told."""
-        for errand in log.untold:
-            position = log.position_of(errand.label)
-            claim = Claim(
-                position,
-                expected_time=self._seen.typical_duration(position),
-                indices=[self._ledger.index_for(position, errand.name)],
-                seeds=[errand.name],
-                has_lapsed=not is_awaited,
-                turn=None,
-                errand=errand.number,
-            )
-            self._ledger.take_over(claim, errand.place)
-            self._restored.add(claim)
+    def restore(
+        self, roll: Roll, position_of: Callable[[str], int | None], is_awaited: bool
+    ) -> None:
+        """What a log says is out, or was given up. If it is not awaited, it can still be told."""
+        for number in roll.told:
+            self._ledger.arrivals.come_back(number)
+        for errand in roll.abandoned():
+            if claim := self._taken_over(errand, position_of(errand.label), is_awaited=True):
+                self._ledger.give_up(claim)
+                self._ledger.release(claim)
+        for errand in roll.out():
+            if claim := self._taken_over(errand, position_of(errand.label), is_awaited):
+                self._restored.add(claim)
+
+    def _taken_over(self, errand: Errand, position: int | None, is_awaited: bool) -> Claim | None:
+        if position is None:
+            return None
+        claim = Claim(
+            position,
+            expected_time=self._seen.typical_duration(position),
+            indices=[self._ledger.index_for(position, errand.name)],
+            seeds=[errand.name],
+            has_lapsed=not is_awaited,
+            turn=None,
+            errand=errand.number,
+            number=errand.number,
+        )
+        self._ledger.take_over(claim, errand.place)
+        return claim
 
     def stop_waiting(self) -> None:
         """For what was restored, since a run that simulates by itself has no way to be told."""

@@ -12,7 +12,7 @@ A claim that may have died lapses: nothing waits for it, but it can still be set
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..sampling.names import Indices, Names
+from .arrivals import Arrivals
 
 
 @dataclass(eq=False, slots=True)
@@ -37,6 +38,7 @@ class Claim:
         holder: What it is found by in `Ledger.claims`.
         turn: How many replications had begun before it, if that is known.
         errand: If a user holds it, the number under which a log has noted that.
+        number: Its place in the order of handing out.
     """
 
     position: int
@@ -53,6 +55,7 @@ class Claim:
     has_lapsed: bool = False
     turn: float | None = 0.0
     errand: int | None = None
+    number: int = 0
 
     @property
     def is_used_up(self) -> bool:
@@ -80,6 +83,7 @@ class Ledger:
         self.running: dict[int, int] = {}
         self.running_time = 0.0
         self.block = 0
+        self.arrivals = Arrivals()
         self._told: defaultdict[int, Indices] = defaultdict(Indices)
         self._taken: defaultdict[int, Indices] = defaultdict(Indices)  # told, or in a claim
         self._owed: dict[int, set[int]] = {}
@@ -90,6 +94,8 @@ class Ledger:
         """Put work in flight. A lapsed claim of the same holder is forgotten."""
         claim.holder = claim if holder is None else holder
         self.claims[claim.holder] = claim
+        # A study's claim is held by its trial's number.
+        claim.number = self.arrivals.number(holder if type(holder) is int else claim.number or None)
         self._count_running(claim, 1)
         return claim
 
@@ -128,6 +134,52 @@ class Ledger:
         self.unname(claim)
         self._count_running(claim, -1)
         del self.claims[claim.holder]
+
+    def give_up(self, claim: Claim) -> None:
+        """Its next replication is lost, and is missing until that same one is told.
+
+        One that designs share is handed out once more. A seed of its own would only be dodged.
+        """
+        key = claim.position, claim.seeds_left[0]
+        self.arrivals.given_up[key] += 1
+        if not self.names.keeps_values or self.arrivals.given_up[key] > 1:
+            for index in self.names.kept_by_the_dead(claim.indices[claim.finished :][:1]):
+                self._told[claim.position].add(index)
+                claim.finished += 1
+
+    def absent(self, size: int) -> tuple[Array, Array, int]:
+        """Each design's lost runs and its late ones, and how many are out in all."""
+        lost, late, out = np.zeros(size), np.zeros(size), 0
+        for position, _ in self.arrivals.given_up:
+            lost[position] += 1
+        for claim in self._awaited():
+            out += isinstance(claim.holder, tuple) or not claim.has_lapsed
+            if self.arrivals.is_overtaken(claim.number):
+                (lost if self._is_lost(claim) else late)[claim.position] += 1
+        return lost, late, out
+
+    def can_wait(self, least: int) -> bool:
+        """Whether some runs are late, and at least so many that are not yet are out as well.
+
+        Where runs have been lost before, late ones may never come. Then it takes a few more, so
+        that one of those is sure to.
+        """
+        awaited = [*self._awaited()]
+        overtaken = [each for each in awaited if self.arrivals.is_overtaken(each.number)]
+        lost = sum(map(self._is_lost, overtaken))
+        fresh = len(awaited) - len(overtaken)
+        return len(overtaken) > lost and fresh >= max(least, 2 * lost.bit_length())
+
+    def _awaited(self) -> Iterator[Claim]:
+        for claim in self.claims.values():
+            is_replaced = isinstance(claim.holder, tuple) and self._is_replaced(claim)
+            if claim.position >= 0 and not is_replaced:
+                yield claim
+
+    def _is_lost(self, claim: Claim) -> bool:
+        """Of one that was overtaken. Only a user can lose a run without our hearing of it."""
+        is_users = isinstance(claim.holder, tuple)
+        return self.arrivals.is_overdue(claim.number) if is_users else claim.has_lapsed
 
     def owe(self, position: int, index: int) -> None:
         """It may be run even after its block, until it has been told."""
@@ -175,6 +227,10 @@ class Ledger:
         """These of its indices have been told."""
         position = claim.position
         self._told[position].add_sorted(indices)
+        self.arrivals.come_back(claim.number)
+        if self.arrivals.given_up and self.names.keeps_values:
+            for name in self.names.draw(indices):
+                self.arrivals.given_up.pop((position, name), None)
         if claim.has_lapsed:  # it may have freed them
             self._taken[position].add_sorted(indices)
 
@@ -186,6 +242,8 @@ class Ledger:
             return None
         told.add(index)
         taken.add(index)
+        if self.arrivals.given_up:
+            self.arrivals.given_up.pop((position, name), None)
         return index
 
     def missed(self, position: int) -> int:
@@ -201,6 +259,8 @@ class Ledger:
         held = {key: claim for key, claim in self.claims.items() if isinstance(key, tuple)}
         return {
             **self.names.dump(),
+            **self.arrivals.dump(),
+            "numbers": {key: each.number for key, each in held.items()},
             "block": self.block,
             "told": {at: [told.end, list(told.gaps)] for at, told in self._told.items()},
             "handed out": list(held),
@@ -212,6 +272,7 @@ class Ledger:
     def load(self, stored: Mapping[str, Any]) -> None:
         """What was in flight may have died with its process, so it has lapsed."""
         self.names.load(stored)
+        self.arrivals.load(stored)
         self.block = stored.get("block", 0)
         self._owed = {position: set(each) for position, each in stored.get("owed", {}).items()}
         for position, (end, gaps) in stored["told"].items():
@@ -222,6 +283,7 @@ class Ledger:
             claim = Claim(position, indices=[at], seeds=[seed], has_lapsed=True, errand=errand)
             if its_slice := stored.get("slices", {}).get((position, index, seed)):
                 claim.time, claim.round, claim.turn = its_slice
+            claim.number = stored.get("numbers", {}).get((position, index, seed), 0)
             self.take_over(claim, index)
 
     def take_over(self, claim: Claim, known_as: int) -> None:

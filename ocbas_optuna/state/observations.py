@@ -207,10 +207,6 @@ class Observations:
     def hopeless(self) -> Mapping[int, float]:
         return self._exclusions.hopeless
 
-    @property
-    def has_cuts(self) -> bool:
-        return bool(self._exclusions.cuts)
-
     def has_retired(self, position: int) -> bool:
         return position in self._exclusions.retired
 
@@ -267,7 +263,15 @@ class Observations:
         if closed := self._exclusions.closed(len(count)) | self._resting():
             room[list(closed)] = 0.0
         failures, longest_failure = np.array(self.failures), np.array(self._longest_failure)
-        running = np.zeros(len(count)) if running is None else running
+        lost, late, out = self._ledger.absent(len(count))
+        for position, number in self._exclusions.cuts.items():
+            lost[position] += number
+        for position, times in self.unmeasured.ended.items():
+            lost[position] += len(times) * (position not in self.unmeasured.cold)
+        if running is None:
+            running = np.zeros(len(count))
+        else:  # a plan counts on them
+            late[:] = 0.0
         if self._scheme.most < math.inf:
             room[running >= [*map(self.left, range(len(count)))]] = 0.0
         if self._exclusions.set_aside:  # a further try is one replication, not a longer slice
@@ -292,6 +296,9 @@ class Observations:
             population=self._scheme.population,
             overlap=self._scheme.overlap,
             lacking={output: pooled.lacking for output, pooled in self._pooled.items()},
+            lost=lost,
+            late=late,
+            out=out,
         )
         skips = self._experiment.settings.policy.skips_idle_designs
         return self._experiment.question.with_idle(found) if skips else found

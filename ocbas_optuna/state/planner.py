@@ -151,6 +151,17 @@ class Planner:
         )
         return next(iter(schedule.owed), None)
 
+    def should_wait(self, least: int = 0) -> bool:
+        """Whether to start nothing for now, since the runs that are late should meet the target.
+
+        It does not wait while fewer than `least` others are out.
+        """
+        self._ending.catch_up()
+        if self._experiment.question.target.reason is None or not self._ledger.can_wait(least):
+            return False
+        running = self._ledger.running_counts(len(self._experiment.designs))
+        return running is not None and self._ending.will_be_met(running)
+
     def has_room(self, position: int) -> bool:
         """Whether a replication of this design may start out of turn."""
         running = self._ledger.running.get(position, 0)

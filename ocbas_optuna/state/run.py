@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -13,6 +13,7 @@ from typing import Any, Literal, NamedTuple
 from ..decision.question import Question
 from ..inputs.designs import freeze
 from ..persistence import pickles
+from ..persistence.errands import Roll
 from ..persistence.lock import Lock
 from ..persistence.log import Log
 from ..reporting.findings import Findings, Source
@@ -73,7 +74,7 @@ class Run:
         planner = kind(*parts) if settings.space is None else SearchPlanner(*parts, self.admit)
         self._planner = planner
         self._recorder = recorder = Recorder(experiment, seen, ledger, planner, ending)
-        self._handouts = handouts = Handouts(seen, ledger, planner, recorder)
+        self._handouts = handouts = Handouts(seen, ledger, planner, recorder, ending)
         self._source = Source()
         self.designs, self.outputs, self.lock = (
             experiment.designs,
@@ -96,7 +97,7 @@ class Run:
         )
         self.recall, self.recall_unmeasured = recorder.recall, recorder.recall_unmeasured
         self.hand_out, self.take_back = handouts.hand_out, handouts.take_back
-        self.abandon, self.stop_waiting = handouts.release, handouts.stop_waiting
+        self.abandon, self.stop_waiting = handouts.abandon, handouts.stop_waiting
         self.log_held, self.read = recorder.log_held, recorder.read
         self.limits, self.may_be_hopeless = (
             recorder.capping.limits,
@@ -173,7 +174,7 @@ class Run:
     def findings(self, stop_reason: str | None = None) -> Findings:
         seen, reason = self._seen, stop_reason or self._ending.reason()
         if reason in TARGETS and self._notes.undermine:
-            reason = "failures" if seen.has_cuts else "untrusted"
+            reason = "untrusted"
         if seen.unmeasured.time and not seen.replications:
             raise ValueError(
                 "a result needs a replication with a value, and so far all the time went on first"
@@ -205,7 +206,8 @@ class Run:
             awaits: Whether what it says is still out is running, and not lost.
             lock: The log's, if the caller holds it.
         """
-        self._handouts.restore(self._recorder.keep_log(path, self.add, lock), awaits)
+        log = self._recorder.keep_log(path, self.add, lock)
+        self._handouts.restore(log.roll, log.position_of, awaits)
 
     @classmethod
     def opened(cls, path: Path, designs: Iterable[Any], settings: Settings, lock: Lock) -> Run:
@@ -286,6 +288,28 @@ class Run:
         """The design's position. It is added if it is new."""
         position = self.designs.positions.get(freeze(design))
         return self.add(design) if position is None else position
+
+    def should_wait(self) -> bool:
+        """Whether to start nothing for now, since the runs that are late should meet the target."""
+        return self._planner.should_wait()
+
+    def lose(self, position: int, name: Hashable) -> None:
+        """Count a run that a study or a table shows to have been killed, cut or left unfinished.
+
+        It is missing until a value comes under the same `name`.
+        """
+        self._ledger.arrivals.given_up[position, name] += 1
+        self._ending.look_again()
+
+    def cut_off(self, claim: Claim) -> None:
+        """Release work that is ended while it runs. If it was late, its value is missing."""
+        if claim.seeds_left and self._ledger.arrivals.is_overtaken(claim.number):
+            self.lose(claim.position, claim.seeds_left[0])
+        self._planner.finish(claim)
+
+    def recall_handouts(self, roll: Roll, position_of: Callable[[str], int]) -> None:
+        """For a run that was read from a log, and waits for nothing."""
+        self._handouts.restore(roll, position_of, is_awaited=False)
 
     def exclude(self, position: int, why: Literal["retired", "outsiders", "disqualified"]) -> None:
         self._seen.exclude(position, why)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from ..goals.base import Goal
 from ..inputs import checks
@@ -14,6 +15,7 @@ from ..inputs.amounts import Amount, Time
 from ..inputs.designs import Params, read_parameters
 from ..persistence.about import About
 from ..persistence.log import pending_path
+from ..persistence.log_reader import Records
 from ..reporting.findings import Source
 from ..reporting.result import Result
 from ..settings import Range, Settings, Tolerance, Value
@@ -140,7 +142,14 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
         for name in request.named:
             admit(_named_design(name, request))
         is_in_order = reader.is_in_order and len(joined.tables) == 1 and facts.get("in order", True)
-        doubles = run.read(joined, admit, is_in_order=is_in_order)
+        rolls = log.rolls()
+        called = reduce(lambda records, roll: roll.calling(records), rolls, cast(Records, joined))
+        doubles = run.read(called, admit, is_in_order=is_in_order)
+    for roll in rolls:
+        run.recall_handouts(roll, admit)
+    for number, design in enumerate(joined.shared.lost):
+        if (position := run.designs.positions.get(design)) is not None:
+            run.lose(position, f"row {number}")
     if about and request.design == ("design",) and not request.where:
         _recall_calls(run, about, admit)
     if reader.is_a_log and not (

@@ -217,6 +217,10 @@ class LongTable(TableReader):
         if 10 <= len(sizes) < SEEDS_WATCHED and 2 * max(sizes.values()) > sum(sizes.values()):
             self.account.remarks[ONE_SCALE.format(max(sizes, key=sizes.__getitem__)[:60])] = None
 
+    def lose(self, row: list[str]) -> None:
+        if any(map(str.strip, key := tuple(row[at] for at in self._design))):
+            self._lost.append(self._design_of(key))
+
     def _measured(self, record: Record) -> Record:
         """With the goal's outputs in place of the columns that they are made from."""
         if self._outputs in ([None], self._sources):

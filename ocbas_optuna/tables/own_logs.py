@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..persistence.about import About
+from ..persistence.errands import Errands, Roll
 from ..persistence.stored_run import StoredRun
 from ..settings import Settings
 from ..state import Run
@@ -39,6 +41,7 @@ class OwnLog:
         )
         is_ours = is_as_written and all(map(is_path, paths))
         runs = [StoredRun.beside(Path(each)) for each in paths] if is_ours else []
+        self._paths = [*map(Path, paths)] if is_ours and not request.where else []
         self._runs = [each for each in runs if each is not None]
         self._spellings, self._is_whole = Spellings(), len(runs) == 1 and not request.where
         questions = {repr((s.direction, s.goal)) for s in (each.settings() for each in self._runs)}
@@ -64,6 +67,10 @@ class OwnLog:
         asked = replace(stored, budget=stored.limit).asked_anew(given)
         kept = {name: getattr(asked, name) for name in QUESTION.split()}
         return {**{name: each for name, each in kept.items() if each}, **given}
+
+    def rolls(self) -> list[Roll]:
+        """Of the replications that each log has handed out."""
+        return [Roll(Errands(About(path))) for path in self._paths]
 
     def admission(self, run: Run) -> Callable[[Any], int]:
         """Gives each design's position. Those without a row yet count too."""

@@ -22,12 +22,13 @@ from .sheets import Heading
 @dataclass
 class Shared:
     """What the readers of one table's files have in common. `notes` are warnings for the result,
-    and `doubts` are those that void its claims."""
+    and `doubts` are those that void its claims. `lost` has the design of each unfinished run."""
 
     account: Account = field(default_factory=Account)
     labels: Spellings = field(default_factory=Spellings)
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    lost: list[Any] = field(default_factory=list)
 
 
 class TableReader:
@@ -49,7 +50,7 @@ class TableReader:
         self.unit: str | None = REPLICATIONS
         self.is_in_order, self.has_splits = heading.origin.is_in_order, False
         self._where = [(self.column(name), text) for name, text in request.where.items()]
-        self._doubts = shared.doubts
+        self._doubts, self._lost = shared.doubts, shared.lost
         self._doubts += heading.origin.doubts
         self._round = self.guessed("n_resources")
         self.state = None if heading.origin.is_an_export else stages.state_column(heading)
@@ -105,7 +106,7 @@ class TableReader:
     def __iter__(self) -> Iterator[Record]:
         rows = self._matching() if self._where else self._counted()
         if self.state is not None and self.state not in dict(self._where):
-            rows = stages.finished(rows, self.state, self.account, self.notes)
+            rows = stages.finished(rows, self.state, self.account, self.lose)
         if self._round is not None:
             rows = stages.of_one_round(rows, self._round, self.heading, self.request)
         yield from self.records(rows)
@@ -118,6 +119,9 @@ class TableReader:
 
     def records(self, rows: Iterator[list[str]]) -> Iterator[Record]:
         raise NotImplementedError
+
+    def lose(self, row: list[str]) -> None:
+        """Take note of a run whose value has not arrived, if the row says whose it is."""
 
     def leave_out_total(self, what: str, rows: int = 1) -> None:
         if rows:

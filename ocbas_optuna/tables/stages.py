@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from . import columns
@@ -13,11 +13,6 @@ from .sheets import Heading
 
 UNFINISHED = {"RUNNING", "WAITING", "PRUNED"}
 """Optuna's states of trials whose values, if they have any, are not final."""
-
-PRUNED = (
-    "Pruned trials are left out. A pruner cuts the unlucky ones, so the means may be too good: run"
-    " the best few again without it."
-)
 
 
 def state_column(heading: Heading) -> int | None:
@@ -34,15 +29,16 @@ def state_in(cell: str) -> str:
 
 
 def finished(
-    rows: Iterator[list[str]], at: int, account: Account, notes: list[str]
+    rows: Iterator[list[str]], at: int, account: Account, lose: Callable[[list[str]], None]
 ) -> Iterator[list[str]]:
+    """`lose` is given each trial that has begun, and whose value has not arrived."""
     for row in rows:
         if (state := state_in(row[at])) not in UNFINISHED:
             yield row
             continue
         account.left_out[f"{state.lower()} trials"] += 1
-        if state == "PRUNED" and PRUNED not in notes:
-            notes.append(PRUNED)
+        if state != "WAITING":
+            lose(row)
 
 
 def of_one_round(

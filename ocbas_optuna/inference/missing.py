@@ -1,0 +1,106 @@
+"""Values that have not arrived: how far they could move a claim.
+
+The quick and the lucky come back first, and a run that goes badly is the one that crashes or is
+killed. So each claim has to hold after its *harm* is taken off its margin. This is a sensitivity
+analysis of the kind that clinical trials make of their drop-outs.
+
+A run is *lost* if it failed, was abandoned or cut, or is long overdue. It is *late* if it is still
+out although a run that began after it has come back. benchmarks/missing.py checks the constants.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import NEXT_TO_NOTHING, Array, take, total
+from .comparisons import BEYOND_DOUBT
+from .estimates import Estimates
+from .variances import PRIOR_COUNT
+
+BY_CHANCE = 2.0
+"""In errors: so far may two designs' shares of lost runs differ by chance."""
+
+OF_ITS_OWN = 4.0
+"""A design that loses more than that fails in a way of its own, of which its values say nothing.
+The further runs that it loses have so many times the usual price."""
+
+USUAL_SHARE = 0.25
+"""Up to this share, runs that two designs lose alike are taken to be equally bad in both. Where one
+threshold cuts off normal values, that holds up to a half, and for skewed ones up to less."""
+
+
+class Harm(NamedTuple):
+    """What a margin has to spare. Its error comes from that of the shares of lost runs."""
+
+    amount: Array
+    error: Array
+
+
+def price(deviation: Array, margin: Array) -> Array:
+    """How much worse than its design's mean a missing value is taken to be.
+
+    The worst tenth or half of normal values lie 2.4 deviations of the rest beyond the rest's mean,
+    and those of exponential ones 4.2. The margin counts twice, so that the price is far beyond the
+    other side's values too.
+    """
+    return np.asarray(BEYOND_DOUBT * deviation + 2 * np.maximum(margin, 0.0))
+
+
+def harm_to_a_lead(
+    estimates: Estimates, first: Array, second: Array, gap: Array, deviations: tuple[Array, ...]
+) -> Harm:
+    """Of the claim that `first` is ahead of `second` by `gap`. It is the sum of three parts.
+
+    1. Lost runs are bad in both designs, so only the share by which the first loses more is priced.
+       As far as that share may be chance, it is priced in the noise that the two are compared in,
+       which is far less on shared seeds.
+    2. Many runs that both lose may hide more of the noisier design, and need not share its lead.
+       That counts in full once half are lost.
+    3. Late runs go against the claim on both sides. It costs nothing to wait for them.
+
+    Args:
+        deviations: Of one value of each of the two, and of one difference between them.
+    """
+    ours, theirs, apart = deviations
+    lost, late, runs = _shares(estimates)
+    own_share, other_share = take(lost, first), take(lost, second)
+    wider, usual = np.maximum(ours, theirs), (own_share + other_share) / 2
+    error = np.sqrt(usual * (1 - usual) * (1 / take(runs, first) + 1 / take(runs, second)))
+
+    excess = np.maximum(own_share - other_share, 0.0)
+    by_chance = np.minimum(excess, BY_CHANCE * error)
+    unshared = np.minimum(apart / (np.hypot(ours, theirs) + NEXT_TO_NOTHING), 1.0)
+    in_excess = by_chance * price(unshared * wider, gap)
+    in_excess += (excess - by_chance) * OF_ITS_OWN * price(wider, gap)
+
+    both = np.minimum(own_share, other_share)
+    doubt = np.clip((both - USUAL_SHARE) / (0.5 - USUAL_SHARE), 0.0, 1.0)
+    hidden = doubt * both * price(np.clip(ours - theirs, 0.0, apart), gap / 2)
+
+    awaited = (take(late, first) + take(late, second)) * price(wider, gap)
+    return Harm(in_excess + hidden + awaited, error * OF_ITS_OWN * price(wider, gap))
+
+
+def harm_to_a_level(estimates: Estimates, margin: Array, deviation: Array, is_good: bool) -> Harm:
+    """Of each design's claim to be beyond a limit by `margin`, on the good side or on the bad one.
+
+    No rival's lost runs make up for its own here.
+    """
+    lost, late, runs = _shares(estimates)
+    lost = lost if is_good else np.zeros(lost.shape)
+    each = price(deviation, margin)
+    return Harm((lost + late) * each, np.sqrt(lost * (1 - lost) / runs) * each)
+
+
+def _shares(estimates: Estimates) -> tuple[Array, Array, Array]:
+    """Of each design's runs that are lost, and of those that are late; and how many that rests on.
+
+    A design with few runs borrows its share of lost ones from the others, as it does its variance.
+    """
+    lost = np.broadcast_to(estimates.failures + estimates.lost, estimates.count.shape)
+    runs, late = estimates.count + lost, estimates.late
+    overall = total(lost) / np.maximum(total(runs), 1)
+    borrowed = (lost + PRIOR_COUNT * overall) / (runs + PRIOR_COUNT)
+    return borrowed, late / np.maximum(runs + late, 1), runs + PRIOR_COUNT
