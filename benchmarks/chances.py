@@ -46,7 +46,8 @@ def main():
     arguments = parser(__doc__)
     arguments.add_argument("--banks", help="a folder of .npz banks, to use in place of ours")
     args = arguments.parse_args()
-    groups = {"tuned on": banks.TUNED_ON, "held out": banks.HELD_OUT, "WalkSAT": ["walksat"]}
+    groups = {"tuned on": banks.TUNED_ON, "held out": banks.HELD_OUT}
+    groups |= {"WalkSAT": ["walksat"], "Latin squares": ["latin_squares"]}
     groups = {"yours": banks.in_folder(args.banks)} if args.banks else groups
     runs = scaled(600, args.scale)
     rows = (row(*group, paired, runs) for group in groups.items() for paired in (False, True))

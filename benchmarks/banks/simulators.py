@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import walksat
+from . import latin_squares, walksat
 
 
 class Simulator(NamedTuple):
@@ -180,6 +180,11 @@ SIMULATORS = {
             "mutation": [0.2, 0.4, 0.6, 0.8, 1.0],
             "recombination": [0.1, 0.4, 0.7, 0.9, 1.0],
         },
+        300,
+    ),
+    "latin_squares": Simulator(
+        latin_squares.nodes,
+        {"noise": [0.5, 1.1, 1.3, 1.6, 2.5], "restart": [80, 100, 200, 400]},
         300,
     ),
     "walksat": Simulator(
