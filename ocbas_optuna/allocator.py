@@ -45,7 +45,7 @@ class Replication:
         seed: For the simulator's random numbers; an int below 2**31. With `instances`, it is the
             instance's position in the list, unless there are `repeats`.
         instance: With `instances`, the one to run.
-        repeat: With `repeats`, which run of that instance it is, from 0.
+        repeat: With `instances`, which run of that instance it is, from 0.
     """
 
     design: Any
@@ -105,6 +105,7 @@ class Allocator:
             that is in each worker.
         repeats: With `instances`: a design gives another value each time on the same instance, and
             may run it so often (`math.inf` for no limit), as `simulate(design, instance, seed)`.
+            By default a few are run again, to see whether it does. 1 says that it does not.
         baseline: Today's system: one of the designs, or in a search any point. It gets the runs for
             a useful `Result.saving`.
         unit: What the durations are in, such as `"$"` or `"tokens"`, for all that is printed.

@@ -41,6 +41,7 @@ class Settings:
     Attributes:
         stopwatch: Whether the values are the calls' own times, in seconds.
         must_succeed: Whether one failure puts a design behind all that have none.
+        runs_are_means: Whether a table's values are each the mean of many calls.
         test_fraction: That of `analyze`.
         space: In a search, that which stands in place of the designs.
         budget_is_a_time: Whether it was written as one, and so is meant in seconds.
@@ -72,6 +73,7 @@ class Settings:
     space: Space | None = None
     unit: str | None = None
     budget_is_a_time: bool = False
+    runs_are_means: bool = False
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Settings:
@@ -149,7 +151,7 @@ class Settings:
                 f"with stopwatch=True the only value is the mean time of a call, but {self.goal!r}"
                 " names outputs. For a percentile of times, measure them and return them"
             )
-        if self.proven and (self.repeats is not None or self.scheme.overlap):
+        if self.proven and ((self.repeats or 1) > 1 or self.scheme.overlap):
             raise ValueError(
                 "the proof is for independent values or one pass over a list, so proven=True cannot"
                 " go with repeats, or with splits that overlap"
@@ -199,7 +201,7 @@ class Settings:
             given = getattr(self, keyword)
             if keyword == "instances" and given is not None:
                 lines.append(f"instances: a list of {len(given):,}")
-            elif keyword in ("budget_is_a_time", "must_succeed"):  # they follow from others
+            elif keyword in ("budget_is_a_time", "must_succeed", "runs_are_means"):  # implied
                 continue
             elif keyword in ("direction", "policy") or given != getattr(usual, keyword):
                 lines += (
@@ -287,6 +289,7 @@ class Settings:
             (Proven if self.proven else Rule)(self.confidence or MATTERS_BELOW, self.ranges),
             {output: parts(each)[0] for output, each in tolerances.items()},
             {output: parts(each)[1] for output, each in tolerances.items()},
+            self.runs_are_means,
         )
 
     def _by_output(self, amounts: Any, name: str) -> dict[Output, Any]:

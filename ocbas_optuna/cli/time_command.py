@@ -23,7 +23,7 @@ TOLERANCE, BUDGET = "2%", 60.0
 
 DEFAULTS = (
     "ocbas: timing until {}, at {:.0%} confidence, or until the"
-    f" default budget is spent: {BUDGET:g} seconds, and at least {LEAST_COUNT} runs of the leader"
+    f" default budget is spent: {BUDGET:g} seconds, and at least {{}} runs of the leader"
 )
 
 
@@ -49,18 +49,23 @@ def time_commands(args: argparse.Namespace) -> Result:
         return select_with(program, run, args)
     what = "fastest" if len(commands) > 1 else "time"
     aim = f"the {what} is known to within {options.get('tolerance')}"
-    print(
-        DEFAULTS.format("the gate is settled" if is_gate else aim, USUAL_CONFIDENCE),
-        file=sys.stderr,
-    )
+    until = "the gate is settled" if is_gate else aim
+    print(DEFAULTS.format(until, USUAL_CONFIDENCE, _least_runs(run)), file=sys.stderr)
     _keep_to_the_default_budget(run)
     return select_with(program, run, args, lambda: _keep_to_the_default_budget(run))
 
 
 def _keep_to_the_default_budget(run: Run) -> None:
     """Commands that take minutes would have no answer within a fixed one."""
-    if run.spent >= BUDGET and run.estimates().count.max() >= LEAST_COUNT:
+    if run.spent < BUDGET:
+        return
+    estimates = run.estimates()
+    if estimates.count.max() >= _least_runs(run) and not run.question.owed(estimates).any():
         run.set_budget(BUDGET)
+
+
+def _least_runs(run: Run) -> int:
+    return run.question.values_to_pass if run.question.goal.is_gate else LEAST_COUNT
 
 
 def _commands_by_design(args: argparse.Namespace) -> dict[Any, int]:

@@ -16,6 +16,7 @@ from ..inference.contrasts import Contrasts
 from ..inference.estimates import LEAST_COUNT, Estimates
 from ..inference.missing import Harm
 from ..inference.stopping import USUAL_CONFIDENCE, Rule
+from ..inference.unseen import RARE_CHANCE, values_needed
 from ..inputs.measures import measure_named
 from ..inputs.values import Output
 from ..models.base import Model, Posterior
@@ -95,6 +96,7 @@ class Question:
             was asked for.
         rule: Says when a comparison is settled, at the target's confidence or `MATTERS_BELOW`.
         tolerance_shares: Of the pick's mean. They count once it is `sized`.
+        runs_are_means: Whether each value is the mean of many calls, and so holds their stalls.
     """
 
     goal: Goal
@@ -104,6 +106,7 @@ class Question:
     rule: Rule
     tolerance: Mapping[Output, float]
     tolerance_shares: Mapping[Output, float]
+    runs_are_means: bool = False
 
     @property
     def has_shares(self) -> bool:
@@ -190,23 +193,29 @@ class Question:
 
     def _under_rule(self, estimates: Estimates) -> tuple[Contrasts, Rule]:
         goal = self.goal
-        rule = self.rule.against(goal.false_claims(estimates.count.shape[-1]), goal.is_ranking)
+        claims = goal.false_claims(estimates.count.shape[-1])
+        rule = self.rule.against(claims, goal.is_ranking, claims if goal.is_gate else 1)
         return Contrasts(estimates, self.tolerance, rule), rule
 
     def short_tails(self, estimates: Estimates, picked: Array) -> Iterator[tuple[Output, Array]]:
         """By output: the replications that designs lack before anything is claimed.
 
-        Too few values mostly fall short of a percentile. That flatters a rival, and so does no
-        harm, unless the tail is the good side.
+        A kind of day that comes as often as the tail is wide would decide a percentile, so it must
+        have had the chance to show. Too few values mostly fall short of a percentile. That flatters
+        a rival, and so does no harm, unless the tail is the good side.
         """
         for output, lacking in estimates.lacking.items():
-            if lacking.any() and (measure := measure_named(output)):
+            if (measure := measure_named(output)) and measure.kind != "ratio":
+                needed = values_needed(min(measure.level, 1 - measure.level), self.target.level)
                 is_bad = self.goal.better_side(output) * (1 if measure.level >= 0.5 else -1) > 0
                 shown = picked if self.goal.baseline is None else picked | self.goal.baseline
-                yield (
-                    output,
-                    lacking * (shown if is_bad else estimates.eligible & estimates.in_play),
-                )
+                which = shown if is_bad else estimates.eligible & estimates.in_play
+                yield output, np.maximum(lacking, needed - estimates.count) * which
+
+    @property
+    def values_to_pass(self) -> int:
+        """Those that a design needs to pass a gate, so that a stall now and then would show."""
+        return 0 if self.runs_are_means else values_needed(RARE_CHANCE, self.target.level)
 
     def owed(self, estimates: Estimates) -> Array:
         """For one run: the designs that need more values, whatever the comparisons say."""
@@ -218,6 +227,8 @@ class Question:
                 owed |= lacking > 0
             if baseline is not None and picked.any() and not self.goal.is_gate:
                 owed |= baseline & self._blurs_the_saving(estimates, picked, baseline)
+            if baseline is not None and self.goal.is_gate:
+                owed |= picked & ~baseline & (estimates.count < self.values_to_pass)
         return np.asarray(owed & (estimates.unseen > 0))
 
     def _blurs_the_saving(self, estimates: Estimates, picked: Array, baseline: Array) -> bool:

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..inference.estimates import LEAST_COUNT, Estimates
-from ..inference.stopping import USUAL_CONFIDENCE, needed_count
+from ..inference.stopping import USUAL_CONFIDENCE
+from ..inference.unseen import equal_values_needed
 from ..inputs.amounts import Amount, parts
 from ..models.base import Draws, Posterior
 from .question import Question, Status, Target
@@ -116,7 +117,7 @@ def missing_values(posterior: Posterior) -> Array:
     needed = np.where(posterior.picked, LEAST_COUNT, posterior.least_counts)
     if not estimates.variance[output].any():
         tied = estimates.mean[output] == estimates.mean[output][posterior.order[0]]
-        needed = needed_count(tied & ((tied & estimates.known).sum() > 1), USUAL_CONFIDENCE)
+        needed = equal_values_needed(tied & ((tied & estimates.known).sum() > 1), USUAL_CONFIDENCE)
     return np.asarray(np.maximum(needed - estimates.count, 0) * (estimates.unseen > 0))
 
 

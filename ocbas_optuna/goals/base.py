@@ -245,7 +245,12 @@ class Goal(ABC):
     def costs(self, means: Mapping[Output, Array]) -> list[Array]:
         """By the `relative` means where there are any, since only differences matter here."""
         objectives = self.objectives.items()
-        return [sign * means.get(relative(output), means[output]) for output, sign in objectives]
+        return [sign * means[self.key_of(output, means)] for output, sign in objectives]
+
+    @staticmethod
+    def key_of(objective: Output, means: Mapping[Output, Array]) -> Output:
+        """That under which it is compared."""
+        return relative(objective) if relative(objective) in means else objective
 
     def sign_of(self, key: Output) -> float:
         """That of an objective, also under its `relative` key. It is 1 for other outputs."""

@@ -48,6 +48,8 @@ class Contrast(NamedTuple):
         samples: For a stopping rule: both sides, or the same sample twice.
         terms: If the values are kept: as `Streams.terms`, each claim's terms, whose mean is `gap`.
         is_limit: Whether the claims set designs against a limit, and not against each other.
+        shown: For each side, the size of an outcome against the claim that only the other has had.
+        is_tied: Whether the claim has nothing but the tolerance in its favour.
     """
 
     gap: Array
@@ -58,6 +60,8 @@ class Contrast(NamedTuple):
     samples: Sequence[Sample] = ()
     terms: Callable[[], tuple[Array, Array]] | None = None
     is_limit: bool = False
+    shown: Sequence[Array] = ()
+    is_tied: Array = np.zeros(1, dtype=bool)
 
 
 @dataclass(frozen=True)

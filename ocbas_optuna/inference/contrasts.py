@@ -13,7 +13,8 @@ from ..inputs.values import Output
 from .comparisons import Comparisons, Contrast, Sample
 from .estimates import Estimates, moments
 from .missing import Harm, harm_to_a_lead, harm_to_a_level
-from .stopping import Rule, error_growth, jump_size, skew_rate
+from .stopping import Rule, error_growth, skew_rate
+from .unseen import jump_size, shown_by_another
 from .variances import moderated_variance, pooled_variance
 
 ROUNDING = 1e-28
@@ -111,6 +112,18 @@ class Contrasts:
             apart = np.where(common > 1, np.sqrt(moments(common, *sums[:3])[1]), apart)
         return harm_to_a_lead(self.estimates, first, second, gap, (ours, theirs, apart))
 
+    def shown(self, output: Output, sign: float, first: Array, second: Array) -> Array:
+        """The size of a high `sign * output` that `second` has had, and `first` has not."""
+        estimates = self.estimates
+        mean, variance = sign * estimates.mean[output], estimates.variance[output]
+        gap, rate = take(mean, second) - take(mean, first), sign * self._skew_rate(output)
+        theirs, ours = take(variance, second), take(variance, first)
+        return shown_by_another(gap, theirs, take(rate, second), ours)
+
+    def _skew_rate(self, output: Output) -> Array:
+        count, sums = self.estimates.count, self.estimates.sums
+        return np.zeros(count.shape) if sums is None else skew_rate(count, *sums[output])
+
     def deviation(self, output: Output) -> Array:
         """Of one value of each design."""
         return np.asarray(np.sqrt(self.variance[output]))
@@ -155,6 +168,10 @@ class Contrasts:
             contrast = contrast._replace(
                 growth=share * take(up, first) + (1 - share) * take(down, second),
                 samples=(_picked(ours, first), _picked(theirs, second)),
+                shown=(
+                    self.shown(output, sign, first, second),
+                    self.shown(output, -sign, second, first),
+                ),
             )
         if estimates.streams is None:
             return contrast
@@ -222,8 +239,7 @@ class Contrasts:
         assert self._rule is not None
         estimates = self.estimates
         count, mean, variance = estimates.count, estimates.mean[output], estimates.variance[output]
-        sums = estimates.sums
-        rate = np.zeros(count.shape) if sums is None else skew_rate(count, *sums[output])
+        rate = self._skew_rate(output)
         jump = jump_size(variance, rate)
         if (variance == 0).any():
             # Equal values may jump as the others' do. Zeros and ones are wrong or right answers.
@@ -260,6 +276,7 @@ class Contrasts:
         error, share = np.sqrt(contrast.variance), contrast.share
         z = np.minimum(margin / error, 1e100)
         if self._rule is not None:
+            contrast = contrast._replace(is_tied=(contrast.gap == 0) & (slack <= 0))
             evidence, share = self._rule.weigh(contrast, np.maximum(margin, 0.0), self.estimates)
             z = np.where(margin < 0, z, np.sqrt(2 * evidence))
         elif self.estimates.population < np.inf:

@@ -56,11 +56,14 @@ class Estimates:
         barred: Designs that rank behind all others, whatever their means.
         priced: Failures that were given a value. They are in `count`, and not in `failures`.
         population: How many values make a mean exact: the number of instances, without repeats.
+        unproven: Where that has to be shown by rechecks, the designs for which it is not.
         overlap: Of splits of one set of data: the size of a test set over that of a training set.
         unmeasured: For a result, by position: the time of calls that were no replications.
         over: Likewise, the time that each hopeless design is known to exceed.
         extras: Likewise, and by name: the count, mean and sum of squared deviations of each output
             that the goal does not name.
+        extremes: Likewise, and by output unless it is pooled: each design's lowest values, and its
+            highest. NaN where they are not known.
         debut: Likewise: how many replications had been told before each design's first.
         idle: Designs that need no runs as things stand, such as those dearer than a good one.
         lacking: For each output that is pooled, and so has pseudo-values in place of values: how
@@ -93,6 +96,8 @@ class Estimates:
     lost: Array = field(default_factory=lambda: np.zeros(1))
     late: Array = field(default_factory=lambda: np.zeros(1))
     out: int = 0
+    unproven: Array | None = None
+    extremes: Mapping[Output, Array] = field(default_factory=dict)
 
     @classmethod
     def from_sums(
@@ -287,8 +292,10 @@ class Estimates:
 
     @cached_property
     def unseen(self) -> Array:
-        """The share of its instances that each design has not begun; 1 with seeds."""
+        """The share of its instances that each design has not begun; 1 if its values are random."""
         begun = self.count + self.failures + self.running
+        if self.unproven is not None:
+            begun = begun * ~self.unproven
         return np.asarray(np.maximum(1 - begun / self.population, 0.0))
 
     @cached_property
@@ -331,6 +338,9 @@ class Estimates:
             "lost": self.lost.tolist(),
             "late": self.late.tolist(),
             "out": self.out,
+            "extremes": _lists(self.extremes),
+            "unproven": None if self.unproven is None else self.unproven.tolist(),
+            "random": self.population == math.inf,
         }
 
     @classmethod
@@ -354,7 +364,8 @@ class Estimates:
             longest_failure=np.zeros_like(count),
             barred=None if stored.get("barred") is None else np.array(stored["barred"]),
             priced=stored.get("priced failures") and np.array(stored["priced failures"]),
-            population=scheme.population,
+            population=math.inf if stored.get("random") else scheme.population,
+            unproven=stored.get("unproven") and np.array(stored["unproven"]),
             overlap=scheme.overlap,
             unmeasured=stored.get("unmeasured time", {}),
             over=stored.get("over", {}),
@@ -365,6 +376,7 @@ class Estimates:
             lost=np.array(stored.get("lost", [0.0])),
             late=np.array(stored.get("late", [0.0])),
             out=stored.get("out", 0),
+            extremes=_arrays(stored.get("extremes", {})),
             streams=streams,
             sums=stored["power sums"] and _arrays(stored["power sums"]),
         )

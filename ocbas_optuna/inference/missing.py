@@ -42,10 +42,10 @@ def price(deviation: Array, margin: Array) -> Array:
     """How much worse than its design's mean a missing value is taken to be.
 
     The worst tenth or half of normal values lie 2.4 deviations of the rest beyond the rest's mean,
-    and those of exponential ones 4.2. The margin counts twice, so that the price is far beyond the
-    other side's values too.
+    and those of exponential ones 4.2. The margin counts likewise, so that the price is far beyond
+    the other side's values too.
     """
-    return np.asarray(BEYOND_DOUBT * deviation + 2 * np.maximum(margin, 0.0))
+    return np.asarray(BEYOND_DOUBT * (deviation + np.maximum(margin, 0.0)))
 
 
 def harm_to_a_lead(
@@ -57,7 +57,7 @@ def harm_to_a_lead(
        As far as that share may be chance, it is priced in the noise that the two are compared in,
        which is far less on shared seeds.
     2. Many runs that both lose may hide more of the noisier design, and need not share its lead.
-       That counts in full once half are lost.
+       That counts in full once it may be half of them.
     3. Late runs go against the claim on both sides. It costs nothing to wait for them.
 
     Args:
@@ -76,8 +76,8 @@ def harm_to_a_lead(
     in_excess += (excess - by_chance) * OF_ITS_OWN * price(wider, gap)
 
     both = np.minimum(own_share, other_share)
-    doubt = np.clip((both - USUAL_SHARE) / (0.5 - USUAL_SHARE), 0.0, 1.0)
-    hidden = doubt * both * price(np.clip(ours - theirs, 0.0, apart), gap / 2)
+    doubt = np.clip((both + error - USUAL_SHARE) / (0.5 - USUAL_SHARE), 0.0, 1.0)
+    hidden = doubt * (both + error) * price(np.clip(ours - theirs, 0.0, apart), gap / BEYOND_DOUBT)
 
     awaited = (take(late, first) + take(late, second)) * price(wider, gap)
     return Harm(in_excess + hidden + awaited, error * OF_ITS_OWN * price(wider, gap))
@@ -86,11 +86,11 @@ def harm_to_a_lead(
 def harm_to_a_level(estimates: Estimates, margin: Array, deviation: Array, is_good: bool) -> Harm:
     """Of each design's claim to be beyond a limit by `margin`, on the good side or on the bad one.
 
-    No rival's lost runs make up for its own here.
+    No rival's lost runs make up for its own here, so the margin counts half.
     """
     lost, late, runs = _shares(estimates)
     lost = lost if is_good else np.zeros(lost.shape)
-    each = price(deviation, margin)
+    each = price(deviation, margin / 2)
     return Harm((lost + late) * each, np.sqrt(lost * (1 - lost) / runs) * each)
 
 

@@ -39,7 +39,7 @@ class Proven(Rule):
     claims: int = 1
     two_groups: bool = False
 
-    def against(self, claims: int, two_groups: bool) -> Rule:
+    def against(self, claims: int, two_groups: bool, answers: int) -> Rule:
         return replace(self, claims=claims, two_groups=two_groups)
 
     def threshold(self, estimates: Estimates) -> Array:
@@ -55,7 +55,8 @@ class Proven(Rule):
         if first is not second:
             evidence = _least_split(first, second, margin, float(self.threshold(estimates)))
         elif bounded and estimates.population < math.inf and contrast.terms is not None:
-            evidence = _without_replacement(contrast, margin, estimates.population)
+            on_the_list = _without_replacement(contrast, margin, estimates.population)
+            evidence = np.where(first.unseen < 1, on_the_list, log_martingale(first, margin))
         else:
             evidence = log_martingale(first, margin)
         evidence = np.where(first.unseen + second.unseen == 0, np.inf, evidence)
@@ -67,8 +68,9 @@ class Proven(Rule):
             )
             return evidence, contrast.share if first is second else ours / (ours + theirs)
         # Equal values are not normal, so the proof is no help there and the usual guard stays.
-        tied = (contrast.gap == 0) & (first.variance + second.variance == 0)
-        evidence = np.where(tied, np.inf, evidence)
+        constant = first.variance + second.variance == 0
+        tied = constant & contrast.is_tied
+        evidence = np.where(constant & (contrast.gap == 0), np.inf, evidence)
         for side in contrast.samples:
             guarded = np.minimum(evidence, self.allowed(side, margin, tied))
             evidence = np.where(side.variance == 0, guarded, evidence)

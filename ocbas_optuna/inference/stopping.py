@@ -6,14 +6,15 @@ benchmarks/stopping.py holds the problems that its constants are calibrated on.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import NEXT_TO_NOTHING, TINY, Array, average, lowest, total
+from ..arrays import TINY, Array, average, lowest, total
 from ..inputs.values import Bounds
 from .comparisons import BEYOND_DOUBT, Contrast, Sample, t_evidence
 from .estimates import LEAST_COUNT, Estimates
+from .unseen import equal_values_needed, evidence_against
 from .variances import ALIKE
 
 USUAL_CONFIDENCE = 0.95
@@ -22,13 +23,6 @@ USUAL_CONFIDENCE = 0.95
 MANY_FAR = 5
 """Rivals that are far behind need fewer values if there are so many. Tuned by
 benchmarks/stopping.py."""
-
-RARE_CHANCE = 0.05
-RARE_CHANCE_IN_A_TIE = 0.02
-"""Equal values are believed once an outcome with this chance would have shown."""
-
-RAREST = 1e-3
-"""An unseen outcome that would be rarer than this is not waited for."""
 
 CHANCE_SKEW = 1.5
 """Normal values often show a skewness of this over the root of their count, so it is ignored."""
@@ -43,14 +37,16 @@ class Rule:
 
     confidence: float
     bounds: Bounds = field(default_factory=dict)
+    answers: int = 1
 
-    def against(self, claims: int, two_groups: bool) -> Rule:
-        """For a goal that so many false claims could mislead. This rule does not count them."""
-        return self
+    def against(self, claims: int, two_groups: bool, answers: int) -> Rule:
+        """For a goal that so many false claims could mislead. This rule does not count those, but
+        it shares the risk among the `answers` that are each acted on, as a gate's are."""
+        return replace(self, answers=answers)
 
     def threshold(self, estimates: Estimates) -> Array:
         replications = np.maximum(total(estimates.count), 1)
-        return np.asarray(np.log((1 + np.log(replications)) / (1 - self.confidence)))
+        return np.asarray(np.log(self.answers * (1 + np.log(replications)) / (1 - self.confidence)))
 
     def weigh(self, contrast: Contrast, margin: Array, estimates: Estimates) -> tuple[Array, Array]:
         """The evidence for margins of zero or more, and the first side's share in the doubt."""
@@ -58,10 +54,17 @@ class Rule:
         z = np.minimum(margin / np.sqrt(contrast.variance + contrast.growth * margin), 1e100)
         evidence = t_evidence(z, np.maximum(contrast.count - 1, 1))
         constant = first.variance + second.variance == 0
-        tied = constant & (contrast.gap == 0)
+        tied = constant & contrast.is_tied
         least = self.least_count(contrast)
         theirs = self.allowed(second, margin, tied, least)
         ours = theirs if first is second else self.allowed(first, margin, tied)
+        if first is not second:
+            ours, theirs = (
+                np.where(size > 0, np.minimum(most, evidence_against(size, margin, n)), most)
+                for most, size, n in zip(
+                    (ours, theirs), contrast.shown, (first.count, second.count), strict=True
+                )
+            )
         evidence, allowed = np.where(constant, np.inf, evidence), np.minimum(ours, theirs)
         one_sided = (allowed < evidence) & (ours != theirs)
         return np.minimum(evidence, allowed), np.where(one_sided, ours < theirs, contrast.share)
@@ -85,35 +88,16 @@ class Rule:
     def allowed(
         self, side: Sample, margin: Array, tied: Array, least: Array | int = LEAST_COUNT
     ) -> Array:
-        """The most evidence that a side's values can give, for fear of outcomes not yet seen.
-
-        One of the size `jump` closes the margin if its chance is margin / jump, and n values miss
-        that with a chance of exp(-n margin / jump).
-        """
+        """The most evidence that a side's values can give, for fear of outcomes not yet seen."""
         constant = side.variance == 0
         jump = np.where(constant & (side.room < np.inf), side.room, side.jump)
         known = (jump > 0) & (margin > 0)
-        chance = np.clip(
-            margin / np.where(known, np.maximum(jump, NEXT_TO_NOTHING), 1.0), RAREST, 1e50
-        )
-        evidence = np.where(known, side.count * chance / np.maximum(side.unseen, 1e-50), np.inf)
+        evidence = evidence_against(jump, margin, side.count / np.maximum(side.unseen, 1e-50))
+        evidence = np.where(known, evidence, np.inf)
         # A row of zeros, such as no losses yet, says nothing of the size of what may come.
         blind = constant & (~known | ((side.mean == 0) & (side.room == np.inf)))
-        needed = np.where(blind, needed_count(tied & ~known, self.confidence), least)
+        needed = np.where(blind, equal_values_needed(tied & ~known, self.confidence), least)
         return np.where(side.unseen == 0, np.inf, np.where(side.count < needed, 0.0, evidence))
-
-
-def needed_count(tied: Array, confidence: float) -> Array:
-    """How many equal values are believed where nothing shows the size of another outcome.
-
-    That is enough for one of `RARE_CHANCE` to show. In a tie, rarer ones would decide the matter.
-    """
-    surprise = math.log(1 - confidence)
-    alone, in_a_tie = (
-        max(LEAST_COUNT, math.ceil(surprise / math.log(1 - chance)))
-        for chance in (RARE_CHANCE, RARE_CHANCE_IN_A_TIE)
-    )
-    return np.where(tied, in_a_tie, alone)
 
 
 def skew_rate(count: Array, sums: Array, squares: Array, cubes: Array) -> Array:
@@ -135,8 +119,3 @@ def error_growth(count: Array, variance: Array, rate: Array) -> Array:
     rate = np.maximum(rate - CHANCE_SKEW * np.sqrt(variance * (size - 1)) / size, 0.0)
     rate = np.where(variance > 0, rate, average(rate, count * (variance > 0)))
     return np.asarray(SKEW_MARGIN * rate / size)
-
-
-def jump_size(variance: Array, rate: Array) -> Array:
-    """The distance between the two outcomes of a coin that has this variance and skew."""
-    return np.asarray(np.hypot(2 * np.sqrt(variance), rate))

@@ -20,10 +20,6 @@ INCOMPLETE = (
     "Some trials lack a constraint or an output of the goal, or have an infinite one. They count"
     " as failed replications, and an infinite constraint puts its design behind all others."
 )
-TWO_VALUES = (
-    "A design gave two different values on one instance, and only the first counts. If its value"
-    " there is random, start a study with repeats."
-)
 NOT_ON_THE_LIST = "Some replications did not run on one of the instances, and are left out."
 
 
@@ -63,8 +59,12 @@ class Counting:
         if entry.mark == WARM and place >= 0:
             run.recall_unmeasured(place, WARM_UP, self._duration(entry) or 0.0)
             return
+        if place >= 0 and isinstance(entry.pair, int) and self._is_run_again(place, entry):
+            numbers = self._numbers(place, entry, levels)
+            run.recall_recheck(place, entry.pair, numbers, self._duration(entry) or 0.0)
+            return
         self._ledger.arrivals.come_back(trial)
-        if entry.mark == LOST and place >= 0:
+        if entry.mark == LOST and place >= 0 and not run.settings.scheme.is_recheck(entry.pair):
             run.lose(place, f"trial {trial}" if entry.pair is None else entry.pair)
         is_fresh, index = (False, None) if is_stale else self._enter(place, entry)
         is_its_own = place >= 0 and (is_fresh or entry.mark == CUT)
@@ -83,10 +83,20 @@ class Counting:
         else:
             run.charge(duration, place if is_its_own else None, is_cut=True)
 
+    def _is_run_again(self, place: int, entry: Entry) -> bool:
+        """Whether it is a recheck, be it one that we asked for or one that came by itself."""
+        scheme, ledger = self._run.settings.scheme, self._ledger
+        if entry.mark in (LOST, CUT) or not scheme.rechecks:
+            return False
+        is_told = scheme.knows(entry.pair) and ledger.has_told(
+            place, ledger.names.index_of(entry.pair)
+        )
+        return is_told or scheme.is_recheck(entry.pair)
+
     def _enter(self, place: int, entry: Entry) -> tuple[bool, int | None]:
         """Whether the ledger takes it for a new replication, and its index if it is paired."""
         ledger, scheme = self._ledger, self._run.settings.scheme
-        if entry.mark in (LOST, CUT, WARM):
+        if entry.mark in (LOST, CUT, WARM) or scheme.is_recheck(entry.pair):
             return False, None
         if not scheme.knows(entry.pair):
             if entry.value is not None:
@@ -94,19 +104,9 @@ class Counting:
             return False, None
         if entry.pair is not None:
             index = ledger.enter(place, entry.pair)
-            if index is None and scheme.population < math.inf and self._differs(place, entry):
-                self._run.warn(TWO_VALUES)
             return index is not None, index
         values = (entry.value or {}).values()
         return entry.seed is None or not self._earlier.is_copy(place, entry.seed, values), None
-
-    def _differs(self, place: int, entry: Entry) -> bool:
-        """Whether its design has given another value on its instance before."""
-        if place < 0 or entry.value is None:
-            return False
-        before = self._run.value_at(place, self._ledger.names.index_of(entry.pair))
-        now = self._outputs.cells(self._run.outputs[:1], entry, {})[0]
-        return abs(before - now) > 1e-9 * abs(now)
 
     def _duration(self, entry: Entry) -> float | None:
         is_too_long = entry.includes_sampling and self._knows_durations

@@ -230,7 +230,7 @@ class History:
             and entry.mark != UNASKED
             and isinstance(entry.pair, int)
             and self.instance_at(entry.pair) is not None
-            and self.settings.repeats is None  # a run-off should not rest on the search's luck
+            and (self.settings.repeats or 1) == 1  # a run-off should not rest on the search's luck
         ]
 
     def end_trial(self, trial: int, design: Params) -> None:

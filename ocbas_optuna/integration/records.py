@@ -23,7 +23,7 @@ from ..inputs import checks
 from ..inputs.pools import restored, stored
 from ..state import SECONDS, Claim
 
-FORMAT = 4
+FORMAT = 5
 PREFIX = "ocbas:"
 CLAIM, TAIL = f"{PREFIX}claim", f"{PREFIX}tail"
 

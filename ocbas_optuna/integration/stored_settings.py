@@ -20,7 +20,7 @@ from .. import goals
 from ..goals.base import Goal
 from ..inputs import checks
 from ..inputs.designs import Params
-from ..persistence import pickles
+from ..persistence import migrations, pickles
 from ..sampling.instances import Instances
 from ..settings import Settings
 from .records import FORMAT, MOST_BYTES, is_retry
@@ -127,7 +127,11 @@ class StoredSettings:
 
     @property
     def repeats(self) -> float | None:
-        most = (self.instances or {}).get("repeats")
+        if self.instances is None:
+            return None
+        most = self.instances.get("repeats")
+        if "format" not in self.instances:
+            most = migrations.keywords_4({"instances": True, "repeats": most})["repeats"]
         return math.inf if most == "inf" else most
 
     @property
@@ -157,9 +161,10 @@ class StoredSettings:
                 "this study was run without instances, so its values cannot be compared with those"
                 " on instances: start a new study"
             )
-        if stored is not None and (repeats or 0) < (self.repeats or 0):
+        if stored is not None and (repeats or 1) < (self.repeats or 1):
             raise ValueError(f"this study was run with repeats={self.repeats}: give no fewer")
-        if given is not None and repeats is not None:
+        if given is not None:
+            given["format"] = FORMAT
             given["repeats"] = "inf" if repeats == math.inf else repeats  # JSON has no infinity
         if given is not None and given != self._attrs.get(INSTANCES_KEY):
             self._storage.write_study(INSTANCES_KEY, given)

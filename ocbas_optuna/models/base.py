@@ -15,7 +15,7 @@ from .. import theory
 from ..arrays import Array, highest
 from ..goals.base import Goal
 from ..inference.contrasts import Contrasts
-from ..inference.estimates import Estimates, relative
+from ..inference.estimates import Estimates
 from ..inference.missing import harm_to_a_level
 from ..inputs.values import Output
 from .likelihood import Evidence
@@ -249,7 +249,7 @@ class Posterior(ABC):
         share = estimates.missing / np.maximum(estimates.missing + estimates.count, 1)
         pick = np.where(self.picked, share, -1.0).argmax(axis=-1, keepdims=True)
         for (output, sign), cost in zip(goal.objectives.items(), goal.costs(median), strict=True):
-            key = relative(output) if relative(output) in median else output
+            key = goal.key_of(output, median)
             if self.picked.any() and key not in harms:
                 gain = contrasts.harm(output, pick, contrasts.everyone, cost - cost[pick]).amount
                 harms[key] = -sign * gain * ~self.picked

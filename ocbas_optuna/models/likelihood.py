@@ -12,10 +12,10 @@ from ..arrays import TINY, Array, average, flatten, highest, lowest, marks, take
 from ..inference.comparisons import BEYOND_DOUBT
 from ..inference.estimates import Estimates, moments
 from ..inference.stopping import CHANCE_SKEW, skew_rate
+from ..inference.unseen import may_have_missed
 from ..inference.variances import ALIKE
 from ..inputs.values import Output
 from .likeness import Likeness
-from .rare_outcomes import may_have_missed
 
 KNOTS = np.linspace(-4.5, 4.5, 37)
 """Normal scores, between whose quantiles draws are interpolated. 3 in a million lie further out."""
@@ -159,7 +159,6 @@ class Evidence:
         self, gap: Array, count: Array, mean: Array, seen: Array, sums: list[Array], unseen: Array
     ) -> Likelihood:
         rate = skew_rate(count, *sums)
-        # Values that may have missed a rare outcome say no more of the noise than equal ones do.
         is_blind = may_have_missed(count, self._sign * mean, seen, self._sign * rate)
         own = seen * ~is_blind
         likeness = Likeness(gap, own)

@@ -3,18 +3,32 @@
 from __future__ import annotations
 
 import json
+import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ..inputs import checks
 
-FORMAT = 4
+FORMAT = 5
 
 CALL, LISTED, ASKED, GIVEN_UP = KINDS = "design", "listed", "asked", "given up"
 """A line with one of these keys is a record of that kind. Any other holds facts."""
+
+RECHECKED = "recheck"
+"""The kind of a call that ran an instance again."""
+
+
+def recheck_facts(name: int, values: Sequence[float]) -> dict[str, Any]:
+    """What the record of such a call has besides. JSON has no NaN."""
+    return {"name": name, "values": [float(each) if each == each else None for each in values]}
+
+
+def recheck_of(call: Mapping[str, Any]) -> tuple[int, list[float]]:
+    """The inverse of `recheck_facts`."""
+    return call["name"], [math.nan if each is None else each for each in call["values"]]
 
 
 class About:
@@ -90,6 +104,8 @@ class About:
             except (ValueError, TypeError, KeyError, RecursionError):
                 continue
             checks.known_format(version, FORMAT, "log")
+            if version < 5 and isinstance(run := line.get("run"), dict):
+                line["run"] = {**run, "from format": version}
             yield line
 
 

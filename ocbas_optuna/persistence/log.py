@@ -217,13 +217,13 @@ class Log:
         """None if it is no design of this run."""
         return self._positions[label] if self._knows(label) else None
 
-    def note_call(self, position: int, kind: str, duration: float) -> None:
+    def note_call(self, position: int, kind: str, duration: float, **more: Any) -> None:
         """One that was no replication, and so has no row. It raises if it does not fit."""
-        self.about.write(design=self._labels[position], kind=kind, duration=duration)
+        self.about.write(design=self._labels[position], kind=kind, duration=duration, **more)
 
-    def calls(self) -> list[tuple[int, str, float]]:
+    def calls(self) -> list[tuple[int, dict[str, Any]]]:
         known = (call for call in self.about.calls() if self._knows(call["design"]))
-        return [(self._positions[c["design"]], c["kind"], c["duration"]) for c in known]
+        return [(self._positions[call["design"]], call) for call in known]
 
     def _cells(self, text: str, numbers: Sequence[float], name: int | None) -> list[str | float]:
         last = self._settings.scheme.log_cells(name, self._names.key)

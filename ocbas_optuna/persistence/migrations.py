@@ -36,12 +36,24 @@ def _allocator_2(old: Stored) -> Stored:
     return {**old, "ledger": ledger}
 
 
+def keywords_4(old: Stored) -> Stored:
+    """Up to format 4, no `repeats` said that values are fixed, and 1 that they are random."""
+    if old.get("instances") is None:
+        return old
+    return {**old, "repeats": {None: 1, 1: 2}.get(old.get("repeats"), old.get("repeats"))}
+
+
+def _settings_4(old: Stored) -> Stored:
+    return {**old, "settings": keywords_4(old["settings"])}
+
+
 STEPS: dict[tuple[int, str], Callable[[Stored], Stored]] = {
     (1, "allocator"): format_1.allocator,
     (1, "result"): format_1.result,
     (1, "sampler"): format_1.sampler,
     (1, "pruner"): format_1.pruner,
     (2, "allocator"): _allocator_2,
+    **{(4, kind): _settings_4 for kind in ("allocator", "result", "sampler", "pruner")},
 }
 """From a format to the next, for each kind of object whose form changed."""
 

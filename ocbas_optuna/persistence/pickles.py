@@ -18,7 +18,7 @@ from ..inputs.designs import Params
 from ..inputs.spaces import Space
 from ..settings import KEYWORDS, Settings
 
-FORMAT = 4
+FORMAT = 5
 
 Stored = dict[str, Any]
 

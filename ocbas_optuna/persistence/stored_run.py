@@ -14,7 +14,7 @@ from ..inputs.designs import freeze, label
 from ..inputs.formula import Formula
 from ..inputs.spaces import Space
 from ..settings import Settings
-from . import pickles, plain
+from . import migrations, pickles, plain
 from .about import About
 
 MOST_INSTANCE_BYTES = 1_000_000
@@ -126,6 +126,8 @@ class StoredRun:
             for name in {"cost", "complexity"} & {*(keywords["goal"] or ())}:
                 formula = keywords["goal"][name]
                 keywords["goal"][name] = Formula(**formula) if formula else self._prices(designs)
+            if "from format" in self._stored:
+                keywords = migrations.keywords_4(keywords)
             settings = pickles.load_settings(keywords)
         except (KeyError, TypeError, AttributeError, ValueError) as error:
             raise ValueError(

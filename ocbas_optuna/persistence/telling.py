@@ -11,8 +11,8 @@ from ..inputs.values import Extras
 from ..sampling.seeds import read_seed
 from ..settings import Settings
 from . import cells
-from .about import About
-from .errands import Errand
+from .about import RECHECKED, About, recheck_facts
+from .errands import Errand, Errands
 from .layout import required_columns
 from .log import pending_path
 from .log_file import LogFile, LogRow
@@ -35,6 +35,9 @@ def tell_once(
         ValueError: If the log has another outcome for it.
     """
     table = LogTable(path, settings, [errand.label])
+    if settings.scheme.is_recheck(errand.name):
+        charged = _usual_duration(table, errand.label, settings) if duration is None else duration
+        return _tell_a_recheck(About(path), errand, values, charged)
     waiting = (
         [LogTable(rest, settings, [errand.label])] if (rest := pending_path(path)).exists() else []
     )
@@ -57,6 +60,17 @@ def tell_once(
         file.make_room(rows)
     file.write(file.format(rows))
     return True
+
+
+def _tell_a_recheck(about: About, errand: Errand, values: Sequence[float], duration: float) -> bool:
+    """It has no row, since it is no replication."""
+    call = {"design": errand.label, "kind": RECHECKED, **recheck_facts(errand.name, values)}
+    is_new = not any(call.items() <= each.items() for each in about.calls())
+    if is_new:
+        about.write(**call, duration=duration)
+    Errands(about).give_up(errand.number, is_lost=False)
+    about.sync()
+    return is_new
 
 
 def _rows_of(table: LogTable, errand: Errand) -> Iterator[tuple[list[float], float]]:

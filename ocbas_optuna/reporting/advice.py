@@ -39,12 +39,19 @@ def _step(found: Findings) -> str:
     question, reason = found.question, found.stop_reason
     if not found.is_trusted:
         return "Next: deal with the warnings above. Until then, nothing says how sure the pick is."
-    obstacle = {**OBSTACLES, "exhausted": found.settings.scheme.way_past_the_end}.get(reason or "")
+    is_exact = found.estimates.population < math.inf or found.settings.scheme.overlap
+    past_the_end = "" if is_exact else found.settings.scheme.way_past_the_end
+    obstacle = {**OBSTACLES, "exhausted": past_the_end}.get(reason or "")
     if found.search and reason not in ("confidence", "max_regret", *OBSTACLES):
         start = question.target.if_not_met * bool(question.target.reason)
         return start + search.next_step(found, found.search)
     if reason in ("confidence", "max_regret") or (reason == "exhausted" and not obstacle):
         return DONE
+    if question.goal.is_gate and question.owed(found.estimates).any():
+        needed = question.values_to_pass
+        return f"Next: a pass takes at least {needed} runs, so that a rare stall would show."
+    if found.source.suite:
+        return "Next: time what is not settled again, with more runs or on a quieter machine."
     if len(found.designs) == 1:
         return "Next: more time would make it more precise."
     start = question.target.pending(question, found.estimates).if_not_met

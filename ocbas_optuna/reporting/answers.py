@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..goals.base import Limit
+from ..inputs import checks
 from ..inputs.values import Output
 from . import words
-from .findings import FAILS, OPEN, PASSES, Findings
+from .findings import FAILS, OPEN, PASSES, Findings, SuiteRow
 from .naming import listed
 from .rows import Difference
 
@@ -159,6 +162,8 @@ def gate(found: Findings) -> str:
     )
     if found.question.tolerance[goal.output]:
         beyond += f", give or take {tolerance_text(found, goal.output)}"
+    if found.source.suite:
+        return "\n".join(_of_a_suite(found, beyond))
     has_broken = (found.estimates.failures > 0) & (stands == FAILS)
     kinds = [
         ((stands == FAILS) & ~has_broken, "Fail", f"{beyond}, {level_text(found)}"),
@@ -171,3 +176,25 @@ def gate(found: Findings) -> str:
         for mask, word, what in kinds
         if (some := np.flatnonzero(mask)).size
     )
+
+
+def _of_a_suite(found: Findings, beyond: str) -> Iterator[str]:
+    """A line for each way in which a design's entries stand. It passes only as a whole."""
+    suite, level = found.source.suite, level_text(found)
+    for stand, position in dict.fromkeys((row.stand, row.position) for row in suite):
+        rows = [row for row in suite if (row.stand, row.position) == (stand, position)]
+        design = listed(found.designs, [position])
+        entries = checks.listing([*map(_entry_text, rows)])
+        if stand == FAILS:
+            yield f"Fail: {design} is {beyond}, {level}, in {entries}."
+        elif stand == OPEN:
+            yield f"Not settled: {design} is perhaps {beyond}, in {entries}."
+        elif found.gate[position] == PASSES:
+            yield f"Pass: {design} is not {beyond}, {level}, in any entry."
+        else:
+            yield f"Of the entries of {design}, {len(rows):,} are within the margin."
+
+
+def _entry_text(row: SuiteRow) -> str:
+    is_worse = row.change is not None and row.change >= 0.005
+    return words.name(row.entry) + (f" ({row.change:.0%} worse)" if is_worse else "")

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import MOST_PAIRWISE, Array
 from ..decision.question import Question
 from ..decision.targets import QUICK_DRAWS
 from ..inference.estimates import Estimates
+from ..inference.outliers import wild_values
 from ..models.base import Posterior
 from ..settings import Settings
 from .naming import listed
@@ -25,6 +27,13 @@ SHARE_OF_NOTHING = (
     "The pick's mean may be zero, and a share of that is too small for any run to reach: give the"
     " tolerance or max_regret as a number."
 )
+
+MISSING = {
+    "failed or cut off": "mend the cause, or give `on_failure` the value that a failure counts as",
+    "lost or pruned": "run more, and let them finish",
+    "still out": "wait for them",
+}
+"""The kinds of runs without a value, and what to do about each."""
 
 DECISIVE = 0.5
 """Missing values decide the answer if they could take so much off its chance of being right."""
@@ -53,6 +62,7 @@ def cautions(
         _never_together,
         _failures,
         _missing,
+        _wild_value,
         _no_baseline,
         _twins,
         _namesakes,
@@ -94,8 +104,8 @@ def _short_tails(case: _Case) -> Iterator[Caution]:
         if (is_short := (lacking > 0) & (estimates.unseen > 0)).any():
             needed = counted((estimates.count + lacking)[is_short].max(), "replication")
             text = (
-                f"Too few values lie beyond the percentile to know the {name(output)} of"
-                f" {_listed(case, is_short)}. That takes about {needed}"
+                f"There are too few runs to know the {name(output)} of {_listed(case, is_short)},"
+                f" since a few bad ones would decide it. That takes about {needed}"
                 f"{' each' * int(is_short.sum() > 1)}: give the run more time."
             )
             yield text, True
@@ -103,17 +113,21 @@ def _short_tails(case: _Case) -> Iterator[Caution]:
 
 def _too_alike(case: _Case) -> Iterator[Caution]:
     estimates = case.estimates
-    repeated = estimates.count > 1
+    # Teams gate on counts because those never vary, and a harmless change leaves them equal.
+    repeated, is_gate = estimates.count > 1, case.question.goal.is_gate
     if not repeated.any():
         return
     if not any(variance.any() for variance in estimates.variance.values()):
-        yield from case.settings.scheme.if_constant(
-            not estimates.unseen[estimates.known].any()
-        ).items()
+        is_complete = not estimates.unseen[estimates.known].any()
+        for text, voids in case.settings.scheme.if_constant(is_complete).items():
+            yield text, voids and not is_gate
     elif (rest := np.flatnonzero(repeated)).size > 1:
         differences = (estimates.differences(each, rest[:1], rest) for each in estimates.mean)
         if all(each.size and not each.any() for each in differences):
-            yield "All designs gave the same values on the same seeds: is the design used?", True
+            yield (
+                "All designs gave the same values on the same seeds: is the design used?",
+                not is_gate,
+            )
 
 
 def _slow_first_call(case: _Case) -> Iterator[Caution]:
@@ -161,35 +175,37 @@ def _missing(case: _Case) -> Iterator[Caution]:
     estimates, posterior = case.estimates, case.posterior
     if not (which := (estimates.missing > 0) & estimates.eligible).any():
         return
-    kinds = {
-        "failed": estimates.failures,
-        "lost or cut short": estimates.lost,
-        "still out": estimates.late,
-    }
-    counts = {kind: (each * which).sum() for kind, each in kinds.items()}
-    text = (
-        f"No value has come from {counted(sum(counts.values()), 'run')} of {_listed(case, which)}"
-        f" ({', '.join(f'{count:,.0f} {kind}' for kind, count in counts.items() if count)})."
-    )
+    counts = [(each * which).sum() for each in (estimates.failures, estimates.lost, estimates.late)]
+    kinds = (f"{count:,.0f} {kind}" for kind, count in zip(MISSING, counts, strict=True) if count)
+    text = f"No value has come from {counted(sum(counts), 'run')} of {_listed(case, which)}"
+    text, advice = f"{text} ({', '.join(kinds)}).", [*MISSING.values()][int(np.argmax(counts))]
     harmed = posterior.outcomes
     drop = posterior.sample(QUICK_DRAWS, with_harm=False).pcs - harmed.pcs
     if drop < DECISIVE and not case.question.is_overturned(estimates):
-        yield (
-            f"{text} Means leave those out, and every claim allows for their being bad.",
-            False,
-        )
+        yield f"{text} Each claim allows for their being bad. To be surer, {advice}.", False
         return
     rival = posterior.drawn[np.where(harmed.picked, -1.0, harmed.chances).argmax()]
+    other = "the answer may well be another"
     if case.question.goal.is_ranking and not posterior.picked[rival]:
-        text += f" If they were going badly, {name(case.designs[rival])} may well be better."
-    else:
-        text += " If they were going badly, the answer may well be another."
-    advice = {
-        "failed": "Mend the failures, or give `on_failure` the value that one should count as.",
-        "lost or cut short": "Run more, and let them finish.",
-        "still out": "Wait for them.",
-    }
-    yield f"{text} {advice[max(counts, key=counts.__getitem__)]}", True
+        other = f"{name(case.designs[rival])} may well be better"
+    yield f"{text} If they were going badly, {other}. To settle that, {advice}.", True
+
+
+def _wild_value(case: _Case) -> Iterator[Caution]:
+    """One without which the means would give another answer. It may be a slip of the hand."""
+    estimates, goal = case.estimates, case.question.goal
+    answer = goal.answer(estimates.mean, estimates.eligible)
+    for output, position, value, rest in islice(wild_values(estimates), MOST_PAIRWISE):
+        without = {**estimates.mean, output: estimates.mean[output].copy()}
+        without[output][position] = rest
+        if (goal.answer(without, estimates.eligible) != answer).any():
+            text = (
+                f"One value decides the answer: {name(case.designs[position])} gave a"
+                f" {name(output or 'value')} of {value:.12g}, and otherwise about {rest:.3g}. If"
+                " that is a slip, correct it."
+            )
+            yield text, False
+            return
 
 
 def _no_baseline(case: _Case) -> Iterator[Caution]:

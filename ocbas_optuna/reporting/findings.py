@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..decision.question import Question
 from ..goals.base import Limit
 from ..inference.estimates import Estimates
 from ..inputs import checks
@@ -29,16 +30,35 @@ from .saving import saving
 
 PICK, CONTENDER, UNLIKELY, RULED_OUT = "the pick", "in contention", "unlikely", "ruled out"
 BASELINE, PASSES, FAILS, OPEN = "the baseline", "passes", "fails", "not settled"
+WORST_FIRST = FAILS, OPEN, PASSES
 
 MISSES = 3
 """So many of the designs that just miss a limit are always shown."""
 
 
+class SuiteRow(NamedTuple):
+    """How one entry of a suite stands in one design, against its namesake in the baseline.
+
+    Attributes:
+        change: The share by which it is worse, if that is known.
+    """
+
+    entry: str
+    position: int
+    stand: str
+    change: float | None
+
+
 class Source(NamedTuple):
-    """Of a table: what was read, and what its values are called."""
+    """Of a table: what was read, and what its values are called.
+
+    Attributes:
+        suite: If the run is that of one entry of a suite, how they all stand, the worst first.
+    """
 
     account: str = ""
     value_name: str = "value"
+    suite: Sequence[SuiteRow] = ()
 
 
 class Findings:
@@ -68,6 +88,9 @@ class Findings:
         self.source = source
         self.question = settings.question(designs).sized(estimates)
         self.posterior = self.question.posterior(estimates)
+        if source.suite:  # all of its entries decide, and not this one alone
+            self.posterior.picked = self.posterior.picked & (np.array(self.gate) != FAILS)
+            self.stop_reason = None if OPEN in self.gate else "confidence"
 
     @property
     def search(self) -> AmongTried | None:
@@ -198,8 +221,16 @@ class Findings:
 
     @cached_property
     def gate(self) -> list[str]:
-        """For a gate: how each design stands with the stopping rule."""
-        estimates, question = self.estimates, self.question
+        """For a gate: how each design stands. In a suite, that is as its worst entry does."""
+        if not self.source.suite:
+            return self.stands(self.question)
+        worst = {row.position: row.stand for row in reversed(self.source.suite)}
+        others = (worst.get(position, OPEN) for position in range(len(self.designs)))
+        return [BASELINE if at == self.baseline else stand for at, stand in enumerate(others)]
+
+    def stands(self, question: Question) -> list[str]:
+        """How each design stands with the stopping rule of this gate."""
+        estimates = self.estimates
         is_out = np.array(False) if estimates.barred is None else estimates.barred
         is_settled = ~question.weighed(estimates)[1] & ~question.owed(estimates) & estimates.known
         is_settled &= self.is_trusted
@@ -291,7 +322,8 @@ class Findings:
             "stop reason": self.stop_reason,
             "notes": self.notes,
             "unit": self.unit,
-            "source": list(self.source),
+            "source": [*self.source[:2]],
+            "suite": [*map(list, self.source.suite)],
             "order": self.posterior.order.tolist(),
             "picks": int(self.posterior.picked.sum()),
         }
@@ -300,6 +332,7 @@ class Findings:
     def load(cls, stored: Mapping[str, Any]) -> Findings:
         """The picks stay as they were, however a later release would rank the designs."""
         settings = pickles.load_settings(stored["settings"])
+        suite = [SuiteRow(*each) for each in stored.get("suite", ())]
         findings = cls(
             [freeze(design) for design in stored["designs"]],
             settings,
@@ -308,7 +341,7 @@ class Findings:
             stored["stop reason"],
             stored.get("notes", {}),
             stored.get("unit"),
-            Source(*stored.get("source", ())),
+            Source(*stored.get("source", ()))._replace(suite=suite),
         )
         findings.posterior.order = order = np.array(stored["order"])
         findings.posterior.picked = order.argsort() < stored["picks"]

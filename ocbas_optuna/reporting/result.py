@@ -146,10 +146,16 @@ class Result:
         names += " loss_bound contenders warnings estimate"
         fields = {name: _plain(getattr(self, name)) for name in names.split()}
         texts = [label(design) for design in self.designs]
+        found = self._findings
+        suite = [
+            {"entry": entry, "design": found.designs[at], "gate": stand, "worse_by": change}
+            for entry, at, stand, change in found.source.suite
+        ]
         if len(set(texts)) < len(texts):
             texts = [repr(design) for design in self.designs]
         return {
             **fields,
+            **({"suite": suite} if suite else {}),
             "saving": self.saving and asdict(self.saving),
             "designs": dict(zip(texts, map(asdict, self.designs.values()), strict=True)),
         }

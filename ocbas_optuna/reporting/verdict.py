@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ ENDINGS = {
     "interrupted": "Interrupted",
     "error": "Stopped by an error",
 }
+
+ASSUMED_FIXED = "With `repeats=1`, this assumes that an instance gives the same value each time."
 
 
 class Verdict(NamedTuple):
@@ -73,7 +76,7 @@ def _opening(found: Findings) -> tuple[str, str, str, str]:
     limits = answers.the_limits(found), answers.margins(found)
     if found.question.goal.is_gate:
         first, _, rest = answers.gate(found).partition("\n")
-        return first, rest, *limits
+        return first, f"{rest}\n{direction(found)}".strip(), *limits
     claim = _claim(found) if found.is_trusted and len(found.designs) > 1 else ""
     alone = f"{claim[:1].upper()}{claim[1:]}." * bool(claim)
     is_timed = found.settings.stopwatch and len(found.selected) == 1
@@ -126,7 +129,9 @@ def _figure(found: Findings) -> str:
 
 
 def _is_exact(found: Findings) -> bool:
-    return not found.search and bool((found.estimates.count >= found.estimates.population).all())
+    estimates = found.estimates
+    is_whole = (estimates.count >= estimates.population) & (estimates.unseen == 0)
+    return not found.search and bool(is_whole.all())
 
 
 def _claim(found: Findings) -> str:
@@ -210,12 +215,12 @@ def _assumption(found: Findings) -> str:
 
 
 def _same_each_time(found: Findings) -> str:
-    if found.estimates.unseen.all():
-        return ""
-    return (
-        "This assumes that a design gives the same value on an instance each time. If it does not,"
-        " give `repeats`."
-    )
+    estimates = found.estimates
+    if estimates.unproven is None:
+        return "" if estimates.unseen.all() else ASSUMED_FIXED
+    if estimates.population == math.inf:
+        return "An instance gave another value when it was run again, so values count as random."
+    return "" if estimates.unproven.all() else "Instances that were run again gave the same values."
 
 
 def _overlap(found: Findings) -> str:

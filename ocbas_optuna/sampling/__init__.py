@@ -15,4 +15,6 @@ SCHEMES = [RepeatBlocks, InstanceBlocks, Blocks, Repeats, Instances, CommonSeeds
 def scheme_for(keywords: Mapping[str, Any]) -> Scheme:
     """The first of `SCHEMES` whose keywords are all given."""
     given = {name for name, each in keywords.items() if each is not None and each is not False}
+    if keywords["repeats"] == 1:  # it says that there are none
+        given.remove("repeats")
     return next(kind for kind in SCHEMES if given.issuperset(kind.keywords))(keywords)

@@ -24,6 +24,7 @@ class Scheme:
         in_blocks: Whether designs take turns, so that only values of one turn are compared.
         most: How many replications a design can have.
         population: How many make its mean exact.
+        rechecks: Whether some have to be run again before that is believed.
         overlap: Of splits of one set of data: the size of a test set over that of a training set.
         reference: Another sampler is given means as on so many first replications, if any.
     """
@@ -32,7 +33,7 @@ class Scheme:
     parameters: ClassVar[tuple[str, ...]] = ("seed",)
     log_columns: ClassVar[tuple[str, ...]] = ("seed",)
     log_format = "1"
-    needs_seeds = in_blocks = False
+    needs_seeds = in_blocks = rechecks = False
     most = population = math.inf
     reference = 0
 
@@ -54,6 +55,10 @@ class Scheme:
     def knows(self, name: object) -> bool:
         """Whether a stored replication of this name can be one of its own."""
         return True
+
+    def is_recheck(self, number: object) -> bool:
+        """Whether this name, or this index, stands for an instance that is run again."""
+        return False
 
     def instance(self, name: int) -> Any:
         raise ValueError("this sampler has no instances: make it with instances=[...]")

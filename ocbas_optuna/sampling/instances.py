@@ -6,9 +6,9 @@ import dataclasses
 import hashlib
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -41,7 +41,10 @@ def checked_instances(instances: Any, what: str) -> Sequence[Any]:
 
 
 class Instances(CommonSeeds):
-    """A name is a position in the list. The question is the mean over that list."""
+    """A name is a position in the list. The question is the mean over that list.
+
+    The name and the index of a recheck are those of its first run, plus the list's length.
+    """
 
     keywords: ClassVar[tuple[str, ...]] = ("instances",)
     parameters: ClassVar[tuple[str, ...]] = ("instance",)
@@ -49,6 +52,7 @@ class Instances(CommonSeeds):
     log_format = "2"
     reference = 50
     compared_on = "on shared instances"
+    way_past_the_end = "start a run with `repeats`, since each instance has been run only once."
     if_a_seed_is_wanted = (
         "simulate takes a seed as well as an instance, but each instance is run once, with no seed."
         " If its value is random, give repeats, such as repeats=5."
@@ -59,9 +63,11 @@ class Instances(CommonSeeds):
         self.items: Sequence[Any] = given["instances"]
         self.size = len(self.items)
         self.most = self.size
-        self.population = math.inf if self.overlap or given["stopwatch"] else self.size
-        if given["stopwatch"]:  # a timing is never the same twice
-            self.way_past_the_end = "give `repeats`, since each instance has been timed only once."
+        # A timing is never the same twice, and nor is a value under conditions that change.
+        is_fixed = given["repeats"] == 1
+        is_random = given["stopwatch"] or (self.in_blocks and not is_fixed)
+        self.population = math.inf if self.overlap or is_random else self.size
+        self.rechecks = given["repeats"] is None and self.population < math.inf
         self._checks: dict[int, str] = {}
 
     def names(self, key: int) -> Names:
@@ -69,6 +75,13 @@ class Instances(CommonSeeds):
 
     def knows(self, name: object) -> bool:
         return isinstance(name, int) and 0 <= name < self.most
+
+    def is_recheck(self, number: object) -> bool:
+        return (
+            self.most == self.size
+            and isinstance(number, int)
+            and 0 <= number - self.size < self.size
+        )
 
     def instance(self, name: int) -> Any:
         return fresh_copy(self.items[name % self.size])
@@ -124,6 +137,20 @@ class InstanceOrder(SharedNames):
     def free_indices(self, taken: Indices, count: int, start: int) -> list[int]:
         return [at for at in super().free_indices(taken, count, start) if at < self._scheme.most]
 
+    def is_recheck(self, number: object) -> bool:
+        return self._scheme.is_recheck(number)
+
+    def draw(self, indices: Sequence[int]) -> list[int]:
+        if not (indices and self.is_recheck(indices[0])):
+            return super().draw(indices)
+        size = self._scheme.size
+        return [name + size for name in super().draw([index - size for index in indices])]
+
+    def index_of(self, name: Hashable) -> int:
+        if not self.is_recheck(name):
+            return super().index_of(name)
+        return super().index_of(cast(int, name) - self._scheme.size) + self._scheme.size
+
     def kept_by_the_dead(self, indices: Sequence[int]) -> Sequence[int]:
         return ()
 
@@ -132,10 +159,16 @@ class InstanceOrder(SharedNames):
 
     def arguments_by_name(self, names: Sequence[int], is_sent: bool) -> Any:
         items = self._scheme.items
-        return {name: items[name] for name in names} if is_sent else items
+        if is_sent or (names and self.is_recheck(names[0])):
+            return {name: items[name % len(items)] for name in names}
+        return items
 
     def fields(self, name: int) -> dict[str, Any]:
-        return {"seed": name, "instance": self._scheme.instance(name)}
+        repeat, position = divmod(name, self._scheme.size)
+        return {"seed": position, "instance": self._scheme.instance(name), "repeat": repeat}
+
+    def described(self, name: int) -> str:
+        return str(name % self._scheme.size)
 
     def check_unasked(self, design: Any, count: int) -> None:
         raise ValueError(

@@ -106,6 +106,10 @@ class Names:
         """Seeds that never ran are as good as new."""
         self._stock += reversed(names)
 
+    def is_recheck(self, number: object) -> bool:
+        """As the scheme's."""
+        return False
+
     def kept_by_the_dead(self, indices: Sequence[int]) -> Sequence[int]:
         """Of a claim that may have died. Seeds are plenty, so nobody needs to take them over."""
         return indices

@@ -48,8 +48,10 @@ class Capping:
         return goal.is_gate or (goal.is_ranking and goal.wanted < len(self._experiment.designs))
 
     def may_be_hopeless(self, position: int) -> bool:
-        """Whether a call that is ended would be the first to suggest so."""
-        return self.applies and position not in self._seen.unmeasured.ended
+        """Whether a first call that is ended would be one of those that suggest so."""
+        unmeasured = self._seen.unmeasured
+        tries = COLD_TRIES if position in unmeasured.cold else 1
+        return self.applies and len(unmeasured.ended.get(position, ())) < tries
 
     def limits(self, position: int) -> Limits:
         if not self.applies:

@@ -12,7 +12,7 @@ A claim that may have died lapses: nothing waits for it, but it can still be set
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,6 +75,7 @@ class Ledger:
         running_time: What they are expected to cost.
         block: In an interleaved run or a paired search, the index whose turn it is. A lower one
             is handed out only if it is owed, or if a search has no higher one left.
+        rechecks_due: Gives the indices of those that a design owes. They come before any other.
     """
 
     def __init__(self, names: Names) -> None:
@@ -84,6 +85,7 @@ class Ledger:
         self.running_time = 0.0
         self.block = 0
         self.arrivals = Arrivals()
+        self.rechecks_due: Callable[[int], Sequence[int]] = lambda position: ()
         self._told: defaultdict[int, Indices] = defaultdict(Indices)
         self._taken: defaultdict[int, Indices] = defaultdict(Indices)  # told, or in a claim
         self._owed: dict[int, set[int]] = {}
@@ -102,6 +104,8 @@ class Ledger:
     def name(self, claim: Claim, count: int) -> None:
         """Give it the lowest indices that its design has free. Instances may run out."""
         self.unname(claim)
+        if self._name_as_a_recheck(claim):
+            return
         taken = self._taken[claim.position]
         start = min(self.owed(claim.position), default=self.block)
         indices = self.names.free_indices(taken, count, start)
@@ -109,6 +113,22 @@ class Ledger:
             indices = self.names.free_indices(taken, count, 0)
         claim.indices, claim.seeds = indices, self.names.draw(indices)
         taken.add_sorted(indices)
+
+    def _name_as_a_recheck(self, claim: Claim) -> bool:
+        """Gives whether one was due, and not yet in flight. It is a claim by itself."""
+        if claim.position < 0 or not (due := self.rechecks_due(claim.position)):
+            return False
+        others = (c for c in self.claims.values() if c.position == claim.position)
+        flying = {index for other in others if not other.has_lapsed for index in other.indices}
+        if indices := [index for index in due if index not in flying][:1]:
+            self._count_running(claim, -1)
+            claim.size, claim.expected_time = 1, claim.expected_time / claim.size
+            self._count_running(claim, 1)
+            claim.indices, claim.seeds = indices, self.names.draw(indices)
+        return bool(indices)
+
+    def is_recheck(self, claim: Claim) -> bool:
+        return bool(claim.indices) and self.names.is_recheck(claim.indices[0])
 
     def name_as(self, claim: Claim, seeds: Sequence[int]) -> None:
         """Give it the shared seeds that another worker has announced."""
@@ -140,6 +160,8 @@ class Ledger:
 
         One that designs share is handed out once more. A seed of its own would only be dodged.
         """
+        if self.is_recheck(claim):
+            return
         key = claim.position, claim.seeds_left[0]
         self.arrivals.given_up[key] += 1
         if not self.names.keeps_values or self.arrivals.given_up[key] > 1:
@@ -173,7 +195,7 @@ class Ledger:
     def _awaited(self) -> Iterator[Claim]:
         for claim in self.claims.values():
             is_replaced = isinstance(claim.holder, tuple) and self._is_replaced(claim)
-            if claim.position >= 0 and not is_replaced:
+            if claim.position >= 0 and not is_replaced and not self.is_recheck(claim):
                 yield claim
 
     def _is_lost(self, claim: Claim) -> bool:
@@ -199,6 +221,9 @@ class Ledger:
     def has_taken(self, position: int, index: int) -> bool:
         """Whether it is told or in flight."""
         return index in self._taken[position]
+
+    def has_told(self, position: int, index: int) -> bool:
+        return index in self._told[position]
 
     def holders(self, position: int) -> list[Claim]:
         """The claims that keep others from some of this design's indices."""
@@ -327,7 +352,7 @@ class Ledger:
         return claim
 
     def _held_by(self, claim: Claim) -> Sequence[int]:
-        left = claim.indices[claim.finished :]
+        left = () if self.is_recheck(claim) else claim.indices[claim.finished :]
         return self.names.kept_by_the_dead(left) if claim.has_lapsed else left
 
     def _held_by_others(self, claim: Claim) -> set[int]:

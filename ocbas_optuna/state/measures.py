@@ -42,16 +42,25 @@ class Batch:
 
 class Mean:
     """The measure of an output: for each design, its first value and the sums of the first three
-    powers of the others' distances from that."""
+    powers of the others' distances from that. `extremes` are its lowest and its highest value."""
 
     def __init__(self, stored: Iterable[Iterable[float]] = ((),) * 4) -> None:
-        self.sums = [array("d", each) for each in stored]
+        columns = [array("d", each) for each in stored]
+        self.sums, unknown = columns[:4], [math.nan] * len(columns[0])
+        self.extremes = columns[4:] or [array("d", unknown), array("d", unknown)]
+
+    @property
+    def columns(self) -> list[array[float]]:
+        return [*self.sums, *self.extremes]
 
     def add(self, position: int, values: Sequence[float], is_first: bool) -> None:
         """One at a time, so that the sums do not depend on how replications are batched."""
         origins, sums, squares, cubes = self.sums
+        lowest, highest = self.extremes
         if is_first:
-            origins[position] = values[0]
+            origins[position] = lowest[position] = highest[position] = values[0]
+        lowest[position] = min(lowest[position], *values)
+        highest[position] = max(highest[position], *values)
         origin, total = origins[position], sums[position]
         squared, cubed = squares[position], cubes[position]
         for value in values:

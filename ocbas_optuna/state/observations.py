@@ -21,6 +21,7 @@ from .experiment import Experiment
 from .ledger import Ledger
 from .measures import ExtraOutputs, Mean
 from .pooled import PooledOutput
+from .rechecks import Rechecks
 from .timeline import Timeline
 
 TRIES = 5
@@ -47,10 +48,16 @@ class Observations:
         self._kept: list[list[array[float]]] = [[] for _ in outputs if ledger.names.keeps_values]
         self._exclusions, self._timeline = Exclusions(), Timeline()
         self.unmeasured, self._extras = Unmeasured(), ExtraOutputs()
+        self._rechecks: Rechecks | None = None
+        if self._scheme.rechecks:
+            self._rechecks, ledger.rechecks_due = (
+                Rechecks(int(self._scheme.most)),
+                self.rechecks_due,
+            )
         self.grow(len(experiment.designs))
 
     def grow(self, more: int) -> None:
-        sums = (column for measure in self._measures for column in measure.sums)
+        sums = (column for measure in self._measures for column in measure.columns)
         for column in (*self._columns().values(), *sums):
             column.frombytes(bytes(8 * more))
         for streams in self._kept:
@@ -102,6 +109,25 @@ class Observations:
                 measure.add(position, column, first)
         if self.unmeasured.ended:
             self.unmeasured.forgive(position)
+        if self._rechecks is not None:
+            self._rechecks.observe(position, self.tries(position), self._kept[0][position])
+
+    def add_recheck(self, position: int, index: int, values: Sequence[float]) -> None:
+        """Of each output, on an instance that the design has run before under this index."""
+        if self._rechecks is not None:
+            first = [self.value_at(position, index, at) for at in range(len(self.outputs))]
+            again = self._failure_values if math.isnan(values[0]) else None
+            self._rechecks.add(position, index, first, again or values)
+
+    def rechecks_due(self, position: int) -> list[int]:
+        """By their own indices."""
+        if self._rechecks is None:
+            return []
+        has_target = self._experiment.settings.target.reason is not None
+        due = self._rechecks.due(
+            position, self.tries(position), self._kept[0][position], has_target
+        )
+        return [index + int(self._scheme.most) for index in due]
 
     def add_details(
         self,
@@ -218,9 +244,9 @@ class Observations:
         """Of the first output, without the cost of `estimates`."""
         return moments(np.array(self.count), *map(np.array, self._measures[0].sums[:3]))
 
-    def value_at(self, position: int, index: int) -> float:
-        """Of the first output, in a run that keeps its values. NaN if there is none."""
-        values = self._kept[0][position]
+    def value_at(self, position: int, index: int, output: int) -> float:
+        """In a run that keeps its values. NaN if there is none."""
+        values = self._kept[output][position]
         return values[index] if index < len(values) else math.nan
 
     def mean_duration(self, position: int | None = None) -> float:
@@ -254,7 +280,8 @@ class Observations:
         """How many instances a design can still run; infinite with seeds."""
         if self._scheme.most == math.inf:
             return math.inf
-        return self._scheme.most - self.tries(position) - self._ledger.missed(position)
+        untried = self._scheme.most - self.tries(position) - self._ledger.missed(position)
+        return untried + len(self.rechecks_due(position))
 
     def estimates(self, max_design_time: float | None, running: Array | None = None) -> Estimates:
         count, time = np.array(self.count), np.array(self.time)
@@ -282,6 +309,7 @@ class Observations:
             room[empty >= TRIES_AFTER_A_VALUE] = 0.0
         measures = zip(self.outputs, self._measures, strict=True)
         barred = self._exclusions.barred(len(count))
+        is_random = self._rechecks is not None and self._rechecks.has_changed
         found = Estimates.from_sums(
             count,
             {name: (self._pooled.get(name) or mean).sums for name, mean in measures},
@@ -293,7 +321,8 @@ class Observations:
             longest_failure=longest_failure,
             barred=np.isin(np.arange(len(count)), list(barred)) if barred else None,
             priced=None if self._failure_values is None else np.array(self._priced),
-            population=self._scheme.population,
+            population=math.inf if is_random else self._scheme.population,
+            unproven=self._rechecks and self._rechecks.unproven(len(count)),
             overlap=self._scheme.overlap,
             lacking={output: pooled.lacking for output, pooled in self._pooled.items()},
             lost=lost,
@@ -311,9 +340,12 @@ class Observations:
         estimates, extras = self.estimates(None), self._extras.figures()
         room[~estimates.known & (np.array(self.count) >= TRIES_AFTER_A_VALUE)] = 0.0
         debut = np.array(self._debut)
-        return replace(
-            estimates, room=room, unmeasured=unmeasured, over=over, extras=extras, debut=debut
-        )
+        measures = zip(self.outputs, self._measures, strict=True)
+        extremes = {
+            out: np.array(each.extremes) for out, each in measures if out not in self._pooled
+        }
+        estimates = replace(estimates, room=room, unmeasured=unmeasured, over=over)
+        return replace(estimates, extras=extras, extremes=extremes, debut=debut)
 
     def chance_of_order(self) -> float:
         """That values which do not drift would come in this order."""
@@ -354,12 +386,13 @@ class Observations:
             **{key: list(column) for key, column in self._columns().items()},
             "spent": self.spent,
             "replications": self.replications,
-            "power sums": [[list(column) for column in each.sums] for each in self._measures],
+            "power sums": [[list(column) for column in each.columns] for each in self._measures],
             "values by index": streams,
             "unmeasured": self.unmeasured.dump(),
             "pools": {output: pooled.dump() for output, pooled in self._pooled.items()},
             **self._extras.dump(),
             "in order": self._timeline.dump(),
+            "rechecks": self._rechecks and self._rechecks.dump(),
             **self._exclusions.dump(),
         }
 
@@ -377,6 +410,8 @@ class Observations:
         for output, designs in stored.get("pools", {}).items():
             self._pooled[output] = PooledOutput(output, len(self.count))
             self._pooled[output].load(designs)
+        if self._rechecks is not None:
+            self._rechecks.load(stored["rechecks"])
         self._timeline.load(stored.get("in order", {}))
 
     def _columns(self) -> dict[str, array[float]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..inputs.values import check_bounds
+from ..persistence.about import RECHECKED, recheck_facts, recheck_of
 from ..persistence.lock import Lock
 from ..persistence.log import Log
 from ..persistence.log_reader import Records
@@ -75,8 +76,8 @@ class Recorder:
         if facts := names.resume(self.log.about.facts()):
             self.log.about.note(**facts)
         self._is_resumed = self._seen.has_value
-        for call in self.log.calls():
-            self.recall_unmeasured(*call)
+        for position, call in self.log.calls():
+            self.recall_call(position, call)
         unit = self.log.about.facts().get("unit")
         if self._seen.spent and unit in (SECONDS, OWN) and self._clock.unit is None:
             self._clock.unit = unit
@@ -114,6 +115,11 @@ class Recorder:
         """
         self._ending.catch_up()
         self._observe_unit(claim.position, batch)
+        if self._ledger.is_recheck(claim):
+            if batch.durations:
+                self._record_recheck(claim, batch)
+                claim.finished = 1
+            return
         span = slice(claim.finished, claim.finished + len(batch.durations))
         self._unpriced.append(_Unpriced(claim, claim.indices[span], claim.seeds[span], batch))
         claim.finished = span.stop
@@ -135,6 +141,34 @@ class Recorder:
         if self.log is not None:
             self.log.note_call(position, kind, duration)
         self.recall_unmeasured(position, kind, duration, is_told)
+
+    def _record_recheck(self, claim: Claim, batch: Batch) -> None:
+        position, name, values = claim.position, claim.seeds[0], [each[0] for each in batch.columns]
+        duration = batch.durations[0]
+        if batch.clocked and not self._clock.accepts(SECONDS):
+            duration = self._seen.typical_duration(position)
+        if self.log is not None:
+            self.log.note_call(position, RECHECKED, duration, **recheck_facts(name, values))
+        claim.used += duration
+        self.recall_recheck(position, name, values, duration)
+
+    def recall_recheck(
+        self, position: int, name: int, values: Sequence[float], duration: float
+    ) -> None:
+        """Count a second run of an instance, under its own name or that of the first."""
+        scheme = self._experiment.settings.scheme
+        if scheme.rechecks:
+            index = self._ledger.names.index_of(name % int(scheme.most))
+            self._seen.add_recheck(position, index, values)
+        self.recall_unmeasured(position, RECHECKED, duration)
+        self._ending.look_again()
+
+    def recall_call(self, position: int, call: Mapping[str, Any]) -> None:
+        """One that was no replication, as the file beside a log has it."""
+        if call["kind"] == RECHECKED:
+            self.recall_recheck(position, *recheck_of(call), call["duration"])
+        else:
+            self.recall_unmeasured(position, call["kind"], call["duration"])
 
     def record_overrun(self, claim: Claim, seconds: float, is_first: bool) -> None:
         """A call that was ended as hopeless. Unless it was a first one, it has had its turn."""
@@ -206,6 +240,9 @@ class Recorder:
         if not batch.durations:
             return
         self._ending.catch_up()
+        if claim is not None and self._ledger.is_recheck(claim):
+            self._record_recheck(claim, batch)
+            return
         own = None if claim else self._planner.claim_for_unasked(position)
         try:
             self._tell(position, batch, claim or own)

@@ -96,6 +96,7 @@ class Run:
             recorder.record_overrun,
         )
         self.recall, self.recall_unmeasured = recorder.recall, recorder.recall_unmeasured
+        self.recall_call, self.recall_recheck = recorder.recall_call, recorder.recall_recheck
         self.hand_out, self.take_back = handouts.hand_out, handouts.take_back
         self.abandon, self.stop_waiting = handouts.abandon, handouts.stop_waiting
         self.log_held, self.read = recorder.log_held, recorder.read
@@ -103,7 +104,7 @@ class Run:
             recorder.capping.limits,
             recorder.capping.may_be_hopeless,
         )
-        self.charge, self.write_off, self.value_at = seen.charge, seen.write_off, seen.value_at
+        self.charge, self.write_off = seen.charge, seen.write_off
         self.mean_duration, self.typical_duration = seen.mean_duration, seen.typical_duration
         self.estimates, self.stop_reason = seen.final_estimates, ending.reason
         self.warn, self.note, self.has_mixed_units = (
@@ -303,7 +304,8 @@ class Run:
 
     def cut_off(self, claim: Claim) -> None:
         """Release work that is ended while it runs. If it was late, its value is missing."""
-        if claim.seeds_left and self._ledger.arrivals.is_overtaken(claim.number):
+        is_late = self._ledger.arrivals.is_overtaken(claim.number)
+        if is_late and claim.seeds_left and not self._ledger.is_recheck(claim):
             self.lose(claim.position, claim.seeds_left[0])
         self._planner.finish(claim)
 

@@ -30,6 +30,7 @@ from .request import Request
 from .runs import PER_RUN
 from .sheets import text_of
 from .sources import is_path
+from .suites import gate_on_a_suite
 
 
 def analyze(
@@ -123,6 +124,8 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
     """A run that has been told the table. Keywords that are None are left to the table."""
     log = OwnLog(table, request)
     given = log.keywords({name: each for name, each in keywords.items() if each is not None})
+    if suite := gate_on_a_suite(table, request, given):
+        return suite
     early = Settings(
         **{
             name: given[name]
@@ -135,6 +138,8 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
         about = About(path) if path and reader.is_in_order else None
         facts = about.facts() if about else {}
         implied = {**reader.implied, **facts.get("settings", {})}
+        if log.has_fixed_values and "instances" in implied:
+            implied["repeats"] = 1
         if early.outputs != [None]:
             implied.pop("stopwatch", None)
         run = Run(None, Settings(**{"budget": math.inf, **implied, **given}))
@@ -151,7 +156,7 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
         if (position := run.designs.positions.get(design)) is not None:
             run.lose(position, f"row {number}")
     if about and request.design == ("design",) and not request.where:
-        _recall_calls(run, about, admit)
+        _recall_calls(run, about, admit, log.outputs == run.outputs)
     if reader.is_a_log and not (
         log.knows_its_question or "direction" in given or implied.get("stopwatch")
     ):
@@ -193,14 +198,18 @@ def costs_in(table: Any, request: Request, column: str) -> dict[Any, float] | No
     return {design: cost for design, cost, is_known in costs if is_known}
 
 
-def _recall_calls(run: Run, about: About, admit: Callable[[Any], int]) -> None:
+def _recall_calls(run: Run, about: About, admit: Callable[[Any], int], same_outputs: bool) -> None:
     calls = about.calls()
     for position, call in zip([admit(call["design"]) for call in calls], calls, strict=True):
-        run.recall_unmeasured(position, call["kind"], call["duration"])
+        if same_outputs:
+            run.recall_call(position, call)
+        else:  # a recheck of other outputs says nothing of these
+            run.recall_unmeasured(position, call["kind"], call["duration"])
 
 
 def _account_for(joined: Joined, run: Run, doubles: int) -> None:
     request, account = joined.first.request, joined.shared.account
+    joined.check_pooling()
     for note in notes_under(run.settings, joined.shared.notes, request):
         run.note(note)
     for doubt in joined.shared.doubts:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..inputs import checks
 from ..inputs.values import Extras
 from ..persistence.layout import log_format
 from ..persistence.log_reader import Record
@@ -18,7 +20,7 @@ from .cv_results import CvResults, metrics_of
 from .long import LongTable, value_columns
 from .reader import Shared, TableReader
 from .request import Request
-from .sheets import Heading, Sheet, with_column
+from .sheets import Heading, Origin, Sheet, with_column
 from .sources import is_path, sheets_of
 from .wide import WideTable
 
@@ -34,16 +36,21 @@ class Joined:
         if is_several and not table:
             raise ValueError("the list of files is empty")
         self.tables = list(table) if is_several else [table]
-        self._stems = _stems(self.tables) if is_path(self.tables[0]) else [None]
+        self.stems = _stems(self.tables) if is_path(self.tables[0]) else [None]
         self._request, self._outputs, self._given = request, given.outputs, given
         self.shared, self._scratch = Shared(), ExitStack()
+        self.current_stem = self.stems[0]
+        self._origins: list[Origin] = []  # of several exports
 
     def __enter__(self) -> Joined:
         with ExitStack() as on_an_error:
             on_an_error.push(self._scratch)
             self.first = self._current = self._open(0)
             if len(self.tables) > 1 and self.first.heading.origin.is_an_export:
-                self._request = replace(self._request, entries=[*self._entries()])
+                # A parameter may only differ from file to file.
+                self._origins = [self._open(at).heading.origin for at in range(len(self.tables))]
+                entries = [entry for origin in self._origins for entry in origin.entries]
+                self._request = replace(self._request, entries=entries)
                 self.shared = Shared()
                 self.first = self._current = self._open(0)
             on_an_error.pop_all()
@@ -57,6 +64,7 @@ class Joined:
         for at in range(1, len(self.tables)):
             self._scratch.close()
             self._current = reader = self._open(at)
+            self.current_stem = self.stems[at]
             if _terms(reader) != _terms(self.first):
                 raise ValueError(
                     f"{reader.heading.place} is not like {self.first.heading.place}: they differ in"
@@ -72,10 +80,41 @@ class Joined:
     def error(self, cause: str) -> ValueError:
         return self._current.error(cause)
 
-    def _entries(self) -> Iterator[tuple[str, Mapping[str, Any]]]:
-        """Those of all exports, since a parameter may only differ from file to file."""
-        for at in range(len(self.tables)):
-            yield from self._open(at).heading.origin.entries
+    def stem_of(self, file: str) -> str | None:
+        """Of one of the files, by its path or by that stem."""
+        pairs = zip(self.tables, self.stems, strict=True)
+        return next((stem for path, stem in pairs if stem and file in (stem, str(path))), None)
+
+    @property
+    def holds_a_suite(self) -> bool:
+        """Whether one of several exports has more than one entry."""
+        return any(len(origin.entries) > 1 for origin in self._origins)
+
+    def machines_differ(self) -> Iterator[str]:
+        """A warning, if the exports say that they were made on different machines."""
+        if len(machines := {origin.machine for origin in self._origins} - {""}) > 1:
+            yield (
+                f"The files were timed on different machines ({checks.listing(sorted(machines))}),"
+                " so a difference may be that of the machines. Time them all on one."
+            )
+
+    def check_pooling(self) -> None:
+        """After the rows are read. Entries of exports are pooled only if they time one thing."""
+        request, names = self._request, Counter(repr(entry) for entry in self._request.entries)
+        gate = "give the `baseline` file and a gate, as with --no-worse-by 5%"
+        is_by_file = request.design == (FILE,)
+        if is_by_file and self.holds_a_suite and not (request.where or request.seed):
+            self.shared.doubts.append(
+                "The rows of each file are of different tests, and are pooled. To set each test"
+                f" against its namesake, {gate}."
+            )
+        elif request.design == ("design",) and max(names.values(), default=0) > 1:
+            self.shared.notes.append(
+                "Entries of one name in several files are pooled. If the files are of different"
+                f" builds, {gate}."
+            )
+        if is_by_file:
+            self.shared.doubts += self.machines_differ()
 
     def _open(self, at: int) -> TableReader:
         request, outputs = self._request, self._outputs
@@ -86,12 +125,12 @@ class Joined:
         if request.wide and (request.per_run or request.run):
             raise ValueError("a wide table has one row for each run, so it cannot go with per_run")
         sheets = sheets_of(self.tables[at], request, self._scratch)
-        found = self._headings(sheets, request, self._stems[at])
+        found = self._headings(sheets, request, self.stems[at])
         if not found and len(self.tables) > 1 and request.design == ("design",):
             request = replace(request, design=(FILE,))
-            found = self._headings(sheets, request, self._stems[at])
+            found = self._headings(sheets, request, self.stems[at])
         if not found:
-            raise self._no_header(sheets, request, self._stems[at])
+            raise self._no_header(sheets, request, self.stems[at])
         (sheet, heading), *others = found
         if others:
             choice = f"choose with {request.option('sheet')}"

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..inputs.values import Output
 from ..persistence.about import About
 from ..persistence.errands import Errands, Roll
 from ..persistence.stored_run import StoredRun
@@ -67,6 +68,16 @@ class OwnLog:
         asked = replace(stored, budget=stored.limit).asked_anew(given)
         kept = {name: getattr(asked, name) for name in QUESTION.split()}
         return {**{name: each for name, each in kept.items() if each}, **given}
+
+    @property
+    def outputs(self) -> list[Output] | None:
+        """Those of the goal that wrote it."""
+        return None if self._stored is None else self._stored.outputs
+
+    @property
+    def has_fixed_values(self) -> bool:
+        """Whether its user has said that no instance gives another value when it is run again."""
+        return self._stored is not None and self._stored.repeats == 1
 
     def rolls(self) -> list[Roll]:
         """Of the replications that each log has handed out."""

@@ -52,6 +52,7 @@ class Origin:
         is_an_export: Whether we have laid out the rows, so that each is known to be one run.
         entries: Of an export: the name and the parameters of each.
         doubts: Warnings that void any claim.
+        machine: That on which an export was made, if it says.
     """
 
     implied: Mapping[str, Any] = field(default_factory=dict)
@@ -61,6 +62,7 @@ class Origin:
     is_an_export: bool = False
     entries: Sequence[tuple[str, Mapping[str, Any]]] = ()
     doubts: Sequence[str] = ()
+    machine: str = ""
 
 
 @dataclass

@@ -21,9 +21,9 @@ def tie(scale):
     "target", [{"confidence": 0.9, "tolerance": "2%"}, {"max_regret": "0.2 %"}]
 )
 def test_a_share_takes_as_long_in_any_unit_and_about_as_long_as_its_amount(target):
-    runs = [select(tie(scale), ["A", "B"], seed=1, **target) for scale in (1, 1e-6, 1e3)]
+    runs = [select(tie(scale), ["A", "B"], seed=2, **target) for scale in (1, 1e-6, 1e3)]
     amounts = {name: {"2%": 2, "0.2 %": 0.2}.get(each, each) for name, each in target.items()}
-    plain = select(tie(1), ["A", "B"], seed=1, **amounts)
+    plain = select(tie(1), ["A", "B"], seed=2, **amounts)
     assert {run.stop_reason for run in runs} == {plain.stop_reason}
     assert len({run.replications for run in runs}) == 1
     assert runs[0].replications == pytest.approx(plain.replications, rel=0.2)

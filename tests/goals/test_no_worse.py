@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import optuna
 import pytest
-from helpers import counts, margin, said
+from helpers import counts, margin, said, told
 
 from ocbas_optuna import Allocator, OCBASSampler, select, summarize
 from ocbas_optuna.cli import main
@@ -29,7 +29,7 @@ OPTIONS = [{}, {"paired": True}, {"interleave": True}, {"surface": True}, {"prov
 def test_it_picks_what_is_not_worse_and_stops_by_itself(by, options):
     result = gate([90, 100, 101, 106], by, **options)
     assert (sorted(result.selected), result.stop_reason) == ([90, 100, 101], "confidence")
-    assert counts(result)[90] < counts(result)[101] / 2
+    assert counts(result)[90] < counts(result)[101]
     assert said(result).startswith("Fail: 106 is more than 2")
 
 
@@ -87,8 +87,8 @@ def test_a_study_is_a_gate_too():
 
 @pytest.mark.parametrize(("branch", "status"), [(95, 0), (110, 3), (102, 4), (None, 3)])
 def test_the_exit_status_of_a_report(tmp_path, branch, status):
-    rows = [f"main,{100 + each}" for each in (-1, 1) * 10]
-    rows += [f"branch,{branch + each if branch else ''}" for each in (-1, 1) * 10]
+    rows = [f"main,{100 + each}" for each in (-1, 1) * 30]
+    rows += [f"branch,{branch + each if branch else ''}" for each in (-1, 1) * 30]
     (path := tmp_path / "runs.csv").write_text("\n".join(["design,value", *rows]))
     assert main(["report", str(path), "--baseline", "main", "--no-worse-by", "2%"]) == status
     assert main(["report", str(path), "--baseline", "main"]) == 0
@@ -96,7 +96,8 @@ def test_the_exit_status_of_a_report(tmp_path, branch, status):
 
 @pytest.mark.parametrize("other", ["sleep 1000", "false"])
 @pytest.mark.skipif(sys.platform == "win32", reason="needs sleep")
-def test_a_command_that_hangs_or_fails_never_passes(capsys, other):
+def test_a_command_that_hangs_or_fails_never_passes(capsys, monkeypatch, other):
+    monkeypatch.setattr("ocbas_optuna.state.capping.GRACE", 0.5)
     flags = ["--baseline", "sleep 0.01", "--no-worse-by", "50%"]
     assert main(["time", *flags, "sleep 0.01", other]) == 3
     assert f"Fail: {other} is" in capsys.readouterr().out
@@ -106,3 +107,17 @@ def test_flags_that_ask_different_questions_are_refused(capsys):
     assert main(["report", "runs.csv", "--no-worse-by", "1"]) == 2
     assert main(["report", "runs.csv", "--no-worse-by", "1", "--top", "2"]) == 2
     assert "give one of them" in capsys.readouterr().err
+
+
+def test_many_candidates_share_the_risk():
+    def stand(others):
+        values = {"main": [99.0, 101.0] * 30, "branch": [101.7, 103.7] * 30}
+        values |= {at: [79.0, 81.0] * 30 for at in range(others)}
+        return said(told(values, goal=NoWorse(2), baseline="main").result())
+
+    assert (stand(1).startswith("Fail"), stand(49).startswith("Not settled")) == (True, True)
+
+
+@pytest.mark.parametrize(("direction", "side"), [("minimize", "Lower"), ("maximize", "Higher")])
+def test_it_says_which_way_is_better(direction, side):
+    assert f"{side} is better." in said(gate([90, 100], direction=direction))

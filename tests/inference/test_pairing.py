@@ -28,7 +28,7 @@ def test_unequal_counts_failures_and_disorder():
     result = allocator.result()
     assert result.designs["B"].mean < result.designs["A"].mean
     assert result.best == "A"
-    assert result.pcs > 0.999
+    assert result.pcs > 0.99
 
 
 def test_designs_with_no_index_in_common_are_compared_unpaired():

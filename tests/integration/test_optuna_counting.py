@@ -43,13 +43,13 @@ def test_the_same_seed_with_another_value_is_a_fresh_replication():
     assert summarize(merged(*studies)).replications == 60
 
 
-def test_a_loaded_study_blames_no_pruner_that_it_never_had():
+def test_a_loaded_study_counts_a_pruned_trial_as_missing():
     storage = optuna.storages.InMemoryStorage()
     study = optuna.create_study(study_name="s", storage=storage)
     study.add_trial(optuna.create_trial(value=1))
     study.add_trial(optuna.create_trial(state=TrialState.PRUNED, intermediate_values={0: 9}))
-    with pytest.warns(UserWarning, match="^A pruner cut"):
-        summarize(optuna.load_study(study_name="s", storage=storage))
+    result = summarize(optuna.load_study(study_name="s", storage=storage))
+    assert (result.mean, "1 lost or pruned" in result.warnings[-1]) == (1, True)
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
@@ -79,7 +79,7 @@ def test_a_paired_study_whose_objective_takes_no_seed_warns_and_ends():
 
 @pytest.mark.filterwarnings("error")
 def test_a_search_that_repeats_its_parameters_over_instances_has_no_warning():
-    sampler, pruner = optuna.samplers.RandomSampler(0), OCBASPruner(instances=range(3))
+    sampler, pruner = optuna.samplers.RandomSampler(0), OCBASPruner(instances=range(3), repeats=1)
     study = optuna.create_study(sampler=sampler, pruner=pruner)
     study.optimize(sliced, n_trials=40)
     result = summarize(study)

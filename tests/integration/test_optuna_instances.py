@@ -36,7 +36,7 @@ def objective_of(style, ran):
 @pytest.mark.parametrize("n_jobs", [1, 3])
 @pytest.mark.parametrize("style", ["replicate", "report", "return"])
 def test_the_sampler_runs_each_fold_once_and_ends(style, n_jobs):
-    study = study_of(SPACE, instances=FOLDS)
+    study = study_of(SPACE, instances=FOLDS, repeats=1)
     study.optimize(objective_of(style, ran := []), n_trials=4)
     study = pickle.loads(pickle.dumps(study))
     study.optimize(objective_of(style, ran), n_jobs=n_jobs, n_trials=200)
@@ -60,7 +60,7 @@ def test_an_interrupted_fold_is_run_again():
 
 
 def test_the_pruner_hands_out_folds_under_another_sampler():
-    pruner = OCBASPruner(instances=FOLDS, seed=0)
+    pruner = OCBASPruner(instances=FOLDS, repeats=1, seed=0)
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0), pruner=pruner)
     study.optimize(objective_of("replicate", ran := []), n_trials=30)
     assert len(set(ran)) == len(ran)

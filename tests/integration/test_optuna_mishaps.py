@@ -40,12 +40,10 @@ def test_a_trial_that_another_pruner_cuts_is_no_failure(pruner):
         return value
 
     study = study_of(pruner=getattr(optuna.pruners, pruner)())
-    with pytest.warns(UserWarning, match=f"{pruner} cut .*NopPruner"):
-        study.optimize(objective, n_trials=60)
+    study.optimize(objective, n_trials=60)
     result = summarize(study)
     assert failures(result) == 0
-    assert pruner in result.warnings[0]
-    assert "confidence" not in str(result)
+    assert "lost or pruned" in result.warnings[-1]
 
 
 def test_an_interrupted_trial_is_no_failure():

@@ -69,7 +69,7 @@ def test_a_goal_that_does_not_fit_the_shortlist_is_named():
 @pytest.mark.parametrize("in_the_same_study", [False, True])
 def test_it_keeps_the_instances_and_runs_no_fold_again(in_the_same_study):
     objective = Objective()
-    study = searched(objective, pruner=OCBASPruner(instances=FOLDS, seed=1))
+    study = searched(objective, pruner=OCBASPruner(instances=FOLDS, repeats=1, seed=1))
     before, designs = len(objective.met), shortlist(study, 3)
     sampler = pickle.loads(pickle.dumps(OCBASSampler(designs, 1000)))
     if in_the_same_study:
@@ -87,10 +87,12 @@ def test_it_keeps_the_instances_and_runs_no_fold_again(in_the_same_study):
 
 def test_a_run_off_resumes_with_the_folds_that_it_took_over():
     objective, storage = Objective(), optuna.storages.InMemoryStorage()
-    designs = shortlist(searched(objective, pruner=OCBASPruner(instances=FOLDS, seed=1)), 3)
+    designs = shortlist(
+        searched(objective, pruner=OCBASPruner(instances=FOLDS, repeats=1, seed=1)), 3
+    )
     same = {"storage": storage, "study_name": "run-off", "load_if_exists": True}
     run_off(designs, objective, 3, same)
-    study = run_off(list(designs), objective, 8, same, instances=FOLDS)
+    study = run_off(list(designs), objective, 8, same, instances=FOLDS, repeats=1)
     assert len(set(objective.met)) == len(objective.met)
     assert summarize(study).spent == 8
 
@@ -98,12 +100,14 @@ def test_a_run_off_resumes_with_the_folds_that_it_took_over():
 @pytest.mark.filterwarnings("ignore:The search ran on", "ignore:This run-off has other")
 def test_it_says_so_where_it_cannot_keep_the_instances():
     storage, objective = optuna.storages.InMemoryStorage(), Objective()
-    searched(objective, pruner=OCBASPruner(instances=FOLDS), storage=storage, study_name="s")
+    searched(
+        objective, pruner=OCBASPruner(instances=FOLDS, repeats=1), storage=storage, study_name="s"
+    )
     designs = shortlist(optuna.load_study(study_name="s", storage=storage), 3)
     assert "instances=" in summarize(run_off(designs, Objective())).warnings[0]
     other = run_off(designs, Objective(), instances=FOLDS[1:])
     assert "other instances" in summarize(other).warnings[0]
-    run_off(designs, objective, instances=FOLDS)
+    run_off(designs, objective, instances=FOLDS, repeats=1)
     assert len(set(objective.met)) == len(objective.met)
 
 

@@ -23,6 +23,7 @@ OPTIONS = [
         {},
         {"paired": True},
         {"instances": range(12)},
+        {"instances": range(12), "repeats": 1},
         {"instances": range(4), "repeats": 4},
         {"instances": range(3), "repeats": math.inf},
     ],
@@ -93,6 +94,10 @@ class Case(NamedTuple):
     def keywords(self):
         return {**self.options, "seed": self.seed}
 
+    @property
+    def has_repeats(self):
+        return self.options.get("repeats", 1) > 1
+
     def allocator(self, **more):
         return Allocator(DESIGNS, **{**self.keywords, **more})
 
@@ -114,7 +119,7 @@ class Case(NamedTuple):
         """What a simulator would be given for a `Replication`, after the design."""
         if "instances" not in self.options:
             return (asked.seed,)
-        return (asked.instance, asked.seed) if "repeats" in self.options else (asked.instance,)
+        return (asked.instance, asked.seed) if self.has_repeats else (asked.instance,)
 
     def __repr__(self):
         return f"Case({self.options}, {self.simulator.__name__}, {self.seed})"

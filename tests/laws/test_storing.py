@@ -74,10 +74,10 @@ def test_a_reopened_log_gives_what_the_live_run_gave(case, front_end, workers):
         assert reopened.to_dict() == figures(live)
 
 
-def check_counted_once(result, calls, warm_ups=0):
-    """Each call was charged, and each that was no warm-up is a replication."""
+def check_counted_once(result, calls, others=0):
+    """Each call was charged, and each that was no warm-up or recheck is a replication."""
     assert result.spent == pytest.approx(sum(duration for *_, duration in calls))
-    assert result.replications == len(calls) - warm_ups
+    assert result.replications == len(calls) - others
     assert len({call[:3] for call in calls}) >= result.replications
 
 
@@ -97,8 +97,9 @@ def test_an_interruption_loses_nothing_and_counts_nothing_twice(case, workers, a
             by_run(first)
         second = Driver(case, workers=workers, log=log)
         result = by_run(second)
-        rows, warm_ups = rows_of(log), Path(f"{log}.about").read_text().count("warm-up")
-    check_counted_once(result, first.calls + second.calls, warm_ups)
+        rows, about = rows_of(log), Path(f"{log}.about").read_text()
+    others = about.count('"warm-up"') + about.count('"recheck"')
+    check_counted_once(result, first.calls + second.calls, others)
     names = Counter((row["design"], row.get("seed"), row.get("instance")) for row in rows)
     assert (len(rows), max(names.values())) == (result.replications, 1)
 
@@ -116,7 +117,10 @@ def test_a_study_that_is_interrupted_and_reloaded(case, after):
         assert result.to_dict() == figures(summarize(copied(live)))
         assert f"{result.replications} replications" in reloaded.user_attrs["ocbas:verdict"]
     calls = first.calls + second.calls
-    assert result.replications == len(calls) == len({call[:3] for call in calls})
+    assert result.replications == len({call[:3] for call in calls})
+    assert result.spent == pytest.approx(sum(duration for *_, duration in calls))
+    has_rechecks = "instances" in case.options and "repeats" not in case.options
+    assert has_rechecks or result.replications == len(calls)
     assert result.stop_reason is not None
 
 

@@ -20,7 +20,7 @@ tables = st.lists(st.lists(numbers, min_size=2, max_size=12), min_size=2, max_si
 def test_no_two_figures_disagree(table, paired, direction):
     result = told(dict(enumerate(table)), paired=paired, direction=direction).result()
     rows, contenders = result.designs, result.contenders
-    if result.warnings:
+    if any("One value decides" not in each for each in result.warnings):
         assert {result.loss_bound, *(row.chance for row in rows.values())} == {None}
         return
     assert rows[result.best].chance == result.pcs

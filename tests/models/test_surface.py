@@ -149,7 +149,7 @@ def test_exact_values_outrank_the_fit(problem, items):
     def value(x, item):
         return (x - 5.5) ** 2 / 20 + random.Random(f"{problem} {x} {item}").gauss(0, 1)
 
-    allocator = Allocator(range(12), instances=range(items), surface=True)
+    allocator = Allocator(range(12), instances=range(items), repeats=1, surface=True)
     for x in [*range(12)] * items:
         replication = allocator.ask_replication(x)
         if replication is not None:

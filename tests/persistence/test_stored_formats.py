@@ -14,7 +14,7 @@ import pytest
 from helpers import ROOT, rows_of
 from studies import open_storage
 
-from ocbas_optuna import Allocator, OCBASSampler, grid, replicate, select, summarize
+from ocbas_optuna import Allocator, OCBASSampler, analyze, grid, replicate, select, summarize
 from ocbas_optuna.goals import Best
 
 SAMPLES = ROOT / "tests" / "samples"
@@ -251,3 +251,16 @@ def test_the_log_of_a_search(log):
     (running,) = allocator.pending
     allocator.tell(running, running.design["x"], 1)
     assert allocator.run(lambda design, seed: (design["x"], 1)).replications == 30
+
+
+@pytest.mark.parametrize(("version", "spent"), [(4, 8), (5, 12)])
+def test_a_list_of_instances_stays_exact(log, tmp_path, version, spent):
+    """Two designs ran four instances. From format 5 on, they ran four of those again."""
+    allocator, result = unpickled(f"instances_{version}.pickle")
+    storage = open_storage(str(shutil.copy(SAMPLES / f"instances_{version}.journal", tmp_path)))
+    study = optuna.load_study(study_name="sample", storage=storage)
+    logged = reopened(f"instances_{version}.csv", log)
+    for each in result, allocator.result(), logged.result(), analyze(log), summarize(study):
+        assert (each.mean, each.stderr, each.replications, each.spent) == (1.5, 0, 8, spent)
+    assert allocator.done
+    assert logged.done

@@ -172,6 +172,6 @@ def test_a_budget_too_small_for_the_grid_is_spread_over_it():
     ],
 )
 def test_a_constant_prints_without_noise(values, shown):
-    text = str(told({"A": [-2, -1, -3, -2.5], "fixed": values}).result())
+    text = str(told({"A": [-2, -1, -3, -2.5] * 3, "fixed": values}).result())
     assert text.splitlines()[-1].split()[:2] == ["fixed", shown]
     assert "+/-" not in text.splitlines()[-1]

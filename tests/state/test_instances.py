@@ -35,7 +35,8 @@ def test_a_run_ends_by_itself_and_repeats_nothing(log, n_jobs):
 
 def test_all_designs_meet_one_shuffled_order():
     met = {0: [], 1: []}
-    select(lambda d, item: met[d].append(item) or score(0, item), met.keys(), instances=ITEMS)
+    options = {"instances": ITEMS, "repeats": 1}
+    select(lambda d, item: met[d].append(item) or score(0, item), met.keys(), **options)
     assert met[0] == met[1] != ITEMS
     assert sorted(met[0]) == sorted(ITEMS)
 

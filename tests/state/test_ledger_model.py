@@ -22,7 +22,11 @@ from studies import open_storage
 
 from ocbas_optuna import Allocator, OCBASSampler, report, summarize
 
-MODES = {"plain": {}, "paired": {"paired": True}, "instances": {"instances": range(4)}}
+MODES = {
+    "plain": {},
+    "paired": {"paired": True},
+    "instances": {"instances": range(4), "repeats": 1},
+}
 VALUES = st.none() | st.integers(-9, 9).map(float) | st.floats(-100, 100)
 
 

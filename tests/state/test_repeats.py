@@ -117,7 +117,6 @@ def test_under_another_sampler_and_in_its_run_off():
 
 
 @pytest.mark.parametrize("repeats", [None, 2])
-@pytest.mark.filterwarnings("ignore:A design gave two")
 def test_steps_that_give_two_values_are_repeats_or_point_to_them(repeats):
     def objective(trial):
         trial.suggest_int("x", 0, 0)
@@ -129,7 +128,7 @@ def test_steps_that_give_two_values_are_repeats_or_point_to_them(repeats):
     study = optuna.create_study(pruner=OCBASPruner(instances=range(3), repeats=repeats))
     study.optimize(objective, n_trials=2)
     result = summarize(study)
-    assert (result.replications, "repeats" in result.warnings[0]) == (
+    assert (result.replications, "count as random" in said(result)) == (
         (6, False) if repeats else (3, True)
     )
 
@@ -153,9 +152,9 @@ def test_with_blocks_and_with_no_seed():
     assert (result.best, result.stop_reason) == (0, "confidence")
 
 
-def test_without_repeats_exact_states_its_assumption_and_a_seed_points_to_them():
-    text = said(select(lambda design, item: (design + item, 1), [0, 1], instances=ITEMS))
-    assert "same value on an instance each time" in text
+def test_one_repeat_states_its_assumption_and_a_seed_points_to_more():
+    text = said(select(lambda design, item: (design + item, 1), [0, 1], instances=ITEMS, repeats=1))
+    assert "gives the same value each time" in text
     with pytest.raises(TypeError, match="repeats=5"):
         select(solver([]), [0, 1], instances=ITEMS)
     with pytest.warns(UserWarning, match="repeats=5"):

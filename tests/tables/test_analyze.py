@@ -94,7 +94,7 @@ def test_a_seed_column_pairs_or_is_pointed_to():
     table = {"design": list("AAABBB"), "value": [1, 50, 9, 10.1, 2, 51], "seed": [1, 2, 3, 3, 1, 2]}
     assert "paired" in analyze(table).warnings[0]
     result = analyze(table, seed="seed")
-    assert (result.contenders, result.warnings) == (["A"], [])
+    assert (result.compare("B", "A").low > 0, result.warnings) == (True, [])
 
 
 def test_rows_that_repeat_a_seed_void_the_claim():
@@ -122,7 +122,7 @@ def test_an_optuna_study_as_a_frame_and_as_text(log):
     results = [analyze(table, design="params_x") for table in (frame, log)]
     assert [(result.best, result.replications) for result in results] == [(0, 11), ("0", 11)]
     assert results[0].spent == pytest.approx(results[1].spent)
-    assert "Pruned" in results[0].warnings[0]
+    assert "1 lost or pruned" in results[0].warnings[0]
 
 
 def test_cv_results(log):

@@ -62,6 +62,7 @@ def _origin(export: Export, tool: str, value: str) -> Origin:
         implied, remark = {"direction": "maximize"}, f"It is from {tool}, in {export.rates[value]}."
     remark = f"{remark} {export.remark}".strip()
     entries = [each[:2] for each in export.benchmarks]
-    return Origin(
-        implied, remark, export.left_out, export.is_in_order, True, entries, export.doubts
-    )
+    if export.runs_are_means:
+        implied["runs_are_means"] = True
+    facts = export.left_out, export.is_in_order, True, entries, export.doubts, export.machine
+    return Origin(implied, remark, *facts)

@@ -34,6 +34,8 @@ class Export:
         is_in_order: Whether each design's runs stand in the order in which they were made.
         doubts: Warnings that void any claim.
         names_all: Whether a label has all parameters that differ, even where names do too.
+        runs_are_means: Whether each run is the mean of many calls.
+        machine: That on which it was made, if it says.
     """
 
     benchmarks: list[Benchmark] = field(default_factory=list)
@@ -44,6 +46,8 @@ class Export:
     is_in_order: bool = False
     doubts: list[str] = field(default_factory=list)
     names_all: bool = False
+    runs_are_means: bool = False
+    machine: str = ""
 
 
 class Tool(NamedTuple):
@@ -62,6 +66,11 @@ def entries(data: Any, key: str) -> list[Any]:
     """The objects in the list under this key, if there is one."""
     found = data.get(key) if isinstance(data, Mapping) else None
     return [each for each in found if isinstance(each, Mapping)] if isinstance(found, list) else []
+
+
+def machine_of(*facts: Any) -> str:
+    """From those that an export has, such as the host's name and its processor."""
+    return " ".join(str(each) for each in facts if each)
 
 
 def seconds_in(unit: str) -> float:

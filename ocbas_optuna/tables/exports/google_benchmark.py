@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from .base import DURATION, Benchmark, Export, Run, Tool, Unusable, entries, seconds_in
+from .base import DURATION, Benchmark, Export, Run, Tool, Unusable, entries, machine_of, seconds_in
 
 CSV_HEADER = "name,iterations,real_time,cpu_time,time_unit"
 
@@ -16,7 +16,9 @@ def _recognises(data: Any) -> bool:
 
 
 def _read(data: Any, where: Mapping[str, str]) -> Export:
-    export = Export(times={"value", "real_time", "cpu_time"})
+    export = Export(times={"value", "real_time", "cpu_time"}, runs_are_means=True)
+    context = data.get("context") or {}
+    export.machine = machine_of(context.get("host_name"))
     export.rates = {"items_per_second": "items a second", "bytes_per_second": "bytes a second"}
     runs: dict[str, list[Run]] = {}
     names = Counter(entry["name"] for entry in data["benchmarks"])

@@ -22,7 +22,9 @@ def _read(data: Any, where: Mapping[str, str]) -> Export:
             f"its modes {modes} cannot be compared: keep one, as with --where mode={modes[0]}"
         )
     export = Export(
-        remark="A run is the mean of a fork; for more of them, give JMH -f.", names_all=True
+        remark="A run is the mean of a fork; for more of them, give JMH -f.",
+        names_all=True,
+        runs_are_means=True,
     )
     if modes == ["thrpt"]:
         export.times, export.rates = set(), {"value": "operations a second"}

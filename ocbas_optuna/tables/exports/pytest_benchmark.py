@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from .base import DURATION, Benchmark, Export, Tool, Unusable, entries
+from .base import DURATION, Benchmark, Export, Tool, Unusable, entries, machine_of
 
 
 def _recognises(data: Any) -> bool:
@@ -14,6 +14,8 @@ def _recognises(data: Any) -> bool:
 
 def _read(data: Any, where: Mapping[str, str]) -> Export:
     export, benchmarks = Export(is_in_order=True), data["benchmarks"]
+    machine = data.get("machine_info") or {}
+    export.machine = machine_of(machine.get("node"), (machine.get("cpu") or {}).get("brand_raw"))
     is_unique = len({each["name"] for each in benchmarks}) == len(benchmarks)
     for benchmark in benchmarks:
         stats, name = benchmark["stats"], benchmark["name" if is_unique else "fullname"]

@@ -1,0 +1,144 @@
+"""The guard for outcomes that have not shown yet, such as a timeout, a jammed day or a stall.
+
+All of it is one fact: n values miss an outcome of chance q with the chance (1 - q)^n. The stopping
+rules, the measures and the gate wait until that is small, and the printed chance allows for it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import MOST_PAIRWISE, NEXT_TO_NOTHING, Array, highest, take
+from .comparisons import BEYOND_DOUBT
+from .estimates import LEAST_COUNT
+
+RARE_CHANCE = 0.05
+RARE_CHANCE_IN_A_TIE = 0.02
+"""Where nothing shows the size of what may come, an outcome of this chance is waited for. In a tie,
+rarer ones would decide the matter."""
+
+RAREST = 1e-3
+"""An outcome that would be rarer than this is not waited for."""
+
+STEADY = 0.01
+"""A variance of this share of another is as good as none. Set by benchmarks/chances.py."""
+
+COMMON_CHANCE, HAVE_ONE = 0.25, 0.25
+"""An outcome of the first chance is one that `LEAST_COUNT` values show, and the second is the share
+of designs that are taken to have one. Checked by benchmarks/chances.py."""
+
+
+def values_needed(chance: float, confidence: float) -> int:
+    """For an outcome of this chance to have shown."""
+    return math.ceil(math.log(1 - confidence) / math.log(1 - max(chance, RAREST)))
+
+
+def equal_values_needed(tied: Array, confidence: float) -> Array:
+    """To believe values that never vary."""
+    alone, in_a_tie = (
+        max(LEAST_COUNT, values_needed(chance, confidence))
+        for chance in (RARE_CHANCE, RARE_CHANCE_IN_A_TIE)
+    )
+    return np.where(tied, in_a_tie, alone)
+
+
+def evidence_against(size: Array, margin: Array, count: Array) -> Array:
+    """That an outcome of this size closes the margin, for which it needs the chance margin / size.
+
+    It is minus the logarithm of the chance that the values have missed it.
+    """
+    return np.asarray(count * np.clip(margin / np.maximum(size, NEXT_TO_NOTHING), RAREST, 1e50))
+
+
+def jump_size(variance: Array, rate: Array) -> Array:
+    """The distance between the two outcomes of a coin that has this variance and skew."""
+    return np.asarray(np.hypot(2 * np.sqrt(variance), rate))
+
+
+def shown_by_another(gap: Array, variance: Array, rate: Array, own_variance: Array) -> Array:
+    """The size of a high outcome that another design has had, and this one may only have missed.
+
+    The other is `gap` higher, and is read as a coin with its `variance` and the `rate` of its skew.
+    It counts as far as its low side is like this design's values, as a solver's runs are but for
+    its timeouts, and as far as its high side lies beyond them.
+    """
+    middle, half = gap + rate / 2, jump_size(variance, rate) / 2
+    unlike = BEYOND_DOUBT * (np.sqrt(own_variance) + np.abs(middle - half))
+    return np.asarray(np.maximum(middle + half - unlike, 0.0))
+
+
+def may_have_missed(count: Array, mean: Array, variance: Array, rate: Array) -> Array:
+    """The mask of the designs whose values say no more of their noise than equal ones would.
+
+    Those have next to no variance beside two others that are not behind beyond doubt, and whose
+    rare outcome they may only have missed. One is not enough: its outcome may be a flaw of its own.
+    """
+    missed = np.zeros(count.shape, dtype=bool)
+    if not ((variance > 0) & (variance < STEADY * highest(variance))).any():
+        return missed
+    best = np.where(variance > 0, mean, np.inf).argsort(axis=-1)[..., :MOST_PAIRWISE]
+    count, mean, variance, rate = (take(each, best) for each in (count, mean, variance, rate))
+    # From here on as [design, other].
+    own, size = variance[..., None], count[..., None, :]
+    theirs = variance[..., None, :] * (size - 1) / np.maximum(size, 1)
+    gap = mean[..., None, :] - mean[..., None]
+    shown = shown_by_another(np.abs(gap), theirs, np.sign(gap) * rate[..., None, :], own)
+    could_miss = evidence_against(shown, np.abs(gap), count[..., None]) < -math.log(RAREST)
+    is_in_doubt = gap**2 * size < BEYOND_DOUBT**2 * theirs
+    others = ((own < STEADY * theirs) & could_miss & is_in_doubt).sum(axis=-1)
+    np.put_along_axis(missed, best, others > 1, -1)
+    return missed
+
+
+class Missed(NamedTuple):
+    """Outcomes that could take a leader's lead, by claim.
+
+    Attributes:
+        count: The leader's values.
+        bad: The size of an outcome that a rival has shown, and that the leader may have missed.
+        counts: The rivals' values.
+        good: The size of one that the leader has shown, and that a rival may have missed.
+        nearest: How far the leader is ahead of its nearest rival, or within a limit.
+    """
+
+    count: float  # type: ignore[assignment]
+    bad: Array
+    counts: Array
+    good: Array
+    nearest: float
+
+    def of(self, positions: Array) -> Missed:
+        return self._replace(
+            bad=self.bad[positions], counts=self.counts[positions], good=self.good[positions]
+        )
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        """[draw, claim]: what the leader loses to them.
+
+        An outcome that was shown elsewhere, and never in n values, has the chance Beta(1, n + 1)
+        by Laplace's rule. Any other is of unknown size, and is taken to put the leader as far
+        behind as it is now ahead.
+        """
+        has_missed_one, own, others = rng.random((3, size, 1))
+        unknown = (has_missed_one < self._chance_of_unknown) * 2 * self.nearest
+        return np.asarray(np.maximum(unknown, self._shown(own, others)))
+
+    @property
+    def largest(self) -> Array:
+        """What `draw` exceeds more seldom than `RAREST`."""
+        unknown = (self._chance_of_unknown > RAREST) * 2 * self.nearest
+        return np.asarray(np.maximum(unknown, self._shown(np.array(RAREST), np.array(RAREST))))
+
+    @property
+    def _chance_of_unknown(self) -> float:
+        return float(HAVE_ONE * (1 - COMMON_CHANCE) ** self.count)
+
+    def _shown(self, own: Array, others: Array) -> Array:
+        """With the chances that are exceeded with these probabilities."""
+        loss = (1 - own ** (1 / (self.count + 1))) * self.bad if self.bad.any() else 0.0 * own
+        if self.good.any():
+            loss = loss + (1 - others ** (1 / (self.counts + 1))) * self.good
+        return np.asarray(loss)

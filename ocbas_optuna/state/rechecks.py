@@ -1,0 +1,89 @@
+"""Rechecks: a few instances that are run again, to see whether a design's values are fixed.
+
+Only then may its error shrink as the list is used up. A recheck is charged, and is no replication.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..inference.estimates import LEAST_COUNT
+
+RISK = 0.01
+"""The chance that random values pass all of a design's rechecks by luck."""
+
+MOST = 30
+"""Of one design. Values that hardly vary between instances can hardly be told from fixed ones."""
+
+SAME = 1e-6
+"""The share by which two values may differ from the order of their arithmetic alone."""
+
+
+class Rechecks:
+    """A design is due for them at the end of the list. Under a target that is from half of the list
+    on, since its smaller error may then end the run. Instances are known by their indices.
+
+    Attributes:
+        has_changed: Whether any value has. All then count as random, and none is rechecked.
+    """
+
+    def __init__(self, instances: int) -> None:
+        self._instances, self._half = instances, min(max(instances / 2, LEAST_COUNT), instances)
+        self._needed: dict[int, int] = {}
+        self._tried: defaultdict[int, set[int]] = defaultdict(set)
+        self._agreed: Counter[int] = Counter()
+        self.has_changed = False
+
+    def observe(self, position: int, tries: float, values: Sequence[float]) -> None:
+        """Take note of how far a design has come. `values` are those of one output, by index."""
+        if tries >= self._half and position not in self._needed:
+            # A random value comes again by luck about as often as two instances share one.
+            times = np.unique(known := [v for v in values if v == v], return_counts=True)[1]
+            luck = (times * (times - 1)).sum() / max(len(known) * (len(known) - 1), 1)
+            needed = math.log(RISK) / math.log(np.clip(luck, RISK, RISK ** (1 / MOST)))
+            self._needed[position] = min(math.ceil(needed - 1e-9), len(known))
+
+    def due(
+        self, position: int, tries: float, values: Sequence[float], is_early: bool
+    ) -> list[int]:
+        """The indices that a design has yet to run again. One that failed gives way to another."""
+        if self.has_changed or (tries < self._instances and not is_early):
+            return []
+        lacking = self._needed.get(position, 0) - self._agreed[position]
+        if lacking <= 0 or len(self._tried[position]) >= 2 * self._needed[position]:
+            return []
+        untried = (i for i, v in enumerate(values) if v == v and i not in self._tried[position])
+        return [index for index, _ in zip(untried, range(lacking), strict=False)]
+
+    def add(
+        self, position: int, index: int, first: Sequence[float], again: Sequence[float]
+    ) -> None:
+        """Count one, by each output's two values. A failure says nothing either way."""
+        is_new = index not in self._tried[position]
+        self._tried[position].add(index)
+        if not math.isnan(first[0] + again[0]):
+            is_same = np.allclose(first, again, rtol=SAME, atol=0.0)
+            self._agreed[position] += is_same and is_new
+            self.has_changed |= not is_same
+
+    def unproven(self, size: int) -> Array:
+        """The mask of the designs whose values are not shown to be fixed."""
+        mask = np.ones(size, dtype=bool)
+        mask[[at for at, needed in self._needed.items() if self._agreed[at] >= needed > 0]] = False
+        return mask | self.has_changed
+
+    def dump(self) -> dict[str, Any]:
+        tried = {position: sorted(each) for position, each in self._tried.items()}
+        counts = {"needed": dict(self._needed), "agreed": dict(self._agreed)}
+        return {**counts, "tried": tried, "changed": self.has_changed}
+
+    def load(self, stored: Mapping[str, Any]) -> None:
+        self._needed, self._agreed = dict(stored["needed"]), Counter(stored["agreed"])
+        self._tried.update({position: set(each) for position, each in stored["tried"].items()})
+        self.has_changed = stored["changed"]

@@ -1,0 +1,158 @@
+"""A gate on exports that each hold a suite. Every entry is set against its namesake."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ..arrays import Array
+from ..decision.targets import Confidence
+from ..inputs import checks
+from ..inputs.values import Extras
+from ..persistence.log_reader import Record
+from ..reporting.findings import FAILS, OPEN, PASSES, WORST_FIRST, Findings, Source, SuiteRow
+from ..reporting.words import counted, name
+from ..settings import Settings
+from ..state import Run
+from .joined import FILE, Joined
+from .request import Request
+
+LEAST_ENTRIES = 5
+"""From so many on, the scatter of their changes shows how one process differs from the next."""
+
+
+def gate_on_a_suite(table: Any, request: Request, given: Mapping[str, Any]) -> Run | None:
+    """The run of the entry that decides the gate, with all entries in its source.
+
+    None unless the table is several exports, and the baseline of a gate is one of those files.
+    """
+    goal, is_several = given.get("goal"), isinstance(table, (list, tuple)) and len(table) > 1
+    if not (is_several and getattr(goal, "is_gate", False)) or request.wide:
+        return None
+    early = Settings(goal=goal, baseline=given.get("baseline"))
+    by_entry = Joined(table, replace(request, design=(FILE, "design")), early)
+    baseline = by_entry.stem_of(str(early.baseline))
+    if baseline is None or request.design not in (("design",), (FILE,)):
+        return None
+    with Joined(table, request, early) as joined:
+        if not joined.first.heading.origin.is_an_export:
+            return None
+        # One entry in each file needs no namesake.
+        if request.design == (FILE,) and not joined.holds_a_suite:
+            return None
+    with by_entry:
+        implied, entries = by_entry.first.implied, _by_entry(by_entry)
+    files = [*map(str, by_entry.stems)]
+    settings = Settings(**{"budget": math.inf, **implied, **given, "baseline": baseline})
+    runs = {
+        entry: _run_of(rows, files, settings)
+        for entry, rows in entries.items()
+        if {*rows} > {baseline}
+    }
+    if not runs:
+        raise ValueError(f"no entry of {baseline} has a namesake in the other files")
+    for run in runs.values():
+        for doubt in by_entry.machines_differ():
+            run.note(doubt, undermines=True)
+    rows = _judged({entry: run.findings() for entry, run in runs.items()}, entries)
+    run = runs[rows[0].entry]
+    if alone := [name(entry) for entry, each in entries.items() if len(each) < len(files)]:
+        run.note(f"Not in every file, and compared only where it is: {checks.listing(alone)}.")
+    account = (
+        f"Read {counted(by_entry.shared.account.rows, 'row')} in {len(files)} files, and set"
+        f" {len(runs):,} entries against their namesakes. What follows is of {name(rows[0].entry)},"
+        " which is nearest to failing."
+    )
+    run.set_source(Source(account, by_entry.first.value_name, rows), by_entry.first.unit)
+    return run
+
+
+class _Rows(list[Record]):
+    """The `Records` of one entry."""
+
+    @property
+    def extras(self) -> Extras:
+        return {}
+
+    def error(self, cause: str) -> ValueError:
+        return ValueError(cause)
+
+
+def _by_entry(joined: Joined) -> dict[str, dict[str, _Rows]]:
+    """And then by file."""
+    entries: defaultdict[str, dict[str, _Rows]] = defaultdict(lambda: defaultdict(_Rows))
+    for design, values, duration, seed in joined:
+        file = str(joined.current_stem)
+        entries[str(design["design"])][file].append((file, values, duration, seed))
+    return entries
+
+
+def _run_of(rows: Mapping[str, _Rows], files: list[str], settings: Settings) -> Run:
+    run = Run(files, settings)
+    for each in rows.values():
+        run.read(each, run.admit)
+    for file in set(files) - {*rows}:
+        run.exclude(run.position(file), "retired")
+    return run
+
+
+def _judged(found: Mapping[str, Findings], entries: Mapping[str, Any]) -> list[SuiteRow]:
+    """The worst first.
+
+    A suite passes only if every entry does, so those need no allowance for their number. It fails
+    if any one does, so those share the risk (Bonferroni).
+    """
+    changes = {entry: _changes(each) for entry, each in found.items()}
+    rows = []
+    for file, scatter in enumerate(_scatter(np.array([*changes.values()]))):
+        for entry, each in found.items():
+            if file != each.baseline and each.designs[file] in entries[entry]:
+                stand = _stand(each, file, scatter, len(found))
+                change = float(changes[entry][0][file])
+                rows.append(SuiteRow(entry, file, stand, change if change == change else None))
+    return sorted(rows, key=lambda row: (WORST_FIRST.index(row.stand), -(row.change or 0)))
+
+
+def _changes(found: Findings) -> tuple[Array, Array]:
+    """For each file: the share by which it is worse than the baseline, and its squared error."""
+    estimates, goal, base = found.estimates, found.question.goal, found.baseline
+    mean = np.where(estimates.known, estimates.mean[goal.output], np.nan)
+    squared = estimates.variance[goal.output] / estimates.expected_count
+    size = abs(mean[base]) or np.nan
+    return goal.sign * (mean - mean[base]) / size, (squared + squared[base]) / size**2
+
+
+def _scatter(changes: Array) -> Iterator[float]:
+    """For each file: how far its entries' changes scatter beyond their errors, as a share.
+
+    The runs of an entry often come from one process, whose luck with memory and caches they all
+    share. Most entries of a suite are unchanged, so the median deviation shows the size of that.
+    """
+    for shares, squared_errors in changes.transpose(2, 1, 0):
+        known = ~np.isnan(shares)
+        if known.sum() < LEAST_ENTRIES:
+            yield 0.0
+            continue
+        deviation = scipy.stats.median_abs_deviation(shares[known], scale="normal")
+        yield math.sqrt(max(deviation**2 - np.median(squared_errors[known]), 0.0))
+
+
+def _stand(found: Findings, file: int, scatter: float, entries: int) -> str:
+    question, means = found.question, found.estimates.mean[found.question.goal.output]
+    risk, margin = 1 - question.target.level, float(question.goal.margin(means)[0])
+
+    def at(risk: float, side: int) -> str:
+        # A median deviation is as sure as a standard one of 37% as many values.
+        reach = scipy.special.stdtrit(max(0.37 * entries, 1), 1 - risk) * scatter
+        goal = question.goal.changed(by=margin + side * reach * abs(means[found.baseline]))
+        return found.stands(replace(question, goal=goal).aimed_at(Confidence(1 - risk)))[file]
+
+    if at(risk, -1) == PASSES:
+        return PASSES
+    return FAILS if at(risk / entries, 1) == FAILS else OPEN
