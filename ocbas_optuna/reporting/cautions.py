@@ -30,7 +30,7 @@ SHARE_OF_NOTHING = (
 
 MISSING = {
     "failed or cut off": "mend the cause, or give `on_failure` the value that a failure counts as",
-    "lost or pruned": "run more, and let them finish",
+    "lost, pruned or overdue": "tell any that do finish, and let further runs come to their end",
     "still out": "wait for them",
 }
 """The kinds of runs without a value, and what to do about each."""

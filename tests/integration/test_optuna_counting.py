@@ -49,7 +49,7 @@ def test_a_loaded_study_counts_a_pruned_trial_as_missing():
     study.add_trial(optuna.create_trial(value=1))
     study.add_trial(optuna.create_trial(state=TrialState.PRUNED, intermediate_values={0: 9}))
     result = summarize(optuna.load_study(study_name="s", storage=storage))
-    assert (result.mean, "1 lost or pruned" in result.warnings[-1]) == (1, True)
+    assert (result.mean, "1 lost, pruned" in result.warnings[-1]) == (1, True)
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")

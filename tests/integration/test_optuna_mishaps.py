@@ -43,7 +43,7 @@ def test_a_trial_that_another_pruner_cuts_is_no_failure(pruner):
     study.optimize(objective, n_trials=60)
     result = summarize(study)
     assert failures(result) == 0
-    assert "lost or pruned" in result.warnings[-1]
+    assert "lost, pruned" in result.warnings[-1]
 
 
 def test_an_interrupted_trial_is_no_failure():

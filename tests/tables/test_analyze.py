@@ -122,7 +122,7 @@ def test_an_optuna_study_as_a_frame_and_as_text(log):
     results = [analyze(table, design="params_x") for table in (frame, log)]
     assert [(result.best, result.replications) for result in results] == [(0, 11), ("0", 11)]
     assert results[0].spent == pytest.approx(results[1].spent)
-    assert "1 lost or pruned" in results[0].warnings[0]
+    assert "1 lost, pruned" in results[0].warnings[0]
 
 
 def test_cv_results(log):
