@@ -34,6 +34,11 @@ def ask_list(args: argparse.Namespace) -> int:
     if len(args.table) > 1:
         raise UsageError("--list takes one log")
     path = Path(args.table[0]).resolve()
+    if any(args.secrets.hide(each) != each for each in [*args.design, *args.grid]):
+        raise UsageError(
+            "a design holds a key or a password, which the log and its reports would keep: give the"
+            " design a name, and have each job read the secret from its environment"
+        )
     with (lock := Lock(path)).held(PATIENCE):
         run = Run.opened(path, *_run_of(path, args), lock)
         columns = _columns(run)

@@ -32,7 +32,8 @@ def hide_secrets_of_designs(args: argparse.Namespace) -> None:
     has_log = args.log is not None and args.log.is_file()
     logged = args.log.read_text("utf-8", "replace") if has_log else ""
     args.hide = hide = args.secrets.but_for(logged).hide
-    args.design, args.grid = [*map(hide, args.design)], [*map(hide, args.grid)]
+    args.design = [*map(hide, args.design)]
+    args.grid = [",".join(map(hide, levels.split(","))) for levels in args.grid]
     args.baseline = args.baseline and hide(args.baseline)
 
 

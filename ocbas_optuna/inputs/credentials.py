@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import os
 import re
+from bisect import bisect
 from collections.abc import Iterable, Iterator
+from itertools import accumulate
 
-_ALWAYS = r"pass(?:word|wd|phrase)?|pwd|secret|credentials?|api[-_]?key"
+_ALWAYS = r"pass|(?:pass(?:word|wd|phrase)|pwd|secret|credential|api[-_]?key)s?"
 _IF_LONG = r"key|token|auth|authorization|bearer|cookie|signature|sig|pat"
 """How the name of a secret ends. The second kind also names harmless things, as in `--key 2`."""
 
 LONG = 8
 """Characters from which a value is taken for a secret of that second kind."""
 
-_VALUE = r"""(?:'([^']+)'|"([^"]+)"|(?!-)['"]?([^\s'"&;,]+))"""
+_VALUE = r"""(?:'([^']+)'|"([^"]+)"|(?!-)['"]?([^\s'"&;]+))"""
 
 _NAMED = [
     re.compile(
@@ -27,7 +29,7 @@ _NAMED = [
 ]
 _SHAPED = re.compile(
     r"""(?x)
-      ://[^/\s:@]*:([^/\s]+)@                                  # in an address
+      ://[^/\s:@]*:(\S+)@ | ://([^/\s:@]{16,})@                # in an address
     | (?<!\S)(?:-u|--user|--proxy-user)[\s=]*['"]?[^\s:'"]+:([^\s'"]{4,})   # as curl takes it
     | \b(?:mysql|mariadb)\w*\b.*?\s-p([^\s'"]+)
     | \b((?:sk|rk|gh[opsu]|github_pat|glpat|hf|xox[abps])[-_][\w-]{16,}     # by its issuer's prefix
@@ -68,16 +70,22 @@ class Secrets:
 
 def _secrets_in(words: list[str]) -> Iterator[str]:
     """A word may be a whole line, or a flag whose value is the next word."""
-    line = " ".join(words)
+    line, ends = " ".join(words), [*accumulate(len(word) + 1 for word in words)]
     for pattern, least in zip([*_NAMED, _SHAPED], [1, LONG, 1], strict=True):
         for found in pattern.finditer(line):
             secret, start = found[found.lastindex or 0], found.start(found.lastindex or 0)
-            # A value that is a word by itself may hold spaces or punctuation.
-            whole = (w for w in words if w.startswith(secret) and line.startswith(w, start))
-            secret = max([secret, *whole], key=len)
+            at = bisect(ends, start)
+            before = words[at][: start - ends[at] + len(words[at]) + 1]
+            # A value that ends a word of its own may hold spaces or punctuation.
+            if re.fullmatch(r"(?:[\w.-]+=)?", before) and (not before or " " not in words[at]):
+                secret = words[at][len(before) :]
+            is_a_sort_key = secret.replace(",", "_").isidentifier() and not re.search(r"\d", secret)
+            is_a_sort_key &= bool(re.search(r"(?:^|\s)-*key[\s=]+$", line[:start]))
             # A placeholder or a shell's variable only names what will stand there.
-            if len(secret) >= least and not re.fullmatch(r"\$\w+|\$?\{\w+\}", secret):
+            is_a_name = re.fullmatch(r"\$\w+|\$?\{\w+\}", secret)
+            if len(secret) >= least and not is_a_sort_key and not is_a_name:
                 yield secret
+                yield from (each for each in secret.split(",") if len(each) >= LONG)  # levels
     for name, value in os.environ.items():  # a shell may have filled one in anywhere
         is_secret = _SECRET_VARIABLE.search(name) and not os.path.isabs(value)
         if is_secret and len(value) >= LONG and value in line:

@@ -17,6 +17,11 @@ WAYS = [
     f"-H 'X-Api-Key: {KEY}'",
     f"'https://example.org/?a=1&access_token={KEY}&b=2'",
     f"postgres://me:{KEY}@example.org/db",
+    f"postgres://me:a/{KEY}@example.org/db",
+    f"https://{KEY}{KEY}@example.org/code.git",
+    f"--api-keys {KEY}",
+    f"DB_PASSWORD=a,{KEY}",
+    f"--password a,{KEY}",
     f"-u me:{KEY}",
     f"mysql -h db -p{KEY}",
     f"""--data '{{"apiKey": "{KEY}"}}'""",
@@ -85,6 +90,19 @@ def test_a_design_with_a_secret_is_run_as_given_and_logged_without(all_that_is_w
         ("db://me:***@host", 1),
         ("db://me:***2@host", 2),
     }
+
+
+def test_each_key_in_a_grid(all_that_is_written, log):
+    line = program("print(a[0][-1])", "{api_key}")
+    assert KEY not in all_that_is_written("run", "--grid", f"api_key={KEY}1,{KEY}2", *line)
+    assert {float(row["value"]) for row in rows_of(log)} == {1, 2}
+
+
+def test_a_list_of_jobs_cannot_hide_one_and_so_refuses_it(ocbas, log):
+    ask = "ask", log, "--replications", 2, "--list", "--grid"
+    status, _, err = ocbas(*ask, f"api_key={KEY}1,{KEY}2")
+    assert (status, KEY in err, log.exists()) == (2, False, False)
+    assert ocbas(*ask, "key=last_name,first_name")[0] == 0
 
 
 def test_a_run_resumes_under_a_new_key(ocbas, log):
