@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import subprocess
 import tempfile
 import time
@@ -150,7 +151,7 @@ class ReadProgram(Program):
     ) -> None:
         super().__init__(lambda design: line, instances, manner)
         self._outputs, self._read = outputs, read
-        self._gives_durations = False
+        self._gives_durations, self._fewest_blank_lines = False, math.inf
         self._pattern = None if pattern is None else readings.compiled(pattern)
 
     def _replicate(self, design: Any, fields: dict[str, str], err: IO[bytes], limit: float) -> Any:
@@ -167,14 +168,23 @@ class ReadProgram(Program):
         with file.open("rb") as written:
             return self._outcome(design, [written], str(file))
 
+    def _from_last_line(self, file: IO[bytes]) -> tuple[Any, Any]:
+        """An empty value leaves no trace but that the output is not shaped as other runs' was. The
+        duration, or the line before, must not be read in its place."""
+        line, blank = "".join(readings.last_lines(file)), readings.blank_lines_at_the_end(file)
+        value, duration = readings.from_line(line, self._outputs)
+        if blank > self._fewest_blank_lines:
+            raise ValueError("its last line is empty, unlike that of other runs")
+        if self._gives_durations and duration is None and len(line.split()) == 1:
+            raise ValueError("other runs gave a value and a duration, so one is missing")
+        self._fewest_blank_lines = blank
+        self._gives_durations |= duration is not None and len(line.split()) == 2
+        return value, duration
+
     def _outcome(self, design: Any, files: list[IO[bytes]], source: str) -> Any:
         try:
             if self._pattern is None:
-                line = "".join(readings.last_lines(files[0]))
-                value, duration = readings.from_line(line, self._outputs)
-                if self._gives_durations and duration is None and len(line.split()) == 1:
-                    raise ValueError("other runs gave a value and a duration, so one is missing")
-                self._gives_durations |= duration is not None and len(line.split()) == 2
+                value, duration = self._from_last_line(files[0])
             else:
                 value, duration = readings.from_pattern(files, self._pattern, self._outputs)
             values.parse_value(design, value, self._outputs, nan_fails=True)

@@ -42,6 +42,11 @@ def last_lines(file: IO[bytes], count: int = 1) -> list[str]:
     return [line.strip() for line in text.splitlines() if line.strip()][-count:]
 
 
+def blank_lines_at_the_end(file: IO[bytes]) -> int:
+    text = end_of(file)
+    return max(text[len(text.rstrip()) :].count("\n") - 1, 0)
+
+
 def from_pattern(
     files: Sequence[IO[bytes]], pattern: re.Pattern[str], outputs: Sequence[Output]
 ) -> tuple[Any, Any]:

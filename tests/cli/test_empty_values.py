@@ -38,6 +38,8 @@ def test_a_tell_that_could_mean_either_is_refused_and_an_empty_duration_is_none(
     ("text", "flags"),
     [
         ("{} 3600", []),
+        ("0.5\n{}", []),
+        ("0.5\n{}\n", []),
         ("value={} duration=3600", []),
         ("took 3600 for {}", ["--pattern", r"(?P<duration>\d+) for (?P<value>\d*)"]),
         ("run 3600 gave {}", ["--pattern", r"(?P<run>\d+) gave (?P<value>\d*)"]),
