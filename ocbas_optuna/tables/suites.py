@@ -61,13 +61,21 @@ def gate_on_a_suite(table: Any, request: Request, given: Mapping[str, Any]) -> R
         for doubt in by_entry.machines_differ():
             run.note(doubt, undermines=True)
     rows = _judged({entry: run.findings() for entry, run in runs.items()}, entries)
-    run = runs[rows[0].entry]
+    # A tool leaves out a test that has crashed, so one that is gone must not pass.
+    gone = [
+        SuiteRow(entry, position, OPEN, None)
+        for entry, each in entries.items()
+        for position, file in enumerate(files)
+        if baseline in each and file not in each
+    ]
+    run, shown = runs[rows[0].entry], name(rows[0].entry)
+    rows = sorted([*rows, *gone], key=lambda row: WORST_FIRST.index(row.stand))
     if alone := [name(entry) for entry, each in entries.items() if len(each) < len(files)]:
-        run.note(f"Not in every file, and compared only where it is: {checks.listing(alone)}.")
+        run.note(f"Not in every file, as a test that has crashed is not: {checks.listing(alone)}.")
     account = (
-        f"Read {counted(by_entry.shared.account.rows, 'row')} in {len(files)} files, and set"
-        f" {len(runs):,} entries against their namesakes. What follows is of {name(rows[0].entry)},"
-        " which is nearest to failing."
+        f"Read {counted(by_entry.shared.account.rows, 'row')} in {len(files)} files, and compared"
+        f" {len(runs):,} of their {len(entries):,} entries. What follows is of {shown}, which is"
+        " nearest to failing."
     )
     run.set_source(Source(account, by_entry.first.value_name, rows), by_entry.first.unit)
     return run

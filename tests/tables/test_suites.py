@@ -80,12 +80,13 @@ def test_two_machines_settle_nothing(ocbas, exports, size, tool):
     assert (status, "different machines" in out) == (4, True)
 
 
-def test_an_entry_that_has_gone_is_named(exports):
+def test_an_entry_that_has_gone_does_not_pass(exports):
     main, branch = exports()
     data = json.loads(branch.read_text())
     branch.write_text(json.dumps({**data, "benchmarks": data["benchmarks"][1:]}))
     result = analyze([main, branch], goal=NoWorse("10%"), baseline="main")
-    assert "test_0" in result.warnings[0]
+    assert ("test_0" in result.warnings[0], "Not settled" in said(result)) == (True, True)
+    assert "Pass:" in said(analyze([main, branch], goal=NoWorse("10%"), baseline="branch"))
 
 
 def test_without_a_gate_nothing_is_pooled_in_silence(exports):
