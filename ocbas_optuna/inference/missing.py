@@ -23,8 +23,8 @@ BY_CHANCE = 2.0
 """In errors: so far may two designs' shares of lost runs differ by chance."""
 
 OF_ITS_OWN = 4.0
-"""A design that loses more than that fails in a way of its own, of which its values say nothing.
-The further runs that it loses have so many times the usual price."""
+"""A design that loses more than that, or that alone loses any, fails in a way of its own, of which
+its values say nothing. Those runs have so many times the usual price, and so have late ones."""
 
 USUAL_SHARE = 0.25
 """Up to this share, runs that two designs lose alike are taken to be equally bad in both. Where one
@@ -72,14 +72,16 @@ def harm_to_a_lead(
     excess = np.maximum(own_share - other_share, 0.0)
     by_chance = np.minimum(excess, BY_CHANCE * error)
     unshared = np.minimum(apart / (np.hypot(ours, theirs) + NEXT_TO_NOTHING), 1.0)
-    in_excess = by_chance * price(unshared * wider, gap)
+    each = (estimates.failures + estimates.lost) * estimates.known
+    is_alone = np.exp(take(each, first) - total(each))  # it fades with each run that another loses
+    in_excess = by_chance * (1 + (OF_ITS_OWN - 1) * is_alone) * price(unshared * wider, gap)
     in_excess += (excess - by_chance) * OF_ITS_OWN * price(wider, gap)
 
     both = np.minimum(own_share, other_share)
     doubt = np.clip((both + error - USUAL_SHARE) / (0.5 - USUAL_SHARE), 0.0, 1.0)
     hidden = doubt * (both + error) * price(np.clip(ours - theirs, 0.0, apart), gap / BEYOND_DOUBT)
 
-    awaited = (take(late, first) + take(late, second)) * price(wider, gap)
+    awaited = (take(late, first) + take(late, second)) * OF_ITS_OWN * price(wider, gap)
     return Harm(in_excess + hidden + awaited, error * OF_ITS_OWN * price(wider, gap))
 
 
@@ -91,7 +93,7 @@ def harm_to_a_level(estimates: Estimates, margin: Array, deviation: Array, is_go
     lost, late, runs = _shares(estimates)
     lost = lost if is_good else np.zeros(lost.shape)
     each = price(deviation, margin / 2)
-    return Harm((lost + late) * each, np.sqrt(lost * (1 - lost) / runs) * each)
+    return Harm((lost + OF_ITS_OWN * late) * each, np.sqrt(lost * (1 - lost) / runs) * each)
 
 
 def _shares(estimates: Estimates) -> tuple[Array, Array, Array]:

@@ -31,7 +31,7 @@ MOST_RESERVED = 2048
 WRITE_SECONDS = 1.0
 
 LEAST_WAIT = 5.0
-"""Seconds for which another process is left to run a design's last instances."""
+"""Seconds for which another process is left to end a trial that this one waits for."""
 
 
 class RunningTrial:
@@ -195,12 +195,30 @@ class RunningTrial:
         elsewhere = [claim for claim in holders if claim.holder not in reader.here]
         if not elsewhere:
             return self.call is not None  # else this thread is the one to end them
-        typical = run.mean_duration() if run.unit == SECONDS else 0.0
-        enough = max(LEAST_WAIT, PATIENCE * max(typical, reader.longest_trial))
-        for claim in elsewhere:
-            if waited > enough * reader.patience.trust(claim):
-                ledger.lapse(claim)
+        self._give_up_on(run, elsewhere, waited)
         return True
+
+    def waits_for_late_trials(self, waited: float) -> bool:
+        """Before it has a design: whether those should meet the target without it.
+
+        Under ask and tell it cannot, since its own caller may be the one to end them.
+        """
+        if self.call is None or self.assigned is not None or not self.history.ledger.claims:
+            return False
+        if (run := self.history.run) is None or not run.should_wait():
+            return False
+        self.reader.catch_up()
+        claims = self.history.ledger.claims.values()
+        self._give_up_on(run, [each for each in claims if not each.has_lapsed], waited)
+        return True
+
+    def _give_up_on(self, run: Run, claims: Sequence[Claim], waited: float) -> None:
+        """Those that have been waited for so long that their workers may have died."""
+        typical = run.mean_duration() if run.unit == SECONDS else 0.0
+        enough = max(LEAST_WAIT, PATIENCE * max(typical, self.reader.longest_trial))
+        for claim in claims:
+            if waited > enough * self.reader.patience.trust(claim):
+                self.history.ledger.lapse(claim)
 
     # Its stopwatch
 

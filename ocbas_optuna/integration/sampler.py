@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from ..sampling.seeds import scramble
 from ..settings import Range, Settings, Tolerance, Value
 from . import storage
 from .choices import SearchSpace, checked_space, choices_of, designs_of
-from .objective import next_seed
+from .objective import POLL_SECONDS, next_seed
 from .open_space import axis_for, can_be_listed, checked_axes, nearest, widened
 from .roles import HasRole, Inheritance, Role, role_of
 from .run_off import Shortlist, taken_over
@@ -175,8 +175,13 @@ class OCBASSampler(BaseSampler, HasRole):
         param_distribution: BaseDistribution,
     ) -> Any:
         began, session = perf_counter(), session_of(study, self._role)
+        while True:
+            with session.lock:
+                running = session.running(trial)
+                if not running.waits_for_late_trials(perf_counter() - began):
+                    break
+            sleep(POLL_SECONDS)
         with session.lock:
-            running = session.running(trial)
             value = _suggest(study, session, running, param_name, param_distribution)
             running.suggested.add(param_name)
             running.discount(began)

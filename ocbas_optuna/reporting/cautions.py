@@ -182,7 +182,8 @@ def _missing(case: _Case) -> Iterator[Caution]:
     harmed = posterior.outcomes
     drop = posterior.sample(QUICK_DRAWS, with_harm=False).pcs - harmed.pcs
     if drop < DECISIVE and not case.question.is_overturned(estimates):
-        yield f"{text} Each claim allows for their being bad. To be surer, {advice}.", False
+        text += " Means leave those out, and may be too good. The claims allow for that."
+        yield f"{text} To be surer, {advice}.", False
         return
     rival = posterior.drawn[np.where(harmed.picked, -1.0, harmed.chances).argmax()]
     other = "the answer may well be another"

@@ -3,6 +3,7 @@
 import heapq
 import pickle
 import random
+import time
 
 import numpy as np
 import optuna
@@ -207,3 +208,39 @@ def test_trials_that_were_cut_or_are_still_running(state):
     for result in summarize(study), analyze(study.trials_dataframe(), design="params_design"):
         assert result.loss_bound is None
         assert "No value has come from" in result.warnings[-1]
+
+
+def jam(design, seed):
+    """B is far better but for one run in four, which makes it the worse."""
+    rng = random.Random(seed)
+    return rng.gauss(10 if design == "A" else 40 if rng.random() < 0.25 else 5, 1)
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("slots", [1, 16])
+def test_a_pick_that_alone_loses_runs_is_not_vouched_for(slots):
+    def is_fooled(seed):
+        allocator, queue, now = Allocator(["A", "B"], seed=seed, **TARGET), [], 0.0
+        for _ in range(70):
+            while len(queue) < slots and (job := allocator.ask_replication()):
+                heapq.heappush(queue, (now + jam(job.design, job.seed), job.seed, job))
+            if allocator.done:
+                break
+            now, _, job = heapq.heappop(queue)
+            value = jam(job.design, job.seed)
+            allocator.tell(job, None if slots == 1 and value > 30 else value, 1)
+        return (allocator.result().best, allocator.result().stop_reason) == ("B", "confidence")
+
+    assert np.mean([*map(is_fooled, range(40))]) <= 0.05 + margin(0.05, 40)
+
+
+def test_a_study_with_threads_waits_for_its_slow_trials():
+    def objective(trial):
+        design = trial.suggest_categorical("design", ["A", "B"])
+        value = jam(design, trial.study.sampler.seed(trial))
+        time.sleep(0.3 if value > 30 else 0.001)
+        return value
+
+    study = optuna.create_study(sampler=OCBASSampler({"design": ["A", "B"]}, seed=1, **TARGET))
+    study.optimize(objective, n_trials=2000, n_jobs=8)
+    assert (summarize(study).best, len(study.trials) < 2000) == ({"design": "A"}, True)
