@@ -209,8 +209,9 @@ class Question:
                 needed = values_needed(min(measure.level, 1 - measure.level), self.target.level)
                 is_bad = self.goal.better_side(output) * (1 if measure.level >= 0.5 else -1) > 0
                 shown = picked if self.goal.baseline is None else picked | self.goal.baseline
-                which = shown if is_bad else estimates.eligible & estimates.in_play
-                yield output, np.maximum(lacking, needed - estimates.count) * which
+                everyone = estimates.eligible & estimates.in_play
+                days = (needed - estimates.count) * (picked if is_bad else everyone)
+                yield output, np.maximum(lacking * (shown if is_bad else everyone), days)
 
     @property
     def values_to_pass(self) -> int:

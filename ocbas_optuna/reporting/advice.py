@@ -57,9 +57,11 @@ def _step(found: Findings) -> str:
     start = question.target.pending(question, found.estimates).if_not_met
     if question.is_confident(found.estimates) and len(question.target.parts) == 1:
         start = ""  # it was met after the run had last looked
+    is_thin = _pick_is_thin(found) and not found.settings.scheme.overlap
+    is_clear = _is_settled(found) or found.credible.ruled_out[found.credible.rivals].all()
+    if not start and is_thin and is_clear:
+        return f"Next: so few values can hide a rare outcome; run the pick {LEAST_COUNT} times."
     if not start and _is_settled(found):
-        if _pick_is_thin(found) and not found.settings.scheme.overlap:
-            return f"Next: so few values can hide a rare outcome; run the pick {LEAST_COUNT} times."
         return DONE
     if found.settings.scheme.overlap:
         return f"{start}Next: more data would settle it. More splits of the same data add little."
