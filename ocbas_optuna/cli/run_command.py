@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..inputs import checks
+from ..inputs.credentials import STAND_IN
 from ..inputs.spaces import Space
 from ..reporting.result import Result
 from ..runner.options import Options
@@ -31,7 +32,7 @@ def hide_secrets_of_designs(args: argparse.Namespace) -> None:
     """
     has_log = args.log is not None and args.log.is_file()
     logged = args.log.read_text("utf-8", "replace") if has_log else ""
-    args.hide = hide = args.secrets.but_for(logged).hide
+    args.hide = hide = (args.secrets if STAND_IN in logged else args.secrets.but_for(logged)).hide
     args.design = [*map(hide, args.design)]
     args.grid = [",".join(map(hide, levels.split(","))) for levels in args.grid]
     args.baseline = args.baseline and hide(args.baseline)

@@ -265,7 +265,7 @@ class Question:
 
         if not (estimates.failures + estimates.lost).any():
             return False
-        picked, arrived = self.own_picks(estimates), estimates.once_in()
+        picked, arrived = self.own_picks(estimates), estimates.on_time()
         plain, harmed = (
             self.goal.comparisons(Contrasts(arrived, self.tolerance, spare=spare), picked)
             for spare in (None, at_best)

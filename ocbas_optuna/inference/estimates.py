@@ -137,9 +137,9 @@ class Estimates:
         """Each design's runs whose values have not arrived, and may differ from those that have."""
         return np.asarray(self.failures + self.lost + self.late)
 
-    def once_in(self, more: Array | float = 0.0) -> Estimates:
-        """As they will be once the late runs and some `more` are in, if all are like the others."""
-        return replace(self, running=self.running + self.late + more, late=np.zeros(1))
+    def on_time(self, coming: Array | float = 0.0) -> Estimates:
+        """As if no run were late, and so many more were sure to come."""
+        return replace(self, running=self.running + coming, late=np.zeros(1))
 
     def inflation(self, count: Array) -> Array | float:
         """Of the squared error of a mean of so many splits: 1/n becomes 1/n + `overlap` (Nadeau and

@@ -8,8 +8,10 @@ from bisect import bisect
 from collections.abc import Iterable, Iterator
 from itertools import accumulate
 
-_ALWAYS = r"pass|(?:pass(?:word|wd|phrase)|pwd|secret|credential|api[-_]?key)s?"
-_IF_LONG = r"key|token|auth|authorization|bearer|cookie|signature|sig|pat"
+STAND_IN = "***"
+
+_ALWAYS = r"(?:pass(?:word|wd|phrase)|pwd|secret|credential|api[-_]?key)s?"
+_IF_LONG = r"key|pass|token|auth|authorization|bearer|cookie|signature|sig|pat"
 """How the name of a secret ends. The second kind also names harmless things, as in `--key 2`."""
 
 LONG = 8
@@ -44,8 +46,8 @@ class Secrets:
     in a secret stay apart, and a run resumes after its key was renewed."""
 
     def __init__(self, words: Iterable[str] = ()) -> None:
-        found = dict.fromkeys(_secrets_in([*words]))
-        self._stand_ins = {each: f"***{at + 1}" if at else "***" for at, each in enumerate(found)}
+        found = enumerate(dict.fromkeys(_secrets_in([*words])), start=1)
+        self._stand_ins = {each: STAND_IN + (str(at) if at > 1 else "") for at, each in found}
 
     def hide(self, text: str) -> str:
         """Each is also found as Python would quote it in an error."""
@@ -59,7 +61,8 @@ class Secrets:
     def reveal(self, text: str) -> str:
         """The inverse of `hide`."""
         secrets = {stand_in: secret for secret, stand_in in self._stand_ins.items()}
-        return re.sub(r"\*\*\*\d*", lambda found: secrets.get(found[0], found[0]), text)
+        numbered = re.escape(STAND_IN) + r"\d*"
+        return re.sub(numbered, lambda found: secrets.get(found[0], found[0]), text)
 
     def but_for(self, text: str) -> Secrets:
         """Without those that stand in this text."""
@@ -79,14 +82,18 @@ def _secrets_in(words: list[str]) -> Iterator[str]:
             # A value that ends a word of its own may hold spaces or punctuation.
             if re.fullmatch(r"(?:[\w.-]+=)?", before) and (not before or " " not in words[at]):
                 secret = words[at][len(before) :]
-            is_a_sort_key = secret.replace(",", "_").isidentifier() and not re.search(r"\d", secret)
-            is_a_sort_key &= bool(re.search(r"(?:^|\s)-*key[\s=]+$", line[:start]))
-            # A placeholder or a shell's variable only names what will stand there.
-            is_a_name = re.fullmatch(r"\$\w+|\$?\{\w+\}", secret)
-            if len(secret) >= least and not is_a_sort_key and not is_a_name:
+            if len(secret) >= least and not _is_harmless(secret, line[:start], least):
                 yield secret
                 yield from (each for each in secret.split(",") if len(each) >= LONG)  # levels
     for name, value in os.environ.items():  # a shell may have filled one in anywhere
         is_secret = _SECRET_VARIABLE.search(name) and not os.path.isabs(value)
         if is_secret and len(value) >= LONG and value in line:
             yield value
+
+
+def _is_harmless(value: str, before: str, least: int) -> bool:
+    if re.fullmatch(r"\$\w+|\$?\{\w+\}", value):  # a variable or a placeholder only names one
+        return True
+    # Plain words are the levels of a factor, as in `auth=none,basic`, or a key to sort by.
+    are_words = least == LONG and re.fullmatch(r"[A-Za-z_,-]+", value)
+    return bool(are_words and ("," in value or re.search(r"(?:^|\s)-*key[\s=]+$", before)))

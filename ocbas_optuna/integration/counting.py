@@ -64,8 +64,10 @@ class Counting:
             run.recall_recheck(place, entry.pair, numbers, self._duration(entry) or 0.0)
             return
         self._ledger.arrivals.come_back(trial)
-        if entry.mark == LOST and place >= 0 and not run.settings.scheme.is_recheck(entry.pair):
-            run.lose(place, f"trial {trial}" if entry.pair is None else entry.pair)
+        # A trial whose worker died has no duration. An instance is run again, and a seed is not.
+        is_killed = entry.mark == LOST and entry.duration is None
+        if is_killed and place >= 0 and run.settings.scheme.most == math.inf:
+            run.lose(place, f"trial {trial}")
         is_fresh, index = (False, None) if is_stale else self._enter(place, entry)
         is_its_own = place >= 0 and (is_fresh or entry.mark == CUT)
         duration = self._duration(entry)

@@ -110,12 +110,17 @@ class OCBASSampler(BaseSampler, HasRole):
         self._role = Role(settings, stored["space"], sampling=True, inheritance=inheritance)
 
     def is_done(self, study: Study) -> bool:
-        """Whether the budget is spent or the answer found. For `study.ask()` and `tell` loops."""
+        """Whether the budget is spent or the answer found. For `study.ask()` and `tell` loops.
+
+        It is true as well while only trials that are running keep the target from being met. Tell
+        those, and look again.
+        """
         session = session_of(study, self._role)
         with session.lock:
             session.reader.catch_up()
             session.notice_resume(session.storage.optimize_call())
-            if is_done := session.history.run is not None and session.history.run.done:
+            run = session.history.run
+            if is_done := run is not None and (run.done or run.is_met_but_for_late_runs()):
                 session.verdict.renew()
             return is_done
 

@@ -83,6 +83,9 @@ class SearchQuestion(Question):
     def with_idle(self, estimates: Estimates) -> Estimates:
         return estimates
 
+    def is_overturned(self, estimates: Estimates) -> bool:
+        return False
+
     def is_confident(self, estimates: Estimates) -> bool:
         return False
 

@@ -124,19 +124,23 @@ class Ending:
         Of the other runs that are out, at most as many count. So one straggler does not cut short
         the list for a whole night, on a mere forecast.
         """
-        seen, question = self._seen, self._experiment.question
-        due, is_met = self._forecast
+        seen, (due, is_met) = self._seen, self._forecast
         if (events := 2 * seen.replications + int(running.sum())) >= due:
             estimates = seen.estimates(self.cap)
             late, fresh = estimates.late, np.maximum(running - estimates.late, 0.0)
-            coming = estimates.once_in(np.floor(fresh * min(late.sum() / max(fresh.sum(), 1), 1)))
-            question = question.sized(coming)
-            aim = question.target.pending(question, coming)
-            is_met = aim.status(question, coming, lambda: seen.final_estimates().once_in()).is_met
-            self._forecast = events + max(int(RECHECK * seen.replications), 1), is_met
+            coming = late + np.floor(fresh * min(late.sum() / max(fresh.sum(), 1), 1))
+            is_met = bool(late.any()) and self.is_met_on_time(estimates, coming)
+            self._forecast = events + max(int(RECHECK * events / 2), 1), is_met
         if is_met:  # nothing else is coming, so the last values have to be looked at
             self._next_check = min(self._next_check, seen.replications + int(running.sum()))
         return is_met
+
+    def is_met_on_time(self, estimates: Estimates, coming: Array | float = 0.0) -> bool:
+        """Whether the target is met if none is late, and so many more come as the others have."""
+        estimates = estimates.on_time(coming)
+        question = self._experiment.question.sized(estimates)
+        aim, final = question.target.pending(question, estimates), self._seen.final_estimates
+        return aim.status(question, estimates, lambda: final().on_time()).is_met
 
     def _obstacle(self, closed: Iterable[int]) -> str:
         """Why these designs get no more. They are only exhausted if all of them are."""

@@ -14,6 +14,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -179,6 +180,11 @@ class Ledger:
             if self.arrivals.is_overtaken(claim.number):
                 (lost if self._is_lost(claim) else late)[claim.position] += 1
         return lost, late, out
+
+    @property
+    def has_overtaken(self) -> bool:
+        """Whether the oldest run that is out has been. It costs the same however many are."""
+        return any(self.arrivals.is_overtaken(each.number) for each in islice(self._awaited(), 1))
 
     def can_wait(self, least: int) -> bool:
         """Whether some runs are late, and at least so many that are not yet are out as well.

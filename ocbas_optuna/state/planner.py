@@ -157,10 +157,11 @@ class Planner:
         It does not wait while fewer than `least` others are out.
         """
         self._ending.catch_up()
-        if self._experiment.question.target.reason is None or not self._ledger.can_wait(least):
+        ledger = self._ledger
+        if self._experiment.question.target.reason is None or not ledger.has_overtaken:
             return False
-        running = self._ledger.running_counts(len(self._experiment.designs))
-        return running is not None and self._ending.will_be_met(running)
+        running = ledger.running_counts(len(self._experiment.designs))
+        return running is not None and self._ending.will_be_met(running) and ledger.can_wait(least)
 
     def has_room(self, position: int) -> bool:
         """Whether a replication of this design may start out of turn."""

@@ -294,6 +294,10 @@ class Run:
         """Whether to start nothing for now, since the runs that are late should meet the target."""
         return self._planner.should_wait()
 
+    def is_met_but_for_late_runs(self) -> bool:
+        """Whether the values that have arrived meet the target, while some are late."""
+        return self.should_wait() and self._ending.is_met_on_time(self.estimates())
+
     def lose(self, position: int, name: Hashable) -> None:
         """Count a run that a study or a table shows to have been killed, cut or left unfinished.
 

@@ -102,12 +102,13 @@ def test_a_list_of_jobs_cannot_hide_one_and_so_refuses_it(ocbas, log):
     ask = "ask", log, "--replications", 2, "--list", "--grid"
     status, _, err = ocbas(*ask, f"api_key={KEY}1,{KEY}2")
     assert (status, KEY in err, log.exists()) == (2, False, False)
-    assert ocbas(*ask, "key=last_name,first_name")[0] == 0
+    harmless = "key=last_name,first_name", "--grid", "auth=none,kerberos", "--grid", "pass=1,2"
+    assert ocbas(*ask, *harmless)[0] == 0
 
 
 def test_a_run_resumes_under_a_new_key(ocbas, log):
-    for most, key in (2, KEY), (4, KEY[::-1]):
-        ocbas("time", f"true --token {key}", "true", "--log", log, "--max-replications", most)
+    for most, key in (2, KEY), (4, "1"):
+        ocbas("time", f"true --password {key}", "true", "--log", log, "--max-replications", most)
     assert len(rows_of(log)) == 4
 
 

@@ -204,7 +204,7 @@ def test_trials_that_were_cut_or_are_still_running(state):
         elif state == "PRUNED":
             trial.report(value, 0)
             study.tell(trial, state=optuna.trial.TrialState.PRUNED)
-    assert not study.sampler.is_done(study) or summarize(study).stop_reason == "failures"
+    assert summarize(study).stop_reason in (None, "failures")
     for result in summarize(study), analyze(study.trials_dataframe(), design="params_design"):
         assert result.loss_bound is None
         assert "No value has come from" in result.warnings[-1]
@@ -244,3 +244,20 @@ def test_a_study_with_threads_waits_for_its_slow_trials():
     study = optuna.create_study(sampler=OCBASSampler({"design": ["A", "B"]}, seed=1, **TARGET))
     study.optimize(objective, n_trials=2000, n_jobs=8)
     assert (summarize(study).best, len(study.trials) < 2000) == ({"design": "A"}, True)
+
+
+def test_a_loop_of_ask_and_tell_pauses_for_its_running_trials():
+    sampler = OCBASSampler({"design": list(TRUTH)}, seed=0, **TARGET)
+    study, queue, now = optuna.create_study(sampler=sampler), [], 0.0
+    while True:
+        while len(queue) < 64 and not sampler.is_done(study):
+            trial = study.ask()
+            value = makespan(trial.suggest_categorical("design", list(TRUTH)), sampler.seed(trial))
+            heapq.heappush(queue, (now + value, trial.number, trial, value))
+        if not queue:
+            break
+        now, _, trial, value = heapq.heappop(queue)
+        study.tell(trial, value)
+    result = summarize(study)
+    assert (result.best, result.stop_reason) == ({"design": "steady"}, "confidence")
+    assert result.replications < 800
