@@ -33,12 +33,14 @@ def measure(name, paired, runs):
     return found
 
 
+def cell(chances, rights):
+    return f"{chances.mean():.0%}: {percent(rights.mean(), rights.size, 0)}" if rights.size else "-"
+
+
 def row(label, names, paired, runs):
     chance, right = np.vstack([*in_parallel(measure, [(name, paired, runs) for name in names])]).T
     bands = [np.digitize(chance, BANDS) == band for band in range(len(BANDS) + 1)]
-    cells = (
-        f"{chance[each].mean():.0%}: {percent(right[each].mean(), each.sum(), 0)}" for each in bands
-    )
+    cells = (cell(chance[each], right[each]) for each in bands)
     return label + ", paired" * paired, *cells
 
 

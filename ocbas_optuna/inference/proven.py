@@ -55,8 +55,9 @@ class Proven(Rule):
         if first is not second:
             evidence = _least_split(first, second, margin, float(self.threshold(estimates)))
         elif bounded and estimates.population < math.inf and contrast.terms is not None:
-            on_the_list = _without_replacement(contrast, margin, estimates.population)
-            evidence = np.where(first.unseen < 1, on_the_list, log_martingale(first, margin))
+            # Until its values are shown to be fixed, a list is as good as endless.
+            population = np.where(first.unseen < 1, estimates.population, np.inf)
+            evidence = _without_replacement(contrast, margin, population)
         else:
             evidence = log_martingale(first, margin)
         evidence = np.where(first.unseen + second.unseen == 0, np.inf, evidence)
@@ -145,7 +146,7 @@ def _least_split(first: Sample, second: Sample, margin: Array, threshold: float)
     return np.where((low < threshold) & (high >= threshold), low, high).reshape(margin.shape)
 
 
-def _without_replacement(contrast: Contrast, margin: Array, population: float) -> Array:
+def _without_replacement(contrast: Contrast, margin: Array, population: Array) -> Array:
     """The bettors' wealth where each instance that is seen changes the mean of the rest."""
     assert contrast.terms is not None
     claim, terms = contrast.terms()
@@ -155,7 +156,8 @@ def _without_replacement(contrast: Contrast, margin: Array, population: float) -
     terms = terms + (margin - contrast.gap).ravel()[claim]
     floor = (margin - contrast.samples[0].room).ravel()[claim]
     before = terms.cumsum() - terms
-    rest = (before[start] - before) / (population - (np.arange(claim.size) - start))
+    size = np.broadcast_to(population, margin.shape).ravel()[claim]
+    rest = (before[start] - before) / (size - (np.arange(claim.size) - start))
     gains = np.maximum((terms - rest) / np.where(rest > floor, rest - floor, np.inf), -1.0)
     wealth = [np.bincount(claim, np.log1p(bet * gains), margin.size) for bet in STAKES]
     evidence = np.maximum(np.logaddexp.reduce(wealth) - math.log(STAKES.size), 0.0)

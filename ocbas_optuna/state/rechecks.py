@@ -26,15 +26,17 @@ SAME = 1e-6
 
 
 class Rechecks:
-    """A design is due for them at the end of the list. Under a target that is from half of the list
-    on, since its smaller error may then end the run. Instances are known by their indices.
+    """A design is due for them at the end of the list. Under a target it is sooner, since its
+    smaller error may then end the run. Instances are known by their indices.
 
     Attributes:
         has_changed: Whether any value has. All then count as random, and none is rechecked.
     """
 
     def __init__(self, instances: int) -> None:
-        self._instances, self._half = instances, min(max(instances / 2, LEAST_COUNT), instances)
+        # After n of N instances, the smaller error is worth n² / N further ones.
+        worth_it = min(math.sqrt(MOST * instances), instances / 2)
+        self._instances, self._earliest = instances, min(max(worth_it, LEAST_COUNT), instances)
         self._needed: dict[int, int] = {}
         self._tried: defaultdict[int, set[int]] = defaultdict(set)
         self._agreed: Counter[int] = Counter()
@@ -42,7 +44,7 @@ class Rechecks:
 
     def observe(self, position: int, tries: float, values: Sequence[float]) -> None:
         """Take note of how far a design has come. `values` are those of one output, by index."""
-        if tries >= self._half and position not in self._needed:
+        if tries >= self._earliest and position not in self._needed:
             # A random value comes again by luck about as often as two instances share one.
             times = np.unique(known := [v for v in values if v == v], return_counts=True)[1]
             luck = (times * (times - 1)).sum() / max(len(known) * (len(known) - 1), 1)
