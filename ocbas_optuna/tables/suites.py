@@ -16,7 +16,7 @@ from ..decision.targets import Confidence
 from ..inputs import checks
 from ..inputs.values import Extras
 from ..persistence.log_reader import Record
-from ..reporting.findings import FAILS, OPEN, PASSES, WORST_FIRST, Findings, Source, SuiteRow
+from ..reporting.findings import FAILS, OPEN, WORST_FIRST, Findings, Source, SuiteRow
 from ..reporting.words import counted, name
 from ..settings import Settings
 from ..state import Run
@@ -152,15 +152,18 @@ def _scatter(changes: Array) -> Iterator[float]:
 
 
 def _stand(found: Findings, file: int, scatter: float, entries: int) -> str:
+    """An entry fails only if it is beyond its margin by more than the luck of its process.
+
+    A pass makes no such allowance. Luck that is large beside the margin keeps some entry of a suite
+    from passing anyway, and with an allowance hardly any unchanged suite would.
+    """
+    if found.gate[file] != FAILS:
+        return found.gate[file]
     question, means = found.question, found.estimates.mean[found.question.goal.output]
-    risk, margin = 1 - question.target.level, float(question.goal.margin(means)[0])
-
-    def at(risk: float, side: int) -> str:
-        # A median deviation is as sure as a standard one of 37% as many values.
-        reach = scipy.special.stdtrit(max(0.37 * entries, 1), 1 - risk) * scatter
-        goal = question.goal.changed(by=margin + side * reach * abs(means[found.baseline]))
-        return found.stands(replace(question, goal=goal).aimed_at(Confidence(1 - risk)))[file]
-
-    if at(risk, -1) == PASSES:
-        return PASSES
-    return FAILS if at(risk / entries, 1) == FAILS else OPEN
+    level = 1 - (1 - question.target.level) / entries
+    # A median deviation is as sure as a standard one of 37% as many values.
+    luck = scipy.special.stdtrit(max(0.37 * entries, 1), level) * scatter
+    margin = question.goal.margin(means)[0] + luck * abs(means[found.baseline])
+    goal = question.goal.changed(by=float(margin))
+    strict = replace(question, goal=goal).aimed_at(Confidence(level))
+    return FAILS if found.stands(strict)[file] == FAILS else OPEN
