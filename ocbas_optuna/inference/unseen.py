@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import MOST_PAIRWISE, NEXT_TO_NOTHING, Array, highest, take
+from ..arrays import MOST_PAIRWISE, NEXT_TO_NOTHING, TINY, Array, highest, take
 from .comparisons import BEYOND_DOUBT
 from .estimates import LEAST_COUNT
 
@@ -25,6 +25,9 @@ RAREST = 1e-3
 
 STEADY = 0.01
 """A variance of this share of another is as good as none. Set by benchmarks/chances.py."""
+
+BY_LUCK = 0.003
+"""A coin that would fall alike so many times with less than this chance is not the design's."""
 
 COMMON_CHANCE, HAVE_ONE = 0.25, 0.25
 """An outcome of the first chance is one that `LEAST_COUNT` values show, and the second is the share
@@ -73,8 +76,8 @@ def shown_by_another(gap: Array, variance: Array, rate: Array, own_variance: Arr
 def may_have_missed(count: Array, mean: Array, variance: Array, rate: Array) -> Array:
     """The mask of the designs whose values say no more of their noise than equal ones would.
 
-    Those have next to no variance beside two others that are not behind beyond doubt, and whose
-    rare outcome they may only have missed. One is not enough: its outcome may be a flaw of its own.
+    Those have next to no variance, and could be one side of the coins of two others that do not
+    differ beyond doubt. One is not enough: its outcome may be a flaw of its own.
     """
     missed = np.zeros(count.shape, dtype=bool)
     if not ((variance > 0) & (variance < STEADY * highest(variance))).any():
@@ -82,13 +85,14 @@ def may_have_missed(count: Array, mean: Array, variance: Array, rate: Array) -> 
     best = np.where(variance > 0, mean, np.inf).argsort(axis=-1)[..., :MOST_PAIRWISE]
     count, mean, variance, rate = (take(each, best) for each in (count, mean, variance, rate))
     # From here on as [design, other].
-    own, size = variance[..., None], count[..., None, :]
-    theirs = variance[..., None, :] * (size - 1) / np.maximum(size, 1)
-    gap = mean[..., None, :] - mean[..., None]
-    shown = shown_by_another(np.abs(gap), theirs, np.sign(gap) * rate[..., None, :], own)
-    could_miss = evidence_against(shown, np.abs(gap), count[..., None]) < -math.log(RAREST)
+    own, theirs, size = variance[..., None], variance[..., None, :], count[..., None, :]
+    gap, rate = mean[..., None] - mean[..., None, :], rate[..., None, :]
+    spread = theirs * (size - 1) / np.maximum(size, 1)
+    side = (rate + np.sign(gap) * jump_size(spread, rate)) / 2
+    is_that_side = (own < STEADY * spread) & ((gap - side) ** 2 < BEYOND_DOUBT**2 * own)
+    could_repeat = (spread / (spread + side**2 + TINY)) ** count[..., None] > BY_LUCK
     is_in_doubt = gap**2 * size < BEYOND_DOUBT**2 * theirs
-    others = ((own < STEADY * theirs) & could_miss & is_in_doubt).sum(axis=-1)
+    others = (is_that_side & could_repeat & is_in_doubt).sum(axis=-1)
     np.put_along_axis(missed, best, others > 1, -1)
     return missed
 
