@@ -60,6 +60,10 @@ class Scheme:
         """Whether this name, or this index, stands for an instance that is run again."""
         return False
 
+    def promised_of(self, implied: Mapping[str, Any]) -> dict[str, Any]:
+        """What the user has said of its values, for a table of them that implies these keywords."""
+        return {}
+
     def instance(self, name: int) -> Any:
         raise ValueError("this sampler has no instances: make it with instances=[...]")
 

@@ -52,7 +52,7 @@ class Instances(CommonSeeds):
     log_format = "2"
     reference = 50
     compared_on = "on shared instances"
-    way_past_the_end = "start a run with `repeats`, since each instance has been run only once."
+    way_past_the_end = "give `repeats` in a new run, since each instance has been run only once."
     if_a_seed_is_wanted = (
         "simulate takes a seed as well as an instance, but each instance is run once, with no seed."
         " If its value is random, give repeats, such as repeats=5."
@@ -64,8 +64,8 @@ class Instances(CommonSeeds):
         self.size = len(self.items)
         self.most = self.size
         # A timing is never the same twice, and nor is a value under conditions that change.
-        is_fixed = given["repeats"] == 1
-        is_random = given["stopwatch"] or (self.in_blocks and not is_fixed)
+        self._is_fixed = given["repeats"] == 1
+        is_random = given["stopwatch"] or (self.in_blocks and not self._is_fixed)
         self.population = math.inf if self.overlap or is_random else self.size
         self.rechecks = given["repeats"] is None and self.population < math.inf
         self._checks: dict[int, str] = {}
@@ -75,6 +75,9 @@ class Instances(CommonSeeds):
 
     def knows(self, name: object) -> bool:
         return isinstance(name, int) and 0 <= name < self.most
+
+    def promised_of(self, implied: Mapping[str, Any]) -> dict[str, Any]:
+        return {"repeats": 1} if self._is_fixed and "instances" in implied else {}
 
     def is_recheck(self, number: object) -> bool:
         return (

@@ -138,8 +138,7 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
         about = About(path) if path and reader.is_in_order else None
         facts = about.facts() if about else {}
         implied = {**reader.implied, **facts.get("settings", {})}
-        if log.has_fixed_values and "instances" in implied:
-            implied["repeats"] = 1
+        implied |= log.promised_of(implied)
         if early.outputs != [None]:
             implied.pop("stopwatch", None)
         run = Run(None, Settings(**{"budget": math.inf, **implied, **given}))

@@ -74,10 +74,9 @@ class OwnLog:
         """Those of the goal that wrote it."""
         return None if self._stored is None else self._stored.outputs
 
-    @property
-    def has_fixed_values(self) -> bool:
-        """Whether its user has said that no instance gives another value when it is run again."""
-        return self._stored is not None and self._stored.repeats == 1
+    def promised_of(self, implied: Mapping[str, Any]) -> dict[str, Any]:
+        """What its user has said of the values, such as that they are the same each time."""
+        return {} if self._stored is None else self._stored.scheme.promised_of(implied)
 
     def rolls(self) -> list[Roll]:
         """Of the replications that each log has handed out."""

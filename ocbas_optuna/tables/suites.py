@@ -81,7 +81,7 @@ def gate_on_a_suite(table: Any, request: Request, given: Mapping[str, Any]) -> R
     return run
 
 
-class _Rows(list[Record]):
+class _Timings(list[Record]):
     """The `Records` of one entry."""
 
     @property
@@ -92,16 +92,16 @@ class _Rows(list[Record]):
         return ValueError(cause)
 
 
-def _by_entry(joined: Joined) -> dict[str, dict[str, _Rows]]:
+def _by_entry(joined: Joined) -> dict[str, dict[str, _Timings]]:
     """And then by file."""
-    entries: defaultdict[str, dict[str, _Rows]] = defaultdict(lambda: defaultdict(_Rows))
+    entries: defaultdict[str, dict[str, _Timings]] = defaultdict(lambda: defaultdict(_Timings))
     for design, values, duration, seed in joined:
         file = str(joined.current_stem)
         entries[str(design["design"])][file].append((file, values, duration, seed))
     return entries
 
 
-def _run_of(rows: Mapping[str, _Rows], files: list[str], settings: Settings) -> Run:
+def _run_of(rows: Mapping[str, _Timings], files: list[str], settings: Settings) -> Run:
     run = Run(files, settings)
     for each in rows.values():
         run.read(each, run.admit)
