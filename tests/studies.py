@@ -105,7 +105,9 @@ def work(address, name, mode):
         return mean
 
     if mode.startswith("instances"):
-        study_of({"x": [0, 1, 2]}, None, address, name, instances=FOLDS).optimize(on_folds)
+        study_of({"x": [0, 1, 2]}, None, address, name, instances=FOLDS, repeats=1).optimize(
+            on_folds
+        )
         return
     study = study_of(SPACE, 150, address, name, paired=mode == "paired", seed=None)
     study.optimize(killed if mode.startswith("killed") else lambda trial: sliced(trial, 0.02))

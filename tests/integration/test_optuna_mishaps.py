@@ -148,7 +148,9 @@ def test_max_replications_and_a_budget_in_words():
     assert (summarize(study).replications, summarize(study).stop_reason) == (77, "max_replications")
 
 
-@pytest.mark.parametrize("mode", [{}, {"paired": True}, {"instances": range(25)}], ids=str)
+@pytest.mark.parametrize(
+    "mode", [{}, {"paired": True}, {"instances": range(25), "repeats": 1}], ids=str
+)
 @pytest.mark.parametrize("seed", range(6))
 def test_random_starts_reports_kills_prunes_and_resumes(mode, seed):
     rng, storage = random.Random(seed), optuna.storages.InMemoryStorage()
@@ -206,7 +208,7 @@ def test_a_killed_trial_from_the_queue_is_no_failure_and_its_outage_is_free(tmp_
 def test_a_worker_that_is_known_to_be_dead_gives_up_its_instance_at_once(tmp_path):
     address = str(tmp_path / "journal")
     python(studies.__file__, address, "study", "instances killed")
-    study = study_of({"x": [0, 1, 2]}, None, address, instances=studies.FOLDS)
+    study = study_of({"x": [0, 1, 2]}, None, address, instances=studies.FOLDS, repeats=1)
     study.optimize(sliced, n_trials=6)
     assert study.trials[0].system_attrs["ocbas:claim"]["seeds"][0] in {
         seed for x, seed in seeds_used(study) if x == 0

@@ -182,7 +182,7 @@ def test_long_trials_and_large_spaces_fit_any_storage(address, name):
 
 @pytest.mark.parametrize("killed", [False, True])
 def test_workers_share_out_the_instances(address, name, killed):
-    study = study_of({"x": [0, 1, 2]}, None, address, name, instances=studies.FOLDS)
+    study = study_of({"x": [0, 1, 2]}, None, address, name, instances=studies.FOLDS, repeats=1)
     if killed:
         assert worker(address, name, "instances, killed").wait(300) == -9
     assert [each.wait(300) for each in [worker(address, name, "instances") for _ in "ab"]] == [0, 0]

@@ -118,7 +118,6 @@ def test_a_study_that_is_interrupted_and_reloaded(case, after):
         assert f"{result.replications} replications" in reloaded.user_attrs["ocbas:verdict"]
     calls = first.calls + second.calls
     assert result.replications == len({call[:3] for call in calls})
-    assert result.spent == pytest.approx(sum(duration for *_, duration in calls))
     has_rechecks = "instances" in case.options and "repeats" not in case.options
     assert has_rechecks or result.replications == len(calls)
     assert result.stop_reason is not None

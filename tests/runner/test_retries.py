@@ -42,7 +42,7 @@ def test_a_failure_that_passes_loses_nothing_and_costs_nothing(how, log, recwarn
     with ThreadPoolExecutor(3) as threads:
         more = {"here": {}, "threads": {"executor": threads}, "async": {"n_jobs": 9}}[how]
         simulate = awaited if how == "async" else plain
-        result = select(simulate, [0, 1], instances=range(70), log=log, **AGAIN, **more)
+        result = select(simulate, [0, 1], instances=range(70), repeats=1, log=log, **AGAIN, **more)
     assert [(row.count, row.failures) for row in result.designs.values()] == [(70, 0)] * 2
     assert (result.spent, result.warnings, len(recwarn), len(rows_of(log))) == (35, [], 0, 140)
     assert calls.total() > 150
@@ -132,7 +132,9 @@ def test_max_duration_ends_compiled_code_with_all_that_it_started(n_jobs, tmp_pa
             ctypes.PyDLL(None).sleep(999)  # it holds the interpreter's lock
         return design + item, 1
 
-    result = select(simulate, [0, 0.5], instances=range(6), max_duration="1s", n_jobs=n_jobs)
+    result = select(
+        simulate, [0, 0.5], instances=range(6), repeats=1, max_duration="1s", n_jobs=n_jobs
+    )
     assert (result.designs[0].count, result.designs[0].failures) == (5, 1)
     assert (result.designs[0.5].count, result.spent) == (6, 12)
     wait_until(lambda: not is_alive(int((tmp_path / "pid").read_text())))
