@@ -42,7 +42,7 @@ def test_contenders_come_first_and_are_marked_and_the_rest_take_few_lines():
     assert [int(row[1]) for row in rows[:size]] == result.contenders
     assert [row[0][0] for row in rows[:size]] == ["*"] + ["?"] * (size - 1)
     assert 1 < size >= len(rows) - 6
-    assert f"Not shown: {30 - len(rows)} ruled out." in said(result)
+    assert f"Not shown: 1 unlikely, {29 - len(rows)} ruled out." in said(result)
 
 
 def test_limits_and_tolerances_are_stated_with_their_outputs():
