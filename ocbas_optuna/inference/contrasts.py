@@ -168,14 +168,13 @@ class Contrasts:
             contrast = contrast._replace(
                 growth=share * take(up, first) + (1 - share) * take(down, second),
                 samples=(_picked(ours, first), _picked(theirs, second)),
-                shown=(
-                    self.shown(output, sign, first, second),
-                    self.shown(output, -sign, second, first),
-                ),
             )
-        if estimates.streams is None:
+        if estimates.streams is not None:
+            return self._paired(contrast, output, sign, first, second)
+        if self._rule is None:
             return contrast
-        return self._paired(contrast, output, sign, first, second)
+        shown = self.shown(output, sign, first, second), self.shown(output, -sign, second, first)
+        return contrast._replace(shown=shown)
 
     def _paired(
         self, alone: Contrast, output: Output, sign: float, first: Array, second: Array
