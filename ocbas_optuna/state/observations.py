@@ -50,10 +50,8 @@ class Observations:
         self.unmeasured, self._extras = Unmeasured(), ExtraOutputs()
         self._rechecks: Rechecks | None = None
         if self._scheme.rechecks:
-            self._rechecks, ledger.rechecks_due = (
-                Rechecks(int(self._scheme.most)),
-                self.rechecks_due,
-            )
+            self._rechecks = Rechecks(int(self._scheme.most))
+            ledger.rechecks_due = self.rechecks_due
         self.grow(len(experiment.designs))
 
     def grow(self, more: int) -> None:
