@@ -263,7 +263,7 @@ class Question:
         def at_best(harm: Harm) -> Array:
             return np.asarray(np.maximum(harm.amount - BEYOND_DOUBT * harm.error / 2, 0.0))
 
-        if not (estimates.failures + estimates.lost).any():
+        if not estimates.gone.any():
             return False
         picked, arrived = self.own_picks(estimates), estimates.on_time()
         plain, harmed = (

@@ -132,10 +132,15 @@ class Estimates:
         none = np.zeros(count.shape[-1])
         return cls(count, time, mean, variance, none, room, none, none, streams, sums)
 
+    @property
+    def gone(self) -> Array:
+        """Each design's runs whose values are no longer awaited."""
+        return np.asarray(self.failures + self.lost)
+
     @cached_property
     def missing(self) -> Array:
         """Each design's runs whose values have not arrived, and may differ from those that have."""
-        return np.asarray(self.failures + self.lost + self.late)
+        return np.asarray(self.gone + self.late)
 
     def on_time(self, coming: Array | float = 0.0) -> Estimates:
         """As if no run were late, and so many more were sure to come."""

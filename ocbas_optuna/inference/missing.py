@@ -68,21 +68,22 @@ def harm_to_a_lead(
     own_share, other_share = take(lost, first), take(lost, second)
     wider, usual = np.maximum(ours, theirs), (own_share + other_share) / 2
     error = np.sqrt(usual * (1 - usual) * (1 / take(runs, first) + 1 / take(runs, second)))
+    full_price = OF_ITS_OWN * price(wider, gap)
 
     excess = np.maximum(own_share - other_share, 0.0)
     by_chance = np.minimum(excess, BY_CHANCE * error)
     unshared = np.minimum(apart / (np.hypot(ours, theirs) + NEXT_TO_NOTHING), 1.0)
-    each = (estimates.failures + estimates.lost) * estimates.known
+    each = estimates.gone * estimates.known
     is_alone = np.exp(take(each, first) - total(each))  # it fades with each run that another loses
     in_excess = by_chance * (1 + (OF_ITS_OWN - 1) * is_alone) * price(unshared * wider, gap)
-    in_excess += (excess - by_chance) * OF_ITS_OWN * price(wider, gap)
+    in_excess += (excess - by_chance) * full_price
 
     both = np.minimum(own_share, other_share)
     doubt = np.clip((both + error - USUAL_SHARE) / (0.5 - USUAL_SHARE), 0.0, 1.0)
     hidden = doubt * (both + error) * price(np.clip(ours - theirs, 0.0, apart), gap / BEYOND_DOUBT)
 
-    awaited = (take(late, first) + take(late, second)) * OF_ITS_OWN * price(wider, gap)
-    return Harm(in_excess + hidden + awaited, error * OF_ITS_OWN * price(wider, gap))
+    awaited = (take(late, first) + take(late, second)) * full_price
+    return Harm(in_excess + hidden + awaited, error * full_price)
 
 
 def harm_to_a_level(estimates: Estimates, margin: Array, deviation: Array, is_good: bool) -> Harm:
@@ -101,7 +102,7 @@ def _shares(estimates: Estimates) -> tuple[Array, Array, Array]:
 
     A design with few runs borrows its share of lost ones from the others, as it does its variance.
     """
-    lost = np.broadcast_to(estimates.failures + estimates.lost, estimates.count.shape)
+    lost = np.broadcast_to(estimates.gone, estimates.count.shape)
     runs, late = estimates.count + lost, estimates.late
     overall = total(lost) / np.maximum(total(runs), 1)
     borrowed = (lost + PRIOR_COUNT * overall) / (runs + PRIOR_COUNT)
