@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
@@ -22,20 +23,23 @@ counts or right-or-wrong scores only give a copy away in a long stretch."""
 STAKE, ODDS = 0.9, 10_000
 """The share of its wealth that a bet stakes, and the wealth at which there are clones."""
 
+Places = dict[int, list[int]]
+"""By process: how many values of a design it had given when it gave a certain stretch."""
+
 
 class Clones:
-    """A stretch of a design's values that comes again by chance does so as readily within a process
-    as across two. One that a clone repeats comes across two.
+    """A stretch of a design's values that comes again by chance repeats any earlier stretch as
+    readily as another. One that a clone repeats stands about as early in another process.
 
-    For each length, a bettor stakes on "across" whenever a stretch comes again, at odds that are
-    fair by chance. So without clones, its wealth reaches `ODDS` once in so many runs (Ville's
+    For each length, a bettor stakes on that whenever a stretch comes again, at odds that are fair
+    by chance. So without clones, its wealth reaches `ODDS` once in so many runs (Ville's
     inequality).
     """
 
     def __init__(self) -> None:
         self._values: defaultdict[tuple[int, int], list[float]] = defaultdict(list)
-        # By design, and by a stretch or only its length: how often each process has given it.
-        self._given: defaultdict[tuple[int, object], Counter[int]] = defaultdict(Counter)
+        # By design, and by a stretch or only its length: where each process has given it.
+        self._places: defaultdict[tuple[int, object], Places] = defaultdict(dict)
         self._next_bet: Counter[tuple[int, int, int]] = Counter()
         self._log_wealth = dict.fromkeys(LENGTHS, 0.0)
         self._watched = 0
@@ -53,12 +57,22 @@ class Clones:
 
     def _bet(self, position: int, process: int, stretch: tuple[float, ...]) -> None:
         length, so_far = len(stretch), len(self._values[position, process])
-        same, every = self._given[position, stretch], self._given[position, length]
+        same, every = self._places[position, stretch], self._places[position, length]
         # Stretches that overlap come again together, so only one of them is bet on.
         is_due = so_far >= self._next_bet[position, process, length]
-        if same and is_due and (fair := 1 - every[process] / every.total()):
-            across = 1 - same[process] / same.total()
-            self._log_wealth[length] += math.log(1 - STAKE + STAKE * across / fair)
+        if same and is_due and (fair := _share_like_a_clones(every, process, so_far)):
+            found = _share_like_a_clones(same, process, so_far)
+            self._log_wealth[length] += math.log(1 - STAKE + STAKE * found / fair)
             self._next_bet[position, process, length] = so_far + length
-        same[process] += 1
-        every[process] += 1
+        same.setdefault(process, []).append(so_far)
+        every.setdefault(process, []).append(so_far)
+
+
+def _share_like_a_clones(places: Places, process: int, so_far: int) -> float:
+    """The share of these places that are in another process, and not far beyond `so_far`.
+
+    A worker that starts late would otherwise hide: by then nearly all values are the others'.
+    """
+    reach = 2 * so_far + max(LENGTHS)
+    near = sum(bisect(each, reach) for other, each in places.items() if other != process)
+    return near / sum(map(len, places.values()))

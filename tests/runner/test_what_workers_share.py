@@ -44,15 +44,23 @@ DRAWS = {
 }
 
 
-def test_a_shared_generator_is_noticed_in_rounded_values():
+def test_a_shared_generator_is_noticed_in_rounded_values(tmp_path):
     rng = random.Random(42)
 
     def simulate(design, seed):
-        time.sleep(0.005)
+        (tmp_path / str(os.getpid())).touch()
+        # One worker alone has no clone, so it does not hurry through the budget.
+        time.sleep(0.005 if len(os.listdir(tmp_path)) > 1 else 0.5)
         return DRAWS["cents"](rng), 1
 
     with pytest.warns(UserWarning, match="repeat each other"):
         assert select(simulate, ["A", "B"], 400, n_jobs=2, seed=1).loss_bound is None
+
+
+def test_a_clone_that_starts_late_is_noticed():
+    clones, first, late = Clones(), random.Random(1), random.Random(1)
+    assert not clones.show_in(0, [DRAWS["cents"](first) for _ in range(300)], 1)
+    assert clones.show_in(0, [DRAWS["cents"](late) for _ in range(10)], 2)
 
 
 def is_noticed(draw, seeds, designs, batch, rng):
