@@ -1,6 +1,7 @@
 """A claim survives the values that have not arrived, or it is not made."""
 
 import heapq
+import itertools
 import pickle
 import random
 import time
@@ -235,9 +236,13 @@ def test_a_pick_that_alone_loses_runs_is_not_vouched_for(slots):
 
 
 def test_a_study_with_threads_waits_for_its_slow_trials():
+    """Every fourth run of B jams, so only its lateness can hide that, and no luck in the seeds."""
+    jams = itertools.cycle([False, False, False, True])
+
     def objective(trial):
         design = trial.suggest_categorical("design", ["A", "B"])
-        value = jam(design, trial.study.sampler.seed(trial))
+        mean = 10 if design == "A" else 40 if next(jams) else 5
+        value = random.Random(trial.study.sampler.seed(trial)).gauss(mean, 1)
         time.sleep(0.3 if value > 30 else 0.001)
         return value
 
