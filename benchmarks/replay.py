@@ -5,6 +5,7 @@ import math
 import numpy as np
 from common import BATCHES, crossing
 
+from ocbas_optuna import Allocator
 from ocbas_optuna.experiments.engine import Runs, runs_at_once
 from ocbas_optuna.problems import Problem
 from ocbas_optuna.settings import Settings
@@ -31,6 +32,8 @@ def problem_of(bank):
 
 def losses(bank, budgets, runs, seed, **options):
     """[run, budget], in units of the bank's sigma. Each run shuffles the designs."""
+    if options.get("surface", False) is not False:
+        return np.array([_guided(bank, budgets, seed * runs + at, options) for at in range(runs)])
     rng, size = np.random.default_rng(seed), len(bank.designs)
     settings = Settings(math.inf, bank.direction, **options)
     question, gaps, found = settings.question(bank.designs), bank.gaps / bank.sigma, []
@@ -43,6 +46,15 @@ def losses(bank, budgets, runs, seed, **options):
             columns.append((gaps[order] * batch.picks()).sum(axis=1))
         found.append(np.transpose(columns))
     return np.concatenate(found)
+
+
+def _guided(bank, budgets, seed, options):
+    """The model takes one run at a time in any case, so this is the real thing."""
+    allocator = Allocator(shuffled(bank, seed), direction=bank.direction, seed=seed, **options)
+    found = []
+    for allocator.budget in budgets:
+        found.append(loss_of(bank, allocator.run(simulator_of(bank)).best))
+    return found
 
 
 def simulator_of(bank):

@@ -19,15 +19,16 @@ from .inputs.amounts import UNITS, Amount, checked_amount, is_a_time, parts, wit
 from .inputs.designs import freeze, position_of_baseline
 from .inputs.spaces import Space
 from .inputs.values import LARGEST, Bounds, Output, check_bounds
-from .models import Model, model_for
+from .models.base import Model
+from .models.factors import can_be_modelled
+from .models.guided import Guided
 from .policies import OCBASPlus
 from .policies.base import Policy
 from .policies.names import check_fit, checked_policy
 from .sampling import scheme_for
 from .sampling.base import Scheme
 from .sampling.instances import checked_instances
-from .search.model import Searched
-from .search.question import MOST_REPLICATIONS, SearchQuestion, Settled, check_prices, check_search
+from .space_rules import MOST_REPLICATIONS, check_prices, check_space
 
 Tolerance = Amount | Mapping[str, Amount]
 Value = float | Mapping[str, float]
@@ -56,7 +57,7 @@ class Settings:
     goal: Goal | None = None
     max_design_time: float | None = None
     seed: int | None = None
-    surface: bool = False
+    surface: bool | None = False
     instances: Sequence[Any] | None = None
     on_failure: Value | None = None
     proven: bool = False
@@ -94,6 +95,9 @@ class Settings:
                 object.__setattr__(self, name, check(value, name))
         if self.instances is not None or self.interleave:
             object.__setattr__(self, "paired", True)
+        if not self.policy.serves_any_model:  # a published policy stays as it was published
+            object.__setattr__(self, "paired", bool(self.paired))
+            object.__setattr__(self, "surface", bool(self.surface))
         if self.goal is not None and self.goal.is_gate:
             object.__setattr__(self, "confidence", self.confidence or USUAL_CONFIDENCE)
             object.__setattr__(self, "must_succeed", self.on_failure is None)
@@ -121,7 +125,7 @@ class Settings:
         can_tie = self.confidence is not None and not all(tolerances or [self.tolerance])
         goal = self.goal or Best()
         if self.space is not None:
-            check_search(vars(self), goal)
+            check_space(vars(self), goal)
         if goal.is_gate and self.baseline is None:
             raise ValueError(f"{goal!r} needs a baseline to compare with: give one of the designs")
         if self.baseline is not None and len(goal.objectives) > 1:
@@ -175,24 +179,24 @@ class Settings:
 
     @cached_property
     def target(self) -> Target:
-        target = target_for(self.confidence, self.max_regret)
-        return target if self.space is None else Settled.of(target)
+        return target_for(self.confidence, self.max_regret)
 
     def first_designs(self) -> list[Any]:
         """Those that a search begins with; none without a space."""
         if self.space is None:
             return []
         check_prices(self.goal)
+        designs = self.space.listed or [self.space.start]
         if self.baseline is None:
-            return [self.space.start]
+            return list(designs)
         self.space.check(self.baseline)
-        return list(dict.fromkeys([self.baseline, self.space.start]))
+        return list(dict.fromkeys([self.baseline, *designs]))
 
     def without_items(self) -> Settings:
         """With positions in place of instances, and without a space's rules. Either may be large,
         or unable to be pickled."""
         positions = None if self.instances is None else range(len(self.instances))
-        return replace(self, instances=positions, space=self.space and Space(self.space.axes))
+        return replace(self, instances=positions, space=self.space and self.space.without_rules())
 
     def described(self) -> list[str]:
         """The direction, the policy, and each keyword that was given."""
@@ -256,9 +260,13 @@ class Settings:
         return (self.goal or Best()).outputs
 
     def model(self, designs: Sequence[Any]) -> Model:
-        if self.space is not None:
-            return Searched(self.space, designs)
-        return model_for(vars(self), designs, self.policy.model)
+        """By default it is guided, unless each design has to run anyway or has no factors."""
+        plain, is_bound = self.policy.model, self.space is not None or self.surface
+        is_gate = self.goal is not None and self.goal.is_gate
+        may_guide = self.surface is None and not self.interleave and not is_gate
+        if is_bound or (may_guide and can_be_modelled(designs)):
+            return Guided(plain, designs, self.space, insists=bool(self.surface) and not self.space)
+        return plain
 
     def asked_anew(self, given: Mapping[str, Any]) -> Settings:
         """With these keywords in place of its own, and without those that went with its goal."""
@@ -276,13 +284,16 @@ class Settings:
     def question(self, designs: Sequence[Any]) -> Question:
         """What these settings ask of these designs."""
         baseline = None if self.baseline is None else position_of_baseline(self.baseline, designs)
-        goal = (self.goal or Best()).bind(designs, checks.SIGNS[self.direction], baseline)
+        goal = self.goal or Best()
+        if self.space is not None and not self.space.listed:
+            goal = goal.changed(scope=" tried")
+        goal = goal.bind(designs, checks.SIGNS[self.direction], baseline)
         tolerances = self._by_output(self.tolerance, "tolerance")
         if isinstance(self.tolerance, float):  # one number cannot be in the units of all outputs
             for limit in (each for each in goal.limits if each.output not in goal.objectives):
                 tolerances[limit.output] = min(tolerances[limit.output], limit.leeway)
-        return (Question if self.space is None else SearchQuestion)(
-            goal if self.space is None else goal.changed(scope=" tried"),
+        return Question(
+            goal,
             self.model(designs),
             self.policy.model,
             self.target,

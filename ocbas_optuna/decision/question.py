@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
@@ -45,8 +44,6 @@ class Target:
         confidence: That which it promises, if any.
         share: Of the pick's mean: what its amount is, if it was given so.
         reason: The stop reason once it is met.
-        is_watching: Whether its status matters even without a reason, or designs that fill up.
-        patience: A run ends after so many failures without any value.
     """
 
     confidence: float | None = None
@@ -54,8 +51,6 @@ class Target:
 
     reason: ClassVar[str | None] = None
     if_not_met: ClassVar[str] = ""
-    is_watching: ClassVar[bool] = False
-    patience: ClassVar[float] = math.inf
 
     @property
     def level(self) -> float:
@@ -69,6 +64,10 @@ class Target:
     def sized(self, size: float) -> Target:
         """With its share turned into an amount, of a mean of this size."""
         return self
+
+    def matters(self, question: Question) -> tuple[Mapping[Output, float], float]:
+        """By output, the least gain that is worth a search, and how sure its absence has to be."""
+        return question.tolerance, self.level
 
     def pending(self, question: Question, estimates: Estimates) -> Target:
         """The part that a run works towards now."""
@@ -92,8 +91,8 @@ class Question:
     """The settings that bear on the answer, as objects.
 
     Attributes:
-        plain: The model that assumes nothing of the designs. It is `model` too, unless another
-            was asked for.
+        plain: The model that assumes nothing of the designs. It is `model` too, unless they have
+            factors that may guide the run.
         rule: Says when a comparison is settled, at the target's confidence or `MATTERS_BELOW`.
         tolerance_shares: Of the pick's mean. They count once it is `sized`.
         runs_are_means: Whether each value is the mean of many calls, and so holds their stalls.
@@ -150,7 +149,7 @@ class Question:
         return replace(self, target=target, rule=rule)
 
     def with_design(self, design: Any) -> Question:
-        goal, model = self.goal.with_design(design), self.model.with_design(design)
+        goal, model = self.goal.with_designs([design]), self.model.with_design(design)
         return replace(self, goal=goal, model=model)
 
     def reordered(self, order: Array) -> Question:
@@ -164,10 +163,13 @@ class Question:
     # What is believed
 
     def posterior(self, estimates: Estimates) -> Posterior:
-        """For one run. A confidence target assumes nothing, nor does a result that meets it."""
+        """For one run. A result that meets a confidence target rests on own values alone."""
         if self.is_confident(estimates):
-            return self.plain.fit(self.goal, estimates, self.own_picks(estimates))
+            return self.model.fit(self.goal, estimates, self.own_picks(self.contest(estimates)))
         return self.model.fit(self.goal, estimates)
+
+    def contest(self, estimates: Estimates) -> Estimates:
+        return self.model.contest(self.goal, estimates)
 
     def picks(self, estimates: Estimates) -> Array:
         """Those of the `posterior`, for any number of runs."""
@@ -177,7 +179,7 @@ class Question:
         return np.where(self.progress(estimates)[0][..., None], self.own_picks(estimates), believed)
 
     def own_picks(self, estimates: Estimates) -> Array:
-        """Those that the stopping rule weighs its evidence for, with no prior and no surface.
+        """Those that the stopping rule weighs its evidence for, with no prior and no model.
 
         When paired, it ranks on shared seeds alone, which can differ from the ranking to plan by.
         """
@@ -277,7 +279,32 @@ class Question:
 
     def is_confident(self, estimates: Estimates) -> bool:
         """For one run: whether there is a confidence target, and it is met."""
-        return self.target.confidence is not None and bool(self.progress(estimates)[0])
+        if self.target.confidence is None or not self.progress(self.contest(estimates))[0]:
+            return False
+        return self.aimed_at(self.target.parts[0]).has_explored(estimates)
+
+    def has_explored(self, estimates: Estimates) -> bool:
+        """For one run: whether the designs outside the contest hold no gain that matters."""
+        needs = (part.matters(self) for part in self.target.parts)
+        return all(self.model.has_explored(self.goal, estimates, *need) for need in needs)
+
+    def status(self, estimates: Estimates, final: Callable[[], Estimates]) -> Status:
+        """For one run. `final` gives the estimates as a result would have them."""
+        if not self.model.is_open:
+            return self.target.pending(self, estimates).status(self, estimates, final)
+        # An end must hold for the result, whatever the model was tuned to on the way. While there
+        # are new designs to try, no closed one stands in the way.
+        if self.target.reason is None:
+            return Status()
+        found = final()
+        both = self, replace(self, model=self.model.untuned())
+        return Status(all(q._is_met_in(found) for q in both))  # noqa: SLF001
+
+    def _is_met_in(self, estimates: Estimates) -> bool:
+        if not self.has_explored(estimates):
+            return False
+        contest = self.contest(estimates)
+        return self.target.pending(self, contest).status(self, contest, lambda: contest).is_met
 
     def progress(self, estimates: Estimates) -> tuple[Array, Array]:
         """For each run: is the confidence target met, and which designs could help to meet it?"""

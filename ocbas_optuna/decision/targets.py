@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..inference.estimates import LEAST_COUNT, Estimates
 from ..inference.stopping import USUAL_CONFIDENCE
 from ..inference.unseen import equal_values_needed
 from ..inputs.amounts import Amount, parts
+from ..inputs.values import Output
 from ..models.base import Draws, Posterior
 from .question import Question, Status, Target
 
@@ -54,6 +56,10 @@ class MaxRegret(Target):
 
     def sized(self, size: float) -> MaxRegret:
         return replace(self, amount=self.share * size) if self.share else self
+
+    def matters(self, question: Question) -> tuple[Mapping[Output, float], float]:
+        """An exponential loss stays below its mean with the chance 1 - 1/e."""
+        return {question.goal.output: self.amount}, 1 - 1 / math.e
 
     def status(
         self, question: Question, estimates: Estimates, final: Callable[[], Estimates]

@@ -86,7 +86,7 @@ class Runs:
             if self._each:
                 slices = np.array([*map(self._plan_one, rows.tolist(), repeat(budget), remaining)])
             else:
-                slices = plan(self.policy, question, estimates, budget, remaining)
+                slices = plan(self.policy, question, estimates, budget, remaining).slices
             if may_end:
                 is_met, wanted = question.progress(estimates)
                 can_go_on = (wanted & estimates.open).any(axis=-1) | estimates.open.all(axis=-1)
@@ -98,7 +98,7 @@ class Runs:
         estimates, replications = self.estimates(row), self.count[row].sum()
         if self._each[row].model.is_due(replications):
             self._each[row] = self._each[row].tuned(estimates, replications)
-        return plan(self.policy, self._each[row], estimates, budget, remaining)
+        return plan(self.policy, self._each[row], estimates, budget, remaining).slices
 
     def _play(self, rows: Array, slices: Array, estimates: Estimates, remaining: Array) -> None:
         """Run each slice until it is used up, design after design, while the budget lasts."""

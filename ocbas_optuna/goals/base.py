@@ -140,13 +140,11 @@ class Goal(ABC):
             arguments["output"] = output
         return type(self)(**arguments)
 
-    def with_design(self, design: Any) -> Goal:
-        """This bound goal, for a run that one more design joins."""
-        return (
-            self
-            if self.baseline is None
-            else self.changed(baseline=np.append(self.baseline, False))
-        )
+    def with_designs(self, designs: Sequence[Any]) -> Goal:
+        """This bound goal, for a run that more designs join."""
+        if self.baseline is None:
+            return self
+        return self.changed(baseline=np.append(self.baseline, np.zeros(len(designs), dtype=bool)))
 
     def reordered(self, order: Array) -> Goal:
         """This goal for runs that each hold the designs in an order of their own."""
@@ -265,6 +263,10 @@ class Goal(ABC):
     def answer(self, means: Mapping[Output, Array], known: Array) -> Array:
         """The mask of the right picks, if these were the true means."""
         return self.pick(self.costs(means), self.feasible(means, known))
+
+    def contenders(self, means: Mapping[Output, Array], known: Array) -> Array:
+        """The mask of the designs that the answer would rest on, if these were the true means."""
+        return self.answer(means, known)
 
     def right_picks(self, truth: Mapping[Output, Array], picked: Array) -> Array:
         """The `answer` for each draw. Where several are as right, it is the one that was picked."""

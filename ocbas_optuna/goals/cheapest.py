@@ -60,9 +60,9 @@ class ByPrice(Goal):
         bound.prices = np.array([self.level(design) for design in designs])
         return bound
 
-    def with_design(self, design: Any) -> Goal:
-        prices = np.append(self.prices, self.level(design))
-        return super().with_design(design).changed(prices=prices)
+    def with_designs(self, designs: Sequence[Any]) -> Goal:
+        prices = np.append(self.prices, [*map(self.level, designs)])
+        return super().with_designs(designs).changed(prices=prices)
 
     def reordered(self, order: Array) -> Goal:
         return super().reordered(order).changed(prices=self.prices[order])
@@ -188,6 +188,11 @@ class Cheapest(ByPrice):
             good = np.where(eligible, costs[0], np.inf)
             eligible = eligible & (good <= lowest(good) + self.margin(good))
         return super().pick(costs, eligible)
+
+    def contenders(self, means: Mapping[Output, Array], known: Array) -> Array:
+        """With `within`, the best design sets the standard."""
+        best = pick_lowest(self.costs(means)[0], self.feasible(means, known))
+        return np.asarray(self.answer(means, known) | (best & (self.within is not None)))
 
     def right_picks(self, truth: Mapping[Output, Array], picked: Array) -> Array:
         """With nothing but limits, any design of the lowest cost is right."""

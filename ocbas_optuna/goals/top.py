@@ -57,7 +57,7 @@ class Top(Goal):
         return {"m": self.m, **super().arguments}
 
     def bind(self, designs: Sequence[Any], sign: float, baseline: int | None = None) -> Goal:
-        if self.m > len(designs):
+        if self.m > len(designs) and not self.scope:  # in a space, more will come
             raise ValueError(f"{self!r} asks for more designs than there are: {len(designs)}")
         if self.m * len(designs) > MAX_PAIRS:
             raise ValueError(
@@ -73,9 +73,10 @@ class Top(Goal):
     def defend(self, contrasts: Contrasts, picked: Array) -> Comparisons:
         order = (~picked).argsort(axis=-1, kind="stable")
         size = picked.shape[-1]
+        most = min(self.m, size)
         # With fewer than m picks, a design is out only by a limit, so every pair with it is void.
         rest = 0 if self.limits else min(self.m, size - 1)
-        first = np.repeat(order[..., : self.m], size - rest, axis=-1)
-        second = np.tile(order[..., rest:], self.m)
+        first = np.repeat(order[..., :most], size - rest, axis=-1)
+        second = np.tile(order[..., rest:], most)
         pairs = contrasts.between(self.output, self.sign, first, second)
         return pairs.void(~take(picked, first)).only(~take(picked, second))

@@ -8,7 +8,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from ..arrays import NEXT_TO_NOTHING, Array, average, lowest, take, total
+from ..arrays import NEXT_TO_NOTHING, Array, average, take, total
 from ..inputs.values import Output
 from .comparisons import Comparisons, Contrast, Sample
 from .estimates import Estimates, moments
@@ -53,7 +53,7 @@ class Contrasts:
         self._tolerance = tolerance or {}
         self._rule = rule
         self._moderate, self._both_ways = moderate, both_ways
-        self._independent: dict[Output, tuple[Array, Array]] = {}
+        self._scores: dict[Output, Array] = {}
         self.variance = {
             output: self.moderated(variance, estimates.count, estimates.mean[output])
             * estimates.inflation(estimates.count)
@@ -67,25 +67,13 @@ class Contrasts:
 
     def scores(self, output: Output) -> Array:
         """The means to rank by. When paired, they are measured against the best known design."""
+        mean = self.estimates.mean[output]
         if self.estimates.streams is None:
-            return self.estimates.mean[output]
-        return self.independent(output)[0]
-
-    def independent(self, output: Output) -> tuple[Array, Array]:
-        """Means and squared errors which, taken as independent, give the right differences."""
-        estimates = self.estimates
-        mean, alone = estimates.mean[output], self.squared_error(output)
-        if estimates.streams is None:
-            return mean, alone
-        if output not in self._independent:
-            anchor = self.anchor
-            gap, variance, *_ = self.contrast(output, 1.0, anchor, self.everyone)
-            others = estimates.known & (self.everyone != anchor)
-            # The anchor's error is part of every difference. It is no more than half of the least.
-            shared = np.minimum(lowest(np.where(others, variance, np.inf)) / 2, take(alone, anchor))
-            own = np.where(others, variance - shared, np.where(estimates.known, shared, alone))
-            self._independent[output] = take(mean, anchor) + gap, own
-        return self._independent[output]
+            return mean
+        if output not in self._scores:
+            gap = self.contrast(output, 1.0, self.anchor, self.everyone).gap
+            self._scores[output] = take(mean, self.anchor) + gap
+        return self._scores[output]
 
     def squared_error(self, output: Output) -> Array:
         """Of each design's own mean."""

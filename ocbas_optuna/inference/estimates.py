@@ -14,7 +14,7 @@ import scipy
 from ..arrays import Array, average
 from ..inputs.values import Output
 from ..sampling.base import Scheme
-from ..sampling.streams import Streams
+from ..sampling.streams import Bands, Streams
 
 LEAST_COUNT = 10
 """The values that a design needs, unless it is a rival that is far behind. Checked by
@@ -66,6 +66,7 @@ class Estimates:
             highest. NaN where they are not known.
         debut: Likewise: how many replications had been told before each design's first.
         idle: Designs that need no runs as things stand, such as those dearer than a good one.
+        screened: Designs that a model has passed over, so that only the others are compared.
         lacking: For each output that is pooled, and so has pseudo-values in place of values: how
             many more replications each design needs for enough numbers beyond its percentile.
         lost: Runs that were abandoned, cut or killed, or are long overdue. They are no `failures`.
@@ -98,6 +99,7 @@ class Estimates:
     out: int = 0
     unproven: Array | None = None
     extremes: Mapping[Output, Array] = field(default_factory=dict)
+    screened: Array | None = None
 
     @classmethod
     def from_sums(
@@ -177,12 +179,16 @@ class Estimates:
         everyone = np.arange(self.count.shape[-1])
         return None if self.streams is None else self.streams.differences(output, base, everyone)
 
-    def overlaps(self, some: Array) -> Array | None:
-        """For one run: the covariance of each two of these means, over that of two values on one
-        seed. None if designs share no seeds."""
-        if self.streams is None:
-            return None
-        return np.asarray(self.streams.overlaps(some, self.count[some]) - 1 / self.population)
+    def bands(self, output: Output, some: Array) -> Bands:
+        """For one run: these designs' values in groups, for a model to be fitted to.
+
+        A pooled figure is only true of all of a design's runs, so those stay together.
+        """
+        count, mean, streams = self.count[some], self.mean[output][some], self.streams
+        if streams is not None and output not in self.lacking and streams.strata is None:
+            return streams.bands(output, some, count, mean)
+        shared = streams and streams.overlaps(*streams.indexed_terms(output, some, None)[:2], count)
+        return Bands(np.arange(some.size), count, mean, shared)
 
     def shows_own_skew(self, is_relative: bool) -> bool:
         """Whether the skew of the values is that of what is compared."""
@@ -203,9 +209,16 @@ class Estimates:
     @cached_property
     def eligible(self) -> Array:
         """The designs that may be picked."""
+        if self.screened is not None:
+            return np.asarray(self.whole.eligible & ~self.screened)
         if self.barred is None or not (self.known & ~self.barred).any():
             return self.known
         return np.asarray(self.known & ~self.barred)
+
+    @cached_property
+    def whole(self) -> Estimates:
+        """With no design screened."""
+        return self if self.screened is None else replace(self, screened=None)
 
     @property
     def has_lone_survivor(self) -> bool:
@@ -224,7 +237,8 @@ class Estimates:
 
     @cached_property
     def in_play(self) -> Array:
-        return np.array(True) if self.idle is None else ~self.idle
+        is_needed = np.array(True) if self.idle is None else ~self.idle
+        return is_needed if self.screened is None else is_needed & ~self.screened
 
     @cached_property
     def single(self) -> Array:
@@ -248,6 +262,11 @@ class Estimates:
         """For one run: whether enough designs were repeated to pool a variance."""
         return bool(np.maximum(self.count - 1, 0).sum() >= 3)
 
+    @cached_property
+    def is_noiseless(self) -> bool:
+        """For one run: whether so many repeats have all given the same values again."""
+        return self.shows_noise and not any(each.any() for each in self.variance.values())
+
     @property
     def samples_in_a_claim(self) -> int:
         """How many independent ones it rests on: two designs' values, or their differences."""
@@ -269,7 +288,8 @@ class Estimates:
     def anchor_count(self) -> Array:
         """How fit each design is to be compared with all others: by its count, and in blocks only
         if it has taken part lately."""
-        count = self.count * self.eligible if self.in_blocks else self.count
+        is_narrowed = self.in_blocks or self.screened is not None
+        count = self.count * self.eligible if is_narrowed else self.count
         if self.streams is None or not self.in_blocks:
             return count
         last = self.streams.length * self.eligible

@@ -69,11 +69,20 @@ class Interval:
     def snapped(self, places: Places) -> Places:
         return self._places(self._values(places))
 
-    def value(self, place: float) -> Any:
-        (value,) = self._values(np.array([place]))
+    def values(self, places: Places) -> list[Any]:
+        found = self._values(places).tolist()
         if isinstance(self.low, int):
-            return min(max(round(value), self.low), self.high)
-        return min(max(float(f"{value:.15g}"), self.low), self.high) + 0.0
+            return [min(max(round(each), self.low), self.high) for each in found]
+        return [min(max(float(f"{each:.15g}"), self.low), self.high) + 0.0 for each in found]
+
+    def value(self, place: float) -> Any:
+        return self.values(np.array([place]))[0]
+
+    @property
+    def levels(self) -> list[Any]:
+        """All of its values, if they are finitely many."""
+        steps = self.low + np.arange(self.size) * (self.step or 0.0)
+        return self.values(self._places(steps))
 
     def place(self, value: Any) -> float:
         is_number = isinstance(value, numbers.Real) and math.isfinite(value)
@@ -125,6 +134,13 @@ class Choices:
 
     def value(self, place: float) -> Any:
         return self._in_order[min(max(int(place * self.size), 0), self.size - 1)]
+
+    def values(self, places: Places) -> list[Any]:
+        return [*map(self.value, places.tolist())]
+
+    @property
+    def levels(self) -> list[Any]:
+        return list(self.options)
 
     def place(self, value: Any) -> float:
         return (self._codes.get(Params({"": value}), math.nan) + 0.5) / self.size

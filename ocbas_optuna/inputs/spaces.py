@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -18,6 +19,9 @@ MOST_FACTORS = 30
 
 MOST_DRAWS = 100_000
 """A rule that allows none of so many random designs is taken to allow nothing."""
+
+MOST_LISTED = 100
+"""A space of up to so many designs is run as the list of them."""
 
 FORMAT = 4
 
@@ -65,8 +69,8 @@ class Space:
         middle = self.design(np.full(len(self.axes), 0.5))
         if self.has(middle):
             return middle
-        rng = np.random.default_rng(0)
-        drawn = map(self.design, rng.random((MOST_DRAWS, len(self.axes))))
+        points = np.random.default_rng(0).random((MOST_DRAWS, len(self.axes)))
+        drawn = itertools.chain.from_iterable(map(self.designs, np.array_split(points, 1000)))
         if (found := next(filter(self.has, drawn), None)) is None:
             raise ValueError(
                 f"the rule allows none of {MOST_DRAWS:,} designs from all over the space. If it"
@@ -75,8 +79,37 @@ class Space:
         return found
 
     def design(self, point: Places) -> Params:
-        places = zip(self.axes.items(), point.tolist(), strict=True)
-        return Params({name: axis.value(at) for (name, axis), at in places if at == at})
+        return self.designs(point[None])[0]
+
+    def designs(self, points: Places) -> list[Params]:
+        places = zip(self.axes.values(), np.nan_to_num(points).T, strict=True)
+        rows = zip(*(axis.values(column) for axis, column in places), strict=True)
+        return [
+            Params(itertools.compress(zip(self.axes, row, strict=True), is_present))
+            for row, is_present in zip(rows, (points == points).tolist(), strict=True)
+        ]
+
+    @cached_property
+    def listed(self) -> list[Params]:
+        """All of its designs if it is small, and else none."""
+        if self._combinations > MOST_LISTED:
+            return []
+        rows = itertools.product(*(axis.levels for axis in self.axes.values()))
+        return [*filter(self._obeys, (Params(zip(self.axes, row, strict=True)) for row in rows))]
+
+    @property
+    def size(self) -> float:
+        """The number of its designs. Unless it is small, that counts those that a rule refuses."""
+        return len(self.listed) or self._combinations
+
+    @cached_property
+    def _combinations(self) -> float:
+        return math.prod(float(axis.size) for axis in self.axes.values())
+
+    def without_rules(self) -> Space:
+        """One that can be pickled. A small space keeps the designs that its rules allow."""
+        is_narrowed = self.rules and self.listed
+        return Space(self.axes, [[*map(dict, self.listed)].__contains__] if is_narrowed else [])
 
     def points(self, designs: Iterable[Mapping[str, Any]]) -> Places:
         places = [
@@ -97,7 +130,7 @@ class Space:
         """A mask, for snapped points."""
         if not self.rules:
             return np.ones(len(points), dtype=bool)
-        return np.array([self._obeys(self.design(point)) for point in points], dtype=bool)
+        return np.array([*map(self._obeys, self.designs(points))], dtype=bool)
 
     def has(self, design: Mapping[str, Any]) -> bool:
         """A design may lack factors, as on a branch of a conditional objective."""

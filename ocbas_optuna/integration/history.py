@@ -13,8 +13,8 @@ from ..inputs.spaces import Space
 from ..inputs.values import check_bounds
 from ..sampling.repeats import Repeats
 from ..sampling.seeds import make_key
-from ..search.question import check_prices
 from ..settings import Settings
+from ..space_rules import check_prices
 from ..state import OWN, Claim, Clock, Ledger, Notes, Run
 from .counting import FIXED, Counting, Steps, Trend
 from .outputs import Outputs

@@ -74,7 +74,7 @@ def shortlist(
     given = {"surface": surface, "on_failure": on_failure}
     history, run = _read(study, {name: each for name, each in given.items() if each is not None})
     found = run.findings()
-    order = found.posterior.order[: min(n, int(found.estimates.eligible.sum()))]
+    order = found.posterior.order[: min(n, int(found.estimates.whole.eligible.sum()))]
     designs = [found.designs[at] for at in order]
     best = Shortlist(map(dict, designs))
     best.salt, best.search = found.replications << 64, _search(study, history, designs)

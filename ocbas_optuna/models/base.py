@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from .. import theory
-from ..arrays import Array, highest
+from ..arrays import SLACK, Array, highest
 from ..goals.base import Goal
 from ..inference.contrasts import Contrasts
 from ..inference.estimates import Estimates
 from ..inference.missing import harm_to_a_level
+from ..inference.unseen import Missed
 from ..inputs.values import Output
 from .likelihood import Evidence
 
@@ -74,22 +75,32 @@ class Model(ABC):
     """It does not change: a method that would gives a new one.
 
     Attributes:
-        keyword: That which chooses it.
+        is_open: Whether there may be designs that are not in the run yet.
         opening: The most designs that workers may start on before they have seen each other.
         least_count: The values that each design needs before a loss is worth working out.
     """
 
-    keyword: ClassVar[str]
+    is_open = False
     opening = math.inf
     least_count = 0
-    way_round_untried = ""
-
-    def __init__(self, designs: Sequence[Any] = ()) -> None:  # noqa: B027 (most need none)
-        """It raises if it cannot serve these designs."""
 
     @abstractmethod
     def fit(self, goal: Goal, estimates: Estimates, settled: Array | None = None) -> Posterior:
         """`settled` is the mask of the picks, if a stopping rule has decided them."""
+
+    def contest(self, goal: Goal, estimates: Estimates) -> Estimates:
+        """Those that a target is judged on: of all designs of a list, or of a space's finalists."""
+        return estimates
+
+    def has_explored(
+        self, goal: Goal, estimates: Estimates, slack: Mapping[Output, float], level: float
+    ) -> bool:
+        """Whether, with the chance `level`, nothing outside the `contest` is better by `slack`."""
+        return True
+
+    def is_used_up(self) -> bool:
+        """Whether no new design can be found. A rule may leave far fewer than there seem to be."""
+        return True
 
     def with_design(self, design: Any) -> Model:
         return self
@@ -107,10 +118,6 @@ class Model(ABC):
     def untuned(self) -> Model:
         """One that fits all of its parts to the estimates that it is given, as a result's does."""
         return self
-
-    def cheaper_way(self, designs: Sequence[Any]) -> str:
-        """Another model that a verdict may suggest."""
-        return ""
 
     def dump(self) -> Any:
         """What it has been tuned to, as plain data."""
@@ -130,10 +137,14 @@ class Posterior(ABC):
         assumption: What a verdict has to say that it rests on.
         gap_note: Where its figures come from, if they are not the designs' own means.
         is_free_of_luck: Whether the pick's figure already allows for its having been chosen.
+        borrows_outcomes: Whether a pick may have missed an outcome that another design has shown.
+            A model of all designs together has counted that already.
+        fitted: The posterior of the model that guided the run, if that has a say.
     """
 
     assumption = gap_note = ""
-    is_free_of_luck = False
+    is_free_of_luck, borrows_outcomes = False, True
+    fitted: Any = None
 
     def __init__(self, goal: Goal, estimates: Estimates, settled: Array | None) -> None:
         self.goal, self.estimates, self._settled = goal, estimates, settled
@@ -144,9 +155,9 @@ class Posterior(ABC):
     def median(self) -> Mapping[Output, Array]:
         """Of each design's true mean. Unlike a mean, it is not moved by a far tail."""
 
-    @abstractmethod
     def contrasts(self, tolerance: Mapping[Output, float]) -> Contrasts:
         """Those to plan by."""
+        return Contrasts(self.estimates, tolerance, both_ways=True)
 
     @cached_property
     def picked(self) -> Array:
@@ -227,10 +238,52 @@ class Posterior(ABC):
 
     def sample(self, most: int = 20_000, seed: int = 0, with_harm: bool = True) -> Draws:
         size = int(np.clip(DRAWS / np.sqrt(self.drawn.size), 100, most))
-        truth = self.draw(size, np.random.default_rng(seed))
+        truth = self.draw(size, rng := np.random.default_rng(seed))
+        if self.picked.any():
+            self._add_the_unseen(truth, size, rng)
         if with_harm:
             truth |= {key: truth[key] + each[self.drawn] for key, each in self.harms.items()}
         return Draws(self.goal, truth, self.answer(truth), self.picked[self.drawn])
+
+    def _add_the_unseen(
+        self, truth: dict[Output, Array], size: int, rng: np.random.Generator
+    ) -> None:
+        """Its rivals gain on the pick with the fewest values, and it moves towards its limits."""
+        goal, drawn, pick = self.goal, self.drawn, self._least_known_pick
+        seed = rng.integers(2**32)  # one outcome that was missed shows in all outputs at once
+        for (output, sign), missed in zip(goal.objectives.items(), self._missed, strict=True):
+            if (key := goal.key_of(output, truth)) not in goal.limited:
+                gain = missed.of(drawn).draw(size, np.random.default_rng(seed))
+                truth[key] = truth[key] - sign * gain * ~self.picked[drawn]
+        for output, sign, level in goal.limits:
+            margin, none = max(sign * (level - self.median[output][pick]), 0.0), np.zeros(1)
+            missed = Missed(self._worth[pick], none, none, none, margin)
+            loss = missed.draw(size, np.random.default_rng(seed))
+            truth[output] = truth[output] + sign * loss * (drawn == pick)
+
+    @cached_property
+    def _worth(self) -> Array:
+        """Each design's values. They count for more as its instances are used up."""
+        return np.asarray(self.estimates.count / np.maximum(self.estimates.unseen, SLACK))
+
+    @cached_property
+    def _least_known_pick(self) -> int:
+        return int(np.where(self.picked, self._worth, np.inf).argmin())
+
+    @cached_property
+    def _missed(self) -> list[Missed]:
+        """For each objective."""
+        goal, pick, found = self.goal, np.array([self._least_known_pick]), []
+        contrasts, costs = Contrasts(self.estimates, moderate=False), goal.costs(self.median)
+        is_rival = self.estimates.eligible & ~self.picked
+        for (output, sign), cost in zip(goal.objectives.items(), costs, strict=True):
+            behind = (cost - cost[pick])[is_rival & (cost > cost[pick])]
+            bad = contrasts.shown(output, sign, pick, contrasts.everyone)
+            good = contrasts.shown(output, -sign, contrasts.everyone, pick)
+            bad, good = bad * self.borrows_outcomes, good * self.borrows_outcomes
+            nearest = float(behind.min()) if behind.size else 0.0
+            found.append(Missed(self._worth[pick[0]], bad, self._worth, good, nearest))
+        return found
 
     @cached_property
     def harms(self) -> dict[Output, Array]:
@@ -263,6 +316,12 @@ class Posterior(ABC):
     def pcs(self) -> float:
         known = self.estimates.known.sum()
         return self.outcomes.pcs * float(known / (known + self.untried.sum()))
+
+    @property
+    def chance_of_limits(self) -> float:
+        """That every pick meets all the limits."""
+        draws = self.outcomes
+        return float((self.goal.feasible(draws.truth, draws.picked) == draws.picked).all(-1).mean())
 
     @cached_property
     def chances(self) -> Array:

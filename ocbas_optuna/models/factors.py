@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,11 @@ from ..arrays import Array
 from ..inputs.designs import Params, read_parameters
 
 MOST_DESIGNS, MOST_FACTORS = 200_000, 30
-"""They bound a surface's time and memory."""
+"""They bound the model's time and memory."""
+
+
+class TooManyFactors(ValueError):
+    """The designs differ in more ways than the model takes."""
 
 
 @dataclass(frozen=True)
@@ -46,27 +50,18 @@ class Factors:
                     codes.append([code[level] for level in column])
                     ordered.append(is_ordered)
         if len(names) > MOST_FACTORS:
-            raise ValueError(f"surface=True takes up to {MOST_FACTORS} factors, not {len(names)}")
+            raise TooManyFactors(
+                f"surface=True takes up to {MOST_FACTORS} factors, not {len(names)}"
+            )
         return cls(names, levels, np.array(codes, dtype=float).reshape(-1, len(rows)), ordered)
 
-    def reordered(self, order: Array) -> Factors:
-        return replace(self, codes=self.codes[:, order])
 
-    def squares(self, first: Array, second: Array) -> Iterator[Array]:
-        """For each factor, the squared distances between positions that broadcast. At most 1."""
-        for codes, levels, ordered in zip(self.codes, self.levels, self.ordered, strict=True):
-            steps = codes[first] - codes[second]
-            yield steps * steps / (len(levels) - 1) ** 2 if ordered else (steps != 0) * 1.0
-
-    def distance(self, first: Array, second: Array, lengths: Array) -> Array:
-        squared = np.zeros(np.broadcast_shapes(first.shape, second.shape))
-        for squares, length in zip(self.squares(first, second), lengths, strict=True):
-            squared += squares / length**2
-        return np.sqrt(squared)
+def can_be_modelled(designs: Sequence[Any]) -> bool:
+    return 0 < len(designs) <= MOST_DESIGNS and all(map(has_parameters, designs))
 
 
-def parameter_names(designs: Sequence[Any], in_all: int) -> set[Any]:
-    """Of some of so many designs. Each name makes two factors at most."""
+def check_factors(designs: Sequence[Any], in_all: int) -> None:
+    """Raise if the model cannot serve these, which are some of so many designs."""
     if in_all > MOST_DESIGNS:
         raise ValueError(f"surface=True takes up to {MOST_DESIGNS:,} designs, not {in_all:,}")
     for design in designs:
@@ -75,7 +70,9 @@ def parameter_names(designs: Sequence[Any], in_all: int) -> set[Any]:
                 f"surface=True needs designs with parameters, and {design!r} is only a name: give"
                 " numbers or dicts, as grid() makes them"
             )
-    return {name for design in designs for name in _parameters(design)}
+    # Each name makes two factors at most.
+    if 2 * len({name for design in designs for name in _parameters(design)}) > MOST_FACTORS:
+        Factors.of(designs)
 
 
 def has_parameters(design: Any) -> bool:

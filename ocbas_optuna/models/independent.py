@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ..arrays import NEXT_TO_NOTHING, SLACK, Array, take, total
+from ..arrays import NEXT_TO_NOTHING, Array, take, total
 from ..goals.base import Goal
 from ..inference.comparisons import BEYOND_DOUBT
-from ..inference.contrasts import Contrasts
 from ..inference.estimates import Estimates
-from ..inference.unseen import Missed
 from ..inputs.values import Output
 from .base import Model, Posterior
-from .factors import MOST_DESIGNS, has_parameters
+from .factors import MOST_DESIGNS
 from .likelihood import KNOTS, Likelihood, Marginals
 from .likeness import Likeness
-
-MANY = 20
-"""From so many designs on, a surface is worth suggesting."""
 
 NEAR_COUNT = 6
 """A rival that is close to the pick, in its own errors, needs so many values. Most large losses
@@ -40,17 +34,12 @@ max_regret.py."""
 
 class FlatPrior(Model):
     least_count = 2
-    way_round_untried = ", or use `surface=True` if designs with similar parameters behave alike"
 
     def fit(self, goal: Goal, estimates: Estimates, settled: Array | None = None) -> Independent:
         return Independent(self, goal, estimates, settled)
 
     def marginals(self, likelihood: Likelihood, goal: Goal, eligible: Array) -> Marginals:
         return Marginals(likelihood)
-
-    def cheaper_way(self, designs: Sequence[Any]) -> str:
-        is_worth_it = len(designs) >= MANY and has_parameters(designs[0])
-        return "try `surface` (similar designs inform each other)" if is_worth_it else ""
 
 
 class FewAhead(FlatPrior):
@@ -106,9 +95,6 @@ class Independent(Posterior):
     def median(self) -> Mapping[Output, Array]:
         return {key: self.goal.sign_of(key) * each.median for key, each in self.marginals.items()}
 
-    def contrasts(self, tolerance: Mapping[Output, float]) -> Contrasts:
-        return Contrasts(self.estimates, tolerance, both_ways=True)
-
     @cached_property
     def drawn(self) -> Array:
         could_win = self.estimates.eligible
@@ -119,52 +105,10 @@ class Independent(Posterior):
         return np.flatnonzero(could_win)
 
     def draw(self, size: int, rng: np.random.Generator) -> dict[Output, Array]:
-        truth = {
+        return {
             key: self.goal.sign_of(key) * each.of(self.drawn).draw(size, rng)
             for key, each in self.marginals.items()
         }
-        if self.picked.any():
-            self._add_the_unseen(truth, size, rng)
-        return truth
-
-    def _add_the_unseen(
-        self, truth: dict[Output, Array], size: int, rng: np.random.Generator
-    ) -> None:
-        """Its rivals gain on the pick with the fewest values, and it moves towards its limits."""
-        goal, drawn, pick = self.goal, self.drawn, self._least_known_pick
-        seed = rng.integers(2**32)  # one outcome that was missed shows in all outputs at once
-        for (output, sign), missed in zip(goal.objectives.items(), self._missed, strict=True):
-            if (key := goal.key_of(output, truth)) not in goal.limited:
-                gain = missed.of(drawn).draw(size, np.random.default_rng(seed))
-                truth[key] = truth[key] - sign * gain * ~self.picked[drawn]
-        for output, sign, level in goal.limits:
-            margin, none = max(sign * (level - self.median[output][pick]), 0.0), np.zeros(1)
-            missed = Missed(self._worth[pick], none, none, none, margin)
-            loss = missed.draw(size, np.random.default_rng(seed))
-            truth[output] = truth[output] + sign * loss * (drawn == pick)
-
-    @cached_property
-    def _worth(self) -> Array:
-        """Each design's values. They count for more as its instances are used up."""
-        return np.asarray(self.estimates.count / np.maximum(self.estimates.unseen, SLACK))
-
-    @cached_property
-    def _least_known_pick(self) -> int:
-        return int(np.where(self.picked, self._worth, np.inf).argmin())
-
-    @cached_property
-    def _missed(self) -> list[Missed]:
-        """For each objective."""
-        goal, pick, found = self.goal, np.array([self._least_known_pick]), []
-        contrasts, costs = Contrasts(self.estimates, moderate=False), goal.costs(self.median)
-        is_rival = self.estimates.eligible & ~self.picked
-        for (output, sign), cost in zip(goal.objectives.items(), costs, strict=True):
-            behind = (cost - cost[pick])[is_rival & (cost > cost[pick])]
-            bad = contrasts.shown(output, sign, pick, contrasts.everyone)
-            good = contrasts.shown(output, -sign, contrasts.everyone, pick)
-            nearest = float(behind.min()) if behind.size else 0.0
-            found.append(Missed(self._worth[pick[0]], bad, self._worth, good, nearest))
-        return found
 
     @property
     def has_grounds(self) -> Array:

@@ -1,11 +1,13 @@
-"""The surface's prior, and its fit by marginal likelihood. docs/method.md has the model.
+"""The prior of the Gaussian process, and its fit by marginal likelihood.
 
-The priors are weak, and a matter of judgement. benchmarks/real_simulators.py checks them.
+A value is f(design) + b(seed) + g(design, seed) + noise (Pearce, Poloczek and Branke 2019). Here b
+is the seed effect, and g its interaction with the design. benchmarks/rivals.py and
+real_simulators.py check the constants.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -13,128 +15,277 @@ import scipy
 from ..arrays import Array
 
 LEVEL = 10.0
-"""The variance of the level of all means, in those of the smooth part."""
+"""The variance of the level of all means."""
 
-NOISE_IF_UNKNOWN = 10.0
-"""If no design was repeated, noise is taken to have this many times a design's own variance."""
+UNLIKE = 4.0
+"""The squared distance between two categories. That between two random places on an axis is 2."""
+
+USUAL = np.array([1.5, -5.0, -2.0, -2.0, -3.0, 0.5])
+WIDTHS = np.array([2.0, 2.5, 2.0, 2.0, 3.0, 2.0])
+"""Weak normal priors on the logarithms of a `Prior`'s numbers, in their order."""
+
+OWN_IF_CONTINUOUS = -10.0
+"""In place of the second, where designs can be as close as one likes, and so hardly differ."""
+
+USUAL_WEIGHT, WEIGHT_WIDTH, FRAME_WIDTH = -1.7, 1.3, 2.0
+"""The same for the logarithm of each weight times the number of factors."""
+
+LEAST, MOST = -14.0, 8.0
+"""The bounds of all those logarithms."""
+
+LIKE_VALUES = 10.0
+"""Noise differs between designs. What one shows of another's is worth so many values at most."""
+
+TAILS = 4.0
+"""Sample variances are taken to have the heavy tail of an F ratio with so many degrees."""
 
 
-class Kernel(NamedTuple):
-    """All but the lengths are in the unit of the `Data`.
+class Features(NamedTuple):
+    """Points as the kernel sees them.
 
     Attributes:
-        smooth: The variance of the part that neighbours share.
-        own: That of the part that each design has for itself.
-        knee: The asinh transform compresses costs beyond this distance from the best.
-        lengths: For each factor, the distance over which means stay alike.
+        columns: [point, column], between which distances are Euclidean.
+        groups: For each column, the position of its weight.
+        codes: [point, factor]: categories, which are equal or not.
+        code_groups: For each of those factors, the position of its weight.
+        bowl: How far each point is from the good ones. Costs may rise with that, by a slope whose
+            prior variance is 1. So a far design with one lucky value is not taken for a good one.
+    """
+
+    columns: Array
+    groups: Array
+    codes: Array
+    code_groups: Array
+    bowl: Array
+
+    def of(self, some: Array) -> Features:
+        return self._replace(columns=self.columns[some], codes=self.codes[some], bowl=self.bowl[some])
+
+    def squares(self, other: Features, weights: Array) -> Array:
+        """The squared distances, as [point, point of the other]."""
+        scale = np.sqrt(weights[self.groups])
+        found = scipy.spatial.distance.cdist(
+            self.columns * scale, other.columns * scale, "sqeuclidean"
+        )
+        for at, group in enumerate(self.code_groups):
+            found += UNLIKE * weights[group] * (self.codes[:, at, None] != other.codes[:, at])
+        return found
+
+    def trend(self, other: Features) -> Array:
+        """The covariance from the level and from the bowl."""
+        return LEVEL + np.outer(self.bowl, other.bowl)
+
+    def by_weight(self, slopes: Array, weights: Array) -> Array:
+        """The gradient in the weights' logarithms, given the symmetric `slopes` in the squares."""
+        columns = self.columns
+        by_column = slopes.sum(axis=1) @ columns**2 - (columns * (slopes @ columns)).sum(axis=0)
+        found = 2.0 * np.bincount(self.groups, by_column, weights.size)
+        for codes, group in zip(self.codes.T, self.code_groups, strict=True):
+            found[group] += UNLIKE * np.vdot(slopes, codes[:, None] != codes)
+        return np.asarray(found * weights)
+
+
+def matern(squares: Array) -> tuple[Array, Array]:
+    """The Matérn 5/2 correlation at these squared distances, and its slope in them."""
+    r = np.sqrt(5 * squares)
+    decay = np.exp(-np.minimum(r, 40.0))  # smaller numbers would only slow the arithmetic down
+    part = (1 + r) * decay
+    return part + 5 / 3 * squares * decay, -5 / 6 * part
+
+
+class Prior(NamedTuple):
+    """The constants of the process.
+
+    Attributes:
+        smooth: The variance of the part of f that neighbours share.
+        own: That of the part which each design has for itself.
+        seed_effect: That of b, by which a seed moves all designs alike.
+        interaction: That of g, by which it moves neighbours alike.
+        noise: That of the rest.
+        roughness: Squared distances count so many times as much for g as for f. A small change
+            often sends a simulation down another path, although its mean hardly moves.
+        weights: Of each factor in the squared distance, and last of the frame's own axes.
     """
 
     smooth: float
     own: float
-    knee: float
-    lengths: Array
+    seed_effect: float
+    interaction: float
+    noise: float
+    roughness: float
+    weights: Array
 
-    def covariance(self, distance: Array) -> Array:
-        """Without the own part."""
-        return np.asarray(self.smooth * (matern(distance) + LEVEL))
+    @classmethod
+    def usual(cls, sizes: Array) -> Prior:
+        """For factors with so many levels."""
+        weights = np.full(sizes.size + 1, USUAL_WEIGHT - np.log(max(sizes.size, 1)))
+        found = cls.of(np.append(USUAL, weights))
+        return found._replace(own=np.exp(OWN_IF_CONTINUOUS)) if np.isinf(sizes).any() else found
+
+    @classmethod
+    def of(cls, logs: Array) -> Prior:
+        return cls._make([*np.exp(logs[: USUAL.size]).tolist(), np.exp(logs[USUAL.size :])])
+
+    @property
+    def logs(self) -> Array:
+        return np.log([*self[:-1], *self.weights])
+
+    def in_a_unit(self, times: float) -> Prior:
+        """For a unit that is so many times as large. Noise stays as it was in the user's unit,
+        while f looks alike on any scale."""
+        errors = {name: getattr(self, name) for name in ("seed_effect", "interaction", "noise")}
+        most = {name: max(each, 1.0) for name, each in errors.items()}
+        changed: dict[str, Any] = {
+            name: float(np.clip(each / times**2, np.exp(LEAST), most[name]))
+            for name, each in errors.items()
+        }
+        return self._replace(**changed)
+
+    @property
+    def jitter(self) -> float:
+        """What a covariance matrix needs on its diagonal to be safe from rounding."""
+        return 1e-10 * (self.smooth + self.seed_effect + LEVEL)
 
 
-def matern(distance: Array) -> Array:
-    """The Matérn 5/2 correlation."""
-    r = np.sqrt(5) * distance
-    return np.asarray((1 + r * (1 + r / 3)) * np.exp(-r))
+class Alike(NamedTuple):
+    """Between rows: the correlations of f and of g, each with its slope in the `squares`."""
+
+    of_f: Array
+    f_slope: Array | float
+    of_g: Array | float
+    g_slope: Array | float
+    squares: Array | float
 
 
-def matern_by_length(distance: Array) -> Array:
-    """Its slope by the logarithm of a length, over that factor's part in the squared distance."""
-    r = np.sqrt(5) * distance
-    return np.asarray(5 / 3 * (1 + r) * np.exp(-r))
-
-
-class Data(NamedTuple):
-    """Some designs' costs, less the best, in deviations of one replication.
+class Rows(NamedTuple):
+    """What the process is fitted to, on its own scale. A row is a mean of some values of a design.
 
     Attributes:
-        noise: The covariance of their errors. If `is_known` is false, only up to a factor.
+        usual: The centre of the priors on the constants.
+        features: Of each row's design. With None, no two designs are alike.
+        same: [row, row]: whether the two are of one design.
+        shared: [row, row]: the share of their pairs of values that met one seed. None if unpaired.
+        wider: How many times the `own` part, g and the noise vary as much as at the best design.
+        known: A covariance that does not depend on the prior, such as that of the trend.
+        variance: That of all values of each row's design.
+        freedom: Its degrees of freedom, which stand with only one row of each design.
     """
 
-    costs: Array
-    noise: Array
-    is_known: bool
+    usual: Prior
+    features: Features | None
+    same: Array
+    mean: Array
+    count: Array  # type: ignore[assignment]
+    shared: Array | None
+    wider: Array
+    known: Array | float
+    variance: Array
+    freedom: Array
 
-    def transformed(self, kernel: Kernel) -> tuple[Array, Array]:
-        """The compressed costs, and the covariance of their errors."""
-        costs, slope = asinh_transform(self.costs, kernel.knee)
-        if self.is_known:
-            return costs, self.noise * np.outer(slope, slope)
-        return costs, self.noise * kernel.own * NOISE_IF_UNKNOWN
+    def alike(self, prior: Prior) -> Alike:
+        if self.features is None:
+            return Alike(1.0 * self.same, 0.0, 1.0 * self.same, 0.0, 0.0)
+        squares = self.features.squares(self.features, prior.weights)
+        if self.shared is None:
+            return Alike(*matern(squares), 0.0, 0.0, squares)
+        # g only counts between rows that share a seed, which are few.
+        of_g, g_slope = np.zeros((2, *squares.shape))
+        meet = np.flatnonzero(self.shared > 0)
+        of_g.ravel()[meet], g_slope.ravel()[meet] = matern(prior.roughness * squares.take(meet))
+        return Alike(*matern(squares), of_g, prior.roughness * g_slope, squares)
+
+    def errors(self, prior: Prior) -> tuple[Array | float, Array | float, Array]:
+        """The covariance from b; that from g, but for its correlation; and the noise's variance."""
+        noise = prior.noise * self.wider / self.count
+        if self.shared is None:
+            return 0.0, 0.0, noise
+        root = np.sqrt(prior.interaction * self.wider)
+        return prior.seed_effect * self.shared, self.shared * np.outer(root, root), noise
+
+    def covariance(self, prior: Prior, alike: Alike) -> Array:
+        """Of the rows' means."""
+        seed_effect, interaction, noise = self.errors(prior)
+        joint = prior.smooth * alike.of_f + interaction * alike.of_g
+        joint += prior.own * self.wider * self.same
+        joint += seed_effect + self.known
+        joint[np.diag_indices_from(joint)] += noise + prior.jitter
+        return np.asarray(joint)
+
+    def scatter(self, prior: Prior) -> Array:
+        """[part, row]: the variance that one value should have from b, from g and from noise."""
+        wider, is_paired = self.wider, self.shared is not None
+        seed_effect = np.full(wider.shape, prior.seed_effect * is_paired)
+        return np.array([seed_effect, prior.interaction * is_paired * wider, prior.noise * wider])
 
 
-def asinh_transform(costs: Array, knee: float) -> tuple[Array, Array]:
-    """knee * asinh(cost / knee) for positive costs, and its slope."""
-    beyond = np.maximum(costs, 0.0) / knee
-    return np.minimum(costs, 0.0) + knee * np.arcsinh(beyond), 1 / np.hypot(1.0, beyond)
+def misfit(rows: Rows, logs: Array) -> tuple[float, Array]:
+    """Minus the log posterior of a prior's `logs`, and its gradient.
 
+    The likelihood of the means is equation 5.8 of Rasmussen and Williams, and its gradient is 5.9.
+    Means alone hardly show the noise if they are few, so the variances within designs count too.
+    """
+    prior = Prior.of(logs)
+    alike = rows.alike(prior)
+    seed_effect, interaction, noise = rows.errors(prior)
+    inverse, log_determinant = inverted(rows.covariance(prior, alike))
+    pull = inverse @ rows.mean
+    value = (rows.mean @ pull + log_determinant) / 2
+    slope = (inverse - np.outer(pull, pull)) / 2
 
-def asinh_inverse(costs: Array, knee: float) -> Array:
-    return np.asarray(np.minimum(costs, 0.0) + knee * np.sinh(np.clip(costs / knee, 0.0, 100.0)))
-
-
-def fitted(data: Data, squares: Array, may_transform: bool, start: Kernel | None) -> Kernel:
-    """The likeliest kernel under weak priors, for `squares` as [factor, design, design]."""
-    factors = len(squares)
-    spread = max(float(data.costs.std()), 0.1)
-    # In logarithms: smooth, own, knee and the lengths.
-    usual = np.log([min(spread, 5.0) ** 2, 0.002, 3.0, *[0.4 * np.sqrt(factors)] * factors])
-    widths = np.array([3.0, 3.0, 2.0, *[1.0] * factors])
-    knees = (0.0, 20.0) if may_transform else (50.0, 50.0)
-    limits = [(-10.0, 12.0 + 2 * np.log(spread)), (-9.0, 12.0), knees, *[(-3.0, 3.5)] * factors]
-    identity = np.eye(len(data.costs))
-
-    def loss(logs: Array) -> tuple[float, Array]:
-        kernel = _kernel(logs)
-        costs, noise = data.transformed(kernel)
-        scaled = squares / kernel.lengths[:, None, None] ** 2
-        distance = np.sqrt(scaled.sum(axis=0))
-        shared = kernel.covariance(distance)
-        inverse, log_determinant = inverted(shared + noise + kernel.own * identity)
-        weights = inverse @ costs
-        slope = (inverse - np.outer(weights, weights)) / 2
-        by_length = slope * (kernel.smooth * matern_by_length(distance))
-        # The knee moves the costs and their errors, and the density pays for compressing them.
-        steepness = asinh_transform(data.costs, kernel.knee)[1]
-        easing, by_noise = 1 - steepness**2, (slope * noise).sum(axis=1)
-        by_knee = weights @ (costs - data.costs * steepness) - easing.sum()
-        gradient = [
-            (slope * shared).sum(),
-            kernel.own * slope.trace() + (0.0 if data.is_known else by_noise.sum()),
-            by_knee + (2 * by_noise @ easing if data.is_known else 0.0),
-            *np.tensordot(scaled, by_length),
+    # Each row's part in the gradient for b, g and the noise: from the means, then the variances.
+    parts = np.array(
+        [
+            (slope * seed_effect).sum(axis=1),
+            (slope * interaction * alike.of_g).sum(axis=1),
+            slope.diagonal() * noise,
         ]
-        strays = (logs - usual) / widths
-        value = (costs @ weights + log_determinant + strays @ strays) / 2 - np.log(steepness).sum()
-        return float(value), gradient + strays / widths
-
-    first = usual if start is None else np.log([*start[:3], *start.lengths])
-    options = {"maxfun": 40 if start is None else 12, "ftol": 1e-4}
-    found = scipy.optimize.minimize(  # type: ignore[call-overload]
-        loss, np.clip(first, *np.transpose(limits)), jac=True, bounds=limits, options=options
     )
-    return _kernel(found.x)
+    scatter = rows.scatter(prior)
+    expected = scatter.sum(axis=0)
+    ratio, worth = rows.variance / expected, rows.freedom / (1 + rows.freedom / LIKE_VALUES) / 2
+    value += worth @ (np.log(expected) + (TAILS + 1) * np.log1p(ratio / TAILS))
+    parts += worth * (1 - (TAILS + 1) * ratio / (TAILS + ratio)) * scatter / expected
+
+    by_weight, through_g = np.zeros(prior.weights.size), slope * interaction * alike.g_slope
+    if rows.features is not None:
+        slopes = slope * prior.smooth * alike.f_slope + through_g
+        by_weight = rows.features.by_weight(slopes, prior.weights)
+    by_smooth = prior.smooth * np.vdot(slope, alike.of_f)
+    by_own = prior.own * (slope * rows.same).sum(axis=1) @ rows.wider
+    by_roughness = (through_g * alike.squares).sum()
+    gradient = np.array([by_smooth, by_own, *parts.sum(axis=1), by_roughness, *by_weight])
+
+    factors = prior.weights.size - 1
+    widths = np.array([*WIDTHS, *[WEIGHT_WIDTH] * factors, FRAME_WIDTH])
+    strays = (logs - rows.usual.logs) / widths
+    return float(value + strays @ strays / 2), gradient + strays / widths
+
+
+def fitted(rows: Rows, start: Prior, steps: int) -> tuple[Prior, float]:
+    """The likeliest prior that so many steps can find, and its `misfit`."""
+
+    def scaled(logs: Array) -> tuple[float, Array]:
+        """It keeps the optimiser's first step to a sensible size."""
+        value, gradient = misfit(rows, logs)
+        return value / 10, gradient / 10
+
+    found = scipy.optimize.minimize(  # type: ignore[call-overload]
+        scaled,
+        start.logs,
+        jac=True,
+        bounds=[(LEAST, MOST)] * start.logs.size,
+        options={"maxfun": steps, "ftol": 1e-4},
+    )
+    return Prior.of(found.x), 10 * float(found.fun)
 
 
 def whitener(covariance: Array) -> Array:
     """The inverse of the Cholesky factor."""
-    root = np.linalg.cholesky(covariance + np.diag(1e-10 * covariance.diagonal()))
-    return np.asarray(scipy.linalg.lapack.dtrtri(root, lower=1)[0])
+    root = scipy.linalg.cholesky(covariance, lower=True, check_finite=False)
+    return np.asarray(scipy.linalg.lapack.dtrtri(root, lower=1, overwrite_c=1)[0])
 
 
 def inverted(covariance: Array) -> tuple[Array, float]:
     """The inverse, and the logarithm of the determinant."""
     white = whitener(covariance)
     return white.T @ white, float(-2 * np.log(white.diagonal()).sum())
-
-
-def _kernel(logs: Array) -> Kernel:
-    smooth, own, knee = np.exp(logs[:3]).tolist()
-    return Kernel(smooth, own, knee, np.exp(logs[3:]))

@@ -83,7 +83,7 @@ def surface(
     """The fitted means over one or two factors. With more, each cell shows its best design.
 
     Args:
-        result: One that was made with `surface=True`.
+        result: One whose designs have parameters, from a list or a space.
         x: The horizontal factor. By default, one along which the means change most.
         y: The vertical one, likewise.
         output: Which output, if there are several. By default the goal's first.

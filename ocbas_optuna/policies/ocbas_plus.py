@@ -35,8 +35,8 @@ CROWDING = 0.4
 risks would otherwise outweigh the few that matter."""
 
 SHARP_FOCUS = 3.0
-"""The focus under a confidence target, where only the weakest comparison delays the end, and on a
-surface, which explores by other means. Tuned by benchmarks/stopping.py."""
+"""The focus under a confidence target, where only the weakest comparison delays the end. Tuned by
+benchmarks/stopping.py."""
 
 FOCUS_ON_REGRET = 2.5
 """The same under `max_regret`. Tuned by benchmarks/max_regret.py."""
@@ -99,7 +99,7 @@ def _selection_risks(estimates: Estimates, question: Question) -> Risks:
         comparisons = goal.comparisons(
             question.model.fit(goal, estimates).contrasts(question.tolerance)
         )
-        focus = FOCUS * (np.minimum(total(estimates.known), 300) / 10) ** CROWDING
+        focus = FOCUS * (np.minimum(total(estimates.eligible), 300) / 10) ** CROWDING
         evidence = comparisons.evidence
         is_sure = lowest(evidence) >= BEYOND_DOUBT**2 / 2
         share, evidence = np.where(is_sure, ROUND_IF_SURE, ROUND), focus * evidence

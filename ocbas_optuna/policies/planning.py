@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import SLACK, Array, highest, total
+from ..arrays import SLACK, Array, average, highest, total
 from ..decision.question import Question
 from ..inference.estimates import Estimates
-from ..models.kriging import Kriging
-from . import neighbours
+from ..inputs.designs import Params
+from ..models.guided import Guided
 from .base import Policy
+from .exploring import Explorer
 from .sharing import concentrate, ending_early, just_under, scaled
 
 PROBE = 1e-12
@@ -23,6 +26,27 @@ CATCH_UP = 0.2
 GROWTH = 3.0
 """After a failure, which may be a cut-off, the next slice is this many times as long."""
 
+LEAST_GROUP = 4
+"""So many new designs share a seed at least, since one of them only pays for its seed effect."""
+
+MOST_RUNS = 2000
+"""A guided round is chosen as so many runs at most, and stretched if it is to be longer."""
+
+
+class Round(NamedTuple):
+    """What is to run next.
+
+    Attributes:
+        slices: Those of the run's designs, and then those of the `newcomers`.
+        probes: The positions of the run's designs that run only so that the model learns of them.
+        group: So many of those and of the newcomers are to share a seed.
+    """
+
+    slices: Array
+    newcomers: Sequence[Params] = ()
+    probes: Sequence[int] = ()
+    group: int = 1
+
 
 def plan(
     policy: Policy,
@@ -31,11 +55,38 @@ def plan(
     budget: float,
     remaining: Array,
     time: float | None = None,
-) -> Array:
-    """Each design's slice in the next round. All zero in a run without an open design."""
+    salt: int = 0,
+) -> Round:
+    """Each design's slice in the next round. All zero in a run without an open design.
+
+    Args:
+        salt: It decides the random choices of a guided round, together with the count of runs.
+    """
     amount = None if time is None else np.minimum(time, remaining)
+    model = question.model
+    # Without a duration, there is no telling how many of a list's designs a given time would hold.
+    is_sized = time is None or estimates.known.any() or model.is_open
+    if isinstance(model, Guided) and is_sized and model.explores(estimates):
+        found = _guided_round(policy, question, model, estimates, budget, amount, salt)
+        slices = (
+            _at_most(found.slices, remaining) if amount is None else scaled(found.slices, amount)
+        )
+        room = np.append(estimates.room, np.full(len(found.newcomers), np.inf))
+        if found.newcomers or (slices.any() and (amount is None or (slices <= room).all())):
+            return found._replace(slices=np.minimum(slices, room))
+    return Round(_plain_round(policy, question.plainly(), estimates, budget, remaining, amount))
+
+
+def _plain_round(
+    policy: Policy,
+    question: Question,
+    estimates: Estimates,
+    budget: float,
+    remaining: Array,
+    amount: Array | None,
+) -> Array:
     # A round that the user has timed may be a whole night, so it does not climb rung by rung.
-    if estimates.idle is not None and (time is None or question.own_picks(estimates).any()):
+    if estimates.idle is not None and (amount is None or question.own_picks(estimates).any()):
         room = np.where(estimates.idle, 0.0, estimates.room)
         estimates = replace(estimates, room=room) if room.any() else estimates
     slices = _round(policy, question, estimates, budget, amount)
@@ -56,8 +107,6 @@ def _round(
     policy: Policy, question: Question, estimates: Estimates, budget: float, time: Array | None
 ) -> Array:
     least = _least_slices(estimates, budget)
-    if isinstance(question.model, Kriging):
-        return _surface_round(policy, question, question.model, estimates, budget, least, time)
     started = estimates.count + estimates.running
     starting = estimates.open & (started < policy.least_count)
     if not starting.any() and (estimates.known | ~estimates.open).all():
@@ -89,40 +138,50 @@ def _one_replication(estimates: Estimates, budget: float) -> Array:
     return np.where(estimates.known & (estimates.time > 0), estimates.duration / 10, probe)
 
 
-def _surface_round(
+def _guided_round(
     policy: Policy,
     question: Question,
-    model: Kriging,
+    model: Guided,
     estimates: Estimates,
     budget: float,
-    least: Array,
     time: Array | None,
-) -> Array:
-    """For one run. Part of the time follows the surface, and the rest is the policy's as ever."""
-    if not estimates.open.any():
-        return np.zeros(estimates.room.shape)
-    one, duration = _one_replication(estimates, budget), estimates.duration
-    slices = neighbours.opening(model, question.goal, estimates) * (
-        one if time is None else duration
-    )
-    if not slices.any():
-        served = float(estimates.served @ estimates.known)
-        typical = served / float(estimates.expected_count @ estimates.known)
-        amount = max(neighbours.ROUND * served, 4 * typical) if time is None else float(time[0])
-        slices, free = neighbours.guided(question, model.fit(question.goal, estimates), amount)
-        fresh = neighbours.untried(estimates, max(round(free * amount / typical), 1))
-        slices = np.maximum(slices, fresh * duration)
-        rest = replace(estimates, room=np.where(estimates.known, estimates.room, 0.0))
-        left = free * amount - float(fresh @ duration) if slices.any() else amount
-        if left > 0:
-            slices = slices + _policy_round(
-                policy, question.plainly(), rest, least, np.array([left])
-            )
-        if time is None:
-            shortened = np.maximum(ending_early(slices, duration), one)
-            slices = np.where(estimates.known, shortened, one) * (slices > 0)
-    slices = np.maximum(slices, least * (slices > 0))
-    return slices if time is None else scaled(slices, time)
+    salt: int,
+) -> Round:
+    """For one run. The model says what to try, and the policy shares the finalists' time."""
+    duration, least = estimates.duration, _least_slices(estimates, budget)
+    typical = typical_duration(estimates)
+    is_sized = time is not None and estimates.known.any()
+    size = int(min(time[0] / typical, MOST_RUNS)) + 1 if time is not None and is_sized else None
+    runs = Explorer(question, model, estimates, budget < np.inf, salt).round(size)
+
+    slices = runs.old * duration
+    if runs.shared and runs.finalists is not None:
+        room = np.where(runs.finalists & estimates.known, estimates.room, 0.0)
+        finalists = replace(estimates, room=room, screened=~runs.finalists, idle=None)
+        amount = np.array([runs.shared * typical])
+        slices = slices + _policy_round(policy, question.plainly(), finalists, least, amount)
+    fresh = np.full(len(runs.new), runs.repeats * typical)
+    if time is None:
+        one = _one_replication(estimates, budget)
+        shortened = np.maximum(ending_early(slices, duration), one)
+        slices = np.where(estimates.known, shortened, one) * (slices > 0)
+        fresh = (
+            ending_early(fresh, np.array(typical)) if estimates.known.any() else 0 * fresh + one[0]
+        )
+    space = model.domain.space
+    newcomers = space.designs(runs.new) if space is not None else []
+    probes = np.flatnonzero(runs.old * (True if runs.finalists is None else ~runs.finalists))
+    # One more design than there are factors shows a seed's slope, and any more would add little.
+    group = max(model.domain.sizes.size + 1, LEAST_GROUP)
+    slices = np.append(np.maximum(slices, least * (slices > 0)), fresh)
+    if runs.finalists is None:  # no model can take the seeds' effects out, so they must not differ
+        return Round(slices, newcomers, (), slices.size)
+    return Round(slices, newcomers, probes.tolist(), group)
+
+
+def typical_duration(estimates: Estimates) -> float:
+    """For one run: the time that a value has cost so far, or 1 if there is none."""
+    return float(average(estimates.duration, estimates.count)[0]) or 1.0
 
 
 def _policy_round(

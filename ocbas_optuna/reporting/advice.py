@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ..inference.estimates import LEAST_COUNT
-from . import search, words
+from . import scope, words
 from .findings import Findings
 from .forecast import time_to, time_to_confidence, time_to_regret
 
@@ -42,9 +42,8 @@ def _step(found: Findings) -> str:
     is_exact = found.estimates.population < math.inf or found.settings.scheme.overlap
     past_the_end = "" if is_exact else found.settings.scheme.way_past_the_end
     obstacle = {**OBSTACLES, "exhausted": past_the_end}.get(reason or "")
-    if found.search and reason not in ("confidence", "max_regret", *OBSTACLES):
-        start = question.target.if_not_met * bool(question.target.reason)
-        return start + search.next_step(found, found.search)
+    if not obstacle and reason not in ("confidence", "max_regret") and (more := scope.more(found)):
+        return question.target.if_not_met + more
     if reason in ("confidence", "max_regret") or (reason == "exhausted" and not obstacle):
         return DONE
     if question.goal.is_gate and question.owed(found.estimates).any():
@@ -122,7 +121,5 @@ def _other_ways(found: Findings) -> list[str]:
     needs_a_winner = settings.confidence is not None or not found.question.goal.is_ranking
     if needs_a_winner and not any(found.question.tolerance.values()):
         ways.append("give a `tolerance` (a difference too small to matter)")
-    ways += filter(
-        None, [settings.scheme.cheaper_way, found.question.model.cheaper_way(found.designs)]
-    )
+    ways += filter(None, [settings.scheme.cheaper_way])
     return [f"To need less, {', or '.join(ways)}."] if ways else []

@@ -51,9 +51,13 @@ class _Case(NamedTuple):
 
 
 def cautions(
-    designs: list[Any], settings: Settings, question: Question, posterior: Posterior
+    designs: list[Any],
+    settings: Settings,
+    question: Question,
+    estimates: Estimates,
+    posterior: Posterior,
 ) -> dict[str, bool]:
-    case = _Case(designs, settings, question, posterior.estimates, posterior)
+    case = _Case(designs, settings, question, estimates, posterior)
     kinds = (
         _too_little,
         _short_tails,
@@ -91,9 +95,8 @@ def _too_little(case: _Case) -> Iterator[Caution]:
     elif estimates.known.sum() == 1 and not estimates.over and not _disqualified(case).any():
         yield "Only one design has a value, so there is nothing to compare it with yet.", True
     if untried.any():
-        advice = f"Give the run more time{case.question.model.way_round_untried}"
-        text = f"Not tried yet, or without a value so far: {_listed(case, untried)}. {advice}."
-        yield text, True
+        which = _listed(case, untried)
+        yield f"Not tried yet, or without a value so far: {which}. Give the run more time.", True
     for text, which in case.posterior.without_noise():
         yield text.format(_listed(case, which)), True
 

@@ -168,4 +168,8 @@ class CredibleSets:
                 output
             )
             is_out |= is_beyond & ~posterior.feasible
-        return is_out
+        if posterior.gap_note:  # a model alone rules no design out
+            own = posterior.evidence(goal.output).against(np.array([self.reference]))
+            is_behind = own.summary(self._risk / 2)[1] > 0 if goal.is_ranking else True
+            is_out &= posterior.estimates.has_error(goal.output) & is_behind
+        return np.asarray(is_out | goal.beaten(posterior.picked))

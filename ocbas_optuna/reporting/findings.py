@@ -19,7 +19,6 @@ from ..inputs.measures import measure_named
 from ..inputs.values import Output
 from ..models.likelihood import Likelihood
 from ..persistence import pickles
-from ..search.posterior import AmongTried
 from ..settings import Settings
 from . import words
 from .cautions import cautions
@@ -88,14 +87,12 @@ class Findings:
         self.source = source
         self.question = settings.question(designs).sized(estimates)
         self.posterior = self.question.posterior(estimates)
+        self.estimates = self.posterior.estimates
+        if self.estimates.screened is None:
+            self.estimates = self.question.contest(estimates)
         if source.suite:  # all of its entries decide, and not this one alone
             self.posterior.picked = self.posterior.picked & (np.array(self.gate) != FAILS)
             self.stop_reason = None if OPEN in self.gate else "confidence"
-
-    @property
-    def search(self) -> AmongTried | None:
-        """The posterior, if the designs are those that a search has tried."""
-        return self.posterior if isinstance(self.posterior, AmongTried) else None
 
     @cached_property
     def credible(self) -> CredibleSets:
@@ -106,7 +103,7 @@ class Findings:
         """Each with whether it voids any claim of confidence."""
         return {
             **self.notes,
-            **cautions(self.designs, self.settings, self.question, self.posterior),
+            **cautions(self.designs, self.settings, self.question, self.estimates, self.posterior),
         }
 
     @cached_property
@@ -166,8 +163,9 @@ class Findings:
     @cached_property
     def shown_order(self) -> Array:
         """The picks, the other contenders, the baseline, the nearest misses, and then the rest."""
-        is_behind = ~self.posterior.picked if self.search else self.standings > 1
-        order, places = self.posterior.order, 4.0 * is_behind
+        order, places = self.posterior.order, 4.0 * (self.standings > 1)
+        if (screened := self.estimates.screened) is not None:
+            places[screened & ~self.posterior.picked] += 4
         misses = self.misses[: MISSES if self.selected else None]
         places[misses] = np.minimum(places[misses], 2 + np.arange(misses.size) / len(order))
         if self.baseline is not None:
@@ -210,7 +208,7 @@ class Findings:
     def misses(self) -> Array:
         """The designs that only a limit keeps from being picked, the nearest to it first."""
         goal, posterior = self.question.goal, self.posterior
-        if not goal.limits or (self.search and self.selected):  # a space has misses by any hair
+        if not goal.limits:
             return np.zeros(0, dtype=np.intp)
         is_miss = self.estimates.eligible & ~posterior.feasible
         if self.selected and len(goal.objectives) == 1:
@@ -282,7 +280,8 @@ class Findings:
         return f"its {'fit' if self.posterior.gap_note else figure} breaks a limit"
 
     def breaks_a_limit(self, position: int) -> bool:
-        return bool(self.estimates.eligible[position] and not self.posterior.feasible[position])
+        posterior = self.posterior
+        return bool(posterior.estimates.eligible[position] and not posterior.feasible[position])
 
     def row(self, position: int) -> Row:
         has_grounds = self.is_trusted and self.posterior.has_grounds[position]

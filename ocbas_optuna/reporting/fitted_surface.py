@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from ..arrays import Array
 from ..inputs import checks
 from ..inputs.values import Output
-from ..models.factors import Factors
-from ..models.kriging import Kriging
+from ..models.factors import Factors, can_be_modelled
 from .findings import Findings
 from .naming import side_by_side
 from .words import WHOLE, name
@@ -39,18 +39,20 @@ class FittedSurface:
     """
 
     def __init__(self, found: Findings, output: Output, wanted: Sequence[str | None]) -> None:
-        posterior, surface = found.posterior, found.question.model
-        if not isinstance(surface, Kriging):
-            raise ValueError("only a result of surface=True has a surface to draw")
-        fitted = surface.fit(posterior.goal, found.estimates).fitted
-        factors, process = surface.factors, fitted.processes[output]
+        posterior = found.posterior.fitted or found.posterior
+        if not can_be_modelled(found.designs):
+            raise ValueError("only designs with parameters have a surface to draw")
+        factors, sign = Factors.of(found.designs), posterior.goal.sign_of(output)
+        figures = (posterior.fitted_figures(output) or [posterior.median[output]])[0]
+        each_cost = np.where(posterior.has_grounds, sign * figures, np.inf)
         if not factors.names:
             raise ValueError("the designs have no factor that varies")
         for each in wanted:
             if each is not None and each not in factors.names:
                 raise ValueError(f"no factor {each!r}. {checks.near_miss(each, factors.names)}")
         chosen = [factors.names.index(each) for each in wanted if each is not None]
-        others = [at for at in process.kernel.lengths.argsort().tolist() if at not in chosen]
+        effects = [_effect(_axis(factors, at), each_cost) for at in range(len(factors.names))]
+        others = [at for at in np.argsort(effects)[::-1].tolist() if at not in chosen]
         rest = iter(sorted(others[: 2 - len(chosen)]))
         both = [next(rest, None) if n is None else factors.names.index(n) for n in wanted]
         self.axes = [_axis(factors, at) for at in both if at is not None]
@@ -59,11 +61,20 @@ class FittedSurface:
         across, *up = self.axes
         rows = up[0].places if up else np.zeros_like(across.places)
         costs = np.full((rows.max() + 1, len(across.labels)), np.inf)
-        np.minimum.at(costs, (rows, across.places), process.sign * fitted.estimates.mean[output])
-        self.sign, self.means = process.sign, np.where(costs < np.inf, process.sign * costs, np.nan)
+        np.minimum.at(costs, (rows, across.places), each_cost)
+        self.sign, self.means = sign, np.where(costs < np.inf, sign * costs, np.nan)
         self.run = np.zeros(costs.shape, dtype=bool)
         self.run[rows[found.estimates.known], across.places[found.estimates.known]] = True
-        self.picks = [(across.places[at], rows[at]) for at in np.flatnonzero(posterior.picked)]
+        self.picks = [
+            (across.places[at], rows[at]) for at in np.flatnonzero(found.posterior.picked)
+        ]
+
+
+def _effect(axis: Axis, costs: Array) -> float:
+    """How much of the order of the costs a factor's levels explain."""
+    ranks = scipy.stats.rankdata(costs) - (costs.size + 1) / 2
+    counts = np.maximum(np.bincount(axis.places), 1)
+    return float((np.bincount(axis.places, ranks) ** 2 / counts).sum() - counts.size * ranks.var())
 
 
 def _axis(factors: Factors, at: int) -> Axis:

@@ -16,7 +16,6 @@ from ..inference.estimates import Estimates
 from ..inference.stopping import skew_rate
 from ..models.base import Posterior
 from ..models.independent import FlatPrior
-from ..models.kriging import OnSurface
 from ..policies.planning import plan, room_left
 from ..settings import Settings
 from .findings import Findings
@@ -92,10 +91,12 @@ CELLS = 100_000
 def forecast(findings: Findings, extra_times: Array) -> Array:
     posterior, order = findings.posterior, extra_times.argsort()
     question = findings.question.aimed_at(Target())
-    if isinstance(posterior, OnSurface):
-        hits = _on_surface(posterior, question, findings.settings, extra_times[order])
-    else:
-        hits = _played_forward(posterior, question, findings.settings, extra_times[order])
+    if question.model.is_open:
+        raise ValueError(
+            "there is no forecast for a space: more time brings new designs, and with them another"
+            " question. The verdict's last line says whether those are likely to gain anything"
+        )
+    hits = _played_forward(posterior, question, findings.settings, extra_times[order])
     chances, chance = np.empty(len(extra_times)), posterior.pcs
     for at, share in zip(order, hits, strict=True):
         # More time cannot hurt, though sampling error can.
@@ -106,9 +107,9 @@ def forecast(findings: Findings, extra_times: Array) -> Array:
 def _played_forward(
     posterior: Posterior, question: Question, settings: Settings, times: Array
 ) -> Iterator[float]:
-    if posterior.untried.any():
+    if posterior.estimates.whole.untried.any():
         raise ValueError("a forecast needs a value from every design that is not set aside")
-    now = posterior.estimates
+    now = posterior.estimates.whole
     size = int(np.clip(CELLS // now.eligible.sum(), 50, 4000))
     runs = Continuations(question, now, settings, size)
     right = runs.question.goal.answer(runs.truth, np.ones(now.eligible.sum(), dtype=bool))
@@ -117,29 +118,10 @@ def _played_forward(
         while added < extra:
             state = runs.estimates()
             step = min(STEP * float(total(state.time).mean()), extra - added)
-            slices = plan(settings.policy, runs.question, state, np.inf, endless, step)
+            slices = plan(settings.policy, runs.question, state, np.inf, endless, step).slices
             runs.run(slices / state.duration)
             added += step * (1 + 1e-12)
         yield float((runs.question.picks(runs.estimates()) == right).all(axis=-1).mean())
-
-
-def _on_surface(
-    posterior: OnSurface, question: Question, settings: Settings, times: Array
-) -> Iterator[float]:
-    """Each time is shared out at once, and the true run adapts as it goes, so this errs low."""
-    now, drawn, rng = posterior.estimates, posterior.drawn, np.random.default_rng(0)
-    truth = posterior.draw_costs(2000, rng)
-    right = posterior.answer(posterior.in_values(truth))
-    for extra in times:
-        slices = plan(settings.policy, question, now, np.inf, np.array([np.inf]), extra or 1.0)
-        more, believed = np.maximum(slices / now.duration, 1e-9)[drawn], {}
-        for output, process in posterior.fitted.processes.items():
-            covariance, noise = process.among(drawn), process.noise[drawn] / more
-            seen = truth[output] + np.sqrt(noise) * rng.standard_normal(truth[output].shape)
-            gain = np.linalg.solve(covariance + np.diag(noise), covariance)
-            believed[output] = process.mean[drawn] + (seen - process.mean[drawn]) @ gain
-        hits = posterior.answer(posterior.in_values(believed)) == right
-        yield float(hits.all(axis=-1).mean())
 
 
 FEW_CELLS, MOST_CELLS = 2000, 10_000

@@ -36,13 +36,13 @@ class Table:
 
     def __init__(self, found: Findings, ruled_out: int = FEW_RULED_OUT) -> None:
         self._found = found
-        # Around a search's pick, any number of designs are as good as equal.
-        size = (1 if found.search else len(found.credible.contenders)) + ruled_out
-        if (
-            not found.search
-            and found.selected
-            and found.question.goal.idle(found.estimates) is not None
-        ):
+        # Of the designs that a model has passed over, any number may be as good as equal.
+        screened, contenders = found.estimates.screened, found.credible.contenders
+        size = (contenders.size if screened is None else (~screened).sum()) + ruled_out * (
+            screened is None
+        )
+        is_laddered = found.selected and found.question.goal.idle(found.estimates) is not None
+        if is_laddered and screened is None:
             size -= ruled_out - 1  # dearer designs have hardly been run
         size += (found.baseline is not None) + min(found.misses.size, MISSES - 1)
         size += len(found.designs) == size + 1
@@ -89,7 +89,7 @@ class Table:
             plain = Column(heading, self._gaps(False), USEFUL)
             yield Column(heading, self._gaps(found.is_trusted), USEFUL, plain)
         is_open = {CONTENDER, UNLIKELY} & {*map(found.standing, self.positions)}
-        if found.is_trusted and is_open and not goal.is_gate and not found.search:
+        if found.is_trusted and is_open and not goal.is_gate:
             chances = [
                 "-" if row.chance is None else words.brief_percent(row.chance) for row in rows
             ]
@@ -156,7 +156,9 @@ class Table:
             )
         if estimates.over:
             lines.append("Over: its runs were ended, since it could not be among the picks.")
-        elif (estimates.known & ~estimates.eligible).any() and not found.settings.must_succeed:
+        elif (
+            estimates.known & ~estimates.whole.eligible
+        ).any() and not found.settings.must_succeed:
             lines.append("Designs that gave an infinite value, or are no candidates, come last.")
         return lines
 
@@ -164,9 +166,6 @@ class Table:
         if self._found.question.goal.is_gate:
             left = len(self._found.designs) - len(self.positions)
             return [f"Not shown: {left:,} that look better."] * bool(left)
-        if self._found.search:
-            left = len(self._found.designs) - len(self.positions)
-            return [f"Not shown: {left:,} others."] * bool(left)
         hidden = np.bincount(np.delete(self._found.standings, self.positions), minlength=4)
         rest = UNLIKELY if self._found.is_trusted else "others"
         kinds = zip(hidden, ["picked", CONTENDER, rest, RULED_OUT], strict=True)

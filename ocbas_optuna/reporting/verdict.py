@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..inputs.values import Output
-from . import answers, search, timings, words
+from . import answers, scope, timings, words
 from .advice import next_step
 from .findings import Findings
 from .naming import listed
@@ -60,13 +60,13 @@ def verdict(found: Findings) -> Verdict:
     is_all_said = is_all_said and not found.estimates.out
     effort = account if is_all_said else f"{account}\n{_effort(found)}".strip()
     is_said = not found.is_trusted or found.question.goal.is_gate
-    sureness = "" if is_said or found.search else f"{_odds(found)} {_contention(found)}".strip()
+    sureness = "" if is_said else f"{_odds(found)} {_contention(found)}".strip()
     return Verdict(*_opening(found), sureness, _assumption(found), effort, next_step(found))
 
 
 def short_verdict(found: Findings) -> list[str]:
     """For a glance at a run that may still be going: the pick, how sure it is, and any warning."""
-    is_said = not found.is_trusted or found.question.goal.is_gate or found.search
+    is_said = not found.is_trusted or found.question.goal.is_gate
     parts = "" if is_said else _odds(found), _assumption(found), _effort(found), ""
     warnings = [f"Warning: {text}" for text in [*found.warnings][:2]]
     return Verdict(*_opening(found), *parts).lines + warnings
@@ -131,7 +131,7 @@ def _figure(found: Findings) -> str:
 def _is_exact(found: Findings) -> bool:
     estimates = found.estimates
     is_whole = (estimates.count >= estimates.population) & (estimates.unseen == 0)
-    return not found.search and bool(is_whole.all())
+    return not found.question.model.is_open and bool(is_whole.all())
 
 
 def _claim(found: Findings) -> str:
@@ -148,9 +148,10 @@ def _claim(found: Findings) -> str:
             for each in loose
         )
         return f"{goal.promise(amounts) if loose and found.selected else _is_right(found)}, {level}"
-    if found.search and found.loss_bound is None and found.selected:
-        chance = words.percent(found.search.chance_of_limits)
-        return f"it seems to be {goal.answer_name}, and the chance that it does is {chance}"
+    if _is_about_limits(found):
+        chance, limits = words.percent(found.posterior.chance_of_limits), len(goal.limits)
+        meets = "it meets the limit" + "s" * (limits > 1)
+        return f"it seems to be {goal.answer_name}, and the chance that {meets} is {chance}"
     if _is_bounded(found):
         return f"{goal.promise(found.loss_text(found.loss_bound or 0.0))}, {level}"
     return _chance(found)
@@ -162,6 +163,12 @@ def _is_loose(found: Findings, output: Output) -> bool:
     steps = np.diff(np.unique(estimates.mean[output][estimates.known]))
     is_noisy = estimates.variance[output].any() or not found.question.goal.limits
     return bool(tolerance and (is_noisy or (steps <= tolerance).any()))
+
+
+def _is_about_limits(found: Findings) -> bool:
+    """Among many designs, some other may be better by a hair. The limits then matter more."""
+    has_one_pick = len(found.selected) == 1 and bool(found.question.goal.limits)
+    return has_one_pick and found.posterior.fitted is not None
 
 
 def _is_bounded(found: Findings) -> bool:
@@ -180,7 +187,7 @@ def _odds(found: Findings) -> str:
     """What the opening sentence has left unsaid."""
     if _is_exact(found) or found.stop_reason == "confidence" or len(found.designs) == 1:
         return ""
-    parts = [f"T{_chance(found)[1:]}."] * _is_bounded(found)
+    parts = [f"T{_chance(found)[1:]}."] * (_is_bounded(found) or _is_about_limits(found))
     if found.settings.max_regret is not None:
         parts.append(
             f"The expected loss is {found.loss_text(found.posterior.outcomes.regret or 0)}."
@@ -209,8 +216,8 @@ def _with_chances(found: Findings, some: Array) -> str:
 
 
 def _assumption(found: Findings) -> str:
-    model = search.scope(found, found.search) if found.search else found.posterior.assumption
-    lines = _same_each_time(found), model, _overlap(found)
+    model = f"{scope.coverage(found)} {found.posterior.assumption}".strip()
+    lines = _same_each_time(found), model, scope.edges(found), _overlap(found)
     return "\n".join(filter(None, lines))
 
 

@@ -38,7 +38,7 @@ class SharedNames(Names):
 
     def __init__(self, key: int, scheme: Scheme) -> None:
         super().__init__(key)
-        self.goes_in_blocks = scheme.in_blocks
+        self.goes_in_blocks, self.most = scheme.in_blocks, scheme.most
 
     def draw(self, indices: Sequence[int]) -> list[int]:
         while indices and (missing := indices[-1] + 1 - len(self)) > 0:

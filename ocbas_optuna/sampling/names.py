@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import itertools
+import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -72,9 +73,11 @@ class Names:
         key: Decides the seeds, and the order of the instances.
         keeps_values: Whether single values are needed to compare designs, and not only sums.
         goes_in_blocks: As the scheme's `in_blocks`.
+        most: As the scheme's.
     """
 
     keeps_values = goes_in_blocks = False
+    most = math.inf
 
     def __init__(self, key: int) -> None:
         self.key = key

@@ -6,6 +6,7 @@ import math
 from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -15,6 +16,28 @@ from .strata import noise_by_instance, stratified
 
 Kept = Mapping[str | None, Sequence["array[float]"]]
 """By output and design, the values by index."""
+
+BANDS = 64
+"""More than any design has."""
+
+
+class Bands(NamedTuple):
+    """Groups of some designs' values, in the order of the designs.
+
+    Attributes:
+        design: Each group's, as a place among those designs.
+        shared: The `overlaps` of the groups. None if designs share no seeds.
+    """
+
+    design: Array
+    count: Array  # type: ignore[assignment]
+    mean: Array
+    shared: Array | None
+
+    def of_the_first(self, designs: int) -> Bands:
+        size = int(self.design.searchsorted(designs))
+        shared = None if self.shared is None else self.shared[:size, :size]
+        return Bands(self.design[:size], self.count[:size], self.mean[:size], shared)
 
 
 @dataclass(frozen=True)
@@ -96,13 +119,34 @@ class Streams:
             return pair[~missing], index[~missing], terms[~missing]
         return pair, index, terms
 
-    def overlaps(self, some: Array, count: Array) -> Array:
-        """Of each two designs: the share of their pairs of values that met one seed or instance."""
-        design, index, _ = self.indexed_terms(next(iter(self.values)), some, None)
+    def bands(self, output: str | None, some: Array, count: Array, mean: Array) -> Bands:
+        """For one run: these designs' values in bands of indices that double in length.
+
+        A design with many values can then be set against one with few on the seeds that both have
+        run. Values outside the pairing, which `count` and `mean` include, make one more band.
+        """
+        design, index, values = self.indexed_terms(output, some, None)
+        band = np.frexp(index)[1]
+        unpaired = count - np.bincount(design, minlength=some.size)
+        rest = count * mean - np.bincount(design, values, some.size)
+        outside = np.flatnonzero(unpaired > 0)
+        keys = np.append(design * BANDS + band, outside * BANDS + BANDS - 1)
+        keys, row = np.unique(keys, return_inverse=True)
+        counts = np.bincount(row, np.append(np.ones(values.size), unpaired[outside]))
+        means = np.bincount(row, np.append(values, rest[outside])) / counts
+        shared = self.overlaps(row[: index.size], index, counts)
+        return Bands(keys // BANDS, counts, means, shared)
+
+    def overlaps(self, group: Array, index: Array, counts: Array) -> Array:
+        """Of each two groups of values: the share of their pairs that met one seed or instance.
+
+        Each paired value is given by its `group` and its `index`. The `counts` may hold others too.
+        """
         index = index if self.strata is None else self.strata[index]
-        shape = some.size, index.max(initial=0) + 1
-        weights = scipy.sparse.csr_array((1 / count[design], (design, index)), shape)
-        return np.asarray((weights @ weights.T).toarray())
+        shape = counts.size, index.max(initial=0) + 1
+        weights = scipy.sparse.csr_array((1 / counts[group], (group, index)), shape)
+        unpaired = counts - np.bincount(group, minlength=counts.size)
+        return np.asarray((weights @ weights.T).toarray() + np.diag(unpaired / counts**2))
 
     def stratified_sums(self, output: str | None) -> tuple[Array, ...]:
         """For one run with repeats: each design's origin and sums of powers."""

@@ -11,10 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..policies.planning import PROBE
-from .ending import RECHECK, Ending
-from .experiment import Experiment
-from .ledger import Claim, Ledger
-from .observations import Observations
+from .ending import RECHECK
+from .ledger import Claim
 from .planner import Planner
 
 
@@ -24,10 +22,8 @@ class BlockPlanner(Planner):
     Finding that out may renew the members, so whatever only looks does it on a copy.
     """
 
-    def __init__(
-        self, experiment: Experiment, seen: Observations, ledger: Ledger, ending: Ending
-    ) -> None:
-        super().__init__(experiment, seen, ledger, ending)
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(*parts)
         self._members: list[int] = []
         self._next_look = 0
         self._hopeless: set[int] = set()
@@ -38,9 +34,9 @@ class BlockPlanner(Planner):
         block = self._ledger.block
         return block + (self._ending.is_done or not BlockPlanner._due(copy(self), block))
 
-    def plan(self, time: float | None) -> dict[int, float]:
+    def by_design(self, time: float | None) -> dict[Any, float]:
         """What is left of one block. Each slice is so short that it buys one replication."""
-        due = BlockPlanner._current(copy(self))[1]
+        due = [self._experiment.designs.items[at] for at in BlockPlanner._current(copy(self))[1]]
         return dict.fromkeys(due, PROBE * min(self._ending.remaining, 1.0) / max(len(due), 1))
 
     def first_turn(self, number: int) -> int | None:

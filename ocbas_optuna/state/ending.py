@@ -28,6 +28,9 @@ FIRST_DRIFT_CHECK = 500
 LOOKS_LIKE_ZERO = 1000
 """If so many values leave a mean within two errors of zero, 2% of it would take millions."""
 
+PATIENCE = 200
+"""A space always has new designs to try, so it takes so many failures without a value to end."""
+
 FREE_STREAK = 1000
 """This many replications in a row without any time mean that the clock is not running."""
 
@@ -85,16 +88,18 @@ class Ending:
 
     def _check(self) -> str | None:
         seen, question = self._seen, self._experiment.question
-        if seen.replications - self._resumed_at >= question.target.patience and not seen.has_value:
+        is_open = question.model.is_open
+        if is_open and not seen.has_value and seen.replications - self._resumed_at >= PATIENCE:
             return "failures"
-        if seen.is_all_excluded and not question.target.is_watching:
+        if seen.is_all_excluded and not is_open:
             return self._obstacle(range(len(seen.count)))
-        if not (question.target.reason or question.target.is_watching or self.designs_fill_up):
+        if not (question.target.reason or self.designs_fill_up):
             return None
         estimates = seen.estimates(self.cap)
+        if is_open and not estimates.open.any() and question.model.is_used_up():
+            return self._obstacle(range(len(seen.count)))
         question = question.sized(estimates)
-        aim = question.target.pending(question, estimates)
-        is_met, blocked_by = aim.status(question, estimates, seen.final_estimates)
+        is_met, blocked_by = question.status(estimates, seen.final_estimates)
         if is_met:
             if estimates.has_lone_survivor and not (seen.hopeless or question.goal.is_gate):
                 return "failures"
@@ -102,7 +107,7 @@ class Ending:
             if SURELY_DRIFTS < chance < SUSPECT and self._can_wait(estimates):
                 return None
             return "drift" if chance < DRIFTS else question.target.reason
-        if question.target.reason and question.is_overturned(estimates):
+        if question.target.reason and not is_open and question.is_overturned(estimates):
             return "failures"
         if blocked_by is not None:
             closed = blocked_by & ~estimates.open
@@ -139,8 +144,7 @@ class Ending:
         """Whether the target is met if none is late, and so many more come as the others have."""
         estimates = estimates.on_time(coming)
         question = self._experiment.question.sized(estimates)
-        aim, final = question.target.pending(question, estimates), self._seen.final_estimates
-        return aim.status(question, estimates, lambda: final().on_time()).is_met
+        return question.status(estimates, lambda: self._seen.final_estimates().on_time()).is_met
 
     def _obstacle(self, closed: Iterable[int]) -> str:
         """Why these designs get no more. They are only exhausted if all of them are."""

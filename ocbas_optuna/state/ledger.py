@@ -23,6 +23,9 @@ from ..arrays import Array
 from ..sampling.names import Indices, Names
 from .arrivals import Arrivals
 
+MOST_FRESH = 500
+"""Each design keeps a place for every index up to its last, so this bounds a search's memory."""
+
 
 @dataclass(eq=False, slots=True)
 class Claim:
@@ -40,6 +43,7 @@ class Claim:
         turn: How many replications had begun before it, if that is known.
         errand: If a user holds it, the number under which a log has noted that.
         number: Its place in the order of handing out.
+        first_index: It takes no lower one.
     """
 
     position: int
@@ -57,6 +61,7 @@ class Claim:
     turn: float | None = 0.0
     errand: int | None = None
     number: int = 0
+    first_index: int = 0
 
     @property
     def is_used_up(self) -> bool:
@@ -74,8 +79,8 @@ class Ledger:
         claims: By holder, lapsed ones included.
         running: For each design that has any, the replications in flight.
         running_time: What they are expected to cost.
-        block: In an interleaved run or a paired search, the index whose turn it is. A lower one
-            is handed out only if it is owed, or if a search has no higher one left.
+        block: In an interleaved run, the index whose turn it is. A lower one is handed out only if
+            it is owed.
         rechecks_due: Gives the indices of those that a design owes. They come before any other.
     """
 
@@ -108,12 +113,18 @@ class Ledger:
         if self._name_as_a_recheck(claim):
             return
         taken = self._taken[claim.position]
-        start = min(self.owed(claim.position), default=self.block)
+        start = min(self.owed(claim.position), default=max(self.block, claim.first_index))
         indices = self.names.free_indices(taken, count, start)
         if not indices and not self.names.goes_in_blocks:  # the list of instances goes round
             indices = self.names.free_indices(taken, count, 0)
         claim.indices, claim.seeds = indices, self.names.draw(indices)
         taken.add_sorted(indices)
+
+    def fresh_index(self, begun: int) -> int:
+        """One that no design has run yet, unless it is in flight. After `MOST_FRESH` or all the
+        instances, they are used again in turn by the number of replications that have `begun`."""
+        most, used = min(self.names.most, MOST_FRESH), len(self.names)
+        return int(max(used - len(self.claims), 0) if used < most else begun // 7 % most)
 
     def _name_as_a_recheck(self, claim: Claim) -> bool:
         """Gives whether one was due, and not yet in flight. It is a claim by itself."""

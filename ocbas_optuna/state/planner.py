@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections import OrderedDict
-from collections.abc import Hashable, Mapping
+from collections import OrderedDict, deque
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..inference.estimates import Estimates
-from ..inputs.designs import spread_order, spread_stride
-from ..policies.planning import plan
+from ..inputs.designs import Params, freeze, spread_order, spread_stride
+from ..persistence import pickles
+from ..policies.planning import Round, plan, typical_duration
 from .ending import Ending
 from .experiment import Experiment
 from .ledger import Claim, Ledger
@@ -26,12 +27,21 @@ def in_turn(slices: Array) -> Array:
 
 
 class Schedule:
-    """The time that the round still owes each design."""
+    """The time that the round still owes each design.
+
+    Attributes:
+        newcomers: The designs that are to join the run, once for each of their replications.
+        first_indices: By design, that on which it starts, if not on its lowest free one.
+        stale_at: Newcomers are dropped once so many replications have begun, here or elsewhere.
+    """
 
     def __init__(self) -> None:
         self.round = 0
         self.owed: OrderedDict[int, float] = OrderedDict()
         self.durations: dict[int, float] = {}  # what the round assumed; 0 where it could not know
+        self.newcomers: deque[Params] = deque()
+        self.first_indices: dict[Any, int] = {}
+        self.stale_at = 0
 
     def begin(self, slices: Array, durations: Array, is_untouched: Array) -> None:
         """Start a round. Untouched designs go first, and then the longest slice."""
@@ -70,21 +80,44 @@ class Schedule:
 
     def dump(self) -> dict[str, Any]:
         owed, durations = list(self.owed.items()), dict(self.durations)
-        return {"number": self.round, "owed": owed, "assumed durations": durations}
+        return {
+            "number": self.round,
+            "owed": owed,
+            "assumed durations": durations,
+            "newcomers": pickles.dump_designs(self.newcomers),
+            "first indices": [pickles.dump_designs(self.first_indices), [*self.first_indices.values()]],
+            "stale at": self.stale_at,
+        }
 
     def load(self, stored: Mapping[str, Any]) -> None:
         self.owed, self.durations = OrderedDict(stored["owed"]), stored["assumed durations"]
         self.round = stored.get("number", 0)
+        self.newcomers = deque(map(Params, stored.get("newcomers", ())))
+        designs, indices = stored.get("first indices", ((), ()))
+        self.first_indices = dict(zip(map(freeze, designs), indices, strict=True))
+        self.stale_at = stored.get("stale at", 0)
 
 
 class Planner:
-    """Has the policy plan rounds, and hands each out a piece at a time."""
+    """Has rounds planned, and hands each out a piece at a time.
+
+    A new design joins the run only when its turn comes, so a round that is cut short leaves none.
+
+    Args:
+        admit: Gives a design's position, and adds it to the run if it is new.
+    """
 
     def __init__(
-        self, experiment: Experiment, seen: Observations, ledger: Ledger, ending: Ending
+        self,
+        experiment: Experiment,
+        seen: Observations,
+        ledger: Ledger,
+        ending: Ending,
+        admit: Callable[[Any], int],
     ) -> None:
         self._experiment, self._seen, self._ledger, self._ending = experiment, seen, ledger, ending
-        self._schedule = Schedule()
+        self._schedule, self._admit = Schedule(), admit
+        self._number = 0
 
     @property
     def uncommitted(self) -> float:
@@ -100,22 +133,26 @@ class Planner:
 
     @property
     def rounds_played(self) -> int:
-        return self._schedule.round - bool(self._schedule.owed and not self._ending.is_done)
-
-    def plan(self, time: float | None) -> dict[int, float]:
-        """The slices of `time`, or of a round, in the order to run them. It starts nothing."""
-        slices = self._plan(self._seen.estimates(self._ending.cap), self._ending.remaining, time)
-        return {at: float(slices[at]) for at in in_turn(slices).tolist()}
+        schedule = self._schedule
+        return schedule.round - bool(
+            (schedule.owed or schedule.newcomers) and not self._ending.is_done
+        )
 
     def by_design(self, time: float | None) -> dict[Any, float]:
-        """The same, for a user."""
-        return {self._experiment.designs.items[at]: each for at, each in self.plan(time).items()}
+        """The slices of `time`, or of a round, in the order to run them. It starts nothing."""
+        estimates, designs = self._seen.estimates(self._ending.cap), self._experiment.designs.items
+        slices, newcomers, *_ = self._plan(estimates, self._ending.remaining, time)
+        old, new = np.split(slices, [len(designs)])
+        found = {designs[at]: float(old[at]) for at in in_turn(old).tolist()}
+        return found | dict(zip(newcomers, new.tolist(), strict=True))
 
     def first_turn(self, number: int) -> int | None:
         """The design for the `number`th piece of work of all, if nobody has touched it yet.
 
-        Workers that start together cannot see each other, but can have different numbers.
+        Workers that start together cannot see each other, but can have different numbers. Those
+        make their guided rounds differ too.
         """
+        self._number = number
         size = len(self._experiment.designs)
         question = self._experiment.question
         if number >= min(size, question.model.opening):
@@ -130,26 +167,55 @@ class Planner:
 
     def next_turn(self) -> int | None:
         """The design whose turn it is, or None if no more should start."""
-        seen, ledger, schedule, ending = self._seen, self._ledger, self._schedule, self._ending
         if not self._may_start():
             return None
+        if (position := self._next_of_the_round()) is None:
+            self._begin_round()
+            position = self._next_of_the_round()
+        return position
+
+    def _next_of_the_round(self) -> int | None:
+        ledger, schedule, ending = self._ledger, self._schedule, self._ending
         while schedule.owed:
             position = next(iter(schedule.owed))
             if ending.is_open(position, ledger.running.get(position, 0)):
                 return position
             del schedule.owed[position]
-        estimates = seen.estimates(ending.cap, ledger.running_counts(len(self._experiment.designs)))
-        if ending.designs_fill_up and ledger.running and not estimates.open.all():
-            wanted = self._experiment.question.sized(estimates).progress(estimates)[1]
+        while schedule.newcomers and self._begun < schedule.stale_at:
+            position = self._admit(schedule.newcomers[0])
+            if ending.is_open(position, ledger.running.get(position, 0)):
+                return position
+            schedule.newcomers.popleft()
+        return None
+
+    def _begin_round(self) -> None:
+        ledger, schedule, ending = self._ledger, self._schedule, self._ending
+        size, question = len(self._experiment.designs), self._experiment.question
+        estimates = self._seen.estimates(ending.cap, ledger.running_counts(size))
+        may_be_full = ending.designs_fill_up and ledger.running and not question.model.is_open
+        if may_be_full and not estimates.open.all():
+            wanted = question.sized(estimates).progress(estimates)[1]
             if not (wanted & estimates.open).any():
-                return None  # what is running fills every design that matters
+                return  # what is running fills every design that matters
         ledger.names.adapt(estimates.streams, self._experiment.outputs[0])
-        schedule.begin(
-            self._plan(estimates, self.uncommitted),
-            estimates.duration * estimates.known,
-            estimates.count + estimates.failures + estimates.running == 0,
-        )
-        return next(iter(schedule.owed), None)
+        found = self._plan(estimates, self.uncommitted)
+        old, new = np.split(found.slices, [size])
+        is_untouched = estimates.count + estimates.failures + estimates.running == 0
+        schedule.begin(old, estimates.duration * estimates.known, is_untouched)
+        repeats = max(math.ceil(new[0] / typical_duration(estimates)), 1) if new.size else 1
+        schedule.newcomers = deque(design for design in found.newcomers for _ in range(repeats))
+        schedule.first_indices = {} if estimates.is_noiseless else self._first_indices(found, repeats)
+        if found.newcomers:
+            runs = len(schedule.newcomers) + int(np.ceil(old / estimates.duration).sum())
+            schedule.stale_at = self._begun + 2 * runs
+
+    def _first_indices(self, found: Round, repeats: int) -> dict[Any, int]:
+        """Each group of the designs that the model asks for gets fresh seeds. What one seed does to
+        them is soon known, and a search must not come to suit a few seeds."""
+        designs = self._experiment.designs.items
+        probes = [*(designs[at] for at in self._schedule.owed if at in found.probes), *found.newcomers]
+        first, groups = self._ledger.fresh_index(self._begun), max(round(len(probes) / found.group), 1)
+        return {each: first + at * groups // len(probes) * repeats for at, each in enumerate(probes)}
 
     def should_wait(self, least: int = 0) -> bool:
         """Whether to start nothing for now, since the runs that are late should meet the target.
@@ -174,7 +240,11 @@ class Planner:
         A `holder` names them itself, if it needs to. A slice that is lengthened to `least` time
         ends the round, which was planned without that.
         """
-        duration = self._seen.mean_duration(position)
+        duration, newcomers = self._seen.mean_duration(position), self._schedule.newcomers
+        design = self._experiment.designs.items[position]
+        if newcomers and newcomers[0] == design:
+            newcomers.popleft()
+            duration = self._seen.typical_duration(position)
         left = self._seen.left(position) - self._ledger.running.get(position, 0)
         most = max(int(min(most, left, self.starts_left)), 1)
         is_lengthened = least > self._schedule.owed.get(position, 0.0)
@@ -183,8 +253,8 @@ class Planner:
             self._schedule.owed[position], self._schedule.durations[position] = least, duration
         claim = self._schedule.open(position, most, duration, max(self.uncommitted, 0.0))
         if is_lengthened:
-            self.replan()
-        claim.turn = self._begun
+            self._schedule.abandon()
+        claim.turn, claim.first_index = self._begun, self._schedule.first_indices.get(design, 0)
         self._ledger.claim(claim, holder)
         if holder is None:
             self._ledger.name(claim, claim.size)
@@ -200,8 +270,12 @@ class Planner:
         self._ledger.release(claim)
 
     def replan(self) -> None:
-        """Drop the rest of the round, because it was planned without something now known."""
-        self._schedule.abandon()
+        """Drop the rest of the round, because it was planned without something now known.
+
+        In a space, a round is dear to plan, and a little news does not spoil it.
+        """
+        if self._experiment.settings.space is None:
+            self._schedule.abandon()
 
     def resume(self) -> None:
         """Time has passed since the last replication."""
@@ -223,7 +297,10 @@ class Planner:
     def _begun(self) -> int:
         return self._seen.replications + sum(self._ledger.running.values())
 
-    def _plan(self, estimates: Estimates, remaining: float, time: float | None = None) -> Array:
+    def _plan(self, estimates: Estimates, remaining: float, time: float | None = None) -> Round:
         settings, left = self._experiment.settings, np.array([remaining])
-        question = self._experiment.question.sized(estimates)
-        return plan(settings.policy, question, estimates, settings.limit, left, time)
+        question, salt = (
+            self._experiment.question.sized(estimates),
+            self._ledger.names.key + self._number,
+        )
+        return plan(settings.policy, question, estimates, settings.limit, left, time, salt)

@@ -30,7 +30,6 @@ from .ledger import Claim, Ledger
 from .observations import Observations
 from .planner import Planner
 from .recorder import Recorder
-from .searching import SearchPlanner
 
 FIRST_CALL_ENDED = (
     "Ended during the first call, and ruled out: {}. If that is only slow to warm up, allow it more"
@@ -67,12 +66,8 @@ class Run:
         self._ledger = ledger = ledger or Ledger(settings.scheme.names(make_key(settings.seed)))
         self._seen = seen = Observations(experiment, ledger)
         self._ending = ending = Ending(experiment, seen)
-        parts, kind = (
-            (experiment, seen, ledger, ending),
-            BlockPlanner if settings.scheme.in_blocks else Planner,
-        )
-        planner = kind(*parts) if settings.space is None else SearchPlanner(*parts, self.admit)
-        self._planner = planner
+        kind = BlockPlanner if settings.scheme.in_blocks else Planner
+        self._planner = planner = kind(experiment, seen, ledger, ending, self.admit)
         self._recorder = recorder = Recorder(experiment, seen, ledger, planner, ending)
         self._handouts = handouts = Handouts(seen, ledger, planner, recorder, ending)
         self._source = Source()

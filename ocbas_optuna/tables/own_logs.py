@@ -85,6 +85,8 @@ class OwnLog:
     def admission(self, run: Run) -> Callable[[Any], int]:
         """Gives each design's position. Those without a row yet count too."""
         if (space := run.settings.space) is not None:
+            for design in space.listed if self._is_whole else ():
+                run.admit(design)
             return lambda text: run.position(space.read(text) or text)
         for text in self._labels(self._runs[0]) if self._stored and self._is_whole else ():
             run.admit(text)

@@ -60,6 +60,8 @@ def time_spent(found: Findings) -> str:
 
 
 def surface(found: Findings) -> str:
+    if not found.posterior.fitted or found.settings.space is not None:
+        return ""
     try:
         fitted = FittedSurface(found, found.question.goal.output, [None, None])
     except ValueError:  # there is none to draw

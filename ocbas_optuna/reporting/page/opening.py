@@ -22,7 +22,7 @@ PICKS, RIVALS, CARDS = 6, 4, 4
 def conditions(found: Findings) -> list[str]:
     size, goal = len(found.designs), found.question.goal
     by = " by their means" * (not any(map(found.is_measure, goal.outputs)))
-    lines = [f"{size:,} designs were compared{by}."] if size > 1 and not found.search else []
+    lines = [f"{size:,} designs were compared{by}."] if size > 1 else []
     if goal.limits:
         lines.append(f"A design must have {limits_text(found)}.")
     lines += filter(None, [goal.condition(found.figure_name)])
@@ -40,8 +40,8 @@ def conditions(found: Findings) -> list[str]:
 def nearest(found: Findings) -> list[int]:
     """The first picks, the baseline, the likeliest rivals, the nearest misses, and the next."""
     order, picks = found.posterior.order, len(found.selected)
-    if found.question.goal.is_gate or found.search:
-        first = found.shown_order[: RIVALS if found.search else PICKS + RIVALS].tolist()
+    if found.question.goal.is_gate:
+        first = found.shown_order[: PICKS + RIVALS].tolist()
         return [at for at in first if found.estimates.known[at]]
     first = order[: min(picks, PICKS)].tolist()
     rivals, misses = found.credible.rivals[:RIVALS], found.misses[: MISSES if picks else RIVALS]
@@ -85,7 +85,7 @@ def _in_words(found: Findings, shown: list[int]) -> Iterator[str]:
         found.question.goal,
         next((at for at in shown if not found.posterior.picked[at]), None),
     )
-    if goal.is_gate or (found.selected and (goal.prices is not None or found.search)):
+    if goal.is_gate or (found.selected and goal.prices is not None):
         return  # the verdict has said it
     if not found.selected:
         yield "These come closest, but each breaks a limit."

@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import compress
+from typing import Any
+
 import numpy as np
 
-from ...search.posterior import AmongTried
+from ...inputs.spaces import Space
+from ...inputs.values import Output
+from ...models.fitted import Fitted
 from .. import words
 from ..findings import Findings
 from ..rows import Summary
 from . import markup
 
+NEAR = 0.1
+"""The step by which the pick's surroundings are shown, as a share of a factor's range."""
+
 
 def search_charts(found: Findings) -> str:
-    if found.search is None or not found.selected or not found.is_trusted:
+    fitted, space = found.posterior.fitted, found.settings.space
+    if fitted is None or space is None or len(found.selected) != 1 or not found.is_trusted:
         return ""
-    return _progress(found, found.search) + _factors(found, found.search)
+    return _progress(found, fitted) + _factors(found, fitted, space)
 
 
-def _progress(found: Findings, search: AmongTried) -> str:
+def _progress(found: Findings, fitted: Fitted) -> str:
     goal = found.question.goal
     rows = [
         (
@@ -25,23 +35,44 @@ def _progress(found: Findings, search: AmongTried) -> str:
             found.figure(goal.output, at)
             if goal.prices is None
             else Summary(goal.prices[at], 0, 0),
-            bool(search.picked[at]),
+            bool(found.posterior.picked[at]),
         )
-        for runs, at in search.progress
+        for runs, at in fitted.progress
     ]
     what = goal.price_name or f"fitted {found.figure_name(goal.output)}"
     note = f"The {what} of the best design that had been tried by then, as it is known now."
     return markup.section("How the search went", note, _chart(rows, _extent(rows)))
 
 
-def _factors(found: Findings, search: AmongTried) -> str:
+def _along(
+    found: Findings, fitted: Fitted, space: Space, factor: int, output: Output
+) -> Iterator[tuple[Any, float, float]]:
+    """Values of one factor around the pick's, each with the fitted figure and the error of its
+    difference from the pick's. The other factors stay as they are in the pick."""
+    pick, axis = int(found.posterior.order[0]), [*space.axes.values()][factor]
+    centre = fitted.surrogate.domain.points[pick]
+    if axis.is_ordered:
+        places = centre[factor] + max(NEAR, 1 / axis.size) * np.arange(-2, 3)
+    else:
+        places = (np.arange(min(axis.size, 8)) + 0.5) / axis.size
+    places = np.unique(np.round([centre[factor], *axis.snapped(places.clip(0.0, 1.0))], 12))
+    points = np.tile(centre, (places.size, 1))
+    points[:, factor] = places
+    is_pick = np.arange(places.size) == np.abs(places - centre[factor]).argmin()
+    figures, errors = fitted.around(points, pick, output)
+    figures[is_pick], errors[is_pick] = found.figure(output, pick).mean, 0.0
+    rows = zip(axis.values(places), figures, errors, strict=True)
+    return compress(rows, space.allows(points) | is_pick)
+
+
+def _factors(found: Findings, fitted: Fitted, space: Space) -> str:
     output, pick = found.question.goal.output, found.selected[0]
     charts = [
         [
             (words.name({name: value}), Summary(mean, None, error or None), not error)
-            for value, mean, error in search.along(factor, output)
+            for value, mean, error in _along(found, fitted, space, factor, output)
         ]
-        for factor, (name, axis) in enumerate(search.landscape.space.axes.items())
+        for factor, (name, axis) in enumerate(space.axes.items())
         if name in pick and axis.size > 1
     ]
     extent = _extent([row for chart in charts for row in chart])

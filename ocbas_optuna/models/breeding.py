@@ -1,0 +1,113 @@
+"""New points of a space: from all over it, or near those that have done well."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from ..arrays import Array
+from .domain import ABSENT, Domain
+from .frame import Frame
+
+STEPS, STEPS_IN_THE_WHOLE = (-0.6, 0.25), (-1.3, 0.0)
+"""Powers of ten between which a step's length is drawn, in a frame that has closed in and in one
+that spans the space. A finer step may be half a power shorter."""
+
+ALONG_THE_FRAME = 0.7
+"""The share of the steps that follow the frame's axes. The others change only a few factors."""
+
+NEW_CATEGORY, NEW_PLACE = 0.2, 0.01
+"""The chance that a factor is drawn afresh."""
+
+ONTO_AN_EDGE = 0.05
+"""The share of the steps that stop at an edge. The others are reflected there."""
+
+
+class Breeder:
+    """All its points are designs that the space allows.
+
+    Args:
+        tried: The points that have given values. They show which factors go together.
+    """
+
+    def __init__(
+        self, domain: Domain, tried: Array, frame: Frame, rng: np.random.Generator
+    ) -> None:
+        assert domain.space is not None
+        self._space, self._frame, self._rng = domain.space, frame, rng
+        self._sizes, self._is_ordered = domain.sizes, domain.is_ordered
+        self._conditions = [
+            (factor, parent, tried[:, parent], ~np.isnan(tried[:, factor]))
+            for factor in np.flatnonzero(np.isnan(tried).any(axis=0))
+            if (parent := self._parent(tried, int(factor))) is not None
+        ]
+
+    def spread(self, size: int) -> Array:
+        """A Latin hypercube. Where a rule refuses a point, a walk finds another in its place."""
+        cube = scipy.stats.qmc.LatinHypercube(self._sizes.size, seed=self._rng).random(size)
+        found = self._allowed(cube)
+        if len(found) < size:
+            found = np.vstack([found, self._walked(size - len(found))])
+        return self._with_conditions(found)
+
+    def _walked(self, size: int) -> Array:
+        """Random walks from the space's first design, which draw one factor afresh at a time and
+        stay where the rule allows. However narrow that is, they spread evenly in the end."""
+        points = np.repeat(self._space.points([self._space.start]), size, axis=0)
+        for step in range(12 * self._sizes.size):
+            moved, factor = points.copy(), step % self._sizes.size
+            moved[:, factor] = self._rng.random(size)
+            moved = self._space.snapped(moved)
+            points = np.where(self._space.allows(moved)[:, None], moved, points)
+        return points
+
+    def near(self, parents: Array, size: int, finer: bool = False) -> Array:
+        rng, frame, is_ordered = self._rng, self._frame, self._is_ordered
+        points = parents[rng.integers(len(parents), size=size)]
+        places = frame.places(points)
+        shape, (shortest, longest) = places.shape, STEPS_IN_THE_WHOLE if frame.is_whole else STEPS
+
+        along = rng.standard_normal(shape) @ frame.axes.T
+        is_moved = rng.random(shape) < max(0.3, 2 / max(shape[1], 1))
+        few = rng.standard_normal(shape) * frame.spread * is_moved
+        steps = np.where(rng.random((size, 1)) < ALONG_THE_FRAME, along, few)
+        places += steps * 10 ** rng.uniform(shortest - finer / 2, longest, (size, 1))
+        reflected = 1 - np.abs(1 - places % 2)
+        places = np.where(rng.random((size, 1)) < ONTO_AN_EDGE, places.clip(0, 1), reflected)
+
+        # However short its step, a whole number changes now and then.
+        is_afresh = np.isnan(points)
+        nudges = 0.35 * rng.standard_normal(shape) / self._sizes[is_ordered]
+        points[:, is_ordered] = frame.points(places) + nudges
+        is_afresh |= rng.random(points.shape) < np.where(is_ordered, NEW_PLACE, NEW_CATEGORY)
+        points = np.where(is_afresh, rng.random(points.shape), points)
+        return self._with_conditions(self._allowed(points))
+
+    def _allowed(self, points: Array) -> Array:
+        points = self._space.snapped(points)
+        return np.asarray(points[self._space.allows(points)])
+
+    def _with_conditions(self, points: Array) -> Array:
+        """Without the factors that the objective would not ask for there."""
+        for factor, parent, places, is_present in self._conditions:
+            nearest = self._apart(points[:, parent], places).argmin(axis=1)
+            is_new = ~self._is_ordered[parent] & ~np.isin(points[:, parent], places)
+            is_new &= ~np.isnan(points[:, parent])
+            points[~is_present[nearest] & ~is_new, factor] = np.nan
+        return points
+
+    def _parent(self, tried: Array, factor: int) -> int | None:
+        """The earlier factor that says whether an objective asks for this one, if one does."""
+        is_present, flips = ~np.isnan(tried[:, factor]), []
+        for parent in range(factor):
+            places = np.nan_to_num(tried[:, parent], nan=ABSENT)
+            order = places.argsort()
+            changes = np.diff(is_present[order]) != 0
+            is_clear = not (changes & (np.diff(places[order]) == 0)).any()
+            flips.append(changes.sum() * self._is_ordered[parent] if is_clear else np.inf)
+        return int(np.argmin(flips)) if min(flips, default=np.inf) <= 2 else None
+
+    @staticmethod
+    def _apart(these: Array, those: Array) -> Array:
+        these, those = (np.nan_to_num(each, nan=ABSENT) for each in (these, those))
+        return np.asarray(np.abs(these[:, None] - those))

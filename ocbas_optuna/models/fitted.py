@@ -1,0 +1,298 @@
+"""The two posteriors of a guided run: the model's own, and that of its finalists' own values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from ..arrays import TINY, Array
+from ..inference.estimates import LEAST_COUNT, Estimates
+from ..inference.stopping import USUAL_CONFIDENCE
+from ..inputs.values import Output
+from .base import Posterior
+from .independent import NEAR_COUNT, FlatPrior, Independent
+from .likelihood import Likelihood
+from .outlook import Outlook
+from .process import FARTHEST, KNEE
+from .surrogate import POOL, Surrogate
+from .threads import single_threaded
+
+BLOCK = 2048
+"""Designs that are worked on at once, which bounds the memory."""
+
+NEAREST = 0.3
+"""The share of the fitted designs from which the level of the figures is corrected."""
+
+CLEAR = 0.05
+"""The chance with which a run that has stalled may seem to improve."""
+
+ASSUMES = "which assumes that similar designs behave alike"
+
+
+def _unrun(surrogate: Surrogate) -> str:
+    """The end of a sentence on the designs of a list that have no value."""
+    estimates = surrogate.estimates
+    is_unrun = (estimates.count + estimates.failures == 0) & (not surrogate.domain.is_open)
+    pruned = int((is_unrun & (estimates.time > 0)).sum())
+    return "".join(
+        f"; {number:,} of the {is_unrun.size:,} designs {'was' if number == 1 else 'were'} {what}"
+        for number, what in ((int(is_unrun.sum()) - pruned, "never run"), (pruned, "pruned"))
+        if number
+    )
+
+
+class Fitted(Posterior):
+    """All means together, those of listed designs that never ran included."""
+
+    gap_note = "Fitted figures and gaps pool the runs of similar designs."
+    is_free_of_luck = True
+    borrows_outcomes = False
+
+    def __init__(self, surrogate: Surrogate, estimates: Estimates) -> None:
+        super().__init__(surrogate.goal, estimates, surrogate.picked)
+        self.surrogate, self.fitted = surrogate, self
+        self.assumption = f"This rests on a model, {ASSUMES}{_unrun(surrogate)}."
+
+    # Each design's figures
+
+    @cached_property
+    def _costs(self) -> dict[Output, Array]:
+        """By output, [mean, variance] of each design on the process's scale."""
+        everyone = np.arange(self.estimates.count.size)
+        blocks = np.split(everyone, range(BLOCK, everyone.size, BLOCK))
+        parts = [
+            {out: [b.mean, b.variance] for out, b in self.surrogate.outlook(some).beliefs.items()}
+            for some in blocks
+        ]
+        return {output: np.hstack([each[output] for each in parts]) for output in self.goal.outputs}
+
+    def _is_by_itself(self, output: Output) -> Array:
+        """The designs whose own values say more than the fit: those that it leaves out or knows
+        exactly, and those so far from the good ones that its scale is too coarse."""
+        estimates, surrogate = self.estimates, self.surrogate
+        costs = np.abs(surrogate.processes[output].scale.costs(estimates.mean[output]))
+        is_far = (costs >= np.where(estimates.count > 1, KNEE, FARTHEST)) & ~self.picked
+        is_out = ~np.isin(np.arange(costs.size), surrogate.fitted)
+        is_constant = estimates.shows_noise and not estimates.variance[output].any()
+        return np.asarray(
+            estimates.known & (is_far | is_out | is_constant | (estimates.unseen == 0))
+        )
+
+    @cached_property
+    def _corrections(self) -> dict[Output, tuple[float, float]]:
+        """By output, what is added to each figure for the runs that the fit plays down, and the
+        error of that. It comes from the designs most like the picks in that output."""
+        surrogate, found = self.surrogate, {}
+        for output, process in surrogate.processes.items():
+            costs = self._costs[output][0]
+            away = np.abs(
+                costs[surrogate.fitted] - (costs[self.picked].mean() if self.picked.any() else 0.0)
+            )
+            near = surrogate.fitted[away <= np.quantile(away, NEAREST)]
+            amount, error = process.lost_from_the_level(near)
+            found[output] = process.scale.side * amount, error
+        return found
+
+    def _values(self, output: Output, costs: Array) -> Array:
+        scale = self.surrogate.processes[output].scale
+        return np.asarray(scale.values(costs) + self._corrections[output][0])
+
+    @cached_property
+    def median(self) -> Mapping[Output, Array]:
+        return {
+            output: np.where(
+                self._is_by_itself(output), self.estimates.mean[output], self._values(output, mean)
+            )
+            for output, (mean, _) in self._costs.items()
+        }
+
+    def fitted_figures(self, output: Output) -> tuple[Array, Array]:
+        """What has only been seen as a share, or only as positive, is not shown as anything else."""
+        estimates, (mean, variance) = self.estimates, self._costs[output]
+        stretch = self.surrogate.processes[output].scale.stretch(mean)
+        errors = np.hypot(stretch * np.sqrt(variance), self._corrections[output][1])
+        own = np.sqrt(self.evidence(output).own.squared_error) * estimates.variance[output].any()
+        seen = estimates.mean[output][estimates.known]
+        low = 0.0 if seen.min() >= 0 else -np.inf
+        high = 1.0 if low == 0 and seen.max() <= 1 else np.inf
+        return self.median[output].clip(low, high), np.where(
+            self._is_by_itself(output), own, errors
+        )
+
+    @cached_property
+    def feasible(self) -> Array:
+        """A design that meets a limit by too little to be picked counts as a miss."""
+        found, tried = (
+            self.goal.feasible(self.median, self.estimates.eligible),
+            self.surrogate.tried,
+        )
+        if self.goal.limits:
+            found = found & np.isin(np.arange(found.size), tried.positions[tried.is_safe])
+        return np.asarray(found | self.picked)
+
+    @cached_property
+    def order(self) -> Array:
+        """A design that the fit leaves out comes after those that it holds, whatever its luck."""
+        order = self._by_median()
+        is_held = np.isin(order, self.surrogate.tried.positions) & self.feasible[order]
+        return np.asarray(order[np.argsort(~(is_held | self.picked[order]), kind="stable")])
+
+    def compare(self, output: Output, base: int, risk: float) -> Array:
+        surrogate, sign = self.surrogate, self.goal.sign_of(output)
+        figures, errors = self.fitted_figures(output)
+        is_by_itself, own = self._is_by_itself(output), self.evidence(output).own
+        freedom = np.where(is_by_itself, own.freedom, 1e3)
+        each = Likelihood.of_samples(freedom + 1, sign * figures, errors**2 * (freedom + 1))
+        found = each.minus(each.of(np.array([base]))).summary(risk)
+        if not is_by_itself[base]:  # the errors of fitted designs go together
+            some = np.union1d(surrogate.fitted[~is_by_itself[surrogate.fitted]], [base])
+            belief = surrogate.outlook(some).beliefs[output]
+            turn = sign * surrogate.processes[output].scale.side
+            error = belief.errors_beside(belief.of(some == base)) + TINY
+            scores = np.array([[0.0], [1.0], [-1.0]]) * scipy.special.ndtri(risk)
+            ends = self._values(output, belief.mean + turn * scores * error)
+            found[:3, some] = sign * (ends - self.median[output][base])
+            lead = turn * (belief.mean[some == base] - belief.mean)
+            found[3, some] = scipy.special.ndtr(lead / np.maximum(error, 1e-100))
+        is_unmeasured = is_by_itself & (errors > 0) & ~self.estimates.has_error(output)
+        found[1:, is_unmeasured | is_unmeasured[base]] = np.nan
+        return found
+
+    # All of them together
+
+    @cached_property
+    def _contenders(self) -> Outlook:
+        """The tried designs that are fitted, and of a list the likeliest untried ones too."""
+        surrogate, eligible = self.surrogate, self.estimates.eligible
+        positions = surrogate.tried.positions[eligible[surrogate.tried.positions]]
+        if not surrogate.domain.is_open:
+            others = self._prospects.positions
+            positions = np.append(positions, others[~self.estimates.known[others]])
+        outlook = surrogate.outlook(np.union1d(positions, np.flatnonzero(self.picked)))
+        is_picked = self.picked[outlook.positions]
+        nearest = np.where(is_picked, -np.inf, outlook.clearances(is_picked)).argsort(kind="stable")
+        return outlook.of(np.sort(nearest[: POOL + is_picked.sum()]))
+
+    @cached_property
+    def _prospects(self) -> Outlook:
+        return self.surrogate.prospects(np.random.default_rng(0))[0]
+
+    @cached_property
+    def drawn(self) -> Array:
+        return self._contenders.positions
+
+    @single_threaded
+    def draw(self, size: int, rng: np.random.Generator) -> dict[Output, Array]:
+        truth = self._contenders.draw(size, rng)
+        for output, (amount, error) in self._corrections.items():
+            truth[output] += amount + error * rng.standard_normal((size, 1))
+        return truth
+
+    @single_threaded
+    def chance_of_no_gain(self, slack: Mapping[Output, float]) -> float:
+        """That no design, tried or not, would be a better answer by more than this."""
+        outlook = self._prospects
+        goal, picked = outlook.goal, self.surrogate.picks_among(outlook)
+        truth = outlook.draw(400, np.random.default_rng(0))
+        for output, process in self.surrogate.processes.items():
+            amount = slack[output] if output in goal.limited else slack[output] / 2
+            truth[output] += np.where(picked, -amount, amount) * process.scale.side
+        return float((goal.right_picks(truth, picked) == picked).all(axis=-1).mean())
+
+    @property
+    def has_grounds(self) -> Array:
+        return np.ones(self.picked.size, dtype=bool)
+
+    def without_noise(self) -> Iterator[tuple[str, Array]]:
+        if not self.estimates.shows_noise and self.estimates.single.any():
+            text = (
+                "Hardly any design has two values, so the noise can only be guessed. Run the best"
+                " few again before you rely on the pick."
+            )
+            yield text, self.estimates.single
+
+    # How the run went
+
+    @cached_property
+    def progress(self) -> list[tuple[int, int]]:
+        """After each fifth of the run: the replications, and the design that now looks best among
+        those begun by then. Only designs that meet the limits count, and the last is the pick."""
+        estimates, order = self.estimates, self.order
+        begun = np.zeros(order.size) if estimates.debut is None else estimates.debut
+        good = order[(self.goal.feasible(self.median, estimates.eligible) | self.picked)[order]]
+        tries = estimates.count.sum() + estimates.failures.sum()
+        ends = np.linspace(0, tries, 6)[1:].round().astype(int).tolist()
+        early = ((end, good[begun[good] < end]) for end in ends)
+        return [(end, int(some[0])) for end, some in early if some.size and self.picked.any()]
+
+    @cached_property
+    def late_gain(self) -> float:
+        """By how much the pick beats the best of the first three fifths. Zero unless that is clear,
+        and infinite if none of those met the limits."""
+        if len(self.progress) < 3:
+            return np.inf
+        (_, earlier), _, (_, pick) = self.progress[-3:]
+        if self.goal.prices is not None:
+            return float(max(self.goal.prices[earlier] - self.goal.prices[pick], 0.0))
+        gap, low = self.compare(self.goal.output, pick, CLEAR)[:2, earlier]
+        return 0.0 if low <= 0 else float(max(gap, 0.0))
+
+    def around(self, points: Array, pick: int, output: Output) -> tuple[Array, Array]:
+        """The figures at these points, and the errors of their differences from the pick's."""
+        process, domain = self.surrogate.processes[output], self.surrogate.domain
+        belief = process.at(points, -1 - np.arange(len(points)))
+        errors = belief.errors_beside(process.at(domain.points[[pick]], np.array([pick])))
+        return self._values(output, belief.mean), errors * process.scale.stretch(belief.mean)
+
+
+class AmongFinalists(Independent):
+    """The finalists are compared as a list is. The model only vouches for leaving out the rest."""
+
+    def __init__(self, plain: FlatPrior, fitted: Fitted, settled: Array | None) -> None:
+        finalists = fitted.surrogate.finalists
+        estimates = replace(fitted.estimates, screened=~finalists)
+        super().__init__(plain, fitted.goal, estimates, settled)
+        self.fitted: Fitted = fitted
+        self.assumption = (
+            f"The {finalists.sum():,} leading designs are compared on their own runs. The others"
+            f" were passed over by a model, {ASSUMES}{_unrun(fitted.surrogate)}."
+        )
+
+    @cached_property
+    def _coverage(self) -> float:
+        """The model's chance that the right picks are all finalists."""
+        draws = self.fitted.sample(2000, with_harm=False)
+        is_screened = ~self.fitted.surrogate.finalists[self.fitted.drawn]
+        return float((~(draws.right & is_screened).any(axis=-1)).mean())
+
+    @property
+    def can_decide(self) -> bool:
+        """Whether the finalists' own values are enough to go by.
+
+        Where they favour other picks than the model's, they have to do so clearly. They then
+        overrule it, however many other designs it still holds possible.
+        """
+        fitted, count = self.fitted, self.estimates.count
+        is_short = (count < np.where(fitted.picked, LEAST_COUNT, NEAR_COUNT)) & (
+            self.estimates.unseen > 0
+        )
+        if is_short[fitted.picked].any() or not fitted.picked.any() or is_short[self.picked].any():
+            return False
+        if (self.picked != fitted.picked).any():
+            return bool(self.chances[fitted.picked].min() < 1 - USUAL_CONFIDENCE)
+        return not (is_short & self.estimates.single).any() and self._coverage >= USUAL_CONFIDENCE
+
+    @property
+    def pcs(self) -> float:
+        is_models = (self.picked == self.fitted.picked).all()
+        return self.outcomes.pcs * (self._coverage if is_models else 1.0)
+
+    @cached_property
+    def order(self) -> Array:
+        own, others = self._by_median(), self.fitted.order
+        eligible = self.estimates.eligible
+        return np.append(own[eligible[own]], others[~eligible[others]])

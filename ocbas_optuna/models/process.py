@@ -1,0 +1,306 @@
+"""The Gaussian process of one output: what some designs' values say of any design's true mean."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, weighted_median
+from ..inference.estimates import Estimates
+from ..inference.variances import ALIKE
+from ..inputs.values import Output
+from ..sampling.streams import Bands
+from .domain import Domain
+from .frame import Frame
+from .kernel import LEVEL, Alike, Features, Prior, Rows, fitted, matern, misfit, whitener
+
+KNEE, FARTHEST = 2.0, 8.0
+"""On the process's scale, costs are compressed beyond the first, and cut off at the second. So how
+bad a hopeless design is makes no difference."""
+
+STRAIGHT = 3.0
+"""The knee lies at least so many deviations of one value out, so that noise is not compressed."""
+
+GROWTH, FAR_BEHIND = 0.7, 4.0
+"""Poor designs are noisier and less smooth. Those variances grow by the first times the square of
+how far a design is behind on the process's scale, up to the second."""
+
+OUTLYING = 3.0
+"""A row that is more than so many errors from what the others predict counts for less."""
+
+OWN_IF_SINGLE, OWN_IF_REPEATED = 0.2, 0.8
+"""The share of such a surprise that is put down to the design itself, and not to a wild value."""
+
+BIAS = 1.0
+"""A percentile or a ratio of n runs is off by about 1/n times an amount with this variance."""
+
+
+class Scale(NamedTuple):
+    """It turns an output's values into costs of about 1, of which lower ones are better."""
+
+    origin: float
+    unit: float
+    side: float
+
+    @classmethod
+    def fitted(cls, means: Array, deviation: float, side: float, limit: float | None) -> Scale:
+        """It is true near a `limit`, or else among the better means, however bad the rest are."""
+        if limit is None:
+            best, good, quarter, middle, poor = np.quantile(side * means, [0, 0.1, 0.25, 0.5, 0.8])
+            origin = side * quarter
+            reaches = np.array([poor - good, 4 * (middle - good), 10 * (quarter - best)])
+        else:
+            origin, reaches = limit, np.quantile(np.abs(means - limit), [0.25, 0.8]) * [3, 1]
+        reach = reaches[reaches > 0].min() if reaches.any() else np.ptp(means)
+        reach = max(reach, STRAIGHT * deviation, 1e-12 * abs(origin)) or 1.0
+        return cls(float(origin), float(reach) / KNEE, side)
+
+    def straight(self, values: Array) -> Array:
+        """The costs without compression."""
+        return np.asarray(self.side * (values - self.origin) / self.unit).clip(-1e100, 1e100)
+
+    def costs(self, values: Array) -> Array:
+        return np.asarray(KNEE * np.arcsinh(self.straight(values) / KNEE)).clip(-FARTHEST, FARTHEST)
+
+    def values(self, costs: Array) -> Array:
+        straight = KNEE * np.sinh(np.clip(costs / KNEE, -30.0, 30.0))
+        return np.asarray(self.origin + self.side * self.unit * straight)
+
+    def stretch(self, costs: Array) -> Array:
+        """The size of a step of 1 from these costs, in values."""
+        return np.asarray(self.unit * np.cosh(np.clip(costs / KNEE, -30.0, 30.0)))
+
+
+class Sample(NamedTuple):
+    """One output's values in the designs that are fitted.
+
+    Attributes:
+        positions: Those of the designs. `bands` counts among them.
+        side: 1 if low values are better, and else -1.
+        limit: The level that the goal holds the output to, if any.
+    """
+
+    estimates: Estimates
+    output: Output
+    positions: Array
+    bands: Bands
+    side: float
+    limit: float | None
+
+    def deviation(self) -> float:
+        """Of one value, in the better half of the designs or in the half nearest the limit. It is
+        zero if none of those was repeated."""
+        estimates, positions = self.estimates, self.positions
+        means, variances = (x[self.output][positions] for x in (estimates.mean, estimates.variance))
+        away = self.side * means if self.limit is None else np.abs(means - self.limit)
+        freedom = (estimates.count[positions] - 1) * (away <= np.median(away))
+        if not freedom.any():
+            return 0.0
+        usual = weighted_median(variances, freedom)[0]  # which is zero if outcomes are rare
+        return float(np.sqrt(usual or variances @ freedom / freedom.sum()))
+
+
+class Fit(NamedTuple):
+    """A prior, and the unit of the scale on which it was fitted."""
+
+    prior: Prior
+    unit: float
+
+
+class Process:
+    """The posterior under one `Prior`. Its figures are costs on its `scale`.
+
+    It is solved three times. The first fit shows how far behind each design is, and so how noisy it
+    should be. The second shows which rows are outliers, and the third allows for those.
+    """
+
+    def __init__(self, sample: Sample, domain: Domain, frame: Frame, fit: Fit | None) -> None:
+        self._deviation, means = sample.deviation(), sample.estimates.mean[sample.output]
+        self.scale = Scale.fitted(means[sample.positions], self._deviation, sample.side, sample.limit)
+        self._usual, points = Prior.usual(domain.sizes), domain.points
+        prior = fit.prior.in_a_unit(self.scale.unit / fit.unit) if fit else self._usual
+        self.sample, self.frame, self.prior = sample, frame, prior
+        self._points, self._owners = points, sample.positions[sample.bands.design]
+        self._features = frame.features(points[self._owners])
+        rows = self._plain_rows()
+        alike = rows.alike(prior)
+        of_means = prior.smooth * alike.of_f + prior.own * rows.same + self._features.trend(self._features)
+
+        rough = np.linalg.solve(rows.covariance(prior, alike), rows.mean)
+        level = of_means @ rough
+        behind = np.clip(level - np.quantile(level, 0.1), 0, FAR_BEHIND)
+        rows = rows._replace(wider=1 + GROWTH * behind**2)
+
+        self._extra_noise, self._extra_own = self._excess(rows, alike, of_means)
+        extra = np.diag(self._extra_noise) + rows.same * self._extra_own
+        self.rows = rows = rows._replace(known=rows.known + extra)
+        self._extra_own += prior.own * (rows.wider - 1)
+        self._white = whitener(rows.covariance(prior, alike))
+        self._pull = self._white.T @ (self._white @ rows.mean)
+        self._fit = (of_means + rows.same * self._extra_own) @ self._pull
+
+    def _plain_rows(self) -> Rows:
+        (estimates, output, _, bands, *_), scale, owners = self.sample, self.scale, self._owners
+        runs, stretch = estimates.count[owners], scale.stretch(scale.costs(self._own_means))
+        is_first = np.diff(owners, prepend=-1) != 0
+        return Rows(
+            usual=self._usual,
+            features=self._features,
+            same=owners[:, None] == owners,
+            mean=scale.costs(bands.mean),
+            count=bands.count,
+            shared=bands.shared,
+            wider=np.ones(owners.size),
+            known=self._features.trend(self._features) + (output in estimates.lacking) * BIAS / np.outer(runs, runs),
+            variance=np.minimum(np.sqrt(estimates.variance[output][owners]) / stretch, 1e3) ** 2,
+            freedom=(runs - 1) * is_first,
+        )
+
+    @cached_property
+    def _own_means(self) -> Array:
+        return np.asarray(self.sample.estimates.mean[self.sample.output][self._owners])
+
+    def _excess(self, rows: Rows, alike: Alike, of_means: Array) -> tuple[Array, Array]:
+        """For each row, the further variance of its noise and of its design's own part.
+
+        A row is predicted from the others by equation 5.12 of Rasmussen and Williams. Its variance
+        is then raised until it is no more than `OUTLYING`, much as under Student's t.
+        """
+        expected = rows.scatter(self.prior).sum(axis=0)
+        scattered = np.maximum(rows.variance - ALIKE * expected, 0.0) / rows.count
+        white = whitener(rows.covariance(self.prior, alike) + np.diag(scattered))
+        precision = (white**2).sum(axis=0)
+        pull = white.T @ (white @ rows.mean)
+        miss = pull / precision
+        surprise = np.maximum((miss / OUTLYING) ** 2 - 1 / precision, 0.0) * OUTLYING
+        in_all_rows = np.where(rows.same, surprise, np.inf).min(axis=1)
+        is_repeated = self.sample.estimates.count[self._owners] > 1
+        own = in_all_rows * np.where(is_repeated, OWN_IF_REPEATED, OWN_IF_SINGLE)
+        noise = scattered + surprise - own
+        if self.sample.limit is None and self._deviation:
+            own = np.maximum(own, self._at_a_cliff(rows, of_means, pull))
+        return noise, own
+
+    def _at_a_cliff(self, rows: Rows, of_means: Array, pull: Array) -> Array:
+        """The own variance of a design whose values lie further behind its fit than a good design's
+        noise could put them. A smooth surface rounds a cliff off, and must not make that a pick."""
+        fit = (of_means + rows.errors(self.prior)[0]) @ pull  # with the seeds' effects
+        runs = rows.same @ rows.count
+        behind = rows.same @ (rows.count * (rows.mean - fit)) / runs
+        variance = np.maximum((self._deviation / self.scale.unit) ** 2, rows.variance)
+        return np.asarray(np.maximum(behind.clip(0) ** 2 - OUTLYING**2 * variance / runs, 0.0))
+
+    # Its constants
+
+    def refitted(self, steps: int) -> tuple[Fit, float]:
+        """The likeliest prior, and its misfit."""
+        prior, found = fitted(self.rows, self.prior, steps)
+        return Fit(prior, self.scale.unit), found
+
+    def misfit_in(self, frame: Frame, fit: Fit) -> float:
+        features, old = frame.features(self._points[self._owners]), self._features
+        known = self.rows.known - old.trend(old) + features.trend(features)
+        rows = self.rows._replace(features=features, known=known)
+        return misfit(rows, fit.prior.logs)[0]
+
+    def misfit_without_factors(self, steps: int) -> float:
+        """Of the likeliest prior under which no two designs are alike."""
+        start = self.prior._replace(smooth=self.rows.mean.var() + 1e-3, weights=self._usual.weights)
+        return fitted(self.rows._replace(features=None), start, steps)[1]
+
+    def noise_among(self, positions: Array) -> float:
+        """The variance of one value, as far as it blurs the differences between these designs."""
+        prior, features = self.prior, self.frame.features(self._points[positions])
+        squares = prior.roughness * features.squares(features, prior.weights)
+        unlike = 1 - float(matern(squares)[0].mean())
+        return prior.noise + (self.rows.shared is not None) * prior.interaction * unlike
+
+    def lost_from_the_level(self, near: Array) -> tuple[float, float]:
+        """What compression and the doubt of outliers have taken from the mean of these designs,
+        and the error of that. A rare bad run is part of a true mean.
+
+        A single value that was cut off is left out, since it may be a penalty for its design alone.
+        """
+        rows, scale = self.rows, self.scale
+        is_penalty = (np.abs(rows.mean) >= FARTHEST) & (rows.variance == 0)
+        weights = rows.count * np.isin(self._owners, near) * ~is_penalty
+        if not weights.any():
+            return 0.0, 0.0
+        compressed = scale.straight(self.sample.bands.mean) - rows.mean
+        compressed -= scale.straight(scale.values(self._fit)) - self._fit
+        lost = np.where(is_penalty, 0.0, compressed + self._extra_noise * self._pull)
+        weights = weights / weights.sum()
+        mean = float(weights @ lost)
+        return mean * scale.unit, float(np.linalg.norm(weights * (lost - mean))) * scale.unit
+
+    # What it expects of any designs
+
+    def at(self, points: Array, positions: Array) -> Belief:
+        """`positions` are those of the points in the run, or distinct negative numbers."""
+        prior, features = self.prior, self.frame.features(points)
+        same = positions[:, None] == self._owners
+        own = prior.own + (same * self._extra_own).max(axis=1)
+        alike = matern(features.squares(self._features, prior.weights))[0]
+        cross = prior.smooth * alike + same * own[:, None] + features.trend(self._features)
+        mean, loadings = cross @ self._pull, cross @ self._white.T
+        # A design that has run every instance is known, whatever its neighbours suggest.
+        estimates, inside = self.sample.estimates, positions.clip(0)
+        is_exact = (positions >= 0) & (estimates.known & (estimates.unseen == 0))[inside]
+        mean[is_exact] = self.scale.costs(estimates.mean[self.sample.output][positions[is_exact]])
+        return Belief(prior, features, positions, own, mean, loadings, 1.0 * ~is_exact)
+
+    @cached_property
+    def leaders(self) -> Belief:
+        """Of the few designs with the best fit."""
+        best_first = self._owners[self._fit.argsort(kind="stable")]
+        positions = np.array([*dict.fromkeys(best_first.tolist())][: self.prior.weights.size + 3])
+        return self.at(self._points[positions], positions)
+
+
+class Belief(NamedTuple):
+    """The joint normal posterior of some designs' true costs.
+
+    Attributes:
+        own: The prior variance of each design's own part.
+        loadings: [design, row]. Their inner products are what the rows explain of the prior.
+        doubt: 0 for a design that is known exactly, and else 1.
+    """
+
+    prior: Prior
+    features: Features
+    positions: Array
+    own: Array
+    mean: Array
+    loadings: Array
+    doubt: Array
+
+    def of(self, some: Array) -> Belief:
+        return Belief(self.prior, self.features.of(some), *(each[some] for each in self[2:]))
+
+    @property
+    def variance(self) -> Array:
+        left = self.prior.smooth + LEVEL + self.features.bowl**2 + self.own
+        left = left - (self.loadings**2).sum(axis=1)
+        return np.asarray(np.maximum(left, self.prior.jitter) * self.doubt)
+
+    def covariance(self, other: Belief) -> Array:
+        """[design, design of the other]."""
+        alike = matern(self.features.squares(other.features, self.prior.weights))[0]
+        own = (self.positions[:, None] == other.positions) * other.own
+        left = self.prior.smooth * alike + own + self.features.trend(other.features)
+        left -= self.loadings @ other.loadings.T
+        return np.asarray(left * np.outer(self.doubt, other.doubt))
+
+    def errors_beside(self, others: Belief) -> Array:
+        """Of each cost less the mean of the others', from which the error of the level drops."""
+        shared = 2 * self.covariance(others).mean(axis=1) - others.covariance(others).mean()
+        return np.asarray(np.sqrt(np.maximum(self.variance - shared, 0.0)))
+
+    def errors(self, size: int, rng: np.random.Generator) -> Array:
+        """Draws of the true costs less their means, as [draw, design]."""
+        joint = self.covariance(self)
+        joint[np.diag_indices_from(joint)] += 10 * self.prior.jitter
+        scores = rng.standard_normal((size, self.mean.size))
+        return np.asarray(scores @ np.linalg.cholesky(joint).T * self.doubt)

@@ -1,0 +1,320 @@
+"""The model of all outputs at one moment: its picks, their rivals, and where else to look."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..goals.base import Goal
+from ..inference.comparisons import BEYOND_DOUBT
+from ..inference.estimates import Estimates
+from ..inputs.designs import spread_order
+from ..inputs.values import Output
+from ..sampling.streams import Bands
+from .breeding import Breeder
+from .domain import Domain
+from .frame import Frame
+from .kernel import Prior
+from .outlook import Outlook
+from .process import Fit, Process, Sample
+from .threads import single_threaded
+
+MOST_ROWS = 320
+"""The rows of a process, which bounds its cost."""
+
+RADIUS, NEAREST = 3.0, 8
+"""Designs within this distance of the frame's centre are fitted, and so many for each factor."""
+
+NOISE_REACH = 2.0
+"""The frame spans the designs that are within so many deviations of one value of the best."""
+
+RIVALS = 4
+"""So many of the picks' rivals are finalists, at most."""
+
+NEGLIGIBLE = 0.02
+"""A design keeps the lead over one with fewer values that is ahead by this share of a deviation."""
+
+POOL = 250
+"""The designs that a round chooses among."""
+
+EVIDENCE = 1.5
+"""Factors predict the values if they make them likelier by this, in natural logarithms. Shuffled
+factors seldom reach it: see benchmarks/real_simulators.py."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The slow parts of the model, which are fitted only now and then.
+
+    Attributes:
+        good: The positions of the designs that the frame is fitted to, the best first. If there
+            are none, it spans the domain.
+        elite: As for `Frame`, like `is_log`.
+        evidence: That the factors predict the values, as the logarithm of a Bayes factor.
+    """
+
+    fits: Mapping[Output, Fit] = field(default_factory=dict)
+    good: tuple[int, ...] = ()
+    elite: int = 0
+    is_log: bool = False
+    evidence: float = 0.0
+
+    @property
+    def predicts(self) -> bool:
+        return self.evidence > EVIDENCE
+
+    def frame(self, domain: Domain) -> Frame:
+        good = domain.points[list(self.good)] if self.good else None
+        return Frame(domain, good, self.elite, self.is_log)
+
+    def dump(self) -> dict[str, Any]:
+        fits = {
+            output: [unit, list(prior[:-1]), prior.weights.tolist()]
+            for output, (prior, unit) in self.fits.items()
+        }
+        return {**vars(self), "fits": fits}
+
+    @classmethod
+    def load(cls, stored: Mapping[str, Any]) -> Tuning:
+        fits = {
+            output: Fit(Prior._make([*variances, np.array(weights)]), unit)
+            for output, (unit, variances, weights) in stored["fits"].items()
+        }
+        return cls(**{**stored, "fits": fits})
+
+
+class Surrogate:
+    """It needs a design with a value. Each part is worked out when it is first needed."""
+
+    def __init__(self, domain: Domain, goal: Goal, estimates: Estimates, tuning: Tuning) -> None:
+        self.domain, self.goal, self.estimates, self.tuning = domain, goal, estimates, tuning
+        self._frame = tuning.frame(domain)
+        self._zooms = domain.is_open and goal.is_ranking
+
+    @classmethod
+    def afresh(cls, domain: Domain, goal: Goal, estimates: Estimates) -> Surrogate:
+        """One that is tuned to these values alone. A search is taken to be where it last ran."""
+        found = cls(domain, goal, estimates, Tuning())
+        if found._zooms:
+            known = np.flatnonzero(estimates.known)
+            latest = known[-max(3 * domain.opening, min(known.size // 5, MOST_ROWS)) :]
+            places = found._frame.places(domain.points[latest])
+            middle_first = np.abs(places - np.median(places, axis=0)).sum(axis=1).argsort()
+            good = tuple(latest[middle_first].tolist())
+            found = cls(domain, goal, estimates, Tuning(good=good, elite=len(good)))
+        for steps in (15, 10, 10) if found._zooms else (12, 12):
+            found = cls(domain, goal, estimates, found.retuned(steps))
+        return found
+
+    # The designs that are fitted
+
+    @cached_property
+    def in_view(self) -> Array:
+        """The positions of the designs with values that lie in or near the frame."""
+        known = np.flatnonzero(self.estimates.known)
+        if self._frame.is_whole:
+            return known
+        distance = self._frame.distance(self.domain.points[known])
+        least = min(NEAREST * self.domain.sizes.size + 10, known.size)
+        return known[distance <= max(RADIUS, np.partition(distance, least - 1)[least - 1])]
+
+    @cached_property
+    def _by_need(self) -> Array:
+        """As many as could be fitted, those that matter most first."""
+        estimates, goal, view = self.estimates, self.goal, self.in_view
+        seems_right = np.flatnonzero(goal.answer(estimates.mean, estimates.eligible))
+        feasible = goal.feasible(estimates.mean, estimates.eligible)[view]
+        worth = (goal.costs(estimates.mean)[0] if goal.prices is None else goal.prices)[view]
+        repeated, share = view[estimates.count[view] > 1], MOST_ROWS // 10
+        parts = [
+            seems_right[: max(MOST_ROWS // 2, goal.wanted)],
+            np.array(self.tuning.good[: min(self.tuning.elite, share)], dtype=np.intp),
+            repeated[np.argsort(-estimates.count[repeated], kind="stable")[:share]],
+            view[np.lexsort((worth, ~feasible))[: share if self.domain.is_open else 4 * share]],
+            view[::-1][: 5 * share * self.domain.is_open],  # a search is where it last ran
+            view[spread_order(view.size)][:MOST_ROWS],
+        ]
+        positions = np.array([*dict.fromkeys(np.concatenate(parts).tolist())])
+        return np.asarray(positions[estimates.known[positions]][: max(MOST_ROWS, goal.wanted)])
+
+    @cached_property
+    def _bands(self) -> dict[Output, Bands]:
+        """Designs are left out from the end until the rows of all outputs fit."""
+        positions, outputs = self._by_need, self.goal.outputs
+        found = {output: self.estimates.bands(output, positions) for output in outputs}
+        too_many = [
+            each.design[MOST_ROWS] for each in found.values() if each.count.size > MOST_ROWS
+        ]
+        size = max(min(too_many, default=positions.size), self.goal.wanted)
+        return {output: bands.of_the_first(size) for output, bands in found.items()}
+
+    @cached_property
+    def fitted(self) -> Array:
+        """The positions of the designs whose values the processes hold."""
+        return np.asarray(self._by_need[: self._bands[self.goal.output].design[-1] + 1])
+
+    @cached_property
+    @single_threaded
+    def processes(self) -> dict[Output, Process]:
+        goal, found = self.goal, {}
+        levels = {output: level for output, _, level in goal.limits}
+        for output, bands in self._bands.items():
+            side = float(np.nan_to_num(goal.better_side(output), nan=1.0))
+            sample = Sample(self.estimates, output, self.fitted, bands, side, levels.get(output))
+            found[output] = Process(sample, self.domain, self._frame, self.tuning.fits.get(output))
+        return found
+
+    @single_threaded
+    def retuned(self, steps: int) -> Tuning:
+        fits = {output: process.refitted(steps) for output, process in self.processes.items()}
+        tuning = replace(self.tuning, fits={output: fit[0] for output, fit in fits.items()})
+        if not self.domain.is_open:
+            if tuning.evidence > BEYOND_DOUBT**2:
+                return tuning
+            processes = self.processes.items()
+            evidence = max(p.misfit_without_factors(steps) - fits[out][1] for out, p in processes)
+            return replace(tuning, evidence=evidence)
+        if not np.isnan(self.domain.log_offsets).all():
+            other = replace(tuning, is_log=not tuning.is_log)
+            frame, processes = other.frame(self.domain), self.processes.items()
+            gain = sum(fits[out][1] - p.misfit_in(frame, fits[out][0]) for out, p in processes)
+            if gain > 2 * EVIDENCE * other.is_log:
+                tuning = other
+        return self._focused(tuning)
+
+    def _focused(self, tuning: Tuning) -> Tuning:
+        """With a frame around the designs that the noise cannot tell from the best.
+
+        Only a ranking closes in on one place. Any other answer lies along a limit or a front.
+        """
+        if not self._zooms:
+            return tuning
+        process, tried = self.processes[self.goal.output], self.tried
+        costs = tried.beliefs[self.goal.output].mean[tried.order]
+        reach = NOISE_REACH * np.sqrt(self.noise + process.prior.own)
+        elite = max(int((costs < costs[0] + reach).sum()), self.domain.opening)
+        good = tried.positions[tried.order][: max(elite, 3 * self.domain.opening)]
+        return replace(tuning, good=tuple(good.tolist()), elite=elite)
+
+    @cached_property
+    def noise(self) -> float:
+        """The variance of one value of the first output, as it bears on the good designs."""
+        good = np.array(self.tuning.good[: self.tuning.elite]) if self.tuning.good else self.fitted
+        return self.processes[self.goal.output].noise_among(good[: POOL // 4])
+
+    # The designs that were tried
+
+    @single_threaded
+    def outlook(self, positions: Array, new: Array | None = None) -> Outlook:
+        """Of these designs of the run, and of `new` points."""
+        goal, points = self.goal.reordered(positions), self.domain.points[positions]
+        count = self.estimates.count[positions]
+        if new is not None and self.domain.space is not None:
+            designs = [None] * len(new) if goal.prices is None else self.domain.space.designs(new)
+            goal, points = goal.with_designs(designs), np.vstack([points, new])
+            positions = np.append(positions, -1 - np.arange(len(new)))
+            count = np.append(count, np.zeros(len(new)))
+        return Outlook(self.processes, goal, points, positions, count)
+
+    @cached_property
+    def tried(self) -> Outlook:
+        """Of the designs that may be picked, and of the baseline."""
+        is_eligible = self.estimates.eligible[self.fitted]
+        positions = self.fitted[is_eligible] if is_eligible.any() else self.fitted
+        if self.goal.baseline is not None:
+            positions = np.append(positions, np.flatnonzero(self.goal.baseline))
+        return self.outlook(np.unique(positions))
+
+    @cached_property
+    @single_threaded
+    def picked(self) -> Array:
+        """The mask over the run's designs."""
+        tried, goal = self.tried, self.goal
+        among = self.estimates.eligible[tried.positions] & np.isin(tried.positions, self.fitted)
+        picked = tried.answer(among)
+        if picked.sum() == 1 and len(goal.objectives) == 1 and goal.prices is None:
+            costs = tried.beliefs[goal.output].mean
+            is_as_good = costs <= costs[picked] + NEGLIGIBLE * np.sqrt(self.noise)
+            is_as_good &= among & tried.is_safe & (np.abs(tried.clearances(picked)) < 1)
+            most_run = np.where(is_as_good | picked, tried.count + picked / 2, -1).argmax()
+            picked = np.arange(picked.size) == most_run
+        return np.isin(np.arange(len(self.domain.points)), tried.positions[picked])
+
+    @cached_property
+    @single_threaded
+    def finalists(self) -> Array:
+        """The mask of the picks, the baseline, and the tried designs likeliest to replace a pick.
+
+        Among near ties those with the most values stay, so that their runs add up.
+        """
+        tried, found = self.tried, self.picked.copy()
+        clearances = tried.clearances(found[tried.positions]).clip(0.0, 1e6)
+        claims = np.log(np.maximum(tried.count, 1)) - clearances * (1 + clearances / 2)
+        is_rival = self.estimates.eligible[tried.positions] & ~found[tried.positions]
+        rivals = np.flatnonzero(is_rival)[np.argsort(-claims[is_rival], kind="stable")[:RIVALS]]
+        is_near = clearances[rivals] < BEYOND_DOUBT * 3 / 4
+        is_near[:1] = True
+        found[tried.positions[rivals[is_near]]] = True
+        return found if self.goal.baseline is None else found | self.goal.baseline
+
+    # Where else to look
+
+    @single_threaded
+    def prospects(self, rng: np.random.Generator) -> tuple[Outlook, Array | None]:
+        """The finalists and the designs likeliest to beat them, and any new point that does so."""
+        peak, estimates = None, self.estimates
+        if self.domain.is_open:
+            old, new, peak = self._bred(rng)
+        else:
+            old, new = self._listed(rng), None
+        # The model knows nothing of the values of a design that it was not fitted to.
+        is_clear = (estimates.eligible & np.isin(np.arange(estimates.count.size), self.fitted))[old]
+        old = old[is_clear | (estimates.open & ~estimates.known)[old]]
+        many = self.outlook(np.union1d(old, np.flatnonzero(self.finalists)), new)
+        is_final = (many.positions >= 0) & self.finalists[many.positions.clip(0)]
+        clearances = np.where(is_final, -np.inf, many.clearances(self.picks_among(many)))
+        kept = clearances.argsort(kind="stable")[: POOL + is_final.sum()]
+        return many.of(np.sort(kept[clearances[kept] < np.inf])), peak
+
+    def picks_among(self, outlook: Outlook) -> Array:
+        return np.isin(outlook.positions, np.flatnonzero(self.picked))
+
+    def _listed(self, rng: np.random.Generator) -> Array:
+        """Of a long list: the designs that are fitted, those near the finalists, and any others."""
+        points = self.domain.points
+        if len(points) <= 5 * POOL:
+            return np.arange(len(points))
+        features, process = self._frame.features(points), self.processes[self.goal.output]
+        finalists = features.of(np.flatnonzero(self.finalists)[: 2 * RIVALS])
+        distance = features.squares(finalists, process.prior.weights).min(axis=1)
+        near = np.argpartition(distance * rng.exponential(size=len(points)), 3 * POOL)[: 3 * POOL]
+        return np.union1d(self.fitted, [*near, *rng.integers(len(points), size=POOL)])
+
+    def _bred(self, rng: np.random.Generator) -> tuple[Array, Array, Array | None]:
+        """The positions of old designs, new points near the good ones, and the best of those."""
+        tried, goal = self.tried, self.goal
+        frame = self._focused(self.tuning).frame(self.domain)
+        breeder = Breeder(self.domain, self.domain.points[self.fitted], frame, rng)
+        leaders = self.domain.points[self.picked] if self.picked.any() else None
+        best = tried.points[tried.order[:3]]
+        if len(goal.objectives) == 1:
+            for _ in range(4):  # a climb towards the design that looks best
+                steps = np.vstack([best, breeder.near(best, 60, finer=True)])
+                outlook = self.outlook(*self.domain.split(steps))
+                best = outlook.points[outlook.order[:3]]
+            leaders = best[:1] if leaders is None else np.vstack([best[:1], leaders])
+        latest = self.domain.points[np.sort(self.fitted)[-20:]]
+        if leaders is not None:
+            latest = np.vstack([latest, leaders[rng.integers(len(leaders), size=20)]])
+        size = POOL if self._zooms else 2 * POOL
+        old, new = self.domain.split(np.vstack([best[:1], breeder.near(latest, size)]))
+        if len(new) < POOL // 10:  # nearly all that is near has been tried
+            new = self.domain.split(np.vstack([new, breeder.spread(POOL // 2)]))[1]
+        peak = self.domain.split(best[:1])[1]
+        old = np.union1d(old, tried.positions[tried.order[: POOL // 10]])
+        return old, new, peak if len(peak) else None

@@ -1,0 +1,295 @@
+"""A guided round: which designs the model wants tried, and how many runs the finalists get.
+
+Each run goes to the design that wins one draw of the posterior, which is Thompson sampling. A draw
+that a finalist wins goes to the finalists together, and the policy shares those runs out.
+benchmarks/rivals.py and real_simulators.py check the constants.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..arrays import TINY, Array
+from ..decision.question import Question
+from ..inference.estimates import LEAST_COUNT, Estimates
+from ..inputs.designs import spread_order
+from ..models.breeding import Breeder
+from ..models.frame import Frame
+from ..models.guided import Guided
+from ..models.outlook import Outlook
+from ..models.surrogate import MOST_ROWS, POOL, RIVALS, Surrogate
+from ..models.threads import single_threaded
+
+ROUND, LEAST_ROUND = 1 / 12, 4
+"""A round's runs: this share of those so far, and so many at least."""
+
+WIDER = 1.6
+"""Draws take the errors to be so many times as large. That spreads the runs, and slopes are best
+seen from afar."""
+
+DRAWS_A_RUN = 4
+"""A run is chosen among the winners of so many draws, the quick ones first."""
+
+BY_GAIN = True, False
+MOST_GAIN = 2.0
+"""On the process's scale, a gain counts for no more than this."""
+
+CHECKING, CHECKING_LIMITS, CHECKING_A_TARGET = 0.08, 0.35, 0.7
+"""The least share of a round for the finalists where noise matters: for any goal, under limits, and
+once only their own values keep a target from being met."""
+
+HALF_FREE, HALF_FREE_FOR_A_TARGET = 25.0, 1.0
+"""A share of each round ignores the model, so that a design unlike its neighbours shows. It is a
+half at so many runs for each design. A target on a list needs values of every design anyway."""
+
+NEIGHBOURS, BY_CHANCE = 5, 0.02
+"""A design is avoided if its nearest so many have failed more often than has this chance."""
+
+
+class Runs(NamedTuple):
+    """What a round is to run.
+
+    Attributes:
+        old: The runs of each design of the run.
+        new: Points to add to it, each for `repeats` runs.
+        finalists: The mask of the designs that share `shared` runs more.
+    """
+
+    old: Array
+    new: Array
+    repeats: int = 1
+    finalists: Array | None = None
+    shared: int = 0
+
+
+class Explorer:
+    """It keeps nothing from round to round, so any worker can carry a run on.
+
+    Args:
+        is_timed: Whether time is what runs out, and not the number of replications.
+    """
+
+    def __init__(
+        self, question: Question, model: Guided, estimates: Estimates, is_timed: bool, salt: int
+    ) -> None:
+        self._question, self._model, self._estimates = question, model, estimates
+        self._domain, self._is_timed = model.domain, is_timed
+        self._begun = estimates.count + estimates.failures + estimates.running
+        self._runs = int(self._begun.sum())
+        self._rng = np.random.default_rng([salt, self._runs])
+
+    @single_threaded
+    def round(self, size: int | None) -> Runs:
+        """Of about `size` runs, or else of as many as the model can go without news."""
+        domain, estimates = self._domain, self._estimates
+        unopened = domain.opening - int((estimates.known | (estimates.running > 0)).sum())
+        is_blind = unopened > 0 or estimates.known.sum() < domain.opening / 2
+        if is_blind and (runs := self._at_large(size or max(unopened, 1), only_untried=True)):
+            return runs
+        usual = max(int(ROUND * self._runs), LEAST_ROUND)
+        surrogate = self._model.surrogate(self._question.goal, estimates)
+        if surrogate is None or not estimates.eligible.any():
+            return self._at_large(size or usual) or self._nothing
+        repeats = self._repeats(surrogate, size)
+        if size is None:
+            size = min(usual, repeats * max(3 * domain.sizes.size, 10)) if domain.is_open else usual
+        free = self._whole(size * self._free_share)
+        guided = self._guided(surrogate, size - free, repeats)
+        others = self._at_large(free, besides=guided.old > 0) or self._nothing
+        new = domain.split(np.vstack([guided.new, others.new]))[1]
+        return guided._replace(old=guided.old + others.old, new=new)
+
+    @property
+    def _nothing(self) -> Runs:
+        return Runs(np.zeros(self._begun.size), np.zeros((0, self._domain.sizes.size)))
+
+    def _whole(self, runs: float) -> int:
+        """Rounded up or down by chance, so that small shares add up over the rounds."""
+        return int(runs + self._rng.random())
+
+    # Runs that ignore the model
+
+    @property
+    def _free_share(self) -> float:
+        needs_all = self._question.target.reason and self._model.least_count
+        each = self._runs / self._domain.size
+        return each / (each + (HALF_FREE_FOR_A_TARGET if needs_all else HALF_FREE))
+
+    def _at_large(
+        self, size: int, only_untried: bool = False, besides: Array | None = None
+    ) -> Runs | None:
+        """One run each of designs from all over the domain that lack values. None if none does."""
+        domain, estimates, (old, new, *_) = self._domain, self._estimates, self._nothing
+        wanting = estimates.open & (self._begun == 0)
+        if not only_untried and not domain.is_open:
+            wanting = self._model.lacking(estimates) | (wanting & (self._runs < 2 * domain.opening))
+        if domain.is_open:  # only those that it was given, since the rest were made for old rounds
+            wanting &= (estimates.time == 0) & (np.arange(old.size) < 2)
+        if besides is not None:
+            wanting = wanting & ~besides
+        order, baseline = spread_order(old.size), self._question.goal.baseline
+        turns = self._begun if baseline is None else self._begun - baseline
+        order = order[np.argsort(turns[order], kind="stable")]
+        old[order[wanting[order]][:size]] = 1
+        if domain.is_open and (left := size - int(old.sum())) > 0:
+            breeder = Breeder(domain, domain.points[estimates.known], Frame(domain), self._rng)
+            new = domain.split(breeder.spread(left))[1]
+            if not len(new):
+                new = domain.split(breeder.spread(POOL))[1][:left]
+        return Runs(old, new) if old.any() or len(new) else None
+
+    # Runs that follow it
+
+    def _repeats(self, surrogate: Surrogate, size: int | None) -> int:
+        """The runs of each new design. Once the frame holds more runs than the model has rows,
+        noise is best averaged before the fit."""
+        if not self._domain.is_open or self._noise_share(surrogate, self._domain.opening) < 0.5:
+            return 1
+        crowding = int(self._estimates.count[surrogate.in_view].sum()) // MOST_ROWS
+        return 1 + max(crowding, (size or 0) // POOL)
+
+    def _noise_share(self, surrogate: Surrogate, rivals: int) -> float:
+        """From 0 to 1: how much noise has to do with the order of the best so many designs."""
+        estimates, goal = self._estimates, self._question.goal
+        if estimates.is_noiseless:
+            return 0.0
+        if not goal.is_ranking:
+            return 1.0
+        costs = np.sort(surrogate.tried.beliefs[goal.output].mean)[: goal.wanted + rivals]
+        return float(surrogate.noise / (surrogate.noise + np.ptp(costs) ** 2 / 4))
+
+    def _guided(self, surrogate: Surrogate, size: int, repeats: int) -> Runs:
+        estimates, finalists = self._estimates, surrogate.finalists
+        outlook, peak = surrogate.prospects(self._rng)
+        inside = outlook.positions.clip(0)
+        is_old, picked = outlook.positions >= 0, surrogate.picks_among(outlook)
+        is_final = is_old & finalists[inside]
+        is_fresh = (outlook.count == 0) & ~(is_old & (estimates.running[inside] > 0))
+        quickness, is_failing = self._by_their_neighbours(surrogate, outlook)
+        allowed = np.where(is_old, estimates.open[inside], True) & ~(is_failing & is_fresh)
+        noise_share = self._noise_share(surrogate, RIVALS)
+        allowed &= is_fresh | ((outlook.count > 0) & (self._rng.random() < noise_share))
+
+        # The finalists get the share of the draws that they win, for the time that they take.
+        slots = max(size // repeats, 1)
+        truth = outlook.draw(DRAWS_A_RUN * max(min(slots, POOL), 16), self._rng, WIDER)
+        winners = self._winners(outlook, truth, picked, allowed | is_final)
+        won = (winners * quickness).sum(axis=0)
+        share = max(won[is_final].sum() / (won.sum() + TINY), self._least_share) * noise_share
+        if self._waits_for_finalists(surrogate):
+            share = max(share, CHECKING_A_TARGET)
+        shared = self._whole(size * share) * bool((finalists & estimates.open).any())
+
+        # The rest go one by one to the best of the others, of which an untried one gets only one.
+        runs, allowed = np.zeros(picked.size), allowed & ~is_final
+        left = (size - shared) / repeats
+        if peak is not None and left > 0:
+            is_peak = allowed & np.isclose(outlook.points, peak, 0, 1e-12, True).all(axis=1)
+            runs, allowed, left = runs + is_peak, allowed & ~is_peak, left - is_peak.sum()
+        for slot in range(self._whole(max(left, 0)) * bool(allowed.any())):
+            draws = DRAWS_A_RUN * slot + np.arange(DRAWS_A_RUN)
+            some = {output: each.take(draws, axis=0, mode="wrap") for output, each in truth.items()}
+            odds = (self._winners(outlook, some, picked, allowed) * quickness).sum(axis=0)
+            if odds.any():
+                chosen = self._rng.choice(odds.size, p=odds / odds.sum())
+                runs[chosen] += 1
+                allowed[chosen] = not is_fresh[chosen]
+        if not runs.any():
+            shared = max(shared, size if noise_share else 1)
+
+        old = np.bincount(inside, runs * is_old, finalists.size) * repeats
+        owed = self._owed(surrogate, shared)
+        shared = max(shared - int(owed.sum()), 0)
+        return Runs(old + owed, outlook.points[~is_old & (runs > 0)], repeats, finalists, shared)
+
+    def _winners(
+        self, outlook: Outlook, truth: dict[str | None, Array], picked: Array, among: Array
+    ) -> Array:
+        """[draw, design]: each draw's one vote, split between the designs that it would pick.
+
+        Where the picks may win, a draw in which one breaks a limit votes for that one. Where no
+        design is good enough, it votes for the nearest.
+        """
+        goal, breach = outlook.goal, outlook.breach(truth)
+        wins = goal.contenders(truth, np.broadcast_to(among, breach.shape))
+        if len(goal.objectives) > 1 or goal.wanted > 1:  # only those that would change the answer
+            changes = (goal.answer(truth, among | picked) != picked) & among
+            wins = np.where(changes.any(axis=1, keepdims=True), changes, wins)
+        fails = picked & among & (breach > 0)
+        wins = np.where(fails.any(axis=1, keepdims=True), fails, wins)
+        nearest = np.where(among, breach, np.inf).argmin(axis=1, keepdims=True)
+        is_nearest = among & (np.arange(among.size) == nearest)
+        wins = np.where(wins.any(axis=1, keepdims=True), wins, is_nearest)
+        votes = wins / np.maximum(wins.sum(axis=1, keepdims=True), 1)
+        if goal.is_ranking and goal.wanted == 1 and picked.any() and BY_GAIN[self._domain.is_open]:
+            (costs,) = goal.costs(truth)
+            gains = (costs[:, picked] - costs) / outlook.unit
+            votes = votes * (gains.clip(0.0, MOST_GAIN) + 1e-9)
+        return np.asarray(votes)
+
+    @property
+    def _least_share(self) -> float:
+        return CHECKING_LIMITS if self._question.goal.limits else CHECKING
+
+    def _waits_for_finalists(self, surrogate: Surrogate) -> bool:
+        question = self._question
+        rests_on_them = question.target.reason is not None and not self._model.least_count
+        return rests_on_them and question.has_explored(self._estimates)
+
+    def _owed(self, surrogate: Surrogate, shared: int) -> Array:
+        """The runs that the picks and the baseline need whatever their comparisons say.
+
+        They take up to half of the finalists' runs. A few more show whether there is noise at all.
+        """
+        estimates, question, picked = self._estimates, self._question, surrogate.picked
+        begun, leader = estimates.count + estimates.running, surrogate.tried.order[:1]
+        leaders = (
+            picked
+            if picked.any()
+            else np.isin(np.arange(begun.size), surrogate.tried.positions[leader])
+        )
+        is_judged = question.target.reason is not None or bool(question.goal.limits)
+        lacking = ((LEAST_COUNT if is_judged else 3) - begun) * leaders
+        for _, short in question.short_tails(estimates, picked):
+            lacking = np.maximum(lacking, short * picked)
+        lacking = lacking.clip(0) * estimates.open
+        owed = np.zeros(begun.size)
+        for position in self._rng.permutation(np.flatnonzero(lacking)):
+            owed[position] = min(np.ceil(lacking[position]), (shared + 1) // 2 - owed.sum())
+        if np.maximum(begun - 1, 0).sum() < np.log2(self._runs + 1) and not owed.any():
+            owed[(leaders & estimates.open).argmax()] = (leaders & estimates.open).any()
+        if (baseline := question.goal.baseline) is not None:
+            owed += baseline & estimates.open & (self._begun < min(self._runs / 8, LEAST_COUNT))
+        return owed
+
+    def _by_their_neighbours(self, surrogate: Surrogate, outlook: Outlook) -> tuple[Array, Array]:
+        """How quick each design is likely to be, and whether it lies where runs keep failing.
+
+        Failures are set against those that come by chance, which show in designs that also work.
+        """
+        estimates, size = self._estimates, len(outlook.points)
+        tries = estimates.count + estimates.failures
+        has_failed = np.flatnonzero(estimates.failures)[-MOST_ROWS:]
+        tried = np.union1d(surrogate.fitted, has_failed)
+        durations = np.maximum(estimates.time[tried] / tries[tried], TINY)
+        if not has_failed.size and not (self._is_timed and np.ptp(durations) > 0):
+            return np.ones(size), np.zeros(size, dtype=bool)
+        frame = surrogate.processes[self._question.goal.output].frame
+        here, there = frame.features(outlook.points), frame.features(self._domain.points[tried])
+        squares = here.squares(there, np.ones(self._domain.sizes.size + 1))
+        nearest = squares.argsort(axis=1)[:, :NEIGHBOURS]
+
+        logs = np.log(durations.clip(durations.max() / 1e6))
+        expected = np.where(
+            outlook.count > 0, logs[nearest[:, 0]], logs[nearest[:, :3]].mean(axis=1)
+        )
+        quickness = np.exp(expected.min() - expected) if self._is_timed else np.ones(size)
+
+        repeats, known = (tries - 1).clip(0), estimates.known
+        by_chance = (estimates.failures[known].sum() + 1) / (repeats[known].sum() + 12)
+        failed, runs = (each[tried][nearest].sum(axis=1) for each in (estimates.failures, tries))
+        chance = scipy.special.betainc(failed.clip(TINY), runs - failed + 1, min(by_chance, 1.0))
+        return quickness, chance < BY_CHANCE
