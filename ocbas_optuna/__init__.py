@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import goals, policies, theory
 from .allocator import Allocator, Replication
-from .inputs.designs import grid
+from .inputs.grids import grid
 from .inputs.spaces import Space, space
 from .persistence.format_1 import keep_old_paths as _keep_old_paths
 from .reporting.result import Result

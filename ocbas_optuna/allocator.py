@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +24,7 @@ from .inputs.spaces import Space
 from .inputs.values import extras_of
 from .persistence import migrations, pickles
 from .persistence.lock import PATIENCE, Lock
-from .persistence.stored_run import StoredRun
+from .persistence.stored_run import StoredRun, begun_with
 from .policies.base import Policy
 from .reporting.forecast import forecast
 from .reporting.result import Result, findings_of
@@ -85,13 +85,16 @@ class Allocator:
         tolerance: A difference too small to matter; for several outputs, one or a dict of them.
             Like `max_regret`, it may be a share of the pick's mean, such as `"2%"`, or where values
             are seconds a time, such as `"5ms"`.
-        paired: Give equal indices equal seeds in all designs, and compare differences.
+        paired: Whether all designs meet the same seeds, and are compared by their differences. By
+            default they do, but no seed is out for two designs at once, and values that are told
+            without a replication are not paired. With True, equal indices have equal seeds.
         goal: What to pick, from `ocbas_optuna.goals`. By default the best design.
         max_design_time: The most time that any one design may get.
         seed: Makes the replications' seeds repeatable.
         log: A CSV file that gets each replication before it is counted, and is resumed from.
-        surface: Assume that designs with similar parameters have similar means, so that each
-            replication informs its neighbours.
+        surface: Whether a model lets each replication inform the designs with similar parameters.
+            By default it does, as far as it predicts their values. With True, the result rests on
+            it in any case.
         instances: A finite list of folds, test problems or items, which take the place of seeds.
             The question is then the best mean over that list.
         on_failure: The value that a failed replication counts as; a dict for several outputs.
@@ -120,12 +123,12 @@ class Allocator:
         policy: str | Policy = "ocbas+",
         confidence: float | None = None,
         tolerance: Tolerance = 0.0,
-        paired: bool = False,
+        paired: bool | None = None,
         goal: Goal | None = None,
         max_design_time: Time | None = None,
         seed: int | None = None,
         log: str | os.PathLike[str] | None = None,
-        surface: bool = False,
+        surface: bool | None = None,
         instances: Iterable[Any] | None = None,
         on_failure: Value | None = None,
         proven: bool = False,
@@ -140,8 +143,12 @@ class Allocator:
     ) -> None:
         seed = fresh_seed() if seed is None else seed
         space = designs if isinstance(designs, Space) else None
-        settings = Settings.among(locals())
-        listed = settings.first_designs() if isinstance(designs, Space) else designs
+        before = None if log is None else begun_with(Path(log).resolve())
+        settings = Settings.among(locals()).resuming(before)
+        settings = settings.on(
+            designs, was_listed=before is not None and not before.get("searched")
+        )
+        listed: Any = settings.first_designs() or designs
         self._run = Run(collect(listed, "designs"), settings)
         if log is not None:
             self._run.keep_log(log)
@@ -164,9 +171,8 @@ class Allocator:
             stored = StoredRun.of(path)
             stored.check_given([*keywords])
             designs = keywords.pop("designs", stored.designs)
-            if isinstance(designs, Space):
-                keywords["space"] = designs
             settings = replace(stored.settings(stored.designs), **keywords)
+            settings = settings.on(designs, was_listed=settings.space is None)
             allocator._run = Run.opened(path, designs, settings, lock)  # noqa: SLF001 (its own)
         return allocator
 
@@ -245,7 +251,7 @@ class Allocator:
             claim = run.hand_out(None if design is None else run.position(design))
             if claim is None:
                 return None
-            return self._replication(claim.position, claim.indices[0], claim.seeds[0])
+            return self._replication(*cast(tuple[int, int, int], claim.holder))
 
     def tell(self, design: Any, value: Any, duration: Any) -> None:
         """Count a replication, asked for or not.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,8 @@ from .inference.proven import Proven
 from .inference.stopping import USUAL_CONFIDENCE, Rule
 from .inputs import checks
 from .inputs.amounts import UNITS, Amount, checked_amount, is_a_time, parts, with_unit
-from .inputs.designs import freeze, position_of_baseline
+from .inputs.designs import MAX_DESIGNS, freeze, position_of_baseline
+from .inputs.grids import Grid
 from .inputs.spaces import Space
 from .inputs.values import LARGEST, Bounds, Output, check_bounds
 from .models.base import Model
@@ -28,7 +29,7 @@ from .policies.names import check_fit, checked_policy
 from .sampling import scheme_for
 from .sampling.base import Scheme
 from .sampling.instances import checked_instances
-from .space_rules import MOST_REPLICATIONS, check_prices, check_space
+from .space_rules import MOST_REPLICATIONS, check_prices, check_space, has_listed_prices, obstacle
 
 Tolerance = Amount | Mapping[str, Amount]
 Value = float | Mapping[str, float]
@@ -38,6 +39,9 @@ Range = tuple[float, float] | Mapping[str, tuple[float, float]]
 @dataclass(frozen=True)
 class Settings:
     """The keywords of `Allocator`, which describes them, in their checked forms.
+
+    `paired` and `surface` are off unless they are given, as in what earlier releases stored. A
+    public call leaves them open, by giving None.
 
     Attributes:
         stopwatch: Whether the values are the calls' own times, in seconds.
@@ -53,7 +57,7 @@ class Settings:
     policy: Policy = OCBASPlus()  # noqa: RUF009 (it is immutable)
     confidence: float | None = None
     tolerance: Tolerance = 0.0
-    paired: bool = False
+    paired: bool | None = False
     goal: Goal | None = None
     max_design_time: float | None = None
     seed: int | None = None
@@ -80,6 +84,28 @@ class Settings:
     def among(cls, arguments: Mapping[str, Any]) -> Settings:
         """From the arguments of a public call, which are its `locals()`."""
         return cls(**{name: arguments[name] for name in KEYWORDS if name in arguments})
+
+    def resuming(self, begun_with: Mapping[str, Any] | None) -> Settings:
+        """What is left open here stays as a log or a study began, if there is one to resume."""
+        if begun_with is None:
+            return self
+        left_open = (name for name in ("paired", "surface") if getattr(self, name) is None)
+        return replace(self, **{name: begun_with.get(name, False) for name in left_open})
+
+    def on(self, designs: Iterable[Any] | Space, was_listed: bool = False) -> Settings:
+        """With the space to search, if the designs are one or can be taken for one.
+
+        A large grid is listed after all where each of its designs has to run, as under a target.
+        """
+        if isinstance(designs, Space):
+            return replace(self, space=designs)
+        if not isinstance(designs, Grid) or was_listed or self.surface is False:
+            return self
+        needs_a_list = obstacle(vars(self), self.goal or Best()) or has_listed_prices(self.goal)
+        needs_all = self.target.reason is not None or not self._has_a_cap_on_the_run
+        if needs_a_list or (needs_all and designs.size <= MAX_DESIGNS and self.ends_by_itself):
+            return self
+        return replace(self, space=designs.as_space())
 
     def for_calls(self, stopwatch: bool, warmup: int | None) -> Settings:
         """With these keywords of `Allocator.run`, and what they imply."""
@@ -170,8 +196,11 @@ class Settings:
     @property
     def _has_a_cap(self) -> bool:
         on_designs = self.max_design_time is not None or self.scheme.most < math.inf
-        on_the_run = (self.budget, self.max_replications) != (None, None)
-        return on_the_run or (on_designs and self.space is None)
+        return self._has_a_cap_on_the_run or (on_designs and self.space is None)
+
+    @property
+    def _has_a_cap_on_the_run(self) -> bool:
+        return (self.budget, self.max_replications) != (None, None)
 
     @cached_property
     def scheme(self) -> Scheme:
@@ -207,7 +236,7 @@ class Settings:
                 lines.append(f"instances: a list of {len(given):,}")
             elif keyword in ("budget_is_a_time", "must_succeed", "runs_are_means"):  # implied
                 continue
-            elif keyword in ("direction", "policy") or given != getattr(usual, keyword):
+            elif keyword in ("direction", "policy") or given not in (None, getattr(usual, keyword)):
                 lines += (
                     [] if (keyword, given) == ("budget", math.inf) else [f"{keyword}={given!r}"]
                 )

@@ -15,8 +15,9 @@ from ..inputs import checks
 from ..inputs.amounts import checked_amount, read_seconds, with_unit
 from ..inputs.axes import Interval
 from ..inputs.credentials import Secrets
-from ..inputs.designs import grid, read_parameters
+from ..inputs.designs import collect, read_parameters
 from ..inputs.formula import Formula
+from ..inputs.grids import grid
 from ..inputs.spaces import Space, space
 from ..tables.request import Request
 from ..tables.runs import PER_RUN
@@ -176,13 +177,9 @@ def _add_question(command: argparse.ArgumentParser) -> None:
     add("--max-regret", type=_amount, metavar="X", help="stop at this expected loss from the pick")
     add("--confidence", type=float, help="stop when this sure, such as 0.95")
     add("--tolerance", type=_amount, help="a difference too small to matter: 0.5, 2%% or 5ms")
-    add("--paired", action="store_const", const=True, help="compare designs on shared seeds")
-    add(
-        "--surface",
-        action="store_const",
-        const=True,
-        help="designs with similar parameters behave alike",
-    )
+    either = argparse.BooleanOptionalAction
+    add("--paired", action=either, help="compare designs on shared seeds; by default where safe")
+    add("--surface", action=either, help="similar designs behave alike; by default if they do")
     add("--on-failure", action="append", default=[], metavar="[NAME=]X", help="a failure's value")
     add(
         "--proven",
@@ -356,7 +353,7 @@ def designs_to_run(args: argparse.Namespace) -> list[Any] | Space:
     if twice := ranges.keys() & choices.keys():
         raise UsageError(f"{twice.pop()!r} is given twice")
     intervals = {name: _interval(text) for name, text in ranges.items()}
-    return space(**intervals, **choices) if ranges else grid(**choices)
+    return space(**intervals, **choices) if ranges else [*collect(grid(**choices), "the grid")]
 
 
 def search_options(searched: Space, baseline: str | None) -> dict[str, Any]:

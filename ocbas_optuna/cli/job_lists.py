@@ -20,7 +20,7 @@ from ..persistence import cells
 from ..persistence.about import About
 from ..persistence.errands import Errands
 from ..persistence.lock import PATIENCE, Lock
-from ..persistence.stored_run import StoredRun
+from ..persistence.stored_run import StoredRun, begun_with
 from ..persistence.telling import tell_once
 from ..sampling.seeds import fresh_seed
 from ..settings import Settings
@@ -76,7 +76,8 @@ def _run_of(path: Path, args: argparse.Namespace) -> tuple[list[Any], Settings]:
     if isinstance(designs, Space):
         given, designs = given | search_options(designs, args.baseline), []
     if stored is None:
-        return designs, Settings(**{"budget": math.inf, "seed": fresh_seed(), **given})
+        usual = Settings(math.inf, seed=fresh_seed(), paired=None, surface=None)
+        return designs, replace(usual, **given).resuming(begun_with(path))
     settings = stored.settings(stored.designs)
     # A list can do with its designs' labels and its stored prices. A search makes new designs.
     if settings.space is None:

@@ -46,6 +46,7 @@ def run_program(args: argparse.Namespace) -> Result:
         options |= search_options(designs, args.baseline)
         designs = [designs.start]
     check_placeholders(args, designs, worker_count(args.jobs, None))
+    options["paired"] = args.paired  # a program that takes no seed is not paired
     if args.stopwatch and (args.pattern or args.read or outputs != [None]):
         raise UsageError("with --stopwatch the value is the run time, so nothing else is read")
     if args.prepare and not args.stopwatch:

@@ -115,9 +115,11 @@ class Comparisons:
 
     def either(self, other: Comparisons) -> Comparisons:
         """Where one of two claims is enough, the stronger."""
-        pairs = zip(vars(other).values(), vars(self).values(), strict=True)
-        stronger = other.z > self.z
-        return Comparisons(*(np.where(stronger, new, old) for new, old in pairs))
+        return other.where(other.z > self.z, self)
+
+    def where(self, mask: Array, other: Comparisons) -> Comparisons:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Comparisons(*(np.where(mask, ours, theirs) for ours, theirs in pairs))
 
     @property
     def evidence(self) -> Array:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from copy import copy
+from dataclasses import replace
 from functools import cached_property, partial
 from operator import attrgetter
 
@@ -86,10 +88,22 @@ class Contrasts:
         self, output: Output, sign: float, first: Array, second: Array, slack: Array | float = 0.0
     ) -> Comparisons:
         """The claims that `sign * output` is lower in `first` than in `second` plus `slack`."""
-        contrast = self.contrast(output, sign, first, second)
+        contrast, spared = self.contrast(output, sign, first, second), slack
         if self._spare:
-            slack = slack - self._spare(self.harm(output, first, second, contrast.gap))
-        return self._weigh(output, first, second, contrast, slack)
+            spared = slack - self._spare(self.harm(output, first, second, contrast.gap))
+        found, streams = (
+            self._weigh(output, first, second, contrast, spared),
+            self.estimates.streams,
+        )
+        if self._rule is None or streams is None or streams.count is None:
+            return found
+        # A stopping rule goes by the seeds that two designs share, or else by all of their values.
+        is_apart = (found.count == 0) & (found.first != found.second)
+        if not (is_apart & self.estimates.eligible[found.second]).any():
+            return found
+        unpaired = copy(self)
+        unpaired.estimates = replace(self.estimates, streams=None)
+        return unpaired.between(output, sign, first, second, slack).where(is_apart, found)
 
     def harm(self, output: Output, first: Array, second: Array, gap: Array) -> Harm:
         """That which missing values could do to the claim that `first` leads by `gap`."""

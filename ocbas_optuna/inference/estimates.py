@@ -187,7 +187,9 @@ class Estimates:
         count, mean, streams = self.count[some], self.mean[output][some], self.streams
         if streams is not None and output not in self.lacking and streams.strata is None:
             return streams.bands(output, some, count, mean)
-        shared = streams and streams.overlaps(*streams.indexed_terms(output, some, None)[:2], count)
+        shared = None
+        if streams is not None:
+            shared = streams.overlaps(*streams.indexed_terms(output, some, None)[:2], count)
         return Bands(np.arange(some.size), count, mean, shared)
 
     def shows_own_skew(self, is_relative: bool) -> bool:
@@ -378,6 +380,7 @@ class Estimates:
                 None if stored.get("strata") is None else np.array(stored["strata"], dtype=np.intp)
             )
             streams = Streams(values, length.cumsum() - length, length, in_blocks, strata)
+            streams = scheme.to_compare(streams, count)
         return cls(
             count=count,
             time=np.array(stored["time"]),

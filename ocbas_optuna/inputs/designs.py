@@ -1,4 +1,4 @@
-"""Designs: labels, mappings of parameters, and `grid`."""
+"""Designs: labels, and mappings of parameters."""
 
 from __future__ import annotations
 
@@ -149,23 +149,10 @@ def collect(items: Iterable[Any], what: str) -> Any:
     if hasattr(items, "columns") and hasattr(items, "to_dict"):  # a DataFrame: its rows compete
         items = items.to_dict("records")
     sized = items if isinstance(items, Sized) else list(itertools.islice(items, MAX_DESIGNS + 1))
-    if not len(sized):
+    if not (size := sized.__len__()):  # len() has a limit, which a grid may pass
         raise ValueError(f"{what} must not be empty")
-    check_size(len(sized))
+    check_size(size)
     return sized
-
-
-def grid(**choices: Iterable[Any]) -> list[Mapping[str, Any]]:
-    """Every combination of the choices, as read-only mappings. The last name varies fastest.
-
-    >>> grid(servers=[1, 2], rule=["fifo"])
-    [{'servers': 1, 'rule': 'fifo'}, {'servers': 2, 'rule': 'fifo'}]
-    """
-    if not choices:
-        raise ValueError("a grid needs at least one parameter, as in grid(servers=[1, 2])")
-    axes = [collect(values, f"the choices of {name!r}") for name, values in choices.items()]
-    check_size(math.prod(map(len, axes)))
-    return [Params(dict(zip(choices, row, strict=True))) for row in itertools.product(*axes)]
 
 
 def spread_order(size: int) -> NDArray[np.intp]:

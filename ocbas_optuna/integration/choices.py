@@ -15,7 +15,8 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from ..inputs.designs import Designs, Params, check_size, collect, grid
+from ..inputs.designs import Designs, Params, check_size, collect
+from ..inputs.grids import grid
 
 SearchSpace = Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]]
 PlainSpace = dict[str, list[Any]] | list[dict[str, Any]]

@@ -164,7 +164,7 @@ class History:
         self.clock.observe(entry.unit == OWN, entry.value is not None and bool(entry.duration))
         by_steps = entry.step is not None and self.settings.instances is None
         again = by_steps and self._steps.is_again(design, entry)
-        if entry.pair is not None and not self.settings.paired and not self.sampling:
+        if entry.pair is not None and self.settings.paired is False and not self.sampling:
             self.settings, self._built_for = replace(self.settings, paired=True), None
         self._knows_durations |= entry.value is not None and not entry.includes_sampling
         if steps_were_fixed != self._steps.are_fixed:

@@ -57,6 +57,7 @@ class RunningTrial:
         self.entries: list[Entry] = []
         self.fresh = self._written = self._checked = 0
         self.skipped = self._is_backdated = self._by_steps = self._reported = self._seeded = False
+        self._asked_early = False
         earlier = records.read(attrs).values() if attrs and not is_retry(trial) else ()
         self._steps_seen = reader.inherited_steps(trial).union(*(each.steps for each in earlier))
         self._pages = records.Pages(self.token)
@@ -151,7 +152,10 @@ class RunningTrial:
         """The seed of the next replication. None if the design has no instance free."""
         claim = self._ensure_claim()
         self._seeded = True
-        if self.history.settings.paired:
+        # By default it is paired, unless it asks for a seed before it has its design.
+        self._asked_early |= not (self.trial.params or self.fixed)
+        paired = self.history.settings.paired
+        if paired or (paired is None and not self._asked_early):
             if claim.finished >= len(claim.seeds):
                 self._reserve_seeds(claim)
             self.skipped = not claim.seeds and not self.entries
@@ -166,7 +170,9 @@ class RunningTrial:
         return self._own_seed()
 
     def _own_seed(self) -> int:
-        return trial_seed(self.trial.number, len(self.entries), self.history.key)
+        """Shared seeds come from the study's key too, so beside those it takes another."""
+        key = self.history.key + (self.history.settings.paired is None) * (1 << 40)
+        return trial_seed(self.trial.number, len(self.entries), key)
 
     def _reserve_seeds(self, claim: Claim) -> None:
         """Take the design's first unused seeds: announce them, then look for a rival's claim.
@@ -179,7 +185,7 @@ class RunningTrial:
             wanted = 2 * wanted - 1
         self.write()
         while True:
-            history.ledger.name(claim, min(wanted, MOST_RESERVED))
+            history.ledger.name(claim, min(wanted, MOST_RESERVED), may_be_private=False)
             self._announce(claim)
             self.reader.catch_up()
             if not history.ledger.is_contested(claim):

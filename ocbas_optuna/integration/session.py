@@ -69,6 +69,7 @@ class Session:
         self._stored.keep_to_instances(role.settings, (role_of(study.pruner) or ONLOOKER).settings)
         self._inheritance = role.inheritance
         stored = self._stored.read() if role.sampling else None
+        self._settings = role.settings.resuming(stored and vars(stored.settings))
         if stored is not None:
             check_same_output(stored.settings, role.settings)
         if stored is not None and (role.space is None or stored.space.names == self.space.names):
@@ -78,7 +79,7 @@ class Session:
         outputs = Outputs(study, role.settings.goal, self._inheritance)
         given = role.settings  # making settings of them checks that they fit
         Settings(goal=outputs.goal, max_regret=given.max_regret, baseline=given.baseline)
-        self.history = History(role.settings, self.space, outputs, role.sampling, on_hold=False)
+        self.history = History(self._settings, self.space, outputs, role.sampling, on_hold=False)
         self.history.inherit(self._inheritance)
         self.reader = Reader(self.storage, self.history)
         self.verdict = ShownVerdict(self.storage, self.history)
@@ -144,7 +145,7 @@ class Session:
         if self.space.version != self._stored_version and (
             self.space.choices or self.space.searched
         ):
-            self._stored.write(trial, Stored(self.role.settings, self.space, self._inheritance))
+            self._stored.write(trial, Stored(self._settings, self.space, self._inheritance))
             self._stored_version = self.space.version
         if self.space.searched and (run := self.history.run):
             self._stored.write_prices(trial, run.question.goal, run.designs.items)

@@ -54,8 +54,8 @@ def summarize(
         study: With any sampler. It need not be finished.
         goal: What to pick. Without one the best design, or the Pareto set of a multi-objective
             study.
-        surface: Judge each trial together with those of similar parameters. This gives the likely
-            best of a search in which no design has two values.
+        surface: Whether each trial is judged together with those of similar parameters. By default
+            it is where designs do not repeat, if the parameters predict the values.
     """
     given = {name: each for name, each in locals().items() if name in KEYWORDS and each is not None}
     return _read(study, given)[1].result()
@@ -107,7 +107,11 @@ def _read(study: Study, given: dict[str, Any]) -> tuple[History, Run]:
     storage = Storage(study)
     stored = StoredSettings(storage)
     found = stored.read()
-    settings, space, inheritance = found or (Settings(math.inf), Candidates(None), Inheritance())
+    settings, space, inheritance = found or (
+        Settings(math.inf, surface=None),
+        Candidates(None),
+        Inheritance(),
+    )
     before, settings = (
         settings,
         stored.with_prices(settings).asked_anew({**given, **stored.scheme_keywords}),

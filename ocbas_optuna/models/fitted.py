@@ -17,7 +17,7 @@ from .base import Posterior
 from .independent import NEAR_COUNT, FlatPrior, Independent
 from .likelihood import Likelihood
 from .outlook import Outlook
-from .process import FARTHEST, KNEE
+from .scale import FARTHEST, KNEE
 from .surrogate import POOL, Surrogate
 from .threads import single_threaded
 
@@ -111,7 +111,7 @@ class Fitted(Posterior):
         }
 
     def fitted_figures(self, output: Output) -> tuple[Array, Array]:
-        """What has only been seen as a share, or only as positive, is not shown as anything else."""
+        """What has only been seen as positive, or as a share, is not shown as anything else."""
         estimates, (mean, variance) = self.estimates, self._costs[output]
         stretch = self.surrogate.processes[output].scale.stretch(mean)
         errors = np.hypot(stretch * np.sqrt(variance), self._corrections[output][1])

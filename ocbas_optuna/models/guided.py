@@ -23,12 +23,14 @@ from .factors import TooManyFactors, check_factors
 from .fitted import AmongFinalists, Fitted
 from .frame import Frame
 from .independent import FlatPrior
-from .kernel import Prior
 from .surrogate import POOL, Surrogate, Tuning
 
-REFIT, REFIT_IF_OPEN, LONGEST_PAUSE = 1.3, 1.12, 150
-"""It is tuned again when the replications have grown by this factor. Where the frame has to keep up
-with a search, that is sooner, and after so many replications at the latest."""
+REFIT, REFIT_IF_OPEN = 1.4, 1.12
+"""It is tuned again when the replications have grown by this factor. That is sooner where the frame
+has to keep up with a search."""
+
+LEAST_PAUSE, LONGEST_PAUSE = 5, 150
+"""The replications between two tunings of a search."""
 
 LEAST_RUNS, LEAST_FOR_A_FACTOR = 50, 10
 """The replications before a space can count as explored."""
@@ -51,7 +53,7 @@ class Guided(Model):
     ) -> None:
         self._plain, self._insists, self._designs = plain, insists, list(designs)
         self._tuning: Tuning | None = None
-        self._tuned_at = 0.0
+        self._tuned_at = self._started_at = 0.0
         self._latest: tuple[Estimates, Surrogate] | None = None
         self._has_a_space = space is not None
         if space is not None:
@@ -93,7 +95,7 @@ class Guided(Model):
     def surrogate(self, goal: Goal, estimates: Estimates) -> Surrogate | None:
         """None if the model has no say."""
         estimates, is_bound = estimates.whole, self._insists or self.is_open
-        if not estimates.known.any():
+        if not estimates.known.any() or self._is_starting_afresh(estimates):
             return None
         if not is_bound and not (self.explores(estimates) and self._is_past_the_opening(estimates)):
             return None
@@ -104,6 +106,10 @@ class Guided(Model):
 
     def _is_past_the_opening(self, estimates: Estimates) -> bool:
         return bool(estimates.known.sum() >= min(self.domain.opening, self.domain.size))
+
+    def _is_starting_afresh(self, estimates: Estimates) -> bool:
+        since = self._tuning.since if self._tuning else 0
+        return bool(since and estimates.eligible[since:].sum() < self.domain.opening)
 
     def _solved(self, goal: Goal, estimates: Estimates) -> Surrogate:
         """The latest is kept, since a check or a result asks for it several times."""
@@ -166,30 +172,35 @@ class Guided(Model):
         return self._with(domain=domain, _tuning=None, _tuned_at=0.0)
 
     def is_due(self, replications: float) -> bool:
-        if self.is_open:
-            return replications > min(
-                REFIT_IF_OPEN * self._tuned_at, self._tuned_at + LONGEST_PAUSE
-            )
-        return replications > REFIT * self._tuned_at
+        if not self.is_open:
+            return replications > REFIT * self._tuned_at
+        pause = (REFIT_IF_OPEN - 1) * (self._tuned_at - self._started_at)
+        return replications > self._tuned_at + min(max(pause, LEAST_PAUSE), LONGEST_PAUSE)
 
     def tuned(self, goal: Goal, estimates: Estimates, replications: float) -> Model:
-        tuning = None
+        if self._is_starting_afresh(estimates):
+            return self._with(_tuned_at=replications)
+        tuning, started_at = None, self._started_at
         if (self._insists or self.explores(estimates)) and self._is_past_the_opening(estimates):
             surrogate = self._solved(goal, estimates)
-            tuning = surrogate.tuning if self._tuning is None else surrogate.retuned(8)
-        return self._with(_tuning=tuning, _tuned_at=replications)
+            tuning = surrogate.retuned(8, may_restart=True) if self._tuning else surrogate.tuning
+            started_at = replications if tuning.since > surrogate.tuning.since else started_at
+        return self._with(_tuning=tuning, _tuned_at=replications, _started_at=started_at)
 
     def untuned(self) -> Model:
         return self._with(_tuning=None, _tuned_at=0.0)
 
     def dump(self) -> dict[str, Any]:
-        return {"tuning": self._tuning and self._tuning.dump(), "tuned at": self._tuned_at}
+        times = {"tuned at": self._tuned_at, "started at": self._started_at}
+        return {"tuning": self._tuning and self._tuning.dump(), **times}
 
     def loaded(self, stored: Any) -> Model:
         if stored is None:
             return self
         tuning = stored["tuning"] and Tuning.load(stored["tuning"])
-        return self._with(_tuning=tuning, _tuned_at=stored["tuned at"])
+        return self._with(
+            _tuning=tuning, _tuned_at=stored["tuned at"], _started_at=stored["started at"]
+        )
 
     def _with(self, **attributes: Any) -> Guided:
         twin = copy(self)

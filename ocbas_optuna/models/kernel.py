@@ -36,9 +36,6 @@ LEAST, MOST = -14.0, 8.0
 LIKE_VALUES = 10.0
 """Noise differs between designs. What one shows of another's is worth so many values at most."""
 
-TAILS = 4.0
-"""Sample variances are taken to have the heavy tail of an F ratio with so many degrees."""
-
 
 class Features(NamedTuple):
     """Points as the kernel sees them.
@@ -59,7 +56,9 @@ class Features(NamedTuple):
     bowl: Array
 
     def of(self, some: Array) -> Features:
-        return self._replace(columns=self.columns[some], codes=self.codes[some], bowl=self.bowl[some])
+        return self._replace(
+            columns=self.columns[some], codes=self.codes[some], bowl=self.bowl[some]
+        )
 
     def squares(self, other: Features, weights: Array) -> Array:
         """The squared distances, as [point, point of the other]."""
@@ -73,7 +72,7 @@ class Features(NamedTuple):
 
     def trend(self, other: Features) -> Array:
         """The covariance from the level and from the bowl."""
-        return LEVEL + np.outer(self.bowl, other.bowl)
+        return np.asarray(LEVEL + np.outer(self.bowl, other.bowl))
 
     def by_weight(self, slopes: Array, weights: Array) -> Array:
         """The gradient in the weights' logarithms, given the symmetric `slopes` in the squares."""
@@ -169,6 +168,7 @@ class Rows(NamedTuple):
         known: A covariance that does not depend on the prior, such as that of the trend.
         variance: That of all values of each row's design.
         freedom: Its degrees of freedom, which stand with only one row of each design.
+        tails: Those variances are taken to have the heavy tail of an F ratio with so many degrees.
     """
 
     usual: Prior
@@ -181,6 +181,7 @@ class Rows(NamedTuple):
     known: Array | float
     variance: Array
     freedom: Array
+    tails: float
 
     def alike(self, prior: Prior) -> Alike:
         if self.features is None:
@@ -243,8 +244,8 @@ def misfit(rows: Rows, logs: Array) -> tuple[float, Array]:
     scatter = rows.scatter(prior)
     expected = scatter.sum(axis=0)
     ratio, worth = rows.variance / expected, rows.freedom / (1 + rows.freedom / LIKE_VALUES) / 2
-    value += worth @ (np.log(expected) + (TAILS + 1) * np.log1p(ratio / TAILS))
-    parts += worth * (1 - (TAILS + 1) * ratio / (TAILS + ratio)) * scatter / expected
+    value += worth @ (np.log(expected) + (rows.tails + 1) * np.log1p(ratio / rows.tails))
+    parts += worth * (1 - (rows.tails + 1) * ratio / (rows.tails + ratio)) * scatter / expected
 
     by_weight, through_g = np.zeros(prior.weights.size), slope * interaction * alike.g_slope
     if rows.features is not None:
@@ -269,7 +270,7 @@ def fitted(rows: Rows, start: Prior, steps: int) -> tuple[Prior, float]:
         value, gradient = misfit(rows, logs)
         return value / 10, gradient / 10
 
-    found = scipy.optimize.minimize(  # type: ignore[call-overload]
+    found = scipy.optimize.minimize(
         scaled,
         start.logs,
         jac=True,

@@ -19,8 +19,9 @@ CAUTION = 1.0
 """Designs are ranked by costs that are so many errors worse than the likeliest. Beyond 1, a design
 could be ranked behind one that it clearly beats."""
 
-TO_SPARE = 0.9
-"""A design must meet a limit by one error, and by so many more over the root of its count."""
+TO_SPARE = 1.9
+"""A design must meet a limit by so many errors over the cube root of its count. The more values it
+has of its own, the more it is taken as it seems, as on a list."""
 
 
 class Outlook:
@@ -86,7 +87,7 @@ class Outlook:
     def is_safe(self) -> Array:
         """The designs that meet the limits with something to spare."""
         is_safe = np.ones(self.count.size, dtype=bool)
-        spare = 1 + TO_SPARE / np.sqrt(np.maximum(self.count, 1))
+        spare = TO_SPARE / np.cbrt(np.maximum(self.count, 1))
         for output, sign, level in self.goal.limits:
             towards = sign * self._processes[output].scale.side
             errors = towards * spare * np.sqrt(self.beliefs[output].variance)
@@ -137,7 +138,7 @@ class BeliefContrasts(Contrasts):
         super().__init__(Estimates.without_failures(ones, ones, moments, ones), moderate=False)
 
     def squared_error(self, output: Output) -> Array:
-        """It is only set against a limit, at which the scale begins."""
+        """It is only set against a limit, at which the cost is zero."""
         return self._in_values(output, self._beliefs[output].variance, self.everyone, None)
 
     def contrast(self, output: Output, sign: float, first: Array, second: Array) -> Contrast:

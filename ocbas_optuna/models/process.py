@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, weighted_median
+from ..arrays import Array, average, weighted_median
 from ..inference.estimates import Estimates
 from ..inference.variances import ALIKE
 from ..inputs.values import Output
@@ -15,13 +15,7 @@ from ..sampling.streams import Bands
 from .domain import Domain
 from .frame import Frame
 from .kernel import LEVEL, Alike, Features, Prior, Rows, fitted, matern, misfit, whitener
-
-KNEE, FARTHEST = 2.0, 8.0
-"""On the process's scale, costs are compressed beyond the first, and cut off at the second. So how
-bad a hopeless design is makes no difference."""
-
-STRAIGHT = 3.0
-"""The knee lies at least so many deviations of one value out, so that noise is not compressed."""
+from .scale import FARTHEST, Scale
 
 GROWTH, FAR_BEHIND = 0.7, 4.0
 """Poor designs are noisier and less smooth. Those variances grow by the first times the square of
@@ -33,44 +27,13 @@ OUTLYING = 3.0
 OWN_IF_SINGLE, OWN_IF_REPEATED = 0.2, 0.8
 """The share of such a surprise that is put down to the design itself, and not to a wild value."""
 
-BIAS = 1.0
-"""A percentile or a ratio of n runs is off by about 1/n times an amount with this variance."""
+WORTH_AT_A_LIMIT = 40.0
+"""Its neighbours say no more of whether a design meets a limit than so many runs of its own. The
+cheapest that seems to is the one where the fit errs most. Checked by benchmarks/staffings.py."""
 
-
-class Scale(NamedTuple):
-    """It turns an output's values into costs of about 1, of which lower ones are better."""
-
-    origin: float
-    unit: float
-    side: float
-
-    @classmethod
-    def fitted(cls, means: Array, deviation: float, side: float, limit: float | None) -> Scale:
-        """It is true near a `limit`, or else among the better means, however bad the rest are."""
-        if limit is None:
-            best, good, quarter, middle, poor = np.quantile(side * means, [0, 0.1, 0.25, 0.5, 0.8])
-            origin = side * quarter
-            reaches = np.array([poor - good, 4 * (middle - good), 10 * (quarter - best)])
-        else:
-            origin, reaches = limit, np.quantile(np.abs(means - limit), [0.25, 0.8]) * [3, 1]
-        reach = reaches[reaches > 0].min() if reaches.any() else np.ptp(means)
-        reach = max(reach, STRAIGHT * deviation, 1e-12 * abs(origin)) or 1.0
-        return cls(float(origin), float(reach) / KNEE, side)
-
-    def straight(self, values: Array) -> Array:
-        """The costs without compression."""
-        return np.asarray(self.side * (values - self.origin) / self.unit).clip(-1e100, 1e100)
-
-    def costs(self, values: Array) -> Array:
-        return np.asarray(KNEE * np.arcsinh(self.straight(values) / KNEE)).clip(-FARTHEST, FARTHEST)
-
-    def values(self, costs: Array) -> Array:
-        straight = KNEE * np.sinh(np.clip(costs / KNEE, -30.0, 30.0))
-        return np.asarray(self.origin + self.side * self.unit * straight)
-
-    def stretch(self, costs: Array) -> Array:
-        """The size of a step of 1 from these costs, in values."""
-        return np.asarray(self.unit * np.cosh(np.clip(costs / KNEE, -30.0, 30.0)))
+BIAS, BIAS_FALLS = 1.0, 0.75
+"""A percentile, a ratio or a logarithm of the mean of n runs is off by an amount with the first
+variance, over n to the second power. Designs with many runs show how far the others are off."""
 
 
 class Sample(NamedTuple):
@@ -98,7 +61,9 @@ class Sample(NamedTuple):
         freedom = (estimates.count[positions] - 1) * (away <= np.median(away))
         if not freedom.any():
             return 0.0
-        usual = weighted_median(variances, freedom)[0]  # which is zero if outcomes are rare
+        # A median ignores wild values. But it is zero if outcomes are rare, and a limit is on the
+        # mean with all of its bad days.
+        usual = weighted_median(variances, freedom)[0] if self.limit is None else 0.0
         return float(np.sqrt(usual or variances @ freedom / freedom.sum()))
 
 
@@ -118,20 +83,29 @@ class Process:
 
     def __init__(self, sample: Sample, domain: Domain, frame: Frame, fit: Fit | None) -> None:
         self._deviation, means = sample.deviation(), sample.estimates.mean[sample.output]
-        self.scale = Scale.fitted(means[sample.positions], self._deviation, sample.side, sample.limit)
+        self.scale = Scale.fitted(
+            means[sample.positions], self._deviation, sample.side, sample.limit
+        )
         self._usual, points = Prior.usual(domain.sizes), domain.points
         prior = fit.prior.in_a_unit(self.scale.unit / fit.unit) if fit else self._usual
+        if sample.limit is not None and fit is not None:
+            noise = prior.noise + prior.interaction * (sample.bands.shared is not None)
+            prior = prior._replace(own=max(prior.own, noise / WORTH_AT_A_LIMIT))
         self.sample, self.frame, self.prior = sample, frame, prior
         self._points, self._owners = points, sample.positions[sample.bands.design]
         self._features = frame.features(points[self._owners])
         rows = self._plain_rows()
         alike = rows.alike(prior)
-        of_means = prior.smooth * alike.of_f + prior.own * rows.same + self._features.trend(self._features)
+        of_means = (
+            prior.smooth * alike.of_f + prior.own * rows.same + self._features.trend(self._features)
+        )
 
         rough = np.linalg.solve(rows.covariance(prior, alike), rows.mean)
         level = of_means @ rough
         behind = np.clip(level - np.quantile(level, 0.1), 0, FAR_BEHIND)
-        rows = rows._replace(wider=1 + GROWTH * behind**2)
+        # On a log scale, noise does not grow. And without repeats, growth would pass f off as g.
+        if not self.scale.shift and sample.estimates.shows_noise:
+            rows = rows._replace(wider=1 + GROWTH * behind**2)
 
         self._extra_noise, self._extra_own = self._excess(rows, alike, of_means)
         extra = np.diag(self._extra_noise) + rows.same * self._extra_own
@@ -143,8 +117,12 @@ class Process:
 
     def _plain_rows(self) -> Rows:
         (estimates, output, _, bands, *_), scale, owners = self.sample, self.scale, self._owners
-        runs, stretch = estimates.count[owners], scale.stretch(scale.costs(self._own_means))
-        is_first = np.diff(owners, prepend=-1) != 0
+        means, runs = estimates.mean[output][owners], estimates.count[owners]
+        deviation = np.sqrt(estimates.variance[output][owners]) / scale.stretch(scale.costs(means))
+        is_first, bias = (
+            np.diff(owners, prepend=-1) != 0,
+            bands.count**-BIAS_FALLS * self._is_biased,
+        )
         return Rows(
             usual=self._usual,
             features=self._features,
@@ -153,14 +131,22 @@ class Process:
             count=bands.count,
             shared=bands.shared,
             wider=np.ones(owners.size),
-            known=self._features.trend(self._features) + (output in estimates.lacking) * BIAS / np.outer(runs, runs),
-            variance=np.minimum(np.sqrt(estimates.variance[output][owners]) / stretch, 1e3) ** 2,
-            freedom=(runs - 1) * is_first,
+            known=self._features.trend(self._features) + BIAS * np.outer(bias, bias),
+            variance=np.minimum(deviation, 1e3) ** 2,
+            freedom=(runs - 1) * is_first * (not self._is_biased),
+            tails=ALIKE * self._patience**4,
         )
 
-    @cached_property
-    def _own_means(self) -> Array:
-        return np.asarray(self.sample.estimates.mean[self.sample.output][self._owners])
+    @property
+    def _is_biased(self) -> bool:
+        """Whether a row of few runs tends to fall short, and to vary less than many runs do."""
+        return self.sample.output in self.sample.estimates.lacking or self.scale.shift != 0
+
+    @property
+    def _patience(self) -> float:
+        """How many times as far out a value has to be to count as wild. Bad days that were played
+        down would let a pick break its limit."""
+        return 1.0 if self.sample.limit is None else 2.0
 
     def _excess(self, rows: Rows, alike: Alike, of_means: Array) -> tuple[Array, Array]:
         """For each row, the further variance of its noise and of its design's own part.
@@ -169,12 +155,20 @@ class Process:
         is then raised until it is no more than `OUTLYING`, much as under Student's t.
         """
         expected = rows.scatter(self.prior).sum(axis=0)
-        scattered = np.maximum(rows.variance - ALIKE * expected, 0.0) / rows.count
+        scattered = (
+            np.maximum(rows.variance - ALIKE * self._patience**2 * expected, 0.0) / rows.count
+        )
+        if self._is_biased:  # a design that has missed the bad days is as unsure as the others
+            runs = rows.same @ rows.count
+            usual = average(rows.variance, (runs - 1) * rows.count / runs)
+            scattered = np.maximum(np.maximum(rows.variance, usual) - expected, 0.0)
+            scattered *= (rows.count - 1) / rows.count**2
         white = whitener(rows.covariance(self.prior, alike) + np.diag(scattered))
         precision = (white**2).sum(axis=0)
         pull = white.T @ (white @ rows.mean)
         miss = pull / precision
-        surprise = np.maximum((miss / OUTLYING) ** 2 - 1 / precision, 0.0) * OUTLYING
+        errors = OUTLYING * self._patience
+        surprise = np.maximum((miss / errors) ** 2 - 1 / precision, 0.0) * errors
         in_all_rows = np.where(rows.same, surprise, np.inf).min(axis=1)
         is_repeated = self.sample.estimates.count[self._owners] > 1
         own = in_all_rows * np.where(is_repeated, OWN_IF_REPEATED, OWN_IF_SINGLE)
@@ -205,10 +199,13 @@ class Process:
         rows = self.rows._replace(features=features, known=known)
         return misfit(rows, fit.prior.logs)[0]
 
-    def misfit_without_factors(self, steps: int) -> float:
-        """Of the likeliest prior under which no two designs are alike."""
-        start = self.prior._replace(smooth=self.rows.mean.var() + 1e-3, weights=self._usual.weights)
-        return fitted(self.rows._replace(features=None), start, steps)[1]
+    def evidence(self, steps: int) -> float:
+        """That the factors predict the values: the logarithm of how much likelier those are than if
+        no two designs were alike. Outliers were judged by the factors, so both go without that."""
+        rows = self._plain_rows()
+        start = self.prior._replace(smooth=rows.mean.var() + 1e-3, weights=self._usual.weights)
+        without = fitted(rows._replace(features=None), start, 2 * steps)[1]
+        return without - fitted(rows, self.prior, steps)[1]
 
     def noise_among(self, positions: Array) -> float:
         """The variance of one value, as far as it blurs the differences between these designs."""
@@ -222,11 +219,12 @@ class Process:
         and the error of that. A rare bad run is part of a true mean.
 
         A single value that was cut off is left out, since it may be a penalty for its design alone.
+        Where the fit allows for a bias, that has made up for the loss already.
         """
         rows, scale = self.rows, self.scale
         is_penalty = (np.abs(rows.mean) >= FARTHEST) & (rows.variance == 0)
         weights = rows.count * np.isin(self._owners, near) * ~is_penalty
-        if not weights.any():
+        if not weights.any() or self._is_biased:
             return 0.0, 0.0
         compressed = scale.straight(self.sample.bands.mean) - rows.mean
         compressed -= scale.straight(scale.values(self._fit)) - self._fit

@@ -33,6 +33,9 @@ RADIUS, NEAREST = 3.0, 8
 NOISE_REACH = 2.0
 """The frame spans the designs that are within so many deviations of one value of the best."""
 
+AT_REST = 1e-3
+"""A search has come to rest once its frame spans less than this share of every range."""
+
 RIVALS = 4
 """So many of the picks' rivals are finalists, at most."""
 
@@ -42,7 +45,7 @@ NEGLIGIBLE = 0.02
 POOL = 250
 """The designs that a round chooses among."""
 
-EVIDENCE = 1.5
+EVIDENCE = 2.0
 """Factors predict the values if they make them likelier by this, in natural logarithms. Shuffled
 factors seldom reach it: see benchmarks/real_simulators.py."""
 
@@ -56,6 +59,8 @@ class Tuning:
             are none, it spans the domain.
         elite: As for `Frame`, like `is_log`.
         evidence: That the factors predict the values, as the logarithm of a Bayes factor.
+        since: The designs before this position are left out. A search that has come to rest starts
+            afresh, in case there is a deeper valley. A result looks at all designs.
     """
 
     fits: Mapping[Output, Fit] = field(default_factory=dict)
@@ -63,6 +68,7 @@ class Tuning:
     elite: int = 0
     is_log: bool = False
     evidence: float = 0.0
+    since: int = 0
 
     @property
     def predicts(self) -> bool:
@@ -95,6 +101,7 @@ class Surrogate:
         self.domain, self.goal, self.estimates, self.tuning = domain, goal, estimates, tuning
         self._frame = tuning.frame(domain)
         self._zooms = domain.is_open and goal.is_ranking
+        self._is_held = estimates.known & (np.arange(estimates.count.size) >= tuning.since)
 
     @classmethod
     def afresh(cls, domain: Domain, goal: Goal, estimates: Estimates) -> Surrogate:
@@ -116,7 +123,7 @@ class Surrogate:
     @cached_property
     def in_view(self) -> Array:
         """The positions of the designs with values that lie in or near the frame."""
-        known = np.flatnonzero(self.estimates.known)
+        known = np.flatnonzero(self._is_held)
         if self._frame.is_whole:
             return known
         distance = self._frame.distance(self.domain.points[known])
@@ -127,7 +134,9 @@ class Surrogate:
     def _by_need(self) -> Array:
         """As many as could be fitted, those that matter most first."""
         estimates, goal, view = self.estimates, self.goal, self.in_view
-        seems_right = np.flatnonzero(goal.answer(estimates.mean, estimates.eligible))
+        seems_right = np.flatnonzero(
+            goal.answer(estimates.mean, estimates.eligible & self._is_held)
+        )
         feasible = goal.feasible(estimates.mean, estimates.eligible)[view]
         worth = (goal.costs(estimates.mean)[0] if goal.prices is None else goal.prices)[view]
         repeated, share = view[estimates.count[view] > 1], MOST_ROWS // 10
@@ -140,7 +149,7 @@ class Surrogate:
             view[spread_order(view.size)][:MOST_ROWS],
         ]
         positions = np.array([*dict.fromkeys(np.concatenate(parts).tolist())])
-        return np.asarray(positions[estimates.known[positions]][: max(MOST_ROWS, goal.wanted)])
+        return np.asarray(positions[self._is_held[positions]][: max(MOST_ROWS, goal.wanted)])
 
     @cached_property
     def _bands(self) -> dict[Output, Bands]:
@@ -170,22 +179,29 @@ class Surrogate:
         return found
 
     @single_threaded
-    def retuned(self, steps: int) -> Tuning:
+    def retuned(self, steps: int, may_restart: bool = False) -> Tuning:
         fits = {output: process.refitted(steps) for output, process in self.processes.items()}
         tuning = replace(self.tuning, fits={output: fit[0] for output, fit in fits.items()})
         if not self.domain.is_open:
-            if tuning.evidence > BEYOND_DOUBT**2:
-                return tuning
-            processes = self.processes.items()
-            evidence = max(p.misfit_without_factors(steps) - fits[out][1] for out, p in processes)
-            return replace(tuning, evidence=evidence)
+            if tuning.evidence < BEYOND_DOUBT**2:
+                evidence = max(each.evidence(steps) for each in self.processes.values())
+                tuning = replace(tuning, evidence=evidence)
+            return tuning
         if not np.isnan(self.domain.log_offsets).all():
             other = replace(tuning, is_log=not tuning.is_log)
             frame, processes = other.frame(self.domain), self.processes.items()
             gain = sum(fits[out][1] - p.misfit_in(frame, fits[out][0]) for out, p in processes)
-            if gain > 2 * EVIDENCE * other.is_log:
+            if gain > 1.5 * EVIDENCE * other.is_log:
                 tuning = other
-        return self._focused(tuning)
+        tuning = self._focused(tuning)
+        if (
+            may_restart
+            and tuning.good
+            and tuning.frame(self.domain).spread.max(initial=0) < AT_REST
+            and self.domain.is_ordered.any()
+        ):
+            return Tuning(since=len(self.domain.points))
+        return tuning
 
     def _focused(self, tuning: Tuning) -> Tuning:
         """With a frame around the designs that the noise cannot tell from the best.
@@ -205,7 +221,7 @@ class Surrogate:
     def noise(self) -> float:
         """The variance of one value of the first output, as it bears on the good designs."""
         good = np.array(self.tuning.good[: self.tuning.elite]) if self.tuning.good else self.fitted
-        return self.processes[self.goal.output].noise_among(good[: POOL // 4])
+        return float(self.processes[self.goal.output].noise_among(good[: POOL // 4]))
 
     # The designs that were tried
 

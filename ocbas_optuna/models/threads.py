@@ -10,7 +10,8 @@ from typing import Any, ParamSpec, TypeVar
 
 import scipy
 
-Arguments, Returned = ParamSpec("Arguments"), TypeVar("Returned")
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 
 _locks: dict[int, Any] = {}
 """By process, since a fork may copy a lock that is held. The limit is one for all threads, so two

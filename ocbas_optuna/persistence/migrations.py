@@ -47,13 +47,23 @@ def _settings_4(old: Stored) -> Stored:
     return {**old, "settings": keywords_4(old["settings"])}
 
 
+def _allocator_4(old: Stored) -> Stored:
+    """Its model's constants are fitted afresh, and a search plans its next round anew."""
+    planned = old["round"]
+    if "block" in planned:
+        planned = {"number": planned["block"][1], "owed": [], "assumed durations": {}}
+        old = {**old, "ledger": {**old["ledger"], "block": 0}}
+    return _settings_4({**old, "surface": None, "round": planned})
+
+
 STEPS: dict[tuple[int, str], Callable[[Stored], Stored]] = {
     (1, "allocator"): format_1.allocator,
     (1, "result"): format_1.result,
     (1, "sampler"): format_1.sampler,
     (1, "pruner"): format_1.pruner,
     (2, "allocator"): _allocator_2,
-    **{(4, kind): _settings_4 for kind in ("allocator", "result", "sampler", "pruner")},
+    (4, "allocator"): _allocator_4,
+    **{(4, kind): _settings_4 for kind in ("result", "sampler", "pruner")},
 }
 """From a format to the next, for each kind of object whose form changed."""
 

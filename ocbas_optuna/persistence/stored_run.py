@@ -73,6 +73,19 @@ def entry_of(design: Any, price: float | None) -> dict[str, Any]:
     return entry if price is None else {**entry, "price": price}
 
 
+def begun_with(log: Path) -> dict[str, Any] | None:
+    """Whether a log was begun `paired`, with a `surface` and in a space that is `searched`, as far
+    as it says. None if there is nothing to resume."""
+    if not log.is_file():
+        return None
+    run = About(log).facts().get("run")
+    keywords = run.get("keywords") if isinstance(run, dict) else None
+    if keywords is None:
+        return {} if log.stat().st_size else None
+    found = plain.decode(keywords)
+    return {name: found[name] for name in ("paired", "surface", "searched") if name in found}
+
+
 class StoredRun:
     """Its designs are only read when they are wanted, since there may be a million."""
 

@@ -23,8 +23,9 @@ from ..models.outlook import Outlook
 from ..models.surrogate import MOST_ROWS, POOL, RIVALS, Surrogate
 from ..models.threads import single_threaded
 
-ROUND, LEAST_ROUND = 1 / 12, 4
-"""A round's runs: this share of those so far, and so many at least."""
+LEAST_ROUND, ROUND, LATE_ROUND = 4, 1 / 12, 1 / 4
+"""A round has so many runs, or this share of those so far. Once the model is full, and dearest to
+fit, the share grows towards the last."""
 
 WIDER = 1.6
 """Draws take the errors to be so many times as large. That spreads the runs, and slopes are best
@@ -33,7 +34,6 @@ seen from afar."""
 DRAWS_A_RUN = 4
 """A run is chosen among the winners of so many draws, the quick ones first."""
 
-BY_GAIN = True, False
 MOST_GAIN = 2.0
 """On the process's scale, a gain counts for no more than this."""
 
@@ -89,10 +89,14 @@ class Explorer:
         is_blind = unopened > 0 or estimates.known.sum() < domain.opening / 2
         if is_blind and (runs := self._at_large(size or max(unopened, 1), only_untried=True)):
             return runs
-        usual = max(int(ROUND * self._runs), LEAST_ROUND)
         surrogate = self._model.surrogate(self._question.goal, estimates)
+        so_far = self._begun[surrogate.tuning.since if surrogate else 0 :].sum()
+        usual = int(max(ROUND * so_far, LATE_ROUND * (so_far - MOST_ROWS), LEAST_ROUND))
         if surrogate is None or not estimates.eligible.any():
-            return self._at_large(size or usual) or self._nothing
+            return (
+                self._at_large(size or (domain.opening if domain.is_open else usual))
+                or self._nothing
+            )
         repeats = self._repeats(surrogate, size)
         if size is None:
             size = min(usual, repeats * max(3 * domain.sizes.size, 10)) if domain.is_open else usual
@@ -144,11 +148,12 @@ class Explorer:
     # Runs that follow it
 
     def _repeats(self, surrogate: Surrogate, size: int | None) -> int:
-        """The runs of each new design. Once the frame holds more runs than the model has rows,
+        """The runs of each new design. Once the frame holds more designs than the model can fit,
         noise is best averaged before the fit."""
         if not self._domain.is_open or self._noise_share(surrogate, self._domain.opening) < 0.5:
             return 1
-        crowding = int(self._estimates.count[surrogate.in_view].sum()) // MOST_ROWS
+        is_crowded = surrogate.in_view.size > surrogate.fitted.size
+        crowding = is_crowded * int(self._estimates.count[surrogate.in_view].sum()) // MOST_ROWS
         return 1 + max(crowding, (size or 0) // POOL)
 
     def _noise_share(self, surrogate: Surrogate, rivals: int) -> float:
@@ -224,7 +229,7 @@ class Explorer:
         is_nearest = among & (np.arange(among.size) == nearest)
         wins = np.where(wins.any(axis=1, keepdims=True), wins, is_nearest)
         votes = wins / np.maximum(wins.sum(axis=1, keepdims=True), 1)
-        if goal.is_ranking and goal.wanted == 1 and picked.any() and BY_GAIN[self._domain.is_open]:
+        if goal.is_ranking and goal.wanted == 1 and picked.any() and not self._domain.is_open:
             (costs,) = goal.costs(truth)
             gains = (costs[:, picked] - costs) / outlook.unit
             votes = votes * (gains.clip(0.0, MOST_GAIN) + 1e-9)

@@ -170,13 +170,12 @@ def _guided_round(
         )
     space = model.domain.space
     newcomers = space.designs(runs.new) if space is not None else []
-    probes = np.flatnonzero(runs.old * (True if runs.finalists is None else ~runs.finalists))
+    whole = np.append(np.maximum(slices, least * (slices > 0)), fresh)
+    if runs.finalists is None:  # no model can take the seeds' effects out, so they must not differ
+        return Round(whole, newcomers, (), whole.size)
     # One more design than there are factors shows a seed's slope, and any more would add little.
     group = max(model.domain.sizes.size + 1, LEAST_GROUP)
-    slices = np.append(np.maximum(slices, least * (slices > 0)), fresh)
-    if runs.finalists is None:  # no model can take the seeds' effects out, so they must not differ
-        return Round(slices, newcomers, (), slices.size)
-    return Round(slices, newcomers, probes.tolist(), group)
+    return Round(whole, newcomers, np.flatnonzero(slices * ~runs.finalists).tolist(), group)
 
 
 def typical_duration(estimates: Estimates) -> float:

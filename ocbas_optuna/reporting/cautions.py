@@ -95,8 +95,8 @@ def _too_little(case: _Case) -> Iterator[Caution]:
     elif estimates.known.sum() == 1 and not estimates.over and not _disqualified(case).any():
         yield "Only one design has a value, so there is nothing to compare it with yet.", True
     if untried.any():
-        which = _listed(case, untried)
-        yield f"Not tried yet, or without a value so far: {which}. Give the run more time.", True
+        names = _listed(case, untried)
+        yield f"Not tried yet, or without a value so far: {names}. Give the run more time.", True
     for text, which in case.posterior.without_noise():
         yield text.format(_listed(case, which)), True
 

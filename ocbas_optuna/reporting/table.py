@@ -184,7 +184,11 @@ class Table:
         gaps = "Ratios" if found.settings.stopwatch else "Gaps"
         if found.posterior.gap_note:
             return [found.posterior.gap_note]
-        if self.has_gaps and (where := found.settings.scheme.compared_on):
+        if (
+            self.has_gaps
+            and found.estimates.streams
+            and (where := found.settings.scheme.compared_on)
+        ):
             caveat = ", so the means alone may differ from them" * self._gaps_depart_from_means()
             return [f"{gaps} compare runs {where}{caveat}."]
         return []

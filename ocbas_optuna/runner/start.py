@@ -16,7 +16,7 @@ from ..reporting.progress import Progress
 from ..reporting.result import Result
 from ..state import Run
 from .batch import Simulator
-from .calls import External, adapted, is_async, prepared
+from .calls import External, Rearranged, adapted, is_async, prepared
 from .executors import ExecutorWorkers
 from .interrupts import Interrupts
 from .loop import Loop
@@ -93,6 +93,7 @@ def _started(
     simulator = Simulator(simulate, run.outputs, options.catch, settings.warmup, settings.stopwatch)
     with (
         run.log_held(),
+        run.sharing_seeds(not isinstance(simulate, Rearranged) or bool(simulate.last)),
         Progress(options.progress, settings, partial(_findings, run), options.timeout) as line,
         Interrupts(is_here) as interrupts,
         Loop(run, options, after_round, line, interrupts) as loop,

@@ -6,6 +6,7 @@ from typing import Any
 from .base import Scheme
 from .blocks import Blocks, InstanceBlocks, RepeatBlocks
 from .common_seeds import CommonSeeds
+from .guarded_seeds import GuardedSeeds
 from .instances import Instances
 from .repeats import Repeats
 
@@ -13,7 +14,9 @@ SCHEMES = [RepeatBlocks, InstanceBlocks, Blocks, Repeats, Instances, CommonSeeds
 
 
 def scheme_for(keywords: Mapping[str, Any]) -> Scheme:
-    """The first of `SCHEMES` whose keywords are all given."""
+    """The first of `SCHEMES` whose keywords are all given, unless `paired` is left open."""
+    if keywords["paired"] is None:
+        return GuardedSeeds(keywords)
     given = {name for name, each in keywords.items() if each is not None and each is not False}
     if keywords["repeats"] == 1:  # it says that there are none
         given.remove("repeats")

@@ -52,6 +52,10 @@ class Scheme:
     def names(self, key: int) -> Names:
         return Names(key)
 
+    def to_compare(self, streams: Streams | None, count: Array) -> Streams | None:
+        """The values that designs are compared on, given how many each has in all."""
+        return streams
+
     def knows(self, name: object) -> bool:
         """Whether a stored replication of this name can be one of its own."""
         return True

@@ -42,9 +42,12 @@ class SharedNames(Names):
 
     def draw(self, indices: Sequence[int]) -> list[int]:
         while indices and (missing := indices[-1] + 1 - len(self)) > 0:
-            for name in self._fresh(missing):
+            for name in self._shared_seeds(missing):
                 self.index_of(name)
         return cast(list[int], [self._by_index[index] for index in indices])
+
+    def _shared_seeds(self, count: int) -> list[int]:
+        return self._fresh(count)
 
     def give_back(self, names: Sequence[int]) -> None:
         """They stay the names of their indices."""
@@ -76,5 +79,5 @@ class SharedNames(Names):
     def first_open(self) -> int:
         return max(len(self) - 1, 0) * self.goes_in_blocks
 
-    def streams(self, kept: Kept) -> Streams:
+    def streams(self, kept: Kept) -> Streams | None:
         return Streams.of(kept, self.goes_in_blocks)

@@ -19,14 +19,17 @@ from .streams import Kept, Streams
 
 @dataclass(slots=True)
 class Indices:
-    """A set: all below `end`, but for the sorted `gaps`. It does not grow with the run."""
+    """A set: all below `end`, but for the sorted `gaps`. It does not grow with the run.
+
+    A negative index is that of a replication outside the pairing, and is never in it.
+    """
 
     end: int = 0
     gaps: list[int] = field(default_factory=list)
 
     def __contains__(self, index: int) -> bool:
         at = bisect.bisect_left(self.gaps, index)
-        return index < self.end and self.gaps[at : at + 1] != [index]
+        return 0 <= index < self.end and self.gaps[at : at + 1] != [index]
 
     def gaps_below(self, index: int) -> int:
         return bisect.bisect_left(self.gaps, index)
@@ -38,7 +41,7 @@ class Indices:
         if index >= self.end:
             self.gaps += range(self.end, index)
             self.end = index + 1
-        elif index not in self:
+        elif index >= 0 and index not in self:
             del self.gaps[bisect.bisect_left(self.gaps, index)]
 
     def add_sorted(self, indices: Sequence[int]) -> None:
@@ -49,7 +52,7 @@ class Indices:
             self.add(index)
 
     def remove(self, indices: Iterable[int]) -> None:
-        self.gaps = sorted({*self.gaps, *(index for index in indices if index < self.end)})
+        self.gaps = sorted({*self.gaps, *(index for index in indices if 0 <= index < self.end)})
         while self.gaps and self.gaps[-1] == self.end - 1:
             self.end = self.gaps.pop()
 
@@ -74,9 +77,10 @@ class Names:
         keeps_values: Whether single values are needed to compare designs, and not only sums.
         goes_in_blocks: As the scheme's `in_blocks`.
         most: As the scheme's.
+        is_guarded: Whether a name must not be out for two designs at once.
     """
 
-    keeps_values = goes_in_blocks = False
+    keeps_values = goes_in_blocks = is_guarded = False
     most = math.inf
 
     def __init__(self, key: int) -> None:
@@ -97,6 +101,10 @@ class Names:
 
     def free_indices(self, taken: Indices, count: int, start: int) -> list[int]:
         return taken.lowest_missing(count, None if self.all_can_run else self.can_run, start)
+
+    def private_indices(self, count: int) -> list[int]:
+        """Sorted ones for replications that are to pair with nothing, if there can be any."""
+        return []
 
     def can_run(self, index: int) -> bool:
         return index >= len(self._by_index) or isinstance(self._by_index[index], int)

@@ -17,6 +17,9 @@ from .strata import noise_by_instance, stratified
 Kept = Mapping[str | None, Sequence["array[float]"]]
 """By output and design, the values by index."""
 
+SHARED = 0.6
+"""Below this share, pairing would leave out more than it is likely to gain."""
+
 BANDS = 64
 """More than any design has."""
 
@@ -50,6 +53,8 @@ class Streams:
         length: How many indices each design has there.
         in_blocks: Whether an index is a block in time, so that only differences within it count.
         strata: With repeats, the position of each index's instance.
+        count: Each design's values in all, if two designs may be compared without their seeds.
+            They are if they share less than `SHARED` of the values of the one that has fewer.
     """
 
     values: Mapping[str | None, Array]
@@ -57,6 +62,7 @@ class Streams:
     length: Array
     in_blocks: bool = False
     strata: Array | None = None
+    count: Array | None = None
 
     @classmethod
     def of(cls, kept: Kept, in_blocks: bool, strata: Array | None = None) -> Streams:
@@ -170,6 +176,10 @@ class Streams:
             parts = stratified(pair, self.strata[index], gaps, size, for_a_test=True)
             return tuple(part.reshape(shape) for part in parts)
         count = np.bincount(pair, minlength=size)
+        if self.count is not None:
+            is_shared = count >= SHARED * np.minimum(self.count[first], self.count[second]).ravel()
+            if count[~is_shared].any():
+                pair, gaps, count = pair[is_shared[pair]], gaps[is_shared[pair]], count * is_shared
         origin = np.zeros(size)
         origin[count > 0] = gaps[(count.cumsum() - count)[count > 0]]
         gaps -= origin[pair]

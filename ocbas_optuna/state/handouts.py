@@ -35,11 +35,12 @@ class Handouts:
             return None
         if position is None:
             return None
-        claim = self._ledger.hand_out(self._planner.start(position, 1))
+        claim = self._planner.start(position, 1)
+        number = self._ledger.hand_out(claim, int(self._seen.tries(position)))
         if (log := self._recorder.log) is not None:
             try:
                 self._recorder.remember()
-                claim.errand = log.note_asked(position, claim.seeds[0], claim.indices[0])
+                claim.errand = log.note_asked(position, claim.seeds[0], number)
             except OSError:
                 self._planner.finish(claim)
                 raise

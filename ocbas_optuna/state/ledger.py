@@ -11,7 +11,7 @@ A claim that may have died lapses: nothing waits for it, but it can still be set
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -22,6 +22,9 @@ import numpy as np
 from ..arrays import Array
 from ..sampling.names import Indices, Names
 from .arrivals import Arrivals
+
+MOST_SKIPPED = 64
+"""A design passes over so many seeds that are out, and eight more for each that it needs."""
 
 MOST_FRESH = 500
 """Each design keeps a place for every index up to its last, so this bounds a search's memory."""
@@ -81,6 +84,7 @@ class Ledger:
         running_time: What they are expected to cost.
         block: In an interleaved run, the index whose turn it is. A lower one is handed out only if
             it is owed.
+        shares_seeds: False while guarded seeds go to a simulator that takes none.
         rechecks_due: Gives the indices of those that a design owes. They come before any other.
     """
 
@@ -89,12 +93,14 @@ class Ledger:
         self.claims: dict[Hashable, Claim] = {}
         self.running: dict[int, int] = {}
         self.running_time = 0.0
-        self.block = 0
+        self.block, self.shares_seeds = 0, True
         self.arrivals = Arrivals()
         self.rechecks_due: Callable[[int], Sequence[int]] = lambda position: ()
         self._told: defaultdict[int, Indices] = defaultdict(Indices)
         self._taken: defaultdict[int, Indices] = defaultdict(Indices)  # told, or in a claim
         self._owed: dict[int, set[int]] = {}
+        self._out: set[int] = set()  # the indices in claims, if the names are guarded
+        self._numbers: Counter[int] = Counter()  # by design, the next for a guarded replication
 
     # Claims
 
@@ -107,18 +113,35 @@ class Ledger:
         self._count_running(claim, 1)
         return claim
 
-    def name(self, claim: Claim, count: int) -> None:
+    def name(self, claim: Claim, count: int, may_be_private: bool = True) -> None:
         """Give it the lowest indices that its design has free. Instances may run out."""
         self.unname(claim)
         if self._name_as_a_recheck(claim):
             return
         taken = self._taken[claim.position]
         start = min(self.owed(claim.position), default=max(self.block, claim.first_index))
-        indices = self.names.free_indices(taken, count, start)
+        if self._out or not self.shares_seeds:
+            indices = self._not_out(taken, count, start, may_be_private)
+        else:
+            indices = self.names.free_indices(taken, count, start)
         if not indices and not self.names.goes_in_blocks:  # the list of instances goes round
             indices = self.names.free_indices(taken, count, 0)
         claim.indices, claim.seeds = indices, self.names.draw(indices)
         taken.add_sorted(indices)
+        self._note_as_out(indices)
+
+    def _not_out(self, taken: Indices, count: int, start: int, may_be_private: bool) -> list[int]:
+        """Free indices that no other design holds, and private ones if those lie too far ahead."""
+        skipped = len(self._out)
+        if may_be_private:
+            skipped = min(skipped, MOST_SKIPPED + 8 * count)
+        free = self.names.free_indices(taken, count + skipped, start) if self.shares_seeds else []
+        shared = [index for index in free if index not in self._out][:count]
+        return [*self.names.private_indices(count - len(shared)), *shared]
+
+    def _note_as_out(self, indices: Sequence[int]) -> None:
+        if self.names.is_guarded:
+            self._out.update(indices)
 
     def fresh_index(self, begun: int) -> int:
         """One that no design has run yet, unless it is in flight. After `MOST_FRESH` or all the
@@ -148,12 +171,14 @@ class Ledger:
         claim.indices, claim.seeds = [*map(self.names.index_of, seeds)], seeds
         for index in self._held_by(claim):
             self._taken[claim.position].add(index)
+        self._note_as_out(claim.indices)
 
     def unname(self, claim: Claim) -> None:
         """Free the indices that it has not run."""
         if unused := self._held_by(claim):
             self._free(claim, unused)
             self.names.give_back(claim.seeds_left)
+        self._out.difference_update(claim.indices)
         claim.indices, claim.seeds, claim.finished = (), (), 0
 
     def lapse(self, claim: Claim) -> None:
@@ -254,6 +279,8 @@ class Ledger:
     def is_contested(self, claim: Claim) -> bool:
         """Whether another worker has run or claimed one of its indices too."""
         told, rivals = self._told[claim.position], self._held_by_others(claim)
+        for other in self.claims.values() if self.names.is_guarded else ():
+            rivals.update(other.indices if other is not claim else ())
         return any(index in told or index in rivals for index in self._held_by(claim))
 
     def running_counts(self, size: int) -> Array | None:
@@ -304,6 +331,7 @@ class Ledger:
             **self.arrivals.dump(),
             "numbers": {key: each.number for key, each in held.items()},
             "block": self.block,
+            "next numbers": dict(self._numbers),
             "told": {at: [told.end, list(told.gaps)] for at, told in self._told.items()},
             "handed out": list(held),
             "slices": {key: [each.time, each.round, each.turn] for key, each in held.items()},
@@ -315,7 +343,7 @@ class Ledger:
         """What was in flight may have died with its process, so it has lapsed."""
         self.names.load(stored)
         self.arrivals.load(stored)
-        self.block = stored.get("block", 0)
+        self.block, self._numbers = stored.get("block", 0), Counter(stored.get("next numbers", {}))
         self._owed = {position: set(each) for position, each in stored.get("owed", {}).items()}
         for position, (end, gaps) in stored["told"].items():
             self._told[position] = told = Indices(end, list(gaps))
@@ -333,6 +361,8 @@ class Ledger:
         self.claim(claim, (claim.position, known_as, claim.seeds[0]))
         for held in self._held_by(claim):
             self._taken[claim.position].add(held)
+        self._note_as_out(claim.indices)
+        self._numbers[claim.position] = max(self._numbers[claim.position], known_as + 1)
 
     def index_for(self, position: int, name: int) -> int:
         """Of a replication that has this name already."""
@@ -361,12 +391,20 @@ class Ledger:
     def _is_replaced(self, claim: Claim) -> bool:
         return self.has_taken(claim.position, claim.indices[0]) and not self._held_by(claim)
 
-    def hand_out(self, claim: Claim) -> Claim:
-        """Let a claim of one replication be found by its position, index and seed."""
+    def hand_out(self, claim: Claim, tries: int) -> int:
+        """Let a claim of one replication be found by its position, a number and its seed.
+
+        That is its index. Guarded ones are taken out of turn, so those are numbered as they are
+        handed out, from the `tries` that the design has had.
+        """
         del self.claims[claim.holder]
-        claim.holder = claim.position, claim.indices[0], claim.seeds[0]
+        number, position = claim.indices[0], claim.position
+        if self.names.is_guarded:
+            number = max(self._numbers[position], tries)
+            self._numbers[position] = number + 1
+        claim.holder = position, number, claim.seeds[0]
         self.claims[claim.holder] = claim
-        return claim
+        return number
 
     def _held_by(self, claim: Claim) -> Sequence[int]:
         left = () if self.is_recheck(claim) else claim.indices[claim.finished :]

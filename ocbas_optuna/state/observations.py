@@ -217,7 +217,9 @@ class Observations:
         for streams, column in zip(self._kept, columns, strict=True):
             stream = streams[position]
             for index, value in zip(indices, column, strict=True):
-                if index is not None:
+                if index == len(stream):
+                    stream.append(value)
+                elif index is not None and index >= 0:
                     stream.extend([math.nan] * (index + 1 - len(stream)))
                     stream[index] = value
 
@@ -311,7 +313,7 @@ class Observations:
         found = Estimates.from_sums(
             count,
             {name: (self._pooled.get(name) or mean).sums for name, mean in measures},
-            self._streams(),
+            self._scheme.to_compare(self._streams(), count),
             time=time,
             running=running,
             room=room,

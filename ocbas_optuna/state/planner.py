@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import OrderedDict, deque
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -85,7 +85,10 @@ class Schedule:
             "owed": owed,
             "assumed durations": durations,
             "newcomers": pickles.dump_designs(self.newcomers),
-            "first indices": [pickles.dump_designs(self.first_indices), [*self.first_indices.values()]],
+            "first indices": [
+                pickles.dump_designs(self.first_indices),
+                [*self.first_indices.values()],
+            ],
             "stale at": self.stale_at,
         }
 
@@ -204,7 +207,9 @@ class Planner:
         schedule.begin(old, estimates.duration * estimates.known, is_untouched)
         repeats = max(math.ceil(new[0] / typical_duration(estimates)), 1) if new.size else 1
         schedule.newcomers = deque(design for design in found.newcomers for _ in range(repeats))
-        schedule.first_indices = {} if estimates.is_noiseless else self._first_indices(found, repeats)
+        schedule.first_indices = (
+            {} if estimates.is_noiseless else self._first_indices(found, repeats)
+        )
         if found.newcomers:
             runs = len(schedule.newcomers) + int(np.ceil(old / estimates.duration).sum())
             schedule.stale_at = self._begun + 2 * runs
@@ -213,9 +218,17 @@ class Planner:
         """Each group of the designs that the model asks for gets fresh seeds. What one seed does to
         them is soon known, and a search must not come to suit a few seeds."""
         designs = self._experiment.designs.items
-        probes = [*(designs[at] for at in self._schedule.owed if at in found.probes), *found.newcomers]
-        first, groups = self._ledger.fresh_index(self._begun), max(round(len(probes) / found.group), 1)
-        return {each: first + at * groups // len(probes) * repeats for at, each in enumerate(probes)}
+        probes = [
+            *(designs[at] for at in self._schedule.owed if at in found.probes),
+            *found.newcomers,
+        ]
+        first, groups = (
+            self._ledger.fresh_index(self._begun),
+            max(round(len(probes) / found.group), 1),
+        )
+        return {
+            each: first + at * groups // len(probes) * repeats for at, each in enumerate(probes)
+        }
 
     def should_wait(self, least: int = 0) -> bool:
         """Whether to start nothing for now, since the runs that are late should meet the target.

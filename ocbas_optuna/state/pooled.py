@@ -34,7 +34,7 @@ class Pools:
         if self._tail is not None:
             self._add_spans(pool, len(self.cells))
         self.cells.append(cell)
-        self.indices.append(-1 if index is None else index)
+        self.indices.append(-1 if index is None else max(index, -1))
         self._weights.append(pool.weight)
         self._totals.append(pool.total)
         self._found = None

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import os
 import threading
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -315,6 +316,15 @@ class Run:
     def exclude(self, position: int, why: Literal["retired", "outsiders", "disqualified"]) -> None:
         self._seen.exclude(position, why)
         self._ending.look_again()
+
+    @contextmanager
+    def sharing_seeds(self, are_used: bool) -> Iterator[None]:
+        """By default, the seeds of a simulator that takes none are private, and pair nothing."""
+        self._ledger.shares_seeds = are_used or not self._ledger.names.is_guarded
+        try:
+            yield
+        finally:
+            self._ledger.shares_seeds = True
 
     def resume(self) -> None:
         """After a pause. Designs that were set aside get fresh tries: the cause may be mended."""

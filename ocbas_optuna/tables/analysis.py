@@ -141,7 +141,7 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
         implied |= log.promised_of(implied)
         if early.outputs != [None]:
             implied.pop("stopwatch", None)
-        run = Run(None, Settings(**{"budget": math.inf, **implied, **given}))
+        run = Run(None, Settings(**{"budget": math.inf, "surface": None, **implied, **given}))
         admit = log.admission(run)
         for name in request.named:
             admit(_named_design(name, request))

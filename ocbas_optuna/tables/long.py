@@ -67,7 +67,9 @@ def value_columns(heading: Heading, request: Request, outputs: Sequence[Output])
 
 def notes_under(settings: Settings, notes: Sequence[str], request: Request) -> list[str]:
     """The file beside a log may have said that its rows are paired."""
-    needless = [SHARED_SEEDS.format(request.option("paired"))] if settings.paired else []
+    needless = (
+        [SHARED_SEEDS.format(request.option("paired"))] if settings.paired is not False else []
+    )
     return [note for note in notes if note not in needless]
 
 
@@ -97,7 +99,9 @@ class LongTable(TableReader):
             self._take_instances(starts)
         elif request.seed:
             self.implied["paired"] = True
-        self._is_paired = bool(given.paired or request.seed or self._format is not None)
+        self._is_paired = (
+            given.paired is not False or bool(request.seed) or self._format is not None
+        )
         self._seeds: dict[str, Any] | None = None if self._is_paired else {}
         self._designs: dict[tuple[str, ...], Any] = {}
         self.has_splits = (

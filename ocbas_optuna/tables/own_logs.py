@@ -67,7 +67,9 @@ class OwnLog:
             stored = replace(stored, direction="minimize")
         asked = replace(stored, budget=stored.limit).asked_anew(given)
         kept = {name: getattr(asked, name) for name in QUESTION.split()}
-        return {**{name: each for name, each in kept.items() if each}, **given}
+        kept = {name: each for name, each in kept.items() if each}
+        kept |= {"surface": asked.surface} | ({"paired": None} if asked.paired is None else {})
+        return kept | dict(given)
 
     @property
     def outputs(self) -> list[Output] | None:

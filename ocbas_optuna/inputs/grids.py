@@ -1,0 +1,76 @@
+"""`grid`: every combination of some choices."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from .axes import axis_of
+from .designs import Params, collect
+from .spaces import Space
+
+MOST_LISTED = 10_000
+"""A grid of more designs is not made into a list."""
+
+
+def grid(**choices: Iterable[Any]) -> Sequence[Mapping[str, Any]]:
+    """Every combination of the choices, as read-only mappings. The last name varies fastest.
+
+    >>> grid(servers=[1, 2], rule=["fifo"])
+    [{'servers': 1, 'rule': 'fifo'}, {'servers': 2, 'rule': 'fifo'}]
+
+    Up to 10,000 designs are a list. More are a sequence that makes each design only when it is
+    asked for, and a run searches it as it does a `space`.
+    """
+    if not choices:
+        raise ValueError("a grid needs at least one parameter, as in grid(servers=[1, 2])")
+    axes = {name: collect(each, f"the choices of {name!r}") for name, each in choices.items()}
+    found = Grid(
+        {name: each if isinstance(each, range) else [*each] for name, each in axes.items()}
+    )
+    return found if found.size > MOST_LISTED else list(found)
+
+
+class Grid(Sequence[Mapping[str, Any]]):
+    """A grid that is too large to list.
+
+    Attributes:
+        size: Its number of designs. Unlike `len`, that has no limit.
+    """
+
+    def __init__(self, choices: Mapping[str, Sequence[Any]]) -> None:
+        self._choices = choices
+        self.size = math.prod(map(len, choices.values()))
+
+    def as_space(self) -> Space | None:
+        """None if it has more factors or choices than a space may."""
+        try:
+            return Space({name: axis_of(name, each) for name, each in self._choices.items()})
+        except ValueError:
+            return None
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __iter__(self) -> Iterator[Params]:
+        rows = itertools.product(*self._choices.values())
+        return (Params(zip(self._choices, row, strict=True)) for row in rows)
+
+    def __getitem__(self, place: Any) -> Any:
+        found = range(self.size)[place]
+        if isinstance(found, range):
+            return [self[each] for each in found]
+        values = []
+        for choices in reversed([*self._choices.values()]):
+            found, at = divmod(found, len(choices))
+            values.append(choices[at])
+        return Params(zip(self._choices, reversed(values), strict=True))
+
+    def __contains__(self, design: object) -> bool:
+        is_alike = isinstance(design, Mapping) and design.keys() == self._choices.keys()
+        return is_alike and all(design[name] in each for name, each in self._choices.items())  # type: ignore[index]
+
+    def __repr__(self) -> str:
+        return f"grid({', '.join(f'{name}={each!r}' for name, each in self._choices.items())})"

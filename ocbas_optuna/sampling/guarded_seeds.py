@@ -1,0 +1,92 @@
+"""The default: designs share their seeds wherever that is safe.
+
+No seed is out for two designs at once, so a simulator may name a scratch file by it. A design takes
+a later seed in its place, and comes back for the other. Where too many are out for that, it gets a
+private seed, which pairs with nothing. Nor does a value that is told without a replication.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..arrays import Array
+from .base import Series
+from .common_seeds import CommonSeeds, SharedNames
+from .names import Indices, Names
+from .seeds import LOWEST_SEED
+from .streams import Kept, Streams
+
+LOWEST_PRIVATE = 3 * LOWEST_SEED // 2
+"""The upper half of our seeds are private, so that a log's reader can tell them."""
+
+UNNAMED = -1
+"""The index of a value without a seed. That of a private seed is minus the seed."""
+
+
+class GuardedSeeds(CommonSeeds):
+    keywords: ClassVar[tuple[str, ...]] = ()
+    needs_seeds = False
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        super().__init__(given)
+        self._is_proven = bool(given["proven"])
+
+    def names(self, key: int) -> Names:
+        return GuardedNames(key, self)
+
+    def to_compare(self, streams: Streams | None, count: Array) -> Streams | None:
+        """A run is paired if most of its values are. Even so, two designs that have few seeds in
+        common are compared as if they had none, but for a proof, which holds for only one test."""
+        if streams is None:
+            return None
+        paired = np.count_nonzero(~np.isnan(next(iter(streams.values.values()))))
+        if 2 * paired < count.sum():
+            return None
+        return streams if self._is_proven else replace(streams, count=count)
+
+    def series(
+        self, taken: Series, streams: Streams | None, output: str | None, most_tries: float
+    ) -> list[Series]:
+        return [taken] if streams is None else super().series(taken, streams, output, most_tries)
+
+
+class GuardedNames(SharedNames):
+    is_guarded = True
+
+    def private_indices(self, count: int) -> list[int]:
+        return sorted(-seed for seed in self._of_one_half(count, is_private=True))
+
+    def _shared_seeds(self, count: int) -> list[int]:
+        return self._of_one_half(count, is_private=False)
+
+    def _of_one_half(self, count: int, is_private: bool) -> list[int]:
+        """It takes no more from the stock than it must, so the seeds do not depend on `count`."""
+        found: list[int] = []
+        while missing := count - len(found):
+            found += [
+                each for each in self._fresh(missing) if (each >= LOWEST_PRIVATE) == is_private
+            ]
+        return found
+
+    def draw(self, indices: Sequence[int]) -> list[int]:
+        if not indices or indices[0] >= 0:
+            return super().draw(indices)
+        private = [-index for index in indices if index < 0]
+        return private + super().draw(indices[len(private) :])
+
+    def index_of(self, name: Hashable) -> int:
+        is_private = isinstance(name, int) and LOWEST_PRIVATE <= name < 2 * LOWEST_SEED
+        return -name if is_private and isinstance(name, int) else super().index_of(name)
+
+    def read(self, cell: str, number: int | None, will_run: bool) -> Hashable:
+        return number
+
+    def index_for(self, position: int, name: Hashable, taken: Indices) -> int:
+        return UNNAMED if name is None else self.index_of(name)
+
+    def streams(self, kept: Kept) -> Streams | None:
+        return super().streams(kept) if len(self) else None
