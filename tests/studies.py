@@ -109,7 +109,7 @@ def work(address, name, mode):
             on_folds
         )
         return
-    study = study_of(SPACE, 150, address, name, paired=mode == "paired", seed=None)
+    study = study_of(SPACE, 150, address, name, paired=mode == "paired" or None, seed=None)
     study.optimize(killed if mode.startswith("killed") else lambda trial: sliced(trial, 0.02))
 
 

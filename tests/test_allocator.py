@@ -79,9 +79,9 @@ def test_dict_designs():
     assert allocator.result().designs[{"layers": [8, 8]}].count == 1
 
 
-def test_a_huge_grid_is_refused_before_it_is_built():
+def test_a_huge_list_is_refused_before_it_is_built():
     with pytest.raises(ValueError, match="limit of 1,000,000"):
-        grid(a=range(10**5), b=range(10**5), c=range(10**5))
+        Allocator(grid(a=range(10**7), b=range(10**7), c=range(10**7)), surface=False)
     with pytest.raises(ValueError, match="limit"):
         Allocator(range(10**12))
 
@@ -130,7 +130,7 @@ def test_a_pickled_allocator_continues_as_the_original(paired):
 
 
 def test_threads_share_one_allocator_and_no_seed():
-    allocator = Allocator(range(6), 20_000)
+    allocator = Allocator(range(6), 20_000, paired=False)
 
     def work(_):
         seeds = []

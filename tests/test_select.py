@@ -17,7 +17,7 @@ def test_a_seed_repeats_the_run_however_it_is_batched(log):
     seen = []
 
     def simulate(design, seed):
-        seen.append(seed)
+        seen.append((design, seed))
         return seeded(design, seed)
 
     result = select(simulate, [2, 0, 1], 5000, seed=1)

@@ -11,7 +11,7 @@ from ocbas_optuna import Allocator, OCBASSampler, analyze, replicate, select, su
 
 
 def simulate(design, seed):
-    return random.Random(seed).random(), 0.25
+    return random.Random(f"{design} {seed}").random(), 0.25
 
 
 @pytest.mark.parametrize(

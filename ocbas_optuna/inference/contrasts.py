@@ -187,6 +187,9 @@ class Contrasts:
         common, *sums = estimates.streams.differences(output, first, second)
         gap, noise = moments(common, *sums[:3])
         gap = np.where(common > 0, sign * gap, alone.gap)
+        # Differences that vary only by rounding are equal, and get the guard for equal values.
+        size = estimates.variance[output] + estimates.mean[output] ** 2
+        noise = noise * (noise > ROUNDING * (take(size, first) + take(size, second)))
         # Only the design that is behind can add to the indices that both have run.
         told = estimates.count + estimates.failures
         reach = estimates.expected_count + estimates.failures
@@ -202,8 +205,6 @@ class Contrasts:
 
         if self._rule is not None:
             a, b = alone.samples
-            # Differences that vary only by rounding are equal, and get the guard for equal values.
-            noise = noise * (noise > ROUNDING * (a.variance + a.mean**2 + b.mean**2))
             rate = skew_rate(common, *sums[1:]) * (noise > 0)
             jump = np.where(noise > 0, jump_size(noise, rate), np.maximum(a.jump, b.jump))
             low, high = self._rule.bounds.get(output, (-np.inf, np.inf))

@@ -318,11 +318,14 @@ class Estimates:
         return np.asarray(np.maximum(self.count + self.running, 1))
 
     @cached_property
+    def begun(self) -> Array:
+        """Each design's replications, with those that have failed or are running."""
+        return np.asarray(self.count + self.failures + self.running)
+
+    @cached_property
     def unseen(self) -> Array:
         """The share of its instances that each design has not begun; 1 if its values are random."""
-        begun = self.count + self.failures + self.running
-        if self.unproven is not None:
-            begun = begun * ~self.unproven
+        begun = self.begun if self.unproven is None else self.begun * ~self.unproven
         return np.asarray(np.maximum(1 - begun / self.population, 0.0))
 
     @cached_property

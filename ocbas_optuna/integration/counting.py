@@ -104,11 +104,13 @@ class Counting:
             if entry.value is not None:
                 self._run.warn(NOT_ON_THE_LIST)
             return False, None
-        if entry.pair is not None:
-            index = ledger.enter(place, entry.pair)
+        index = None if entry.pair is None else ledger.enter(place, entry.pair)
+        if entry.pair is not None and not ledger.names.is_guarded:
             return index is not None, index
+        # By default, a seed that comes again with another value still counts, outside the pairing.
+        seed = entry.pair if isinstance(entry.pair, int) else entry.seed
         values = (entry.value or {}).values()
-        return entry.seed is None or not self._earlier.is_copy(place, entry.seed, values), None
+        return seed is None or not self._earlier.is_copy(place, seed, values), index
 
     def _duration(self, entry: Entry) -> float | None:
         is_too_long = entry.includes_sampling and self._knows_durations

@@ -159,7 +159,7 @@ class Fitted(Posterior):
             lead = turn * (belief.mean[some == base] - belief.mean)
             found[3, some] = scipy.special.ndtr(lead / np.maximum(error, 1e-100))
         is_unmeasured = is_by_itself & (errors > 0) & ~self.estimates.has_error(output)
-        found[1:, is_unmeasured | is_unmeasured[base]] = np.nan
+        found[1:, is_unmeasured | is_unmeasured[base] | (not self.estimates.shows_noise)] = np.nan
         return found
 
     # All of them together

@@ -115,9 +115,12 @@ class Guided(Model):
         """The latest is kept, since a check or a result asks for it several times."""
         if self._latest is None or self._latest[0].mean is not estimates.mean:
             if self._tuning is None:
-                self._latest = estimates, Surrogate.afresh(self.domain, goal, estimates)
+                found = Surrogate.afresh(
+                    self.domain, goal, estimates, np.inf if self._insists else 0
+                )
             else:
-                self._latest = estimates, Surrogate(self.domain, goal, estimates, self._tuning)
+                found = Surrogate(self.domain, goal, estimates, self._tuning)
+            self._latest = estimates, found
         return self._latest[1]
 
     # What it believes
@@ -128,8 +131,10 @@ class Guided(Model):
         if (surrogate := self.surrogate(goal, estimates)) is None:
             return self._plain.fit(goal, estimates.whole)
         fitted = Fitted(surrogate, estimates.whole)
+        if self._insists:
+            return fitted
         own = AmongFinalists(self._plain, fitted, settled)
-        return own if settled is not None or (own.can_decide and not self._insists) else fitted
+        return own if settled is not None or own.can_decide else fitted
 
     def contest(self, goal: Goal, estimates: Estimates) -> Estimates:
         if not self.is_open or (surrogate := self.surrogate(goal, estimates)) is None:
@@ -161,7 +166,7 @@ class Guided(Model):
         if self._has_a_space:
             return self._with(domain=self.domain.with_designs([design]))
         if self._insists:
-            check_factors([design], len(self._designs) + 1)
+            check_factors([*self._designs[:1], design], len(self._designs) + 1)
         twin = self._with(_designs=[*self._designs, design], _tuning=None, _tuned_at=0.0)
         vars(twin).pop("domain", None)
         return twin
@@ -183,7 +188,9 @@ class Guided(Model):
         tuning, started_at = None, self._started_at
         if (self._insists or self.explores(estimates)) and self._is_past_the_opening(estimates):
             surrogate = self._solved(goal, estimates)
-            tuning = surrogate.retuned(8, may_restart=True) if self._tuning else surrogate.tuning
+            tuning = surrogate.tuning
+            if self._tuning is not None:  # else it has just been fitted afresh
+                tuning = surrogate.retuned(8).or_afresh(self.domain)
             started_at = replications if tuning.since > surrogate.tuning.since else started_at
         return self._with(_tuning=tuning, _tuned_at=replications, _started_at=started_at)
 

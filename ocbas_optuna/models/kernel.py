@@ -156,7 +156,7 @@ class Alike(NamedTuple):
     squares: Array | float
 
 
-class Rows(NamedTuple):
+class Data(NamedTuple):
     """What the process is fitted to, on its own scale. A row is a mean of some values of a design.
 
     Attributes:
@@ -219,7 +219,7 @@ class Rows(NamedTuple):
         return np.array([seed_effect, prior.interaction * is_paired * wider, prior.noise * wider])
 
 
-def misfit(rows: Rows, logs: Array) -> tuple[float, Array]:
+def misfit(rows: Data, logs: Array) -> tuple[float, Array]:
     """Minus the log posterior of a prior's `logs`, and its gradient.
 
     The likelihood of the means is equation 5.8 of Rasmussen and Williams, and its gradient is 5.9.
@@ -262,7 +262,7 @@ def misfit(rows: Rows, logs: Array) -> tuple[float, Array]:
     return float(value + strays @ strays / 2), gradient + strays / widths
 
 
-def fitted(rows: Rows, start: Prior, steps: int) -> tuple[Prior, float]:
+def fitted(rows: Data, start: Prior, steps: int) -> tuple[Prior, float]:
     """The likeliest prior that so many steps can find, and its `misfit`."""
 
     def scaled(logs: Array) -> tuple[float, Array]:

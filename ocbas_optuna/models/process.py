@@ -14,7 +14,7 @@ from ..inputs.values import Output
 from ..sampling.streams import Bands
 from .domain import Domain
 from .frame import Frame
-from .kernel import LEVEL, Alike, Features, Prior, Rows, fitted, matern, misfit, whitener
+from .kernel import LEVEL, Alike, Data, Features, Prior, fitted, matern, misfit, whitener
 from .scale import FARTHEST, Scale
 
 GROWTH, FAR_BEHIND = 0.7, 4.0
@@ -36,7 +36,7 @@ BIAS, BIAS_FALLS = 1.0, 0.75
 variance, over n to the second power. Designs with many runs show how far the others are off."""
 
 
-class Sample(NamedTuple):
+class Measured(NamedTuple):
     """One output's values in the designs that are fitted.
 
     Attributes:
@@ -81,7 +81,7 @@ class Process:
     should be. The second shows which rows are outliers, and the third allows for those.
     """
 
-    def __init__(self, sample: Sample, domain: Domain, frame: Frame, fit: Fit | None) -> None:
+    def __init__(self, sample: Measured, domain: Domain, frame: Frame, fit: Fit | None) -> None:
         self._deviation, means = sample.deviation(), sample.estimates.mean[sample.output]
         self.scale = Scale.fitted(
             means[sample.positions], self._deviation, sample.side, sample.limit
@@ -115,7 +115,7 @@ class Process:
         self._pull = self._white.T @ (self._white @ rows.mean)
         self._fit = (of_means + rows.same * self._extra_own) @ self._pull
 
-    def _plain_rows(self) -> Rows:
+    def _plain_rows(self) -> Data:
         (estimates, output, _, bands, *_), scale, owners = self.sample, self.scale, self._owners
         means, runs = estimates.mean[output][owners], estimates.count[owners]
         deviation = np.sqrt(estimates.variance[output][owners]) / scale.stretch(scale.costs(means))
@@ -123,7 +123,7 @@ class Process:
             np.diff(owners, prepend=-1) != 0,
             bands.count**-BIAS_FALLS * self._is_biased,
         )
-        return Rows(
+        return Data(
             usual=self._usual,
             features=self._features,
             same=owners[:, None] == owners,
@@ -148,7 +148,7 @@ class Process:
         down would let a pick break its limit."""
         return 1.0 if self.sample.limit is None else 2.0
 
-    def _excess(self, rows: Rows, alike: Alike, of_means: Array) -> tuple[Array, Array]:
+    def _excess(self, rows: Data, alike: Alike, of_means: Array) -> tuple[Array, Array]:
         """For each row, the further variance of its noise and of its design's own part.
 
         A row is predicted from the others by equation 5.12 of Rasmussen and Williams. Its variance
@@ -177,7 +177,7 @@ class Process:
             own = np.maximum(own, self._at_a_cliff(rows, of_means, pull))
         return noise, own
 
-    def _at_a_cliff(self, rows: Rows, of_means: Array, pull: Array) -> Array:
+    def _at_a_cliff(self, rows: Data, of_means: Array, pull: Array) -> Array:
         """The own variance of a design whose values lie further behind its fit than a good design's
         noise could put them. A smooth surface rounds a cliff off, and must not make that a pick."""
         fit = (of_means + rows.errors(self.prior)[0]) @ pull  # with the seeds' effects

@@ -21,7 +21,7 @@ from .domain import Domain
 from .frame import Frame
 from .kernel import Prior
 from .outlook import Outlook
-from .process import Fit, Process, Sample
+from .process import Fit, Measured, Process
 from .threads import single_threaded
 
 MOST_ROWS = 320
@@ -48,6 +48,9 @@ POOL = 250
 EVIDENCE = 2.0
 """Factors predict the values if they make them likelier by this, in natural logarithms. Shuffled
 factors seldom reach it: see benchmarks/real_simulators.py."""
+
+FOR_A_LOG_SCALE = 3.0
+"""The evidence that it takes to see wide ranges on a log scale."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,11 @@ class Tuning:
         good = domain.points[list(self.good)] if self.good else None
         return Frame(domain, good, self.elite, self.is_log)
 
+    def or_afresh(self, domain: Domain) -> Tuning:
+        """One that starts the search again, if it has come to rest."""
+        spread = self.frame(domain).spread
+        return Tuning(since=len(domain.points)) if spread.size and spread.max() < AT_REST else self
+
     def dump(self) -> dict[str, Any]:
         fits = {
             output: [unit, list(prior[:-1]), prior.weights.tolist()]
@@ -104,9 +112,13 @@ class Surrogate:
         self._is_held = estimates.known & (np.arange(estimates.count.size) >= tuning.since)
 
     @classmethod
-    def afresh(cls, domain: Domain, goal: Goal, estimates: Estimates) -> Surrogate:
-        """One that is tuned to these values alone. A search is taken to be where it last ran."""
-        found = cls(domain, goal, estimates, Tuning())
+    def afresh(cls, domain: Domain, goal: Goal, estimates: Estimates, evidence: float) -> Surrogate:
+        """One that is tuned to these values alone. A search is taken to be where it last ran.
+
+        Args:
+            evidence: That the factors predict the values, before any has been seen.
+        """
+        found = cls(domain, goal, estimates, Tuning(evidence=evidence))
         if found._zooms:
             known = np.flatnonzero(estimates.known)
             latest = known[-max(3 * domain.opening, min(known.size // 5, MOST_ROWS)) :]
@@ -174,12 +186,12 @@ class Surrogate:
         levels = {output: level for output, _, level in goal.limits}
         for output, bands in self._bands.items():
             side = float(np.nan_to_num(goal.better_side(output), nan=1.0))
-            sample = Sample(self.estimates, output, self.fitted, bands, side, levels.get(output))
+            sample = Measured(self.estimates, output, self.fitted, bands, side, levels.get(output))
             found[output] = Process(sample, self.domain, self._frame, self.tuning.fits.get(output))
         return found
 
     @single_threaded
-    def retuned(self, steps: int, may_restart: bool = False) -> Tuning:
+    def retuned(self, steps: int) -> Tuning:
         fits = {output: process.refitted(steps) for output, process in self.processes.items()}
         tuning = replace(self.tuning, fits={output: fit[0] for output, fit in fits.items()})
         if not self.domain.is_open:
@@ -191,17 +203,8 @@ class Surrogate:
             other = replace(tuning, is_log=not tuning.is_log)
             frame, processes = other.frame(self.domain), self.processes.items()
             gain = sum(fits[out][1] - p.misfit_in(frame, fits[out][0]) for out, p in processes)
-            if gain > 1.5 * EVIDENCE * other.is_log:
-                tuning = other
-        tuning = self._focused(tuning)
-        if (
-            may_restart
-            and tuning.good
-            and tuning.frame(self.domain).spread.max(initial=0) < AT_REST
-            and self.domain.is_ordered.any()
-        ):
-            return Tuning(since=len(self.domain.points))
-        return tuning
+            tuning = other if gain > (FOR_A_LOG_SCALE if other.is_log else 0.0) else tuning
+        return self._focused(tuning)
 
     def _focused(self, tuning: Tuning) -> Tuning:
         """With a frame around the designs that the noise cannot tell from the best.

@@ -34,6 +34,9 @@ seen from afar."""
 DRAWS_A_RUN = 4
 """A run is chosen among the winners of so many draws, the quick ones first."""
 
+MOST_PARTS = 16
+"""A round is chosen in so many parts at most, each of which knows what the earlier ones took."""
+
 MOST_GAIN = 2.0
 """On the process's scale, a gain counts for no more than this."""
 
@@ -49,7 +52,7 @@ NEIGHBOURS, BY_CHANCE = 5, 0.02
 """A design is avoided if its nearest so many have failed more often than has this chance."""
 
 
-class Runs(NamedTuple):
+class Wanted(NamedTuple):
     """What a round is to run.
 
     Attributes:
@@ -73,16 +76,19 @@ class Explorer:
     """
 
     def __init__(
-        self, question: Question, model: Guided, estimates: Estimates, is_timed: bool, salt: int
+        self,
+        question: Question,
+        model: Guided,
+        estimates: Estimates,
+        is_timed: bool,
+        rng: np.random.Generator,
     ) -> None:
         self._question, self._model, self._estimates = question, model, estimates
-        self._domain, self._is_timed = model.domain, is_timed
-        self._begun = estimates.count + estimates.failures + estimates.running
-        self._runs = int(self._begun.sum())
-        self._rng = np.random.default_rng([salt, self._runs])
+        self._domain, self._is_timed, self._rng = model.domain, is_timed, rng
+        self._begun, self._runs = estimates.begun, int(estimates.begun.sum())
 
     @single_threaded
-    def round(self, size: int | None) -> Runs:
+    def round(self, size: int | None) -> Wanted:
         """Of about `size` runs, or else of as many as the model can go without news."""
         domain, estimates = self._domain, self._estimates
         unopened = domain.opening - int((estimates.known | (estimates.running > 0)).sum())
@@ -93,10 +99,8 @@ class Explorer:
         so_far = self._begun[surrogate.tuning.since if surrogate else 0 :].sum()
         usual = int(max(ROUND * so_far, LATE_ROUND * (so_far - MOST_ROWS), LEAST_ROUND))
         if surrogate is None or not estimates.eligible.any():
-            return (
-                self._at_large(size or (domain.opening if domain.is_open else usual))
-                or self._nothing
-            )
+            size = size or (domain.opening if domain.is_open else usual)
+            return self._at_large(size) or self._nothing
         repeats = self._repeats(surrogate, size)
         if size is None:
             size = min(usual, repeats * max(3 * domain.sizes.size, 10)) if domain.is_open else usual
@@ -107,8 +111,8 @@ class Explorer:
         return guided._replace(old=guided.old + others.old, new=new)
 
     @property
-    def _nothing(self) -> Runs:
-        return Runs(np.zeros(self._begun.size), np.zeros((0, self._domain.sizes.size)))
+    def _nothing(self) -> Wanted:
+        return Wanted(np.zeros(self._begun.size), np.zeros((0, self._domain.sizes.size)))
 
     def _whole(self, runs: float) -> int:
         """Rounded up or down by chance, so that small shares add up over the rounds."""
@@ -124,12 +128,12 @@ class Explorer:
 
     def _at_large(
         self, size: int, only_untried: bool = False, besides: Array | None = None
-    ) -> Runs | None:
+    ) -> Wanted | None:
         """One run each of designs from all over the domain that lack values. None if none does."""
         domain, estimates, (old, new, *_) = self._domain, self._estimates, self._nothing
-        wanting = estimates.open & (self._begun == 0)
+        wanting = estimates.open & estimates.in_play & (self._begun == 0)
         if not only_untried and not domain.is_open:
-            wanting = self._model.lacking(estimates) | (wanting & (self._runs < 2 * domain.opening))
+            wanting = self._model.lacking(estimates)
         if domain.is_open:  # only those that it was given, since the rest were made for old rounds
             wanting &= (estimates.time == 0) & (np.arange(old.size) < 2)
         if besides is not None:
@@ -143,7 +147,7 @@ class Explorer:
             new = domain.split(breeder.spread(left))[1]
             if not len(new):
                 new = domain.split(breeder.spread(POOL))[1][:left]
-        return Runs(old, new) if old.any() or len(new) else None
+        return Wanted(old, new) if old.any() or len(new) else None
 
     # Runs that follow it
 
@@ -166,7 +170,7 @@ class Explorer:
         costs = np.sort(surrogate.tried.beliefs[goal.output].mean)[: goal.wanted + rivals]
         return float(surrogate.noise / (surrogate.noise + np.ptp(costs) ** 2 / 4))
 
-    def _guided(self, surrogate: Surrogate, size: int, repeats: int) -> Runs:
+    def _guided(self, surrogate: Surrogate, size: int, repeats: int) -> Wanted:
         estimates, finalists = self._estimates, surrogate.finalists
         outlook, peak = surrogate.prospects(self._rng)
         inside = outlook.positions.clip(0)
@@ -180,7 +184,9 @@ class Explorer:
 
         # The finalists get the share of the draws that they win, for the time that they take.
         slots = max(size // repeats, 1)
-        truth = outlook.draw(DRAWS_A_RUN * max(min(slots, POOL), 16), self._rng, WIDER)
+        truth = outlook.draw(
+            DRAWS_A_RUN * int(np.clip(slots, MOST_PARTS, 4 * MOST_PARTS)), self._rng, WIDER
+        )
         winners = self._winners(outlook, truth, picked, allowed | is_final)
         won = (winners * quickness).sum(axis=0)
         share = max(won[is_final].sum() / (won.sum() + TINY), self._least_share) * noise_share
@@ -188,27 +194,32 @@ class Explorer:
             share = max(share, CHECKING_A_TARGET)
         shared = self._whole(size * share) * bool((finalists & estimates.open).any())
 
-        # The rest go one by one to the best of the others, of which an untried one gets only one.
+        # The rest go part by part to the best of the others, of which an untried one gets only one.
         runs, allowed = np.zeros(picked.size), allowed & ~is_final
         left = (size - shared) / repeats
         if peak is not None and left > 0:
             is_peak = allowed & np.isclose(outlook.points, peak, 0, 1e-12, True).all(axis=1)
             runs, allowed, left = runs + is_peak, allowed & ~is_peak, left - is_peak.sum()
-        for slot in range(self._whole(max(left, 0)) * bool(allowed.any())):
-            draws = DRAWS_A_RUN * slot + np.arange(DRAWS_A_RUN)
-            some = {output: each.take(draws, axis=0, mode="wrap") for output, each in truth.items()}
+        wanted = self._whole(max(left, 0))
+        for size_of_part in np.diff(np.linspace(0, wanted, MOST_PARTS + 1).round()).astype(int):
+            if not size_of_part or not allowed.any():
+                continue
+            draws = self._rng.integers(
+                len(winners), size=DRAWS_A_RUN * min(size_of_part, MOST_PARTS)
+            )
+            some = {output: each[draws] for output, each in truth.items()}
             odds = (self._winners(outlook, some, picked, allowed) * quickness).sum(axis=0)
             if odds.any():
-                chosen = self._rng.choice(odds.size, p=odds / odds.sum())
-                runs[chosen] += 1
-                allowed[chosen] = not is_fresh[chosen]
+                chosen = self._rng.multinomial(size_of_part, odds / odds.sum())
+                runs += np.where(is_fresh, chosen > 0, chosen)
+                allowed &= ~(is_fresh & (chosen > 0))
         if not runs.any():
             shared = max(shared, size if noise_share else 1)
 
         old = np.bincount(inside, runs * is_old, finalists.size) * repeats
         owed = self._owed(surrogate, shared)
         shared = max(shared - int(owed.sum()), 0)
-        return Runs(old + owed, outlook.points[~is_old & (runs > 0)], repeats, finalists, shared)
+        return Wanted(old + owed, outlook.points[~is_old & (runs > 0)], repeats, finalists, shared)
 
     def _winners(
         self, outlook: Outlook, truth: dict[str | None, Array], picked: Array, among: Array
@@ -216,21 +227,21 @@ class Explorer:
         """[draw, design]: each draw's one vote, split between the designs that it would pick.
 
         Where the picks may win, a draw in which one breaks a limit votes for that one. Where no
-        design is good enough, it votes for the nearest.
+        design is good enough or changes the answer, it votes for the nearest.
         """
         goal, breach = outlook.goal, outlook.breach(truth)
-        wins = goal.contenders(truth, np.broadcast_to(among, breach.shape))
-        if len(goal.objectives) > 1 or goal.wanted > 1:  # only those that would change the answer
-            changes = (goal.answer(truth, among | picked) != picked) & among
-            wins = np.where(changes.any(axis=1, keepdims=True), changes, wins)
+        if len(goal.objectives) > 1 or goal.wanted > 1:  # those that would change the answer
+            wins = (goal.answer(truth, among | picked) != picked) & among
+        else:
+            wins = goal.contenders(truth, np.broadcast_to(among, breach.shape))
         fails = picked & among & (breach > 0)
         wins = np.where(fails.any(axis=1, keepdims=True), fails, wins)
-        nearest = np.where(among, breach, np.inf).argmin(axis=1, keepdims=True)
+        costs = goal.costs(truth)[0]
+        nearest = np.lexsort((costs, np.where(among, breach, np.inf)))[:, :1]
         is_nearest = among & (np.arange(among.size) == nearest)
         wins = np.where(wins.any(axis=1, keepdims=True), wins, is_nearest)
         votes = wins / np.maximum(wins.sum(axis=1, keepdims=True), 1)
         if goal.is_ranking and goal.wanted == 1 and picked.any() and not self._domain.is_open:
-            (costs,) = goal.costs(truth)
             gains = (costs[:, picked] - costs) / outlook.unit
             votes = votes * (gains.clip(0.0, MOST_GAIN) + 1e-9)
         return np.asarray(votes)

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import SLACK, Array, average, highest, total
 from ..decision.question import Question
 from ..inference.estimates import Estimates
-from ..inputs.designs import Params
+from ..inputs.designs import Params, spread_order
 from ..models.guided import Guided
 from .base import Policy
 from .exploring import Explorer
@@ -38,14 +38,14 @@ class Round(NamedTuple):
 
     Attributes:
         slices: Those of the run's designs, and then those of the `newcomers`.
-        probes: The positions of the run's designs that run only so that the model learns of them.
-        group: So many of those and of the newcomers are to share a seed.
+        probes: The runs from which a model is to learn, in their order, as places in `slices`.
+        group: So many of their designs are to share a fresh seed. With 0, they take the first.
     """
 
     slices: Array
     newcomers: Sequence[Params] = ()
     probes: Sequence[int] = ()
-    group: int = 1
+    group: int = 0
 
 
 def plan(
@@ -64,6 +64,9 @@ def plan(
     """
     amount = None if time is None else np.minimum(time, remaining)
     model = question.model
+    # A round that the user has timed may be a whole night, so it does not climb rung by rung.
+    if estimates.idle is not None and time is not None and not question.own_picks(estimates).any():
+        estimates = replace(estimates, idle=None)
     # Without a duration, there is no telling how many of a list's designs a given time would hold.
     is_sized = time is None or estimates.known.any() or model.is_open
     if isinstance(model, Guided) and is_sized and model.explores(estimates):
@@ -85,8 +88,7 @@ def _plain_round(
     remaining: Array,
     amount: Array | None,
 ) -> Array:
-    # A round that the user has timed may be a whole night, so it does not climb rung by rung.
-    if estimates.idle is not None and (amount is None or question.own_picks(estimates).any()):
+    if estimates.idle is not None:
         room = np.where(estimates.idle, 0.0, estimates.room)
         estimates = replace(estimates, room=room) if room.any() else estimates
     slices = _round(policy, question, estimates, budget, amount)
@@ -149,38 +151,39 @@ def _guided_round(
 ) -> Round:
     """For one run. The model says what to try, and the policy shares the finalists' time."""
     duration, least = estimates.duration, _least_slices(estimates, budget)
-    typical = typical_duration(estimates)
-    is_sized = time is not None and estimates.known.any()
-    size = int(min(time[0] / typical, MOST_RUNS)) + 1 if time is not None and is_sized else None
-    runs = Explorer(question, model, estimates, budget < np.inf, salt).round(size)
+    typical = float(average(duration, estimates.count)[0]) or 1.0
+    size = None
+    if time is not None and estimates.known.any():
+        size = int(min(time[0] / typical, MOST_RUNS)) + 1
+    rng = np.random.default_rng([salt, int(estimates.begun.sum())])
+    wanted = Explorer(question, model, estimates, budget < np.inf, rng).round(size)
+    space, finalists = model.domain.space, wanted.finalists
+    newcomers = [] if space is None else space.designs(wanted.new)
 
-    slices = runs.old * duration
-    if runs.shared and runs.finalists is not None:
-        room = np.where(runs.finalists & estimates.known, estimates.room, 0.0)
-        finalists = replace(estimates, room=room, screened=~runs.finalists, idle=None)
-        amount = np.array([runs.shared * typical])
-        slices = slices + _policy_round(policy, question.plainly(), finalists, least, amount)
-    fresh = np.full(len(runs.new), runs.repeats * typical)
+    slices = wanted.old * duration
+    if wanted.shared and finalists is not None:
+        room = np.where(finalists & estimates.known, estimates.room, 0.0)
+        theirs = replace(estimates, room=room, screened=~finalists, idle=None)
+        amount = np.array([wanted.shared * typical])
+        slices = slices + _policy_round(policy, question.plainly(), theirs, least, amount)
+    fresh = np.full(len(newcomers), wanted.repeats * typical)
     if time is None:
         one = _one_replication(estimates, budget)
-        shortened = np.maximum(ending_early(slices, duration), one)
-        slices = np.where(estimates.known, shortened, one) * (slices > 0)
-        fresh = (
-            ending_early(fresh, np.array(typical)) if estimates.known.any() else 0 * fresh + one[0]
+        slices = np.maximum(ending_early(slices, duration) * estimates.known, one) * (slices > 0)
+        fresh = np.maximum(
+            ending_early(fresh, np.array(typical)) * estimates.known.any(), one.min()
         )
-    space = model.domain.space
-    newcomers = space.designs(runs.new) if space is not None else []
-    whole = np.append(np.maximum(slices, least * (slices > 0)), fresh)
-    if runs.finalists is None:  # no model can take the seeds' effects out, so they must not differ
-        return Round(whole, newcomers, (), whole.size)
+    slices = np.append(np.maximum(slices, least * (slices > 0)), fresh)
+
+    runs = np.append(wanted.old, np.full(len(newcomers), wanted.repeats)).astype(int)
+    if finalists is None:  # no model can take the seeds' effects out, so they must not differ
+        order = np.append(spread_order(duration.size), np.arange(duration.size, runs.size))
+        return Round(slices, newcomers, np.repeat(order, runs[order]).tolist())
+    runs[np.flatnonzero(finalists)] = 0
+    order = rng.permutation(np.flatnonzero(runs))
     # One more design than there are factors shows a seed's slope, and any more would add little.
     group = max(model.domain.sizes.size + 1, LEAST_GROUP)
-    return Round(whole, newcomers, np.flatnonzero(slices * ~runs.finalists).tolist(), group)
-
-
-def typical_duration(estimates: Estimates) -> float:
-    """For one run: the time that a value has cost so far, or 1 if there is none."""
-    return float(average(estimates.duration, estimates.count)[0]) or 1.0
+    return Round(slices, newcomers, np.repeat(order, runs[order]).tolist(), group)
 
 
 def _policy_round(

@@ -184,11 +184,8 @@ class Table:
         gaps = "Ratios" if found.settings.stopwatch else "Gaps"
         if found.posterior.gap_note:
             return [found.posterior.gap_note]
-        if (
-            self.has_gaps
-            and found.estimates.streams
-            and (where := found.settings.scheme.compared_on)
-        ):
+        where = found.settings.scheme.how_compared(found.estimates.streams)
+        if self.has_gaps and where:
             caveat = ", so the means alone may differ from them" * self._gaps_depart_from_means()
             return [f"{gaps} compare runs {where}{caveat}."]
         return []

@@ -56,6 +56,10 @@ class Scheme:
         """The values that designs are compared on, given how many each has in all."""
         return streams
 
+    def how_compared(self, streams: Streams | None) -> str:
+        """`compared_on`, if these are values that designs share."""
+        return "" if streams is None else self.compared_on
+
     def knows(self, name: object) -> bool:
         """Whether a stored replication of this name can be one of its own."""
         return True

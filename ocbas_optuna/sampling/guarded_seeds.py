@@ -51,7 +51,17 @@ class GuardedSeeds(CommonSeeds):
     def series(
         self, taken: Series, streams: Streams | None, output: str | None, most_tries: float
     ) -> list[Series]:
-        return [taken] if streams is None else super().series(taken, streams, output, most_tries)
+        """A seed that is slow elsewhere is put off, so the order of running says something of the
+        values, and the order of the seeds is taken in its place."""
+        if streams is None:
+            return [taken]
+        by_turn, differences = super().series(taken, streams, output, most_tries)
+        by_seed = streams.terms(output, streams.length.argmax(keepdims=True), None)[1]
+        is_paired = 2 * by_seed.size >= most_tries
+        return [(np.zeros(by_seed.size), by_seed) if is_paired else by_turn, differences]
+
+    def promised_of(self, implied: Mapping[str, Any]) -> dict[str, Any]:
+        return {"paired": None}
 
 
 class GuardedNames(SharedNames):

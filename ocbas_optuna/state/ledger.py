@@ -143,11 +143,17 @@ class Ledger:
         if self.names.is_guarded:
             self._out.update(indices)
 
-    def fresh_index(self, begun: int) -> int:
-        """One that no design has run yet, unless it is in flight. After `MOST_FRESH` or all the
-        instances, they are used again in turn by the number of replications that have `begun`."""
+    def fresh_index(self, begun: int, group: int) -> int:
+        """The first that no `group` of designs has run yet, apart from those in flight.
+
+        After `MOST_FRESH`, or all the instances, they are used again in turn by the number of
+        replications that have `begun`.
+        """
         most, used = min(self.names.most, MOST_FRESH), len(self.names)
-        return int(max(used - len(self.claims), 0) if used < most else begun // 7 % most)
+        if used >= most:
+            return int(begun // group % most)
+        has_room = sum(each.end == used for each in self._taken.values()) < group
+        return max(used - has_room - len(self.claims), 0)
 
     def _name_as_a_recheck(self, claim: Claim) -> bool:
         """Gives whether one was due, and not yet in flight. It is a claim by itself."""

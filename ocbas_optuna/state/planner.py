@@ -2,103 +2,20 @@
 
 from __future__ import annotations
 
-import math
-from collections import OrderedDict, deque
-from collections.abc import Callable, Hashable, Mapping
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..inference.estimates import Estimates
-from ..inputs.designs import Params, freeze, spread_order, spread_stride
-from ..persistence import pickles
-from ..policies.planning import Round, plan, typical_duration
+from ..inputs.designs import spread_stride
+from ..policies.planning import Round, plan
 from .ending import Ending
 from .experiment import Experiment
 from .ledger import Claim, Ledger
 from .observations import Observations
-
-
-def in_turn(slices: Array) -> Array:
-    """The designs that have a slice, so that a round which is cut short has still been spread."""
-    order = spread_order(slices.size)
-    return np.asarray(order[slices[order] > 0])
-
-
-class Schedule:
-    """The time that the round still owes each design.
-
-    Attributes:
-        newcomers: The designs that are to join the run, once for each of their replications.
-        first_indices: By design, that on which it starts, if not on its lowest free one.
-        stale_at: Newcomers are dropped once so many replications have begun, here or elsewhere.
-    """
-
-    def __init__(self) -> None:
-        self.round = 0
-        self.owed: OrderedDict[int, float] = OrderedDict()
-        self.durations: dict[int, float] = {}  # what the round assumed; 0 where it could not know
-        self.newcomers: deque[Params] = deque()
-        self.first_indices: dict[Any, int] = {}
-        self.stale_at = 0
-
-    def begin(self, slices: Array, durations: Array, is_untouched: Array) -> None:
-        """Start a round. Untouched designs go first, and then the longest slice."""
-        chosen = in_turn(slices)
-        chosen = chosen[np.lexsort((-slices[chosen], ~is_untouched[chosen]))]
-        positions = chosen.tolist()
-        self.round += 1
-        self.owed = OrderedDict(zip(positions, slices[chosen].tolist(), strict=True))
-        self.durations = dict(zip(positions, durations[chosen].tolist(), strict=True))
-
-    def abandon(self) -> None:
-        """Drop the rest of the round, because it was planned without something now known."""
-        self.owed.clear()
-        self.durations.clear()
-
-    def open(self, position: int, most: int, mean_duration: float, limit: float) -> Claim:
-        """Take up to `most` replications' worth of what the design is owed, and one at least."""
-        owed = self.owed.pop(position, 0.0)
-        duration = self.durations.get(position, mean_duration)
-        wanted = min(owed, limit)
-        size = min(most, math.ceil(wanted / duration)) if duration and wanted else 1
-        time = min(wanted, size * duration) if duration else wanted
-        if owed > time:
-            self.owed[position] = owed - time  # at the back, so that workers spread out
-        return Claim(position, size, time, size * mean_duration, self.round)
-
-    def close(self, claim: Claim) -> None:
-        """End a slice. What it left of its time is owed again; what it overran is not."""
-        position, used = claim.position, claim.used
-        if claim.round == self.round and self.durations.get(position) and used:
-            owed = self.owed.get(position, 0.0) + claim.time - used
-            if owed > 1e-10 * self.durations[position]:
-                self.owed[position] = owed
-            else:
-                self.owed.pop(position, None)
-
-    def dump(self) -> dict[str, Any]:
-        owed, durations = list(self.owed.items()), dict(self.durations)
-        return {
-            "number": self.round,
-            "owed": owed,
-            "assumed durations": durations,
-            "newcomers": pickles.dump_designs(self.newcomers),
-            "first indices": [
-                pickles.dump_designs(self.first_indices),
-                [*self.first_indices.values()],
-            ],
-            "stale at": self.stale_at,
-        }
-
-    def load(self, stored: Mapping[str, Any]) -> None:
-        self.owed, self.durations = OrderedDict(stored["owed"]), stored["assumed durations"]
-        self.round = stored.get("number", 0)
-        self.newcomers = deque(map(Params, stored.get("newcomers", ())))
-        designs, indices = stored.get("first indices", ((), ()))
-        self.first_indices = dict(zip(map(freeze, designs), indices, strict=True))
-        self.stale_at = stored.get("stale at", 0)
+from .schedule import Probe, Schedule, in_turn
 
 
 class Planner:
@@ -138,7 +55,7 @@ class Planner:
     def rounds_played(self) -> int:
         schedule = self._schedule
         return schedule.round - bool(
-            (schedule.owed or schedule.newcomers) and not self._ending.is_done
+            (schedule.owed or schedule.probes) and not self._ending.is_done
         )
 
     def by_design(self, time: float | None) -> dict[Any, float]:
@@ -178,17 +95,20 @@ class Planner:
         return position
 
     def _next_of_the_round(self) -> int | None:
-        ledger, schedule, ending = self._ledger, self._schedule, self._ending
-        while schedule.owed:
-            position = next(iter(schedule.owed))
-            if ending.is_open(position, ledger.running.get(position, 0)):
+        ledger, schedule = self._ledger, self._schedule
+        if schedule.probes and self._begun >= schedule.stale_at:
+            schedule.probes.clear()
+        while schedule.owed or schedule.probes:
+            is_a_probe = schedule.is_a_probe_next(self._begun)
+            position = (
+                self._admit(schedule.probes[0].design) if is_a_probe else next(iter(schedule.owed))
+            )
+            if self._ending.is_open(position, ledger.running.get(position, 0)):
                 return position
-            del schedule.owed[position]
-        while schedule.newcomers and self._begun < schedule.stale_at:
-            position = self._admit(schedule.newcomers[0])
-            if ending.is_open(position, ledger.running.get(position, 0)):
-                return position
-            schedule.newcomers.popleft()
+            if is_a_probe:
+                schedule.probes.popleft()
+            else:
+                del schedule.owed[position]
         return None
 
     def _begin_round(self) -> None:
@@ -202,33 +122,25 @@ class Planner:
                 return  # what is running fills every design that matters
         ledger.names.adapt(estimates.streams, self._experiment.outputs[0])
         found = self._plan(estimates, self.uncommitted)
-        old, new = np.split(found.slices, [size])
-        is_untouched = estimates.count + estimates.failures + estimates.running == 0
-        schedule.begin(old, estimates.duration * estimates.known, is_untouched)
-        repeats = max(math.ceil(new[0] / typical_duration(estimates)), 1) if new.size else 1
-        schedule.newcomers = deque(design for design in found.newcomers for _ in range(repeats))
-        schedule.first_indices = (
-            {} if estimates.is_noiseless else self._first_indices(found, repeats)
-        )
-        if found.newcomers:
-            runs = len(schedule.newcomers) + int(np.ceil(old / estimates.duration).sum())
-            schedule.stale_at = self._begun + 2 * runs
+        slices = found.slices.copy()
+        slices[list(found.probes)] = 0.0
+        schedule.begin(slices[:size], estimates.duration * estimates.known, estimates.begun == 0)
+        schedule.add_probes(self._probes(found, estimates) if found.probes else (), self._begun)
 
-    def _first_indices(self, found: Round, repeats: int) -> dict[Any, int]:
-        """Each group of the designs that the model asks for gets fresh seeds. What one seed does to
-        them is soon known, and a search must not come to suit a few seeds."""
-        designs = self._experiment.designs.items
-        probes = [
-            *(designs[at] for at in self._schedule.owed if at in found.probes),
-            *found.newcomers,
-        ]
-        first, groups = (
-            self._ledger.fresh_index(self._begun),
-            max(round(len(probes) / found.group), 1),
-        )
-        return {
-            each: first + at * groups // len(probes) * repeats for at, each in enumerate(probes)
-        }
+    def _probes(self, found: Round, estimates: Estimates) -> Iterator[Probe]:
+        """Each group of designs gets seeds of its own. What one seed does to them is soon known,
+        and a search must not come to suit a few seeds."""
+        designs = [*self._experiment.designs.items, *found.newcomers]
+        places = [*dict.fromkeys(found.probes)]
+        groups, first = 1, 0
+        if found.group and not estimates.is_noiseless:
+            groups = max(round(len(places) / found.group), 1)
+            first = self._ledger.fresh_index(self._begun, found.group)
+        runs = Counter(found.probes)
+        seeds_a_group = min(runs.values())
+        for number, place in enumerate(places):
+            index = first + number * groups // len(places) * seeds_a_group
+            yield from [Probe(designs[place], index)] * runs[place]
 
     def should_wait(self, least: int = 0) -> bool:
         """Whether to start nothing for now, since the runs that are late should meet the target.
@@ -253,24 +165,31 @@ class Planner:
         A `holder` names them itself, if it needs to. A slice that is lengthened to `least` time
         ends the round, which was planned without that.
         """
-        duration, newcomers = self._seen.mean_duration(position), self._schedule.newcomers
-        design = self._experiment.designs.items[position]
-        if newcomers and newcomers[0] == design:
-            newcomers.popleft()
-            duration = self._seen.typical_duration(position)
+        probes = self._schedule.probes
+        if probes and probes[0].design == self._experiment.designs.items[position]:
+            expected, first = self._seen.typical_duration(position), probes.popleft().first_index
+            claim = Claim(position, 1, 0.0, expected, self._schedule.round, first_index=first)
+        else:
+            claim = self._of_a_slice(position, most, least)
+        claim.turn = self._begun
+        self._ledger.claim(claim, holder)
+        if holder is None:
+            self._ledger.name(claim, claim.size)
+        return claim
+
+    def _of_a_slice(self, position: int, most: int, least: float) -> Claim:
+        duration = self._seen.mean_duration(position)
         left = self._seen.left(position) - self._ledger.running.get(position, 0)
         most = max(int(min(most, left, self.starts_left)), 1)
-        is_lengthened = least > self._schedule.owed.get(position, 0.0)
+        # In a space, a further run of the same design would tell less than one of a new design.
+        is_open = self._experiment.question.model.is_open
+        is_lengthened = least > self._schedule.owed.get(position, 0.0) and not is_open
         if is_lengthened:
             duration = self._seen.typical_duration(position)
             self._schedule.owed[position], self._schedule.durations[position] = least, duration
         claim = self._schedule.open(position, most, duration, max(self.uncommitted, 0.0))
         if is_lengthened:
             self._schedule.abandon()
-        claim.turn, claim.first_index = self._begun, self._schedule.first_indices.get(design, 0)
-        self._ledger.claim(claim, holder)
-        if holder is None:
-            self._ledger.name(claim, claim.size)
         return claim
 
     def claim_for_unasked(self, position: int) -> Claim | None:

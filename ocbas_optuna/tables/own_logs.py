@@ -68,8 +68,7 @@ class OwnLog:
         asked = replace(stored, budget=stored.limit).asked_anew(given)
         kept = {name: getattr(asked, name) for name in QUESTION.split()}
         kept = {name: each for name, each in kept.items() if each}
-        kept |= {"surface": asked.surface} | ({"paired": None} if asked.paired is None else {})
-        return kept | dict(given)
+        return {**kept, "surface": asked.surface, **given}
 
     @property
     def outputs(self) -> list[Output] | None:

@@ -49,7 +49,7 @@ def test_run_and_resume(ocbas, log, jobs):
         result = json.loads(ocbas("run", *flags, "--json", *simulate)[1])
         assert result["best"] == "1"
         assert budget <= result["spent"] < budget + jobs
-    assert len({row["seed"] for row in rows_of(log)}) == result["spent"]
+    assert len({(row["design"], row["seed"]) for row in rows_of(log)}) == result["spent"]
 
 
 def test_run_a_paired_grid_to_confidence(ocbas):

@@ -30,7 +30,7 @@ def test_a_share_takes_as_long_in_any_unit_and_about_as_long_as_its_amount(targe
 
 
 def test_a_share_is_of_the_size_of_a_negative_mean_and_is_said_with_its_amount():
-    result = select(tie(-1), ["A", "B"], confidence=0.9, tolerance="2%", seed=1)
+    result = select(tie(-1), ["A", "B"], confidence=0.9, tolerance="2%", paired=False, seed=1)
     assert "within 2% (2.0)" in said(pickle.loads(pickle.dumps(result)))
 
 

@@ -74,7 +74,7 @@ def test_time_goes_to_the_comparison_that_decides():
     def simulate(design, seed):
         return random.Random(seed).gauss(design, 1), 1
 
-    spent = counts(select(simulate, [0, 5, 5.1, 10], 2000, goal=Top(2), seed=1))
+    spent = counts(select(simulate, [0, 5, 5.1, 10], 2000, goal=Top(2), paired=False, seed=1))
     assert min(spent[5], spent[5.1]) > 10 * max(spent[0], spent[10])
 
 
@@ -100,7 +100,8 @@ def test_a_mean_exactly_on_a_limit_ends(std):
 
 @given(st.lists(st.tuples(*[st.integers(0, 3)] * 3), min_size=1, max_size=12))
 def test_the_pareto_set_against_its_definition(points):
-    allocator = Allocator(range(len(points)), goal=Pareto(dict.fromkeys("xyz", "minimize")))
+    goal = Pareto(dict.fromkeys("xyz", "minimize"))
+    allocator = Allocator(range(len(points)), goal=goal, surface=False)
     for design, point in enumerate(points):
         allocator.tell(design, dict(zip("xyz", point, strict=True)), 1)
     front = [

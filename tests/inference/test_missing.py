@@ -91,7 +91,10 @@ def test_every_reader_of_a_log_knows_what_is_missing(ocbas, log, ending):
     results = [evening.result(), copy.result(), Allocator.open(log).result(), analyze(log)]
     for result in [*results, pickle.loads(pickle.dumps(results[0]))]:
         assert (result.loss_bound, result.warnings) == (None, results[0].warnings)
-        assert f"{120 - result.replications} {ending}" in result.warnings[0]
+        # One that is out is only late once a run that began after it has come back.
+        told = [at for at, job in enumerate(jobs) if makespan(job.design, job.seed) < 12]
+        asked = 120 if ending == "lost" else told[-1] + 1
+        assert f"{asked - result.replications} {ending}" in result.warnings[0]
         assert "steady may well be better" in result.warnings[0]
     assert "Pick risky" not in ocbas("report", log)[1]
 

@@ -41,9 +41,10 @@ def test_designs_with_no_index_in_common_are_compared_unpaired():
 
 def test_shared_noise_cancels():
     options = {"confidence": 0.95, "tolerance": 0.1, "seed": 1}
-    paired = select(seeded, [0.2, 0, 0.4], paired=True, **options)
-    assert paired.best == 0
-    assert 5 * paired.replications < select(seeded, [0.2, 0, 0.4], **options).replications
+    apart = select(seeded, [0.2, 0, 0.4], paired=False, **options)
+    for paired in True, None:
+        result = select(seeded, [0.2, 0, 0.4], paired=paired, **options)
+        assert (result.best, 5 * result.replications < apart.replications) == (0, True)
 
 
 def test_pairing_pays_in_the_engine():

@@ -101,8 +101,8 @@ def test_a_run_off_has_fresh_seeds_and_may_share_the_search_s_study():
     study.optimize(sliced)
     other = study_of(shortlist(study, 2), 60)
     other.optimize(sliced)
-    seeds = [seed for _, seed in seeds_used(study) + seeds_used(other)]
-    assert len(set(seeds)) == len(seeds) == 180
+    used = seeds_used(study) + seeds_used(other)
+    assert len(set(used)) == len(used) == 180
     assert summarize(study).best == {"x": 0}
 
 
@@ -175,7 +175,7 @@ def test_random_starts_reports_kills_prunes_and_resumes(mode, seed):
             study.tell(trial, state=rng.choice([TrialState.PRUNED, TrialState.FAIL]))
     found = counts_by_x(summarize(study))
     assert +collections.Counter(found) == collections.Counter(x for x, _ in done)
-    assert len({*done} if mode else {used for _, used in done}) == len(done)
+    assert len({used for _, used in done} if mode == {"paired": False} else {*done}) == len(done)
 
 
 def test_live_slow_trials_stay_in_flight_before_their_design_has_a_value():

@@ -87,7 +87,7 @@ def test_trials_asked_together_spread_out():
 
 
 def test_enqueued_and_added_trials_count_for_their_design():
-    study = study_of()
+    study = study_of(surface=False)
     distributions = {"x": CategoricalDistribution(SPACE["x"])}
     for _ in range(3):
         study.enqueue_trial({"x": 7})

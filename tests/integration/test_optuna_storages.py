@@ -44,7 +44,7 @@ def worker(*arguments):
     return subprocess.Popen([sys.executable, studies.__file__, *arguments])
 
 
-def check_shared(study, workers, paired=False):
+def check_shared(study, workers, paired=None):
     """One budget of 150, each replication counted once, and no seed used twice."""
     result, used = summarize(study), seeds_used(study)
     assert result.best == {"x": 0}
@@ -52,8 +52,8 @@ def check_shared(study, workers, paired=False):
     assert counts_by_x(result) == collections.Counter(x for x, _ in used)
     assert len(set(used)) == len(used)
     first, second = ({seed for x, seed in used if x == design} for design in (0, 1))
-    assert bool(first & second) == paired
-    assert paired or len({seed for _, seed in used}) == len(used)
+    assert bool(first & second) == (paired is not False)
+    assert paired is not False or len({seed for _, seed in used}) == len(used)
 
 
 def test_a_resumed_study_spends_what_remains(address, name):
@@ -66,7 +66,7 @@ def test_a_resumed_study_spends_what_remains(address, name):
     assert (summarize(bare).spent, summarize(bare).stop_reason) == (60, "budget")
 
 
-@pytest.mark.parametrize("paired", [False, True])
+@pytest.mark.parametrize("paired", [False, None, True])
 def test_threads_in_memory(paired):
     study = study_of(SPACE, 150, paired=paired)
     study.optimize(partial(sliced, pause=0.002), n_jobs=4)
@@ -95,7 +95,7 @@ def test_four_workers_start_on_eight_designs_once_each():
 def test_processes(address, name, mode):
     study = study_of(SPACE, 150, address, name)
     assert [each.wait(300) for each in [worker(address, name, mode) for _ in range(3)]] == [0] * 3
-    check_shared(study, 3, mode == "paired")
+    check_shared(study, 3, mode == "paired" or None)
 
 
 def test_dask_storage():

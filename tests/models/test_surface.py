@@ -29,11 +29,11 @@ def mean_and_error(values):
     return np.mean(values), np.std(values, ddof=1) / np.sqrt(len(values))
 
 
-def test_it_loses_less_than_the_plain_default_on_a_smooth_grid():
+def test_it_loses_less_than_a_plain_list_on_a_smooth_grid():
     def losses(surface):
-        return [bowl(select(on(bowl), GRID, 300, surface=surface, seed=s).best) for s in range(12)]
+        return [bowl(select(on(bowl), GRID, 100, surface=surface, seed=s).best) for s in range(16)]
 
-    gain, error = mean_and_error(np.subtract(losses(False), losses(True)))
+    gain, error = mean_and_error(np.subtract(losses(False), losses(None)))
     assert gain > 2 * error
 
 

@@ -88,7 +88,7 @@ def test_kill_9_loses_no_counted_replication(log, n_jobs):
             run.kill()
             counted = max([counted, *map(int, run.stdout.read().split())])
         resumed = Allocator([0, 1], log=log)
-        assert counted <= resumed.spent == len({row["seed"] for row in rows_of(log)})
+        assert counted <= resumed.spent == len({(r["design"], r["seed"]) for r in rows_of(log)})
 
 
 def test_a_full_disk_counts_nothing_and_hands_the_replication_back(log):

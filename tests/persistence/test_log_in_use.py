@@ -34,7 +34,8 @@ def test_the_run_goes_on_and_the_log_catches_up(log, shown):
     allocator = pickle.loads(pickle.dumps(allocator))
     shown.clear()
     allocator.budget = 300
-    assert allocator.run(seeded).replications == len({row["seed"] for row in rows_of(log)})
+    replications = allocator.run(seeded).replications
+    assert replications == len({(row["design"], row["seed"]) for row in rows_of(log)})
     assert not list(log.parent.glob("*.pending"))
 
 

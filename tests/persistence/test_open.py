@@ -43,7 +43,7 @@ def test_each_step_in_a_new_allocator(log, designs, options):
     morning = Allocator.open(log)
     assert (morning.pending, morning.done, morning.ask_replication()) == ([], True, None)
     assert len({(str(each.design), each.seed) for each in asked}) == len(rows_of(log)) == 16
-    assert options or len({each.seed for each in asked}) == 16
+    assert options or len({(str(each.design), each.seed) for each in asked}) == 16
     with pytest.raises(ValueError, match="told already"):
         morning.tell(asked[0], 1, 1)
 
@@ -173,7 +173,7 @@ def test_unless_it_is_told_another(log, ocbas):
 
 
 def test_a_log_without_its_question_says_so(log):
-    select(simulate, [1, 2, 3], 60, direction="maximize", log=log, seed=1)
+    select(simulate, [1, 2, 3], 60, direction="maximize", paired=False, log=log, seed=1)
     Path(f"{log}.about").unlink()
     assert "does not know its direction" in analyze(log).warnings[0]
     assert analyze(log, direction="maximize").warnings == []

@@ -23,7 +23,7 @@ def labels(ax):
 
 
 def test_the_ranking_shows_the_means_best_first():
-    result = select(seeded, [9, 0, 5], 500, seed=0)
+    result = select(seeded, [9, 0, 5], 500, paired=False, seed=0)
     ax = plots.ranking(result)
     assert labels(ax) == ["0", "5", "9"]
     drawn = [x for bars in ax.containers for x in bars[0].get_xdata()]
@@ -91,7 +91,7 @@ def test_a_paired_ranking_shows_the_differences_that_decided_it():
 
 @pytest.mark.parametrize("direction", ["minimize", "maximize"])
 def test_plots_say_which_way_is_better_and_legends_hide_nothing(direction):
-    ax = plots.ranking(select(seeded, range(8), 300, seed=0, direction=direction))
+    ax = plots.ranking(select(seeded, range(8), 300, paired=False, seed=0, direction=direction))
     ax.figure.canvas.draw()
     assert ("lower" if direction == "minimize" else "higher") in ax.get_xlabel()
     assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())

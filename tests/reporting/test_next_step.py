@@ -78,7 +78,7 @@ def outputs(means):
 )
 def test_a_missed_target_still_says_how_sure_the_pick_is(goal):
     close = outputs([(10 + 0.3 * design, 5 - 0.1 * design) for design in range(4)])
-    result = select(close, range(4), 120, goal=goal, confidence=0.95, seed=1)
+    result = select(close, range(4), 120, goal=goal, confidence=0.95, paired=False, seed=1)
     assert "not met yet" in said(result)
     assert number_after(r"he chance that [a-zA-Z ]+ is ", result) == round(100 * result.pcs)
 

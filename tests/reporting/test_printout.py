@@ -36,7 +36,8 @@ def test_contenders_come_first_and_are_marked_and_the_rest_take_few_lines():
         rng = random.Random(seed)
         return {"cost": rng.gauss(5 * number, 1), "wait": rng.gauss(5.1 if number < 6 else 2, 1)}, 1
 
-    result = select(simulate, range(30), 1500, goal=Best("cost", at_most={"wait": 5}), seed=1)
+    goal = Best("cost", at_most={"wait": 5})
+    result = select(simulate, range(30), 1500, goal=goal, paired=False, surface=False, seed=1)
     rows = [line.split() for line in rows_of(result) if "picked" not in line]
     size = len(result.contenders)
     assert [int(row[1]) for row in rows[:size]] == result.contenders

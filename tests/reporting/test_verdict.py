@@ -17,7 +17,7 @@ def claims_certainty(result):
 
 
 def test_a_clean_run_says_its_four_things_in_order():
-    result = select(seeded, [0, 0.1, 9], 300, seed=1)
+    result = select(seeded, [0, 0.1, 9], 300, paired=False, seed=1)
     parts = "Pick ", "the best or within", "Lower is better", "in contention", "Next: "
     places = [said(result).index(part) for part in parts]
     assert places == sorted(places)
@@ -156,10 +156,12 @@ def test_a_design_works_as_a_dict():
 
 
 def test_a_budget_too_small_for_the_grid_is_spread_over_it():
-    result = select(lambda d, s: (s % 7, 1), grid(a=range(12), b=range(10)), 60)
+    result = select(
+        lambda d, s: (hash((*d.values(), s)) % 7, 1), grid(a=range(12), b=range(10)), 60
+    )
     tried = [design["a"] for design, row in result.designs.items() if row.count]
     assert set(tried) == set(range(12))
-    assert "surface=True" in result.warnings[0]
+    assert "Not tried yet" in result.warnings[0]
 
 
 @pytest.mark.parametrize(

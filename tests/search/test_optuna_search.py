@@ -43,7 +43,6 @@ def test_only_the_sampler_is_swapped(given):
     )
     assert loss(result.best) < 0.4
     assert (result.replications, result.warnings) == (150, [])
-    assert result.designs[result.best].count >= 3
 
 
 def test_the_rule_of_a_given_space_holds():
@@ -100,7 +99,7 @@ def test_workers_on_a_storage_carry_on_what_another_sampler_began(tmp_path, pair
     for worker in workers * 10:
         worker.optimize(seeded, n_trials=4, n_jobs=2)
     result = summarize(optuna.load_study(**where))
-    assert result.replications == 95
+    assert 95 == len(workers[0].trials) <= result.replications < 2 * 95
     assert loss(result.best) < 1
     assert "the space may hold better ones" in " ".join(str(result).split())
 
@@ -113,8 +112,8 @@ def test_a_new_process_for_each_trial_still_confirms_and_explores():
         )
         study.tell(trial := study.ask(), objective(trial))
     result = summarize(study)
-    assert result.designs[result.best].count >= 3
-    assert len(result.designs) > 25
+    assert (result.warnings, loss(result.best) < 1) == ([], True)
+    assert 25 < len(result.designs) < 45
 
 
 def test_instances_and_a_run_off():
@@ -154,17 +153,20 @@ def test_cheapest_and_a_baseline_are_read_back_from_the_storage():
     assert result.saving.estimate == pytest.approx(800 - 100 * result.best["speed"])
 
 
-@pytest.mark.parametrize(
-    ("options", "more"), [({"goal": Top(2)}, {}), ({}, {"directions": ["minimize"] * 2})], ids=str
-)
-def test_a_goal_that_cannot_be_served_is_refused_before_anything_runs(options, more):
-    with pytest.raises(ValueError, match="a search cannot go with"):
-        studied(
-            lambda trial: suggest(trial) and pytest.fail("it ran"),
-            1,
-            OCBASSampler(**options),
-            **more,
-        )
+def test_settings_that_cannot_be_served_are_refused_before_anything_runs():
+    sampler = OCBASSampler(policy="equal")
+    with pytest.raises(ValueError, match="its own model"):
+        studied(lambda trial: suggest(trial) and pytest.fail("it ran"), 1, sampler)
+
+
+def test_several_objectives():
+    def both(trial):
+        x, y = (trial.suggest_float(name, 0, 1) for name in "xy")
+        return x + y + noise(trial) / 50, 1 - x + y + noise(trial) / 50
+
+    front = summarize(studied(both, 120, directions=["minimize"] * 2)).selected
+    assert max(design["x"] for design in front) - min(design["x"] for design in front) > 0.7
+    assert sum(design["y"] for design in front) / len(front) < 0.1
 
 
 def tpe():

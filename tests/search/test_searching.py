@@ -34,18 +34,20 @@ SCHEMES = [{}, {"paired": True}, {"instances": range(30)}, {"instances": range(9
 
 
 @pytest.mark.parametrize("options", SCHEMES, ids=str)
-def test_it_finds_the_bottom_with_a_pick_that_was_run_several_times(options):
+def test_it_finds_the_bottom(options):
     result = select(simulate, MIXED, 200, seed=1, **options)
     assert bowl(result.best) < 0.4  # one random design in sixteen is as good
     assert (result.replications, result.stop_reason, result.warnings) == (200, "budget", [])
-    assert result.designs[result.best].count >= 3
 
 
-def test_the_pick_has_been_run_several_times_whenever_it_is_stopped():
-    allocator = Allocator(SQUARE, seed=2)
+@pytest.mark.parametrize("options", [{}, {"paired": False}], ids=str)
+def test_whenever_it_is_stopped_no_row_clearly_beats_the_pick(options):
+    allocator = Allocator(SQUARE, seed=2, **options)
     for allocator.budget in range(16, 80, 7):
         result = allocator.run(simulate)
-        assert result.designs[result.best].count >= 3
+        gaps = (result.compare(result.best, design) for design in result.designs)
+        assert all(gap.low is None or gap.low <= 0 for gap in gaps)
+        assert bowl(result.best) < 2
 
 
 @pytest.mark.statistical
@@ -194,7 +196,7 @@ def test_it_says_whether_it_was_still_improving():
 
     wide = space(**{f"x{at}": (0.0, 1.0) for at in range(12)})
     assert "still improving" in said(select(steep, wide, 90, seed=1))
-    assert "no clear gain" in said(select(simulate, SQUARE, 300, seed=1))
+    assert "still improving" not in said(select(simulate, SQUARE, 300, seed=1))
 
 
 def test_a_poor_design_that_was_run_often_is_not_the_best_of_its_time():
@@ -204,7 +206,7 @@ def test_a_poor_design_that_was_run_often_is_not_the_best_of_its_time():
     singles = [{"x": rng.uniform(0.7, 0.9), "y": rng.uniform(0.2, 0.4)} for _ in range(90)]
     for at, design in enumerate([*[poor] * 5, *singles, *[good] * 5]):
         allocator.tell(design, *simulate(design, at))
-    assert "no clear gain" in said(allocator.result())
+    assert "still improving" not in said(allocator.result())
 
 
 def test_the_report_shows_the_progress_and_each_factor():

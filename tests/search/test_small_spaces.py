@@ -7,9 +7,9 @@ import random
 import statistics
 
 import pytest
-from helpers import said
+from helpers import counts, said
 
-from ocbas_optuna import Allocator, select, space
+from ocbas_optuna import Allocator, grid, select, space
 
 SPACES = {
     "three": {"rule": ["a", "b", "c"]},
@@ -63,23 +63,21 @@ def test_a_clear_leader_shares_the_runs_with_its_nearest_rival(paired):
     assert c < b
 
 
-@pytest.mark.parametrize("best", "abcd")
-def test_a_pick_that_was_tried_at_the_start_is_no_late_gain(log, best):
-    def simulate(design, seed):
-        return random.Random(seed).gauss(-2 * (design["rule"] == best), 1), 1
-
-    live = select(simulate, space(rule=[*"abcd"]), 100, log=log, seed=1)
+@pytest.mark.parametrize("options", [{}, {"confidence": 0.9, "tolerance": 0.5}], ids=str)
+@pytest.mark.parametrize("factors", [{"rule": [*"abcd"]}, {"doors": range(9), "rule": [*"ab"]}])
+def test_it_ends_as_the_same_list_would(log, factors, options):
+    simulate = problem(factors, 1, 0)[1]
+    listed = select(simulate, grid(**factors), 300, seed=1, **options)
+    live = select(simulate, space(**factors), 300, log=log, seed=1, **options)
     for result in live, pickle.loads(pickle.dumps(live)), Allocator.open(log).result():
-        progress = result.to_html().partition("How the search went")[2].partition("Near the")[0]
-        assert progress.count("<small>the pick") == 5
+        assert (result.best, counts(result)) == (listed.best, counts(listed))
+        assert result.pcs == pytest.approx(listed.pcs, abs=1e-6)
+        assert "may hold better ones" not in said(result)
 
 
-@pytest.mark.parametrize("today", [None, {"doors": 9, "rule": "a"}], ids=str)
-@pytest.mark.parametrize(("doors", "is_all"), [((1, 2), True), ((1, 8), False)])
-def test_it_says_when_it_has_tried_every_design(doors, is_all, today):
-    def simulate(design, seed):
-        return random.Random(seed).gauss(design["doors"], 1), 1
-
-    text = said(select(simulate, space(doors=doors, rule=[*"ab"]), 18, baseline=today, seed=1))
-    assert ("all that the space holds" in text) == ("as a list" in text) == is_all
-    assert ("may hold better ones" in text) != is_all
+def test_a_result_knows_that_a_rule_left_no_other_designs():
+    ordered = space(a=(0, 3), b=(0, 3)).where(lambda design: design["a"] < design["b"])
+    live = select(problem({"a": range(4), "b": range(4)}, 1, 0)[1], ordered, 60, seed=1)
+    assert len(live.designs) == 6
+    assert said(pickle.loads(pickle.dumps(live))) == said(live)
+    assert "may hold better ones" not in said(live)

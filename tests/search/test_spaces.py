@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from optuna import distributions
 
 from ocbas_optuna import Allocator, OCBASSampler, select, space
-from ocbas_optuna.goals import Best, Cheapest, NoWorse, Pareto, Top
+from ocbas_optuna.goals import Cheapest, NoWorse
 
 UNIT = space(x=(0.0, 1.0))
 
@@ -100,11 +100,7 @@ def test_a_rule_that_allows_nothing():
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"goal": Top(2)}, "closes in on one design"),
-        ({"goal": Pareto({"a": "minimize", "b": "minimize"})}, "closes in on one design"),
-        ({"goal": NoWorse(1), "baseline": {"x": 0.5}}, "closes in on one design"),
-        ({"goal": Best("p95(wait)")}, "too little for a percentile"),
-        ({"goal": Cheapest(len, within=1)}, "both the best design and the cheapest"),
+        ({"goal": NoWorse(1), "baseline": {"x": 0.5}}, "a gate judges"),
         ({"goal": Cheapest({}, at_most={"wait": 1})}, "as a function"),
         ({"interleave": True}, "keeps adding designs"),
         ({"confidence": 0.9, "proven": True, "budget": 9}, "no proof"),

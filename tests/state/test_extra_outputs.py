@@ -97,7 +97,7 @@ def test_a_log_of_an_earlier_release_keeps_its_columns(log):
 
 def test_names_without_end_are_cut_off(log):
     result = select(
-        lambda d, seed: ({"cost": seed % 9, seed: 1}, 1), [0, 1], 150, goal=GOAL, log=log
+        lambda d, seed: ({"cost": seed % 9, seed: 1}, 1), [0, 1], 300, goal=GOAL, log=log
     )
     assert (len(result.designs[0].outputs), len(rows_of(log)[0])) == (101, 104)
 

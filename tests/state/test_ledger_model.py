@@ -23,7 +23,8 @@ from studies import open_storage
 from ocbas_optuna import Allocator, OCBASSampler, report, summarize
 
 MODES = {
-    "plain": {},
+    "default": {},
+    "plain": {"paired": False},
     "paired": {"paired": True},
     "instances": {"instances": range(4), "repeats": 1},
 }
@@ -115,8 +116,10 @@ class Machine(RuleBasedStateMachine):
         for asked in filter(None, (self.store.ask() for _ in range(times))):
             design, seed, handle = asked
             assert (design, seed) not in self.told
-            if not self.options:
+            if self.options == MODES["plain"]:
                 assert seed not in {seed for _, seed in [*self.told, *self.flying]}
+            if not self.options:
+                assert seed not in {seed for _, seed in self.flying}
             if "instances" not in self.options:  # an instance may have been given up for dead
                 assert (design, seed) not in self.flying
             self.flying[design, seed] = handle
