@@ -231,7 +231,10 @@ class Question:
             if baseline is not None and picked.any() and not self.goal.is_gate:
                 owed |= baseline & self._blurs_the_saving(estimates, picked, baseline)
             if baseline is not None and self.goal.is_gate:
-                owed |= picked & ~baseline & (estimates.count < self.values_to_pass)
+                is_short = estimates.count < self.values_to_pass
+                owed |= picked & ~baseline & is_short
+                if estimates.samples_in_a_claim == 1:  # only values on shared seeds are compared
+                    owed |= baseline & is_short & (picked & ~baseline).any()
         return np.asarray(owed & (estimates.unseen > 0))
 
     def _blurs_the_saving(self, estimates: Estimates, picked: Array, baseline: Array) -> bool:

@@ -95,7 +95,7 @@ class Contrasts:
             self._weigh(output, first, second, contrast, spared),
             self.estimates.streams,
         )
-        if self._rule is None or streams is None or streams.count is None:
+        if self._rule is None or streams is None or not streams.may_be_apart:
             return found
         # A stopping rule goes by the seeds that two designs share, or else by all of their values.
         is_apart = (found.count == 0) & (found.first != found.second)
@@ -207,6 +207,9 @@ class Contrasts:
             a, b = alone.samples
             rate = skew_rate(common, *sums[1:]) * (noise > 0)
             jump = np.where(noise > 0, jump_size(noise, rate), np.maximum(a.jump, b.jump))
+            # A row of zeros says no more of the size of what may come for being paired.
+            is_blank = [(each.variance == 0) & (each.mean == 0) for each in (a, b)]
+            jump = jump * ((noise > 0) | ~(is_blank[0] | is_blank[1]))
             low, high = self._rule.bounds.get(output, (-np.inf, np.inf))
             sample = Sample(common, gap, noise, jump, gap + (high - low), unseen)
             growth = error_growth(common, noise, -sign * rate) * unseen

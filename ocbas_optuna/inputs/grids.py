@@ -26,11 +26,16 @@ def grid(**choices: Iterable[Any]) -> Sequence[Mapping[str, Any]]:
     """
     if not choices:
         raise ValueError("a grid needs at least one parameter, as in grid(servers=[1, 2])")
-    axes = {name: collect(each, f"the choices of {name!r}") for name, each in choices.items()}
-    found = Grid(
-        {name: each if isinstance(each, range) else [*each] for name, each in axes.items()}
-    )
+    axes = {name: _choices(name, each) for name, each in choices.items()}
+    found = Grid(axes)
     return found if found.size > MOST_LISTED else list(found)
+
+
+def _choices(name: str, given: Iterable[Any]) -> Sequence[Any]:
+    """A range stays one, however long it is."""
+    if isinstance(given, range) and given:
+        return given
+    return [*collect(given, f"the choices of {name!r}")]
 
 
 class Grid(Sequence[Mapping[str, Any]]):

@@ -72,9 +72,9 @@ class Fitted(Posterior):
 
     def _is_by_itself(self, output: Output) -> Array:
         """The designs whose own values say more than the fit: those that it leaves out or knows
-        exactly, and those so far from the good ones that its scale is too coarse."""
+        exactly, and those so far behind the good ones that its scale is too coarse."""
         estimates, surrogate = self.estimates, self.surrogate
-        costs = np.abs(surrogate.processes[output].scale.costs(estimates.mean[output]))
+        costs = surrogate.processes[output].scale.costs(estimates.mean[output])
         is_far = (costs >= np.where(estimates.count > 1, KNEE, FARTHEST)) & ~self.picked
         is_out = ~np.isin(np.arange(costs.size), surrogate.fitted)
         is_constant = estimates.shows_noise and not estimates.variance[output].any()
@@ -202,6 +202,18 @@ class Fitted(Posterior):
             amount = slack[output] if output in goal.limited else slack[output] / 2
             truth[output] += np.where(picked, -amount, amount) * process.scale.side
         return float((goal.right_picks(truth, picked) == picked).all(axis=-1).mean())
+
+    @property
+    def chance_of_limits(self) -> float:
+        """The cheapest design that seems to fit is the one on which the fit errs most. So the
+        picks' own values have to bear the chance out."""
+        chances = [super().chance_of_limits]
+        for output, sign, level in self.goal.limits:
+            own, side = self.evidence(output).own, self.goal.sign_of(output)
+            below = replace(own, mean=own.mean - side * level).summary(0.5)[3]
+            within = below if sign == side else 1 - below
+            chances += within[self.picked & (self.estimates.count > 1)].tolist()
+        return float(min(chances))
 
     @property
     def has_grounds(self) -> Array:

@@ -11,11 +11,15 @@ from ..arrays import NEXT_TO_NOTHING, Array, take, total
 from ..goals.base import Goal
 from ..inference.comparisons import BEYOND_DOUBT
 from ..inference.estimates import Estimates
+from ..inference.stopping import USUAL_CONFIDENCE
 from ..inputs.values import Output
 from .base import Model, Posterior
 from .factors import MOST_DESIGNS
 from .likelihood import KNOTS, Likelihood, Marginals
 from .likeness import Likeness
+
+MOST_STEPS = 3
+"""On different seeds, designs could beat each other in a circle."""
 
 NEAR_COUNT = 6
 """A rival that is close to the pick, in its own errors, needs so many values. Most large losses
@@ -93,7 +97,26 @@ class Independent(Posterior):
 
     @cached_property
     def median(self) -> Mapping[Output, Array]:
-        return {key: self.goal.sign_of(key) * each.median for key, each in self.marginals.items()}
+        """A prior may discount a design's values, but a design is not ranked ahead of them."""
+        return {
+            key: self.goal.sign_of(key) * np.maximum(each.median, each.likelihood.mean)
+            for key, each in self.marginals.items()
+        }
+
+    @cached_property
+    def picked(self) -> Array:
+        """However much the prior discounts a design, it is not left behind one that it clearly
+        beats. Each step goes to the best ranked of those."""
+        picked, goal = super().picked, self.goal
+        if self._settled is not None or picked.ndim > 1 or not goal.is_ranking or goal.wanted > 1:
+            return picked
+        (costs,), risk = goal.costs(self.median), (1 - USUAL_CONFIDENCE) / 2
+        for _ in range(MOST_STEPS * picked.any()):
+            is_ahead = self.compare(goal.output, int(picked.argmax()), risk)[2] < 0
+            if not (is_ahead := is_ahead & self.estimates.eligible & ~picked).any():
+                break
+            picked = goal.pick([costs], is_ahead)
+        return picked
 
     @cached_property
     def drawn(self) -> Array:

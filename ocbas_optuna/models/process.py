@@ -15,7 +15,7 @@ from ..sampling.streams import Bands
 from .domain import Domain
 from .frame import Frame
 from .kernel import LEVEL, Alike, Data, Features, Prior, fitted, matern, misfit, whitener
-from .scale import FARTHEST, Scale
+from .scale import FARTHEST, KNEE, Scale
 
 GROWTH, FAR_BEHIND = 0.7, 4.0
 """Poor designs are noisier and less smooth. Those variances grow by the first times the square of
@@ -27,13 +27,13 @@ OUTLYING = 3.0
 OWN_IF_SINGLE, OWN_IF_REPEATED = 0.2, 0.8
 """The share of such a surprise that is put down to the design itself, and not to a wild value."""
 
-WORTH_AT_A_LIMIT = 40.0
-"""Its neighbours say no more of whether a design meets a limit than so many runs of its own. The
-cheapest that seems to is the one where the fit errs most. Checked by benchmarks/staffings.py."""
-
 BIAS, BIAS_FALLS = 1.0, 0.75
 """A percentile, a ratio or a logarithm of the mean of n runs is off by an amount with the first
 variance, over n to the second power. Designs with many runs show how far the others are off."""
+
+UNEVEN = 0.3
+"""Such a figure weighs its runs unevenly, so the seeds' effects on it are not the mean of those on
+its runs. At least this share of their variance is left over."""
 
 
 class Measured(NamedTuple):
@@ -88,9 +88,6 @@ class Process:
         )
         self._usual, points = Prior.usual(domain.sizes), domain.points
         prior = fit.prior.in_a_unit(self.scale.unit / fit.unit) if fit else self._usual
-        if sample.limit is not None and fit is not None:
-            noise = prior.noise + prior.interaction * (sample.bands.shared is not None)
-            prior = prior._replace(own=max(prior.own, noise / WORTH_AT_A_LIMIT))
         self.sample, self.frame, self.prior = sample, frame, prior
         self._points, self._owners = points, sample.positions[sample.bands.design]
         self._features = frame.features(points[self._owners])
@@ -123,11 +120,15 @@ class Process:
             np.diff(owners, prepend=-1) != 0,
             bands.count**-BIAS_FALLS * self._is_biased,
         )
+        # A logarithm of values falls short of that of their mean by half of its variance.
+        of_a_seed = self.prior.seed_effect + self.prior.interaction
+        noise = self.prior.noise + (bands.shared is not None) * of_a_seed
+        short = min(noise / (2 * KNEE), 1.0) * bias if scale.shift else 0.0
         return Data(
             usual=self._usual,
             features=self._features,
             same=owners[:, None] == owners,
-            mean=scale.costs(bands.mean),
+            mean=scale.costs(bands.mean) + short,
             count=bands.count,
             shared=bands.shared,
             wider=np.ones(owners.size),
@@ -161,7 +162,7 @@ class Process:
         if self._is_biased:  # a design that has missed the bad days is as unsure as the others
             runs = rows.same @ rows.count
             usual = average(rows.variance, (runs - 1) * rows.count / runs)
-            scattered = np.maximum(np.maximum(rows.variance, usual) - expected, 0.0)
+            scattered = np.maximum(np.maximum(rows.variance, usual) - expected, UNEVEN * expected)
             scattered *= (rows.count - 1) / rows.count**2
         white = whitener(rows.covariance(self.prior, alike) + np.diag(scattered))
         precision = (white**2).sum(axis=0)

@@ -165,7 +165,10 @@ def _guided_round(
         room = np.where(finalists & estimates.known, estimates.room, 0.0)
         theirs = replace(estimates, room=room, screened=~finalists, idle=None)
         amount = np.array([wanted.shared * typical])
-        slices = slices + _policy_round(policy, question.plainly(), theirs, least, amount)
+        shares = _policy_round(policy, question.plainly(), theirs, least, amount)
+        if budget == np.inf:  # it is runs that count, however quick they are
+            shares = scaled(shares / duration, np.array(wanted.shared)) * duration
+        slices = slices + shares
     fresh = np.full(len(newcomers), wanted.repeats * typical)
     if time is None:
         one = _one_replication(estimates, budget)
@@ -179,10 +182,11 @@ def _guided_round(
     if finalists is None:  # no model can take the seeds' effects out, so they must not differ
         order = np.append(spread_order(duration.size), np.arange(duration.size, runs.size))
         return Round(slices, newcomers, np.repeat(order, runs[order]).tolist())
-    runs[np.flatnonzero(finalists)] = 0
+    runs[np.flatnonzero(finalists)] = 0  # they all take the first seeds, and share their luck
     order = rng.permutation(np.flatnonzero(runs))
     # One more design than there are factors shows a seed's slope, and any more would add little.
-    group = max(model.domain.sizes.size + 1, LEAST_GROUP)
+    # But a limit is on the level, which is known only as well as there are seeds.
+    group = 2 if question.goal.limits else max(model.domain.sizes.size + 1, LEAST_GROUP)
     return Round(slices, newcomers, np.repeat(order, runs[order]).tolist(), group)
 
 

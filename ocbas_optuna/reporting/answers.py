@@ -67,6 +67,8 @@ def margins(found: Findings) -> str:
 def _against(found: Findings, position: int, limit: Limit) -> str:
     figure, excess = found.figure(limit.output, position), float(found.excess(limit)[position])
     side = "to spare" if excess <= 0 else "too high" if limit.sign > 0 else "too low"
+    if excess <= 0 and not found.posterior.feasible[position]:
+        side += ", too little to rely on"
     amount = words.rounded(abs(excess), abs(excess) if figure.stderr is None else figure.stderr)
     name = f"a {found.figure_name(limit.output)} of " * (len(found.question.goal.limits) > 1)
     return (

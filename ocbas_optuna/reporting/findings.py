@@ -276,8 +276,10 @@ class Findings:
 
     @property
     def breach(self) -> str:
+        if self.posterior.gap_note:
+            return "it may well break a limit"
         figure = "figure" if any(map(self.is_measure, self.question.goal.limited)) else "mean"
-        return f"its {'fit' if self.posterior.gap_note else figure} breaks a limit"
+        return f"its {figure} breaks a limit"
 
     def breaks_a_limit(self, position: int) -> bool:
         posterior = self.posterior

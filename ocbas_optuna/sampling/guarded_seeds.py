@@ -8,7 +8,6 @@ private seed, which pairs with nothing. Nor does a value that is told without a 
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..arrays import Array
 from .base import Series
 from .common_seeds import CommonSeeds, SharedNames
 from .names import Indices, Names
+from .partly_shared import PartlyShared
 from .seeds import LOWEST_SEED
 from .streams import Kept, Streams
 
@@ -39,14 +39,20 @@ class GuardedSeeds(CommonSeeds):
         return GuardedNames(key, self)
 
     def to_compare(self, streams: Streams | None, count: Array) -> Streams | None:
-        """A run is paired if most of its values are. Even so, two designs that have few seeds in
-        common are compared as if they had none, but for a proof, which holds for only one test."""
+        """A run is paired if most of its values are, unless its seeds turn out to make no odds.
+        Even so, two designs with few seeds in common are compared as if they had none.
+
+        A proof holds for one test alone, so there the values have no say in which is made.
+        """
         if streams is None:
             return None
         paired = np.count_nonzero(~np.isnan(next(iter(streams.values.values()))))
         if 2 * paired < count.sum():
             return None
-        return streams if self._is_proven else replace(streams, count=count)
+        if self._is_proven:
+            return streams
+        partly = PartlyShared(streams.values, streams.start, streams.length, count=count)
+        return partly if partly.may_correlate() else None
 
     def series(
         self, taken: Series, streams: Streams | None, output: str | None, most_tries: float
@@ -56,7 +62,7 @@ class GuardedSeeds(CommonSeeds):
         if streams is None:
             return [taken]
         by_turn, differences = super().series(taken, streams, output, most_tries)
-        by_seed = streams.terms(output, streams.length.argmax(keepdims=True), None)[1]
+        by_seed = streams.terms(output, np.array([streams.length.argmax()]), None)[1]
         is_paired = 2 * by_seed.size >= most_tries
         return [(np.zeros(by_seed.size), by_seed) if is_paired else by_turn, differences]
 

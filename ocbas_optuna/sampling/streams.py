@@ -6,23 +6,16 @@ import math
 from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import scipy
 
-from ..arrays import TINY, Array, flatten
+from ..arrays import Array, flatten
 from .strata import noise_by_instance, stratified
 
 Kept = Mapping[str | None, Sequence["array[float]"]]
 """By output and design, the values by index."""
-
-SHARED = 0.6
-"""Below this share, pairing would leave out more than it is likely to gain."""
-
-SURPRISE = 4.0
-"""Values that are so many errors from a design's shared ones are too unlike them to leave out."""
 
 BANDS = 64
 """More than any design has."""
@@ -57,16 +50,16 @@ class Streams:
         length: How many indices each design has there.
         in_blocks: Whether an index is a block in time, so that only differences within it count.
         strata: With repeats, the position of each index's instance.
-        count: Each design's values in all, if two designs may be compared without their seeds.
-            They are if they share less than `SHARED` of the values of the one that has fewer.
+        may_be_apart: Whether two designs that share too little are compared without their seeds.
     """
+
+    may_be_apart: ClassVar[bool] = False
 
     values: Mapping[str | None, Array]
     start: Array
     length: Array
     in_blocks: bool = False
     strata: Array | None = None
-    count: Array | None = None
 
     @classmethod
     def of(cls, kept: Kept, in_blocks: bool, strata: Array | None = None) -> Streams:
@@ -113,14 +106,14 @@ class Streams:
         self, output: str | None, first: Array, second: Array | None
     ) -> tuple[Array, Array, Array]:
         """`terms`, with the index of each between the two."""
-        pair, index, ours, theirs = self._side_by_side(output, first, second)
+        pair, index, ours, theirs = self.side_by_side(output, first, second)
         terms = ours if theirs is None else theirs - ours
         missing = np.isnan(terms)
         if missing.any():
             return pair[~missing], index[~missing], terms[~missing]
         return pair, index, terms
 
-    def _side_by_side(
+    def side_by_side(
         self, output: str | None, first: Array, second: Array | None
     ) -> tuple[Array, Array, Array, Array | None]:
         """For each index that both designs of a pair have reached: the pair's number, the index,
@@ -187,50 +180,10 @@ class Streams:
         if self.strata is not None:
             parts = stratified(pair, self.strata[index], gaps, size, for_a_test=True)
             return tuple(part.reshape(shape) for part in parts)
-        count, shift = np.bincount(pair, minlength=size), np.zeros(size)
-        if self.count is not None:
-            is_shared = count >= SHARED * np.minimum(self.count[first], self.count[second]).ravel()
-            if self._has_holes:
-                pairs, _, ours, theirs = self._side_by_side(output, first, second)
-                assert theirs is not None
-                shift, is_surprising = _of_the_skipped(pairs, ours, theirs, size)
-                is_shared &= ~is_surprising
-            if count[~is_shared].any():
-                pair, gaps, count = pair[is_shared[pair]], gaps[is_shared[pair]], count * is_shared
+        count = np.bincount(pair, minlength=size)
         origin = np.zeros(size)
         origin[count > 0] = gaps[(count.cumsum() - count)[count > 0]]
         gaps -= origin[pair]
-        origin += shift * (count > 0)
         squares = gaps * gaps
         sums = (np.bincount(pair, terms, size) for terms in (gaps, squares, squares * gaps))
         return tuple(part.reshape(shape) for part in (count, origin, *sums))
-
-    @cached_property
-    def _has_holes(self) -> bool:
-        return bool(np.isnan(next(iter(self.values.values()))).any())
-
-
-def _of_the_skipped(pair: Array, ours: Array, theirs: Array, size: int) -> tuple[Array, Array]:
-    """For each pair: how far the values that only one side has move the mean difference, and
-    whether they are too unlike the others to be left out of a comparison.
-
-    A design skips a seed that another has out, and a run that goes badly is out the longest. So the
-    shared values are no fair sample. The differences are regressed on each side's values, as in
-    Anderson's (1957) estimate for data that are missing at random.
-    """
-    is_shared, shift = ~np.isnan(ours + theirs), np.zeros(size)
-    shared, gaps = pair[is_shared], (theirs - ours)[is_shared]
-    count, is_surprising = np.bincount(shared, minlength=size), np.zeros(size, dtype=bool)
-    for own in ours, theirs:
-        offsets = own - (np.bincount(shared, own[is_shared], size) / np.maximum(count, 1))[pair]
-        squares = np.bincount(shared, offsets[is_shared] ** 2, size)
-        slope = np.bincount(shared, offsets[is_shared] * gaps, size) / (squares + TINY**0.5)
-        is_alone = ~is_shared & ~np.isnan(own)
-        skipped = np.bincount(pair[is_alone], minlength=size)
-        excess = np.bincount(pair[is_alone], offsets[is_alone], size)
-        shift += slope.clip(-1, 1) * excess / np.maximum(count + skipped, 1)
-        by_chance = (
-            squares / np.maximum(count - 1, 1) * skipped * (1 + skipped / np.maximum(count, 1))
-        )
-        is_surprising |= (excess**2 > SURPRISE**2 * by_chance) & (count > 1)
-    return shift, is_surprising

@@ -406,7 +406,7 @@ class Ledger:
         del self.claims[claim.holder]
         number, position = claim.indices[0], claim.position
         if self.names.is_guarded:
-            number = max(self._numbers[position], tries)
+            number = max(self._numbers[position], tries + self.running[position] - 1)
             self._numbers[position] = number + 1
         claim.holder = position, number, claim.seeds[0]
         self.claims[claim.holder] = claim

@@ -1,6 +1,7 @@
 """The ways to drive a case. Each notes the simulator's calls, in the order in which they ended."""
 
 import asyncio
+import collections
 import itertools
 import math
 import random
@@ -42,7 +43,7 @@ def by_slices(driver):
     """The plain loop, which has no names for replications and so cannot take instances."""
     if "instances" in driver.case.options:
         return by_replications(driver)
-    numbers = {design: itertools.count() for design in DESIGNS}
+    numbers = collections.defaultdict(itertools.count)
     while plan := driver.step().ask():
         for design, left in plan.items():
             while left > 0 and driver.allocator.remaining and not is_at_the_limit(driver):

@@ -6,17 +6,30 @@ A new option is covered by adding it to `OPTIONS`. A case takes one choice from 
 import math
 import os
 import random
+from functools import partial
 from typing import NamedTuple
 
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from ocbas_optuna import Allocator, grid
+from ocbas_optuna import Allocator, grid, space
 from ocbas_optuna.goals import Best, Cheapest, NoWorse, Pareto, Simplest, Top
 
 DESIGNS = grid(x=range(3), y=range(2))
 
-PRICES = {design: 2 * design["x"] - design["y"] for design in DESIGNS}
+GUIDED = [
+    grid(x=[step / 6 for step in range(13)], y=range(2)),
+    space(x=(0.0, 2.0), y=(0, 1)),
+    space(x=[step / 40 for step in range(81)], y=(0, 1)).where(lambda d: d["x"] != 0.5),
+]
+"""Designs that the model guides: a longer list, a continuous space and a finite one."""
+
+
+def price(design):
+    return 2 * design["x"] - design["y"]
+
+
+PRICES = {design: price(design) for design in DESIGNS}
 
 OPTIONS = [
     [
@@ -89,6 +102,7 @@ class Case(NamedTuple):
     options: dict
     simulator: object
     seed: int
+    designs: object = DESIGNS
 
     @property
     def keywords(self):
@@ -99,7 +113,7 @@ class Case(NamedTuple):
         return self.options.get("repeats", 1) > 1
 
     def allocator(self, **more):
-        return Allocator(DESIGNS, **{**self.keywords, **more})
+        return Allocator(self.designs, **{**self.keywords, **more})
 
     def without(self, *names):
         kept = {name: each for name, each in self.options.items() if name not in names}
@@ -122,15 +136,17 @@ class Case(NamedTuple):
         return (asked.instance, asked.seed) if self.has_repeats else (asked.instance,)
 
     def __repr__(self):
-        return f"Case({self.options}, {self.simulator.__name__}, {self.seed})"
+        return f"Case({self.options}, {self.simulator.__name__}, {self.seed}, {self.designs})"
 
 
-def case_at(seed, **fixed):
+def case_at(seed, designs=DESIGNS, **fixed):
     """Options that do not go together have to be refused at once, and are then drawn again."""
     rng = random.Random(seed)
     while True:
         options = {name: each for line in OPTIONS for name, each in rng.choice(line).items()}
-        case = Case({**options, **fixed}, rng.choice(SIMULATORS), seed)
+        if designs is not DESIGNS and (goal := options.get("goal")) and goal.price_name:
+            options["goal"] = type(goal)(**{**goal.arguments, goal.price_name: price})
+        case = Case({**options, **fixed}, rng.choice(SIMULATORS), seed, designs)
         try:
             trial = case.allocator()
             if "proven" in options or "bounds" in options:  # only a value shows a measure
@@ -141,10 +157,15 @@ def case_at(seed, **fixed):
 
 
 cases = st.integers(0, 10**6).map(case_at)
+guided_cases = st.builds(
+    partial(case_at, policy="ocbas+", interleave=False, max_replications=70),
+    st.integers(0, 10**6),
+    st.sampled_from(GUIDED),
+)
 
 
-def law(*strategies, examples=40):
+def law(*strategies, examples=40, **named):
     """A case comes from a seed, so a smaller seed would give no simpler one."""
     examples *= int(os.environ.get("OCBAS_TEST_LAWS", 1))
     once = settings(max_examples=examples, phases=[Phase.generate], report_multiple_bugs=False)
-    return lambda test: once(given(*strategies)(test))
+    return lambda test: once(given(*strategies, **named)(test))

@@ -123,7 +123,7 @@ def just_ahead(design, rng):
 @pytest.mark.statistical
 def test_what_a_result_says_holds_where_a_posterior_is_least_at_home(draw, gaps, budget):
     def simulate(design, seed):
-        return draw(design, random.Random(seed)), 1
+        return draw(design, random.Random(f"{design} {seed}")), 1
 
     runs, faults = 100, []
     for seed in range(runs):

@@ -1,14 +1,15 @@
-"""`surface=True`: neighbours inform each other, but are never all that an answer rests on."""
+"""On a list, neighbours inform each other, but are never all that an answer rests on."""
 
 import pickle
 import random
+import re
 
 import numpy as np
 import optuna
 import pytest
 from helpers import counts, drive, said
 
-from ocbas_optuna import Allocator, OCBASSampler, grid, select, shortlist, summarize
+from ocbas_optuna import Allocator, OCBASSampler, analyze, grid, select, shortlist, summarize
 from ocbas_optuna.goals import Best, Pareto, Simplest, Top
 
 GRID = grid(a=range(15), b=range(15))
@@ -50,7 +51,7 @@ def test_the_result_says_what_it_assumes_and_the_pick_has_been_run():
 def test_a_design_unlike_its_neighbours_is_found_in_the_end():
     needle = {"a": 13, "b": 1}
     simulate = on(lambda design: -1.5 if design == needle else bowl(design))
-    picks = [select(simulate, GRID, 4000, surface=True, seed=seed).best for seed in range(3)]
+    picks = [select(simulate, GRID, 4000, seed=seed).best for seed in range(3)]
     assert picks == [needle] * 3
 
 
@@ -160,3 +161,40 @@ def test_exact_values_outrank_the_fit(problem, items):
     assert result.designs[max(exact, key=exact.get)].gap == pytest.approx(
         max(exact.values()) - min(exact.values())
     )
+
+
+@pytest.mark.statistical
+def test_factors_that_predict_nothing_have_no_say():
+    def rests_on_the_model(means, seed):
+        return "behave alike" in said(select(on(means), GRID, 60, seed=seed))
+
+    def shuffled(design):
+        return random.Random(str(design)).gauss(0, 3)
+
+    assert np.mean([rests_on_the_model(shuffled, seed) for seed in range(20)]) <= 0.15
+    assert all(rests_on_the_model(bowl, seed) for seed in range(5))
+
+
+def test_once_every_design_has_two_values_the_model_has_no_part_in_the_result():
+    def summary(**options):
+        allocator = Allocator(GRID[:40], **options)
+        for design in GRID[:40] * 2:
+            allocator.tell(design, *on(bowl)(design, allocator.spent))
+        return allocator.ask(), said(allocator.result())
+
+    assert summary() == summary(surface=False)
+
+
+def test_the_model_alone_rules_no_design_out():
+    result = select(on(lambda design: 9 * bowl(design)), GRID, 50, seed=0)
+    repeated = sum(count > 1 for count in counts(result).values())
+    hidden = re.search(r"(\d+) ruled out", said(result))
+    assert "behave alike" in said(result)
+    assert hidden is None or int(hidden[1]) < repeated
+
+
+def test_a_table_in_which_no_design_repeats_is_read_with_the_model():
+    rows = [{**design, "value": on(bowl)(design, 0)[0]} for design in GRID]
+    modelled, plain = (analyze(rows, design=["a", "b"], surface=each) for each in (None, False))
+    assert bowl(modelled.best) < bowl(plain.best)
+    assert plain.estimate < modelled.estimate - 1

@@ -29,7 +29,7 @@ def is_mostly_within_a_factor_2(ratios):
 def test_the_max_regret_that_it_offers_takes_about_the_time_that_it_names(tmp_path):
     ratios = []
     for seed in range(40):
-        options = {"seed": seed, "log": tmp_path / f"{seed}.csv"}
+        options = {"seed": seed, "log": tmp_path / f"{seed}.csv", "paired": False, "surface": False}
         first = select(simulate, range(8), 200, **options)
         if offer := number_after("max_regret=", first):
             assert offer == pytest.approx(first.regret / 2, rel=0.05)

@@ -1,0 +1,124 @@
+"""Values of which only some lie on shared seeds. Pairing must not hide what the others show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import scipy
+
+from ..arrays import SLACK, TINY, Array
+from .streams import Streams
+
+SHARED = 0.6
+"""Two designs are paired if they share this much of the values of the one that has fewer. Below
+that, pairing would leave out more than it is likely to gain."""
+
+SURPRISE = 1e-4
+"""Values that differ from a design's shared ones with less than this chance cannot be left out."""
+
+BUSIEST, ENOUGH, SLIGHT = 9, 12, 0.2
+"""So many designs show how values correlate, once they have so many degrees of freedom. Below the
+last, pairing gains less than it loses by leaving a leader's further values out."""
+
+
+class _Side(NamedTuple):
+    """One design of each pair.
+
+    Attributes:
+        mean: For each pair, of the values that are shared. `squares` are those of their `offsets`.
+        offsets: From that mean, for each index that both have reached. NaN where it has no value.
+    """
+
+    mean: Array
+    offsets: Array
+    squares: Array
+
+
+@dataclass(frozen=True)
+class PartlyShared(Streams):
+    """For one run. A pair that is not to be paired has no differences at all.
+
+    Attributes:
+        count: Each design's values, paired or not.
+    """
+
+    may_be_apart: ClassVar[bool] = True
+
+    count: Array = field(default_factory=lambda: np.zeros(0))
+    _found: dict[Any, tuple[Array, ...]] = field(default_factory=dict)
+
+    def differences(self, output: str | None, first: Array, second: Array) -> tuple[Array, ...]:
+        key = output, first.tobytes(), second.tobytes()
+        if key not in self._found:
+            count, origin, *sums = super().differences(output, first, second)
+            shift, is_surprising = self._of_the_unshared(output, first, second)
+            least = SHARED * np.minimum(self.count[first], self.count[second])
+            is_paired = (count >= least) & (count > 0) & ~is_surprising
+            self._found[key] = tuple(each * is_paired for each in (count, origin + shift, *sums))
+        return self._found[key]
+
+    def _of_the_unshared(
+        self, output: str | None, first: Array, second: Array
+    ) -> tuple[Array, Array]:
+        """For each pair: how far the values that only one side has move the mean difference, and
+        whether they are too unlike the shared ones to be left out, by Student's test.
+
+        A design skips a seed that another has out, and a run that goes badly is out the longest. So
+        the shared values are no fair sample. The differences are regressed on each side's values,
+        as in Anderson's (1957) estimate for data that are missing at random.
+        """
+        pair, is_shared, count, ours, theirs = self._sides(output, first, second)
+        gaps, size = (theirs.offsets - ours.offsets)[is_shared], count.size
+        owner, values = self.terms(output, np.arange(self.length.size), None)
+        in_all = np.bincount(owner, minlength=self.length.size).clip(1)
+        means = np.bincount(owner, values, in_all.size) / in_all
+        quantile = scipy.special.stdtrit((count - 1).clip(1), 1 - SURPRISE)
+
+        shift, is_surprising = np.zeros(size), np.zeros(size, dtype=bool)
+        for designs, side in zip(np.broadcast_arrays(first, second), (ours, theirs), strict=True):
+            if (is_skipped := ~is_shared & ~np.isnan(side.offsets)).any():
+                products = np.bincount(pair[is_shared], side.offsets[is_shared] * gaps, size)
+                slope = (products / (side.squares + TINY**0.5)).clip(-1, 1)
+                skipped = np.bincount(pair[is_skipped], minlength=size)
+                excess = np.bincount(pair[is_skipped], side.offsets[is_skipped], size)
+                shift += slope * excess / (count + skipped).clip(1)
+
+            left_out = (1 / count.clip(1) - 1 / in_all[designs]).clip(0)
+            reach = quantile * np.sqrt(side.squares / (count - 1).clip(1) * left_out)
+            away = np.abs(side.mean - means[designs])
+            is_surprising |= (away > reach + SLACK * np.abs(side.mean)) & (count > 2)
+        return shift, is_surprising
+
+    def may_correlate(self) -> bool:
+        """False once the designs with the most values have shown, in every output, that a seed
+        does little to them alike."""
+        busiest = np.argsort(-self.length, kind="stable")[:BUSIEST]
+        for output in self.values:
+            pair, is_shared, count, ours, theirs = self._sides(output, busiest[:1], busiest)
+            products = (ours.offsets * theirs.offsets)[is_shared]
+            squares = ours.squares + theirs.squares
+            correlation = 2 * np.bincount(pair[is_shared], products, count.size) / (squares + TINY)
+            freedom = (count - 1).clip(0) * (squares > 0)
+            if freedom.sum() < ENOUGH or correlation @ freedom > SLIGHT * freedom.sum():
+                return True
+        return False
+
+    def _sides(
+        self, output: str | None, first: Array, second: Array
+    ) -> tuple[Array, Array, Array, _Side, _Side]:
+        """For each index that both designs of a pair have reached, the pair's number and whether
+        both have a value. Then each pair's count of those, and its two sides."""
+        pair, _, ours, theirs = self.side_by_side(output, first, second)
+        assert theirs is not None
+        is_shared, size = ~np.isnan(ours + theirs), max(first.size, second.size)
+        shared = pair[is_shared]
+        count = np.bincount(shared, minlength=size)
+
+        def side(values: Array) -> _Side:
+            mean = np.bincount(shared, values[is_shared], size) / count.clip(1)
+            offsets = values - mean[pair]
+            return _Side(mean, offsets, np.bincount(shared, offsets[is_shared] ** 2, size))
+
+        return pair, is_shared, count, side(ours), side(theirs)
