@@ -65,13 +65,17 @@ class Outlook:
         beliefs = self.beliefs.items()
         return {out: self.values(out, wider * belief.errors(size, rng)) for out, belief in beliefs}
 
+    def excesses(self, means: Mapping[Output, Array]) -> list[Array]:
+        """For each limit: how far these means lie beyond it, which is negative if they meet it."""
+        return [
+            sign * (means[output] - level) / self._processes[output].scale.unit
+            for output, sign, level in self.goal.limits
+        ]
+
     def breach(self, means: Mapping[Output, Array]) -> Array:
         """By how much these means break the limits, in all."""
-        found = np.zeros(means[self.goal.output].shape)
-        for output, sign, level in self.goal.limits:
-            unit = self._processes[output].scale.unit
-            found += np.maximum(sign * (means[output] - level), 0.0) / unit
-        return found
+        none = np.zeros(means[self.goal.output].shape)
+        return sum((each.clip(0) for each in self.excesses(means)), none)
 
     # With each figure on its bad side
 

@@ -22,6 +22,7 @@ from ..models.guided import Guided
 from ..models.outlook import Outlook
 from ..models.surrogate import MOST_ROWS, POOL, RIVALS, Surrogate
 from ..models.threads import single_threaded
+from .ballot import Ballot, Truth
 
 LEAST_ROUND, ROUND, LATE_ROUND = 4, 1 / 12, 1 / 4
 """A round has so many runs, or this share of those so far. Once the model is full, and dearest to
@@ -37,12 +38,12 @@ DRAWS_A_RUN = 4
 MOST_PARTS = 16
 """A round is chosen in so many parts at most, each of which knows what the earlier ones took."""
 
-MOST_GAIN = 2.0
-"""On the process's scale, a gain counts for no more than this."""
-
 CHECKING, CHECKING_LIMITS, CHECKING_A_TARGET = 0.08, 0.35, 0.7
 """The least share of a round for the finalists where noise matters: for any goal, under limits, and
 once only their own values keep a target from being met."""
+
+CHECKING_A_LEVEL = 0.85
+"""The same, if all doubt of the limits is common to the designs that contend."""
 
 HALF_FREE, HALF_FREE_FOR_A_TARGET = 25.0, 1.0
 """A share of each round ignores the model, so that a design unlike its neighbours shows. It is a
@@ -187,9 +188,13 @@ class Explorer:
         truth = outlook.draw(
             DRAWS_A_RUN * int(np.clip(slots, MOST_PARTS, 4 * MOST_PARTS)), self._rng, WIDER
         )
-        winners = self._winners(outlook, truth, picked, allowed | is_final)
-        won = (winners * quickness).sum(axis=0)
-        share = max(won[is_final].sum() / (won.sum() + TINY), self._least_share) * noise_share
+        ballot = Ballot(outlook, picked, quickness, self._domain.is_open)
+        winners = ballot.votes(truth, allowed | is_final)
+        won = winners.sum(axis=0)
+        usual = won @ quickness / won.sum() if won.any() else 1.0
+        pace = min(quickness[is_final].max(initial=0) / usual, 1)
+        least = self._least_share(surrogate, truth, won) * pace
+        share = max(won[is_final].sum() / (won.sum() + TINY), least) * noise_share
         if self._waits_for_finalists(surrogate):
             share = max(share, CHECKING_A_TARGET)
         shared = self._whole(size * share) * bool((finalists & estimates.open).any())
@@ -199,6 +204,7 @@ class Explorer:
         left = (size - shared) / repeats
         if peak is not None and left > 0:
             is_peak = allowed & np.isclose(outlook.points, peak, 0, 1e-12, True).all(axis=1)
+            is_peak &= quickness >= usual * self._rng.random()
             runs, allowed, left = runs + is_peak, allowed & ~is_peak, left - is_peak.sum()
         wanted = self._whole(max(left, 0))
         for size_of_part in np.diff(np.linspace(0, wanted, MOST_PARTS + 1).round()).astype(int):
@@ -208,7 +214,7 @@ class Explorer:
                 len(winners), size=DRAWS_A_RUN * min(size_of_part, MOST_PARTS)
             )
             some = {output: each[draws] for output, each in truth.items()}
-            odds = (self._winners(outlook, some, picked, allowed) * quickness).sum(axis=0)
+            odds = ballot.votes(some, allowed).sum(axis=0)
             if odds.any():
                 chosen = self._rng.multinomial(size_of_part, odds / odds.sum())
                 runs += np.where(is_fresh, chosen > 0, chosen)
@@ -221,34 +227,17 @@ class Explorer:
         shared = max(shared - int(owed.sum()), 0)
         return Wanted(old + owed, outlook.points[~is_old & (runs > 0)], repeats, finalists, shared)
 
-    def _winners(
-        self, outlook: Outlook, truth: dict[str | None, Array], picked: Array, among: Array
-    ) -> Array:
-        """[draw, design]: each draw's one vote, split between the designs that it would pick.
-
-        Where the picks may win, a draw in which one breaks a limit votes for that one. Where no
-        design is good enough or changes the answer, it votes for the nearest.
-        """
-        goal, breach = outlook.goal, outlook.breach(truth)
-        if len(goal.objectives) > 1 or goal.wanted > 1:  # those that would change the answer
-            wins = (goal.answer(truth, among | picked) != picked) & among
-        else:
-            wins = goal.contenders(truth, np.broadcast_to(among, breach.shape))
-        fails = picked & among & (breach > 0)
-        wins = np.where(fails.any(axis=1, keepdims=True), fails, wins)
-        costs = goal.costs(truth)[0]
-        nearest = np.lexsort((costs, np.where(among, breach, np.inf)))[:, :1]
-        is_nearest = among & (np.arange(among.size) == nearest)
-        wins = np.where(wins.any(axis=1, keepdims=True), wins, is_nearest)
-        votes = wins / np.maximum(wins.sum(axis=1, keepdims=True), 1)
-        if goal.is_ranking and goal.wanted == 1 and picked.any() and not self._domain.is_open:
-            gains = (costs[:, picked] - costs) / outlook.unit
-            votes = votes * (gains.clip(0.0, MOST_GAIN) + 1e-9)
-        return np.asarray(votes)
-
-    @property
-    def _least_share(self) -> float:
-        return CHECKING_LIMITS if self._question.goal.limits else CHECKING
+    def _least_share(self, surrogate: Surrogate, truth: Truth, won: Array) -> float:
+        """Under limits, the designs that win may all be in doubt together, as when a few seeds
+        have set their level. Only a long series on one of them can settle that."""
+        goal = self._question.goal
+        if not goal.limits or not won.any():
+            return CHECKING
+        weights, common = won / won.sum(), []
+        for output in goal.limited:
+            costs = surrogate.processes[output].scale.costs(truth[output])
+            common.append((costs @ weights).var() / (costs.var(axis=0) @ weights + TINY))
+        return max(CHECKING_LIMITS, CHECKING_A_LEVEL * float(np.mean(common)))
 
     def _waits_for_finalists(self, surrogate: Surrogate) -> bool:
         question = self._question

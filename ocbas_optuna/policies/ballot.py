@@ -1,0 +1,75 @@
+"""Which design each draw of the posterior would have run next."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..inputs.values import Output
+from ..models.outlook import Outlook
+
+Truth = Mapping[Output, Array]
+"""By output, true means as [draw, design]."""
+
+MOST_GAIN = 2.0
+"""On the process's scale, a gain counts for no more than this."""
+
+
+class Ballot(NamedTuple):
+    """Among the designs of an outlook.
+
+    Attributes:
+        quickness: One over each design's expected duration, on any scale.
+        is_open: Whether further designs can be found between these.
+    """
+
+    outlook: Outlook
+    picked: Array
+    quickness: Array
+    is_open: bool
+
+    def votes(self, truth: Truth, among: Array) -> Array:
+        """[draw, design]: each draw's vote, split between its winners and weighed by quickness."""
+        outlook, goal = self.outlook, self.outlook.goal
+        wins = self._winners(truth, among)
+        weights = self.quickness
+        if goal.is_ranking and goal.wanted == 1 and self.picked.any():
+            costs = goal.costs(truth)[0]
+            gains = (costs[:, self.picked] - costs) / outlook.unit
+            if self.is_open:  # of neighbours that are about as good, the quickest
+                rates = gains * self.quickness * among
+                best = rates.max(axis=1, keepdims=True)
+                wins = np.where(best > 0, rates == best, wins)
+            else:
+                weights = weights * (gains.clip(0.0, MOST_GAIN) + 1e-9)
+        return np.asarray(wins / np.maximum(wins.sum(axis=1, keepdims=True), 1) * weights)
+
+    def _winners(self, truth: Truth, among: Array) -> Array:
+        """The designs that a draw would pick, or else a pick that breaks a limit in it.
+
+        Where no design is good enough or changes the answer, the nearest wins. And until some
+        design is known to meet the limits, every other draw looks for the safest: hope alone would
+        creep up on them from the cheap side, and might never get there.
+        """
+        outlook, picked = self.outlook, self.picked
+        goal, breach = outlook.goal, outlook.breach(truth)
+        if len(goal.objectives) > 1 or goal.wanted > 1:  # those that would change the answer
+            wins = (goal.answer(truth, among | picked) != picked) & among
+        else:
+            wins = goal.contenders(truth, np.broadcast_to(among, breach.shape))
+        fails = picked & among & (breach > 0)
+        wins = np.where(fails.any(axis=1, keepdims=True), fails, wins)
+        nearest = _first(among, breach, goal.costs(truth)[0])
+        wins = np.where(wins.any(axis=1, keepdims=True), wins, nearest)
+        if goal.limits and not (picked & outlook.is_safe).any():
+            wins[::2] = _first(among, np.max(outlook.excesses(truth), axis=0))[::2]
+        return np.asarray(wins)
+
+
+def _first(among: Array, key: Array, *ties: Array) -> Array:
+    """For each draw, the mask of the design with the lowest key."""
+    first = np.lexsort((*ties, np.where(among, key, np.inf)))[:, :1]
+    return np.asarray(among & (np.arange(among.size) == first))
