@@ -294,9 +294,21 @@ class AmongFinalists(Independent):
         )
         if is_short[fitted.picked].any() or not fitted.picked.any() or is_short[self.picked].any():
             return False
+        if self._lacks_a_miss:
+            return False
         if (self.picked != fitted.picked).any():
             return bool(self.chances[fitted.picked].min() < 1 - USUAL_CONFIDENCE)
         return not (is_short & self.estimates.single).any() and self._coverage >= USUAL_CONFIDENCE
+
+    @property
+    def _lacks_a_miss(self) -> bool:
+        """Whether cheaper designs than the pick were tried, and none is a finalist. Their own
+        values then cannot say why one of those would not do."""
+        if (prices := self.goal.prices) is None:
+            return False
+        is_cheaper = prices < prices[self.picked].min(initial=np.inf)
+        tried, finalists = self.fitted.estimates.eligible, self.estimates.eligible
+        return bool((is_cheaper & tried).any() and not (is_cheaper & finalists).any())
 
     @property
     def pcs(self) -> float:

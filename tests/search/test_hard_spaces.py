@@ -120,9 +120,23 @@ def day(design, seed):
 @pytest.mark.parametrize(("name", "times_the_speed"), [("wait", 142.1), ("p90(wait)", 342.0)])
 def test_a_measure_means_what_it_does_on_a_list(name, times_the_speed):
     goal = Cheapest(lambda design: design["speed"], at_most={name: times_the_speed / 28})
-    result = select(day, space(speed=(5.0, 60.0)), 300, goal=goal, seed=1)
-    assert 26 < result.best["speed"] < 35
-    assert "Nearest miss" in said(result)
+    results = [select(day, space(speed=(5.0, 60.0)), 300, goal=goal, seed=s) for s in range(3)]
+    # The mean of each day's own figure would be met at a speed of 19 or 18.
+    assert 26 < statistics.median(result.best["speed"] for result in results) < 35
+    assert all("Nearest miss" in said(result) for result in results)
+
+
+@pytest.mark.parametrize("seed", [7, 25])
+def test_under_a_noisy_limit_it_finds_a_design_that_meets_it(seed):
+    """Cheap designs keep looking as if they might do, and only dear ones really do."""
+    loads, pay = {"a": 2.0, "b": 3.0, "c": 4.0, "d": 2.5}, {"a": 30, "b": 50, "c": 80, "d": 40}
+
+    def simulate(design, seed):
+        wait = sum(12 * math.exp(-0.35 * (design[name] - load)) for name, load in loads.items())
+        return {"wait": wait * random.Random(str((seed, design))).expovariate(1)}, 1
+
+    goal = Cheapest(lambda design: sum(pay[n] * design[n] for n in pay), at_most={"wait": 20})
+    assert select(simulate, space(**dict.fromkeys(pay, (2, 9))), 200, goal=goal, seed=seed).best
 
 
 @pytest.mark.statistical
