@@ -64,6 +64,9 @@ class Measured(NamedTuple):
         # A median ignores wild values. But it is zero if outcomes are rare, and a limit is on the
         # mean with all of its bad days.
         usual = weighted_median(variances, freedom)[0] if self.limit is None else 0.0
+        # Designs with a wild value are repeated most, but all values together are not misled.
+        scatter = np.median((means - np.median(means)) ** 2 * estimates.count[positions])
+        usual = min(usual, OUTLYING**2 * scatter or usual)
         return float(np.sqrt(usual or variances @ freedom / freedom.sum()))
 
 

@@ -22,6 +22,7 @@ from .frame import Frame
 from .kernel import Prior
 from .outlook import Outlook
 from .process import Fit, Measured, Process
+from .scale import KNEE
 from .threads import single_threaded
 
 MOST_ROWS = 320
@@ -255,6 +256,8 @@ class Surrogate:
         """The mask over the run's designs."""
         tried, goal = self.tried, self.goal
         among = self.estimates.eligible[tried.positions] & np.isin(tried.positions, self.fitted)
+        is_sober = among & ~self._may_be_wild[tried.positions]
+        among = is_sober if is_sober.sum() >= goal.wanted else among
         picked = tried.answer(among)
         if picked.sum() == 1 and len(goal.objectives) == 1 and goal.prices is None:
             costs = tried.beliefs[goal.output].mean
@@ -280,6 +283,23 @@ class Surrogate:
         is_near[:1] = True
         found[tried.positions[rivals[is_near]]] = True
         return found if self.goal.baseline is None else found | self.goal.baseline
+
+    @cached_property
+    def is_startling(self) -> Array:
+        """The mask of the designs whose values are far better than those of the good ones."""
+        output = self.goal.output
+        costs = self.processes[output].scale.costs(self.estimates.mean[output])
+        return np.asarray((costs < -KNEE) & self._is_held & (output not in self.goal.limited))
+
+    @property
+    def _may_be_wild(self) -> Array:
+        """Those of them whose lead one wild value could explain. A design with only one value is
+        judged by how far those of the others have jumped."""
+        estimates, output = self.estimates, self.goal.output
+        lead = np.abs(estimates.mean[output] - self.processes[output].scale.origin)
+        variance, count = estimates.variance[output], estimates.count.clip(1)
+        errors = np.sqrt(np.where(count > 1, variance / count, variance[self.fitted].max()))
+        return np.asarray(self.is_startling & (lead < BEYOND_DOUBT / 2 * errors))
 
     # Where else to look
 

@@ -247,7 +247,8 @@ class Explorer:
     def _owed(self, surrogate: Surrogate, shared: int) -> Array:
         """The runs that the picks and the baseline need whatever their comparisons say.
 
-        They take up to half of the finalists' runs. A few more show whether there is noise at all.
+        They take up to half of the finalists' runs. A few more show whether there is noise at all,
+        and whether a startling value was luck.
         """
         estimates, question, picked = self._estimates, self._question, surrogate.picked
         begun, leader = estimates.count + estimates.running, surrogate.tried.order[:1]
@@ -266,6 +267,8 @@ class Explorer:
             owed[position] = min(np.ceil(lacking[position]), (shared + 1) // 2 - owed.sum())
         if np.maximum(begun - 1, 0).sum() < np.log2(self._runs + 1) and not owed.any():
             owed[(leaders & estimates.open).argmax()] = (leaders & estimates.open).any()
+        if not estimates.is_noiseless:
+            owed = np.maximum(owed, surrogate.is_startling & (begun < 2) & estimates.open)
         if (baseline := question.goal.baseline) is not None:
             owed += baseline & estimates.open & (self._begun < min(self._runs / 8, LEAST_COUNT))
         return owed

@@ -52,9 +52,9 @@ def test_wild_values_on_both_sides_do_not_decide_the_pick():
         rng = own(design, seed)
         return bowl(design) + rng.gauss(0, 0.05) + (rng.random() < 0.08) * rng.gauss(0, 30), 1
 
-    assert (
-        statistics.median(bowl(select(simulate, SQUARE, 150, seed=s).best) for s in range(3)) < 0.02
-    )
+    losses = [bowl(select(simulate, SQUARE, 150, seed=seed).best) for seed in range(5)]
+    assert statistics.median(losses) < 0.02
+    assert max(losses) < 0.05
 
 
 def test_a_wide_range_whose_best_lies_near_its_low_end():
