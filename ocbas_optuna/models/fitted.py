@@ -55,6 +55,7 @@ class Fitted(Posterior):
     def __init__(self, surrogate: Surrogate, estimates: Estimates) -> None:
         super().__init__(surrogate.goal, estimates, surrogate.picked)
         self.surrogate, self.fitted = surrogate, self
+        self.has_near_twins = surrogate.domain.is_open and bool(surrogate.picked.any())
         self.assumption = f"This rests on a model, {ASSUMES}{_unrun(surrogate)}."
 
     # Each design's figures

@@ -89,7 +89,7 @@ class Table:
             plain = Column(heading, self._gaps(False), USEFUL)
             yield Column(heading, self._gaps(found.is_trusted), USEFUL, plain)
         is_open = {CONTENDER, UNLIKELY} & {*map(found.standing, self.positions)}
-        if found.is_trusted and is_open and not goal.is_gate:
+        if found.is_trusted and is_open and not (goal.is_gate or found.posterior.has_near_twins):
             chances = [
                 "-" if row.chance is None else words.brief_percent(row.chance) for row in rows
             ]

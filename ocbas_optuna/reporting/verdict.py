@@ -187,7 +187,8 @@ def _odds(found: Findings) -> str:
     """What the opening sentence has left unsaid."""
     if _is_exact(found) or found.stop_reason == "confidence" or len(found.designs) == 1:
         return ""
-    parts = [f"T{_chance(found)[1:]}."] * (_is_bounded(found) or _is_about_limits(found))
+    is_unsaid = _is_bounded(found) or _is_about_limits(found)
+    parts = [f"T{_chance(found)[1:]}."] * (is_unsaid and not found.posterior.has_near_twins)
     if found.settings.max_regret is not None:
         parts.append(
             f"The expected loss is {found.loss_text(found.posterior.outcomes.regret or 0)}."
@@ -196,6 +197,8 @@ def _odds(found: Findings) -> str:
 
 
 def _contention(found: Findings) -> str:
+    if found.posterior.has_near_twins:
+        return ""
     rivals = found.credible.rivals
     kinds = {"Still in contention": rivals}
     if found.stop_reason == "confidence":
