@@ -1,8 +1,8 @@
-"""The simulation time that a good pick takes on real simulators, with and without the options."""
+"""The simulation time that a good pick takes on real simulators, and what each part adds."""
 
 import banks
 import numpy as np
-from common import figure, in_parallel, parser, plus_minus, ratio, scaled, table
+from common import figure, in_parallel, parser, plus_minus, scaled, table
 from replay import time_to_good
 
 from ocbas_optuna import policies
@@ -10,24 +10,23 @@ from ocbas_optuna import policies
 COLUMNS = {
     "equal": {"policy": "equal"},
     "OCBA": {"policy": "ocba"},
-    "default": {},
-    "paired": {"paired": True},
-    "surface": {"surface": True},
-    "both": {"surface": True, "paired": True},
+    "plain": {"paired": False, "surface": False},
+    "paired": {"paired": True, "surface": False},
+    "default": {"paired": None, "surface": None},
 }
 
 
 def measure(name, column, scale):
     bank, options = banks.load(name), COLUMNS[column]
-    runs = 300 if "surface" in options else 1000
+    runs = 300 if column == "default" else 1000
     if len(bank.designs) > 1000:
-        runs = 60 if "surface" in options or "paired" in options else 100
+        runs = 60 if column in ("default", "paired") else 100
         if column == "OCBA":  # a decision for every ten replications would take hours
             options = {"policy": policies.OCBA(increment=200)}
     return time_to_good(bank, scaled(runs, scale, 10), **options)
 
 
-def misleading(kind, surface, scale):
+def misleading(kind, column, scale):
     """sscont with its features shuffled, or with a poor design made the best by half a sigma."""
     bank = banks.load("sscont")
     if kind == "shuffled":
@@ -36,13 +35,14 @@ def misleading(kind, surface, scale):
     else:
         needle = bank.gaps.argsort()[2 * len(bank.designs) // 3]
         bank.values[needle] -= bank.gaps[needle] + bank.sigma / 2
-    return time_to_good(bank, scaled(150 if surface else 1000, scale, 10), surface=surface)
+    runs = scaled(150 if column == "default" else 1000, scale, 10)
+    return time_to_good(bank, runs, **COLUMNS[column])
 
 
 def misleading_rows(scale):
     for kind in ("shuffled", "needle"):
-        plain, surface = in_parallel(misleading, [(kind, flag, scale) for flag in (False, True)])
-        yield kind, plus_minus(*plain), plus_minus(*surface), ratio(surface, plain)
+        times = in_parallel(misleading, [(kind, column, scale) for column in [*COLUMNS][2:]])
+        yield kind, *(plus_minus(*time, 2) for time in times)
 
 
 def against_ocba(times, names, column):
@@ -56,12 +56,11 @@ def draw(times, path):
     import matplotlib.pyplot as plt
 
     _, ax = plt.subplots(figsize=(7.5, 4.4), layout="constrained")
-    shown = {"equal": "equal time", "default": "our default", "paired": "paired=True"}
-    shown |= {"surface": "surface=True", "both": "both"}
-    for at, ((column, label), marker) in enumerate(zip(shown.items(), "xoD^s", strict=True)):
+    shown = {"equal": "equal time", "plain": "ours, unpaired and with no model", "default": "ours"}
+    for at, ((column, label), marker) in enumerate(zip(shown.items(), "x^o", strict=True)):
         ratios = [row[column][0] / row["OCBA"][0] for row in times.values()]
         ax.plot(
-            np.minimum(ratios, 30), np.arange(len(times)) + 0.13 * (at - 2), marker, label=label
+            np.minimum(ratios, 30), np.arange(len(times)) + 0.13 * (at - 1), marker, label=label
         )
     ax.axvline(1, color="black")
     ax.set_xscale("log")
@@ -72,7 +71,7 @@ def draw(times, path):
     ax.invert_yaxis()
     ax.grid(alpha=0.25)
     ax.set_xlabel("simulation time to a good pick, relative to OCBA (lower is better)")
-    ax.figure.legend(loc="outside upper center", ncols=5, frameon=False)
+    ax.figure.legend(loc="outside upper center", ncols=3, frameon=False)
     plt.savefig(path, dpi=110)
 
 
@@ -97,11 +96,10 @@ def main():
     )
     table(["over OCBA", *ours], means, "banks.ratios")
     figure("banks.default", f"{against_ocba(times, banks.NAMES, 'default')[0]:.2f}")
-    figure("banks.paired", f"{against_ocba(times, banks.NAMES, 'paired')[0]:.2f}")
-    figure("banks.both", f"{against_ocba(times, banks.NAMES, 'both')[0]:.2f}")
+    figure("banks.held_out", f"{against_ocba(times, banks.HELD_OUT, 'default')[0]:.2f}")
     if args.plot:
         draw(times, args.plot)
-    table(["sscont", "default", "surface", "ratio"], misleading_rows(args.scale), "banks.misled")
+    table(["sscont", *ours], misleading_rows(args.scale), "banks.misled")
 
 
 if __name__ == "__main__":

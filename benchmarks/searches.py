@@ -52,22 +52,22 @@ def one(name, kind, seed):
     """The losses of the picks that can be made from one study, and its seconds for a trial."""
     bank = banks.load(name)
     if kind == "ours":
-        study, design_of, seconds = search(bank, OCBASSampler(surface=True, seed=seed), seed)
+        study, design_of, seconds = search(bank, OCBASSampler(seed=seed), seed)
         picks = [summarize(study).best]
     else:
         study, design_of, seconds = search(bank, getattr(optuna.samplers, kind)(seed=seed), seed)
         picks = [study.best_params]
         if kind == "TPESampler":
-            picks += [summarize(study).best, summarize(study, surface=True).best]
+            picks += [summarize(study, surface=False).best, summarize(study).best]
     return [*(loss_of(bank, design_of(pick)) for pick in picks), seconds]
 
 
 PICKS = [
     "TPE, `best_params`",
+    "TPE, `summarize` with `surface=False`",
     "TPE, `summarize`",
-    "TPE, `summarize` with a surface",
     "GP, `best_params`",
-    "`OCBASSampler` with a surface",
+    "`OCBASSampler`",
 ]
 
 
@@ -92,7 +92,7 @@ def main():
     cells = (plus_minus(*each, digits=2) for each in zip(*overall, strict=True))
     table(["pick", "loss"], zip(PICKS, cells, strict=True), "studies")
     figure("studies.luckiest", f"{overall[0][0]:.2f}")
-    figure("studies.summarized", f"{overall[0][1]:.2f}")
+    figure("studies.summarized", f"{overall[0][2]:.2f}")
     costs = (plus_minus(*mean_and_error(np.multiply(each, 1e3))) for each in seconds.values())
     table(["", *studies], [["ms a trial", *costs]])
 

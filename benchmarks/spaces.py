@@ -24,9 +24,9 @@ SAMPLERS = {
     "CMA-ES": optuna.samplers.CmaEsSampler,
     OURS: OCBASSampler,
 }
-PAIRED, SMAC = "`select`, paired", "SMAC"
+SELECT, SMAC = "`select`", "SMAC"
 PRUNED = "TPE under our pruner"
-METHODS = [SMAC, *SAMPLERS, PAIRED]
+METHODS = [SMAC, *SAMPLERS, SELECT]
 SLOW = "GP", SMAC
 
 
@@ -77,7 +77,7 @@ def by_optuna(problem, method, seed, budgets):
 
 
 def by_select(problem, method, seed, budgets):
-    allocator = Allocator(space(**problem.factors), paired=True, seed=seed)
+    allocator = Allocator(space(**problem.factors), seed=seed)
     for allocator.budget in budgets:
         result = allocator.run(lambda design, at: (problem.simulate(design, at % problem.seeds), 1))
         yield result.best, result.estimate, np.nan
@@ -114,7 +114,7 @@ def one(name, method, seed, budgets):
     """At each budget: the pick's true mean and deviation, its estimate, and a trial's seconds."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     warnings.simplefilter("ignore")
-    runs = {PAIRED: by_select, SMAC: by_smac}.get(method, by_optuna)(
+    runs = {SELECT: by_select, SMAC: by_smac}.get(method, by_optuna)(
         PROBLEMS[name], method, seed, budgets
     )
     return [(*truth(name, Params(best)), *rest) for best, *rest in runs]
@@ -128,7 +128,7 @@ def measured(name, runs):
         found[method] = np.array(
             [*in_parallel(one, [(name, method, at, budgets) for at in range(count)])]
         )
-    long = np.array([*in_parallel(one, [(name, PAIRED, at, [3000]) for at in (98, 99)])])
+    long = np.array([*in_parallel(one, [(name, SELECT, at, [3000]) for at in (98, 99)])])
     best, unit = min(
         tuple(row[:2]) for each in [*found.values(), long] for run in each for row in run
     )
@@ -175,7 +175,7 @@ def show_losses(found):
 
 
 def show_estimates(found):
-    errors = {m: np.vstack([each[m][..., 1] for each in found.values()]) for m in (OURS, PAIRED)}
+    errors = {m: np.vstack([each[m][..., 1] for each in found.values()]) for m in (OURS, SELECT)}
     rows = ([m, cells(x.mean(0), "+.2f"), cells(np.abs(x).mean(0))] for m, x in errors.items())
     table(["`estimate`", "mean error", "mean size of error"], rows)
 
@@ -193,7 +193,7 @@ def show_costs(found):
 def main():
     runs = scaled(10, parser(__doc__).parse_args().scale)
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-        costs = zip(["plain", "paired"], pool.map(growth, [False, True]), strict=True)
+        costs = zip(["unpaired", "paired"], pool.map(growth, [False, None]), strict=True)
         table(["20 factors", "at 10,000 over at 1,000", "MB"], ([a, *b] for a, b in costs))
     found = {name: measured(name, runs) for name in PROBLEMS}
     show_losses(found)

@@ -32,7 +32,11 @@ BUDGETS = {
 SIZES = 0.35, 1, 4
 """Each run is read at these multiples of its budget."""
 
-MODES = {"plain": {}, "paired": {"paired": True}, "surface": {"surface": True}}
+MODES = {
+    "plain": {"paired": False, "surface": False},
+    "paired": {"paired": True, "surface": False},
+    "default": {},
+}
 
 HEADER = [
     "`loss_bound` exceeded",
@@ -101,8 +105,8 @@ def measure(name, mode, runs):
     else:
         bank = banks.load(name)
         usual = (30 * len(bank.designs),) * 2
-        budget = BUDGETS.get(Path(name).stem, usual)[mode == "paired"]
-    if mode == "surface":
+        budget = BUDGETS.get(Path(name).stem, usual)[mode != "plain"]
+    if mode == "default":
         budget /= 3
     if len(bank.designs) > 1000:
         runs = max(runs // 4, 2)
@@ -122,7 +126,7 @@ def measure(name, mode, runs):
             # Until each design has its first values, a result rightly says nothing.
             while (result := allocator.run(simulate)).loss_bound is None:
                 allocator.budget += len(bank.designs) / 4
-            found.append(claims(bank, result, given, mode == "paired"))
+            found.append(claims(bank, result, given, mode != "plain"))
     return {key: np.reshape([each[key] for each in found], (runs, -1)) for key in found[0]}
 
 
@@ -190,7 +194,7 @@ def main():
     arguments = parser(__doc__)
     arguments.add_argument("--banks", help="a folder of .npz banks, to use in place of ours")
     args = arguments.parse_args()
-    runs = {mode: scaled(40 if mode == "surface" else 120, args.scale) for mode in MODES}
+    runs = {mode: scaled(40 if mode == "default" else 120, args.scale) for mode in MODES}
     names = banks.in_folder(args.banks) or banks.NAMES
     groups = measured("bank", [(name, mode, runs[mode]) for name in names for mode in MODES])
     if args.banks is None:

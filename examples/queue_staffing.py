@@ -53,7 +53,7 @@ def main():
 
     print("With five servers, which order of service gives the shortest wait?\n")
     designs = grid(servers=[5], order=["arrival", "quick first", "shortest first"])
-    result = select(mean_wait, designs, paired=True, log=args.folder / "order.csv", **options)
+    result = select(mean_wait, designs, log=args.folder / "order.csv", **options)
     print(result)
     if result.stop_reason == "interrupted":
         return

@@ -5,4 +5,5 @@ import sys
 
 servers, rng = int(sys.argv[1]), random.Random(int(sys.argv[2]))
 print("warming up...")
-print(rng.gauss(2 * servers + 18 / servers, 1), rng.uniform(1, 2) * servers)
+cost = sum(rng.gauss(2, 0.5) for _ in range(servers)) + 18 / servers
+print(cost, rng.uniform(1, 2) * servers)
