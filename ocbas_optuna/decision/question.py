@@ -15,8 +15,8 @@ from ..inference.contrasts import Contrasts
 from ..inference.estimates import LEAST_COUNT, Estimates
 from ..inference.missing import Harm
 from ..inference.stopping import USUAL_CONFIDENCE, Rule
-from ..inference.unseen import RARE_CHANCE, values_needed
-from ..inputs.measures import measure_named
+from ..inference.unseen import RARE_CHANCE, values_for_a_tail, values_needed
+from ..inputs.measures import tail_level
 from ..inputs.values import Output
 from ..models.base import Model, Posterior
 from ..models.independent import FlatPrior
@@ -207,9 +207,9 @@ class Question:
         a rival, and so does no harm, unless the tail is the good side.
         """
         for output, lacking in estimates.lacking.items():
-            if (measure := measure_named(output)) and measure.kind != "ratio":
-                needed = values_needed(min(measure.level, 1 - measure.level), self.target.level)
-                is_bad = self.goal.better_side(output) * (1 if measure.level >= 0.5 else -1) > 0
+            if (level := tail_level(output)) is not None:
+                needed = values_for_a_tail(output, self.target.level)
+                is_bad = self.goal.better_side(output) * (1 if level >= 0.5 else -1) > 0
                 shown = picked if self.goal.baseline is None else picked | self.goal.baseline
                 everyone = estimates.eligible & estimates.in_play
                 days = (needed - estimates.count) * (picked if is_bad else everyone)

@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from ..arrays import Array, average
+from ..inputs.measures import tail_level
 from ..inputs.values import Output
 from ..sampling.base import Scheme
 from ..sampling.streams import Bands, Streams
@@ -182,15 +183,19 @@ class Estimates:
     def bands(self, output: Output, some: Array) -> Bands:
         """For one run: these designs' values in groups, for a model to be fitted to.
 
-        A pooled figure is only true of all of a design's runs, so those stay together.
+        A percentile is only true of all of a design's runs, so those stay together.
         """
         count, mean, streams = self.count[some], self.mean[output][some], self.streams
-        if streams is not None and output not in self.lacking and streams.strata is None:
+        if streams is not None and not self.has_a_tail(output) and streams.strata is None:
             return streams.bands(output, some, count, mean)
         shared = None
         if streams is not None:
             shared = streams.overlaps(*streams.indexed_terms(output, some, None)[:2], count)
         return Bands(np.arange(some.size), count, mean, shared)
+
+    def has_a_tail(self, output: Output) -> bool:
+        """Whether it is a percentile or a `cvar`."""
+        return output in self.lacking and tail_level(output) is not None
 
     def shows_own_skew(self, is_relative: bool) -> bool:
         """Whether the skew of the values is that of what is compared."""
@@ -267,7 +272,11 @@ class Estimates:
     @cached_property
     def is_noiseless(self) -> bool:
         """For one run: whether so many repeats have all given the same values again."""
-        return self.shows_noise and not any(each.any() for each in self.variance.values())
+        return all(map(self.never_varies, self.variance))
+
+    def never_varies(self, output: Output) -> bool:
+        """The same, of one output."""
+        return self.shows_noise and not self.variance[output].any()
 
     @property
     def samples_in_a_claim(self) -> int:

@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import MOST_PAIRWISE, NEXT_TO_NOTHING, TINY, Array, highest, take
+from ..inputs.measures import tail_level
+from ..inputs.values import Output
 from .comparisons import BEYOND_DOUBT
 from .estimates import LEAST_COUNT
 
@@ -37,6 +39,12 @@ of designs that are taken to have one. Checked by benchmarks/chances.py."""
 def values_needed(chance: float, confidence: float) -> int:
     """For an outcome of this chance to have shown."""
     return math.ceil(math.log(1 - confidence) / math.log(1 - max(chance, RAREST)))
+
+
+def values_for_a_tail(output: Output, confidence: float) -> int:
+    """For a kind of day as rare as the tail of this measure to have shown. 0 if it has no tail."""
+    level = tail_level(output)
+    return 0 if level is None else values_needed(min(level, 1 - level), confidence)
 
 
 def equal_values_needed(tied: Array, confidence: float) -> Array:

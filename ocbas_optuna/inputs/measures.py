@@ -54,6 +54,12 @@ def measure_named(name: str | None) -> Measure | None:
     return None
 
 
+def tail_level(name: str | None) -> float | None:
+    """That of a percentile or a `cvar`. None for any other name."""
+    measure = measure_named(name)
+    return None if measure is None or measure.kind == "ratio" else measure.level
+
+
 def sources_of(name: str, is_there: Callable[[str], object]) -> tuple[str, ...]:
     """The outputs to read for it. One that really has a measure's name wins."""
     measure = measure_named(name)

@@ -78,7 +78,7 @@ class Fitted(Posterior):
         costs = surrogate.processes[output].scale.costs(estimates.mean[output])
         is_far = (costs >= np.where(estimates.count > 1, KNEE, FARTHEST)) & ~self.picked
         is_out = ~np.isin(np.arange(costs.size), surrogate.fitted)
-        is_constant = estimates.shows_noise and not estimates.variance[output].any()
+        is_constant = estimates.never_varies(output)
         return np.asarray(
             estimates.known & (is_far | is_out | is_constant | (estimates.unseen == 0))
         )
@@ -287,7 +287,8 @@ class AmongFinalists(Independent):
         """Whether the finalists' own values are enough to go by.
 
         Where they favour other picks than the model's, they have to do so clearly. They then
-        overrule it, however many other designs it still holds possible.
+        overrule it, however many other designs it still holds possible. That is not so under
+        limits, where the finalists are just those designs that may or may not meet them.
         """
         fitted, count = self.fitted, self.estimates.count
         is_short = (count < np.where(fitted.picked, LEAST_COUNT, NEAR_COUNT)) & (
@@ -298,8 +299,15 @@ class AmongFinalists(Independent):
         if self._lacks_a_miss:
             return False
         if (self.picked != fitted.picked).any():
-            return bool(self.chances[fitted.picked].min() < 1 - USUAL_CONFIDENCE)
+            is_overruled = self.chances[fitted.picked].min() < 1 - USUAL_CONFIDENCE
+            return bool(is_overruled and not self.goal.limits)
         return not (is_short & self.estimates.single).any() and self._coverage >= USUAL_CONFIDENCE
+
+    @property
+    def chance_of_limits(self) -> float:
+        """The model knows from longer series whether the picks' seeds were easy ones."""
+        is_models = (self.picked == self.fitted.picked).all()
+        return min(super().chance_of_limits, self.fitted.chance_of_limits if is_models else 1.0)
 
     @property
     def _lacks_a_miss(self) -> bool:

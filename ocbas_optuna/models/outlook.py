@@ -19,7 +19,7 @@ CAUTION = 1.0
 """Designs are ranked by costs that are so many errors worse than the likeliest. Beyond 1, a design
 could be ranked behind one that it clearly beats."""
 
-TO_SPARE = 1.9
+TO_SPARE = 2.5
 """A design must meet a limit by so many errors over the cube root of its count. The more values it
 has of its own, the more it is taken as it seems, as on a list."""
 
@@ -96,7 +96,13 @@ class Outlook:
             towards = sign * self._processes[output].scale.side
             errors = towards * spare * np.sqrt(self.beliefs[output].variance)
             is_safe &= sign * self.values(output, errors) <= sign * level
+            is_safe &= ~self._is_belied(output, sign, level)
         return is_safe
+
+    def _is_belied(self, output: Output, sign: float, level: float) -> Array:
+        """The designs whose own values, if they have several, lie beyond this limit."""
+        mean = self._processes[output].sample.estimates.mean[output][self.positions.clip(0)]
+        return np.asarray((self.count > 1) & (sign * mean > sign * level))
 
     @cached_property
     def _likely_breach(self) -> Array:

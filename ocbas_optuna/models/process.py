@@ -14,7 +14,18 @@ from ..inputs.values import Output
 from ..sampling.streams import Bands
 from .domain import Domain
 from .frame import Frame
-from .kernel import LEVEL, Alike, Data, Features, Prior, fitted, matern, misfit, whitener
+from .kernel import (
+    LEVEL,
+    LIKE_VALUES,
+    Alike,
+    Data,
+    Features,
+    Prior,
+    fitted,
+    matern,
+    misfit,
+    whitener,
+)
 from .scale import FARTHEST, KNEE, Scale
 
 GROWTH, FAR_BEHIND = 0.7, 4.0
@@ -30,6 +41,8 @@ OWN_IF_SINGLE, OWN_IF_REPEATED = 0.2, 0.8
 BIAS, BIAS_FALLS = 1.0, 0.75
 """A percentile, a ratio or a logarithm of the mean of n runs is off by an amount with the first
 variance, over n to the second power. Designs with many runs show how far the others are off."""
+
+FEW_LEVELS = 4
 
 UNEVEN = 0.3
 """Such a figure weighs its runs unevenly, so the seeds' effects on it are not the mean of those on
@@ -52,14 +65,29 @@ class Measured(NamedTuple):
     side: float
     limit: float | None
 
+    @property
+    def is_exact(self) -> Array:
+        """The run's designs that are known, whatever their neighbours suggest.
+
+        They have run every instance, or the limit is on an output without noise, such as a price.
+        One with only a few levels may instead be a rare count that has not yet varied.
+        """
+        estimates, output = self.estimates, self.output
+        is_fixed = self.limit is not None and estimates.never_varies(output)
+        is_fixed = is_fixed and np.unique(estimates.mean[output][self.positions]).size > FEW_LEVELS
+        return np.asarray(estimates.known & ((estimates.unseen == 0) | is_fixed))
+
+    def freedom(self) -> Array:
+        """The repeats of each design in the better half, or in the half nearest the limit."""
+        means = self.estimates.mean[self.output][self.positions]
+        away = self.side * means if self.limit is None else np.abs(means - self.limit)
+        return np.asarray((self.estimates.count[self.positions] - 1) * (away <= np.median(away)))
+
     def deviation(self) -> float:
-        """Of one value, in the better half of the designs or in the half nearest the limit. It is
-        zero if none of those was repeated."""
+        """Of one value of those designs. It is zero if none of them was repeated."""
         estimates, positions = self.estimates, self.positions
         means, variances = (x[self.output][positions] for x in (estimates.mean, estimates.variance))
-        away = self.side * means if self.limit is None else np.abs(means - self.limit)
-        freedom = (estimates.count[positions] - 1) * (away <= np.median(away))
-        if not freedom.any():
+        if not (freedom := self.freedom()).any():
             return 0.0
         # A median ignores wild values. But it is zero if outcomes are rare, and a limit is on the
         # mean with all of its bad days.
@@ -91,6 +119,7 @@ class Process:
         )
         self._usual, points = Prior.usual(domain.sizes), domain.points
         prior = fit.prior.in_a_unit(self.scale.unit / fit.unit) if fit else self._usual
+        prior = self._with_doubt_of_the_noise(prior, sample) if fit else prior
         self.sample, self.frame, self.prior = sample, frame, prior
         self._points, self._owners = points, sample.positions[sample.bands.design]
         self._features = frame.features(points[self._owners])
@@ -115,14 +144,22 @@ class Process:
         self._pull = self._white.T @ (self._white @ rows.mean)
         self._fit = (of_means + rows.same * self._extra_own) @ self._pull
 
+    @staticmethod
+    def _with_doubt_of_the_noise(prior: Prior, sample: Measured) -> Prior:
+        """Only repeats tell what a design has for itself from noise. While the good designs have
+        few, part of it counts as noise, so that one lucky value is not taken for a fact."""
+        if sample.estimates.is_noiseless:
+            return prior
+        doubt = prior.own * LIKE_VALUES / (LIKE_VALUES + sample.freedom().sum())
+        return prior._replace(noise=prior.noise + doubt)
+
     def _plain_rows(self) -> Data:
         (estimates, output, _, bands, *_), scale, owners = self.sample, self.scale, self._owners
         means, runs = estimates.mean[output][owners], estimates.count[owners]
         deviation = np.sqrt(estimates.variance[output][owners]) / scale.stretch(scale.costs(means))
-        is_first, bias = (
-            np.diff(owners, prepend=-1) != 0,
-            bands.count**-BIAS_FALLS * self._is_biased,
-        )
+        is_first = np.diff(owners, prepend=-1) != 0
+        # A logarithm is taken of each row, but a pooled figure is of all of a design's runs.
+        bias = (bands.count if scale.shift else runs) ** -BIAS_FALLS * self._is_biased
         # A logarithm of values falls short of that of their mean by half of its variance.
         of_a_seed = self.prior.seed_effect + self.prior.interaction
         noise = self.prior.noise + (bands.shared is not None) * of_a_seed
@@ -247,9 +284,8 @@ class Process:
         alike = matern(features.squares(self._features, prior.weights))[0]
         cross = prior.smooth * alike + same * own[:, None] + features.trend(self._features)
         mean, loadings = cross @ self._pull, cross @ self._white.T
-        # A design that has run every instance is known, whatever its neighbours suggest.
-        estimates, inside = self.sample.estimates, positions.clip(0)
-        is_exact = (positions >= 0) & (estimates.known & (estimates.unseen == 0))[inside]
+        estimates = self.sample.estimates
+        is_exact = (positions >= 0) & self.sample.is_exact[positions.clip(0)]
         mean[is_exact] = self.scale.costs(estimates.mean[self.sample.output][positions[is_exact]])
         return Belief(prior, features, positions, own, mean, loadings, 1.0 * ~is_exact)
 

@@ -13,6 +13,8 @@ from ..arrays import Array
 from ..goals.base import Goal
 from ..inference.comparisons import BEYOND_DOUBT
 from ..inference.estimates import Estimates
+from ..inference.stopping import USUAL_CONFIDENCE
+from ..inference.unseen import values_for_a_tail
 from ..inputs.designs import spread_order
 from ..inputs.values import Output
 from ..sampling.streams import Bands
@@ -251,6 +253,14 @@ class Surrogate:
         return self.outlook(np.unique(positions))
 
     @cached_property
+    def has_shown_its_tails(self) -> Array:
+        """Of those `tried`: whether a design has the runs that a claim on a percentile takes. The
+        fit alone is too easily taken in by a few calm days."""
+        tails = filter(self.estimates.has_a_tail, self.goal.outputs)
+        needed = max((values_for_a_tail(each, USUAL_CONFIDENCE) for each in tails), default=0)
+        return np.asarray(self.tried.count >= min(needed, self.estimates.population))
+
+    @cached_property
     @single_threaded
     def picked(self) -> Array:
         """The mask over the run's designs."""
@@ -258,6 +268,8 @@ class Surrogate:
         among = self.estimates.eligible[tried.positions] & np.isin(tried.positions, self.fitted)
         is_sober = among & ~self._may_be_wild[tried.positions]
         among = is_sober if is_sober.sum() >= goal.wanted else among
+        if (among & tried.is_safe & self.has_shown_its_tails).sum() >= goal.wanted:
+            among &= self.has_shown_its_tails
         picked = tried.answer(among)
         if picked.sum() == 1 and len(goal.objectives) == 1 and goal.prices is None:
             costs = tried.beliefs[goal.output].mean

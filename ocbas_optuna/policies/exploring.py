@@ -40,7 +40,7 @@ MOST_PARTS = 16
 
 CHECKING, CHECKING_LIMITS, CHECKING_A_TARGET = 0.08, 0.35, 0.7
 """The least share of a round for the finalists where noise matters: for any goal, under limits, and
-once only their own values keep a target from being met."""
+once only their own values keep a target from being met, or the leader from being picked."""
 
 CHECKING_A_LEVEL = 0.85
 """The same, if all doubt of the limits is common to the designs that contend."""
@@ -240,7 +240,10 @@ class Explorer:
         return max(CHECKING_LIMITS, CHECKING_A_LEVEL * float(np.mean(common)))
 
     def _waits_for_finalists(self, surrogate: Surrogate) -> bool:
-        question = self._question
+        question, tried = self._question, surrogate.tried
+        is_unproved = tried.is_safe & ~surrogate.has_shown_its_tails
+        if question.goal.limits and is_unproved[tried.order[0]]:
+            return True
         rests_on_them = question.target.reason is not None and not self._model.least_count
         return rests_on_them and question.has_explored(self._estimates)
 
@@ -252,15 +255,13 @@ class Explorer:
         """
         estimates, question, picked = self._estimates, self._question, surrogate.picked
         begun, leader = estimates.count + estimates.running, surrogate.tried.order[:1]
-        leaders = (
-            picked
-            if picked.any()
-            else np.isin(np.arange(begun.size), surrogate.tried.positions[leader])
-        )
+        leaders = picked
+        if not picked.any() or not surrogate.has_shown_its_tails[leader].all():
+            leaders = picked | np.isin(np.arange(begun.size), surrogate.tried.positions[leader])
         is_judged = question.target.reason is not None or bool(question.goal.limits)
         lacking = ((LEAST_COUNT if is_judged else 3) - begun) * leaders
-        for _, short in question.short_tails(estimates, picked):
-            lacking = np.maximum(lacking, short * picked)
+        for _, short in question.short_tails(estimates, leaders):
+            lacking = np.maximum(lacking, short * leaders)
         lacking = lacking.clip(0) * estimates.open
         owed = np.zeros(begun.size)
         for position in self._rng.permutation(np.flatnonzero(lacking)):

@@ -109,7 +109,7 @@ def _short_tails(case: _Case) -> Iterator[Caution]:
             text = (
                 f"There are too few runs to know the {name(output)} of {_listed(case, is_short)},"
                 f" since a few bad ones would decide it. That takes about {needed}"
-                f"{' each' * int(is_short.sum() > 1)}: give the run more time."
+                f"{' each' if is_short.sum() > 1 else ' of it'}: give the run more time."
             )
             yield text, True
 

@@ -15,7 +15,7 @@ from ..inference.comparisons import Comparisons
 from ..inference.estimates import Estimates
 from ..inference.stopping import skew_rate
 from ..models.base import Posterior
-from ..models.independent import FlatPrior
+from ..models.independent import NEAR_COUNT, FlatPrior
 from ..policies.planning import plan, room_left
 from ..settings import Settings
 from .findings import Findings
@@ -183,5 +183,11 @@ def time_to_regret(found: Findings, regret: float) -> float:
     ratio = (found.posterior.outcomes.regret or 0.0) / max(regret, TINY)
     growth = max(REGRET_COST * (ratio - 1), STEP)
     estimates = found.estimates
-    least = float(missing_values(found.posterior) @ (estimates.duration * estimates.open))
+    missing = missing_values(found.posterior)
+    if found.posterior.fitted and found.question.model.least_count:
+        # A target will not rest on the model, so each design has to show its own worth.
+        own = np.full(missing.size, found.question.model.least_count)
+        own[found.credible.contenders] = NEAR_COUNT
+        missing = np.maximum(missing, (own - estimates.count) * (estimates.unseen > 0))
+    least = float(missing @ (estimates.duration * estimates.open))
     return max(growth * found.spent, least) if growth <= HOPELESS else math.inf

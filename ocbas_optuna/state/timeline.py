@@ -22,9 +22,9 @@ Set by benchmarks/drift.py."""
 
 WARNING = (
     "The values depend on when they were taken, so a design may only have met better conditions."
-    " Run again with `interleave`, which compares designs side by side. If the simulator keeps"
-    " state from one call to the next, reset that instead. If the values are batches of one long"
-    " run, make the batches longer."
+    " Run a list of the designs again with `interleave`, which compares them side by side. If the"
+    " simulator keeps state from one call to the next, reset that instead. If the values are"
+    " batches of one long run, make the batches longer."
 )
 
 
