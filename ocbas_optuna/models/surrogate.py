@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..goals.base import Goal
+from ..goals.base import Goal, Limit
 from ..inference.comparisons import BEYOND_DOUBT
 from ..inference.estimates import Estimates
 from ..inference.stopping import USUAL_CONFIDENCE
@@ -186,12 +186,23 @@ class Surrogate:
     @single_threaded
     def processes(self) -> dict[Output, Process]:
         goal, found = self.goal, {}
-        levels = {output: level for output, _, level in goal.limits}
+        levels = {each.output: each.level for each in goal.limits if self._is_in_question(each)}
         for output, bands in self._bands.items():
             side = float(np.nan_to_num(goal.better_side(output), nan=1.0))
             sample = Measured(self.estimates, output, self.fitted, bands, side, levels.get(output))
             found[output] = Process(sample, self.domain, self._frame, self.tuning.fits.get(output))
         return found
+
+    def _is_in_question(self, limit: Limit) -> bool:
+        """False for a limit on an objective that the good designs meet by far. A scale that reached
+        out to it would be too coarse to tell them apart."""
+        goal, estimates, output = self.goal, self.estimates, limit.output
+        if output not in goal.objectives or not estimates.shows_noise:
+            return True
+        rooms = limit.sign * (limit.level - estimates.mean[output][self.fitted])
+        # By price, the good designs are those with the least room.
+        room = np.quantile(rooms, 0.75) if goal.prices is None else rooms.min()
+        return bool(room <= BEYOND_DOUBT * np.sqrt(estimates.variance[output][self.fitted].max()))
 
     @single_threaded
     def retuned(self, steps: int) -> Tuning:

@@ -28,6 +28,12 @@ WARNING = (
 )
 
 
+def _in_bursts(series: Array) -> Array:
+    """At most `MOST` of it, from all over its length."""
+    stride = max(-(-series.size // MOST), 1)
+    return np.asarray(series[np.arange(series.size) // BURST % stride == 0][:MOST])
+
+
 class Timeline:
     """A value's `turn` says when it began. Quick ones end first, so their ends would mislead."""
 
@@ -72,7 +78,7 @@ class Timeline:
             rows = self._table()
             _, _, positions, values = rows[rows[:, 1].argsort(kind="stable")].T
             series = series_of((positions, values)) if values.size else []
-            chances = [chance_of_order(groups[:MOST], each[:MOST]) for groups, each in series]
+            chances = [chance_of_order(*map(_in_bursts, each)) for each in series]
             self._known = self._seen, min([1.0, *(len(series) * each for each in chances)])
         return self._known[1]
 
