@@ -99,7 +99,7 @@ class Ledger:
         self._told: defaultdict[int, Indices] = defaultdict(Indices)
         self._taken: defaultdict[int, Indices] = defaultdict(Indices)  # told, or in a claim
         self._owed: dict[int, set[int]] = {}
-        self._out: set[int] = set()  # the indices in claims, if the names are guarded
+        self._out: Counter[int] = Counter()  # the claims on each index, if the names are guarded
         self._numbers: Counter[int] = Counter()  # by design, the next for a guarded replication
 
     # Claims
@@ -184,7 +184,9 @@ class Ledger:
         if unused := self._held_by(claim):
             self._free(claim, unused)
             self.names.give_back(claim.seeds_left)
-        self._out.difference_update(claim.indices)
+        for index in claim.indices if self._out else ():
+            if (claims := self._out.pop(index, 0)) > 1:  # workers have raced for it
+                self._out[index] = claims - 1
         claim.indices, claim.seeds, claim.finished = (), (), 0
 
     def lapse(self, claim: Claim) -> None:

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import optuna
@@ -96,6 +97,20 @@ def test_processes(address, name, mode):
     study = study_of(SPACE, 150, address, name)
     assert [each.wait(300) for each in [worker(address, name, mode) for _ in range(3)]] == [0] * 3
     check_shared(study, 3, mode == "paired" or None)
+
+
+def test_a_worker_that_loses_the_race_for_a_seed_takes_another_at_once(tmp_path):
+    """It must not wait for the trial that holds the seed, which may be waiting likewise."""
+    workers = [study_of(address=f"{tmp_path}/journal") for _ in "ab"]
+    workers[0].optimize(one_report, n_trials=1)
+    trials = [each.ask() for each in workers]
+    assert len({suggest(trial) for trial in trials}) == 2
+    with ThreadPoolExecutor(1) as pool:
+        seeds = pool.map(lambda trial: trial.study.sampler.seed(trial), trials, timeout=20)
+        try:
+            assert len(set(seeds)) == 2
+        finally:
+            workers[0].tell(trials[0], 0.0)
 
 
 def test_dask_storage():
