@@ -7,6 +7,7 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
+from ..arrays import SLACK
 from .base import Scheme, Series
 from .names import Indices, Names
 from .streams import Kept, Streams
@@ -29,8 +30,10 @@ class CommonSeeds(Scheme):
         positions, values = taken
         counts = np.bincount(positions.astype(np.intp), minlength=streams.length.size)
         most = np.argsort(-counts, kind="stable")[:2]
-        both = values[positions == most[0]], streams.terms(output, most[:1], most[-1:])[1]
-        return [(np.zeros(each.size), each) for each in both]
+        own, gaps = values[positions == most[0]], streams.terms(output, most[:1], most[-1:])[1]
+        if gaps.size and np.ptp(gaps) <= SLACK * np.abs(gaps).max():
+            gaps = np.zeros(gaps.size)  # the seeds explain all but the rounding
+        return [(np.zeros(each.size), each) for each in (own, gaps)]
 
 
 class SharedNames(Names):

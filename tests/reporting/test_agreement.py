@@ -102,7 +102,7 @@ def test_a_limit_is_marked_on_the_figure_that_is_printed():
         simulate, grid(a=range(1, 8), b=range(1, 8)), 100, surface=True, goal=goal, seed=0
     )
     assert "fitted level" in str(result)
-    assert "its fit breaks a limit" in said(result)
+    assert "x it may well break a limit" in said(result)
 
 
 def test_an_estimate_is_the_mean_without_a_surface_also_after_a_pickle():

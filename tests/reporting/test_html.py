@@ -27,11 +27,11 @@ class Page(HTMLParser):
 
 def test_the_report_has_the_verdict_and_what_would_repeat_the_run(tmp_path):
     designs = grid(a=range(5), b=range(4))
-    result = select(lambda d, s: seeded(d["a"] + d["b"], s), designs, 600, surface=True, seed=77)
+    result = select(lambda d, s: seeded(d["a"] + d["b"], s), designs, 600, surface=True, seed=7719)
     source = result.to_html(tmp_path / "report.html")
     assert (tmp_path / "report.html").read_text("utf-8") == source
     text = Page(source).text
-    for part in ("Pick a=", "Lower is better", "behave alike", version("ocbas-optuna"), "77"):
+    for part in ("Pick a=", "Lower is better", "behave alike", version("ocbas-optuna"), "7719"):
         assert part in text
 
 
