@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -73,7 +74,14 @@ class Interval:
         found = self._values(places).tolist()
         if isinstance(self.low, int):
             return [min(max(round(each), self.low), self.high) for each in found]
+        if self.step is not None:
+            found = [round(each, self._decimals) for each in found]
         return [min(max(float(f"{each:.15g}"), self.low), self.high) + 0.0 for each in found]
+
+    @cached_property
+    def _decimals(self) -> int:
+        """Of its steps, as they are written."""
+        return max(-int(Decimal(str(each)).as_tuple().exponent) for each in (self.low, self.step))
 
     def value(self, place: float) -> Any:
         return self.values(np.array([place]))[0]
@@ -84,9 +92,12 @@ class Interval:
         steps = self.low + np.arange(self.size) * (self.step or 0.0)
         return self.values(self._places(steps))
 
+    def places(self, values: Sequence[Any]) -> Places:
+        found = [each if _is_finite(each) else math.nan for each in values]
+        return self._places(np.array(found, dtype=float))
+
     def place(self, value: Any) -> float:
-        is_number = isinstance(value, numbers.Real) and math.isfinite(value)
-        return float(self._places(np.array(float(value)))) if is_number else math.nan
+        return float(self.places([value])[0])
 
     def has(self, value: Any) -> bool:
         if not isinstance(value, numbers.Real) or not self.low <= float(value) <= self.high:
@@ -102,6 +113,10 @@ class Interval:
     def __repr__(self) -> str:
         details = ["'log'"] * self.log + [f"step={self.step}"] * (self.step not in (None, 1))
         return f"({', '.join([repr(self.low), repr(self.high), *details])})"
+
+
+def _is_finite(value: Any) -> bool:
+    return isinstance(value, (float, int, numbers.Real)) and math.isfinite(value)
 
 
 @dataclass(frozen=True)
@@ -141,6 +156,9 @@ class Choices:
     @property
     def levels(self) -> list[Any]:
         return list(self.options)
+
+    def places(self, values: Sequence[Any]) -> Places:
+        return np.array([*map(self.place, values)], dtype=float)
 
     def place(self, value: Any) -> float:
         return (self._codes.get(Params({"": value}), math.nan) + 0.5) / self.size

@@ -7,9 +7,8 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from .axes import axis_of
 from .designs import Params, collect
-from .spaces import Space
+from .spaces import Space, space
 
 MOST_LISTED = 10_000
 """A grid of more designs is not made into a list."""
@@ -52,7 +51,7 @@ class Grid(Sequence[Mapping[str, Any]]):
     def as_space(self) -> Space | None:
         """None if it has more factors or choices than a space may."""
         try:
-            return Space({name: axis_of(name, each) for name, each in self._choices.items()})
+            return space(**self._choices)
         except ValueError:
             return None
 

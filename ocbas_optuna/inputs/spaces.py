@@ -41,6 +41,8 @@ def space(**factors: Any) -> Space:
     """
     if not factors:
         raise ValueError("a space needs at least one factor, as in space(stock=(0, 500))")
+    if len(factors) > MOST_FACTORS:
+        raise ValueError(f"a search takes up to {MOST_FACTORS} factors, not {len(factors)}")
     return Space({name: axis_of(name, given) for name, given in factors.items()})
 
 
@@ -51,8 +53,6 @@ class Space:
     """
 
     def __init__(self, axes: Mapping[str, Axis], rules: Sequence[Rule] = ()) -> None:
-        if len(axes) > MOST_FACTORS:
-            raise ValueError(f"a search takes up to {MOST_FACTORS} factors, not {len(axes)}")
         self.axes, self.rules = dict(axes), tuple(rules)
 
     def where(self, rule: Rule) -> Space:
@@ -112,14 +112,11 @@ class Space:
         return Space(self.axes, [[*map(dict, self.listed)].__contains__] if is_narrowed else [])
 
     def points(self, designs: Iterable[Mapping[str, Any]]) -> Places:
-        places = [
-            [
-                axis.place(each[name]) if name in each else math.nan
-                for name, axis in self.axes.items()
-            ]
-            for each in designs
+        rows = list(designs)
+        columns = [
+            axis.places([each.get(name, ...) for each in rows]) for name, axis in self.axes.items()
         ]
-        return np.array(places, dtype=float).reshape(-1, len(self.axes))
+        return np.column_stack(columns)
 
     def snapped(self, points: Places) -> Places:
         """The nearest points that are designs."""
