@@ -1,0 +1,158 @@
+"""One thing that an objective says when it asks for a parameter, such as the range's low end.
+
+It may depend on the parameters before it, and the user may edit it between two trials. The two
+are told apart by whether trials that were alike so far got different answers.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, KeysView
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+
+Context = tuple[tuple[str, float], ...]
+"""The parameters that a trial had when it was asked, each as a name and a number."""
+
+Columns = Callable[[str], Array]
+"""By name, those numbers for some designs. NaN where a design lacks the parameter."""
+
+MOST_KEPT, MOST_COMPARED = 500, 50
+"""Of the latest answers, and of the contexts of each; and of those that a new one is set against.
+They bound the cost of a trial."""
+
+DOUBTS = 3
+"""An answer is outdated once so many trials in a row, which were like those that got it, did not.
+One is enough if its context is exactly the same."""
+
+ANOTHER_BRANCH = 1e3
+"""The distance between two categories, or to a parameter that is absent. A range spans 1."""
+
+_ABSENT = -1e100
+
+
+class Habit:
+    """Answers are numbers.
+
+    Args:
+        categories: The names of the parameters whose numbers are only labels.
+    """
+
+    def __init__(self, categories: Collection[str]) -> None:
+        self._categories = categories
+        self._contexts: dict[float, dict[Context, None]] = {}
+        self._outdated: dict[float, dict[Context, None]] = {}
+        self._doubts: Counter[float] = Counter()
+        self._has_come_back = False
+        self._table: _Table | None = None
+
+    @property
+    def answers(self) -> KeysView[float]:
+        """Those that still hold."""
+        return self._contexts.keys()
+
+    @property
+    def outdated(self) -> KeysView[float]:
+        return self._outdated.keys()
+
+    def learn(self, context: Context, answer: float) -> bool:
+        """Gives whether that changes what is expected."""
+        known = self._contexts
+        is_usual = len(known) == 1 and answer in known
+        is_expected = is_usual or self._expects(context, answer)
+        self._has_come_back |= answer in self._outdated or bool(self._doubts.pop(answer, 0))
+        contexts = known.setdefault(answer, self._outdated.pop(answer, {}))
+        is_new = context not in contexts
+        contexts[context] = None
+        for kept in contexts, known:
+            if len(kept) > MOST_KEPT:
+                del kept[next(iter(kept))]  # type: ignore[arg-type]
+        if is_usual:
+            return False
+        if gone := [each for each in known if each != answer and self._ends(each, answer, is_new)]:
+            self._outdated |= {each: known.pop(each) for each in gone}
+        if gone or not is_expected:
+            self._table = None
+        return bool(gone) or not is_expected
+
+    def expected(self, columns: Columns, size: int) -> Array:
+        """For so many designs. NaN on a branch that no trial has taken."""
+        if len(self._contexts) < 2:
+            return np.full(size, next(iter(self._contexts), math.nan))
+        if self._table is None:
+            self._table = _Table.of(self._contexts, self._categories)
+        return self._table.nearest(columns)
+
+    def _expects(self, context: Context, answer: float) -> bool:
+        numbers = dict(context)
+        found = self.expected(lambda name: np.array([numbers.get(name, math.nan)]), 1)
+        return bool(found[0] == answer)
+
+    def _ends(self, old: float, new: float, is_a_new_context: bool) -> bool:
+        """Whether the latest trial, which got the `new` answer, shows the `old` one to be gone."""
+        theirs, ours = self._contexts[old], self._contexts[new]
+        if not ours.keys().isdisjoint(theirs.keys()):
+            return True
+        if is_a_new_context and not self._has_come_back and len(theirs) > 1:
+            self._doubts[old] += self._lies_among(next(reversed(ours)), theirs)
+        return self._doubts[old] >= DOUBTS
+
+    def _lies_among(self, context: Context, others: dict[Context, None]) -> bool:
+        """Whether it has the categories of some of them, and numbers within the span of those."""
+
+        def branch(each: Context) -> list[object]:
+            return [(name, number * (name in self._categories)) for name, number in each]
+
+        latest, own = itertools.islice(reversed(others), MOST_COMPARED), branch(context)
+        alike = [each for each in latest if branch(each) == own]
+        spans = zip(context, zip(*alike, strict=True), strict=False)
+        return bool(alike) and all(min(seen) <= ours <= max(seen) for ours, seen in spans)
+
+
+class _Table(NamedTuple):
+    """Answers by the parameters that they depend on, with `rows` as [context, name]."""
+
+    names: list[str]
+    is_category: list[bool]
+    rows: Array
+    answers: Array
+
+    @classmethod
+    def of(cls, known: dict[float, dict[Context, None]], categories: Collection[str]) -> _Table:
+        """By one parameter if that explains them, and else by all."""
+        contexts = [dict(context) for each in known.values() for context in each]
+        answers = np.repeat([*known], [*map(len, known.values())])
+        names = list(dict.fromkeys(name for context in contexts for name in context))
+        columns = {name: np.array([each.get(name, _ABSENT) for each in contexts]) for name in names}
+        if causes := [n for n in names if _explains(columns[n], answers, n in categories)]:
+            names = [min(causes, key=lambda n: (n not in categories, np.unique(columns[n]).size))]
+        rows = np.column_stack([columns[name] for name in names])
+        rows, firsts = np.unique(rows, axis=0, return_index=True)
+        return cls(names, [name in categories for name in names], rows, answers[firsts])
+
+    def nearest(self, columns: Columns) -> Array:
+        distance = np.zeros((1, 1))
+        for name, is_category, seen in zip(self.names, self.is_category, self.rows.T, strict=True):
+            present = seen[seen != _ABSENT]
+            span = 1e-100 if is_category else float(np.ptp(present)) or abs(present[0]) or 1.0
+            ours = columns(name)
+            apart = np.abs(np.where(ours == ours, ours, _ABSENT)[:, None] - seen) / span
+            distance = distance + np.minimum(apart, ANOTHER_BRANCH)
+        found = self.answers[distance.argmin(axis=1)]
+        is_new = (distance.min(axis=1) >= ANOTHER_BRANCH) & (len(self.names) == 1)
+        return np.where(is_new, math.nan, found)
+
+
+def _explains(column: Array, answers: Array, is_category: bool) -> bool:
+    """Whether equal numbers have equal answers, and that is more than their all being different."""
+    order = column.argsort()
+    is_tied, changes = np.diff(column[order]) == 0, np.diff(answers[order])
+    if changes[is_tied].any():
+        return False
+    is_monotonic = (changes >= 0).all() or (changes <= 0).all()
+    return bool(is_category or is_monotonic or is_tied.mean() >= 0.5)
