@@ -99,13 +99,23 @@ class Settings:
         """
         if isinstance(designs, Space):
             return replace(self, space=designs)
-        if not isinstance(designs, Grid) or was_listed or self.surface is False:
+        if not isinstance(designs, Grid) or was_listed or self.needs_a_list:
             return self
-        needs_a_list = obstacle(vars(self), self.goal or Best()) or has_listed_prices(self.goal)
-        needs_all = self.target.reason is not None or not self._has_a_cap_on_the_run
-        if needs_a_list or (needs_all and designs.size <= MAX_DESIGNS and self.ends_by_itself):
+        if self.runs_every_design and designs.size <= MAX_DESIGNS:
             return self
         return replace(self, space=designs.as_space())
+
+    @property
+    def needs_a_list(self) -> bool:
+        """Whether designs that can be listed are never to be searched."""
+        is_refused = obstacle(vars(self), self.goal or Best()) or has_listed_prices(self.goal)
+        return bool(is_refused) or self.surface is False
+
+    @property
+    def runs_every_design(self) -> bool:
+        """Whether a run on a list ends only once each design has had its turn."""
+        needs_all = self.target.reason is not None or not self._has_a_cap_on_the_run
+        return needs_all and self.ends_by_itself
 
     def for_calls(self, stopwatch: bool, warmup: int | None) -> Settings:
         """With these keywords of `Allocator.run`, and what they imply."""

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from decimal import Decimal
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+from optuna.trial import FrozenTrial
 
+from ..inputs.axes import Axis, Choices, Interval
 from ..inputs.designs import Designs, Params, check_size, collect
 from ..inputs.grids import grid
+from ..inputs.spaces import Space
 
 SearchSpace = Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]]
 PlainSpace = dict[str, list[Any]] | list[dict[str, Any]]
@@ -41,19 +38,34 @@ def designs_of(space: PlainSpace) -> list[Any]:
     return Designs(grid(**space) if isinstance(space, dict) else space).items
 
 
-def choices_of(name: str, distribution: BaseDistribution) -> Sequence[Any]:
-    """Of one that can be listed."""
-    if isinstance(distribution, CategoricalDistribution):
-        return checked_choices(name, distribution.choices)
-    if isinstance(distribution, IntDistribution):
-        return range(distribution.low, distribution.high + 1, distribution.step)
-    assert isinstance(distribution, FloatDistribution)
-    size = (
-        1
-        if distribution.single()
-        else round((distribution.high - distribution.low) / (distribution.step or 0)) + 1
-    )
-    return [_step(distribution, steps) if steps else distribution.low for steps in range(size)]
+def axis_for(name: str, distribution: BaseDistribution) -> Axis:
+    given: Any = distribution
+    if hasattr(given, "choices"):
+        return Choices(tuple(checked_choices(name, given.choices)))
+    return Interval(given.low, given.high, given.log, given.step)
+
+
+def box_around(trials: Iterable[FrozenTrial]) -> Space:
+    """One that holds all of them, whichever sampler chose them."""
+    axes: dict[str, Axis] = {}
+    for name, each in (pair for trial in trials for pair in trial.distributions.items()):
+        old = axes.get(name)
+        if isinstance(each, CategoricalDistribution):
+            axes[name] = old or Choices(tuple(each.choices))
+            continue
+        axes[name] = new = axis_for(name, each)
+        if isinstance(old, Interval) and isinstance(new, Interval) and old != new:
+            low, high = min(old.low, new.low), max(old.high, new.high)
+            axes[name] = Interval(low, high, new.log, 1 if isinstance(low, int) else None)
+    return Space(axes)
+
+
+def checked_axes(space: Space) -> Space:
+    """Its choices have to be ones that a storage gives back unchanged."""
+    for name, axis in space.axes.items():
+        if isinstance(axis, Choices):
+            checked_choices(name, axis.options)
+    return space
 
 
 def on_steps(params: Params, distributions: Mapping[str, BaseDistribution]) -> Params:
@@ -61,7 +73,8 @@ def on_steps(params: Params, distributions: Mapping[str, BaseDistribution]) -> P
     exact = dict(params)
     for name, each in distributions.items():
         if isinstance(each, FloatDistribution) and each.step is not None and name in exact:
-            exact[name] = _step(each, round((exact[name] - each.low) / each.step))
+            axis = axis_for(name, each)
+            exact[name] = axis.value(axis.place(exact[name]))
     return Params(exact)
 
 
@@ -72,10 +85,6 @@ def agrees(design: Mapping[str, Any], params: Mapping[str, Any]) -> bool:
         and (design[name] == value or (value != value and design[name] != design[name]))
         for name, value in params.items()
     )
-
-
-def _step(distribution: FloatDistribution, steps: int) -> float:
-    return float(Decimal(str(distribution.low)) + steps * Decimal(str(distribution.step)))
 
 
 def checked_choices(name: str, choices: Iterable[Any]) -> list[Any]:

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Mapping
 
 from ..inputs.designs import Params
 from ..inputs.values import LARGEST
-from ..state import WARM_UP, Batch, Clock, Copies, Ledger, Run
+from ..state import OWN, WARM_UP, Batch, Clock, Copies, Ledger, Notes, Run
 from .outputs import Outputs
 from .records import CUT, INFINITE, LOST, SEEDED, WARM, Entry
 
@@ -20,6 +20,10 @@ INCOMPLETE = (
     "Some trials lack a constraint or an output of the goal, or have an infinite one. They count"
     " as failed replications, and an infinite constraint puts its design behind all others."
 )
+ONLY_GUESSED = (
+    "Some designs were always pruned, so they are judged by the start of their learning curves. One"
+    " that starts slowly may yet be the best."
+)
 NOT_ON_THE_LIST = "Some replications did not run on one of the instances, and are left out."
 
 
@@ -28,13 +32,24 @@ class Counting:
 
     Args:
         knows_durations: Whether any was timed by itself, and not from the start of its trial.
+        ignores_the_clock: Whether each that was timed in seconds is taken to have lasted one.
     """
 
     def __init__(
-        self, run: Run, clock: Clock, ledger: Ledger, outputs: Outputs, knows_durations: bool
+        self,
+        run: Run,
+        clock: Clock,
+        ledger: Ledger,
+        notes: Notes,
+        outputs: Outputs,
+        knows_durations: bool,
+        ignores_the_clock: bool,
     ) -> None:
-        self._clock, self._ledger, self._earlier = clock, ledger, Copies()
-        self._run, self._outputs, self._knows_durations = run, outputs, knows_durations
+        self._clock, self._ledger, self._notes, self._earlier = clock, ledger, notes, Copies()
+        self._run, self._outputs = run, outputs
+        self._knows_durations, self._ignores_the_clock = knows_durations, ignores_the_clock
+        self._seen_whole: set[int] = set()
+        self._only_guessed: set[int] = set()
         self.imputation = Imputation(run)
 
     def count(
@@ -64,6 +79,8 @@ class Counting:
             run.recall_recheck(place, entry.pair, numbers, self._duration(entry) or 0.0)
             return
         self._ledger.arrivals.come_back(trial)
+        if entry.value is not None and place >= 0:
+            entry = self._allow_for_a_guess(place, entry)
         # A trial whose worker died has no duration. An instance is run again, and a seed is not.
         is_killed = entry.mark == LOST and entry.duration is None
         if is_killed and place >= 0 and run.settings.scheme.most == math.inf:
@@ -84,6 +101,20 @@ class Counting:
             run.recall(place, batch, index, turn)
         else:
             run.charge(duration, place if is_its_own else None, is_cut=True)
+
+    def _allow_for_a_guess(self, place: int, entry: Entry) -> Entry:
+        """The value of a trial that was cut is a guess. It serves for the pick, but to a claim it
+        stays missing, and none holds against a design that has nothing else."""
+        if entry.mark == CUT:
+            self._run.charge(0.0, place, is_cut=True)
+            self._only_guessed |= {place} - self._seen_whole
+        else:
+            self._seen_whole.add(place)
+            self._only_guessed.discard(place)
+        self._notes.pop(ONLY_GUESSED, None)
+        if self._only_guessed:
+            self._notes.keep(ONLY_GUESSED, undermines=True)
+        return entry._replace(mark=None) if entry.mark == CUT else entry
 
     def _is_run_again(self, place: int, entry: Entry) -> bool:
         """Whether it is a recheck, be it one that we asked for or one that came by itself."""
@@ -113,6 +144,8 @@ class Counting:
         return seed is None or not self._earlier.is_copy(place, seed, values), index
 
     def _duration(self, entry: Entry) -> float | None:
+        if self._ignores_the_clock and self._clock.unit != OWN:
+            return 1.0
         is_too_long = entry.includes_sampling and self._knows_durations
         return entry.duration if self._clock.accepts(entry.unit) and not is_too_long else None
 

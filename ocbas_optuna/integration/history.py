@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from optuna.distributions import BaseDistribution
+from optuna.trial import FrozenTrial, TrialState
 
-from ..inputs.designs import Params
+from ..inputs.designs import FEW, Params
 from ..inputs.spaces import Space
 from ..inputs.values import check_bounds
 from ..sampling.repeats import Repeats
 from ..sampling.seeds import make_key
 from ..settings import Settings
 from ..space_rules import check_prices
-from ..state import OWN, Claim, Clock, Ledger, Notes, Run
+from ..state import OWN, SECONDS, Claim, Clock, Ledger, Notes, Run
 from .counting import FIXED, Counting, Steps, Trend
+from .curves import Curves
 from .outputs import Outputs
-from .records import UNASKED, Entry
+from .records import CUT, UNASKED, Entry
 from .roles import Inheritance
 from .space import Candidates
 
@@ -56,7 +57,7 @@ class History:
         self._inherited: list[tuple[Params, Entry]] = []
         self._levels: dict[int, Mapping[str, float]] = {}  # each trial's constraints
         self._trials: dict[int, bool] = {}  # whether each has brought anything fresh
-        self._steps, self._trend = Steps(), Trend()
+        self._steps, self._trend, self._curves = Steps(), Trend(), Curves()
         self._knows_durations = False
         self._run_out: set[Params] = set()
         self.notes = Notes()
@@ -85,6 +86,22 @@ class History:
     @property
     def is_learning_curve(self) -> bool:
         return bool(self._trend.warning)
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the values are spread over many designs, with fewer than two for each."""
+        valued = [design for _, design, entry, _ in self._entries if entry.value]
+        return len(set(valued)) > max(len(valued) / 2, FEW / 2)
+
+    @property
+    def ignores_the_clock(self) -> bool:
+        """A seed is to repeat the study, so seconds steer it only if the budget is in seconds."""
+        return self.sampling and self.settings.seed is not None and self.settings.limit == math.inf
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the run's durations are wall-clock seconds."""
+        return self.clock.name == SECONDS and not self.ignores_the_clock
 
     @property
     def key(self) -> int:
@@ -121,10 +138,6 @@ class History:
         run = self.run
         return None if run is None else run.designs.positions.get(self.space.canonical(design))
 
-    def learn(self, distributions: Mapping[str, BaseDistribution], new: bool = False) -> None:
-        if self.sampling:
-            self.space.learn(distributions, new)
-
     def check_search(self, space: Space) -> None:
         """Raise if the settings cannot go with a search, before any trial is run in vain."""
         check_prices(self.settings.goal)
@@ -137,6 +150,18 @@ class History:
             if trial in self._trials or not self.constraints.keys() >= levels.keys():
                 self.constraints.update(dict.fromkeys(levels))
                 self._built_for = None
+
+    def trace(
+        self, trial: FrozenTrial, design: Params, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        """Take in the learning curve of an ordinary trial that has ended, before it is counted."""
+        if not (steps := trial.intermediate_values) or len(self.outputs.goal.outputs) > 1:
+            return
+        if state == TrialState.PRUNED:
+            self._curves.add_cut(trial.number, steps)
+        elif state == TrialState.COMPLETE and values and self.outputs.returned(values):
+            is_due = self._curves.add_whole(design, steps, values[0])
+            self._built_for = None if is_due else self._built_for
 
     def add(self, trial: int, design: Params, entry: Entry) -> bool:
         """Count a replication. Gives whether it is fresh, and not a step that was run before."""
@@ -258,9 +283,8 @@ class History:
             settings = self.outputs.applied_to(self.settings, self.constraints)
             settings = replace(settings, space=searched)
             self._run = run = Run(designs, settings, self.clock, self.notes, self._ledger)
-            self._counting = Counting(
-                run, self.clock, self._ledger, self.outputs, self._knows_durations
-            )
+            parts = self.clock, self._ledger, self.notes, self.outputs
+            self._counting = Counting(run, *parts, self._knows_durations, self.ignores_the_clock)
             for position in range(len(self.space.designs) or len(designs), len(designs)):
                 run.exclude(position, "outsiders")
             for design, entry in self._inherited:
@@ -307,4 +331,6 @@ class History:
                 if claim.position == outside:
                     self._carry_over(claim)
         levels, is_stale = self._levels.get(trial, {}), again and self._steps.are_fixed
+        if entry.mark == CUT and (guess := self._curves.guess(trial, design)) is not None:
+            entry = entry._replace(value=self.outputs.returned([guess]))
         self._counting.count(trial, self.space.canonical(design), place, entry, levels, is_stale)

@@ -90,6 +90,8 @@ def replicate(trial: Trial, simulate: Callable[..., Any]) -> Any:
             running.restart_clock()
     with lock:
         means = running.means()
+        if not session.role.sampling:  # no sampler of ours sees this trial end
+            session.verdict.renew_if_due()
     return means if outputs.several else means[0]
 
 
@@ -107,7 +109,7 @@ def next_seed(session: Session, running: RunningTrial) -> int | None:
 def _running(trial: Trial) -> tuple[Session, RunningTrial]:
     frozen, session = storage.frozen(trial), session_of(trial.study)
     with session.lock:
-        return session, session.running(frozen)
+        return session, session.running(trial.study, frozen)
 
 
 def _are_numbers(outcome: Any) -> bool:

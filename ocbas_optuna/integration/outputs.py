@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -19,6 +19,18 @@ from ..inputs.values import Output
 from ..settings import Settings
 from .records import Entry
 from .roles import Inheritance
+
+ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
+
+
+def levels_from(constraints_func: ConstraintsFunc, trial: FrozenTrial) -> tuple[float, ...]:
+    found = constraints_func(trial)
+    if not isinstance(found, Iterable):
+        raise TypeError(f"constraints_func must return a sequence, such as [{found!r}]")
+    levels = tuple(map(float, found))
+    if any(map(math.isnan, levels)):
+        raise ValueError(f"constraints_func gave NaN for trial {trial.number}: {levels}")
+    return levels
 
 
 def constraints_of(trial: FrozenTrial, taken: Collection[str]) -> Mapping[str, float]:

@@ -106,6 +106,7 @@ class Overhead:
 
     def __init__(self) -> None:
         self._gaps: deque[float] = deque(maxlen=5)
+        self._latest = 0.0
         self._thread = threading.local()
 
     def observe(self, seconds: float, is_first: bool) -> None:
@@ -113,12 +114,13 @@ class Overhead:
         now, last = perf_counter(), getattr(self._thread, "last", None)
         if is_first and last is not None:
             self._gaps.append(now - seconds - last)
-        self._thread.last = now
+        self._thread.last, self._latest = now, seconds
 
-    def least_slice(self, run: Run, position: int) -> float:
-        """In seconds."""
+    def least_slice(self, run: Run, position: int, is_timed: bool) -> float:
+        """In seconds, or else in replications."""
         cost = statistics.median_low(self._gaps) if self._gaps else 0.0
         if cost < NEGLIGIBLE:
             return 0.0
+        cost /= 1.0 if is_timed else max(self._latest, NEGLIGIBLE / LATER)
         times = LATER if run.standing(position).count > 1 else FIRST
         return max(min(times * cost, run.fair_share(position)), 0.0)

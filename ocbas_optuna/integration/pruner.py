@@ -8,39 +8,22 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
-import numpy as np
 from optuna import Study
 from optuna.pruners import BasePruner
 from optuna.trial import FrozenTrial
 
 from ..goals import Best
 from ..goals.base import Goal
-from ..inference.contrasts import Contrasts
-from ..inference.estimates import Estimates
 from ..inputs import checks
 from ..persistence import migrations, pickles
+from ..policies.repeating import deserves_more
 from ..settings import Settings
 from .roles import MOST_REPLICATIONS, ONLOOKER, HasRole, Role, role_of
 from .running_trial import RunningTrial
 from .session import session_of
 
-CLEAR = 0.5
-"""Under another sampler, a design that is this many standard errors behind has had its share."""
-
-GROWTH = 4.0
-"""Any other gets this many times the square root of the study's replications, at equal cost."""
-
 SALT = 1 << 40
 """Added to the seed, so that a run-off that is given the same one has seeds of its own."""
-
-SHARP, SHARP_IF_BEST, SHORT = 3.0, 12.0, 100
-"""While designs differ widely, a sampler gains more from new ones than from sure means. So a design
-needs no smaller error than their spread over the first, or the second if it looks best. Beyond the
-third, in replications, both grow with the study's root. Set by benchmarks/optuna_pruner.py."""
-
-GROWTH_IF_SHORT = 2.0
-"""Until a study has `SHORT` replications it repeats only a design that looks best, up to this many
-times their root. With many noisy factors, a sampler needs the others to find its way."""
 
 FIRST = 6
 """The replications of the first design, which give a first idea of the noise."""
@@ -48,7 +31,6 @@ FIRST = 6
 TO_SHOW_A_CURVE = 14
 """The steps of a first trial that uses `trial.report`, which may turn out to be epochs."""
 
-LEAST = 2
 UNJUDGED = 5
 """The replications of a trial that cannot be compared yet, because its constraints come last."""
 
@@ -110,7 +92,7 @@ class OCBASPruner(BasePruner, HasRole):
     def prune(self, study: Study, trial: FrozenTrial) -> bool:
         session = session_of(study)
         with session.lock:
-            running = session.running(trial)
+            running = session.running(study, trial)
             running.take_steps()
             began = perf_counter()
             running.write()
@@ -140,49 +122,9 @@ def _is_served(running: RunningTrial) -> bool:
     run, position = history.run, history.position(running.design)
     if run is None or position is None or history.constraints:
         return len(running.entries) >= UNJUDGED
-    standing, goal = run.standing(position), run.question.goal
-    if not standing.is_open:
-        return True
-    count, estimates = standing.count, run.estimates()
-    is_alone = estimates.known.sum() == 1
-    if count and not run.settings.scheme.needs_seeds and not goal.limits:
-        if is_alone:
-            return count >= (FIRST if running.entries[-1].step is None else TO_SHOW_A_CURVE)
-        if count >= _enough(estimates, goal, position):
-            return True
-    if running.fresh < LEAST or count < LEAST:
-        return False
-
-    reference = run.settings.scheme.reference
-    if count == estimates.count.max() < reference:
-        return False  # one design has to show how hard those instances are
-    in_own_durations = estimates.served.sum() / estimates.duration[position]
-    if count >= GROWTH * math.sqrt(in_own_durations):
-        return True
-    # On shared seeds it may be behind, and yet have the best of the means that the sampler sees.
-    seen = estimates.block_adjusted(reference)
-    looks_best = goal.answer(seen.mean, estimates.known)[position]
-    contrasts = Contrasts(estimates)
-    _, picked = goal.estimate(contrasts)
-    if looks_best or picked[position]:
-        return False
-    comparisons = goal.comparisons(contrasts, picked)
-    return bool((comparisons.z[comparisons.second == position] >= CLEAR).all())
-
-
-def _enough(estimates: Estimates, goal: Goal, position: int) -> float:
-    """Replications. The noise is taken from the better half of the designs that were repeated."""
-    (costs,), known = goal.costs(estimates.mean), estimates.known
-    spread, is_repeated = np.median(costs[known]) - costs[known].min(), estimates.count > 1
-    if not spread or not is_repeated.any():
-        return math.inf
-    freedom = (estimates.count - 1) * is_repeated * (costs <= np.median(costs[is_repeated]))
-    variance = np.average(estimates.variance[goal.output], weights=freedom)
-    so_far = estimates.count.sum()
-    enough, is_short = float(variance / spread**2 * max(so_far / SHORT, 1)), so_far < SHORT
-    if costs[position] > costs[known].min():
-        return 1 if is_short else SHARP**2 * enough
-    # Its mean stays the study's best until it is beaten, and sure means never beat a lucky one.
-    against_luck = math.sqrt(so_far) if variance else 0.0
-    wanted = max(SHARP_IF_BEST**2 * enough, against_luck, LEAST)
-    return min(wanted, GROWTH_IF_SHORT * math.sqrt(so_far)) if is_short else wanted
+    standing, estimates, settings = run.standing(position), run.estimates(), run.settings
+    if not standing.is_open or not standing.count:
+        return not standing.is_open
+    if estimates.known.sum() == 1 and not settings.scheme.reference:
+        return standing.count >= (FIRST if running.entries[-1].step is None else TO_SHOW_A_CURVE)
+    return not deserves_more(settings.policy, run.question, settings.scheme, estimates, position)

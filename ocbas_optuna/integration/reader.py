@@ -14,7 +14,7 @@ from . import records
 from .history import History
 from .outputs import constraints_of
 from .patience import Overhead, Patience
-from .records import CUT, INFINITE, LOST, Entry, Record, is_retry
+from .records import CUT, HELD, INFINITE, LOST, Entry, Record, is_retry
 from .storage import Storage
 
 TRIALS_TO_LEARN = 10
@@ -44,6 +44,7 @@ class Reader:
         self.has_seen_our_sampler = False
         self.warm_ups: Counter[tuple[int, Params]] = Counter()
         self._cursor = self._reads = 0
+        self._knows_the_objective = False
         self._unfinished: set[int] = set()
         self._owners: dict[str, int] = {}  # by token
         self._counted: dict[str, int] = {}  # likewise
@@ -56,7 +57,8 @@ class Reader:
         self._cursor = max(self._cursor, size)
         numbers = self._unfinished
         if before is not None:  # one that was asked for may have been told through another study
-            numbers = numbers - {before - 1, *(n for n, each in self.here.items() if each.call)}
+            own = (number for number, each in self.here.items() if each.is_optimizing)
+            numbers = numbers - {before - 1, *own}
         if self._reads % SECOND_LOOK:
             claims = self.history.ledger.claims
             numbers = {n for n in numbers if n not in claims or not claims[n].has_lapsed}
@@ -95,10 +97,17 @@ class Reader:
         self._counted[token] = max(len(rows), self._counted.get(token, 0))
         return fresh
 
-    def learn_from(self, trial: FrozenTrial, state: TrialState) -> None:
-        """Take the space from a trial that has ended, unless it may have ended too early."""
-        if state == TrialState.COMPLETE or trial.number >= TRIALS_TO_LEARN:
-            self.history.learn(trial.distributions)
+    def learn_from(self, trial: FrozenTrial, is_whole: bool, is_ours: bool) -> None:
+        """Take in what a trial has asked for.
+
+        One that we did not see run may have been added by hand, so it never overrules one that we
+        did. And one that ended early does not give the first idea of the space.
+        """
+        space = self.history.space
+        is_begun = is_whole or bool(space.names) or trial.number >= TRIALS_TO_LEARN
+        if is_begun and (is_ours or not self._knows_the_objective):
+            self._knows_the_objective |= is_ours and is_whole
+            space.learn(trial.params, trial.distributions, is_whole and bool(trial.params))
 
     def read_records(
         self, trial: FrozenTrial, assigned: Params | None = None
@@ -116,6 +125,8 @@ class Reader:
             is_planned = bool(assigned) or claim["time"] > 0
             self.has_seen_our_sampler |= is_planned and trial.state == TrialState.COMPLETE
         design = history.space.design_of(trial, assigned)
+        if trial.state.is_finished() and not any(record.reported for record in own.values()):
+            history.trace(trial, design, trial.state, trial.values)
         history.constrain(number, constraints_of(trial, history.outputs.names))
         # A constraint is set after the replications that it belongs to, so they wait for the end.
         if not history.constraints or trial.state.is_finished():
@@ -129,7 +140,7 @@ class Reader:
         if trial.state == TrialState.WAITING:
             return False
         if finished:
-            self.learn_from(trial, trial.state)
+            self._learn_from_the_stored(trial)
         design, own = self.read_records(trial)
         for record in own:
             if record.rows:
@@ -141,6 +152,14 @@ class Reader:
         if number in self.here:
             return False
         return self._hold_for_another(number, design, own)
+
+    def _learn_from_the_stored(self, trial: FrozenTrial) -> None:
+        stored = records.read(trial.system_attrs).values()
+        has_a_value = any(row[0] for record in stored for row in record.rows)
+        is_whole = has_a_value or has_asked_for_all(trial, trial.state)
+        if stored and is_whole:
+            self.history.space.hold(trial.system_attrs.get(HELD, {}))
+        self.learn_from(trial, is_whole, is_ours=bool(stored))
 
     def _hold_for_another(self, number: int, design: Params, own: list[Record]) -> bool:
         """Enter what a trial that runs elsewhere has announced. Gives whether that is news."""
@@ -208,6 +227,11 @@ class Reader:
 
     def _mark(self, value: Any) -> str | None:
         return INFINITE if self.history.outputs.is_infinitely_bad(value) else None
+
+
+def has_asked_for_all(trial: FrozenTrial, state: TrialState) -> bool:
+    """Whether it got as far as a value or a step, and so has all of its parameters."""
+    return state == TrialState.COMPLETE or bool(trial.intermediate_values)
 
 
 def _claim_among(own: list[Record]) -> Mapping[str, Any] | None:

@@ -14,7 +14,7 @@ from ..settings import Settings
 from .choices import PlainSpace
 from .records import Entry
 
-AFRESH = "To take nothing over from the search, give the sampler list(shortlist(...))."
+AFRESH = "To take nothing over from the search, give the sampler a dict() of each design."
 
 KEPT_DIRECTION = (
     "The search maximised, so this run-off does too, though its study was created to minimise."

@@ -18,8 +18,8 @@ from .stored_settings import why_not_reused
 
 NO_GOAL = "The search's goal does not fit this shortlist ({}), so the run-off looks for the best."
 NO_CONSTRAINTS = (
-    "The search's sampler had a constraints_func, which this run-off cannot apply. Return those"
-    " outputs from simulate, and give OCBASSampler a goal with limits."
+    "The search's sampler had a constraints_func, and this run-off has none: give OCBASSampler the"
+    " same constraints_func."
 )
 
 
@@ -37,6 +37,18 @@ class Search:
     instances: Mapping[str, Any] | None = None
 
 
+class Finalist(dict[str, Any]):
+    """A design that knows its search's directions, into whatever list it is put."""
+
+    directions: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, design: Mapping[str, Any], directions: Sequence[str]) -> Finalist:
+        finalist = cls(design)
+        finalist.directions = directions
+        return finalist
+
+
 class Shortlist(list[dict[str, Any]]):
     """Parameter dicts. A sampler adds `salt` to its seed, so that a run-off's seeds are fresh."""
 
@@ -52,9 +64,21 @@ class Shortlist(list[dict[str, Any]]):
     def __getitem__(self, at: SupportsIndex | slice) -> dict[str, Any] | Shortlist:
         if not isinstance(at, slice):
             return super().__getitem__(at)
-        part = Shortlist(super().__getitem__(at))
-        part.salt, part.search = self.salt, self.search
-        return part
+        return self._like(super().__getitem__(at))
+
+    def __add__(self, others: list[Any]) -> Shortlist:  # type: ignore[override]
+        return self._like([*self, *others])
+
+    def __radd__(self, others: list[Any]) -> Shortlist:
+        return self._like([*others, *self])
+
+    def copy(self) -> Shortlist:
+        return self._like(self)
+
+    def _like(self, designs: list[dict[str, Any]]) -> Shortlist:
+        other = Shortlist(designs)
+        other.salt, other.search = self.salt, self.search
+        return other
 
     def __getstate__(self) -> dict[str, Any]:
         search = {**vars(self.search), "inheritance": vars(self.search.inheritance)}
@@ -67,11 +91,21 @@ class Shortlist(list[dict[str, Any]]):
             self.search = Search(**{**search, "inheritance": Inheritance(**search["inheritance"])})
 
 
-def taken_over(shortlist: Shortlist, given: Mapping[str, Any]) -> tuple[Settings, Inheritance]:
-    """The settings of a run-off whose sampler was `given` these arguments, and what it inherits."""
+def taken_over(designs: object, given: Mapping[str, Any]) -> tuple[Settings, Inheritance]:
+    """The settings of a sampler that was `given` these arguments, and what it inherits."""
+    if isinstance(designs, Shortlist):
+        return _from_a_shortlist(designs, given)
+    listed = designs if isinstance(designs, list) else []
+    directions = next((each.directions for each in listed if isinstance(each, Finalist)), ())
+    return Settings.among(given), Inheritance(directions)
+
+
+def _from_a_shortlist(
+    shortlist: Shortlist, given: Mapping[str, Any]
+) -> tuple[Settings, Inheritance]:
     search, designs = shortlist.search, designs_of(checked_space(shortlist))
     kept = {name: each for name, each in search.keywords.items() if given[name] is None}
-    notes = list(search.inheritance.notes)
+    notes = list(search.inheritance.notes) if given["constraints_func"] is None else []
     if given["goal"] is not None and given["goal"].outputs != _outputs(search):
         kept.pop("on_failure", None)
     if "goal" in kept and kept["goal"].is_gate and given["baseline"] is None:

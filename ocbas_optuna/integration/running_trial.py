@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 import random
-import sys
 import threading
 import time
 from collections.abc import Mapping, Sequence
@@ -18,12 +17,12 @@ from ..inference.contrasts import Contrasts
 from ..inputs.designs import Params
 from ..sampling.seeds import trial_seed
 from ..state import SECONDS, Claim, Run, figure_of
-from . import records, storage
+from . import records
+from .interruption import Interruption
 from .patience import PATIENCE, THIS_ONE
-from .reader import Reader
-from .records import INFINITE, LOST, SEEDED, UNASKED, WARM, Entry, is_retry
+from .reader import Reader, has_asked_for_all
+from .records import HELD, INFINITE, LOST, SEEDED, UNASKED, WARM, Entry, is_retry
 from .roles import MOST_REPLICATIONS
-from .space import choose
 
 MOST_RESERVED = 2048
 """Paired seeds in one claim, which has to fit in an attribute."""
@@ -38,7 +37,7 @@ class RunningTrial:
     """Callers hold the session's lock.
 
     Attributes:
-        call: That of `study.optimize` which runs it; None under ask and tell.
+        is_optimizing: Whether `study.optimize` runs it, and not a loop of ask and tell.
         assigned: The design that we chose for it.
         suggested: The parameters whose values came from us.
         entries: Its replications.
@@ -46,10 +45,10 @@ class RunningTrial:
         skipped: Whether it was pruned before it ran anything, because nothing was left to run.
     """
 
-    def __init__(self, reader: Reader, trial: FrozenTrial) -> None:
+    def __init__(self, reader: Reader, trial: FrozenTrial, is_optimizing: bool) -> None:
         self.reader, self.history, self.trial = reader, reader.history, trial
-        self.call = reader.storage.optimize_call()
-        self.token, self._handled_before = os.urandom(6).hex(), sys.exc_info()[1]
+        self.is_optimizing, self.token = is_optimizing, os.urandom(6).hex()
+        self._interruption = Interruption(may_listen=is_optimizing and self.history.sampling)
         attrs = trial.system_attrs
         self.fixed: Mapping[str, Any] = {**attrs.get("fixed_params", {}), **trial.params}
         self.assigned: Params | None = None
@@ -57,13 +56,13 @@ class RunningTrial:
         self.entries: list[Entry] = []
         self.fresh = self._written = self._checked = 0
         self.skipped = self._is_backdated = self._by_steps = self._reported = self._seeded = False
-        self._asked_early = False
+        self._asked_early, self._is_sampled_here = False, self.history.sampling
         earlier = records.read(attrs).values() if attrs and not is_retry(trial) else ()
         self._steps_seen = reader.inherited_steps(trial).union(*(each.steps for each in earlier))
         self._pages = records.Pages(self.token)
         try:
             reader.join(trial.number, self.token, self)
-            reader.patience.expect(trial.number, THIS_ONE, self.call is not None)
+            reader.patience.expect(trial.number, THIS_ONE, self.is_optimizing)
         finally:  # a trial that is refused still has to end
             self._born = self._started = self._last_write = perf_counter()
 
@@ -73,16 +72,23 @@ class RunningTrial:
     def design(self) -> Params:
         return self.history.space.design_of(self.trial, self.assigned)
 
-    def assign(self, run: Run) -> Params:
-        """Choose the design and its slice, keeping to the parameters that are already set."""
-        self.history.release(self.trial.number)
-        params, names = {**self.fixed, **self.trial.params}, self.history.space.names
-        given = {name: value for name, value in params.items() if name in names}
-        position = choose(run, self.trial.number, given)
-        design: Params = run.designs.items[position]
+    def assign(self, design: Params) -> None:
+        """Give it this design, and a slice of time."""
         self.assigned = design
         self._make_claim(design)
-        return design
+
+    def _show_what_is_asked(self, is_whole: bool) -> None:
+        """Learn from it. A value that came neither from us nor from the queue is being held."""
+        trial, space = self.trial, self.history.space
+        if self._is_sampled_here and is_whole:
+            free = (name for name, each in trial.distributions.items() if not each.single())
+            others = sorted(set(free) - self.suggested - self.fixed.keys())
+            held = {name: v for name, v in space.asking.held.items() if name in self.fixed}
+            held |= {name: trial.params[name] for name in others}
+            if held:
+                self.reader.storage.write(trial, HELD, held)
+            space.hold(held)
+        self.reader.learn_from(trial, is_whole, is_ours=True)
 
     def slice_is_used(self) -> bool:
         run, claim = self.history.run, self._claim
@@ -116,8 +122,9 @@ class RunningTrial:
         """Its most replications, and its least time."""
         if not self.reader.reports_slices or self.history.constraints:
             return 1, 0.0
-        is_timed = run.unit == SECONDS
-        least = self.reader.overhead.least_slice(run, position) if is_timed else 0.0
+        least = 0.0
+        if run.unit == SECONDS:
+            least = self.reader.overhead.least_slice(run, position, self.history.is_timed)
         # Slices shrink towards the end, so workers that race for the rest overrun little.
         most = max(run.uncommitted / 4, least)
         duration = run.typical_duration(position) if least else run.mean_duration(position)
@@ -126,7 +133,7 @@ class RunningTrial:
 
     def _announce(self, claim: Claim) -> None:
         key = self.history.key
-        content = records.claim(self.token, self.assigned, claim, key, self.call is not None)
+        content = records.claim(self.token, self.assigned, claim, key, self.is_optimizing)
         self.reader.storage.write(self.trial, records.CLAIM, content)
 
     def announce_if_fixed(self) -> None:
@@ -200,7 +207,7 @@ class RunningTrial:
             return False
         elsewhere = [claim for claim in holders if claim.holder not in reader.here]
         if not elsewhere:
-            return self.call is not None  # else this thread is the one to end them
+            return self.is_optimizing  # else this thread is the one to end them
         self._give_up_on(run, elsewhere, waited)
         return True
 
@@ -209,7 +216,7 @@ class RunningTrial:
 
         Under ask and tell it cannot, since its own caller may be the one to end them.
         """
-        if self.call is None or self.assigned is not None or not self.history.ledger.claims:
+        if not self.is_optimizing or self.assigned is not None or not self.history.ledger.claims:
             return False
         if (run := self.history.run) is None or not run.should_wait():
             return False
@@ -220,7 +227,7 @@ class RunningTrial:
 
     def _give_up_on(self, run: Run, claims: Sequence[Claim], waited: float) -> None:
         """Those that have been waited for so long that their workers may have died."""
-        typical = run.mean_duration() if run.unit == SECONDS else 0.0
+        typical = run.mean_duration() if self.history.is_timed else 0.0
         enough = max(LEAST_WAIT, PATIENCE * max(typical, self.reader.longest_trial))
         for claim in claims:
             if waited > enough * self.reader.patience.trust(claim):
@@ -238,7 +245,7 @@ class RunningTrial:
 
     def backdate(self, seconds: float | None) -> None:
         """For a trial that we did not see start. Its sampler's time is then on the clock too."""
-        self._is_backdated = True
+        self._is_backdated, self._is_sampled_here = True, False
         self._started -= math.nan if seconds is None else max(seconds, 0.0)
 
     def discount(self, since: float) -> None:
@@ -283,8 +290,8 @@ class RunningTrial:
     def report(self, entry: Entry) -> None:
         """Count a replication that the objective reports. The next `write` stores it."""
         self.reader.reports_slices = self._reported = True
-        if entry.value is not None:
-            self.history.learn(self.trial.distributions)
+        if entry.value is not None and not self.has_value:
+            self._show_what_is_asked(is_whole=True)
         if entry.unit == SECONDS and entry.duration is not None:
             self.reader.overhead.observe(entry.duration, is_first=not self.entries)
         self._ensure_claim()
@@ -324,7 +331,9 @@ class RunningTrial:
     ) -> None:
         """The last moment to write. An objective that never reported is one replication."""
         reader, history, trial = self.reader, self.history, self.trial
-        reader.learn_from(trial, state)
+        is_lost = self._interruption.end() and state == TrialState.FAIL
+        if not self.has_value:
+            self._show_what_is_asked(has_asked_for_all(trial, state))
         stored = reader.read_records(trial, self.assigned)[1] if trial.system_attrs else ()
         if self.entries:
             reader.longest_trial = max(reader.longest_trial, perf_counter() - self._born)
@@ -332,22 +341,26 @@ class RunningTrial:
             self._store()
         elif not self.entries and not any(record.is_written for record in stored):
             reader.reports_slices = False
-            lost = state == TrialState.FAIL and storage.was_interrupted(self._handled_before)
+            history.trace(trial, self.design, state, values)
             whole = reader.whole_trial(trial, state, values, seconds)
-            self._record(whole._replace(mark=LOST) if lost else whole)
+            self._record(whole._replace(mark=LOST) if is_lost else whole)
             reader.longest_trial = max(reader.longest_trial, seconds or 0.0)
         self.write()
         design = self.design
         reader.count(trial.number, self.token, design, self.entries)
         history.end_trial(trial.number, design)
         reader.leave(trial.number)
+        has_run = state == TrialState.COMPLETE or (state == TrialState.PRUNED and self.has_value)
+        if has_run and self.assigned and not self.suggested.issuperset(self.assigned):
+            history.space.narrow(trial, self.assigned, self.suggested.union(self.fixed))
 
     def _record(self, entry: Entry) -> None:
         entry = self._as_warm_up(entry) or self._named(entry)
         self._seeded = False
         self.entries.append(entry)
         if (claim := self._claim) is not None and self.history.clock.accepts(entry.unit):
-            claim.used += entry.duration or 0.0
+            is_one = entry.unit == SECONDS and self.history.ignores_the_clock
+            claim.used += 1.0 if is_one else entry.duration or 0.0
         if self.history.constraints:
             self.fresh += 1  # it is counted once the trial has set them
         else:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from time import perf_counter, sleep
 from typing import Any
 
-import numpy as np
 from optuna import Study, Trial, TrialPruned
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
@@ -15,21 +14,20 @@ from optuna.trial import FrozenTrial, TrialState
 from ..goals import Best
 from ..goals.base import Goal
 from ..inputs.amounts import Amount, Time
-from ..inputs.designs import position_of_baseline
+from ..inputs.designs import collect, position_of_baseline
 from ..inputs.spaces import Space
 from ..persistence import migrations, pickles
 from ..policies.base import Policy
-from ..sampling.seeds import scramble
-from ..settings import Range, Settings, Tolerance, Value
+from ..settings import Range, Tolerance, Value
 from . import storage
-from .choices import SearchSpace, checked_space, choices_of, designs_of
+from .choices import SearchSpace, checked_axes, checked_space, designs_of
 from .objective import POLL_SECONDS, next_seed
-from .open_space import axis_for, can_be_listed, checked_axes, nearest, widened
+from .outputs import ConstraintsFunc, levels_from
 from .roles import HasRole, Inheritance, Role, role_of
-from .run_off import Shortlist, taken_over
+from .run_off import taken_over
 from .running_trial import RunningTrial
-from .session import Session, session_of
-from .space import learn_from
+from .session import session_of
+from .suggesting import suggest
 
 
 class OCBASSampler(BaseSampler, HasRole):
@@ -49,13 +47,14 @@ class OCBASSampler(BaseSampler, HasRole):
 
     Args:
         search_space: `{name: choices}`, a list of parameter dicts, or a `space`. A `shortlist`
-            brings its search with it. If omitted, it is learnt from the trials, and is searched if
-            it has a continuous parameter or over a million designs.
+            brings its search with it. If omitted, it is whatever the objective asks for.
         budget: The sum of durations at which `study.optimize` ends. Seconds, unless replications
             give durations of their own.
         policy: As for `Allocator`, like the other keywords.
         seed: Makes the replications' seeds repeatable. A study keeps that of its first trial.
         instances: Folds, test problems or items. `instance(trial)` and `replicate` hand them out.
+        constraints_func: As in Optuna's own samplers: from a finished trial, a sequence of numbers.
+            A design meets a constraint if their mean is at most zero.
     """
 
     def __init__(
@@ -81,14 +80,16 @@ class OCBASSampler(BaseSampler, HasRole):
         repeats: float | None = None,
         baseline: Any = None,
         unit: str | None = None,
+        constraints_func: ConstraintsFunc | None = None,
     ) -> None:
         given = dict(locals())
+        if constraints_func is not None and not callable(constraints_func):
+            raise TypeError(f"constraints_func must be a function, not {constraints_func!r}")
         if isinstance(search_space, Space):
             given["space"], search_space = checked_axes(search_space), None
-        if isinstance(search_space, Shortlist):
-            settings, inheritance = taken_over(search_space, given)
-        else:
-            settings, inheritance = Settings.among(given), Inheritance()
+        elif not isinstance(search_space, Mapping | list | None):
+            search_space = collect(search_space, "search_space")
+        settings, inheritance = taken_over(search_space, given)
         settings.first_designs()  # which checks them
         space = None if search_space is None else checked_space(search_space)
         if space is not None:  # the rest needs the study, and is checked then
@@ -97,17 +98,24 @@ class OCBASSampler(BaseSampler, HasRole):
             if baseline is not None:
                 position_of_baseline(baseline, designs)
         self._role = Role(settings, space, sampling=True, inheritance=inheritance)
+        self._constraints_func = constraints_func
 
     def __getstate__(self) -> dict[str, Any]:
         role = self._role
-        stored = {"space": role.space, "settings": pickles.dump_settings(role.settings)}
-        return pickles.versioned({**stored, "inheritance": vars(role.inheritance)})
+        stored = {
+            "space": role.space,
+            "settings": pickles.dump_settings(role.settings),
+            "inheritance": vars(role.inheritance),
+            "constraints": self._constraints_func,
+        }
+        return pickles.versioned(stored)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         stored = migrations.current(state, "sampler")
         settings = pickles.load_settings(stored["settings"])
         inheritance = Inheritance(**stored.get("inheritance", {}))
         self._role = Role(settings, stored["space"], sampling=True, inheritance=inheritance)
+        self._constraints_func = stored.get("constraints")
 
     def is_done(self, study: Study) -> bool:
         """Whether the budget is spent or the answer found. For `study.ask()` and `tell` loops.
@@ -118,7 +126,7 @@ class OCBASSampler(BaseSampler, HasRole):
         session = session_of(study, self._role)
         with session.lock:
             session.reader.catch_up()
-            session.notice_resume(session.storage.optimize_call())
+            session.resume_after_a_pause()
             run = session.history.run
             if is_done := run is not None and (run.done or run.is_met_but_for_late_runs()):
                 session.verdict.renew()
@@ -133,7 +141,7 @@ class OCBASSampler(BaseSampler, HasRole):
     def _next_name(self, trial: Trial) -> int:
         frozen, session = storage.frozen(trial), session_of(trial.study, self._role)
         with session.lock:
-            running = session.running(frozen)
+            running = session.running(trial.study, frozen)
             running.check_that_design_is_known()
             if role_of(trial.study.pruner):
                 running.take_steps()  # a reported step has used up its seed
@@ -156,7 +164,7 @@ class OCBASSampler(BaseSampler, HasRole):
         try:
             session = session_of(study, self._role)
             with session.lock:
-                session.start(trial)
+                session.start(study, trial)
         except ValueError:
             # Raised here, it would leave the trial running for ever. The first suggestion, or the
             # trial's end, meets the same error.
@@ -182,12 +190,12 @@ class OCBASSampler(BaseSampler, HasRole):
         began, session = perf_counter(), session_of(study, self._role)
         while True:
             with session.lock:
-                running = session.running(trial)
+                running = session.running(study, trial)
                 if not running.waits_for_late_trials(perf_counter() - began):
                     break
             sleep(POLL_SECONDS)
         with session.lock:
-            value = _suggest(study, session, running, param_name, param_distribution)
+            value = suggest(running, param_name, param_distribution)
             running.suggested.add(param_name)
             running.discount(began)
             return value
@@ -200,65 +208,15 @@ class OCBASSampler(BaseSampler, HasRole):
         if running is None:
             return  # it was asked for elsewhere, and will be read from the storage
         seconds = running.elapsed()
-        with session.lock:
-            running.trial = trial
-            if trial.intermediate_values and role_of(study.pruner):
-                running.take_steps()
-            running.finish(state, values, seconds)
-            assigned, suggested = running.assigned, running.suggested
-            ran = state == TrialState.COMPLETE or (state == TrialState.PRUNED and running.has_value)
-            if ran and assigned and session.space.choices and not suggested.issuperset(assigned):
-                learn_from(session.space, trial, assigned, suggested.union(running.fixed))
-            session.store_settings(trial)
-            if (run := session.history.run) is not None and run.done and not storage.stop(study):
-                session.verdict.renew()  # under ask and tell, this is the only end that we see
-            running.check_bounds()
-
-
-def _suggest(
-    study: Study, session: Session, running: RunningTrial, name: str, distribution: BaseDistribution
-) -> Any:
-    history, space, design = session.history, session.space, running.assigned
-    turn = scramble(running.trial.number * (2 * len(running.trial.params) + 1), history.key)
-    if history.run is None:
-        if can_be_listed({name: distribution}):
-            choices = choices_of(name, distribution)
-            return choices[turn % len(choices)]
-        history.check_search(widened(None, {name: distribution}))
-        return axis_for(name, distribution).value(_anywhere(running))
-
-    if design is None:
-        history.learn({name: distribution})
-        if history.run.done and storage.stop(study):
-            running.skipped = True
-            raise TrialPruned("Nothing was run: the study was already done.")
-        design = running.assign(history.run)
-    if not space.is_given and not (name in design and storage.allows(distribution, design[name])):
-        # A branch of a conditional space that no trial has taken before.
-        history.learn({name: distribution}, new=True)
-        if space.searched is None:
-            space.restrict(running.trial.params, name, choices_of(name, distribution))
-            design = running.assign(history.run)
-        elif design != history.settings.baseline:
-            return nearest(axis_for(name, distribution), design.get(name, ...), _anywhere(running))
-    if name not in design:
-        raise ValueError(
-            f"parameter {name!r} is not in the search space's design {design!r}. Add it"
-            " to search_space; for a conditional space, give a list of parameter dicts."
-        )
-    if not storage.allows(distribution, design[name]):
-        raise ValueError(
-            f"the search space has {name}={design[name]!r}, which the objective's {distribution}"
-            " does not allow: give a search_space that agrees with the objective"
-        )
-    return design[name]
-
-
-def _anywhere(running: RunningTrial) -> float:
-    """A place on the axis of the trial's next parameter. A study begins in the middle."""
-    number, params = running.trial.number, running.trial.params
-    return (
-        np.random.default_rng([running.history.key, number, len(params)]).random()
-        if number
-        else 0.5
-    )
+        constraints_func = None if running.skipped else self._constraints_func
+        try:
+            if constraints_func is not None and state != TrialState.FAIL:
+                trial = session.storage.constrained(trial, levels_from(constraints_func, trial))
+        finally:  # its value counts even if that raises
+            with session.lock:
+                running.trial = trial
+                if trial.intermediate_values and role_of(study.pruner):
+                    running.take_steps()
+                running.finish(state, values, seconds)
+                session.end(study, trial)
+        running.check_bounds()

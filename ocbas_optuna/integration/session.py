@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import datetime
+import statistics
 import threading
-import warnings
+from collections import deque
 from time import monotonic
 from weakref import WeakKeyDictionary
 
 from optuna import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from ..reporting.verdict import short_verdict
 from ..settings import Settings
 from . import storage
 from .history import History
@@ -19,40 +19,12 @@ from .outputs import Outputs, check_same_output
 from .reader import Reader
 from .roles import ONLOOKER, Role, role_of
 from .running_trial import RunningTrial
-from .space import Candidates
-from .storage import Storage
+from .shown_verdict import ShownVerdict
+from .space import Candidates, most_listed
 from .stored_settings import Stored, StoredSettings
 
-KEY = "ocbas:verdict"
-
-LEAST_PAUSE, PAUSE_IN_COSTS = 1.0, 100
-"""Between renewals: so many seconds, or so many times what the last one took if that is more."""
-
-REMINDER = "The best trial may only be the luckiest one."
-
-
-class ShownVerdict:
-    """A user attribute of the study, which optuna-dashboard shows by the best trial."""
-
-    def __init__(self, storage: Storage, history: History) -> None:
-        self._storage, self._history = storage, history
-        self._due = monotonic() + LEAST_PAUSE
-        self._shown: object = None
-
-    def renew_if_due(self) -> None:
-        if monotonic() >= self._due:
-            self.renew()
-
-    def renew(self) -> None:
-        run, began = self._history.run, monotonic()
-        if run is None or not run.has_result:
-            return
-        state = len(self._history), run.stop_reason()
-        if state != self._shown:
-            text = "\n".join([*short_verdict(run.findings()), REMINDER])
-            self._storage.show(KEY, text.replace("`", ""))
-            self._shown = state
-        self._due = monotonic() + max(LEAST_PAUSE, PAUSE_IN_COSTS * (monotonic() - began))
+LEAST_PAUSE, PAUSE_IN_GAPS = 1.0, 10
+"""A study has paused if no trial began for so many seconds, and so many times as long as usual."""
 
 
 class Session:
@@ -72,8 +44,11 @@ class Session:
         self._settings = role.settings.resuming(stored and vars(stored.settings))
         if stored is not None:
             check_same_output(stored.settings, role.settings)
+        self.space.most_listed = most_listed(self._settings) if role.sampling else 0
+        if stored is not None:
+            self.space.asking.order += stored.space.asking.order
         if stored is not None and (role.space is None or stored.space.names == self.space.names):
-            self.space.adopt(stored.space.partial)
+            self.space.adopt(stored.space.partial if self.space.is_given else ())
             if stored.inheritance.rows or not role.inheritance.directions:
                 self._inheritance = stored.inheritance  # a run-off that resumes
         outputs = Outputs(study, role.settings.goal, self._inheritance)
@@ -86,62 +61,68 @@ class Session:
         self._stored_version: int | None = None
         self._is_new = True
         self._last_seen = threading.local()
-        self._resumed_in: object = self
+        self._ended_at: float | None = None
+        self._gaps: deque[float] = deque(maxlen=5)
+        self._has_paused = True
 
-    def start(self, trial: FrozenTrial) -> RunningTrial:
-        running = RunningTrial(self.reader, trial)
-        self.notice_resume(running.call)
+    def start(self, study: Study, trial: FrozenTrial) -> RunningTrial:
+        running = RunningTrial(self.reader, trial, storage.is_optimizing(study))
+        if self._ended_at is not None:
+            gap, self._ended_at = monotonic() - self._ended_at, None
+            if gap > LEAST_PAUSE:
+                self._has_paused |= gap > PAUSE_IN_GAPS * statistics.median(self._gaps or [0.0])
+            self._gaps.append(gap)
+        self.resume_after_a_pause()
         running.announce_if_fixed()
         if self._is_new:
             self._is_new = False
             self._stored.copy_instances_to(trial)
-        self.verdict.renew_if_due()
-        if running.call is not None:
-            running.call.at_the_end["verdict"] = self._show_last_verdict
         running.restart_clock()
         return running
 
-    def _show_last_verdict(self) -> None:
-        """The study is whole without it, and its error must not hide one that ends `optimize`."""
-        try:
-            with self.lock:
-                self.reader.catch_up()
-                self.verdict.renew()
-        except Exception as error:
-            warnings.warn(f"The study's verdict could not be renewed: {error}", stacklevel=2)
+    def end(self, study: Study, trial: FrozenTrial) -> None:
+        """After a trial of our sampler's."""
+        self._store_settings(trial)
+        if (run := self.history.run) is not None and run.done:
+            if storage.is_optimizing(study):
+                storage.whole(study).stop()
+                self._has_paused = True
+            self.verdict.renew()
+        self.verdict.renew_if_due()
+        self._ended_at = monotonic()
 
-    def running(self, trial: FrozenTrial) -> RunningTrial:
+    def running(self, study: Study, trial: FrozenTrial) -> RunningTrial:
         """The state of a running trial, made now if another sampler or process started it."""
         running: RunningTrial | None = self.reader.here.get(trial.number)
         if running is None:
             (stored,) = self.storage.fetch([trial.number])
             if stored.state != TrialState.RUNNING:
                 raise ValueError(f"trial {trial.number} is {stored.state.name}, not running")
-            age = self._age_of(stored)
+            age = self._age_of(study, stored)
             self.reader.catch_up()
-            running = self.start(stored)
+            self.verdict.renew_if_due()
+            running = self.start(study, stored)
             running.backdate(age)
         running.trial = trial
         self._last_seen.at = datetime.datetime.now()
         return running
 
-    def _age_of(self, trial: FrozenTrial) -> float | None:
+    def _age_of(self, study: Study, trial: FrozenTrial) -> float | None:
         """A remote storage may be in another time zone. There, a trial of `study.optimize` is taken
         to have begun when we last saw the one before it."""
         began = trial.datetime_start
         if not self.storage.uses_our_clock:
-            call = self.storage.optimize_call()
-            began = max(call.began, getattr(self._last_seen, "at", call.began)) if call else None
+            is_in_turn = storage.is_optimizing(study)
+            began = getattr(self._last_seen, "at", None) if is_in_turn else None
         return None if began is None else (datetime.datetime.now() - began).total_seconds()
 
-    def notice_resume(self, call: storage.OptimizeCall | None) -> None:
-        """In a new process or a new `optimize`, time has passed and a bug may have been mended."""
-        run = self.history.run
-        if run is not None and call is not self._resumed_in:
-            self._resumed_in = call
+    def resume_after_a_pause(self) -> None:
+        """Time has passed, and a bug may have been mended."""
+        if self._has_paused and (run := self.history.run) is not None:
+            self._has_paused = False
             run.resume()
 
-    def store_settings(self, trial: FrozenTrial) -> None:
+    def _store_settings(self, trial: FrozenTrial) -> None:
         if self.space.version != self._stored_version and (
             self.space.choices or self.space.searched
         ):

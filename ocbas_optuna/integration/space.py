@@ -9,35 +9,46 @@ from typing import Any
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
-from ..inputs.designs import Params
+from ..inputs import grids, spaces
+from ..inputs.designs import MAX_DESIGNS, Params
 from ..inputs.spaces import Space
-from ..state import Run
-from .choices import PlainSpace, agrees, choices_of, designs_of, on_steps
-from .open_space import can_be_listed, widened
+from ..settings import Settings
+from .asked_space import AskedSpace
+from .asking import Asking
+from .choices import PlainSpace, agrees, designs_of, on_steps
 
 
 class Candidates:
-    """A grid can list designs that the objective never runs. Trials show which, in two ways.
+    """They are given, or else learnt from what the objective asks for.
 
-    A trial that ends without asking for all of its design's parameters shows a *partial* design,
-    which stands for all that agree with it. One whose parameter cannot take its design's value
-    shows a *restriction*.
+    A list that is given can hold designs that the objective never runs. A trial that ends without
+    asking for all of its design's parameters shows a *partial* design, which stands for all that
+    agree with it. One whose parameter cannot take its design's value shows a *restriction*.
 
     Attributes:
-        choices: As given, or as learnt so far. None before the first trial.
-        searched: In place of those, once they cannot be listed. Each trial is then a design.
+        choices: Those of a list. None in a search, and before the first trial.
+        most_listed: A space that is learnt is searched if it has more designs. With 0, as for a
+            reader, none is learnt.
         version: Goes up with all that is learnt.
     """
 
-    def __init__(self, given: PlainSpace | None, searched: Space | None = None) -> None:
-        self.choices, self.searched = given, searched
-        self.is_given = given is not None or searched is not None
-        self.version = 0
-        self._learnt: dict[str, BaseDistribution] = {}
+    def __init__(
+        self, given: PlainSpace | None, box: Space | None = None, order: Iterable[str] = ()
+    ) -> None:
+        self.asking = Asking(order)
+        self.choices, self._box = given, box
+        self.is_given = given is not None or box is not None
+        self.version = self.most_listed = 0
+        self._edits = self.asking.edits
         self._partial: dict[frozenset[str], dict[Params, None]] = {}
-        self._restrictions: list[tuple[Mapping[str, Any], str, set[Params]]] = []
+        self._restrictions: list[tuple[Params, Params]] = []
         self._tried: set[object] = set()
         self._completions: dict[Params, Params] = {}
+
+    @cached_property
+    def searched(self) -> AskedSpace | None:
+        """In place of the `choices`. Each trial is then a design."""
+        return None if self._box is None else AskedSpace(self._box, self.asking)
 
     @cached_property
     def designs(self) -> list[Params]:
@@ -46,43 +57,60 @@ class Candidates:
 
     @cached_property
     def names(self) -> set[str]:
-        choices = self.choices or {}
+        choices = self.searched.axes if self.searched else self.choices or {}
         return set(choices) if isinstance(choices, dict) else {n for d in choices for n in d}
 
     @cached_property
     def members(self) -> set[Params]:
         return set(self.designs)
 
-    def learn(self, distributions: Mapping[str, BaseDistribution], new: bool = False) -> None:
-        """Take the space from a first trial, or widen it by a later one's ranges or `new` names."""
-        if self.is_given:
-            return
-        if self.searched or not can_be_listed({**self._learnt, **distributions}):
-            self._search(distributions)
-            return
-        known = self.choices if isinstance(self.choices, dict) else {}
-        wider = {}
-        for name, distribution in distributions.items():
-            wanted = new or not known or name in known
-            if wanted and self._learnt.get(name) != distribution:
-                choices = [*known.get(name, ()), *choices_of(name, distribution)]
-                distinct = list({Params({name: each}): each for each in choices}.values())
-                self._learnt[name] = distribution
-                if len(distinct) > len(known.get(name, ())):
-                    wider[name] = distinct
-        if wider:
-            self.choices = {**known, **wider}
+    def learn(
+        self,
+        params: Mapping[str, Any],
+        distributions: Mapping[str, BaseDistribution],
+        is_whole: bool = False,
+    ) -> None:
+        """As `Asking.learn` does."""
+        is_learnt = self.searched or (self.most_listed and not self.is_given)
+        if is_learnt and self.asking.learn(params, distributions, is_whole):
+            self._follow()
+
+    def search(self, box: Space) -> None:
+        """For a reader: take the designs for a search of this space, unless that is small."""
+        if box.size > spaces.MOST_LISTED:
+            self._box = box
             self._changed()
 
-    def _search(self, distributions: Mapping[str, BaseDistribution]) -> None:
-        if all(self._learnt.get(name) == each for name, each in distributions.items()):
-            return
-        self._learnt.update(distributions)
-        if (wider := widened(self.searched, self._learnt)) is not self.searched:
-            self.searched, self.choices, self._partial, self._restrictions = wider, None, {}, []
+    def hold(self, held: Mapping[str, Any]) -> None:
+        """The values that a sampler around ours has fixed."""
+        if repr(held) != repr(self.asking.held):
+            self.asking.held = held
+            self._follow()
+
+    def _follow(self) -> None:
+        """Keep up with what the objective asks for."""
+        before = repr((self.choices, self._box, self._edits))
+        if not self.is_given and (axes := self.asking.axes):
+            self.choices = self.asking.listed(self.most_listed)
+            self._box = None if self.choices else Space(axes)
+        self._edits = self.asking.edits
+        if repr((self.choices, self._box, self._edits)) != before:
             self._changed()
 
-    def learn_partial(self, params: Mapping[str, Any], assigned: Params) -> None:
+    def narrow(self, trial: FrozenTrial, assigned: Params, ours: Collection[str]) -> None:
+        """A given list, by a whole trial of which we or the queue set only `ours`."""
+        if not (self.is_given and self.choices):
+            return
+        before: dict[str, Any] = {}
+        for name, value in trial.params.items():
+            if name not in ours and name in self.names:
+                # A single choice may depend on earlier parameters. A fixed value does not.
+                self._restrict(before if trial.distributions[name].single() else {}, name, value)
+            before[name] = value
+        if not trial.params.keys() >= assigned.keys():
+            self._learn_partial(trial.params, assigned)
+
+    def _learn_partial(self, params: Mapping[str, Any], assigned: Params) -> None:
         """From a trial that was given `assigned`, and ran to its end on `params` alone."""
         partial = Params({name: params[name] for name in assigned if name in params})
         if not partial or partial in self._completions:
@@ -98,14 +126,13 @@ class Candidates:
             self._partial.setdefault(frozenset(design), {})[Params(design)] = None
             self._changed()
 
-    def restrict(self, given: Mapping[str, Any], name: str, values: Iterable[Any]) -> None:
-        """Where the `given` parameters hold, `name` can take only these values."""
-        allowed = {Params({name: each}) for each in values}
-        if (tried := (Params(given), name, frozenset(allowed))) in self._tried:
+    def _restrict(self, given: Mapping[str, Any], name: str, value: Any) -> None:
+        """Where the `given` parameters hold, `name` can take only this value."""
+        if (tried := (Params(given), Params({name: value}))) in self._tried:
             return
         self._tried.add(tried)
         before = len(self.designs)
-        self._restrictions.append((dict(given), name, allowed))
+        self._restrictions.append(tried)
         if 0 < sum(map(self._can_run, self.designs)) < before:
             self._changed()
         else:
@@ -132,9 +159,9 @@ class Candidates:
         if self.choices is not None and not self.names.issuperset(params):
             constant = {name for name, each in trial.distributions.items() if each.single()}
             params = _part(params, self.names | (params.keys() - constant))
-        if assigned is not None and agrees(assigned, params):
-            return assigned
         design = Params(params)
+        if assigned is not None and agrees(assigned, params) and design not in self.members:
+            return assigned
         if self.choices is None or design in self.members:
             return design
         stepped = on_steps(design, trial.distributions)
@@ -150,28 +177,28 @@ class Candidates:
             "space": [dict(design) for design in self.designs] if narrowed else self.choices,
             "searched": self.searched and self.searched.dump(),
             "rules": [],
+            "order": self.asking.order,
             "partial": [dict(design) for design in self.partial],
             "completions": [[dict(a), dict(b)] for a, b in self._completions.items()],
         }
 
     @classmethod
     def load(cls, stored: Mapping[str, Any]) -> Candidates:
-        space = cls(stored["space"], stored.get("searched") and Space.load(stored["searched"]))
+        box = stored.get("searched") and Space.load(stored["searched"])
+        space = cls(stored["space"], box, stored.get("order") or stored.get("searched") or ())
         space.adopt(stored["partial"])
         space._completions = {Params(a): Params(b) for a, b in stored.get("completions", ())}
         return space
 
     def _can_run(self, design: Params) -> bool:
         return all(
-            name not in design
-            or Params({name: design[name]}) in values
-            or not agrees(design, given)
-            for given, name, values in self._restrictions
+            agrees(design, needed) or not (agrees(design, given) and needed.keys() <= design.keys())
+            for given, needed in self._restrictions
         )
 
     def _changed(self) -> None:
         self.version += 1
-        for derived in ("designs", "names", "members"):
+        for derived in ("searched", "designs", "names", "members"):
             vars(self).pop(derived, None)
 
 
@@ -179,32 +206,8 @@ def _part(params: Mapping[str, Any], names: Iterable[str]) -> Params:
     return Params({name: value for name, value in params.items() if name in names})
 
 
-def choose(run: Run, number: int, given: Mapping[str, Any]) -> int:
-    """The design whose turn it is. If that does not have the `given` parameters, one that does."""
-    designs = run.designs.items
-    position = run.first_turn(number)
-    if position is None:
-        position = run.next_turn()
-    if position is not None and agrees(designs[position], given):
-        return position
-
-    def need(position: int) -> tuple[bool, int, float]:
-        standing = run.standing(position)
-        return not standing.is_open, standing.running, standing.time
-
-    fitting = [at for at, design in enumerate(designs) if agrees(design, given)]
-    return min(fitting or range(len(designs)), key=need)
-
-
-def learn_from(
-    space: Candidates, trial: FrozenTrial, assigned: Params, ours: Collection[str]
-) -> None:
-    """From a completed trial, in which we or the queue set only the parameters `ours`."""
-    before: dict[str, Any] = {}
-    for name, value in trial.params.items():
-        if name not in ours and name in space.names:
-            # A single choice may depend on earlier parameters. A sampler's fixed value does not.
-            space.restrict(before if trial.distributions[name].single() else {}, name, [value])
-        before[name] = value
-    if not trial.params.keys() >= assigned.keys():
-        space.learn_partial(trial.params, assigned)
+def most_listed(settings: Settings) -> int:
+    """Of the designs of a space that is learnt. Only what needs a list gets a long one."""
+    if settings.needs_a_list:
+        return MAX_DESIGNS
+    return grids.MOST_LISTED if settings.runs_every_design else spaces.MOST_LISTED

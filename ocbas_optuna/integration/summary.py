@@ -15,11 +15,12 @@ from ..inputs.designs import Params
 from ..reporting.result import Result
 from ..settings import KEYWORDS, Range, Settings, Tolerance, Value
 from ..state import Run
+from .choices import box_around
 from .history import History
 from .outputs import Outputs, stored_name
 from .reader import Reader
 from .roles import Inheritance, role_of
-from .run_off import NO_CONSTRAINTS, Search
+from .run_off import NO_CONSTRAINTS, Finalist, Search
 from .run_off import Shortlist as Shortlist  # pickles of releases name it here
 from .space import Candidates
 from .storage import Storage
@@ -68,7 +69,8 @@ def shortlist(
 
     Pass them to `OCBASSampler` in a new study, so that the run-off rests on fresh replications and
     not on the luck that put them on the list. The run-off keeps this study's direction, goal,
-    `on_failure` and instances, and does not run an instance again. `list()` of it drops that.
+    `on_failure` and instances, and does not run an instance again. A plain list of its
+    designs keeps only the direction.
     """
     checks.whole(n, "n", 1)
     given = {"surface": surface, "on_failure": on_failure}
@@ -76,7 +78,7 @@ def shortlist(
     found = run.findings()
     order = found.posterior.order[: min(n, int(found.estimates.whole.eligible.sum()))]
     designs = [found.designs[at] for at in order]
-    best = Shortlist(map(dict, designs))
+    best = Shortlist(Finalist.of(each, history.outputs.directions) for each in designs)
     best.salt, best.search = found.replications << 64, _search(study, history, designs)
     return best
 
@@ -123,6 +125,8 @@ def _read(study: Study, given: dict[str, Any]) -> tuple[History, Run]:
     reader.catch_up()
     if reader.has_seen_our_sampler and not found and goal is None:
         history.notes.keep(SETTINGS_LOST)
+    if not found and settings.surface is None and not settings.needs_a_list and history.is_sparse:
+        space.search(box_around(storage.fetch_all()))
     if max_regret is None and history.constraints:
         history.settings = replace(history.settings, max_regret=None)  # the sampler refused it
     if (run := history.count_all()) is None:

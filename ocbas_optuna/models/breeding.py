@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from ..arrays import Array
-from .domain import ABSENT, Domain
+from .domain import Domain
 from .frame import Frame
 
 STEPS, STEPS_IN_THE_WHOLE = (-0.6, 0.25), (-1.3, 0.0)
@@ -24,23 +24,12 @@ ONTO_AN_EDGE = 0.05
 
 
 class Breeder:
-    """All its points are designs that the space allows.
+    """All its points are designs that the space allows."""
 
-    Args:
-        tried: The points that have given values. They show which factors go together.
-    """
-
-    def __init__(
-        self, domain: Domain, tried: Array, frame: Frame, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, domain: Domain, frame: Frame, rng: np.random.Generator) -> None:
         assert domain.space is not None
         self._space, self._frame, self._rng = domain.space, frame, rng
         self._sizes, self._is_ordered = domain.sizes, domain.is_ordered
-        self._conditions = [
-            (factor, parent, tried[:, parent], ~np.isnan(tried[:, factor]))
-            for factor in np.flatnonzero(np.isnan(tried).any(axis=0))
-            if (parent := self._parent(tried, int(factor))) is not None
-        ]
 
     def spread(self, size: int) -> Array:
         """A Latin hypercube. Where a rule refuses a point, a walk finds another in its place."""
@@ -48,7 +37,7 @@ class Breeder:
         found = self._allowed(cube)
         if len(found) < size:
             found = np.vstack([found, self._walked(size - len(found))])
-        return self._with_conditions(found)
+        return found
 
     def _walked(self, size: int) -> Array:
         """Random walks from the space's first design, which draw one factor afresh at a time and
@@ -81,33 +70,8 @@ class Breeder:
         points[:, is_ordered] = frame.points(places) + nudges
         is_afresh |= rng.random(points.shape) < np.where(is_ordered, NEW_PLACE, NEW_CATEGORY)
         points = np.where(is_afresh, rng.random(points.shape), points)
-        return self._with_conditions(self._allowed(points))
+        return self._allowed(points)
 
     def _allowed(self, points: Array) -> Array:
         points = self._space.snapped(points)
         return np.asarray(points[self._space.allows(points)])
-
-    def _with_conditions(self, points: Array) -> Array:
-        """Without the factors that the objective would not ask for there."""
-        for factor, parent, places, is_present in self._conditions:
-            nearest = self._apart(points[:, parent], places).argmin(axis=1)
-            is_new = ~self._is_ordered[parent] & ~np.isin(points[:, parent], places)
-            is_new &= ~np.isnan(points[:, parent])
-            points[~is_present[nearest] & ~is_new, factor] = np.nan
-        return points
-
-    def _parent(self, tried: Array, factor: int) -> int | None:
-        """The earlier factor that says whether an objective asks for this one, if one does."""
-        is_present, flips = ~np.isnan(tried[:, factor]), []
-        for parent in range(factor):
-            places = np.nan_to_num(tried[:, parent], nan=ABSENT)
-            order = places.argsort()
-            changes = np.diff(is_present[order]) != 0
-            is_clear = not (changes & (np.diff(places[order]) == 0)).any()
-            flips.append(changes.sum() * self._is_ordered[parent] if is_clear else np.inf)
-        return int(np.argmin(flips)) if min(flips, default=np.inf) <= 2 else None
-
-    @staticmethod
-    def _apart(these: Array, those: Array) -> Array:
-        these, those = (np.nan_to_num(each, nan=ABSENT) for each in (these, those))
-        return np.asarray(np.abs(these[:, None] - those))

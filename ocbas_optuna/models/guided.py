@@ -157,7 +157,7 @@ class Guided(Model):
 
     def is_used_up(self) -> bool:
         domain = self.domain
-        breeder = Breeder(domain, domain.points, Frame(domain), np.random.default_rng(0))
+        breeder = Breeder(domain, Frame(domain), np.random.default_rng(0))
         return not len(domain.split(breeder.spread(POOL))[1])
 
     # Changes

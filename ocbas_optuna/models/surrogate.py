@@ -361,7 +361,7 @@ class Surrogate:
         """The positions of old designs, new points near the good ones, and the best of those."""
         tried, goal = self.tried, self.goal
         frame = self._focused(self.tuning).frame(self.domain)
-        breeder = Breeder(self.domain, self.domain.points[self.fitted], frame, rng)
+        breeder = Breeder(self.domain, frame, rng)
         leaders = self.domain.points[self.picked] if self.picked.any() else None
         best = tried.points[tried.order[:3]]
         if len(goal.objectives) == 1:

@@ -49,6 +49,9 @@ HALF_FREE, HALF_FREE_FOR_A_TARGET = 25.0, 1.0
 """A share of each round ignores the model, so that a design unlike its neighbours shows. It is a
 half at so many runs for each design. A target on a list needs values of every design anyway."""
 
+WIDEST_GAP = 2.5
+"""Between the designs along a range, in cells of the opening. That leaves little more than two."""
+
 NEIGHBOURS, BY_CHANCE = 5, 0.02
 """A design is avoided if its nearest so many have failed more often than has this chance."""
 
@@ -108,7 +111,7 @@ class Explorer:
         free = self._whole(size * self._free_share)
         guided = self._guided(surrogate, size - free, repeats)
         others = self._at_large(free, besides=guided.old > 0) or self._nothing
-        new = domain.split(np.vstack([guided.new, others.new]))[1]
+        new = domain.split(np.vstack([guided.new, others.new, self._into_gaps(surrogate)]))[1]
         return guided._replace(old=guided.old + others.old, new=new)
 
     @property
@@ -144,11 +147,29 @@ class Explorer:
         order = order[np.argsort(turns[order], kind="stable")]
         old[order[wanting[order]][:size]] = 1
         if domain.is_open and (left := size - int(old.sum())) > 0:
-            breeder = Breeder(domain, domain.points[estimates.known], Frame(domain), self._rng)
+            breeder = Breeder(domain, Frame(domain), self._rng)
             new = domain.split(breeder.spread(left))[1]
             if not len(new):
                 new = domain.split(breeder.spread(POOL))[1][:left]
         return Wanted(old, new) if old.any() or len(new) else None
+
+    def _into_gaps(self, surrogate: Surrogate) -> Array:
+        """The leader, moved into each stretch of a range that no run has seen, as after the range
+        was widened. The model would hardly look so far from where it has closed in."""
+        domain, found = self._domain, [self._nothing.new]
+        if domain.space is None or not domain.is_open:
+            return found[0]
+        leader = surrogate.tried.points[surrogate.tried.order[0]]
+        for at, places in enumerate(domain.points[self._begun > 0].T):
+            seen = np.sort(np.append(places[places == places].clip(0, 1), [0.0, 1.0]))
+            gaps = np.diff(seen)
+            for gap in np.flatnonzero(gaps > WIDEST_GAP / domain.opening + 1 / domain.sizes[at]):
+                point = np.nan_to_num(leader, nan=0.5)[None]
+                point[0, at] = seen[gap] + gaps[gap] / 2
+                point = domain.space.snapped(point)
+                if abs(point[0, at] - seen[gap] - gaps[gap] / 2) < gaps[gap] / 4:
+                    found.append(point[domain.space.allows(point)])
+        return np.vstack(found)
 
     # Runs that follow it
 

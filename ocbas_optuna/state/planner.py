@@ -10,7 +10,9 @@ import numpy as np
 
 from ..inference.estimates import Estimates
 from ..inputs.designs import spread_stride
+from ..inputs.spaces import Space
 from ..policies.planning import Round, plan
+from ..policies.substitute import substitute
 from .ending import Ending
 from .experiment import Experiment
 from .ledger import Claim, Ledger
@@ -93,6 +95,14 @@ class Planner:
             self._begin_round()
             position = self._next_of_the_round()
         return position
+
+    def turn_within(self, part: Space) -> int | None:
+        """In a search, a design for work that has to keep to this `part` of the space."""
+        estimates = self._seen.estimates(self._ending.cap)
+        question = self._experiment.question.sized(estimates)
+        rng = np.random.default_rng([self._ledger.names.key, self._number, self._begun])
+        design = substitute(question, estimates, part, rng)
+        return None if design is None else self._admit(design)
 
     def _next_of_the_round(self) -> int | None:
         ledger, schedule = self._ledger, self._schedule

@@ -84,6 +84,7 @@ class Run:
             planner.first_turn,
             planner.next_turn,
         )
+        self.turn_within = planner.turn_within
         self.claim, self.release, self.replan = planner.start, planner.finish, planner.replan
         self.fair_share, self.handed_out = planner.fair_share, ledger.handed_out
         self.record, self.tell, self.flush = recorder.record, recorder.tell, recorder.flush

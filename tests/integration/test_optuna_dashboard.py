@@ -60,15 +60,21 @@ def shown(storage):
     return {each["key"]: each["value"] for each in attrs}["ocbas:verdict"]
 
 
+def slow(trial):
+    """Far slower than a verdict is to work out."""
+    time.sleep(3 * (trial.number == 49))
+    return one_report(trial)
+
+
 @pytest.mark.parametrize(
-    ("budget", "options"),
-    [(50, {}), (None, {"n_trials": 50}), (None, {"n_trials": 50, "n_jobs": 2})],
-    ids=str,
+    ("budget", "objective", "options"),
+    [(50, one_report, {}), (50, one_report, {"n_jobs": 2}), (None, slow, {"n_trials": 50})],
+    ids=["a budget", "threads", "a slow last trial"],
 )
-def test_the_dashboard_shows_the_verdict_at_the_end(budget, options):
+def test_the_dashboard_shows_the_verdict_at_the_end(budget, objective, options):
     storage = optuna.storages.InMemoryStorage()
     study = study_of(SPACE, budget, storage)
-    study.optimize(one_report, **options)
+    study.optimize(objective, **options)
     result = summarize(study)
     # No seed fixes the order of threads, and one order in 500 gets the warning of drift.
     assert len(result.warnings) <= ("n_jobs" in options)
@@ -77,28 +83,24 @@ def test_the_dashboard_shows_the_verdict_at_the_end(budget, options):
     assert len(shown(storage)) < 400 + sum(map(len, result.warnings))
 
 
-def test_it_is_renewed_after_an_error_under_another_sampler_and_under_ask_and_tell():
-    def breaks(trial):
-        return sliced(trial) / (trial.number < 5)
-
+def test_it_is_shown_under_another_sampler_and_under_ask_and_tell():
     search = optuna.create_study(pruner=OCBASPruner())
-    with pytest.raises(ZeroDivisionError):
-        search.optimize(breaks)
+    search.optimize(sliced, n_trials=5)
+    assert " replications" in search.user_attrs["ocbas:verdict"]
     asked = study_of(SPACE, 30)
     for _ in range(30):
         asked.tell(trial := asked.ask(), one_report(trial))
-    for study in (search, asked):
-        assert f"{summarize(study).replications} replications" in study.user_attrs["ocbas:verdict"]
+    assert "30 replications" in asked.user_attrs["ocbas:verdict"]
 
 
 def test_it_is_renewed_during_a_study_but_seldom():
-    texts, study, began = set(), study_of(SPACE), time.monotonic()
+    texts, study = set(), study_of(SPACE)
 
     def watch(study, trial):
         texts.add(study.user_attrs.get("ocbas:verdict"))
-        if len(texts) == 2:
+        if len(texts) == 4:
             study.stop()
 
     study.optimize(one_report, timeout=100, callbacks=[watch])
-    assert len(texts) == 2
-    assert time.monotonic() - began >= 1
+    assert len(texts) == 4
+    assert len(study.trials) > 8

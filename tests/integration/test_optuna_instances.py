@@ -1,4 +1,5 @@
 import pickle
+import signal
 
 import numpy as np
 import optuna
@@ -50,7 +51,7 @@ def test_an_interrupted_fold_is_run_again():
     def interrupted(trial):
         trial.suggest_int("x", 0, 2)
         trial.study.sampler.instance(trial)
-        raise KeyboardInterrupt
+        signal.raise_signal(signal.SIGINT)
 
     study = study_of(SPACE, instances=FOLDS)
     with pytest.raises(KeyboardInterrupt):

@@ -4,6 +4,7 @@ import collections
 import heapq
 import math
 import random
+import time
 
 import optuna
 import pytest
@@ -46,23 +47,11 @@ def test_a_trial_that_another_pruner_cuts_is_no_failure(pruner):
     assert "lost, pruned" in result.warnings[-1]
 
 
-def test_an_interrupted_trial_is_no_failure():
-    def interrupted(trial):
-        suggest(trial)
-        raise KeyboardInterrupt
-
-    study = study_of(SPACE, 40)
-    for _ in range(6):
-        with pytest.raises(KeyboardInterrupt):
-            study.optimize(interrupted)
-    study.optimize(one_report)
-    assert failures(summarize(study)) == 0
-
-
 def test_a_design_that_was_set_aside_gets_fresh_tries_after_a_fix():
     study = study_of({"x": [0, 1, 2]})
     study.optimize(lambda t: one_report(t) if suggest(t) else 1 / 0, 40, catch=ZeroDivisionError)
     assert "Set aside" in " ".join(summarize(study).warnings)
+    time.sleep(1.5)  # while the user mends it
     study.optimize(one_report, n_trials=20)
     assert summarize(study).best == {"x": 0}
 

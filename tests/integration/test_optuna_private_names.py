@@ -1,18 +1,23 @@
 """Each private name of Optuna's that the adapter relies on, against the installed Optuna."""
 
-import datetime
-import inspect
 import re
 
 import optuna
 import pytest
 from helpers import ROOT
 from optuna.distributions import IntDistribution
-from optuna.study import _optimize
 
 from ocbas_optuna.integration import storage
 
-KNOWN = {"_cached_frozen_trial", "_contains", "_storage", "_study", "_study_id", "_trial_id"}
+KNOWN = {
+    "_cached_frozen_trial",
+    "_contains",
+    "_storage",
+    "_study",
+    "_study_id",
+    "_thread_local",
+    "_trial_id",
+}
 
 
 def test_these_tests_know_every_private_attribute_that_is_read():
@@ -58,42 +63,14 @@ def test_hyperband_shows_a_sampler_a_study_that_leads_to_the_real_one():
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_a_call_of_optimize_is_one_object_with_a_start_and_an_end(n_jobs):
+def test_a_thread_knows_whether_it_is_in_a_study_s_optimize(n_jobs):
     def objective(trial):
-        calls.append(ours.optimize_call())
-        calls[-1].at_the_end["test"] = lambda: ends.append(len(study.trials))
-        assert storage.Storage(optuna.create_study()).optimize_call() is None
+        seen.append([storage.is_optimizing(each) for each in (study, other)])
         return 0
 
-    study, calls, ends, before = optuna.create_study(), [], [], datetime.datetime.now()
-    ours = storage.Storage(study)
-    for _ in range(2):
-        study.optimize(objective, n_trials=3, n_jobs=n_jobs)
-    assert (len(set(calls)), ends, ours.optimize_call()) == (2, [3, 6], None)
-    assert before <= calls[0].began <= study.trials[0].datetime_start
-
-
-@pytest.mark.parametrize("error", [KeyboardInterrupt, RuntimeError])
-def test_a_sampler_can_tell_ctrl_c_from_a_failure(error):
-    class Sampler(optuna.samplers.RandomSampler):
-        def after_trial(self, *_):
-            seen.append(storage.was_interrupted(None))
-
-    def objective(trial):
-        raise error
-
-    seen = []
-    with pytest.raises(error):
-        optuna.create_study(sampler=Sampler()).optimize(objective, n_trials=1)
-    assert seen == [error is KeyboardInterrupt]
-
-
-def test_a_renamed_variable_is_not_passed_over_in_silence():
-    source = inspect.getsource(storage)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_optimize, "_run_trial", lambda study, func, catch: None)
-        with pytest.warns(UserWarning, match="has changed its _run_trial"):
-            exec(source, {"__name__": "copy"})
+    study, other, seen = optuna.create_study(), optuna.create_study(), []
+    study.optimize(objective, n_trials=3, n_jobs=n_jobs)
+    assert (seen, storage.is_optimizing(study)) == ([[True, False]] * 3, False)
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")

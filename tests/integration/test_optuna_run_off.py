@@ -45,18 +45,21 @@ def run_off(designs, objective, budget=60, study_options=(), **options):
 @pytest.mark.filterwarnings("ignore:The search maximised")
 def test_it_keeps_the_direction_and_says_that_the_study_has_another():
     designs = shortlist(searched(Objective(), direction="maximize"), 3)
-    for same in (designs, designs[:2], pickle.loads(pickle.dumps(designs))):
+    today = {"x": 0}
+    lists = designs[:2], designs + [today], [today] + designs, [*designs, today], list(designs)  # noqa: RUF005
+    for same in (designs, *lists, pickle.loads(pickle.dumps(designs)), iter(designs)):
         result = summarize(run_off(same, Objective()))
         assert result.best == {"x": 4}
         assert 'direction="maximize"' in result.warnings[0]
     assert not summarize(run_off(designs, Objective(), 60, {"direction": "maximize"})).warnings
-    assert summarize(run_off(list(designs), Objective())).best == {"x": 2}
+    assert summarize(run_off([*map(dict, designs)], Objective())).best == {"x": 2}
 
 
 def test_it_keeps_the_goal():
     sampler = OCBASSampler({"x": range(5)}, goal=Best("cost", at_most={"wait": -1.5}), seed=1)
     designs = shortlist(searched(Objective(named=True), sampler=sampler), 5)
-    assert summarize(run_off(designs, Objective(named=True))).best == {"x": 2}
+    for same in (designs, designs[:2] + designs[2:], designs.copy()):
+        assert summarize(run_off(same, Objective(named=True))).best == {"x": 2}
 
 
 @pytest.mark.filterwarnings("ignore:The search's goal")

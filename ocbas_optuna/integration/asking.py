@@ -1,0 +1,213 @@
+"""What an objective asks for now: its parameters, their order, and where each has which range."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from optuna.distributions import BaseDistribution
+
+from ..arrays import Array
+from ..inputs.axes import Axis, Choices, Interval
+from .choices import PlainSpace, axis_for
+from .habits import MOST_KEPT, Columns, Context, Habit
+
+
+class Ranges(NamedTuple):
+    """Of one parameter, for each of some designs. A step of zero leaves it continuous."""
+
+    low: Array
+    high: Array
+    step: Array
+
+
+class Parameter:
+    """One name that the objective has asked for.
+
+    Attributes:
+        latest: The axis that it last asked for. Optuna lets only a range's numbers change.
+    """
+
+    def __init__(self, name: str, distribution: BaseDistribution, categories: set[str]) -> None:
+        self._name, self._distribution = name, distribution
+        self.latest = axis_for(name, distribution)
+        self.presence = Habit(categories)
+        self.range = [Habit(categories) for _ in Ranges._fields if self.is_a_range]
+
+    @property
+    def is_a_range(self) -> bool:
+        return isinstance(self.latest, Interval)
+
+    @property
+    def habits(self) -> list[Habit]:
+        return [self.presence, *self.range]
+
+    def learn(self, context: Context, distribution: BaseDistribution | None) -> bool:
+        """None says that it was not asked for. Gives whether that changes what is expected."""
+        is_news = self.presence.learn(context, distribution is not None)
+        if distribution is None or not isinstance(self.latest, Interval):
+            return is_news
+        if distribution != self._distribution:
+            self._distribution, self.latest = distribution, axis_for(self._name, distribution)
+            assert isinstance(self.latest, Interval)
+        answers = self.latest.low, self.latest.high, self.latest.step or 0
+        for habit, answer in zip(self.range, answers, strict=True):
+            is_news |= habit.learn(context, answer)
+        return is_news
+
+    @property
+    def axis(self) -> Axis:
+        """One that covers all of its ranges that still hold."""
+        if not isinstance(self.latest, Interval):
+            return self.latest
+        lows, highs, steps = (habit.answers for habit in self.range)
+        finest = 1 if isinstance(self.latest.low, int) else None
+        step = self.latest.step if len(lows) == len(steps) == 1 else finest
+        return replace(self.latest, low=min(lows), high=max(highs), step=step)
+
+    def is_asked(self, columns: Columns, size: int) -> Array:
+        """On a new branch it is taken to be."""
+        return np.asarray(self.presence.expected(columns, size) != 0)
+
+    def ranges(self, columns: Columns, size: int) -> Ranges:
+        """On a new branch they are taken to be the widest."""
+        widest = self.axis
+        assert isinstance(widest, Interval)
+        found = (habit.expected(columns, size) for habit in self.range)
+        pairs = zip(found, (widest.low, widest.high, widest.step or 0), strict=True)
+        return Ranges(*(np.where(np.isnan(each), otherwise, each) for each, otherwise in pairs))
+
+    def axes(self, columns: Columns, size: int) -> list[Axis | None]:
+        """For each design. None where it is not asked for."""
+        found: list[Axis] = [self.latest] * size
+        if isinstance(self.latest, Interval):
+            kind = type(self.latest.low)
+            found = [
+                replace(self.latest, low=kind(low), high=kind(high), step=kind(step) or None)
+                for low, high, step in zip(*self.ranges(columns, size), strict=True)
+            ]
+        is_asked = self.is_asked(columns, size)
+        return [each if is_asked[at] else None for at, each in enumerate(found)]
+
+    def number(self, value: Any) -> float:
+        """As habits know a value."""
+        return self.latest.place(value) if isinstance(self.latest, Choices) else value
+
+
+class Asking:
+    """It is learnt from trials.
+
+    Args:
+        order: Of the names, as far as that is known. Some storages lose it.
+
+    Attributes:
+        held: The values that a sampler around ours gives in its place.
+    """
+
+    def __init__(self, order: Iterable[str] = ()) -> None:
+        self.order = list(order)
+        self.held: Mapping[str, Any] = {}
+        self.parameters: dict[str, Parameter] = {}
+        self._categories: set[str] = set()
+        self._whole: deque[dict[str, float]] = deque(maxlen=MOST_KEPT)
+
+    def learn(
+        self,
+        params: Mapping[str, Any],
+        distributions: Mapping[str, BaseDistribution],
+        is_whole: bool,
+    ) -> bool:
+        """From a trial, which need have no value yet for the last of its distributions.
+
+        Args:
+            is_whole: Whether it has asked for all that it will.
+
+        Returns:
+            Whether that changes what is expected.
+        """
+        for name in distributions:
+            if name not in self.parameters:
+                self._add(name, distributions)
+        numbers = {name: self.parameters[name].number(value) for name, value in params.items()}
+        is_news = False
+        context: Context = ()
+        for name in self.order:
+            if name in self.parameters and (is_whole or name in distributions):
+                is_news |= self.parameters[name].learn(context, distributions.get(name))
+            if name in numbers:
+                context += ((name, numbers[name]),)
+        if is_whole:
+            self._whole.append(numbers)
+        return is_news
+
+    def _add(self, name: str, distributions: Mapping[str, BaseDistribution]) -> None:
+        parameter = Parameter(name, distributions[name], self._categories)
+        if name not in self.order:
+            earlier = list(distributions)[: list(distributions).index(name)]
+            self.order.insert(1 + max(map(self.order.index, earlier), default=-1), name)
+        if not parameter.is_a_range:
+            self._categories.add(name)
+        self.parameters[name], earlier = parameter, self.order[: self.order.index(name)]
+        for numbers in self._whole:
+            parameter.learn(tuple((n, numbers[n]) for n in earlier if n in numbers), None)
+
+    @property
+    def axes(self) -> dict[str, Axis]:
+        """Of the parameters that it still asks for."""
+        found = ((name, self.parameters.get(name)) for name in self.order)
+        return {name: each.axis for name, each in found if each and True in each.presence.answers}
+
+    @property
+    def edits(self) -> list[Any]:
+        """It changes whenever a design that was tried may have come to lie inside or outside."""
+        habits = (habit for each in self.parameters.values() for habit in each.habits)
+        return [repr(self.held), *(set(habit.outdated) for habit in habits if habit.outdated)]
+
+    def is_plain(self, name: str) -> bool:
+        """Whether it is asked for in the same way by every design."""
+        habits = self.parameters[name].habits
+        return name not in self.held and all(len(habit.answers) == 1 for habit in habits)
+
+    def columns(self, designs: Sequence[Mapping[str, Any]]) -> Columns:
+        def column(name: str) -> Array:
+            number = self.parameters[name].number
+            numbers = [number(each[name]) if name in each else math.nan for each in designs]
+            return np.array(numbers, dtype=float)
+
+        return column
+
+    def still_allows(self, design: Mapping[str, Any]) -> bool:
+        """Whether a design is inside all that has been edited or is held."""
+        for name, parameter in self.parameters.items():
+            if name in self.held and name in design:
+                if not Choices((self.held[name],)).has(design[name]):
+                    return False
+            elif any(habit.outdated for habit in parameter.habits):
+                (axis,) = parameter.axes(self.columns([design]), 1)
+                if not (name not in design if axis is None else axis.has(design.get(name, ...))):
+                    return False
+        return True
+
+    def listed(self, most: int) -> PlainSpace | None:
+        """All of its designs, unless there are more than so many."""
+        axes = self.axes
+        if all(map(self.is_plain, axes)):
+            is_small = math.prod(float(axis.size) for axis in axes.values()) <= most
+            return {name: axis.levels for name, axis in axes.items()} if is_small else None
+        designs: list[dict[str, Any]] = [{}]
+        for name in axes:
+            asked = self.parameters[name].axes(self.columns(designs), len(designs))
+            if name in self.held:
+                asked = [each and Choices((self.held[name],)) for each in asked]
+            if sum(each.size if each else 1 for each in asked) > most:
+                return None
+            designs = [
+                longer
+                for design, axis in zip(designs, asked, strict=True)
+                for longer in ([{**design, name: v} for v in axis.levels] if axis else [design])
+            ]
+        return designs
