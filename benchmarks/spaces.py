@@ -170,8 +170,6 @@ def show_losses(found):
     table(["problem", *METHODS], rows)
     steady = [[f"{name}, no noise", *rest] for name, *rest in rows if PROBLEMS[name].seeds == 1]
     table(["problem", *METHODS], [["noisy", *map(cells, means.values())], *steady], "spaces")
-    figure("spaces.tpe", f"{means['TPE'][-1]:.2f}")
-    figure("spaces.ours", f"{means[OURS][-1]:.2f}")
 
 
 def show_estimates(found):
