@@ -55,6 +55,9 @@ WIDEST_GAP = 2.5
 NEIGHBOURS, BY_CHANCE = 5, 0.02
 """A design is avoided if its nearest so many have failed more often than has this chance."""
 
+OUTAGE = 8
+"""So many failures in a row are put down to their time, as when a bug was then mended."""
+
 
 class Wanted(NamedTuple):
     """What a round is to run.
@@ -302,7 +305,7 @@ class Explorer:
         """
         estimates, size = self._estimates, len(outlook.points)
         tries = estimates.count + estimates.failures
-        has_failed = np.flatnonzero(estimates.failures)[-MOST_ROWS:]
+        has_failed = np.flatnonzero((estimates.failures > 0) & ~self._in_an_outage)[-MOST_ROWS:]
         tried = np.union1d(surrogate.fitted, has_failed)
         durations = np.maximum(estimates.time[tried] / tries[tried], TINY)
         if not has_failed.size and not (self._is_timed and np.ptp(durations) > 0):
@@ -323,3 +326,12 @@ class Explorer:
         failed, runs = (each[tried][nearest].sum(axis=1) for each in (estimates.failures, tries))
         chance = scipy.special.betainc(failed.clip(TINY), runs - failed + 1, min(by_chance, 1.0))
         return quickness, chance < BY_CHANCE
+
+    @property
+    def _in_an_outage(self) -> Array:
+        """The mask of a search's designs that failed in one long row, which has since ended."""
+        estimates = self._estimates
+        is_failed = (estimates.failures > 0) & ~estimates.known & self._domain.is_open
+        row = estimates.known.cumsum()
+        is_long = np.bincount(row, is_failed)[row] >= OUTAGE
+        return np.asarray(is_failed & is_long & (row < row[-1]))

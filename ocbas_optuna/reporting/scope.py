@@ -15,7 +15,10 @@ EDGE = 0.02
 def coverage(found: Findings) -> str:
     if not found.question.model.is_open:
         return ""
-    tried = words.counted((found.estimates.count + found.estimates.failures > 0).sum(), "design")
+    count, failures = found.estimates.count, found.estimates.failures
+    tried = words.counted((count + failures > 0).sum(), "design")
+    if failed := int(((failures > 0) & (count == 0)).sum()):
+        tried += f", of which {failed:,} gave no value"
     return f"The search tried {tried}, and the space may hold better ones."
 
 

@@ -104,7 +104,7 @@ def direction(found: Findings) -> str:
 def _pick(found: Findings) -> str:
     picks = found.posterior.order[: len(found.selected)]
     if not picks.size:
-        return "No design meets the limits"
+        return f"No design{' tried' if found.question.model.is_open else ''} meets the limits"
     start = (
         "Pick"
         if found.is_trusted
