@@ -259,7 +259,7 @@ class Posterior(ABC):
                 truth[key] = truth[key] - sign * gain * ~self.picked[drawn]
         for output, sign, level in goal.limits:
             margin, none = max(sign * (level - self.median[output][pick]), 0.0), np.zeros(1)
-            missed = Missed(self._worth[pick], none, none, none, margin)
+            missed = Missed(self._worth_for_a_limit(output), none, none, none, margin)
             loss = missed.draw(size, np.random.default_rng(seed))
             truth[output] = truth[output] + sign * loss * (drawn == pick)
 
@@ -267,6 +267,10 @@ class Posterior(ABC):
     def _worth(self) -> Array:
         """Each design's values. They count for more as its instances are used up."""
         return np.asarray(self.estimates.count / np.maximum(self.estimates.unseen, SLACK))
+
+    def _worth_for_a_limit(self, output: Output) -> float:
+        """The values in which a rare breach by the least known pick had its chance to show."""
+        return float(self._worth[self._least_known_pick])
 
     @cached_property
     def _least_known_pick(self) -> int:

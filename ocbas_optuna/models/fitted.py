@@ -191,6 +191,8 @@ class Fitted(Posterior):
         truth = self._contenders.draw(size, rng)
         for output, (amount, error) in self._corrections.items():
             truth[output] += amount + error * rng.standard_normal((size, 1))
+            is_exact = self.surrogate.processes[output].sample.is_exact[self.drawn]
+            truth[output][:, is_exact] = self.estimates.mean[output][self.drawn[is_exact]]
         return truth
 
     @single_threaded
@@ -213,8 +215,15 @@ class Fitted(Posterior):
             own, side = self.evidence(output).own, self.goal.sign_of(output)
             below = replace(own, mean=own.mean - side * level).summary(0.5)[3]
             within = below if sign == side else 1 - below
-            chances += within[self.picked & (self.estimates.count > 1)].tolist()
+            is_exact = self.surrogate.processes[output].sample.is_exact
+            chances += within[self.picked & (self.estimates.count > 1) & ~is_exact].tolist()
         return float(min(chances))
+
+    def _worth_for_a_limit(self, output: Output) -> float:
+        """If the output is a formula, every repeat of any design has borne that out."""
+        is_exact = self.surrogate.processes[output].sample.is_exact[self._least_known_pick]
+        repeats = (self.estimates.count - 1).clip(0).sum() if is_exact else 0.0
+        return max(super()._worth_for_a_limit(output), float(repeats))
 
     @property
     def has_grounds(self) -> Array:
