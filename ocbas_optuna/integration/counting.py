@@ -8,7 +8,7 @@ from collections.abc import Hashable, Mapping
 
 from ..inputs.designs import Params
 from ..inputs.values import LARGEST
-from ..state import OWN, WARM_UP, Batch, Clock, Copies, Ledger, Notes, Run
+from ..state import OWN, WARM_UP, Batch, Clock, Copies, Ledger, Run
 from .outputs import Outputs
 from .records import CUT, INFINITE, LOST, SEEDED, WARM, Entry
 
@@ -19,10 +19,6 @@ MIXED_UNITS = (
 INCOMPLETE = (
     "Some trials lack a constraint or an output of the goal, or have an infinite one. They count"
     " as failed replications, and an infinite constraint puts its design behind all others."
-)
-ONLY_GUESSED = (
-    "Some designs were always pruned, so they are judged by the start of their learning curves. One"
-    " that starts slowly may yet be the best."
 )
 NOT_ON_THE_LIST = "Some replications did not run on one of the instances, and are left out."
 
@@ -40,16 +36,13 @@ class Counting:
         run: Run,
         clock: Clock,
         ledger: Ledger,
-        notes: Notes,
         outputs: Outputs,
         knows_durations: bool,
         ignores_the_clock: bool,
     ) -> None:
-        self._clock, self._ledger, self._notes, self._earlier = clock, ledger, notes, Copies()
+        self._clock, self._ledger, self._earlier = clock, ledger, Copies()
         self._run, self._outputs = run, outputs
         self._knows_durations, self._ignores_the_clock = knows_durations, ignores_the_clock
-        self._seen_whole: set[int] = set()
-        self._only_guessed: set[int] = set()
         self.imputation = Imputation(run)
 
     def count(
@@ -79,8 +72,6 @@ class Counting:
             run.recall_recheck(place, entry.pair, numbers, self._duration(entry) or 0.0)
             return
         self._ledger.arrivals.come_back(trial)
-        if entry.value is not None and place >= 0:
-            entry = self._allow_for_a_guess(place, entry)
         # A trial whose worker died has no duration. An instance is run again, and a seed is not.
         is_killed = entry.mark == LOST and entry.duration is None
         if is_killed and place >= 0 and run.settings.scheme.most == math.inf:
@@ -101,20 +92,6 @@ class Counting:
             run.recall(place, batch, index, turn)
         else:
             run.charge(duration, place if is_its_own else None, is_cut=True)
-
-    def _allow_for_a_guess(self, place: int, entry: Entry) -> Entry:
-        """The value of a trial that was cut is a guess. It serves for the pick, but to a claim it
-        stays missing, and none holds against a design that has nothing else."""
-        if entry.mark == CUT:
-            self._run.charge(0.0, place, is_cut=True)
-            self._only_guessed |= {place} - self._seen_whole
-        else:
-            self._seen_whole.add(place)
-            self._only_guessed.discard(place)
-        self._notes.pop(ONLY_GUESSED, None)
-        if self._only_guessed:
-            self._notes.keep(ONLY_GUESSED, undermines=True)
-        return entry._replace(mark=None) if entry.mark == CUT else entry
 
     def _is_run_again(self, place: int, entry: Entry) -> bool:
         """Whether it is a recheck, be it one that we asked for or one that came by itself."""

@@ -19,6 +19,12 @@ from ..inputs.designs import Params
 
 Steps = Mapping[int, float]
 
+GUESSED = (
+    "Pruned trials count with an estimate from the start of their learning curves, so a design that"
+    " starts slowly may be underrated. To vouch for the pick, run a `shortlist` in a new study"
+    " whose objective lets each trial finish."
+)
+
 LEAST_CURVES, MOST_CURVES = 3, 200
 """A guess rests on so many whole ones, and on the latest. That bounds the cost of a trial."""
 

@@ -17,7 +17,7 @@ from ..settings import Settings
 from ..space_rules import check_prices
 from ..state import OWN, SECONDS, Claim, Clock, Ledger, Notes, Run
 from .counting import FIXED, Counting, Steps, Trend
-from .curves import Curves
+from .curves import GUESSED, Curves
 from .outputs import Outputs
 from .records import CUT, UNASKED, Entry
 from .roles import Inheritance
@@ -283,7 +283,7 @@ class History:
             settings = self.outputs.applied_to(self.settings, self.constraints)
             settings = replace(settings, space=searched)
             self._run = run = Run(designs, settings, self.clock, self.notes, self._ledger)
-            parts = self.clock, self._ledger, self.notes, self.outputs
+            parts = self.clock, self._ledger, self.outputs
             self._counting = Counting(run, *parts, self._knows_durations, self.ignores_the_clock)
             for position in range(len(self.space.designs) or len(designs), len(designs)):
                 run.exclude(position, "outsiders")
@@ -332,5 +332,6 @@ class History:
                     self._carry_over(claim)
         levels, is_stale = self._levels.get(trial, {}), again and self._steps.are_fixed
         if entry.mark == CUT and (guess := self._curves.guess(trial, design)) is not None:
-            entry = entry._replace(value=self.outputs.returned([guess]))
+            entry = entry._replace(value=self.outputs.returned([guess]), mark=None)
+            self.notes.keep(GUESSED, undermines=True)
         self._counting.count(trial, self.space.canonical(design), place, entry, levels, is_stale)

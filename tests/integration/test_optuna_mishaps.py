@@ -44,7 +44,7 @@ def test_a_trial_that_another_pruner_cuts_is_no_failure(pruner):
     study.optimize(objective, n_trials=60)
     result = summarize(study)
     assert failures(result) == 0
-    assert "lost, pruned" in result.warnings[-1]
+    assert "Pruned trials count with an estimate" in " ".join(result.warnings)
 
 
 def test_a_design_that_was_set_aside_gets_fresh_tries_after_a_fix():

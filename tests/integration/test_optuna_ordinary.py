@@ -77,7 +77,7 @@ def test_no_claim_is_made_against_a_design_that_was_always_cut():
     )
     result = summarize(studied(objective, 100, sampler, pruner=pruner))
     assert result.stop_reason != "confidence"
-    assert "always pruned" in " ".join(result.warnings)
+    assert "starts slowly" in " ".join(result.warnings)
     assert "confidence" not in str(result).split("\n")[0]
 
 
@@ -123,6 +123,40 @@ def test_a_seed_repeats_a_study_whatever_the_clock_says(levels, options):
         return [t.params for t in studied(objective, 60, OCBASSampler(seed=3, **options)).trials]
 
     assert trials(slow=0) == trials(slow=1)
+
+
+def test_a_pick_on_the_edge_of_an_exact_constraint_is_not_in_doubt():
+    def objective(trial):
+        return rng.gauss(trial.suggest_int("a", 1, 40) + trial.suggest_int("b", 1, 9) / 9, 0.1)
+
+    rng = random.Random(0)
+    sampler = OCBASSampler(constraints_func=lambda trial: [trial.params["a"] - 30], seed=1)
+    result = summarize(studied(objective, 50, sampler, direction="maximize"))
+    assert result.best["a"] == 30
+    assert "that it meets the limit is above 99" in " ".join(str(result).split())
+
+
+@pytest.mark.parametrize("first", [0, 12])
+def test_a_search_goes_on_after_a_bug_that_failed_many_trials_is_mended(first):
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        return (x - 0.3) ** 2 + rng.gauss(0, 0.002) / (not first <= trial.number < first + 25)
+
+    rng, study = random.Random(0), optuna.create_study(sampler=OCBASSampler(seed=0))
+    study.optimize(objective, n_trials=70, catch=ZeroDivisionError)
+    result = summarize(study)
+    assert result.best["x"] == pytest.approx(0.3, abs=0.05)
+    assert len({trial.params["x"] for trial in study.trials[-25:]}) > 12
+    assert "gave no value" in " ".join(str(result).split())
+
+
+def test_another_sampler_s_study_without_noise_has_its_best_trial_as_the_pick():
+    def objective(trial):
+        return (trial.suggest_float("x", -9, 9) - 2) ** 2 + trial.suggest_categorical("y", [0, 1])
+
+    for seed in range(4):
+        study = studied(objective, 40, optuna.samplers.TPESampler(seed=seed))
+        assert objective(optuna.trial.FixedTrial(summarize(study).best)) < study.best_value + 0.01
 
 
 def test_an_objective_without_noise_is_hardly_repeated():

@@ -74,7 +74,7 @@ def test_pruned_trials_are_called_pruned():
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
     study.optimize(objective, n_trials=30)
     text = said(summarize(study, surface=True))
-    assert "were pruned" in text
+    assert "Pruned trials count with an estimate" in text
     assert "never run" not in text
 
 
