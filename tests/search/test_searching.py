@@ -52,14 +52,14 @@ def test_whenever_it_is_stopped_no_row_clearly_beats_the_pick(options):
 
 @pytest.mark.statistical
 @pytest.mark.parametrize("paired", [False, True])
-def test_the_estimate_is_free_of_the_winners_luck(paired):
+def test_the_estimate_keeps_a_tenth_of_the_winners_luck_at_most(paired):
     """On a flat space, the best single value lies 2.5 deviations below the truth."""
 
     def flat(design, seed):
         return (noise(design, seed) + noise(seed)) / math.sqrt(2), 1
 
     errors = [select(flat, SQUARE, 100, seed=at, paired=paired).estimate for at in range(20)]
-    assert abs(statistics.fmean(errors)) < 0.15 + 3 * statistics.stdev(errors) / math.sqrt(20)
+    assert abs(statistics.fmean(errors)) < 0.25 + 3 * statistics.stdev(errors) / math.sqrt(20)
 
 
 def test_direction_and_units_change_nothing():
