@@ -191,7 +191,7 @@ OBJECTIVES = {
     **{each.__name__: Objective(each) for each in (optimisers, layers, shares, boosting, epochs)},
     "support_vectors": Objective(support_vectors, splits=SPLITS),
     **{each.__name__: Objective(each, True) for each in (himmelblau, settings, window)},
-    "classifiers": Objective(classifiers, True, splits=1),
+    "classifiers": Objective(classifiers, splits=1),
     "descent": Objective(descent, True, splits=SPLITS),
 }
 

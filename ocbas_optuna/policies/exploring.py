@@ -49,6 +49,9 @@ HALF_FREE, HALF_FREE_FOR_A_TARGET = 25.0, 1.0
 """A share of each round ignores the model, so that a design unlike its neighbours shows. It is a
 half at so many runs for each design. A target on a list needs values of every design anyway."""
 
+FREE_IF_STALLED = 0.5
+"""That share in a search that has stalled, unless noise explains it. It may be on a poor branch."""
+
 WIDEST_GAP = 2.5
 """Between the designs along a range, in cells of the opening. That leaves little more than two."""
 
@@ -111,7 +114,7 @@ class Explorer:
         repeats = self._repeats(surrogate, size)
         if size is None:
             size = min(usual, repeats * max(3 * domain.sizes.size, 10)) if domain.is_open else usual
-        free = self._whole(size * self._free_share)
+        free = self._whole(size * self._free_share(surrogate))
         guided = self._guided(surrogate, size - free, repeats)
         others = self._at_large(free, besides=guided.old > 0) or self._nothing
         new = domain.split(np.vstack([guided.new, others.new, self._into_gaps(surrogate)]))[1]
@@ -127,11 +130,21 @@ class Explorer:
 
     # Runs that ignore the model
 
-    @property
-    def _free_share(self) -> float:
+    def _free_share(self, surrogate: Surrogate) -> float:
+        if self._domain.is_open and self._has_stalled(surrogate):
+            return FREE_IF_STALLED * (1 - self._noise_share(surrogate, self._domain.opening))
         needs_all = self._question.target.reason and self._model.least_count
         each = self._runs / self._domain.size
         return each / (each + (HALF_FREE_FOR_A_TARGET if needs_all else HALF_FREE))
+
+    def _has_stalled(self, surrogate: Surrogate) -> bool:
+        """Whether the latest third of the designs hold none that is better than all before them."""
+        goal, known = self._question.goal, np.flatnonzero(self._estimates.eligible)
+        known = known[known >= surrogate.tuning.since]
+        if not goal.is_ranking or not known.size:
+            return False
+        later = known.size - 1 - goal.costs(self._estimates.mean)[0][known].argmin()
+        return bool(later > max(known.size / 3, self._domain.opening))
 
     def _at_large(
         self, size: int, only_untried: bool = False, besides: Array | None = None
