@@ -265,6 +265,14 @@ class History:
             if (run := self.run) and (position := self.position(design)) is not None:
                 run.exclude(position, "retired")
 
+    def drop_unrun(self, planned: Params) -> None:
+        """A design of a search that a trial could not run as it stood must not come up again."""
+        run, position = self.run, self.position(planned)
+        if run and self.space.searched and position is not None:
+            standing = run.standing(position)
+            if not (standing.count or standing.time) and planned != self.settings.baseline:
+                run.exclude(position, "outsiders")
+
     def _rebuild(self) -> None:
         designs, searched = self.space.designs, self.space.searched
         if searched is not None:

@@ -27,7 +27,7 @@ FORMAT = 5
 PREFIX = "ocbas:"
 CLAIM, TAIL = f"{PREFIX}claim", f"{PREFIX}tail"
 HELD = "ocbas_held"
-"""The parameters that a sampler around ours has fixed, with their values."""
+"""The parameters that a sampler around ours has set, with their values."""
 
 MOST_BYTES = 48_000
 """In one attribute. MySQL's limit is 65,535."""

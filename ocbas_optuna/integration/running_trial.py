@@ -56,7 +56,7 @@ class RunningTrial:
         self.entries: list[Entry] = []
         self.fresh = self._written = self._checked = 0
         self.skipped = self._is_backdated = self._by_steps = self._reported = self._seeded = False
-        self._asked_early, self._is_sampled_here = False, self.history.sampling
+        self._asked_early, self._is_sampled_here = False, True
         earlier = records.read(attrs).values() if attrs and not is_retry(trial) else ()
         self._steps_seen = reader.inherited_steps(trial).union(*(each.steps for each in earlier))
         self._pages = records.Pages(self.token)
@@ -78,16 +78,18 @@ class RunningTrial:
         self._make_claim(design)
 
     def _show_what_is_asked(self, is_whole: bool) -> None:
-        """Learn from it. A value that came neither from us nor from the queue is being held."""
+        """Learn from it, and from the values that came neither from us nor from the queue."""
         trial, space = self.trial, self.history.space
-        if self._is_sampled_here and is_whole:
-            free = (name for name, each in trial.distributions.items() if not each.single())
-            others = sorted(set(free) - self.suggested - self.fixed.keys())
-            held = {name: v for name, v in space.asking.held.items() if name in self.fixed}
-            held |= {name: trial.params[name] for name in others}
-            if held:
-                self.reader.storage.write(trial, HELD, held)
-            space.hold(held)
+        if is_whole and self.history.sampling:
+            given = dict(space.asking.held)
+            if self._is_sampled_here and self.suggested:
+                free = (name for name, each in trial.distributions.items() if not each.single())
+                others = sorted(set(free) - self.suggested - self.fixed.keys())
+                given = {name: each for name, each in given.items() if name in self.fixed}
+                given |= {name: trial.params[name] for name in others}
+            if given:
+                self.reader.storage.write(trial, HELD, given)
+            space.hold(given)
         self.reader.learn_from(trial, is_whole, is_ours=True)
 
     def slice_is_used(self) -> bool:
@@ -350,6 +352,8 @@ class RunningTrial:
         reader.count(trial.number, self.token, design, self.entries)
         history.end_trial(trial.number, design)
         reader.leave(trial.number)
+        if self.assigned is not None and design != self.assigned:
+            history.drop_unrun(self.assigned)
         has_run = state == TrialState.COMPLETE or (state == TrialState.PRUNED and self.has_value)
         if has_run and self.assigned and not self.suggested.issuperset(self.assigned):
             history.space.narrow(trial, self.assigned, self.suggested.union(self.fixed))

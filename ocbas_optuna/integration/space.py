@@ -40,6 +40,7 @@ class Candidates:
         self.is_given = given is not None or box is not None
         self.version = self.most_listed = 0
         self._edits = self.asking.edits
+        self._given: Mapping[str, Any] = {}
         self._partial: dict[frozenset[str], dict[Params, None]] = {}
         self._restrictions: list[tuple[Params, Params]] = []
         self._tried: set[object] = set()
@@ -81,8 +82,13 @@ class Candidates:
             self._box = box
             self._changed()
 
-    def hold(self, held: Mapping[str, Any]) -> None:
-        """The values that a sampler around ours has fixed."""
+    def hold(self, given: Mapping[str, Any]) -> None:
+        """Take in the values that a trial got from a sampler around ours.
+
+        One counts as fixed once it has come twice in a row, since that sampler may be searching.
+        """
+        held = {name: each for name, each in given.items() if agrees(self._given, {name: each})}
+        self._given = given
         if repr(held) != repr(self.asking.held):
             self.asking.held = held
             self._follow()

@@ -4,6 +4,7 @@ import math
 import pickle
 import random
 import tracemalloc
+from collections import Counter
 
 import optuna
 import pytest
@@ -117,6 +118,23 @@ def test_what_is_asked_depends_on_earlier_parameters(mean):
     assert sum(ends) <= 0.15 * len(ends)
 
 
+def gives_up_early(trial):
+    if (x := trial.suggest_float("x", 0, 1)) > 0.6:
+        raise optuna.TrialPruned
+    return (x - 0.3) ** 2 + trial.suggest_float("y", 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("mean", "given"),
+    [(gives_up_early, None), (in_a_corner, space(x=(0.0, 1.0), y=(0.0, 1.0), z=(1.0, 2.0)))],
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_design_that_is_run_only_in_part_does_not_keep_coming_up(mean, given, seed):
+    study = optuna.create_study(sampler=OCBASSampler(given, seed=seed))
+    study.optimize(noisy(mean, 0.01), n_trials=40)
+    assert max(Counter(trial.params["x"] for trial in study.trials).values()) < 15
+
+
 def follows(trial):
     x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
     return 4 * (x - y) ** 2 + 4 * (y - 0.8) ** 2
@@ -133,6 +151,17 @@ def test_a_parameter_that_is_fixed_and_freed_again(given, name, other, best):
     study.sampler = sampler
     study.optimize(noisy(follows), n_trials=10)
     assert summarize(study).best[name] == pytest.approx(0.8, abs=0.2)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_values_that_another_sampler_searches_for_are_not_taken_as_fixed():
+    def mean(trial):
+        return follows(trial) + trial.suggest_categorical("kind", [0, 1])
+
+    sampler = optuna.samplers.QMCSampler(independent_sampler=OCBASSampler(seed=1), seed=1)
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(noisy(mean), n_trials=40)
+    assert mean(FixedTrial(dict(summarize(study).best))) < study.best_value + 0.2
 
 
 def test_the_rest_of_an_enqueued_trial_is_chosen_for_what_it_has():
