@@ -86,8 +86,8 @@ def one(method, problem, run, budgets):
 
 
 def losses(problem, runs, slow_budgets):
-    """[method, budget]: the geometric mean over runs. On SimOpt it is in deviations of one run,
-    from the best point that any method found."""
+    """[method, budget]: the geometric mean over runs. On SimOpt it is from the best point that
+    any method found, in the picks' median deviation of one run."""
     cases = [
         (method, problem, run, slow_budgets if method == "PyBADS" else BUDGETS)
         for method in METHODS
@@ -96,7 +96,7 @@ def losses(problem, runs, slow_budgets):
     found = np.reshape([*in_parallel(one, cases)], (len(METHODS), runs, len(BUDGETS), 2))
     best, unit = 0.0, 1.0
     if problem.suite == "SimOpt":
-        best, unit = found.reshape(-1, 2)[np.nanargmin(found[..., 0])]
+        best, unit = np.nanmin(found[..., 0]), np.nanmedian(found[..., 1])
     return np.exp(np.log((found[..., 0] - best) / unit + FLOOR).mean(axis=1))
 
 
