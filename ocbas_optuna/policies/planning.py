@@ -26,8 +26,10 @@ CATCH_UP = 0.2
 GROWTH = 3.0
 """After a failure, which may be a cut-off, the next slice is this many times as long."""
 
-LEAST_GROUP = 4
-"""So many new designs share a seed at least, since one of them only pays for its seed effect."""
+GROUP, GROUP_UNDER_LIMITS = 4, 2
+"""So many new designs share a seed. One of them only pays for its seed effect, but larger groups
+leave too few seeds to average out what each does to the slopes. A limit is on the level, which is
+known only as well as there are seeds."""
 
 MOST_RUNS = 2000
 """A guided round is chosen as so many runs at most, and stretched if it is to be longer."""
@@ -184,9 +186,7 @@ def _guided_round(
         return Round(slices, newcomers, np.repeat(order, runs[order]).tolist())
     runs[np.flatnonzero(finalists)] = 0  # they all take the first seeds, and share their luck
     order = rng.permutation(np.flatnonzero(runs))
-    # One more design than there are factors shows a seed's slope, and any more would add little.
-    # But a limit is on the level, which is known only as well as there are seeds.
-    group = 2 if question.goal.limits else max(model.domain.sizes.size + 1, LEAST_GROUP)
+    group = GROUP_UNDER_LIMITS if question.goal.limits else GROUP
     return Round(slices, newcomers, np.repeat(order, runs[order]).tolist(), group)
 
 
