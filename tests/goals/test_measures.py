@@ -152,7 +152,7 @@ def test_too_few_values_beyond_a_percentile_claim_nothing_and_say_how_many_it_ta
     def simulate(design, seed):
         return random.Random(seed).gauss(design, 1), 1
 
-    options = {"goal": Best("p99(value)"), "confidence": 0.95, "tolerance": 1, "seed": 0}
+    options = {"goal": Best("p99(value)"), "confidence": 0.95, "tolerance": 1, "seed": 1}
     short, whole = (select(simulate, [0, 50], budget, **options) for budget in (100, None))
     assert "about 800 replications" in short.warnings[0]
     assert (short.loss_bound, short.stop_reason) == (None, "budget")

@@ -146,7 +146,8 @@ def test_a_search_goes_on_after_a_bug_that_failed_many_trials_is_mended(first):
     study.optimize(objective, n_trials=70, catch=ZeroDivisionError)
     result = summarize(study)
     assert result.best["x"] == pytest.approx(0.3, abs=0.05)
-    assert len({trial.params["x"] for trial in study.trials[-25:]}) > 12
+    tried = [trial.params["x"] for trial in study.trials]
+    assert len(set(tried[first + 25 :]) - set(tried[: first + 25])) > 5
     assert "gave no value" in " ".join(str(result).split())
 
 

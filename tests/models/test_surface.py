@@ -137,7 +137,8 @@ def test_the_sampler_takes_a_surface():
     def objective(trial):
         return on(bowl)({n: trial.suggest_int(n, 0, 14) for n in "ab"}, trial.number)[0]
 
-    study = optuna.create_study(sampler=OCBASSampler(surface=True, seed=0))
+    choices = {name: [*range(15)] for name in "ab"}
+    study = optuna.create_study(sampler=OCBASSampler(choices, surface=True, seed=0))
     study.optimize(objective, n_trials=150)
     result = summarize(study)
     assert bowl(result.best) < 0.6

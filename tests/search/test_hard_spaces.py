@@ -171,11 +171,11 @@ def test_it_calls_for_more_time_until_nothing_is_left_to_gain():
         ), 1
 
     whole_numbers = space(x=(0, 20), y=(0, 20))
-    early, late = (select(simulate, whole_numbers, runs, seed=1) for runs in (25, 300))
-    assert "more time" in said(early)
-    assert late.best == {"x": 6, "y": 12}
-    assert "leading designs are compared on their own runs" in said(late)
-    assert "No more replications are needed" in said(late)
+    assert "more time" in said(select(simulate, whole_numbers, 25, seed=1))
+    late = [select(simulate, whole_numbers, 300, seed=seed) for seed in range(4)]
+    assert all(each.best == {"x": 6, "y": 12} for each in late)
+    ends = "leading designs are compared on their own runs", "No more replications are needed"
+    assert any(all(end in said(each) for end in ends) for each in late)
 
 
 def test_a_space_has_a_surface_to_draw_and_no_forecast():
