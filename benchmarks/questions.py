@@ -1,4 +1,4 @@
-"""The cheapest good design, the saving against a baseline, and a gate."""
+"""The cheapest good design, and a gate."""
 
 import math
 import time
@@ -6,13 +6,10 @@ import zlib
 from functools import cache
 from itertools import count
 
-import banks
 import clinic
 import numpy as np
-from common import figure, in_parallel, mean_and_error, parser, plus_minus, scaled, table
-from replay import shuffled, simulator_of
+from common import in_parallel, mean_and_error, parser, plus_minus, scaled, table
 from scipy import stats
-from verdicts import BUDGETS
 
 from ocbas_optuna import select
 from ocbas_optuna.goals import Best, Cheapest, NoWorse
@@ -35,39 +32,6 @@ def cheapest(name, paired, runs):
     right = np.mean([each.best == {"nurses": 4, "doctors": 6} for each in results])
     spent = plus_minus(*mean_and_error([each.replications for each in results]))
     return f"`{name}`" + ", paired" * paired, spent, f"{np.mean(dearer):,.0f}", f"{right:.0%}"
-
-
-def savings(label, results, truths, sigma):
-    found = [(r.saving, truth) for r, truth in zip(results, truths, strict=True)]
-    found = [(each, truth) for each, truth in found if each.low is not None]
-    held = np.mean([each.low - 1e-9 <= truth <= each.high + 1e-9 for each, truth in found])
-    false = np.mean([each.low > 0 >= truth for each, truth in found])
-    bias = np.mean([each.estimate - truth for each, truth in found]) / sigma
-    return label, f"{held:.0%}", f"{false:.1%}", f"{bias:+.2f}"
-
-
-def equal_changes(end, paired, runs):
-    def simulate(design, seed):
-        return np.random.default_rng([design, seed]).normal(), 1
-
-    options = {"baseline": 0, "paired": paired, **end}
-    results = [select(simulate, range(21), seed=seed, **options) for seed in range(runs)]
-    label = f"`{next(iter(end))}`" + ", paired" * paired
-    return savings(label, results, [0.0] * runs, 1.0)
-
-
-def on_a_bank(name, paired, runs):
-    """The baseline is any design of the better half."""
-    bank, results, truths = banks.load(name), [], []
-    for seed in range(runs):
-        base = np.random.default_rng(seed).choice(bank.gaps.argsort()[: len(bank.designs) // 2])
-        options = {"baseline": bank.designs[base], "direction": bank.direction, "paired": paired}
-        budget = BUDGETS[name][paired]
-        results.append(
-            select(simulator_of(bank), shuffled(bank, seed), budget, seed=seed, **options)
-        )
-        truths.append(bank.gaps[base] - bank.gaps[bank.designs.index(results[-1].best)])
-    return savings(name + ", paired" * paired, results, truths, bank.sigma)
 
 
 @cache
@@ -108,14 +72,6 @@ def main():
     cases = [(name, paired, scaled(20, args.scale)) for name in GOALS for paired in both]
     header = ["goal", "replications", "on dearer designs", "right"]
     table(header, in_parallel(cheapest, cases), "cheapest")
-
-    ends, header = ({"budget": 600}, {"max_regret": 0.03}), ["range holds", "false claim", "bias"]
-    cases = [(end, paired, scaled(300, args.scale)) for end in ends for paired in both]
-    table(["20 equal changes, to", *header], in_parallel(equal_changes, cases), "saving")
-    names = [name for name in banks.NAMES if name != "flowline"]
-    cases = [(name, paired, scaled(100, args.scale)) for name in names for paired in both]
-    table(["bank", *header], rows := [*in_parallel(on_a_bank, cases)])
-    figure("saving.holds", min((row[1] for row in rows), key=lambda cell: float(cell[:-1])))
 
     trace = np.load(args.trace) if args.trace else own_trace()
     cases = [(trace, slower, scaled(200, args.scale)) for slower in (-0.02, 0.0, 0.02, 0.04, 0.06)]

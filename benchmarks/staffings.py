@@ -13,7 +13,7 @@ from common import in_parallel, parser, scaled, table
 
 from ocbas_optuna import grid, select
 from ocbas_optuna.goals import Cheapest
-from ocbas_optuna.reporting.result import findings_of
+from ocbas_optuna.reporting.result import answer_of
 
 STATIONS = {"desk": (4, 210), "nurse": (11, 330), "scan": (8, 520), "doctor": (17, 900)}
 STATIONS["pharmacy"] = 6, 280
@@ -63,7 +63,7 @@ def one(runs, seed):
     """The pick's payroll, whether it breaks a limit, and the printed chance of that."""
     warnings.simplefilter("ignore")
     result = select(day, STAFFINGS, runs, goal=Cheapest(payroll, at_most=LIMITS), seed=seed)
-    chance = findings_of(result).posterior.chance_of_limits
+    chance = answer_of(result).posterior.chance_of_limits
     return payroll(result.best), not is_good(result.best), 1 - chance
 
 

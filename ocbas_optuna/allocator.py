@@ -26,8 +26,8 @@ from .persistence import migrations, pickles
 from .persistence.lock import PATIENCE, Lock
 from .persistence.stored_run import StoredRun, begun_with
 from .policies.base import Policy
-from .reporting.forecast import forecast
-from .reporting.result import Result, findings_of
+from .reporting.answers.forecast import forecast
+from .reporting.result import Result, answer_of
 from .runner.options import Catch, Options
 from .runner.start import AfterRound, await_to_end, run_to_end
 from .sampling.seeds import fresh_seed
@@ -374,7 +374,7 @@ class Allocator:
     def forecast(self, extra_times: ArrayLike) -> Array:
         """For each amount of further time, the predicted chance of ending on the right answer."""
         times = [checks.non_negative(time, "an extra time") for time in np.atleast_1d(extra_times)]
-        return forecast(findings_of(self.result()), np.array(times))
+        return forecast(answer_of(self.result()), np.array(times))
 
     def __repr__(self) -> str:
         size = len(self._run.designs)

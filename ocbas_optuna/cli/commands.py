@@ -23,9 +23,9 @@ from ..goals import Cheapest
 from ..inputs import checks
 from ..inputs.credentials import Secrets
 from ..inputs.designs import label
-from ..reporting.findings import FAILS, OPEN
 from ..reporting.printout import printout
-from ..reporting.result import Result, findings_of
+from ..reporting.record import FAILS, OPEN
+from ..reporting.result import Result, answer_of
 from ..reporting.words import REPLICATIONS, WHOLE, as_flags, name
 from ..runner.inspection import SimulationError
 from ..settings import Settings
@@ -151,10 +151,9 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _status(result: Result, args: argparse.Namespace) -> int:
-    found = findings_of(result)
     if result.stop_reason == "interrupted":
         return INTERRUPTED
-    stands = found.gate if args.no_worse_by is not None else []
+    stands = answer_of(result).stands if args.no_worse_by is not None else []
     return WORSE if FAILS in stands else NOT_SETTLED if OPEN in stands else 0
 
 
@@ -198,7 +197,7 @@ def _check_files(args: argparse.Namespace) -> None:
 
 
 def _text(result: Result) -> str:
-    return printout(findings_of(result), as_flags)
+    return printout(answer_of(result), as_flags)
 
 
 def _show(result: Result, args: argparse.Namespace) -> None:
@@ -211,8 +210,9 @@ def _show(result: Result, args: argparse.Namespace) -> None:
         if args.html is not None:
             from ..reporting.page import page
 
-            text = page(findings_of(result), _line_to_show(args), args.title)
-            _save_page(text, args.html, getattr(args, "watch", False))
+            is_watched = getattr(args, "watch", False)
+            text = page(answer_of(result), _line_to_show(args), args.title, is_watched)
+            _save_page(text, args.html, is_watched)
         if args.plot is not None:
             _save_plot(result, args.plot)
 
@@ -229,10 +229,9 @@ def _line_to_show(args: argparse.Namespace) -> str:
 
 
 def _save_page(text: str, path: Path, is_watched: bool) -> None:
-    """A page that is watched loads itself again, and is never seen half written."""
+    """A page that is watched is never seen half written."""
     draft = Path(f"{path}.new") if is_watched else path
-    head = "<head>" + '<meta http-equiv="refresh" content="10">' * is_watched
-    draft.write_text(text.replace("<head>", head, 1), encoding="utf-8", errors="backslashreplace")
+    draft.write_text(text, encoding="utf-8", errors="backslashreplace")
     if is_watched:
         draft.replace(path)
 
@@ -240,7 +239,7 @@ def _save_page(text: str, path: Path, is_watched: bool) -> None:
 def _save_plot(result: Result, path: Path) -> None:
     from .. import plots
 
-    found = findings_of(result)
+    found = answer_of(result)
     outputs = found.settings.outputs
     size = 5.5 * (len(outputs) + 1), 2 + 0.25 * min(len(found.designs), 21)
     figure = checks.import_extra("matplotlib.figure", "plot").Figure(size, layout="constrained")

@@ -96,6 +96,8 @@ class Question:
         rule: Says when a comparison is settled, at the target's confidence or `MATTERS_BELOW`.
         tolerance_shares: Of the pick's mean. They count once it is `sized`.
         runs_are_means: Whether each value is the mean of many calls, and so holds their stalls.
+        was_explored: For a stored result, what `has_explored` said. Such a result no longer knows
+            the prices of untried designs, so it could not work that out again.
     """
 
     goal: Goal
@@ -106,6 +108,7 @@ class Question:
     tolerance: Mapping[Output, float]
     tolerance_shares: Mapping[Output, float]
     runs_are_means: bool = False
+    was_explored: bool | None = None
 
     @property
     def has_shares(self) -> bool:
@@ -288,6 +291,8 @@ class Question:
 
     def has_explored(self, estimates: Estimates) -> bool:
         """For one run: whether the designs outside the contest hold no gain that matters."""
+        if self.was_explored is not None and self.model.is_open:
+            return self.was_explored
         needs = (part.matters(self) for part in self.target.parts)
         return all(self.model.has_explored(self.goal, estimates, *need) for need in needs)
 

@@ -56,8 +56,7 @@ class Goal(ABC):
     # Its wording. An empty text is not said.
     noun = "the best design"
     first_pick = "the pick"
-    about_the_picks = scope = ""
-    price_name = ""
+    scope = price_name = ""
 
     def __init__(
         self,
@@ -176,7 +175,8 @@ class Goal(ABC):
         """What `picked` loses against `right`, if that is one number."""
         if not self.is_ranking:
             return None
-        return np.asarray((costs[0] * picked - costs[0] * right).sum(axis=-1) / picked.sum())
+        losses = (costs[0] * picked - costs[0] * right).sum(axis=-1)
+        return np.asarray(losses / picked.sum(axis=-1))
 
     def boundary(self, truth: Mapping[Output, Array], picked: Array) -> tuple[Array, Array, Array]:
         """For a ranking, by draw: the costs, the worst pick's, and that of the best left out."""

@@ -107,9 +107,9 @@ class ByPrice(Goal):
 
     def idle(self, estimates: Estimates) -> Array | None:
         """All that are dearer than one which meets the limits with an error to spare."""
-        is_good, count = estimates.eligible, np.maximum(estimates.count, 1)
+        is_good = estimates.eligible
         for output, sign, level in self.limits:
-            error = np.sqrt(estimates.variance[output] * estimates.unseen / count)
+            error = estimates.errors(output)
             is_good = is_good & (sign * estimates.mean[output] + error <= sign * level)
         if is_good.any():
             return self.beaten(is_good)
@@ -168,7 +168,9 @@ class Cheapest(ByPrice):
         if self.within is None:
             return ""
         within = self.within if isinstance(self.within, str) else f"{self.within:g}"
-        return f"A good design has a {name_of(self.output)} within {within} of the best one's."
+        return (
+            f"A design is good if {name_of(self.output)} is within {within} of the best design's."
+        )
 
     @property
     def compared(self) -> list[Output]:

@@ -25,10 +25,7 @@ class Pareto(Goal):
         at_least: Lower limits on mean outputs.
     """
 
-    noun = "the Pareto set"
-    about_the_picks = (
-        "No other design beats a pick on every output, so the choice among them is yours."
-    )
+    noun = "the exact set of best trade-offs"
 
     def __init__(
         self,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from array import array
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -63,6 +64,7 @@ class Estimates:
         over: Likewise, the time that each hopeless design is known to exceed.
         extras: Likewise, and by name: the count, mean and sum of squared deviations of each output
             that the goal does not name.
+        extras_by_index: Likewise, in a paired run: their values by replication index.
         extremes: Likewise, and by output unless it is pooled: each design's lowest values, and its
             highest. NaN where they are not known.
         debut: Likewise: how many replications had been told before each design's first.
@@ -92,6 +94,7 @@ class Estimates:
     unmeasured: Mapping[int, float] = field(default_factory=dict)
     over: Mapping[int, float] = field(default_factory=dict)
     extras: Mapping[str, Mapping[int, tuple[int, float, float]]] = field(default_factory=dict)
+    extras_by_index: Mapping[str, Mapping[int, Sequence[float]]] = field(default_factory=dict)
     debut: Array | None = None
     idle: Array | None = None
     lacking: Mapping[Output, Array] = field(default_factory=dict)
@@ -252,11 +255,36 @@ class Estimates:
         """The designs that may be picked on one value, which shows nothing of their noise."""
         return np.asarray(self.eligible & (self.count == 1) & (self.unseen > 0) & self.in_play)
 
+    def errors(self, output: Output) -> Array:
+        """The standard error of each mean, once the running replications are in.
+
+        It is s / sqrt(n), less for instances that are used up, and more for splits that overlap.
+        """
+        count = self.expected_count
+        share = self.unseen * self.inflation(count) / count
+        return np.asarray(np.sqrt(self.variance[output] * share))
+
     def half_widths(self, output: Output, level: float) -> Array:
         """Of each mean's own t interval; infinite without two values."""
         reach = scipy.special.stdtrit(np.maximum(self.count - 1, 1), (1 + level) / 2)
-        error = np.sqrt(self.variance[output] * self.unseen / self.expected_count)
-        return np.where(self.count > 1, reach * error, np.inf)
+        return np.where(self.count > 1, reach * self.errors(output), np.inf)
+
+    def of_an_extra(self, name: str, scheme: Scheme) -> Estimates:
+        """For one run: the estimates that it would have if this were its only output.
+
+        No recheck has shown that such an output is fixed, so its values count as random.
+        """
+        size, sums = self.count.size, self.extras[name]
+        count, mean, squares = np.zeros((3, size))
+        count[[*sums]], mean[[*sums]], squares[[*sums]] = np.reshape([*sums.values()], (-1, 3)).T
+        streams = None
+        if kept := self.extras_by_index.get(name):
+            values = [array("d", kept.get(at, ())) for at in range(size)]
+            strata = self.streams.strata if self.streams else None
+            streams = scheme.to_compare(Streams.of({name: values}, self.in_blocks, strata), count)
+        both: dict[Output, tuple[Array, Array]] = {name: (mean, squares / np.maximum(count - 1, 1))}
+        found = Estimates.without_failures(count, self.time, both, self.room, streams)
+        return replace(found, overlap=self.overlap)
 
     def has_error(self, output: Output) -> Array:
         """The designs whose values show their error. Of a tail, that takes a third of what a claim
@@ -371,6 +399,9 @@ class Estimates:
             "unmeasured time": dict(self.unmeasured),
             "over": dict(self.over),
             "extra outputs": self.extras,
+            "extra outputs by index": {
+                name: _lists(by_design) for name, by_design in self.extras_by_index.items()
+            },
             "debut": None if self.debut is None else self.debut.tolist(),
             "idle": None if self.idle is None else self.idle.tolist(),
             "lacking": _lists(self.lacking),
@@ -410,6 +441,7 @@ class Estimates:
             unmeasured=stored.get("unmeasured time", {}),
             over=stored.get("over", {}),
             extras=stored.get("extra outputs", {}),
+            extras_by_index=stored.get("extra outputs by index", {}),
             debut=stored.get("debut") and np.array(stored["debut"]),
             idle=None if stored.get("idle") is None else np.array(stored["idle"]),
             lacking=_arrays(stored.get("lacking", {})),

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from time import monotonic
 
-from ..reporting.verdict import short_verdict
 from ..reporting.words import REPLICATIONS
 from ..state import OWN
 from .history import History
@@ -37,9 +36,9 @@ class ShownVerdict:
             return
         state = len(self._history), run.stop_reason()
         if state != self._shown:
-            found = run.findings()
+            found = run.answer()
             if self._history.ignores_the_clock and self._history.clock.unit != OWN:
                 found.unit = REPLICATIONS
-            text = "\n".join([*short_verdict(found), REMINDER])
+            text = "\n".join([*found.glance(), REMINDER])
             self._storage.show(KEY, text.replace("`", ""))
             self._shown, self._due = state, monotonic() + PAUSE_IN_COSTS * (monotonic() - began)

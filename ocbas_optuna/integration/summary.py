@@ -75,7 +75,7 @@ def shortlist(
     checks.whole(n, "n", 1)
     given = {"surface": surface, "on_failure": on_failure}
     history, run = _read(study, {name: each for name, each in given.items() if each is not None})
-    found = run.findings()
+    found = run.answer()
     order = found.posterior.order[: min(n, int(found.estimates.whole.eligible.sum()))]
     designs = [found.designs[at] for at in order]
     best = Shortlist(Finalist.of(each, history.outputs.directions) for each in designs)

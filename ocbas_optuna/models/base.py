@@ -19,7 +19,7 @@ from ..inference.estimates import Estimates
 from ..inference.missing import harm_to_a_level
 from ..inference.unseen import Missed
 from ..inputs.values import Output
-from .likelihood import Evidence
+from .likelihood import Evidence, Marginals
 
 
 @dataclass(frozen=True)
@@ -151,6 +151,7 @@ class Posterior(ABC):
     def __init__(self, goal: Goal, estimates: Estimates, settled: Array | None) -> None:
         self.goal, self.estimates, self._settled = goal, estimates, settled
         self._evidence: dict[Output, Evidence] = {}
+        self._sample_figures: dict[Output, Array] = {}
 
     @cached_property
     @abstractmethod
@@ -194,6 +195,14 @@ class Posterior(ABC):
     def draw(self, size: int, rng: np.random.Generator) -> dict[Output, Array]:
         """True means, as [draw, design among `drawn`]."""
 
+    def luck(self, some: Array, size: int, rng: np.random.Generator) -> Array:
+        """By how much these designs' own values may flatter their costs, as [draw, design].
+
+        No prior enters, since that would hide the very luck that is asked for.
+        """
+        likelihood = self.evidence(self.goal.output).relative.of(some)
+        return np.asarray(Marginals(likelihood).draw(size, rng) - likelihood.mean)
+
     def evidence(self, output: Output) -> Evidence:
         """What the values alone say of an output's cost."""
         if output not in self._evidence:
@@ -206,14 +215,31 @@ class Posterior(ABC):
         Each end fails with the chance `risk`. All but the gap are NaN where there are no grounds.
         """
         found = self.evidence(output).against(np.array([base])).summary(risk)
-        estimates = self.estimates
-        is_measured = estimates.has_error(output) | (estimates.known & (estimates.unseen == 0))
+        is_measured = self._is_measured(output)
         found[1:, ~(is_measured & is_measured[base])] = np.nan
         return found
 
-    def fitted_figures(self, output: Output) -> tuple[Array, Array] | None:
-        """Each design's figure and its error, if the model has better ones than the sample's."""
-        return None
+    def figures(self, output: Output, risk: float) -> Array:
+        """[figure, standard error, low, high] of each design by itself. NaN without grounds."""
+        ends = self.goal.sign_of(output) * self.evidence(output).own.summary(risk)[1:3]
+        ends = np.where(self._is_measured(output), np.sort(ends, axis=0), np.nan)
+        return np.vstack([self.sample_figures(output)[::2], ends])
+
+    def sample_figures(self, output: Output) -> Array:
+        """[mean, deviation, standard error] of each design's own values. NaN without grounds."""
+        estimates = self.estimates
+        if output not in self._sample_figures:
+            parts = [
+                (estimates.known, estimates.mean[output]),
+                (estimates.count > 1, np.sqrt(estimates.variance[output])),
+                (estimates.has_error(output), estimates.errors(output)),
+            ]
+            self._sample_figures[output] = np.array([np.where(*each, np.nan) for each in parts])
+        return self._sample_figures[output]
+
+    def _is_measured(self, output: Output) -> Array:
+        estimates = self.estimates
+        return np.asarray(estimates.has_error(output) | (estimates.known & (estimates.unseen == 0)))
 
     @property
     @abstractmethod

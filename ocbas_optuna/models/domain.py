@@ -41,12 +41,9 @@ class Domain:
 
     @classmethod
     def of_a_list(cls, designs: Sequence[Any]) -> Domain:
-        """A category that each design has for itself is only its name, and is left out."""
-        factors = Factors.of(designs)
-        sizes = np.array([len(levels) for levels in factors.levels], dtype=float)
+        factors = Factors.of(designs).without_labels()
         is_ordered = np.array(factors.ordered, dtype=bool)
-        kept = is_ordered | (sizes < len(designs))
-        return cls((factors.codes[kept].T + 0.5) / sizes[kept], sizes[kept], is_ordered[kept])
+        return cls(factors.points(factors.codes.T), factors.sizes, is_ordered)
 
     @classmethod
     def of_a_space(cls, space: Space, designs: Sequence[Any]) -> Domain:

@@ -6,6 +6,7 @@ import math
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,27 @@ class Factors:
                 f"surface=True takes up to {MOST_FACTORS} factors, not {len(names)}"
             )
         return cls(names, levels, np.array(codes, dtype=float).reshape(-1, len(rows)), ordered)
+
+    def without_labels(self) -> Factors:
+        """A category that each design has for itself is only its name, and is left out."""
+        is_kept = np.array(self.ordered, dtype=bool) | (self.sizes < self.codes.shape[1])
+        names, levels = [*compress(self.names, is_kept)], [*compress(self.levels, is_kept)]
+        return Factors(names, levels, self.codes[is_kept], [*compress(self.ordered, is_kept)])
+
+    @property
+    def sizes(self) -> Array:
+        return np.array([len(levels) for levels in self.levels], dtype=float)
+
+    def level(self, factor: int, code: int) -> Any:
+        """The value for which a code stands."""
+        level = self.levels[factor][code]
+        if isinstance(level, float) and level.is_integer() and abs(level) < 1e15:
+            return int(level)
+        return level[""] if isinstance(level, Params) else level
+
+    def points(self, codes: Array) -> Array:
+        """Codes as [design, factor], placed in the unit cube."""
+        return np.asarray((codes + 0.5) / self.sizes)
 
 
 def can_be_modelled(designs: Sequence[Any]) -> bool:

@@ -48,7 +48,7 @@ def _unrun(surrogate: Surrogate) -> str:
 class Fitted(Posterior):
     """All means together, those of listed designs that never ran included."""
 
-    gap_note = "Fitted figures and gaps pool the runs of similar designs."
+    gap_note = "Fitted figures come from a model, which also uses the runs of similar designs."
     is_free_of_luck = True
     borrows_outcomes = False
 
@@ -111,7 +111,20 @@ class Fitted(Posterior):
             for output, (mean, _) in self._costs.items()
         }
 
-    def fitted_figures(self, output: Output) -> tuple[Array, Array]:
+    def figures(self, output: Output, risk: float) -> Array:
+        (figures, errors), sign = self._figures(output), self.goal.sign_of(output)
+        ends = np.sort(sign * self._each(output).summary(risk)[1:3], axis=0)
+        found = np.array([figures, errors, *ends])
+        found[1:] = found[1:] if self.estimates.shows_noise else np.nan
+        return found
+
+    def _each(self, output: Output) -> Likelihood:
+        """Of each design's cost. A fitted figure's error is normal."""
+        figures, errors = self._figures(output)
+        count = 1 + np.where(self._is_by_itself(output), self.evidence(output).own.freedom, 1e3)
+        return Likelihood.of_samples(count, self.goal.sign_of(output) * figures, errors**2 * count)
+
+    def _figures(self, output: Output) -> tuple[Array, Array]:
         """What has only been seen as positive, or as a share, is not shown as anything else."""
         estimates, (mean, variance) = self.estimates, self._costs[output]
         stretch = self.surrogate.processes[output].scale.stretch(mean)
@@ -144,10 +157,7 @@ class Fitted(Posterior):
 
     def compare(self, output: Output, base: int, risk: float) -> Array:
         surrogate, sign = self.surrogate, self.goal.sign_of(output)
-        figures, errors = self.fitted_figures(output)
-        is_by_itself, own = self._is_by_itself(output), self.evidence(output).own
-        freedom = np.where(is_by_itself, own.freedom, 1e3)
-        each = Likelihood.of_samples(freedom + 1, sign * figures, errors**2 * (freedom + 1))
+        each, is_by_itself = self._each(output), self._is_by_itself(output)
         found = each.minus(each.of(np.array([base]))).summary(risk)
         if not is_by_itself[base]:  # the errors of fitted designs go together
             some = np.union1d(surrogate.fitted[~is_by_itself[surrogate.fitted]], [base])
@@ -159,7 +169,7 @@ class Fitted(Posterior):
             found[:3, some] = sign * (ends - self.median[output][base])
             lead = turn * (belief.mean[some == base] - belief.mean)
             found[3, some] = scipy.special.ndtr(lead / np.maximum(error, 1e-100))
-        is_unmeasured = is_by_itself & (errors > 0) & ~self.estimates.has_error(output)
+        is_unmeasured = is_by_itself & (each.squared_error > 0) & ~self.estimates.has_error(output)
         found[1:, is_unmeasured | is_unmeasured[base] | (not self.estimates.shows_noise)] = np.nan
         return found
 
@@ -240,7 +250,7 @@ class Fitted(Posterior):
     # How the run went
 
     @cached_property
-    def progress(self) -> list[tuple[int, int]]:
+    def _progress(self) -> list[tuple[int, int]]:
         """After each fifth of the run: the replications, and the design that now looks best among
         those begun by then. Only designs that meet the limits count, and the last is the pick."""
         estimates, order = self.estimates, self.order
@@ -255,20 +265,23 @@ class Fitted(Posterior):
     def late_gain(self) -> float:
         """By how much the pick beats the best of the first three fifths. Zero unless that is clear,
         and infinite if none of those met the limits."""
-        if len(self.progress) < 3:
+        if len(self._progress) < 3:
             return np.inf
-        (_, earlier), _, (_, pick) = self.progress[-3:]
+        (_, earlier), _, (_, pick) = self._progress[-3:]
         if self.goal.prices is not None:
             return float(max(self.goal.prices[earlier] - self.goal.prices[pick], 0.0))
         gap, low = self.compare(self.goal.output, pick, CLEAR)[:2, earlier]
         return 0.0 if low <= 0 else float(max(gap, 0.0))
 
-    def around(self, points: Array, pick: int, output: Output) -> tuple[Array, Array]:
-        """The figures at these points, and the errors of their differences from the pick's."""
+    def changes(self, points: Array, base: int, output: Output, risk: float) -> Array:
+        """[change, low, high] of the figure, from a design of the run to each of these points."""
         process, domain = self.surrogate.processes[output], self.surrogate.domain
         belief = process.at(points, -1 - np.arange(len(points)))
-        errors = belief.errors_beside(process.at(domain.points[[pick]], np.array([pick])))
-        return self._values(output, belief.mean), errors * process.scale.stretch(belief.mean)
+        start = process.at(domain.points[[base]], np.array([base]))
+        scores = np.array([[0.0], [1.0], [-1.0]]) * scipy.special.ndtri(risk)
+        found = self._values(output, belief.mean + scores * belief.errors_beside(start))
+        found[1:] = np.sort(found[1:], axis=0)
+        return np.asarray(found - self._values(output, start.mean))
 
 
 class AmongFinalists(Independent):

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import NEXT_TO_NOTHING, Array, take, total
+from ..arrays import NEXT_TO_NOTHING, Array, highest, take, total
 from ..goals.base import Goal
 from ..inference.comparisons import BEYOND_DOUBT
 from ..inference.estimates import Estimates
@@ -149,5 +149,6 @@ class Independent(Posterior):
     def least_counts(self) -> Array:
         likelihood = self.marginals[self.goal.output].likelihood
         hope = likelihood.mean - BEYOND_DOUBT / 2 * np.sqrt(likelihood.squared_error)
-        is_near = self.estimates.eligible & (hope < likelihood.mean[self.picked].max())
+        last_pick = highest(np.where(self.picked, likelihood.mean, -np.inf))
+        is_near = self.estimates.eligible & (hope < last_pick)
         return np.where(is_near, NEAR_COUNT, self._model.least_count)

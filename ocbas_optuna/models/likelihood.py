@@ -255,19 +255,23 @@ class Marginals:
         return self.quantiles(np.zeros(1))[..., 0]
 
     def of(self, positions: Array) -> Marginals:
-        """For one run: those of some designs."""
-        prior = None if self.prior is None else self.prior[positions]
+        """Those of some designs, which may be others in each run."""
+        prior = self.prior
+        if prior is not None:
+            prior = np.take_along_axis(prior, positions[..., None], axis=-2)
         return Marginals(self.likelihood.of(positions), prior)
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        """For one run: true means, as [draw, design]."""
+        """True means, as [draw, design] for each run. All runs use the same random numbers."""
         table, reach = self.quantiles(KNOTS), np.float32(KNOTS[-1])
-        steps = np.diff(table, append=table[:, -1:])
-        scores = rng.standard_normal((size, len(table)), dtype=np.float32).clip(-reach, reach)
+        *runs, designs, _ = table.shape
+        steps = np.diff(table, append=table[..., -1:])
+        scores = rng.standard_normal((size, designs), dtype=np.float32).clip(-reach, reach)
         places = (scores + reach) * ((KNOTS.size - 1) / (2 * reach))
         knots = np.floor(places)
-        cells = knots.astype(np.intp) + np.arange(len(table)) * KNOTS.size
-        draws = table.take(cells) + (places - knots) * steps.take(cells)
+        cells = knots.astype(np.intp) + np.arange(designs) * KNOTS.size
+        start, step = (each.reshape(*runs, -1).take(cells, axis=-1) for each in (table, steps))
+        draws = start + (places - knots) * step
         if (follows := self.likelihood.follows).any():
             errors = (draws - self.median) * (follows == 1)
             draws += follows * errors.sum(axis=1, keepdims=True) - errors

@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy
 
 from ..arrays import Array
 from ..inputs import checks
 from ..inputs.values import Output
-from ..reporting.findings import Findings
+from ..reporting.answers import Answer
 from ..reporting.naming import Labels, side_by_side, wrapped
 
 if TYPE_CHECKING:
@@ -35,8 +34,8 @@ def axes(ax: Axes | None, rows: int) -> Axes:
     return ax
 
 
-def checked_output(found: Findings, output: str | None) -> Output:
-    outputs = list(found.estimates.mean)
+def checked_output(found: Answer, output: str | None) -> Output:
+    outputs = found.goal.outputs
     if output is not None and output not in outputs:
         raise ValueError(
             f"the result has no output {output!r}. {checks.near_miss(output, outputs)}"
@@ -44,11 +43,8 @@ def checked_output(found: Findings, output: str | None) -> Output:
     return output or outputs[0]
 
 
-def caption(found: Findings, output: Output, kind: str = "mean") -> str:
-    """An axis's label, which says which way is better."""
-    sign = found.question.goal.objectives.get(output)
-    better = "" if sign is None else f" ({'lower' if sign > 0 else 'higher'} is better)"
-    return f"{f'{kind} ' * (not found.is_measure(output))}{found.output_name(output)}{better}"
+def level(found: Answer) -> str:
+    return f"{100 * found.credible.confidence:g}%"
 
 
 def legend(ax: Axes) -> None:
@@ -67,29 +63,29 @@ def legend(ax: Axes) -> None:
     )
 
 
-def intervals(found: Findings, output: Output) -> tuple[Array, Array]:
-    """Means, and the half widths of their Student-t intervals; or else what a surface fits."""
-    estimates = found.estimates
-    if fitted := found.posterior.fitted_figures(output):
-        return fitted[0], scipy.special.ndtri(0.975) * fitted[1]
-    count = np.maximum(estimates.count, 2)
-    stderr = np.sqrt(estimates.variance[output] * estimates.unseen / count)
-    return estimates.mean[output], scipy.special.stdtrit(count - 1, 0.975) * stderr
+def reaches(values: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """The values, and how far their ranges reach below and above. Without a range, that is zero."""
+    return values, np.maximum(np.nan_to_num([values - low, high - values]), 0.0)
+
+
+def intervals(found: Answer, output: Output) -> tuple[Array, Array]:
+    values, _, low, high = found.figures(output)
+    return reaches(values, low, high)
 
 
 def points(
     ax: Axes,
-    found: Findings,
+    found: Answer,
     positions: Array,
     x: tuple[Array, Array],
     y: tuple[Array, Array] | None,
 ) -> None:
     """Draw designs by kind. Without `y`, each gets a row."""
-    posterior, known = found.posterior, found.estimates.known
+    known, is_picked = ~np.isnan(x[0]), found.standings == 0
     kinds = [
-        ("picked", PICKED, "D", posterior.picked),
-        ("not picked", OTHER, "o", posterior.feasible & ~posterior.picked),
-        ("breaks a limit", RULED_OUT, "x", known & ~posterior.feasible),
+        ("picked", PICKED, "D", is_picked),
+        ("not picked", OTHER, "o", known & found.meets_the_limits & ~is_picked),
+        ("breaks a limit", RULED_OUT, "x", known & ~found.meets_the_limits),
     ]
     crowded = len(positions) > CROWD
     for depth, (label, colour, marker, mask) in enumerate(kinds):
@@ -99,8 +95,8 @@ def points(
             ax.errorbar(
                 x[0][at],
                 rows if y is None else y[0][at],
-                xerr=None if faint else x[1][at],
-                yerr=None if faint or y is None else y[1][at],
+                xerr=None if faint else x[1][:, at],
+                yerr=None if faint or y is None else y[1][:, at],
                 fmt=marker,
                 color=colour,
                 label=label,
@@ -109,17 +105,17 @@ def points(
                 zorder=5 - depth,
             )
     shown = positions[known[positions]]
-    frame(ax.set_xlim, x[0][shown], x[1][shown])
+    frame(ax.set_xlim, x[0][shown], x[1][:, shown])
     if y is not None:
-        frame(ax.set_ylim, y[0][shown], y[1][shown])
+        frame(ax.set_ylim, y[0][shown], y[1][:, shown])
 
 
 def frame(set_limits: Any, means: Array, halves: Array) -> None:
     """An interval from two or three values can be vast. Let it run off the edge.
 
-    `halves` may have two rows, for the reach below and above.
+    `halves` has two rows, for the reach below and above.
     """
-    below, above = np.broadcast_to(halves, (2, means.size))
+    below, above = halves
     reach = max(np.ptp(means) / (10 if len(means) > CROWD else 1), 2 * halves.min())
     low, high = (means - below).min(), (means + above).max()
     if reach and halves.max() > reach:
@@ -127,8 +123,8 @@ def frame(set_limits: Any, means: Array, halves: Array) -> None:
         set_limits(max(low - margin, means.min() - reach), min(high + margin, means.max() + reach))
 
 
-def limits(line: Any, axis: Axis, found: Findings, output: Output) -> None:
-    for limit in found.question.goal.limits:
+def limits(line: Any, axis: Axis, found: Answer, output: Output) -> None:
+    for limit in found.goal.limits:
         if limit.output == output:
             label = f"{'at most' if limit.sign > 0 else 'at least'} {limit.level:g}"
             line(limit.level, color=LIMIT, linestyle="--", linewidth=1, label=label)
@@ -136,7 +132,7 @@ def limits(line: Any, axis: Axis, found: Findings, output: Output) -> None:
             axis.set_view_interval(limit.level - margin, limit.level + margin)  # only widens
 
 
-def names(found: Findings, positions: Array) -> Labels:
+def names(found: Answer, positions: Array) -> Labels:
     return side_by_side([found.designs[at] for at in positions], NAMES)
 
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
-from ..reporting.findings import Findings
-from ..reporting.fitted_surface import FittedSurface
-from ..reporting.result import Result, findings_of
+from ..reporting.answers import Answer
+from ..reporting.answers.fitted_surface import FittedSurface
+from ..reporting.result import Result, answer_of
 from . import drawing
 from .drawing import OTHER, PICKED
 
@@ -31,29 +31,29 @@ def pareto(
         y: The vertical one. By default the next.
         ax: Where to draw. By default, a new figure.
     """
-    found = findings_of(result)
+    found = answer_of(result)
     across = drawing.checked_output(found, x)
-    others = [output for output in found.estimates.mean if output != across]
+    others = [output for output in found.goal.outputs if output != across]
     if not others:
         raise ValueError("a Pareto plot needs a goal with two outputs; for one, use ranking")
     up = drawing.checked_output(found, y or others[0])
     ax = drawing.axes(ax, 14)
     horizontal, vertical = drawing.intervals(found, across), drawing.intervals(found, up)
-    drawing.points(ax, found, found.posterior.order, horizontal, vertical)
+    drawing.points(ax, found, found.shown_order, horizontal, vertical)
     drawing.limits(ax.axvline, ax.xaxis, found, across)
     drawing.limits(ax.axhline, ax.yaxis, found, up)
-    drawing.label_axis(ax.xaxis, drawing.caption(found, across))
-    drawing.label_axis(ax.yaxis, drawing.caption(found, up))
-    ax.set_title("Trade-offs, with 95% intervals")
+    drawing.label_axis(ax.xaxis, found.caption(across))
+    drawing.label_axis(ax.yaxis, found.caption(up))
+    ax.set_title(f"Trade-offs, with {drawing.level(found)} intervals")
     ax.margins(0.12)
     _name_picks(ax, found, horizontal[0], vertical[0])
     drawing.legend(ax)
     return ax
 
 
-def _name_picks(ax: Axes, found: Findings, x: Array, y: Array) -> None:
+def _name_picks(ax: Axes, found: Answer, x: Array, y: Array) -> None:
     """In a column beside the picture, each joined to its point, so that none hides another."""
-    picks = found.posterior.order[: len(found.selected)]
+    picks = found.picks
     picks = picks[np.linspace(0, picks.size - 1, min(picks.size, NAMED)).round().astype(int)]
     names = drawing.names(found, picks)
     ranks = np.empty(picks.size)
@@ -89,11 +89,11 @@ def surface(
         output: Which output, if there are several. By default the goal's first.
         ax: Where to draw. By default, a new figure.
     """
-    found = findings_of(result)
+    found = answer_of(result)
     shown = drawing.checked_output(found, output)
     fitted = FittedSurface(found, shown, [x, y])
     across, *up = fitted.axes
-    ax, caption = drawing.axes(ax, 12), drawing.caption(found, shown, "fitted mean")
+    ax, caption = drawing.axes(ax, 12), found.caption(shown, fitted.is_fitted)
     rows, columns = np.nonzero(fitted.run)
     pick_columns, pick_rows = np.array(fitted.picks, dtype=np.intp).reshape(-1, 2).T
     if up:

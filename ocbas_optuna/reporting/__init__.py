@@ -1,1 +1,1 @@
-"""The result of a run, and how it reads."""
+"""A goal fills one record, an `Answer`. The printout, the page and the plots only show it."""

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from ..inputs import checks
 from ..inputs.designs import label as label_of
 from ..inputs.designs import read_parameters
-from .words import WHOLE, name
+from .words import WHOLE, level, name
 
 GAP = "..."
 
@@ -49,7 +49,7 @@ def wrapped(line: str, width: int) -> list[str]:
 
 
 def side_by_side(designs: Sequence[Any], width: int) -> Labels:
-    rows = [each if isinstance(each, Mapping) else _parameters(each) for each in designs]
+    rows = [*map(_parameters, designs)]
     if len(designs) > 1 and all(rows):
         names = _by_factors([row or {} for row in rows], width)
     else:
@@ -81,8 +81,29 @@ def listed(
     return checks.listing(texts + [""] * (len(positions) - len(texts)), most)
 
 
-def _parameters(design: Any) -> Mapping[str, str] | None:
+def levels(designs: Sequence[Any]) -> dict[str, list[str]]:
+    """By factor, each design's level, or "-" if it has none. Empty if a design is only a name."""
+    rows = [_parameters(each) or {} for each in designs]
+    keys = dict.fromkeys(key for row in rows for key in row) if all(rows) else {}
+    return {
+        name(key, WHOLE): [level(row[key]) if key in row else "-" for row in rows] for key in keys
+    }
+
+
+def differing(designs: Sequence[Any]) -> dict[str, list[str]]:
+    """The `levels` of the factors in which these designs differ."""
+    return {key: each for key, each in levels(designs).items() if len(set(each)) > 1}
+
+
+def changes(design: Any, base: Any) -> str:
+    """The factors that make `design` out of `base`, as in "nurses=4"."""
+    return ", ".join(f"{key}={own}" for key, (own, _) in differing([design, base]).items())
+
+
+def _parameters(design: Any) -> Mapping[Any, Any] | None:
     """A log gives a dict as text. A command with an `=` in it is no dict."""
+    if isinstance(design, Mapping):
+        return design
     found = read_parameters(design) if isinstance(design, str) else None
     return found if found and len(found) > 1 else None
 
@@ -94,25 +115,25 @@ def _fits(labels: Sequence[str], width: int) -> bool:
 def _common_factors(rows: Sequence[Mapping[Any, Any]]) -> list[Any]:
     return [
         key
-        for key, level in rows[0].items()
-        if all(key in row and label_of(row[key]) == label_of(level) for row in rows)
+        for key, value in rows[0].items()
+        if all(key in row and label_of(row[key]) == label_of(value) for row in rows)
     ]
 
 
 def _by_factors(rows: list[Mapping[Any, Any]], width: int) -> Labels:
-    texts = [{key: name({key: level}, WHOLE) for key, level in row.items()} for row in rows]
+    texts = [{key: name({key: value}, WHOLE) for key, value in row.items()} for row in rows]
     common = _common_factors(rows)
-    shared = f"All have {', '.join(texts[0][key] for key in common)}." if common else ""
+    shared = f"In every row, {', '.join(texts[0][key] for key in common)}." if common else ""
     own = [{key: text for key, text in row.items() if key not in common} for row in texts]
     labels = [", ".join(row.values()) or "-" for row in own]
     factors = list(dict.fromkeys(key for row in own for key in row))
     if _fits(labels, width):
         return Labels(labels, shared=shared)
-    levels = [
+    bare = [
         ", ".join(row[key][len(name(key, WHOLE)) + 1 :] if key in row else "-" for key in factors)
         for row in own
     ]
-    order, shortened = ", ".join(name(key) for key in factors), _by_words(levels, width)
+    order, shortened = ", ".join(name(key) for key in factors), _by_words(bare, width)
     if width_of(order) <= width:
         return Labels(shortened.labels, order, f"{shared} {shortened.shared}".strip())
     return Labels(

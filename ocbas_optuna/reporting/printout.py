@@ -5,10 +5,10 @@ from __future__ import annotations
 import shutil
 from collections.abc import Callable
 
-from .findings import Findings
+from ..inputs.checks import listing
+from .answers import Answer
 from .naming import side_by_side, width_of, wrapped
-from .table import DETAIL, ESSENTIAL, EXTRA, USEFUL, Column, Table
-from .verdict import verdict
+from .record import DETAIL, ESSENTIAL, EXTRA, USEFUL, Column, Table
 
 NARROWEST, WIDEST = 40, 100
 
@@ -16,22 +16,19 @@ ROOMY_NAMES, LEAST_NAMES = 32, 14
 """The columns that names get before figures are made briefer, and before any are left out."""
 
 
-def printout(found: Findings, spelled: Callable[[str], str] = str) -> str:
+def printout(answer: Answer, spelled: Callable[[str], str] = str) -> str:
     """`spelled` is for the keywords that it names."""
     width = min(max(shutil.get_terminal_size((WIDEST, 0)).columns, NARROWEST), WIDEST)
-    above = [f"Warning: {each}" for each in found.warnings] + [""] * bool(found.warnings)
-    above = [row for line in above + verdict(found).lines for row in wrapped(spelled(line), width)]
-    return "\n".join([*above, "", *_table(found, width)])
+    above = [f"Warning: {each}" for each in answer.warnings]
+    above = [*above, "", *answer.verdict().lines] if above else answer.verdict().lines
+    above = [row for line in above for row in wrapped(spelled(line), width)]
+    return "\n".join([*above, "", *_laid_out(answer.table(), width)])
 
 
-def _table(found: Findings, width: int) -> list[str]:
-    table = Table(found)
-    designs, marks = (
-        [found.designs[at] for at in table.positions],
-        Column("", table.marks, ESSENTIAL),
-    )
+def _laid_out(table: Table, width: int) -> list[str]:
+    designs, marks = table.designs, Column("", table.marks, ESSENTIAL)
     wanted = max(map(width_of, [*side_by_side(designs, WIDEST).labels, "design"]))
-    every, room = list(table.columns()), width - _width([marks])
+    every, room = table.columns, width - _width([marks])
     columns = _fitted(every, room, wanted)
     names = side_by_side(designs, max(room - _width(columns), 8))
     grid = [marks, Column(names.heading, names.labels, ESSENTIAL), *columns]
@@ -39,11 +36,9 @@ def _table(found: Findings, width: int) -> list[str]:
     lines = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
     shown = {column.heading.removesuffix(" +/- error") for column in columns}
     missing = [c.heading for c in every if c.rank == EXTRA and c.heading not in shown]
-    notes = [table.legend(), names.shared, *table.notes()]
+    notes = [table.legend, names.shared, *table.notes]
     if missing:
-        notes.append(
-            f"No room for {', '.join(missing[:5])}{', ...' * (len(missing) > 5)}: see the report."
-        )
+        notes.append(f"No room for {listing(missing)}: see the report.")
     return lines + [row for note in notes if note for row in wrapped(note, width)]
 
 

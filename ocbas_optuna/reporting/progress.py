@@ -11,7 +11,7 @@ from typing import Any
 from ..decision.targets import Confidence, MaxRegret
 from ..settings import Settings
 from . import words
-from .findings import Findings
+from .answers import Answer
 
 PAUSE = 0.25
 """The least seconds between two looks at the run."""
@@ -33,16 +33,16 @@ def progress_bar(show: bool | None, total: float | None, unit: str, **options: A
 
 
 class Progress:
-    """How far a run has come, and who leads. `findings` gives None until there is a value."""
+    """How far a run has come, and who leads. `answer` gives None until there is a value."""
 
     def __init__(
         self,
         show: bool | None,
         settings: Settings,
-        findings: Callable[[], Findings | None],
+        answer: Callable[[], Answer | None],
         timeout: float,
     ) -> None:
-        self._settings, self._findings, self._timeout = settings, findings, timeout
+        self._settings, self._answer, self._timeout = settings, answer, timeout
         has_end = min(settings.limit, settings.most_replications, self._timeout) < math.inf
         form = "{percentage:3.0f}% [{elapsed}<{remaining}]" if has_end else "[{elapsed}]"
         self._bar = progress_bar(
@@ -67,7 +67,7 @@ class Progress:
             self._due = monotonic() + max(PAUSE, (monotonic() - start) / SHARE)
 
     def _show(self) -> None:
-        found, settings = self._findings(), self._settings
+        found, settings = self._answer(), self._settings
         shares = [(monotonic() - self._began) / self._timeout]
         if found is not None:
             shares += [
@@ -78,7 +78,7 @@ class Progress:
         self._bar.update(min(max(shares), 1.0) - self._bar.n)
 
 
-def _line(found: Findings) -> str:
+def _line(found: Answer) -> str:
     settings, parts = found.settings, []
     target = found.question.target
     if target.confidence is not None:
@@ -98,7 +98,7 @@ def _line(found: Findings) -> str:
     return ", ".join(parts)
 
 
-def _confidence(found: Findings, target: float) -> str:
+def _confidence(found: Answer, target: float) -> str:
     if found.stop_reason == "confidence":
         return f"confidence {100 * target:g}% reached"
     for level in (level for level in LEVELS if level < target):

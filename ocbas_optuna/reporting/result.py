@@ -15,7 +15,7 @@ import numpy as np
 from ..inputs import checks
 from ..inputs.designs import Designs, label
 from ..persistence import migrations, pickles
-from .findings import Findings
+from .answers import Answer, load_answer
 from .printout import printout
 from .rows import Difference, Row, Rows
 
@@ -39,28 +39,28 @@ class Result:
             `"interrupted"`, `"error"`, or None while the run goes on.
     """
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings, self._posterior = findings, findings.posterior
-        self.selected = findings.selected
+    def __init__(self, answer: Answer) -> None:
+        self._answer, self._posterior = answer, answer.posterior
+        self.selected = answer.selected
         self.best = self.selected[0] if self.selected else None
-        self.spent = findings.spent
-        self.replications = findings.replications
-        self.stop_reason = findings.stop_reason
+        self.spent = answer.spent
+        self.replications = answer.replications
+        self.stop_reason = answer.stop_reason
 
     @property
     def mean(self) -> float | None:
         """The sample mean of `best`."""
-        return self._findings.row(self._posterior.order[0]).mean if self.selected else None
+        return self._answer.row(self._posterior.order[0]).mean if self.selected else None
 
     @property
     def estimate(self) -> float | None:
         """The figure that the verdict gives for `best`: `mean`, or else what a surface fits."""
-        return self._findings.row(self._posterior.order[0]).estimate if self.selected else None
+        return self._answer.row(self._posterior.order[0]).estimate if self.selected else None
 
     @property
     def stderr(self) -> float | None:
         """The standard error of `mean`."""
-        return self._findings.row(self._posterior.order[0]).stderr if self.selected else None
+        return self._answer.row(self._posterior.order[0]).stderr if self.selected else None
 
     @property
     def x(self) -> Any:
@@ -94,12 +94,12 @@ class Result:
         For several picks, the worst of them against the best design that is left out. None where
         `regret` is, or where a warning takes away the grounds.
         """
-        return self._findings.loss_bound
+        return self._answer.loss_bound
 
     @property
     def contenders(self) -> list[Any]:
         """The fewest designs that hold the right answer at that same level, best first."""
-        return [self._findings.designs[at] for at in self._findings.credible.contenders]
+        return [self._answer.designs[at] for at in self._answer.credible.contenders]
 
     @property
     def saving(self) -> Difference | None:
@@ -108,18 +108,18 @@ class Result:
         It allows for `best` having been chosen on the same values. Under `Cheapest` it is in cost.
         Zero if the baseline is the pick; None without a baseline, or without a pick.
         """
-        return self._findings.saving
+        return self._answer.saving
 
     @property
     def warnings(self) -> list[str]:
         """Reasons not to trust this result, each with what to do about it."""
-        return list(self._findings.warnings)
+        return list(self._answer.warnings)
 
     @cached_property
     def designs(self) -> dict[Any, Row]:
         """`{design: row}`, best first."""
         return Rows(
-            (self._findings.designs[at], self._findings.row(at)) for at in self._posterior.order
+            (self._answer.designs[at], self._answer.row(at)) for at in self._posterior.order
         )
 
     def compare(self, a: Any, b: Any, output: str | None = None) -> Difference:
@@ -128,7 +128,7 @@ class Result:
         Args:
             output: Which one, if there are several. By default the goal's first.
         """
-        found = self._findings
+        found = self._answer
         outputs = [*found.estimates.mean, *found.estimates.extras]
         if output is not None and output not in outputs:
             hint = checks.near_miss(output, filter(None, outputs)) if any(outputs) else ""
@@ -138,7 +138,7 @@ class Result:
 
     @cached_property
     def _designs(self) -> Designs:
-        return Designs(self._findings.designs)
+        return Designs(self._answer.designs)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON data. `designs` is keyed by each design's text."""
@@ -146,7 +146,7 @@ class Result:
         names += " loss_bound contenders warnings estimate"
         fields = {name: _plain(getattr(self, name)) for name in names.split()}
         texts = [label(design) for design in self.designs]
-        found = self._findings
+        found = self._answer
         suite = [
             {"entry": entry, "design": found.designs[at], "gate": stand, "worse_by": change}
             for entry, at, stand, change in found.source.suite
@@ -181,13 +181,13 @@ class Result:
         """
         from .page import page
 
-        text = page(self._findings, title=title)
+        text = page(self._answer, title=title)
         if path is not None:
             Path(path).write_text(text, encoding="utf-8", errors="backslashreplace")
         return text
 
     def __str__(self) -> str:
-        return printout(self._findings)
+        return printout(self._answer)
 
     def __repr__(self) -> str:
         return (
@@ -198,20 +198,20 @@ class Result:
     def _repr_html_(self) -> str:
         from .page import fragment
 
-        return fragment(self._findings)
+        return fragment(self._answer)
 
     def __getstate__(self) -> dict[str, Any]:
-        return pickles.versioned(self._findings.dump())
+        return pickles.versioned(self._answer.dump())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Result.__init__(self, Findings.load(migrations.current(state, "result")))
+        Result.__init__(self, load_answer(migrations.current(state, "result")))
 
 
-def findings_of(result: Result) -> Findings:
-    """For the plots, which take a result."""
+def answer_of(result: Result) -> Answer:
+    """For the plots and the command, which take a result."""
     if not isinstance(result, Result):
         raise TypeError(f"expected a Result, such as allocator.result(), not {result!r}")
-    return result._findings  # noqa: SLF001 (a function, so that it is no member of a public class)
+    return result._answer  # noqa: SLF001 (a function, so that it is no member of a public class)
 
 
 def _plain(value: Any) -> Any:

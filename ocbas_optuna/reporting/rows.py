@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..inference.estimates import Estimates
 from ..inputs.designs import freeze
-from ..inputs.values import Output
 
 
 @dataclass(frozen=True)
 class Summary:
-    """One output of one design. `mean` is None without a value; the others, without two."""
+    """One output of one design. `mean` is None without a value; the others, without two.
+
+    Attributes:
+        estimate: The figure that the verdict gives: `mean`, or else what the model fits.
+        low: The low end of the range of `estimate`, at the run's confidence or else 0.95.
+        high: Its high end.
+    """
 
     mean: float | None
     std: float | None
     stderr: float | None
+    estimate: float | None = None
+    low: float | None = None
+    high: float | None = None
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Row:
         time: All the time that it was charged.
         failures: Replications that failed or were cut off.
         set_aside: Whether it gets no more time because it keeps failing.
-        outputs: `mean`, `std` and `stderr` for each named output, in the goal or not.
+        outputs: A `Summary` for each named output, in the goal or not.
         gap: How much worse than `best` it is, from shared seeds when paired. None while unknown.
         gap_low: The low end of a range for that gap. All rows' ranges hold at once, so they are
             wider than those of `Result.compare`, which the table shows.
@@ -63,6 +69,8 @@ class Row:
         over: If its runs were ended as hopeless, the time that it is known to exceed.
         estimate: The figure that the verdict gives for it: `mean`, or else what a surface fits.
         cost: Under `Cheapest`, its cost; under `Simplest`, its complexity.
+        low: The low end of the range of `estimate`, at the run's confidence or else 0.95.
+        high: Its high end.
     """
 
     count: int
@@ -81,6 +89,8 @@ class Row:
     over: float | None = None
     estimate: float | None = None
     cost: float | None = None
+    low: float | None = None
+    high: float | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A row that was pickled without an estimate has its mean."""
@@ -95,60 +105,3 @@ class Rows(dict[Any, Row]):
 
     def __contains__(self, design: object) -> bool:
         return super().__contains__(freeze(design))
-
-
-def row_of(
-    estimates: Estimates,
-    position: int,
-    gaps: Iterable[float],
-    chance: float | None,
-    estimate: float | None,
-) -> Row:
-    count, failures = int(estimates.count[position]), int(estimates.failures[position])
-    time = float(estimates.time[position])
-    summaries = {output: summary_of(estimates, output, position) for output in estimates.mean}
-    first = next(iter(summaries.values()))
-    summaries |= {name: summary_of(estimates, name, position) for name in estimates.extras}
-    gap, gap_low, gap_high = map(or_none, gaps)
-    return Row(
-        count=count,
-        mean=first.mean,
-        std=first.std,
-        stderr=first.stderr,
-        mean_duration=time / (count + failures) if count + failures else None,
-        time=float(estimates.all_time[position]),
-        failures=int(estimates.all_failures[position]),
-        set_aside=bool(estimates.set_aside[position]),
-        outputs={name: summary for name, summary in summaries.items() if name is not None},
-        gap=gap,
-        gap_low=gap_low,
-        gap_high=gap_high,
-        chance=chance,
-        over=estimates.over.get(position),
-        estimate=estimate,
-    )
-
-
-def or_none(number: float) -> float | None:
-    return None if math.isnan(number) else float(number) + 0.0
-
-
-def summary_of(estimates: Estimates, output: Output, position: int) -> Summary:
-    if output not in estimates.mean:
-        return _of_an_extra(*estimates.extras[str(output)].get(position, (0, 0.0, 0.0)))
-    count = estimates.count[position]
-    mean = float(estimates.mean[output][position]) if count else None
-    if count < 2:
-        return Summary(mean, None, None)
-    std = math.sqrt(estimates.variance[output][position])
-    if output in estimates.lacking and not estimates.has_error(output)[position]:
-        return Summary(mean, std, None)
-    share = estimates.unseen[position] * estimates.inflation(count) / count
-    return Summary(mean, std, std * math.sqrt(share))
-
-
-def _of_an_extra(count: int, mean: float, squares: float) -> Summary:
-    if count < 2:
-        return Summary(mean if count else None, None, None)
-    std = math.sqrt(squares / (count - 1))
-    return Summary(mean, std, std / math.sqrt(count))

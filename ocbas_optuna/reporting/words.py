@@ -9,7 +9,6 @@ from typing import Any
 
 from ..inputs.amounts import CURRENCIES
 from ..inputs.designs import label
-from .rows import Summary
 
 REPLICATIONS = "replications"
 """The unit of a run in which every duration is 1, because a table has none."""
@@ -27,14 +26,15 @@ def name(design: Any, most: int = 80) -> str:
     """A design on one line, with no character that a terminal would act on."""
     text = label(design)
     if isinstance(design, Mapping):
-        text = ", ".join(f"{factor}={_level(level)}" for factor, level in design.items())
+        text = ", ".join(f"{factor}={level(value, WHOLE)}" for factor, value in design.items())
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
     return shown if len(shown) <= most else shown[: most - 3] + "..."
 
 
-def _level(level: Any) -> str:
-    is_long = isinstance(level, float) and len(str(level)) > 12
-    return f"{level:.6g}" if is_long else label(level)
+def level(value: Any, most: int = 60) -> str:
+    """A factor's value."""
+    is_long = isinstance(value, float) and len(str(value)) > 12
+    return name(f"{value:.6g}" if is_long else label(value), most)
 
 
 def counted(number: float, noun: str) -> str:
@@ -45,7 +45,7 @@ def rounded(value: float, error: float | None) -> str:
     """With as many digits as its error supports."""
     if error is None:
         return f"{value:.6g}"
-    if _is_exact(value, error):
+    if is_exact(value, error):
         # Seven digits are all that a float32 holds.
         return f"{value:.0f}" if 1e7 <= abs(value) < 1e15 else f"{value:.7g}"
     decimals = 1 - math.floor(math.log10(error))
@@ -55,7 +55,7 @@ def rounded(value: float, error: float | None) -> str:
     return f"{value:.{min(max(digits, 1), 15)}g}"
 
 
-def _is_exact(value: float, error: float) -> bool:
+def is_exact(value: float, error: float) -> bool:
     """Whether the error is no more than what arithmetic leaves."""
     return error <= 1e-14 * abs(value)
 
@@ -69,15 +69,28 @@ def price(amount: float) -> str:
     return f"{amount:,.10g}"
 
 
-def estimate(summary: Summary) -> str:
-    mean, stderr = summary.mean, summary.stderr
-    if mean is None:
-        return "-"
-    if stderr is None and summary.std is not None:
-        return f"about {rounded(mean, abs(mean))}"
-    if stderr is None or _is_exact(mean, stderr):
-        return rounded(mean, stderr)
-    return f"{rounded(mean, stderr)} +/- {rounded(stderr, stderr)}"
+def quoted(text: Any) -> str:
+    """An output's name in a sentence. In quotes, it need not be a noun."""
+    return f'"{name(text)}"'
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}." if text else ""
+
+
+def joined(*parts: str, by: str = " ") -> str:
+    return by.join(filter(None, parts))
+
+
+def in_a_row(parts: list[str], last: str = "and") -> str:
+    """Such as "a, b and c"."""
+    return joined(", ".join(parts[:-1]), *parts[-1:], by=f" {last} ")
+
+
+def ordinal(number: float) -> str:
+    is_plain = number % 1 or 10 < number % 100 < 14
+    ending = "th" if is_plain else {1: "st", 2: "nd", 3: "rd"}.get(int(number) % 10, "th")
+    return f"{number:g}{ending}"
 
 
 def amount(time: float, unit: str | None = None) -> str:

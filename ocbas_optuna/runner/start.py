@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from ..reporting.cautions import ALONE
-from ..reporting.findings import Findings
+from ..reporting.answers import Answer
+from ..reporting.answers.cautions import ALONE
 from ..reporting.progress import Progress
 from ..reporting.result import Result
 from ..state import Run
@@ -94,13 +94,13 @@ def _started(
     with (
         run.log_held(),
         run.sharing_seeds(not isinstance(simulate, Rearranged) or bool(simulate.last)),
-        Progress(options.progress, settings, partial(_findings, run), options.timeout) as line,
+        Progress(options.progress, settings, partial(_answer, run), options.timeout) as line,
         Interrupts(is_here) as interrupts,
         Loop(run, options, after_round, line, interrupts) as loop,
     ):
         yield loop, simulator
 
 
-def _findings(run: Run) -> Findings | None:
+def _answer(run: Run) -> Answer | None:
     with run.lock:
-        return run.findings() if run.has_result else None
+        return run.answer() if run.has_result else None

@@ -39,7 +39,7 @@ class Scheme:
 
     # Its wording. An empty text is not said.
     compared_on = ""
-    cheaper_way = "try `paired` (all designs meet the same seeds)"
+    cheaper_way = "run all designs on the same seeds (`paired`)"
     if_never_together = ""
     if_a_seed_is_wanted = ""
     if_used_up = "The designs that matter have run every instance"

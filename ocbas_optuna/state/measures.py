@@ -1,4 +1,4 @@
-"""What is kept of replications' values, in memory that does not grow with them."""
+"""What is kept of replications' values: sums, and in a paired run the values by index."""
 
 from __future__ import annotations
 
@@ -9,8 +9,13 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ..inputs.pools import Pool
 from ..inputs.values import MOST_EXTRAS, Extras
+
+_ByIndex = dict[str, dict[int, "array[float]"]]
+"""By output and position, a number for each replication index."""
 
 
 @dataclass
@@ -38,6 +43,15 @@ class Batch:
         """Of one whose durations are the user's."""
         extras = {at - 1: each for at, each in self.extras.items() if at}
         return Batch([column[1:] for column in self.columns], self.durations[1:], extras=extras)
+
+
+def put(stream: array[float], index: int | None, value: float) -> None:
+    """Set a value by its replication's index, if it has one. Gaps before it become NaN."""
+    if index == len(stream):
+        stream.append(value)
+    elif index is not None and index >= 0:
+        stream.extend([math.nan] * (index + 1 - len(stream)))
+        stream[index] = value
 
 
 class Mean:
@@ -78,12 +92,19 @@ class ExtraOutputs:
     def __init__(self) -> None:
         self._sums: dict[str, dict[int, tuple[int, float, float]]] = {}
         self._pooled: dict[str, dict[int, list[float]]] = {}
+        self._values: _ByIndex = {}
+        self._weights: _ByIndex = {}
 
-    def add(self, position: int, extras: Extras) -> None:
+    def add(self, position: int, extras: Extras, index: int | None) -> None:
+        """With an `index`, the values are kept, so that designs can be compared on shared ones."""
         for name, value in extras.items():
             if name not in self._sums and len(self._sums) >= MOST_EXTRAS:
                 continue
             by_design = self._sums.setdefault(name, {})
+            if index is not None:
+                put(_stream(self._values, name, position), index, value)
+                if isinstance(value, Pool):
+                    put(_stream(self._weights, name, position), index, value.weight)
             if isinstance(value, Pool):
                 self._pool(name, position, value)
                 continue
@@ -108,9 +129,35 @@ class ExtraOutputs:
                     figures[name][position] = int(count), origin + mean, squares
         return figures
 
+    def by_index(self) -> _ByIndex:
+        """A sequence counts by its length: its pseudo-value is m + (its mean - m) w / mean w, where
+        m is the pooled mean. The mean of those is m again."""
+        found = deepcopy(self._values)
+        for name, by_design in self._weights.items():
+            for position, weights in by_design.items():
+                origin, count, weight, total, *_ = self._pooled[name][position]
+                mean = origin + total / weight if weight else math.nan
+                values = np.array(found[name][position][: len(weights)])
+                pseudo = mean + (values - mean) * weights * count / (weight or 1)
+                found[name][position] = array("d", pseudo)
+        return found
+
     def dump(self) -> dict[str, Any]:
-        return deepcopy({"extra outputs": self._sums, "extra sequences": self._pooled})
+        kept = [
+            {name: {at: list(stream) for at, stream in own.items()} for name, own in each.items()}
+            for each in (self._values, self._weights)
+        ]
+        sums = deepcopy({"extra outputs": self._sums, "extra sequences": self._pooled})
+        return {**sums, "extra outputs by index": kept}
 
     def load(self, stored: Mapping[str, Any]) -> None:
         self._sums = dict(stored.get("extra outputs", {}))
         self._pooled = dict(stored.get("extra sequences", {}))
+        self._values, self._weights = (
+            {name: {at: array("d", kept) for at, kept in own.items()} for name, own in each.items()}
+            for each in stored.get("extra outputs by index", ({}, {}))
+        )
+
+
+def _stream(kept: _ByIndex, name: str, position: int) -> array[float]:
+    return kept.setdefault(name, {}).setdefault(position, array("d"))

@@ -19,7 +19,7 @@ from ..sampling.streams import Streams
 from .exclusions import Exclusions, Unmeasured
 from .experiment import Experiment
 from .ledger import Ledger
-from .measures import ExtraOutputs, Mean
+from .measures import ExtraOutputs, Mean, put
 from .pooled import PooledOutput
 from .rechecks import Rechecks
 from .timeline import Timeline
@@ -133,13 +133,14 @@ class Observations:
         values: Sequence[float],
         turn: float | None,
         extras: Mapping[int, Extras],
+        indices: Sequence[int | None],
     ) -> None:
         """Of replications that are counted by `add`: when they began, and their further outputs."""
         if turn is not None:
             self._timeline.add(turn, position, values)
         for at, each in extras.items():
             if values[at] == values[at]:
-                self._extras.add(position, each)
+                self._extras.add(position, each, indices[at] if self._kept else None)
 
     def forget_order_if_sorted(self) -> None:
         self._timeline.forget_if_sorted()
@@ -217,11 +218,7 @@ class Observations:
         for streams, column in zip(self._kept, columns, strict=True):
             stream = streams[position]
             for index, value in zip(indices, column, strict=True):
-                if index == len(stream):
-                    stream.append(value)
-                elif index is not None and index >= 0:
-                    stream.extend([math.nan] * (index + 1 - len(stream)))
-                    stream[index] = value
+                put(stream, index, value)
 
     def write_off(self) -> None:
         """What has been counted so far was paid for by another run, so it uses up no budget."""
@@ -345,7 +342,8 @@ class Observations:
             out: np.array(each.extremes) for out, each in measures if out not in self._pooled
         }
         estimates = replace(estimates, room=room, unmeasured=unmeasured, over=over)
-        return replace(estimates, extras=extras, extremes=extremes, debut=debut)
+        estimates = replace(estimates, extras=extras, extras_by_index=self._extras.by_index())
+        return replace(estimates, extremes=extremes, debut=debut)
 
     def chance_of_order(self) -> float:
         """That values which do not drift would come in this order."""

@@ -295,7 +295,7 @@ class Recorder:
         seen = self._seen
         if turn is not None:
             self._note_if_overtaken(turn)
-        seen.add_details(position, batch.columns[0], turn, batch.extras)
+        seen.add_details(position, batch.columns[0], turn, batch.extras, indices)
         seen.add(position, batch.columns, batch.durations, indices)
         if seen.unmeasured.ended or seen.hopeless:
             self._review()

@@ -113,7 +113,7 @@ def replay(
             raise table.error(str(cause)) from None
         if is_in_order or table.extras:
             turn = number if is_in_order else None
-            seen.add_details(rows.position, values[:1], turn, {0: table.extras})
+            seen.add_details(rows.position, values[:1], turn, {0: table.extras}, [index])
         rows.values.append(values)
         rows.durations.append(duration)
         rows.indices.append(index)

@@ -17,7 +17,7 @@ from ..persistence import pickles
 from ..persistence.errands import Roll
 from ..persistence.lock import Lock
 from ..persistence.log import Log
-from ..reporting.findings import Findings, Source
+from ..reporting.answers import Answer, Case, Source, answer_to
 from ..reporting.naming import listed
 from ..reporting.result import Result
 from ..sampling.seeds import make_key
@@ -167,9 +167,9 @@ class Run:
         return Standing(count, running, time, not seen.is_closed(position))
 
     def result(self, stop_reason: str | None = None) -> Result:
-        return Result(self.findings(stop_reason))
+        return Result(self.answer(stop_reason))
 
-    def findings(self, stop_reason: str | None = None) -> Findings:
+    def answer(self, stop_reason: str | None = None) -> Answer:
         seen, reason = self._seen, stop_reason or self._ending.reason()
         if reason in TARGETS and self._notes.undermine:
             reason = "untrusted"
@@ -189,8 +189,9 @@ class Run:
         if seen.has_value and seen.chance_of_order() < timeline.DRIFTS:
             notes[timeline.WARNING] = True
         estimates = seen.final_estimates()
-        return Findings(
-            designs, self.settings, estimates, seen.spent, reason, notes, self.unit, self._source
+        spent, unit = seen.spent, self.unit
+        return answer_to(
+            Case(designs, self.settings, estimates, spent, reason, notes, unit, self._source)
         )
 
     # Changing it

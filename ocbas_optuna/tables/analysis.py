@@ -16,7 +16,7 @@ from ..inputs.designs import Params, read_parameters
 from ..persistence.about import About
 from ..persistence.log import pending_path
 from ..persistence.log_reader import Records
-from ..reporting.findings import Source
+from ..reporting.answers import Source
 from ..reporting.result import Result
 from ..settings import Range, Settings, Tolerance, Value
 from ..state import Run

@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy
@@ -16,7 +16,8 @@ from ..decision.targets import Confidence
 from ..inputs import checks
 from ..inputs.values import Extras
 from ..persistence.log_reader import Record
-from ..reporting.findings import FAILS, OPEN, WORST_FIRST, Findings, Source, SuiteRow
+from ..reporting.answers import Gate, Source, SuiteRow
+from ..reporting.record import FAILS, OPEN, WORST_FIRST
 from ..reporting.words import counted, name
 from ..settings import Settings
 from ..state import Run
@@ -60,7 +61,7 @@ def gate_on_a_suite(table: Any, request: Request, given: Mapping[str, Any]) -> R
     for run in runs.values():
         for doubt in by_entry.machines_differ():
             run.note(doubt, undermines=True)
-    rows = _judged({entry: run.findings() for entry, run in runs.items()}, entries)
+    rows = _judged({entry: cast(Gate, run.answer()) for entry, run in runs.items()}, entries)
     # A tool leaves out a test that has crashed, so one that is gone must not pass.
     gone = [
         SuiteRow(entry, position, OPEN, None)
@@ -110,7 +111,7 @@ def _run_of(rows: Mapping[str, _Timings], files: list[str], settings: Settings) 
     return run
 
 
-def _judged(found: Mapping[str, Findings], entries: Mapping[str, Any]) -> list[SuiteRow]:
+def _judged(found: Mapping[str, Gate], entries: Mapping[str, Any]) -> list[SuiteRow]:
     """The worst first.
 
     A suite passes only if every entry does, so those need no allowance for their number. It fails
@@ -120,18 +121,18 @@ def _judged(found: Mapping[str, Findings], entries: Mapping[str, Any]) -> list[S
     rows = []
     for file, scatter in enumerate(_scatter(np.array([*changes.values()]))):
         for entry, each in found.items():
-            if file != each.baseline and each.designs[file] in entries[entry]:
+            if file != each.base and each.designs[file] in entries[entry]:
                 stand = _stand(each, file, scatter, len(found))
                 change = float(changes[entry][0][file])
                 rows.append(SuiteRow(entry, file, stand, change if change == change else None))
     return sorted(rows, key=lambda row: (WORST_FIRST.index(row.stand), -(row.change or 0)))
 
 
-def _changes(found: Findings) -> tuple[Array, Array]:
+def _changes(found: Gate) -> tuple[Array, Array]:
     """For each file: the share by which it is worse than the baseline, and its squared error."""
-    estimates, goal, base = found.estimates, found.question.goal, found.baseline
+    estimates, goal, base = found.estimates, found.question.goal, found.base
     mean = np.where(estimates.known, estimates.mean[goal.output], np.nan)
-    squared = estimates.variance[goal.output] / estimates.expected_count
+    squared = estimates.errors(goal.output) ** 2
     size = abs(mean[base]) or np.nan
     return goal.sign * (mean - mean[base]) / size, (squared + squared[base]) / size**2
 
@@ -151,19 +152,19 @@ def _scatter(changes: Array) -> Iterator[float]:
         yield math.sqrt(max(deviation**2 - np.median(squared_errors[known]), 0.0))
 
 
-def _stand(found: Findings, file: int, scatter: float, entries: int) -> str:
+def _stand(found: Gate, file: int, scatter: float, entries: int) -> str:
     """An entry fails only if it is beyond its margin by more than the luck of its process.
 
     A pass makes no such allowance. Luck that is large beside the margin keeps some entry of a suite
     from passing anyway, and with an allowance hardly any unchanged suite would.
     """
-    if found.gate[file] != FAILS:
-        return found.gate[file]
+    if found.stands[file] != FAILS:
+        return found.stands[file]
     question, means = found.question, found.estimates.mean[found.question.goal.output]
     level = 1 - (1 - question.target.level) / entries
     # A median deviation is as sure as a standard one of 37% as many values.
     luck = scipy.special.stdtrit(max(0.37 * entries, 1), level) * scatter
-    margin = question.goal.margin(means)[0] + luck * abs(means[found.baseline])
+    margin = question.goal.margin(means)[0] + luck * abs(means[found.base])
     goal = question.goal.changed(by=float(margin))
     strict = replace(question, goal=goal).aimed_at(Confidence(level))
-    return FAILS if found.stands(strict)[file] == FAILS else OPEN
+    return FAILS if found.stands_under(strict)[file] == FAILS else OPEN

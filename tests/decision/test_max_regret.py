@@ -49,7 +49,7 @@ def test_it_goes_with_the_other_keywords_and_ends_in_a_tie(options):
     assert result.stop_reason == "max_regret"
     assert result.regret <= 0.2
     assert (result.best > 1) == ("direction" in options)
-    assert "expected loss is" in said(result)
+    assert "(the expected loss)" in said(result)
     assert "No more replications are needed" in said(result)
 
 
@@ -97,7 +97,7 @@ def test_it_ends_when_only_closed_designs_could_lower_the_loss():
 def test_a_missed_target_says_how_sure_the_pick_is():
     result = select(independent, [0, 0.1, 0.2], 300, max_regret=0.02, seed=0)
     assert result.stop_reason == "budget"
-    for part in ("The expected loss is", "`max_regret` is not met yet", "about another"):
+    for part in ("(the expected loss)", "`max_regret` is not met yet", "give the run more time"):
         assert part in said(result)
 
 

@@ -261,8 +261,8 @@ def test_a_program_may_print_a_long_list(capsys):
 def test_the_verdict_does_not_call_a_percentile_a_mean():
     goal = Best("p90(wait)", at_least={"ratio(seen, patients)": 0.5})
     text = said(select(day, [1, 3], 200, goal=goal, seed=0))
-    assert "Its p90(wait) is" in text
-    assert "a ratio(seen, patients) of at least 0.5" in text
+    assert 'the 90th percentile of "wait" is' in text
+    assert 'the ratio of "seen" to "patients" must be at least 0.5' in text
 
 
 @pytest.mark.statistical

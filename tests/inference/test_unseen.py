@@ -97,12 +97,12 @@ def test_a_single_wild_value_that_decides_the_pick_is_named(wild, named):
     waits[0].append(9000.0)  # it changes nothing
     values = {design: [{"wait": wait} for wait in each] for design, each in waits.items()}
     warnings = told(values, goal=goal).result().warnings
-    assert [f"1 gave a wait of {wild:g}," in each for each in warnings] == [True] * named
+    assert [f'1 once gave {wild:g} for "wait",' in each for each in warnings] == [True] * named
 
 
 def test_a_wild_value_that_makes_its_design_the_pick_is_named():
     values = {"A": [*solved(9), -5000.0], "B": [each - 1 for each in solved(10, 1)]}
-    assert "A gave a value of -5000," in told(values).result().warnings[0]
+    assert "A once gave -5000," in told(values).result().warnings[0]
 
 
 def test_a_lone_success_is_no_wild_value():

@@ -167,17 +167,17 @@ def test_each_sentence_follows_from_the_fields(case):
     text, rows = said(result), result.designs
     by_name = {f"x={design['x']}, y={design['y']}": design for design in rows}
     claims = {
-        r"Its (?:fitted )?mean (?:cost )?is (\S+?)(?: \+/-|\. )": result.estimate,
+        r"For the pick, the [a-z \"]+ (?:is|at) (\S+?)(?: \(|\. )": result.estimate,
         r"(?:or within|by more than) ([\d.e-]+)(?: of it)?, at 95%": result.loss_bound,
-        r"expected loss (?:is|of) ([\d.e-]*\d)": result.regret,
-        r"he chance that [a-zP ]+ is ([\d.]+)%": 100 * result.pcs,
+        r"wrong pick costs ([\d.e-]*\d)": result.regret,
+        r"he chance that (?:this|none)[a-z -]+ is ([\d.]+)%": 100 * result.pcs,
         r"it (?:beats the baseline .*? by|gains) (\S+) ": result.saving and result.saving.estimate,
         r": ([\d,]+) replications": result.replications,
     }
     for pattern, value in claims.items():
         for figure in re.findall(pattern, text):
             check_rounded(figure, value)
-    for name, chance in re.findall(r"\((x=\d, y=\d)\) \(([\d.]+)%\)", text):
+    for name, chance in re.findall(r"\((x=\d, y=\d)\) \(([\d.]+)%", text):
         assert by_name[name] in result.contenders
         check_rounded(chance, 100 * rows[by_name[name]].chance)
     for name, stand in re.findall(r"(?m)^ +(x=\d, y=\d) +(passes|fails) ", str(result)):
@@ -185,7 +185,7 @@ def test_each_sentence_follows_from_the_fields(case):
     if isinstance(case.options.get("goal"), NoWorse):
         return
     lines = re.findall(r"(?m)^(\S*) +([xy]=\d(?:, y=\d)?)  ", str(result))
-    shared = re.findall(r"All have ([xy]=\d)", text)
+    shared = re.findall(r"In every row, ([xy]=\d)", text)
     marks = {", ".join(sorted([name, *shared])): mark for mark, name in lines}
     assert {name for name, mark in marks.items() if "*" in mark} == {
         name for name, design in by_name.items() if design in result.selected

@@ -2,12 +2,13 @@ import itertools
 import sys
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 from awkward import CASES, result_of
 from helpers import seeded, told
 from matplotlib.text import Text
 
-from ocbas_optuna import Allocator, grid, plots, select
+from ocbas_optuna import Allocator, analyze, grid, plots, select
 from ocbas_optuna.goals import Best, Pareto, Simplest
 
 
@@ -28,6 +29,16 @@ def test_the_ranking_shows_the_means_best_first():
     assert labels(ax) == ["0", "5", "9"]
     drawn = [x for bars in ax.containers for x in bars[0].get_xdata()]
     assert drawn == [row.mean for row in result.designs.values()]
+
+
+def test_the_bars_allow_for_overlapping_splits_as_the_verdict_does():
+    rng = np.random.default_rng(0)
+    rows = [{"design": d, "value": rng.normal(len(d), 2)} for d in ("a", "bb") for _ in range(50)]
+    result = analyze(rows, test_fraction=0.2)
+    bars = [bar for each in plots.ranking(result).containers for bar in each[2][0].get_segments()]
+    errors = [row.stderr for row in result.designs.values()]
+    assert [np.ptp(bar[:, 0]) / 4 for bar in bars] == pytest.approx(errors, rel=0.15)
+    assert min(errors) > 3 * 2 / 50**0.5
 
 
 def test_a_thousand_designs_fit_and_all_time_is_shown():

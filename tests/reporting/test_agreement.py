@@ -8,19 +8,41 @@ import numpy as np
 import optuna
 import pytest
 from helpers import said, told
-from scipy import stats
 
-from ocbas_optuna import Difference, grid, select, summarize
+from ocbas_optuna import Allocator, Difference, grid, select, summarize
 from ocbas_optuna.goals import Best
 
 
-def test_an_output_that_the_goal_does_not_name_is_compared_by_welchs_test():
-    waits = {"A": [3, 5, 4, 9], "B": [1, 2, 1.5]}
+@pytest.mark.parametrize("paired", [False, True])
+def test_an_output_is_compared_alike_whether_or_not_the_goal_names_it(paired):
+    waits = {"A": [3, 5, 4, 9, 6], "B": [1, 2, 1.5, 5]}
     values = {d: [{"cost": w % 2, "wait": w} for w in each] for d, each in waits.items()}
-    found = told(values, goal=Best("cost")).result().compare("A", "B", "wait")
-    test = stats.ttest_ind(*waits.values(), equal_var=False)
-    assert (found.low, found.high) == pytest.approx(tuple(test.confidence_interval()))
-    assert (found.estimate, found.chance) == (3.75, None)
+    extra, named = (
+        told(values, goal=Best(output), paired=paired).result() for output in ("cost", "wait")
+    )
+    found, usual = extra.compare("A", "B", "wait"), named.compare("A", "B")
+    assert (found.estimate, found.chance) == (pytest.approx(usual.estimate), None)
+    assert (found.low, found.high) == pytest.approx((usual.low, usual.high), abs=0.2)  # for skew
+
+
+@pytest.mark.parametrize("stored", ["result", "allocator", "log"])
+@pytest.mark.parametrize("size", [1, 3])
+def test_an_output_that_the_goal_does_not_name_is_compared_on_shared_items(stored, size, log):
+    def simulate(design, item):
+        tokens = 100 * random.Random(item).lognormvariate(0, 1) + 5 * (design == "B")
+        score = 0.6 * (design == "B") + random.Random(f"{design}{item}").gauss(0, 1)
+        return {"score": score, "tokens": tokens if size == 1 else [tokens] * size}, 1
+
+    options = {"instances": range(60), "goal": Best("score"), "seed": 1}
+    if stored == "log":
+        _, result = (select(simulate, ["A", "B"], 70, log=log, **options) for _ in range(2))
+    else:
+        allocator = Allocator(["A", "B"], 70, **options)
+        result = allocator.run(simulate)
+        again = pickle.loads(pickle.dumps(result if stored == "result" else allocator))
+        result = again if stored == "result" else again.result()
+    found = result.compare("B", "A", "tokens")
+    assert (found.low, found.estimate, found.high) == pytest.approx((5, 5, 5), abs=0.01)
 
 
 def test_a_comparison_names_what_it_does_not_know():
@@ -86,7 +108,7 @@ def test_a_surface_gives_its_own_estimate_and_not_the_picks_lucky_value():
         values = {d: [d["x"] ** 2 + d["y"] ** 2 + rng.normal(0, 8)] for d in designs}
         result = told(values, surface=True).result()
         assert result.to_dict()["estimate"] == result.designs[result.best].estimate
-        assert f"fitted mean is {result.estimate:.2f}"[:17] in said(result)
+        assert f"puts the average value at {result.estimate:.2f}"[:28] in said(result)
         errors.append(result.estimate - result.best["x"] ** 2 - result.best["y"] ** 2)
     # The luckiest of the 30 nearest the best would be off by 16.
     assert abs(np.mean(errors)) < 4

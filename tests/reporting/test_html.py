@@ -31,7 +31,7 @@ def test_the_report_has_the_verdict_and_what_would_repeat_the_run(tmp_path):
     source = result.to_html(tmp_path / "report.html")
     assert (tmp_path / "report.html").read_text("utf-8") == source
     text = Page(source).text
-    for part in ("Pick a=", "Lower is better", "behave alike", version("ocbas-optuna"), "7719"):
+    for part in ("Pick a=", "lower is better", "behave alike", version("ocbas-optuna"), "7719"):
         assert part in text
 
 
@@ -73,7 +73,7 @@ def test_the_command_writes_it_with_its_own_line(ocbas, log, tmp_path):
 def test_the_page_opens_with_the_question_and_ends_with_the_settings():
     text = Page(result_of("factors", "limits").to_html().partition("<body>")[2]).text
     parts = "Which design has the lowest cost?", "at most 5.75", "Recommendation", "he chance"
-    parts += "The nearest alternative", "queue at desk 3", "The evidence", "The settings"
+    parts += "queue at desk 3", "The nearest alternative", "The evidence", "The settings"
     places = [text.index(part) for part in parts]
     assert places == sorted(places)
 

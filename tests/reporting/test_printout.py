@@ -56,8 +56,8 @@ def test_limits_and_tolerances_are_stated_with_their_outputs():
     result = select(simulate, [0, 1], goal=GOALS["limits"], confidence=0.9, tolerance=tolerance)
     page = re.sub(r"(?s)<pre.*", "", result.to_html())
     for text in (said(result), page):
-        assert "wait (min) of at most 5.75 (give or take 0.2) and a mean share" in text
-        assert "customers lost of at most 0.0425 (give or take 0.005)" in text
+        assert re.search(r"wait \(min\)\S+ must be at most 5.75 \(give or take 0.2\)", text)
+        assert re.search(r"customers lost\S+ must be at most 0.0425 \(give or take 0.005\)", text)
 
 
 def test_what_all_rows_share_is_said_once():

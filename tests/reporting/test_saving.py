@@ -68,6 +68,17 @@ def test_among_equal_changes_no_saving_is_claimed(paired):
     assert all(("is shown to beat" in said(r)) == (r.saving.low <= 0) for r in results[:10])
 
 
+def test_where_the_pick_is_clear_its_range_is_close_to_the_t_interval():
+    rng = np.random.default_rng(0)
+    values = {
+        design: rng.normal(100 - 10 * (design == "d20"), 5, 40)
+        for design in map("d{}".format, range(21))
+    }
+    saving = told(values, baseline="d0", paired=False).result().saving
+    low, high = stats.ttest_ind(values["d0"], values["d20"], equal_var=False).confidence_interval()
+    assert (saving.low, saving.high) == pytest.approx((low, high), abs=0.1 * (high - low))
+
+
 def test_a_table_and_the_command_know_the_baseline_by_its_text(tmp_path, capsys):
     rows = [{"a": a, "b": 1, "value": 10 * a + run} for a in (1, 2) for run in range(4)]
     assert analyze(rows, design=["a", "b"], baseline={"a": 2, "b": 1}).saving.estimate == 10

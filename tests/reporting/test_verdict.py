@@ -30,7 +30,7 @@ def test_a_met_target_is_the_one_statement_of_certainty():
     result = select(seeded, [0, 0.01], confidence=0.95, tolerance=0.5, direction="maximize", seed=1)
     verdict = str(result).partition("\n\n")[0]
     assert re.findall(r"\S+%", verdict) == ["95%"]
-    assert "Higher is better" in verdict
+    assert "Higher is better" in said(result)
     assert "target is met" in verdict
 
 

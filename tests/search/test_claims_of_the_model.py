@@ -96,13 +96,10 @@ def test_a_saving_from_very_few_repeats_is_seldom_overstated():
     assert misses <= 60 * 0.05 + 2 * math.sqrt(60 * 0.05)
 
 
-def test_the_time_to_a_target_counts_the_runs_that_each_design_will_need():
-    advice = said(select(store, POLICIES, 50, seed=1))
-    target, more = re.search(
-        r"max_regret=([\d.]+)` halves it, in about another (\d+)", advice
-    ).groups()
-    needed = select(store, POLICIES, max_regret=float(target), seed=1).replications - 50
-    assert needed / 2 < int(more) < 2 * needed
+def test_no_time_is_named_while_a_model_stands_in_for_designs_that_have_not_run():
+    advice = said(select(store, POLICIES, 50, seed=1)).partition("Next:")[2]
+    assert "max_regret=" in advice
+    assert not re.search("another|a further", advice)
 
 
 def test_no_chance_of_being_the_very_best_is_printed_among_near_twins():

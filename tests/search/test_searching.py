@@ -5,7 +5,6 @@ import json
 import math
 import pickle
 import random
-import re
 import statistics
 
 import pytest
@@ -187,7 +186,7 @@ def test_a_target_may_end_it_sooner_and_is_about_the_designs_tried(target):
 
 def test_it_says_where_the_pick_lies_at_an_edge():
     text = said(select(simulate, space(x=(0.0, 0.5), y=(0.0, 1.0)), 150, seed=1))
-    assert "at the edge for x (its highest is 0.5):" in text
+    assert "at the edge for x (the highest allowed is 0.5):" in text
 
 
 def test_it_says_whether_it_was_still_improving():
@@ -209,14 +208,12 @@ def test_a_poor_design_that_was_run_often_is_not_the_best_of_its_time():
     assert "still improving" not in said(allocator.result())
 
 
-def test_the_report_shows_the_progress_and_each_factor():
+def test_the_report_shows_each_factor():
     hostile = space(x=(0.0, 1.0), y=(0.0, 1.0), **{"<b>": ["<script>", "plain"]})
     result = select(simulate, hostile, 100, seed=1)
     page = result.to_html()
     near = page.partition("Near the pick")[2].partition("The evidence")[0]
-    assert "first 100 runs" in page.partition("How the search went")[2]
-    assert len(re.findall("<bdi>x=", near)) >= 4
-    assert near.count("<small>the pick") == 3
+    assert [near.count(f"<bdi>{factor}=") for factor in ("x", "y", "&lt;b&gt;")] == [2, 2, 1]
     assert "<script>" not in page
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["best"] == result.best
 

@@ -1,20 +1,20 @@
-"""A surface's fitted means over one or two factors, for the plot and the page."""
+"""A surface's fitted means over one or two factors, for `plots.surface`."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from ..arrays import Array
-from ..inputs import checks
-from ..inputs.values import Output
-from ..models.factors import Factors, can_be_modelled
+from ...arrays import Array
+from ...inputs import checks
+from ...inputs.values import Output
+from ...models.factors import Factors, can_be_modelled
+from ..naming import side_by_side
+from ..words import WHOLE, level, name
 from .findings import Findings
-from .naming import side_by_side
-from .words import WHOLE, name
 
 MOST_LEVELS = 24
 """An ordered factor with more levels is cut into half this many bands."""
@@ -43,7 +43,7 @@ class FittedSurface:
         if not can_be_modelled(found.designs):
             raise ValueError("only designs with parameters have a surface to draw")
         factors, sign = Factors.of(found.designs), posterior.goal.sign_of(output)
-        figures = (posterior.fitted_figures(output) or [posterior.median[output]])[0]
+        figures = posterior.figures(output, found.credible.tail)[0]
         each_cost = np.where(posterior.has_grounds, sign * figures, np.inf)
         if not factors.names:
             raise ValueError("the designs have no factor that varies")
@@ -56,6 +56,7 @@ class FittedSurface:
         rest = iter(sorted(others[: 2 - len(chosen)]))
         both = [next(rest, None) if n is None else factors.names.index(n) for n in wanted]
         self.axes = [_axis(factors, at) for at in both if at is not None]
+        self.is_fitted = bool(posterior.gap_note)
         self.hides_factors = len(factors.names) > len(self.axes)
 
         across, *up = self.axes
@@ -79,16 +80,10 @@ def _effect(axis: Axis, costs: Array) -> float:
 
 def _axis(factors: Factors, at: int) -> Axis:
     levels, places = factors.levels[at], factors.codes[at].astype(np.intp)
-    labels = [_level(level) for level in levels]
+    labels = [level(factors.level(at, code), WHOLE) for code in range(len(levels))]
     labels = side_by_side(labels, 20).labels
     if len(levels) > MOST_LEVELS and factors.ordered[at]:
         bands = np.arange(len(levels)) * (MOST_LEVELS // 2) // len(levels)
         starts = np.flatnonzero(np.diff(bands, prepend=-1))
         labels, places = [f"{levels[start]:.3g}+" for start in starts], bands[places]
     return Axis(name(factors.names[at], 40), labels, places)
-
-
-def _level(level: Any) -> str:
-    if isinstance(level, float):
-        return f"{level:.6g}"
-    return name(level[""] if isinstance(level, dict) else level, WHOLE)

@@ -9,15 +9,15 @@ from unicodedata import normalize
 
 import numpy as np
 
-from ..arrays import MOST_PAIRWISE, Array
-from ..decision.question import Question
-from ..decision.targets import QUICK_DRAWS
-from ..inference.estimates import Estimates
-from ..inference.outliers import wild_values
-from ..models.base import Posterior
-from ..settings import Settings
-from .naming import listed
-from .words import counted, duration, name
+from ...arrays import MOST_PAIRWISE, Array
+from ...decision.question import Question
+from ...decision.targets import QUICK_DRAWS
+from ...inference.estimates import Estimates
+from ...inference.outliers import wild_values
+from ...models.base import Posterior
+from ...settings import Settings
+from ..naming import listed
+from ..words import counted, duration, name, quoted
 
 Caution = tuple[str, bool]
 """A warning, and whether it voids any claim of confidence."""
@@ -42,7 +42,9 @@ SLOW_START, NOTICEABLE = 10.0, 0.01
 """A first call is suspect if it takes so many times as long as later ones, and so many seconds."""
 
 
-class _Case(NamedTuple):
+class Grounds(NamedTuple):
+    """What the checks look at."""
+
     designs: list[Any]
     settings: Settings
     question: Question
@@ -50,49 +52,46 @@ class _Case(NamedTuple):
     posterior: Posterior
 
 
-def cautions(
-    designs: list[Any],
-    settings: Settings,
-    question: Question,
-    estimates: Estimates,
-    posterior: Posterior,
-) -> dict[str, bool]:
-    case = _Case(designs, settings, question, estimates, posterior)
+def usual(case: Grounds) -> Iterator[Caution]:
+    """Those that hold for every goal. The other public checks are for an answer to choose from."""
     kinds = (
         _too_little,
         _short_tails,
-        _too_alike,
-        _slow_first_call,
         _never_together,
         _failures,
         _missing,
         _wild_value,
-        _no_baseline,
         _twins,
         _namesakes,
         _share_of_nothing,
     )
-    return dict(caution for kind in kinds for caution in kind(case))
+    return (caution for kind in kinds for caution in kind(case))
 
 
-def _listed(case: _Case, mask: Array) -> str:
+def _listed(case: Grounds, mask: Array) -> str:
     return listed(case.designs, np.flatnonzero(mask), 5)
 
 
-def _disqualified(case: _Case) -> Array:
+def _disqualified(case: Grounds) -> Array:
     estimates = case.estimates
     barred = case.settings.must_succeed and estimates.barred is not None and estimates.barred
     return np.asarray((estimates.failures > 0) & barred)
 
 
-def _too_little(case: _Case) -> Iterator[Caution]:
-    estimates, untried = case.estimates, case.posterior.untried
+def alone(case: Grounds) -> Iterator[Caution]:
     if len(case.designs) == 1 and case.settings.space is None:
-        yield from [(ALONE, True)] * (not case.settings.stopwatch)
-    elif estimates.has_lone_survivor and _disqualified(case).any():
-        text = "All the others have failed, so the pick was compared with nothing."
-        yield from [(text, True)] * (not case.question.goal.is_gate)
-    elif estimates.known.sum() == 1 and not estimates.over and not _disqualified(case).any():
+        yield ALONE, True
+
+
+def lone_survivor(case: Grounds) -> Iterator[Caution]:
+    if case.estimates.has_lone_survivor and _disqualified(case).any():
+        yield "All the others have failed, so the pick was compared with nothing.", True
+
+
+def _too_little(case: Grounds) -> Iterator[Caution]:
+    estimates, untried = case.estimates, case.posterior.untried
+    is_explained = any(alone(case)) or estimates.over or _disqualified(case).any()
+    if estimates.known.sum() == 1 and not is_explained:
         yield "Only one design has a value, so there is nothing to compare it with yet.", True
     if untried.any():
         names = _listed(case, untried)
@@ -101,7 +100,7 @@ def _too_little(case: _Case) -> Iterator[Caution]:
         yield text.format(_listed(case, which)), True
 
 
-def _short_tails(case: _Case) -> Iterator[Caution]:
+def _short_tails(case: Grounds) -> Iterator[Caution]:
     estimates = case.estimates
     for output, lacking in case.question.short_tails(estimates, case.posterior.picked):
         if (is_short := (lacking > 0) & (estimates.unseen > 0)).any():
@@ -114,29 +113,24 @@ def _short_tails(case: _Case) -> Iterator[Caution]:
             yield text, True
 
 
-def _too_alike(case: _Case) -> Iterator[Caution]:
+def too_alike(case: Grounds) -> Iterator[Caution]:
     estimates = case.estimates
-    # Teams gate on counts because those never vary, and a harmless change leaves them equal.
-    repeated, is_gate = estimates.count > 1, case.question.goal.is_gate
+    repeated = estimates.count > 1
     if not repeated.any():
         return
     if not any(variance.any() for variance in estimates.variance.values()):
         is_complete = not estimates.unseen[estimates.known].any()
-        for text, voids in case.settings.scheme.if_constant(is_complete).items():
-            yield text, voids and not is_gate
+        yield from case.settings.scheme.if_constant(is_complete).items()
     elif (rest := np.flatnonzero(repeated)).size > 1:
         differences = (estimates.differences(each, rest[:1], rest) for each in estimates.mean)
         if all(each.size and not each.any() for each in differences):
-            yield (
-                "All designs gave the same values on the same seeds: is the design used?",
-                not is_gate,
-            )
+            yield "All designs gave the same values on the same seeds: is the design used?", True
 
 
-def _slow_first_call(case: _Case) -> Iterator[Caution]:
+def slow_first_call(case: Grounds) -> Iterator[Caution]:
     """Only where the pick would have lost, had all of its calls been like its first."""
     estimates, pick, settings = case.estimates, case.posterior.order[0], case.settings
-    if not settings.stopwatch or not settings.warmup or estimates.eligible.sum() < 2:
+    if not settings.warmup or estimates.eligible.sum() < 2:
         return
     first, means = estimates.unmeasured.get(pick, 0.0) / settings.warmup, estimates.mean[None]
     if first > max(SLOW_START * means[pick], NOTICEABLE, means[case.posterior.order[1]]):
@@ -148,7 +142,7 @@ def _slow_first_call(case: _Case) -> Iterator[Caution]:
         yield text, False
 
 
-def _never_together(case: _Case) -> Iterator[Caution]:
+def _never_together(case: Grounds) -> Iterator[Caution]:
     text, rivals = case.settings.scheme.if_never_together, np.flatnonzero(case.estimates.eligible)
     if text and rivals.size > 1:
         pick, output = case.posterior.order[:1], case.settings.outputs[0]
@@ -156,7 +150,7 @@ def _never_together(case: _Case) -> Iterator[Caution]:
             yield text, True
 
 
-def _failures(case: _Case) -> Iterator[Caution]:
+def _failures(case: Grounds) -> Iterator[Caution]:
     estimates, picked = case.estimates, case.posterior.picked
     if (disqualified := _disqualified(case)).any():
         yield f"Ruled out for exiting with an error: {_listed(case, disqualified)}.", False
@@ -173,7 +167,7 @@ def _failures(case: _Case) -> Iterator[Caution]:
         yield text, True
 
 
-def _missing(case: _Case) -> Iterator[Caution]:
+def _missing(case: Grounds) -> Iterator[Caution]:
     """Every figure allows for missing values. Where they decide the answer, nothing is claimed."""
     estimates, posterior = case.estimates, case.posterior
     if not (which := (estimates.missing > 0) & estimates.eligible).any():
@@ -195,7 +189,7 @@ def _missing(case: _Case) -> Iterator[Caution]:
     yield f"{text} If they were going badly, {other}. To settle that, {advice}.", True
 
 
-def _wild_value(case: _Case) -> Iterator[Caution]:
+def _wild_value(case: Grounds) -> Iterator[Caution]:
     """One without which the means would give another answer. It may be a slip of the hand."""
     estimates, goal = case.estimates, case.question.goal
     answer = goal.answer(estimates.mean, estimates.eligible)
@@ -204,27 +198,27 @@ def _wild_value(case: _Case) -> Iterator[Caution]:
         without[output][position] = rest
         if (goal.answer(without, estimates.eligible) != answer).any():
             text = (
-                f"One value decides the answer: {name(case.designs[position])} gave a"
-                f" {name(output or 'value')} of {value:.12g}, and otherwise about {rest:.3g}. If"
-                " that is a slip, correct it."
+                f"One value decides the answer: {name(case.designs[position])} once gave"
+                f" {value:.12g}{f' for {quoted(output)}' if output else ''}, and otherwise about"
+                f" {rest:.3g}. If that is a slip, correct it."
             )
             yield text, False
             return
 
 
-def _no_baseline(case: _Case) -> Iterator[Caution]:
+def no_baseline(case: Grounds) -> Iterator[Caution]:
     goal, estimates = case.question.goal, case.estimates
     has_failed = ~estimates.open & (~estimates.known | _disqualified(case))
     if goal.baseline is not None and has_failed[goal.baseline].any():
-        yield "The baseline has failed, so nothing is compared with it: mend it.", goal.is_gate
+        yield "The baseline has failed, so nothing is compared with it: mend it.", False
 
 
-def _share_of_nothing(case: _Case) -> Iterator[Caution]:
+def _share_of_nothing(case: Grounds) -> Iterator[Caution]:
     if case.question.shares_of_nothing(case.estimates, case.posterior.order[0]):
         yield SHARE_OF_NOTHING, False
 
 
-def _namesakes(case: _Case) -> Iterator[Caution]:
+def _namesakes(case: Grounds) -> Iterator[Caution]:
     """Functions made by one factory, say, print alike."""
     designs, pick = case.designs, int(case.posterior.order[0])
     if len(designs) < 10_000:
@@ -237,7 +231,7 @@ def _namesakes(case: _Case) -> Iterator[Caution]:
             yield text, False
 
 
-def _twins(case: _Case) -> Iterator[Caution]:
+def _twins(case: Grounds) -> Iterator[Caution]:
     """Labels that differ only in case or spaces are more often a slip than two designs."""
     seen: dict[str, str] = {}
     for design in case.designs:

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from ..arrays import NEXT_TO_NOTHING, TINY, Array
-from ..decision.question import Question
-from ..inference.contrasts import Contrasts
-from ..inputs.values import Output
-from ..models.base import Posterior
+from ...arrays import NEXT_TO_NOTHING, TINY, Array
+from ...decision.question import Question
+from ...inference.contrasts import Contrasts
+from ...inputs.values import Output
+from ...models.base import Posterior
 
 JOINT_SHARE = 0.1
 """Of the risk, for ranges that hold all at once. Those lie so far out that a few skewed values
@@ -19,9 +19,6 @@ understate them. Set by benchmarks/verdicts.py."""
 
 MOST_RIVALS = 15
 """So many at most split the risk of the bound. Set by benchmarks/verdicts.py."""
-
-MOST_PICKS = 100
-"""Of a Pareto set: so many are tried for one that rules a design out, which bounds the time."""
 
 
 class CredibleSets:
@@ -32,6 +29,7 @@ class CredibleSets:
         self.posterior, self._goal, self._target_met = posterior, question.goal, target_met
         self.confidence = question.target.level
         self._risk = 1 - self.confidence
+        self.tail = self._risk / 2  # the chance with which each end of a range fails
 
     @cached_property
     def contenders(self) -> Array:
@@ -86,13 +84,24 @@ class CredibleSets:
         risk = self._risk / np.clip(self.rivals.size, 2, MOST_RIVALS)
         return min(float(np.quantile(losses, 1 - risk)), promised)
 
-    def against(self, output: Output, base: int, risk: float | None = None) -> Array:
-        """As `Posterior.compare`. By default, each range is for its pair alone."""
-        found = self.posterior.compare(output, base, risk or self._risk / 2)
-        if self.posterior.estimates.missing.any():
+    def against(
+        self,
+        output: Output,
+        base: int,
+        risk: float | None = None,
+        posterior: Posterior | None = None,
+    ) -> Array:
+        """As `Posterior.compare`. By default, each range is for its pair alone.
+
+        Args:
+            posterior: That of the output, if the goal does not name it.
+        """
+        posterior = posterior or self.posterior
+        found = posterior.compare(output, base, risk or self.tail)
+        if posterior.estimates.missing.any():
             found = self._with_harm(found, output, base)
         found[:, base] = 0.0, 0.0, 0.0, 0.5
-        known = self.posterior.estimates.known
+        known = posterior.estimates.known
         found[:, ~(known & known[base])] = np.nan
         return np.asarray(found + 0.0)
 
@@ -117,10 +126,8 @@ class CredibleSets:
     @property
     def reference(self) -> int:
         """The design that the others are shown against: the first pick, or a gate's baseline."""
-        goal = self._goal
-        if goal.is_gate and goal.baseline is not None:
-            return int(goal.baseline.argmax())
-        return int(self.posterior.order[0])
+        order = self.posterior.order
+        return int(order[self._goal.standard(self.posterior.picked)[order].argmax()])
 
     @cached_property
     def gaps(self) -> Array:
@@ -136,40 +143,3 @@ class CredibleSets:
     def _from(self, base: int, risk: float | None) -> Array:
         found = self.against(self._goal.output, base, risk)
         return found if self.posterior.picked.any() else np.full(found.shape, np.nan)
-
-    @property
-    def _dominated(self) -> Array:
-        """The designs whose ranges lie wholly behind one pick on every objective."""
-        picked, objectives = self.posterior.picked, self._goal.objectives
-        is_behind = np.zeros(picked.shape, dtype=bool)
-        for pick in np.flatnonzero(picked)[:MOST_PICKS]:
-            is_behind |= np.all([self.against(each, pick)[1] > 0 for each in objectives], axis=0)
-        return is_behind
-
-    @cached_property
-    def ruled_out(self) -> Array:
-        """The designs whose range lies wholly behind the picks, or wholly beyond a limit."""
-        posterior, goal = self.posterior, self._goal
-        is_out, picks = goal.beaten(posterior.picked), int(posterior.picked.sum())
-        if len(goal.objectives) == 1 and picks and goal.prices is None:
-            is_out = self.gaps[1] > goal.margin(goal.costs(posterior.median)[0])
-            if picks > 1 and not goal.is_gate:
-                is_out &= self.against(goal.output, posterior.order[picks - 1])[1] > 0
-        elif goal.prices is not None and goal.compared and picks:
-            costs = np.where(posterior.feasible, goal.costs(posterior.median)[0], np.inf)
-            is_out |= self.against(goal.output, int(costs.argmin()))[1] > goal.margin(costs)
-        elif len(goal.objectives) > 1:
-            is_out = is_out | self._dominated
-        for output, sign, level in goal.limits:
-            ends = (
-                goal.sign_of(output) * posterior.evidence(output).own.summary(self._risk / 2)[1:3]
-            )
-            is_beyond = (sign * ends > sign * level).all(axis=0) & posterior.estimates.has_error(
-                output
-            )
-            is_out |= is_beyond & ~posterior.feasible
-        if posterior.gap_note:  # a model alone rules no design out
-            own = posterior.evidence(goal.output).against(np.array([self.reference]))
-            is_behind = own.summary(self._risk / 2)[1] > 0 if goal.is_ranking else True
-            is_out &= posterior.estimates.has_error(goal.output) & is_behind
-        return np.asarray(is_out | goal.beaten(posterior.picked))

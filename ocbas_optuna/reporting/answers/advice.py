@@ -1,0 +1,130 @@
+"""The verdict's next step. It names only what a run that follows it will do."""
+
+from __future__ import annotations
+
+import math
+
+from ...decision.question import Target
+from ...decision.targets import Confidence, MaxRegret
+from ...inference.estimates import LEAST_COUNT
+from .. import words
+from .findings import Findings
+from .forecast import need
+from .sentences import TIME
+
+DONE = "No more replications are needed."
+
+OBSTACLES = {
+    "max_design_time": "raise `max_design_time`, since the designs that matter may get no more.",
+    "failures": "mend the failures and resume, since the designs that matter give no values.",
+    "share_of_zero": "give the tolerance or `max_regret` as a number, and resume.",
+    "too_close": "give a `tolerance` or another margin, or take it as being on the margin.",
+    "zero_durations": "give each replication a duration above zero, such as 1.",
+}
+"""By stop reason: what has to change before more time can help."""
+
+HOPELESS = "That may take far longer than the run so far."
+
+
+def next_step(found: Findings, own_step: str = "") -> str:
+    """`own_step` is the goal's own advice for a run that is not done, if it has any."""
+    question, reason = found.question, found.stop_reason
+    if not found.is_trusted:
+        return "Next: deal with the warnings above. Until then, nothing says how sure the pick is."
+    is_exact = found.estimates.population < math.inf or found.settings.scheme.overlap
+    past_the_end = "" if is_exact else found.settings.scheme.way_past_the_end
+    obstacle = {**OBSTACLES, "exhausted": past_the_end}.get(reason or "")
+    if reason in ("confidence", "max_regret"):
+        return DONE
+    notation = found.notation(found.goal.output)
+    if not obstacle and (more := found.scope.more(question, reason == "exhausted", notation)):
+        return question.target.if_not_met + more
+    if reason == "exhausted" and not obstacle:
+        return DONE
+    if own_step:
+        return own_step
+    if len(found.designs) == 1:
+        return "Next: more time would make it more precise."
+    start = question.target.pending(question, found.estimates).if_not_met
+    if question.is_confident(found.estimates) and len(question.target.parts) == 1:
+        start = ""  # it was met after the run had last looked
+    is_thin = _pick_is_thin(found) and not found.settings.scheme.overlap
+    is_clear = _is_settled(found) or found.ruled_out[found.credible.rivals].all()
+    if not start and is_thin and is_clear:
+        return f"Next: so few values can hide a rare outcome; run the pick {LEAST_COUNT} times."
+    if not start and _is_settled(found):
+        return DONE
+    if found.settings.scheme.overlap:
+        return f"{start}Next: more data would settle it. More splits of the same data add little."
+    if obstacle:
+        return f"{start}Next: {obstacle}"
+    step = _towards_the_target(found) if start else _towards_a_target(found)
+    return words.joined(f"{start}Next: {step}", _other_ways(found))
+
+
+def _is_settled(found: Findings) -> bool:
+    bound = found.loss_bound
+    is_within = bound is not None and bound <= found.question.tolerance[found.goal.output]
+    return is_within or found.posterior.pcs >= found.credible.confidence
+
+
+def _pick_is_thin(found: Findings) -> bool:
+    estimates = found.estimates
+    return bool(((estimates.count < LEAST_COUNT) & (estimates.unseen > 0))[found.picks].any())
+
+
+def _towards_the_target(found: Findings) -> str:
+    if (effort := _effort(found, found.question.target)) == HOPELESS:
+        return "set an easier target, since this one may take far longer than the run so far."
+    reason = f", since the pick needs at least {LEAST_COUNT} values" if _pick_is_thin(found) else ""
+    return words.joined(f"give the run more time{reason}.", effort)
+
+
+def _towards_a_target(found: Findings) -> str:
+    if (regret := found.posterior.outcomes.regret) is not None:
+        notation = found.notation(found.goal.output)
+        half = notation.amount(regret / 2)
+        half = f'"{half.replace(" ", "")}"' if " " in half else half  # a time has its unit
+        step = (
+            f"the risk of a wrong pick costs {notation.amount(regret)} on average. If that matters,"
+            f" run on to halve it, with `max_regret={half}`."
+        )
+        return words.joined(step, _effort(found, MaxRegret(amount=regret / 2)))
+    level = found.credible.confidence
+    if (effort := _effort(found, Confidence(level))) == HOPELESS:
+        return "the closest calls may be too close to settle in any reasonable time."
+    return words.joined(f"to settle it, go on with `confidence={level:g}`.", effort)
+
+
+def _effort(found: Findings, target: Target) -> str:
+    """What a target takes: one figure if that is good to a factor of two, and else a range."""
+    is_counted = found.is_counted or found.stop_reason == "max_replications" or not found.spent
+    if (needed := need(found, target, is_counted)) is None:
+        return ""
+    low, likely, high = (each and _two_digits(each, is_counted) for each in needed)
+    unit = words.REPLICATIONS if is_counted else found.unit or TIME
+    if likely:
+        return f"That should take about another {words.amount(likely, unit)}."
+    if not low or not high or low == math.inf:
+        return HOPELESS
+    if high == math.inf:
+        return f"That takes at least a further {words.amount(low, unit)}, and perhaps far more."
+    return f"That could take a further {words.amount(low)} to {words.amount(high, unit)}."
+
+
+def _two_digits(amount: float, is_whole: bool) -> float:
+    """Rounded down, so that it never names more runs than a list of instances has left."""
+    if amount == math.inf:
+        return amount
+    step = 10.0 ** (math.floor(math.log10(amount)) - 1)
+    step = max(step, 1.0) if is_whole else step
+    return math.floor(amount / step + 1e-9) * step
+
+
+def _other_ways(found: Findings) -> str:
+    settings, ways = found.settings, []
+    needs_a_winner = settings.confidence is not None or not found.goal.is_ranking
+    if needs_a_winner and not any(found.question.tolerance.values()):
+        ways.append("give a `tolerance` (a difference too small to matter)")
+    ways += filter(None, [settings.scheme.cheaper_way])
+    return f"To need fewer runs, {', or '.join(ways)}." if ways else ""

@@ -1,0 +1,135 @@
+"""How each factor moves each output that the goal names, near one design."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...inputs.values import Output
+from .. import words
+from ..naming import differing
+from ..record import Chart, Figure, Label
+from . import panels
+from .findings import Findings, or_none
+from .names import WIDTH
+from .scope import Neighbour
+
+SLIGHT = 0.25
+"""A factor hardly matters if the whole range of what it does is below this share of what the
+strongest factor does, or below the tolerance."""
+
+MOST_ROWS = 40
+
+
+def effects(found: Findings, centre: int, name: str) -> Chart | None:
+    """None if there is nothing to show. `name` is what the design at the `centre` is called."""
+    known = found.estimates.known
+    near = [
+        each
+        for each in found.scope.neighbours(centre)
+        if each.point is not None or (each.position is not None and known[each.position])
+    ][:MOST_ROWS]
+    if not near or not found.is_trusted:
+        return None
+    labels, drawn, slight, unclear = [Label(name, kind="picked")], [], {}, {}
+    for each in near:
+        text = words.name({each.factor: each.level}, WIDTH)
+        is_own = _has_its_own_figure(found, each)
+        labels.append(Label(text) if is_own else Label(text, "by the model", "out"))
+    for output in found.goal.outputs:
+        figures, changes = _along(found, near, centre, output)
+        drawn.append(panels.panel(found, output, [found.figure(output, centre), *figures]))
+        flags = [bool(each.flag) for each in drawn[-1].cells]
+        crosses = np.array(flags[1:]) != flags[0]
+        tolerance = found.question.tolerance[output]
+        slight[output], unclear[output] = _weak_factors(near, changes, crosses, tolerance)
+    note = f"In each row one factor is changed, and the others stay as in {name}."
+    varied = differing([found.designs[at] for at in found.shown_order[:200]])
+    if left := [
+        f for f in varied if f not in {words.name(each.factor, words.WHOLE) for each in near}
+    ]:
+        note += f" No design is known that differs in {words.in_a_row(left, 'or')} alone."
+    if any(each.lines for each in drawn):
+        note += " A dashed line is a limit."
+    if any(each.remark for each in labels):
+        note += (
+            " The model estimates designs that were run too little, and is rough on big changes."
+        )
+    return Chart(f"Near {name}", _summary(found, slight, unclear), labels, drawn, note)
+
+
+def _has_its_own_figure(found: Findings, neighbour: Neighbour) -> bool:
+    """Whether it is among the designs that the verdict compares. The few runs of any other say less
+    than the model does."""
+    if neighbour.position is None or not found.estimates.known[neighbour.position]:
+        return False
+    return found.posterior.fitted is None or bool(found.estimates.eligible[neighbour.position])
+
+
+def _along(
+    found: Findings, near: Sequence[Neighbour], centre: int, output: Output
+) -> tuple[list[Figure], Array]:
+    """Each neighbour's figure, and as [neighbour, (change, low, high)] what sets it apart."""
+    fitted, tail, level = (
+        found.posterior.fitted,
+        found.credible.tail,
+        found.figures(output)[0, centre],
+    )
+    own = found.credible.against(output, centre)
+    modelled = own if fitted is None else fitted.compare(output, centre, tail)
+    figures, changes = [], []
+    for each in near:
+        at, is_own = each.position, _has_its_own_figure(found, each)
+        if at is not None and found.estimates.known[at]:
+            gap, *ends = found.goal.sign_of(output) * (own if is_own else modelled)[:3, at]
+            change = np.array([gap, *np.sort(ends)])
+        else:
+            change = fitted.changes(np.array([each.point]), centre, output, tail)[:, 0]
+        value, low, high = map(or_none, level + change)
+        figure = found.figure(output, at) if at is not None and is_own else None
+        figures.append(figure or Figure(value, None, low, high))
+        changes.append(change)
+    return figures, np.array(changes)
+
+
+def _weak_factors(
+    near: Sequence[Neighbour], changes: Array, crosses: Array, tolerance: float
+) -> tuple[list[str], list[str]]:
+    """The factors that are shown to do little, and those of which the runs show nothing."""
+    _, low, high = changes.T
+    is_clear = (low > 0) | (high < 0)
+    little = max(SLIGHT * np.abs(changes[is_clear, 0]).max(initial=0.0), tolerance)
+    is_slight = (np.maximum(-low, high) <= little) & ~crosses
+    factors = np.array([each.factor for each in near])
+    slight, unclear = [], []
+    for factor in dict.fromkeys(each.factor for each in near):
+        if is_slight[factors == factor].all():
+            slight.append(words.name(factor))
+        elif not (is_clear | crosses)[factors == factor].any():
+            unclear.append(words.name(factor))
+    return slight, unclear
+
+
+def _summary(
+    found: Findings, slight: dict[Output, list[str]], unclear: dict[Output, list[str]]
+) -> str:
+    everywhere = [f for f in slight[found.goal.output] if all(f in own for own in slight.values())]
+    parts = [f"Here, {_hardly_matter(everywhere)}."] if everywhere else []
+    for output in slight:
+        clauses = []
+        if rest := [each for each in slight[output] if each not in everywhere]:
+            clauses.append(_hardly_matter(rest))
+        if unclear[output]:
+            factors = words.in_a_row(unclear[output], "or")
+            clauses.append(f"the runs show no clear effect of {factors}")
+        if clauses:
+            parts.append(
+                f"For {words.quoted(found.output_name(output))}, {', and '.join(clauses)}."
+            )
+    return words.joined(*parts) or "Every factor that is shown matters here."
+
+
+def _hardly_matter(factors: list[str]) -> str:
+    return f"{words.in_a_row(factors)} hardly {'matters' if len(factors) == 1 else 'matter'}"

@@ -1,0 +1,236 @@
+"""What more time would buy, and what a target needs: the run is played on, on drawn truths."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, take, total
+from ...decision.question import Question, Target
+from ...decision.targets import Confidence, MaxRegret, missing_values
+from ...inference.estimates import Estimates
+from ...inference.stopping import skew_rate
+from ...models.independent import Independent
+from ...policies.planning import plan, room_left
+from .findings import Findings
+
+STEP = 0.15
+"""A round, as a share of the run so far. Coarse, since only the totals matter."""
+
+
+class Continuations:
+    """Each of the `runs` has true means of its own, in `truth`, and its own true noise.
+
+    Shared seeds enter only through the smaller errors that they have given so far.
+    """
+
+    def __init__(self, found: Findings, question: Question, runs: int) -> None:
+        self._rng, self._settings = np.random.default_rng(0), found.settings
+        self._now = now = found.estimates.whole
+        self._playing = playing = np.flatnonzero(now.eligible)
+        self.question = question.plainly().reordered(playing)
+        self.duration = now.duration[playing]
+        self.added = np.zeros((runs, playing.size))  # replications, which need not be whole
+        self.truth, self._mean, self._noise, self._skew_rate = {}, {}, {}, {}
+        marginals = question.plain.fit(question.goal, now).marginals
+        worth = (now.count / np.maximum(now.unseen, 1e-9))[playing]
+        for output in question.goal.outputs:
+            sign, own = question.goal.sign_of(output), marginals[output].of(playing)
+            self.truth[output] = sign * own.draw(runs, self._rng)
+            self._mean[output] = np.broadcast_to(sign * own.likelihood.mean, self.added.shape)
+            # A variance s² on d degrees of freedom is truly s² d / χ²(d).
+            seen, freedom = own.likelihood.squared_error * worth, own.likelihood.freedom.clip(3)
+            true = seen * freedom / self._rng.chisquare(freedom, self.added.shape)
+            self._noise[output] = seen, freedom, true
+            self._skew_rate[output] = np.zeros(playing.size)
+            if now.shows_own_skew(output not in question.goal.limited):
+                sums = now.compared(output, None)[2:]
+                self._skew_rate[output] = skew_rate(now.count, *sums)[playing]
+
+    def estimates(self) -> Estimates:
+        now, playing, count, unseen = self._now, self._playing, self._count, self._unseen
+        time = now.served[playing] + self.added * self.duration
+        room = room_left(time, count, self._settings.max_design_time)
+        room = np.where(now.open[playing] & (unseen > 0), room, 0.0)
+        moments, sums = {}, {}
+        for output, (seen, freedom, true) in self._noise.items():
+            variance = (seen * freedom + true * self.added) / (freedom + self.added)
+            moments[output] = self._mean[output], variance
+            squares = variance * count
+            sums[output] = [0 * squares, squares, self._skew_rate[output] * squares]
+        state = Estimates.without_failures(count, time, moments, room, None, sums)
+        return replace(state, population=now.population, failures=now.failures[playing])
+
+    def wanted(self, state: Estimates, time: float) -> Array:
+        """The replications that the run's own policy would buy with this time."""
+        endless = np.full((len(self.added), 1), np.inf)
+        slices = plan(self._settings.policy, self.question, state, np.inf, endless, time).slices
+        return np.asarray(slices / self.duration)
+
+    def run(self, more: Array) -> None:
+        left = self._now.population - self._now.failures[self._playing] - self._count
+        more = np.minimum(more, left)
+        self.added = self.added + more
+        for output, mean in self._mean.items():
+            noise = self._noise[output][2]
+            error = np.sqrt(more * noise) * self._rng.standard_normal(mean.shape)
+            mean = mean + (more * (self.truth[output] - mean) + error) / self._count
+            self._mean[output] = np.where(self._unseen > 0, mean, self.truth[output])
+
+    def keep(self, runs: Array) -> None:
+        """Play on only those in this mask."""
+        self.added = self.added[runs]
+        for output, (seen, freedom, true) in self._noise.items():
+            self._noise[output] = seen, freedom, true[runs]
+            self.truth[output], self._mean[output] = (
+                self.truth[output][runs],
+                self._mean[output][runs],
+            )
+
+    @property
+    def _count(self) -> Array:
+        return np.asarray(self._now.count[self._playing] + self.added)
+
+    @property
+    def _unseen(self) -> Array:
+        begun = self._count + self._now.failures[self._playing]
+        return np.asarray(np.maximum(1 - begun / self._now.population, 0.0))
+
+
+CELLS = 100_000
+"""The most runs * designs to play for a forecast."""
+
+
+def forecast(found: Findings, extra_times: Array) -> Array:
+    """For each further time, the share of continuations that end on the right answer."""
+    now = found.estimates.whole
+    if found.scope.no_forecast:
+        raise ValueError(found.scope.no_forecast)
+    if now.untried.any():
+        raise ValueError("a forecast needs a value from every design that is not set aside")
+    size = int(np.clip(CELLS // now.eligible.sum(), 50, 4000))
+    runs = Continuations(found, found.question.aimed_at(Target()), size)
+    right = runs.question.goal.answer(runs.truth, np.ones(now.eligible.sum(), dtype=bool))
+    chances, chance, added = np.empty(len(extra_times)), found.posterior.pcs, 0.0
+    for at in extra_times.argsort():
+        while added < extra_times[at]:
+            state = runs.estimates()
+            step = min(STEP * float(total(state.time).mean()), extra_times[at] - added)
+            runs.run(runs.wanted(state, step))
+            added += step * (1 + 1e-12)
+        if added:  # more time cannot hurt, though sampling error can
+            hits = (runs.question.picks(runs.estimates()) == right).all(axis=-1)
+            chance = max(chance, float(hits.mean()))
+        chances[at] = chance
+    return chances
+
+
+FEW_CELLS, FEWEST_RUNS, MOST_RUNS = 3000, 12, 60
+"""A verdict plays so many runs * comparisons, which keeps it quick. It says nothing of the need if
+that leaves fewer runs than the second."""
+
+FIRST_STEP, HOPELESS = 0.03, 30
+"""Of the time so far: the first round, and the need beyond which no number is worth giving."""
+
+FOR_A_RANGE, FOR_A_FIGURE = 0.8, 0.9
+"""The shares of the continuations that a range of needs has to hold, and that one figure has to be
+right for, to a factor of two."""
+
+LOSS_DRAWS, LOSS_RIVALS = 300, 10
+"""A played run's expected loss comes from so many draws of its so many nearest rivals."""
+
+FINEST_FALL = 10 / LOSS_DRAWS
+"""Those draws cannot follow the loss below this share of what it is now."""
+
+
+class Need(NamedTuple):
+    """How much more a target takes. An end is infinite if it is `HOPELESS`.
+
+    Attributes:
+        likely: One figure for it, if the continuations agree well enough.
+    """
+
+    low: float
+    likely: float | None
+    high: float
+
+
+def need(found: Findings, target: Target, in_replications: bool) -> Need | None:
+    """None where playing on would say nothing, because the run does not go as it is played."""
+    now = found.estimates
+    size = min(FEW_CELLS // (len(found.designs) * max(len(found.selected), 1)), MOST_RUNS)
+    is_plain = found.posterior.fitted is None and not (now.missing.any() or now.untried.any())
+    if not is_plain or size < FEWEST_RUNS or not any(each.any() for each in now.variance.values()):
+        return None
+    regret = found.posterior.outcomes.regret or 0.0
+    if any(amount < FINEST_FALL * regret for amount in _losses(target)):
+        return None
+    # An expected loss cannot be planned for in many runs at once, so those plan as for a budget.
+    aim = Target() if target.confidence is None else Confidence(target.confidence)
+    runs = Continuations(found, question := found.question.aimed_at(aim), size)
+    if runs.question.progress(runs.estimates())[0].any() and not question.is_confident(now):
+        return None  # what is lacking, such as runs on shared seeds, is not played
+    needs = np.sort(_needs(found, runs, target, in_replications))
+    low, high = np.quantile(needs, (1 + np.array([-1, 1]) * FOR_A_RANGE) / 2, method="nearest")
+    held = int(np.ceil(FOR_A_FIGURE * size))  # the figure is amid the narrowest stretch of so many
+    with np.errstate(invalid="ignore"):
+        widths = np.nan_to_num(needs[held - 1 :] / needs[: size - held + 1], nan=np.inf)
+    start = int(widths.argmin())
+    likely = float(needs[start] * np.sqrt(widths[start])) if widths[start] <= 4 else None
+    return Need(float(low), likely, float(high))
+
+
+def _losses(target: Target) -> list[float]:
+    """The expected loss that it allows, if it has one."""
+    return [part.amount for part in target.parts if isinstance(part, MaxRegret)]
+
+
+def _needs(found: Findings, runs: Continuations, target: Target, in_replications: bool) -> Array:
+    """What each continuation takes to meet the target. benchmarks/next_steps.py checks them."""
+    losses, size = _losses(target), len(runs.added)
+    needs: list[float] = []
+    state, lacking, allowed = runs.estimates(), np.zeros(1), np.inf
+    before, added = float(total(state.time)[0, 0]), 0.0
+    prices = np.ones(runs.duration.size) if in_replications else runs.duration
+    if losses:
+        # The real loss also allows for shared seeds and for rare outcomes, so only its fall counts.
+        loss, lacking = _loss(runs.question, state)
+        regret = found.posterior.outcomes.regret
+        allowed = loss[0] * losses[0] / regret if regret else np.inf
+    while added < HOPELESS * before and len(needs) <= np.ceil(size * FOR_A_FIGURE):
+        step, earlier = (
+            min(max(FIRST_STEP * before, added / 3), STEP * (before + added)),
+            runs.added,
+        )
+        runs.run(
+            np.maximum(runs.wanted(state, step), np.minimum(lacking, step / runs.duration / 2))
+        )
+        state, added = runs.estimates(), added + step
+        is_met = np.ones(len(earlier), dtype=bool)
+        if target.confidence is not None:
+            is_met &= runs.question.progress(state)[0]
+        if losses:
+            loss, lacking = _loss(runs.question, state)
+            is_met &= (loss <= allowed) & (lacking < 0.5).all(axis=1)
+            lacking = lacking[~is_met]
+        needs += ((earlier + runs.added)[is_met] / 2 @ prices).tolist()
+        if is_met.all():
+            break
+        runs.keep(~is_met)
+        state = runs.estimates()
+    return np.asarray(np.append(needs, [np.inf] * (size - len(needs))).clip(prices.min()))
+
+
+def _loss(question: Question, state: Estimates) -> tuple[Array, Array]:
+    """Each run's expected loss, and the values that its designs lack before that is believed."""
+    goal, posterior = question.goal, Independent(question.plain, question.goal, state, None)
+    marginals, picked = posterior.marginals[goal.output], posterior.picked
+    hopes = marginals.likelihood.mean - 2 * np.sqrt(marginals.likelihood.squared_error)
+    near = np.where(picked, -np.inf, hopes).argsort(axis=-1)[:, : goal.wanted + LOSS_RIVALS]
+    costs = [marginals.of(near).draw(LOSS_DRAWS, np.random.default_rng(0))]
+    right = goal.pick(costs, np.ones(near.shape[-1], dtype=bool))
+    losses = goal.regret(costs, take(picked, near)[:, None], right)
+    assert losses is not None
+    return losses.mean(axis=1), missing_values(posterior) * state.open

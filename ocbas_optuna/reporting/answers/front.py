@@ -1,0 +1,215 @@
+"""The answer of `Pareto`: the whole front, its ends and its knee."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import TINY, Array
+from ...inputs.values import Output
+from .. import words
+from ..record import Chart, Label, Scatter, Scorecard, Verdict
+from . import panels, sentences
+from .base import MOST_ROWS, Answer
+from .effects import effects
+from .findings import Findings
+from .wording import Wording
+
+MOST_PICKS = 100
+"""So many picks are tried for one that rules a design out, which bounds the time."""
+
+BEND = 0.1
+"""A knee lies beyond the straight line between the ends by at least this share of the way to a
+design that would be best in everything."""
+
+FEW = 3
+"""A headline names so many picks. Of more, it gives their number."""
+
+MOST_POINTS = 300
+
+
+def _costs(found: Findings) -> Array:
+    """[objective, pick], from 0 for the best of the picks to 1 for the worst."""
+    aims = found.goal.objectives.items()
+    costs = np.array([sign * found.figures(output)[0, found.picks] for output, sign in aims])
+    costs -= costs.min(axis=1, keepdims=True)
+    return np.asarray(costs / (costs.max(axis=1, keepdims=True) + TINY))
+
+
+def _ends(found: Findings) -> dict[Output, int]:
+    """For each objective, the pick that is best in it."""
+    best = found.picks[_costs(found).argmin(axis=1)].tolist()
+    return dict(zip(found.goal.objectives, best, strict=True))
+
+
+def _knee(found: Findings) -> int | None:
+    """The pick of the least total cost, which is the farthest beyond the line between the ends."""
+    totals = _costs(found).sum(axis=0)
+    is_end = np.isin(found.picks, [*_ends(found).values()])
+    has_one = totals.min() < (1 - BEND) * totals[is_end].min()
+    return int(found.picks[totals.argmin()]) if has_one else None
+
+
+def _extreme(found: Findings, output: Output) -> str:
+    return "lowest" if found.goal.objectives[output] > 0 else "highest"
+
+
+class FrontWording(Wording):
+    def verdict(self) -> Verdict:
+        said = super().verdict()
+        return said._replace(claim=words.joined(self._shape(), said.claim, by="\n"))
+
+    @staticmethod
+    def right(found: Findings) -> str:
+        return "one of the best trade-offs"
+
+    def _headline(self, claim: str) -> str:
+        size = len(self.found.selected)
+        if size <= FEW:
+            return super()._headline(claim)
+        start = "There are" if self.found.is_trusted else "So far, there are"
+        return (
+            f"{start} {size:,} best trade-offs: among them, a gain in one output always costs"
+            f" something in another.\n{words.sentence(claim)}"
+        )
+
+    def _shape(self) -> str:
+        """The ends and the knee."""
+        found = self.found
+        if len(found.selected) < 2:
+            return ""
+        lines = [
+            f"The {_extreme(found, output)} {words.quoted(output)} comes with {self._point(at)}."
+            for output, at in _ends(found).items()
+        ]
+        if (knee := _knee(found)) is not None:
+            lines.append(
+                f"The best compromise, or knee, is {self._point(knee)}. From there, a little gain"
+                " in one output costs a lot in another."
+            )
+        elif len(found.selected) > len(lines):
+            lines.append("Between these there is no knee: no design stands out as a compromise.")
+        return "\n".join(lines)
+
+    def _point(self, position: int) -> str:
+        found = self.found
+        figures = (
+            f"{words.name(each)} {found.notation(each).value(found.figure(each, position))}"
+            for each in self.goal.objectives
+        )
+        name = self.names.of_a_letter(position, _letters(found)[position])
+        return f"{name} ({', '.join(figures)})"
+
+    def _figure(self) -> str:
+        pick = self.found.picks[0]
+        parts = [sentences.statement(self.found, each, pick) for each in self.goal.objectives]
+        return f"For the pick, {', and '.join(parts)}. {self._direction()}"
+
+    def _direction(self) -> str:
+        if len(self.found.selected) > 1:
+            return ""  # the ends have said it
+        aims = self.goal.objectives.items()
+        sides = [f"{'lower' if s > 0 else 'higher'} {words.quoted(each)}" for each, s in aims]
+        return words.sentence(f"{words.in_a_row(sides)} are better")
+
+    def _tolerance(self, output: Output) -> str:
+        return f"{super()._tolerance(output)} in {words.quoted(output)}"
+
+    def _claim(self) -> str:
+        """The picks of a search are near twins, so there an exact set means nothing."""
+        is_moot = self.found.posterior.has_near_twins and len(self.found.selected) > 1
+        return "" if is_moot and not self._is_all_said() else super()._claim()
+
+    def _odds(self) -> str:
+        """A long front is seldom exactly right, though most of its designs are."""
+        found = self.found
+        if self._is_all_said() or len(found.selected) <= FEW or found.posterior.has_near_twins:
+            return super()._odds()
+        expected = found.credible.chances[found.picks].sum()
+        return f"About {expected:,.0f} of these designs are likely to belong in that set."
+
+    def _worth(self, position: int) -> str:
+        return ""
+
+
+def _letters(found: Findings) -> dict[int, str]:
+    """For the ends and any knee, in their order along the first objective."""
+    named = {*_ends(found).values(), _knee(found)}
+    along = found.picks[_costs(found)[0].argsort(kind="stable")].tolist()
+    return {at: chr(ord("A") + rank) for rank, at in enumerate(filter(named.__contains__, along))}
+
+
+class Front(Answer):
+    wording = FrontWording
+    has_gaps = False
+
+    def _would_win(self) -> Array:
+        return np.ones(len(self.designs), dtype=bool)
+
+    def _is_behind(self) -> Array:
+        """The designs whose ranges lie wholly behind one pick on every objective."""
+        is_behind = np.zeros(len(self.designs), dtype=bool)
+        for pick in self._spread(MOST_PICKS):
+            lows = [self.credible.against(each, pick)[1] for each in self.goal.objectives]
+            is_behind |= np.all(np.array(lows) > 0, axis=0)
+        return is_behind
+
+    def _spread(self, most: int) -> list[int]:
+        """Picks from all along the front, with its ends and its knee, by the first objective."""
+        along = self.picks[_costs(self)[0].argsort(kind="stable")]
+        if along.size <= most:
+            return [*map(int, along)]
+        even = np.linspace(0, along.size - 1, max(most - len(self._letters) + 2, 2))
+        kept = {*along[even.round().astype(int)], *self._letters}
+        return [int(at) for at in along if at in kept]
+
+    @cached_property
+    def _letters(self) -> dict[int, str]:
+        return _letters(self)
+
+    def _rows(self) -> list[int]:
+        return self._spread(MOST_ROWS) if len(self.selected) > MOST_ROWS else super()._rows()
+
+    def _picks_in_order(self) -> list[int]:
+        return self._spread(2 * MOST_ROWS)
+
+    def scorecard(self) -> Scorecard:
+        if len(self.selected) < 2:
+            return super().scorecard()
+        roles = {at: f"{_extreme(self, o)} {words.name(o)}" for o, at in _ends(self).items()}
+        headings = {
+            at: Label(letter, roles.get(at, "the best compromise"), "picked")
+            for at, letter in self._letters.items()
+        }
+        return panels.scorecard(self, headings, False)
+
+    def scatters(self) -> list[Scatter]:
+        """The first objective against each other one: all picks, and the nearest of the rest."""
+        if len(self.selected) < 2:
+            return []
+        others = self.shown_order[len(self.selected) :]
+        rows = [*map(int, others[self.estimates.known[others]][:MOST_POINTS])]
+        rows += self._spread(MOST_POINTS)
+        labels = [
+            self.label(at, words.name(self.designs[at], 200))._replace(
+                remark=self._letters.get(at, "")
+            )
+            for at in rows
+        ]
+        first, *rest = (panels.own_panel(self, each, rows) for each in self.goal.objectives)
+        return [Scatter(labels, first, each) for each in rest]
+
+    def comparison(self) -> Chart | None:
+        """The chart of the front and the list of its designs have said it."""
+        if len(self.selected) > 1:
+            return None
+        chart = super().comparison()
+        return chart._replace(summary="") if chart and self.selected else chart
+
+    def effects(self) -> Chart | None:
+        if len(self.selected) < 2:
+            return super().effects()
+        centre = _knee(self)
+        centre = next(iter(self._letters)) if centre is None else centre
+        return effects(self, centre, f"design {self._letters[centre]}")

@@ -1,0 +1,86 @@
+"""The answer of `Cheapest` and `Simplest`, whose picks go by a price that is known."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from .. import words
+from ..record import RULED_OUT
+from ..rows import Difference
+from . import baseline
+from .base import Answer
+from .case import Case
+from .wording import Wording
+
+
+class PricedWording(Wording):
+    def _price(self, position: int) -> float:
+        return float(self.found.prices[self.goal.price_name][position])
+
+    def _against_the_baseline(self, saving: Difference) -> str:
+        assert self.found.baseline is not None
+        name, amount = self.goal.price_name, saving.estimate or 0.0
+        whole = self._price(self.found.baseline)
+        share = f" ({baseline.share(abs(amount), whole)})" if whole > 0 else ""
+        change = f"{words.price(abs(amount))}{share} {'less' if amount > 0 else 'more'}"
+        how = f"costs {change} than" if name == "cost" else f"has {change} {name} than"
+        start, today = (
+            part(self.found, self.names) for part in (baseline.opening, baseline.with_any_breach)
+        )
+        return f"{start} {how if amount else f'has the same {name} as'} {today}."
+
+    def _figure(self) -> str:
+        text = f"Its {self.goal.price_name} is {words.price(self._price(self.found.picks[0]))}."
+        is_said_with_a_limit = not self.goal.compared and self.goal.output in self.goal.limited
+        return text if is_said_with_a_limit else f"{text} {super()._figure()}"
+
+    def _direction(self) -> str:
+        return super()._direction() if self.goal.compared else ""
+
+    def _worth(self, position: int) -> str:
+        return f"at a {self.goal.price_name} of {words.price(self._price(position))}"
+
+    def alternative(self, shown: Sequence[int]) -> str:
+        """The misses have said it."""
+        return "" if self.found.selected else super().alternative(shown)
+
+
+class Priced(Answer):
+    wording = PricedWording
+    has_gaps = False
+
+    def __init__(self, case: Case) -> None:
+        super().__init__(case)
+        assert self.goal.prices is not None
+        self.prices[self.goal.price_name] = self._prices = self.goal.prices
+
+    def _saved(self, baseline: int) -> Array:
+        amount = self._prices[baseline] - self._prices[self.picks[0]]
+        return np.array([amount, amount, amount, (1 + np.sign(amount)) / 2])
+
+    def _would_win(self) -> Array:
+        return np.asarray(self._prices < self._prices[self.picks].max())
+
+    def _is_behind(self) -> Array:
+        """With `within`: those that are clearly too far from the best."""
+        goal, posterior = self.goal, self.posterior
+        if not goal.compared:
+            return np.zeros(len(self.designs), dtype=bool)
+        costs = np.where(posterior.feasible, goal.costs(posterior.median)[0], np.inf)
+        low = self.credible.against(goal.output, int(costs.argmin()))[1]
+        return np.asarray(low > goal.margin(costs))
+
+    def _spare_rows(self) -> int:
+        """Dearer designs have hardly been run."""
+        is_laddered = self.selected and self.goal.idle(self.estimates) is not None
+        return 1 if is_laddered else super()._spare_rows()
+
+    def _in_words(self, position: int) -> str:
+        text = super()._in_words(position)
+        is_dearer = self.goal.beaten(self.posterior.picked)[position]
+        if text == RULED_OUT and is_dearer and not self.breaks_a_limit(position):
+            return f"{text} by its {self.goal.price_name}"
+        return text

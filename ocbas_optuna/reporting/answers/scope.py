@@ -1,0 +1,171 @@
+"""What the designs were chosen from: a list that is all there is, or a space that holds more."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...decision.question import Question
+from ...inputs.axes import Interval
+from ...inputs.spaces import Space
+from ...models.base import Posterior
+from ...models.factors import Factors, TooManyFactors, can_be_modelled
+from .. import words
+from ..naming import listed
+from .notation import Numbers
+
+EDGE = 0.02
+"""A pick within this share of a range's end lies at its edge."""
+
+NEAR = 0.1
+"""The step by which a design's surroundings are shown, as a share of a factor's range."""
+
+MOST_CATEGORIES = 5
+
+
+class Neighbour(NamedTuple):
+    """A design that differs from another in one factor alone.
+
+    Attributes:
+        position: Its own, if it is in the run.
+        point: Where the run's model has it, if there is one that knows.
+    """
+
+    factor: str
+    level: Any
+    position: int | None
+    point: Array | None
+
+
+class Listed:
+    """All designs are in the run."""
+
+    is_whole, tried, no_forecast = True, "", ""
+
+    def __init__(self, designs: list[Any], posterior: Posterior) -> None:
+        self._designs, self._posterior = designs, posterior
+
+    def described(self) -> list[str]:
+        """For the settings of a report."""
+        return [f"designs: {listed(self._designs, range(len(self._designs)), 5, True)}"]
+
+    def coverage(self) -> str:
+        return ""
+
+    def edges(self) -> str:
+        return ""
+
+    def more(self, question: Question, is_exhausted: bool, notation: Numbers) -> str:
+        """The next step, while untried designs may hold a gain that matters. Else it is empty."""
+        return ""
+
+    def neighbours(self, centre: int) -> Iterator[Neighbour]:
+        try:
+            factors = Factors.of(self._designs if can_be_modelled(self._designs) else [0])
+        except TooManyFactors:
+            return
+        factors, fitted = factors.without_labels(), self._posterior.fitted
+        if factors.names in ([], ["design"]):  # plain numbers are compared one by one
+            return
+        codes = factors.codes.T
+        has_a_model = fitted is not None and fitted.surrogate.domain.space is None
+        for at, (name, levels) in enumerate(zip(factors.names, factors.levels, strict=True)):
+            own = int(codes[centre, at])
+            wanted = np.arange(min(len(levels), MOST_CATEGORIES))
+            if factors.ordered[at]:
+                steps = max(round(NEAR * len(levels)), 1) * _steps(len(factors.names))
+                wanted = np.unique((own + steps).clip(0, len(levels) - 1))
+            for code in wanted[wanted != own]:
+                changed = np.where(np.arange(codes.shape[1]) == at, code, codes[centre])
+                twins = np.flatnonzero((codes == changed).all(axis=1)).tolist()
+                point = factors.points(changed) if has_a_model else None
+                yield Neighbour(name, factors.level(at, code), next(iter(twins), None), point)
+
+
+class Searched(Listed):
+    """Those in the run were found by a search, and the space holds others."""
+
+    is_whole, tried = False, " tried"
+    no_forecast = (
+        "there is no forecast for a space: more time brings new designs, and with them another"
+        " question. The verdict's last line says whether those are likely to gain anything"
+    )
+
+    def __init__(self, designs: list[Any], posterior: Posterior, space: Space) -> None:
+        super().__init__(designs, posterior)
+        self._space = space
+
+    def described(self) -> list[str]:
+        """The settings have the space."""
+        return []
+
+    def coverage(self) -> str:
+        count, failures = self._posterior.estimates.count, self._posterior.estimates.failures
+        tried = words.counted((count + failures > 0).sum(), "design")
+        if failed := int(((failures > 0) & (count == 0)).sum()):
+            tried += f", of which {failed:,} gave no value"
+        return f"The search tried {tried}, and the space may hold better ones."
+
+    def edges(self) -> str:
+        picks, ends = np.flatnonzero(self._posterior.picked), []
+        for name, value in (self._designs[picks[0]] if picks.size == 1 else {}).items():
+            if isinstance(axis := self._space.axes.get(name), Interval) and axis.size > 2:
+                for end, side in (axis.low, "lowest"), (axis.high, "highest"):
+                    if abs(axis.place(value) - axis.place(end)) < EDGE:
+                        ends.append(f"{words.name(name)} (the {side} allowed is {end:g})")
+        text = f"The pick lies at the edge for {words.in_a_row(ends)}: a wider range may do better."
+        return text if ends else ""
+
+    def more(self, question: Question, is_exhausted: bool, notation: Numbers) -> str:
+        posterior = self._posterior
+        if is_exhausted:
+            return "Every design that the search could find has run every instance."
+        if question.has_explored(posterior.estimates):
+            return ""
+        if not posterior.picked.any():
+            return "Next: give the search more time, or wider ranges, or easier limits."
+        if 0 < (gain := posterior.fitted.late_gain) < math.inf:
+            gained = f"its latest runs gained {notation.amount(gain)}"
+            return f"The search was still improving: {gained}. Next: give it more time."
+        step = "Next: give it more time, since it may yet find a better design."
+        if question.goal.is_ranking and question.target.reason is None:
+            return (
+                f"{step} With `max_regret`, it stops once the likely gain is too small to matter."
+            )
+        return step
+
+    def neighbours(self, centre: int) -> Iterator[Neighbour]:
+        if self._posterior.fitted is None:
+            return
+        domain, axes = self._posterior.fitted.surrogate.domain, self._space.axes
+        own = domain.points[centre]
+        for at, (name, axis) in enumerate(axes.items()):
+            if np.isnan(own[at]):  # the design is on a branch without this factor
+                continue
+            places = (np.arange(min(axis.size, MOST_CATEGORIES)) + 0.5) / axis.size
+            if axis.is_ordered:
+                places = own[at] + max(NEAR, 1 / axis.size) * _steps(len(axes))
+            places = np.unique(axis.snapped(places.clip(0.0, 1.0)))
+            for place in places[np.abs(places - own[at]) > 1e-9]:
+                point = np.where(np.arange(own.size) == at, place, own)
+                if self._space.allows(point[None])[0]:
+                    twins = domain.split(point[None])[0].tolist()
+                    (level,) = axis.values(np.array([place]))
+                    yield Neighbour(name, level, next(iter(twins), None), point)
+
+
+def _steps(factors: int) -> Array:
+    """Few factors leave room to show two steps each way."""
+    return np.array([-2, -1, 1, 2] if factors <= 2 else [-1, 1])
+
+
+def scope_of(
+    designs: list[Any], question: Question, posterior: Posterior, space: Space | None
+) -> Listed:
+    if space is not None and question.model.is_open:
+        return Searched(designs, posterior, space)
+    return Listed(designs, posterior)

@@ -1,0 +1,215 @@
+"""The verdict on the best designs by one output: what to pick, and how sure that is."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...inputs.values import Output
+from .. import words
+from ..record import CONTENDER, UNLIKELY, Verdict
+from ..rows import Difference
+from . import baseline, sentences
+from .findings import Findings
+from .names import DesignNames
+
+
+class Wording:
+    """Other goals override the sentences that they say otherwise."""
+
+    def __init__(self, found: Findings, names: DesignNames) -> None:
+        self.found, self.names, self.goal = found, names, found.goal
+
+    def verdict(self) -> Verdict:
+        found = self.found
+        pick, _, claim = self._opening().partition("\n")
+        return Verdict(
+            pick,
+            claim,
+            self._figure() if len(found.selected) == 1 else self._direction(),
+            sentences.limits(found),
+            self._misses(),
+            self._odds() if found.is_trusted else "",
+            self._contention() if found.is_trusted else "",
+            sentences.grounds(found),
+        )
+
+    @staticmethod
+    def right(found: Findings) -> str:
+        """What a design's own chance is the chance of being."""
+        return "the right choice" if found.goal.wanted == 1 else "among the right picks"
+
+    # The opening
+
+    def _opening(self) -> str:
+        """Its first line is the headline."""
+        found, saving = self.found, self.found.saving
+        claim = self._claim() if found.is_trusted and len(found.designs) > 1 else ""
+        if saving is None or saving.estimate is None or not found.is_trusted:
+            return self._headline(claim)
+        lead = f"Keep {self.names.first_pick}: no change is shown to beat this baseline."
+        if found.picks[0] != found.baseline:
+            lead = self._against_the_baseline(saving)
+        rest = words.sentence(claim) if len(found.selected) == 1 else self._headline(claim)
+        return f"{lead}\n{rest}"
+
+    def _against_the_baseline(self, saving: Difference) -> str:
+        return baseline.against_it(self.found, self.names, saving)
+
+    def _headline(self, claim: str) -> str:
+        return words.joined(self._pick(), claim, by=": ") + "."
+
+    def _pick(self) -> str:
+        found = self.found
+        if not found.selected:
+            return f"No design{found.scope.tried} meets the limits"
+        if found.is_trusted:
+            return f"Pick {self.names.picks}"
+        verb = "pick is" if len(found.selected) == 1 else "picks are"
+        return f"So far, the {verb} {self.names.picks}"
+
+    def _figure(self) -> str:
+        statement = sentences.statement(self.found, self.goal.output, self.found.picks[0])
+        return f"For the pick, {statement}. {self._direction()}"
+
+    def _direction(self) -> str:
+        if self.goal.output is None or len(self.found.selected) == 1:
+            return sentences.direction(self.found)
+        return f"For {words.quoted(self.goal.output)}, {sentences.direction(self.found).lower()}"
+
+    # How sure it is
+
+    def _claim(self) -> str:
+        """The most useful that holds at the run's level, or else the chance of being right."""
+        found, goal, level = self.found, self.goal, sentences.at_the_level(self.found)
+        if self._is_exact():
+            return "every design has run every instance, so the comparison is exact"
+        if found.stop_reason == "confidence":
+            # A limit's own tolerance is said with that limit.
+            loose = [*filter(self._is_loose, goal.compared)] if found.selected else []
+            amounts = " and ".join(map(self._tolerance, loose))
+            return f"{goal.promise(amounts) if loose else self._is_right()}, {level}"
+        if self._is_about_limits():
+            limits = "the limit" if len(goal.limits) == 1 else "all of the limits"
+            chance = words.percent(found.posterior.chance_of_limits)
+            return f"the chance that it meets {limits} is {chance}"
+        if self._is_bounded():
+            bound = found.notation(goal.output).amount(found.loss_bound or 0.0)
+            return f"{goal.promise(bound)}, {level}"
+        return self._chance()
+
+    def _tolerance(self, output: Output) -> str:
+        return sentences.tolerance(self.found, output)
+
+    def _is_exact(self) -> bool:
+        estimates = self.found.estimates
+        is_whole = (estimates.count >= estimates.population) & (estimates.unseen == 0)
+        return self.found.scope.is_whole and bool(is_whole.all())
+
+    def _is_loose(self, output: Output) -> bool:
+        """A tolerance on an output that is known exactly only matters between designs so close."""
+        estimates, tolerance = self.found.estimates, self.found.question.tolerance[output]
+        steps = np.diff(np.unique(estimates.mean[output][estimates.known]))
+        is_noisy = estimates.variance[output].any() or not self.goal.limits
+        return bool(tolerance and (is_noisy or (steps <= tolerance).any()))
+
+    def _is_about_limits(self) -> bool:
+        """Among many designs, some other may be better by a hair. The limits then matter more."""
+        has_one_pick = len(self.found.selected) == 1 and bool(self.goal.limits)
+        return has_one_pick and self.found.posterior.fitted is not None
+
+    def _is_bounded(self) -> bool:
+        found = self.found
+        return bool(found.loss_bound) and found.posterior.pcs < found.credible.confidence
+
+    def _is_right(self) -> str:
+        return f"this is {self.goal.answer_name}" if self.found.selected else "none truly does"
+
+    def _chance(self) -> str:
+        return f"the chance that {self._is_right()} is {words.percent(self.found.posterior.pcs)}"
+
+    def _is_all_said(self) -> bool:
+        found = self.found
+        return self._is_exact() or found.stop_reason == "confidence" or len(found.designs) == 1
+
+    def _odds(self) -> str:
+        """What the opening sentence has left unsaid."""
+        found, parts = self.found, []
+        if self._is_all_said():
+            return ""
+        if (self._is_bounded() or self._is_about_limits()) and not found.posterior.has_near_twins:
+            parts.append(words.sentence(self._chance()))
+        elif self._is_about_limits():
+            parts.append(f"Whether it is also {self.goal.answer_name} is less sure.")
+        if found.settings.max_regret is not None:
+            loss = found.notation(self.goal.output).amount(found.posterior.outcomes.regret or 0)
+            parts.append(f"The risk of a wrong pick costs {loss} on average (the expected loss).")
+        return words.joined(*parts)
+
+    # The alternatives
+
+    def _contention(self) -> str:
+        found, rivals = self.found, self.found.credible.rivals
+        if found.posterior.has_near_twins:
+            return ""
+        kinds = {"Still in contention": rivals}
+        if found.stop_reason == "confidence":
+            # The target bounds how far a rival is ahead, and says nothing of how far it is behind.
+            at_a_limit = ~found.posterior.feasible[rivals]
+            kinds = {
+                "Could still be the exact answer": rivals[~at_a_limit],
+                "Left out for breaking a limit, though it may just meet it": rivals[at_a_limit],
+            }
+        lines = (self._with_chances(kind, some) for kind, some in kinds.items() if some.size)
+        return "\n".join(lines)
+
+    def _with_chances(self, kind: str, some: Array) -> str:
+        """The first chance says what it is the chance of."""
+        first, *others = map(words.percent, self.found.credible.chances[some[:4]])
+        remarks = [f" ({first} chance of being {self.right(self.found)})"]
+        remarks += [f" ({chance})" for chance in others]
+        return f"{kind}: {self.names.others(some, 4, remarks)}."
+
+    def _misses(self) -> str:
+        """Why not one fewer: the designs that come nearest to meeting the limits."""
+        found, lines = self.found, []
+        starts = "Nearest miss" if found.selected else "Closest", "Next nearest"
+        for start, at in zip(starts, found.misses.tolist(), strict=False):
+            limit = found.worst_limit(at)
+            design = words.joined(self.names.others([at]), self._worth(at), by=", ")
+            there = sentences.statement(found, limit.output, at)
+            lines.append(
+                f"{start}: {design}. There, {there}, {sentences.margin(found, limit, at)}."
+            )
+        return "\n".join(lines)
+
+    def _worth(self, position: int) -> str:
+        """What a miss would have brought."""
+        output = self.goal.output
+        value = self.found.notation(output).value(self.found.figure(output, position))
+        return f"with {words.quoted(self.found.output_name(output))} at {value}"
+
+    def alternative(self, shown: Sequence[int]) -> str:
+        """What the page says above its chart of these designs."""
+        found, output = self.found, self.goal.output
+        rival = next((at for at in shown if not found.posterior.picked[at]), None)
+        if not found.selected:
+            return "These come closest, but each breaks a limit."
+        if rival is None or (gap := found.gap(rival).value) is None:
+            return ""
+        how = f"{found.notation(output).amount(abs(gap))} {'worse' if gap > 0 else 'better'} than"
+        text = (
+            f"The nearest alternative, {self.names.others([rival])}, looks"
+            f" {how if gap else 'level with'} {self.goal.first_pick}"
+        )
+        if output is not None:
+            text += f" in {words.quoted(output)}"
+        if found.breaks_a_limit(rival):
+            text += f", {'and' if gap > 0 else 'but'} seems to break a limit"
+        outlook = {
+            CONTENDER: "It could still turn out to be the right choice.",
+            UNLIKELY: "It is unlikely to be the right choice.",
+        }.get(found.standing(rival), "It is ruled out.")
+        return words.joined(f"{text}.", outlook if found.is_trusted else "")

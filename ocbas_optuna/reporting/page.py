@@ -1,0 +1,119 @@
+"""The report: one HTML file, with no script and nothing to fetch. The templates lay it out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from importlib.metadata import version
+from typing import NamedTuple
+
+import jinja2
+import numpy as np
+
+from . import words
+from .answers import Answer
+from .record import EXTRA, Cell, Column, Label, Panel, Table
+
+MOST_COLUMNS, MOST_FACTORS = 6, 8
+"""Of a table: the columns of figures, and the factors that get a column each."""
+
+LONGEST_SETTING = 300
+
+APART = 30
+"""The percent of an axis that its labels keep between them."""
+
+
+def page(
+    answer: Answer, command: str | None = None, title: str | None = None, reloads: bool = False
+) -> str:
+    """`command` is the line that made the answer. Keywords are then spelled as its flags."""
+
+    def spelled(text: str) -> str:
+        return (words.as_flags(text) if command else text).replace("`", "")
+
+    settings = [f"ocbas-optuna {version('ocbas-optuna')}"]
+    settings += [words.name(command, 5000)] if command else []
+    settings += [words.name(line, LONGEST_SETTING) for line in answer.described()]
+    return _template("page.html").render(
+        answer=answer, title=title, reloads=reloads, spelled=spelled, settings=settings
+    )
+
+
+def fragment(answer: Answer) -> str:
+    """For a notebook, which has its own style."""
+    return _template("notebook.html").render(answer=answer)
+
+
+@cache
+def _template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"signs": _signs, "unbroken": _unbroken, "fitting": _fitting}
+    environment.filters["track"], environment.globals["MOST_FACTORS"] = Track.of, MOST_FACTORS
+    return environment.get_template(name)
+
+
+def _signs(text: str) -> str:
+    return text.replace("+/-", "±")
+
+
+def _unbroken(figure: str) -> str:
+    """It may break before a bracket, and nowhere else."""
+    space = "\N{NO-BREAK SPACE}"
+    return _signs(figure).replace(" ", space).replace(f"{space}(", " (")
+
+
+def _fitting(table: Table, with_extras: bool) -> list[Column]:
+    columns = [each for each in table.columns if with_extras or each.rank != EXTRA]
+    while len(columns) > MOST_COLUMNS:
+        columns.remove(max(reversed(columns), key=lambda each: each.rank))
+    return columns
+
+
+class Track(NamedTuple):
+    """The stretch of values that a panel's width stands for."""
+
+    start: float
+    length: float
+
+    @classmethod
+    def of(cls, panel: Panel, labels: Sequence[Label] = ()) -> Track:
+        """It holds the panel's lines and its values, or with `labels` only those of the picks.
+
+        A range from two or three runs can be vast, so that may run off the edge.
+        """
+        figures = [each.figure for each in (_picked(panel, labels) if labels else panel.cells)]
+        values, lows, highs = np.array([(f.value, f.low, f.high) for f in figures], dtype=float).T
+        marks = np.append(values[~np.isnan(values)], panel.lines)
+        if not marks.size:
+            return cls(0.0, 1.0)
+        widths = (highs - lows)[highs > lows]
+        reach = max(np.ptp(marks) / 2, widths.min() if widths.size else 0.0)
+        start = max(np.nanmin([*marks, *lows]), marks.min() - reach)
+        end = min(np.nanmax([*marks, *highs]), marks.max() + reach)
+        return cls(start, end - start) if end > start else cls(start - 0.5, 1.0)
+
+    def at(self, value: float) -> float:
+        """In percent of the width. What lies beyond the track is put at its end."""
+        return round(float(np.clip(100 * (value - self.start) / self.length, 0, 100)), 2)
+
+    def holds(self, value: float | None) -> bool:
+        return value is not None and 0 <= (value - self.start) / self.length <= 1 + 1e-9
+
+    def ticks(self, panel: Panel, labels: Sequence[Label]) -> list[Cell]:
+        """The picks whose figures label an axis: its two ends, and any near the middle."""
+        by_place = {self.at(each.figure.value or 0.0): each for each in _picked(panel, labels)}
+        low, middle, high = (min(by_place, key=lambda at: abs(at - aim)) for aim in (0, 50, 100))
+        places = {low, high} if high - low > APART else {low}
+        if min(middle - low, high - middle) > APART:
+            places.add(middle)
+        return [by_place[each] for each in sorted(places)]
+
+
+def _picked(panel: Panel, labels: Sequence[Label]) -> list[Cell]:
+    return [cell for cell, own in zip(panel.cells, labels, strict=True) if own.kind == "picked"]

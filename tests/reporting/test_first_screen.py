@@ -1,0 +1,135 @@
+"""What a reader sees first: today against the proposal, a front, and what the factors do."""
+
+import html
+import pickle
+import random
+import re
+
+import pytest
+from helpers import said
+
+from ocbas_optuna import grid, select, space
+from ocbas_optuna.goals import Best, Cheapest, Pareto
+
+
+def plain(markup):
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup)).split())
+
+
+def rows(markup):
+    """The texts of the cells of its first table, by row."""
+    table = re.search("<table.*?</table>", markup, re.S)[0]
+    cells = (
+        re.findall(r"<t[hd](?: [^>]*)?>(.*?)</t[hd]>", row, re.S) for row in table.split("</tr>")
+    )
+    return [[*map(plain, row)] for row in cells if row]
+
+
+def section(result, title):
+    return result.to_html().partition(f"<h2>{title}")[2].partition("<h2>")[0]
+
+
+def a_day(design, seed):
+    rng = random.Random(f"{dict(design)} {seed}")
+    desk, ward = rng.gauss(36 / design["clerks"], 0.5), rng.gauss(90 / design["nurses"], 0.5)
+    return {"desk": desk, "ward": ward}, 1
+
+
+def payroll(design):
+    return 2 * design["clerks"] + 5 * design["nurses"] + design["porters"]
+
+
+STAFFING = Cheapest(payroll, at_most={"desk": 10, "ward": 20})
+TODAY = {"clerks": 4, "nurses": 8, "porters": 3}
+
+
+@pytest.fixture(scope="module", params=["a space", "a list"])
+def staffing(request):
+    designs = space(clerks=(1, 12), nurses=(1, 12), porters=(1, 9))
+    if request.param == "a list":
+        designs = grid(clerks=[3, 4, 5], nurses=[4, 5, 6, 8], porters=[1, 2, 3])
+    goal = STAFFING if request.param == "a space" else Best("desk", at_most={"ward": 20})
+    return select(a_day, designs, 300, goal=goal, baseline=TODAY, seed=1), goal
+
+
+def test_today_stands_against_the_proposal_with_a_row_for_each_change(staffing):
+    result, _ = staffing
+    page = result.to_html()
+    head, *body = rows(page)
+    assert head == ["", "Today", "Proposal", "Change"]
+    changed = {
+        n: [str(old), str(result.best[n])] for n, old in TODAY.items() if old != result.best[n]
+    }
+    assert {row[0]: row[1:3] for row in body if row[0] in TODAY} == changed
+    (ward,) = (row for row in body if row[0].startswith("ward"))
+    assert "must be at most 20" in ward[0]
+    shown = float(ward[2].split()[0])
+    assert shown == pytest.approx(result.designs[result.best].outputs["ward"].estimate, abs=0.06)
+    assert "nurses=" not in page.partition('<div class="answer">')[2].partition("</div>")[0]
+
+
+def test_each_output_of_the_goal_is_charted_along_each_factor(staffing):
+    near = section(staffing[0], "Near the pick")
+    head, *body = rows(near)
+    assert [cell.split()[0] for cell in head[1:]] == ["desk", "ward"]
+    assert {row[0].partition("=")[0] for row in body[1:]} == {*TODAY}
+    assert 'class="line"' in near
+
+
+def test_one_nurse_fewer_is_shown_to_break_the_second_limit_and_porters_not_to_matter():
+    designs = space(clerks=(1, 12), nurses=(1, 12), porters=(1, 9))
+    result = select(a_day, designs, 300, goal=STAFFING, seed=2)
+    assert (result.best["clerks"], result.best["nurses"]) == (4, 5)
+    near = section(result, "Near the pick")
+    (fewer,) = (row for row in rows(near) if row[0].startswith("nurses=4"))
+    assert ("too high" in fewer[1], "too high" in fewer[2]) == (False, True)
+    assert re.search("porters hardly matter", plain(near))
+
+
+def test_a_stored_result_says_the_same_without_the_function_that_priced_it(staffing):
+    result, _ = staffing
+    stored = pickle.loads(pickle.dumps(result))
+    assert str(stored) == str(result)
+    assert section(stored, "Near the pick") == section(result, "Near the pick")
+
+
+def front_of(wait):
+    def simulate(design, seed):
+        noise = random.Random(f"{dict(design)} {seed}").gauss(0, 0.01)
+        return {"cost": 100 * design["staff"], "wait": wait(design["staff"]) + noise}, 1
+
+    designs = [{"staff": staff, "lines": 1 + (staff > 20)} for staff in range(1, 25)]
+    return select(
+        simulate, designs, 300, goal=Pareto({"cost": "minimize", "wait": "minimize"}), seed=1
+    )
+
+
+def test_a_front_is_charted_whole_and_told_by_its_ends_and_its_knee():
+    result = front_of(lambda staff: 96 / staff)
+    page, text = result.to_html(), said(result)
+    assert page.partition("How it compares")[0].count('<g class="picked">') == 24
+    assert rows(page)[1] == ["staff", "1", "5", "24"]
+    assert len(rows(section(result, "How it compares"))) == 1 + 24
+    assert text.startswith("There are 24 best trade-offs")
+    for part in (
+        'lowest "cost" comes with staff=1,',
+        'lowest "wait" comes with staff=24,',
+        "knee, is staff=5,",
+    ):
+        assert part in text
+    assert re.findall(r"(?m)^\* +staff=(\d+)", str(result))[::-1][0] == "24"
+    assert "lines=1." not in text
+
+
+def test_an_even_trade_has_no_knee():
+    assert "there is no knee" in said(front_of(lambda staff: 60 - 2 * staff))
+
+
+def test_any_name_of_an_output_reads_as_english():
+    def simulate(design, seed):
+        return {"late": random.Random(seed).gauss(0.2 / design, 0.01), "wait": [1.0, design]}, 1
+
+    goal = Cheapest(lambda design: design, at_most={"late": 0.06, "median(wait)": 9})
+    text = said(select(simulate, range(1, 6), 200, goal=goal, seed=1))
+    assert 'the average of "late" must be at most 0.06' in text
+    assert 'the median of "wait" must be at most 9' in text
