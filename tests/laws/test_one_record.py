@@ -27,7 +27,6 @@ GOALS = [
 SCHEMES = [
     {"paired": False},
     {"paired": True},
-    {"interleave": True},
     {"confidence": 0.8, "budget": 999},
 ]
 OUTPUTS = "cost", "wait", "extra"

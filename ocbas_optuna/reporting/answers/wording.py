@@ -39,7 +39,8 @@ class Wording:
     @staticmethod
     def right(found: Findings) -> str:
         """What a design's own chance is the chance of being."""
-        return "the right choice" if found.goal.wanted == 1 else "among the right picks"
+        is_one = max(found.goal.wanted, len(found.selected)) == 1
+        return "the right choice" if is_one else "among the right picks"
 
     # The opening
 
