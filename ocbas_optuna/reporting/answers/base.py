@@ -21,6 +21,7 @@ from ..record import (
     RULED_OUT,
     UNLIKELY,
     USEFUL,
+    Cell,
     Chart,
     Column,
     Label,
@@ -288,7 +289,7 @@ class Answer(Findings):
         texts, note = DesignNames(self).rows(rows, first)
         labels = [self.label(at, text) for at, text in zip(rows, texts, strict=True)]
         shown = [
-            Panel(Label(name), [*map(panels.price_cell, each[rows])])
+            Panel(Label(name), [Cell(words.price(price)) for price in each[rows]])
             for name, each in self.prices.items()
         ]
         outputs = self.goal.outputs

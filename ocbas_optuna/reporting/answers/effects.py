@@ -75,7 +75,7 @@ def _along(
     fitted, tail, level = (
         found.posterior.fitted,
         found.credible.tail,
-        found.figures(output)[0, centre],
+        found.figures(output)[:, centre],
     )
     own = found.credible.against(output, centre)
     modelled = own if fitted is None else fitted.compare(output, centre, tail)
@@ -87,7 +87,9 @@ def _along(
             change = np.array([gap, *np.sort(ends)])
         else:
             change = fitted.changes(np.array([each.point]), centre, output, tail)[:, 0]
-        value, low, high = map(or_none, level + change)
+        # The doubt of the change adds to that of the level which it starts from.
+        reach = np.hypot(change[1:] - change[0], np.nan_to_num(level[2:] - level[0]))
+        value, low, high = map(or_none, level[0] + change[0] + [0.0, -reach[0], reach[1]])
         figure = found.figure(output, at) if at is not None and is_own else None
         figures.append(figure or Figure(value, None, low, high))
         changes.append(change)

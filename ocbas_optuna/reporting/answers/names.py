@@ -45,8 +45,9 @@ class DesignNames:
     @property
     def baseline(self) -> str:
         assert self._baseline is not None
-        name = "" if self._is_brief else listed(self._designs, [self._baseline])
-        return words.joined("the baseline", name)
+        if self._is_brief:
+            return "today's design"
+        return f"the baseline {listed(self._designs, [self._baseline])}"
 
     def of_a_letter(self, position: int, letter: str) -> str:
         """A pick that the page's table and chart know by this letter."""

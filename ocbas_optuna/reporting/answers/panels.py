@@ -47,7 +47,7 @@ def own_panel(found: Findings, output: Output, rows: Sequence[int]) -> Panel:
     return panel(found, output, [found.figure(output, at) for at in rows])
 
 
-def price_cell(amount: float) -> Cell:
+def _price_cell(amount: float) -> Cell:
     return Cell(words.price(amount), figure=Figure(float(amount)))
 
 
@@ -65,8 +65,8 @@ def scorecard(found: Findings, columns: dict[int, Label], with_the_change: bool)
         rows.append((Label("design"), [*map(Cell, names)]))
     changes = [Cell("")] * len(rows)
     for name, prices in found.prices.items():
-        rows.append((Label(name), [*map(price_cell, prices[positions])]))
-        changes.append(_signed(price_cell(prices[positions[-1]] - prices[positions[0]])))
+        rows.append((Label(name), [*map(_price_cell, prices[positions])]))
+        changes.append(_signed(_price_cell(prices[positions[-1]] - prices[positions[0]])))
     extras = found.extras[:MOST_EXTRAS]
     for output in (*found.estimates.mean, *extras):
         own = own_panel(found, output, positions)
