@@ -141,11 +141,13 @@ class Posterior(ABC):
             A model of all designs together has counted that already.
         has_near_twins: Whether designs were made to be nearly alike. Which of them is the very best
             is then hard to tell and of no use, so no such chance is printed.
+        is_linked: Whether designs are measured from their neighbours on shared seeds.
         fitted: The posterior of the model that guided the run, if that has a say.
     """
 
     assumption = gap_note = ""
     is_free_of_luck, borrows_outcomes, has_near_twins = False, True, False
+    is_linked = False
     fitted: Any = None
 
     def __init__(self, goal: Goal, estimates: Estimates, settled: Array | None) -> None:

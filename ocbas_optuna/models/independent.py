@@ -17,6 +17,7 @@ from .base import Model, Posterior
 from .factors import MOST_DESIGNS
 from .likelihood import KNOTS, Likelihood, Marginals
 from .likeness import Likeness
+from .links import MOST_LINKED, Links
 
 MOST_STEPS = 3
 """On different seeds, designs could beat each other in a circle."""
@@ -96,12 +97,38 @@ class Independent(Posterior):
         return marginals
 
     @cached_property
+    def _links(self) -> dict[Output, Links]:
+        """For one front on shared seeds: by key, what stands in place of those `marginals`."""
+        estimates, some = self.estimates, np.flatnonzero(self.estimates.eligible)
+        is_a_front = len(self.goal.objectives) > 1 and estimates.count.ndim == 1
+        if not is_a_front or estimates.samples_in_a_claim > 1 or some.size > MOST_LINKED:
+            return {}
+        readings = (each for each in self.goal.readings(estimates) if each.is_relative)
+        return {key: Links(self.evidence(output), some) for output, key, _ in readings}
+
+    @property
+    def is_linked(self) -> bool:  # type: ignore[override]
+        return bool(self._links)
+
+    @cached_property
     def median(self) -> Mapping[Output, Array]:
         """A prior may discount a design's values, but a design is not ranked ahead of them."""
-        return {
-            key: self.goal.sign_of(key) * np.maximum(each.median, each.likelihood.mean)
+        costs = {
+            key: np.maximum(each.median, each.likelihood.mean)
             for key, each in self.marginals.items()
         }
+        costs |= {key: links.costs(costs[key]) for key, links in self._links.items()}
+        return {key: self.goal.sign_of(key) * each for key, each in costs.items()}
+
+    def figures(self, output: Output, risk: float) -> Array:
+        """A front is shown by the figures that it was chosen by."""
+        found = super().figures(output, risk)
+        if output in self._links:
+            cost, error, *ends = self._links[output].figures(risk)
+            sign, some = self.goal.sign_of(output), self.estimates.eligible
+            linked = np.array([sign * cost, error, *np.sort(sign * np.array(ends), axis=0)])
+            found[:, some] = np.where(np.isnan(found[:, some]), np.nan, linked)
+        return found
 
     @cached_property
     def picked(self) -> Array:
@@ -128,10 +155,13 @@ class Independent(Posterior):
         return np.flatnonzero(could_win)
 
     def draw(self, size: int, rng: np.random.Generator) -> dict[Output, Array]:
-        return {
-            key: self.goal.sign_of(key) * each.of(self.drawn).draw(size, rng)
+        costs = {
+            key: self._links[key].draw(self.drawn, size, rng)
+            if key in self._links
+            else each.of(self.drawn).draw(size, rng)
             for key, each in self.marginals.items()
         }
+        return {key: self.goal.sign_of(key) * each for key, each in costs.items()}
 
     @property
     def has_grounds(self) -> Array:

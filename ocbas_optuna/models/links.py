@@ -1,0 +1,60 @@
+"""Means on shared seeds, each measured from the design that it moves with most closely.
+
+One anchor serves a ranking, since all that matters lies near the best. A front is long, and its
+close calls are between neighbours, whose difference is known far better than either one's from a
+distant anchor. So the designs form a tree (as in Chow and Liu 1968), and errors add up along it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from .likelihood import Evidence, Likelihood, Marginals
+
+MOST_LINKED = 100
+"""Every pair of so many designs is looked at, which bounds the time."""
+
+RISK = 0.025
+"""A link is as good as its range at this level is short. That counts against few values."""
+
+
+class Links:
+    """For one run and one output, of the designs at the positions `some`."""
+
+    def __init__(self, evidence: Evidence, some: Array) -> None:
+        size, best = evidence.own.mean.size, evidence.own
+        self._paths, parents = np.zeros((size, some.size)), np.full(size, -1)
+        self._some, is_left = some, np.isin(np.arange(size), some)
+        # Prim's algorithm. Each design starts with its own mean, as a link to no other.
+        while is_left.any():
+            widths = _width(best)
+            at = int(np.where(is_left, widths, np.inf).argmin())
+            is_left[at] = False
+            self._paths[at] = (some == at) + (self._paths[parents[at]] if parents[at] >= 0 else 0)
+            gaps = evidence.against(np.array([at]))
+            is_better = is_left & gaps.is_paired & (_width(gaps) < widths)
+            best, parents[is_better] = gaps.where(is_better, best), at
+        self._links = best.of(some)
+
+    def costs(self, others: Array) -> Array:
+        """Each design's, or that in `others` if it is not linked."""
+        return np.where(self._paths.any(axis=1), self._paths @ self._links.mean, others)
+
+    def figures(self, risk: float) -> Array:
+        """[cost, standard error, low, high] of the linked designs."""
+        paths, (mean, low, high, _) = self._paths[self._some], self._links.summary(risk)
+        error, below, above = (
+            np.sqrt(paths @ each)
+            for each in (self._links.squared_error, (mean - low) ** 2, (high - mean) ** 2)
+        )
+        return np.array([cost := paths @ mean, error, cost - below, cost + above])
+
+    def draw(self, positions: Array, size: int, rng: np.random.Generator) -> Array:
+        """True costs of some of the linked designs, as [draw, design]."""
+        return np.asarray(Marginals(self._links).draw(size, rng) @ self._paths[positions].T)
+
+
+def _width(likelihood: Likelihood) -> Array:
+    _, low, high, _ = likelihood.summary(RISK)
+    return np.asarray(high - low)
