@@ -87,7 +87,8 @@ def one(method, problem, run, budgets):
 
 def losses(problem, runs, slow_budgets):
     """[method, budget]: the geometric mean over runs. On SimOpt it is from the best point that
-    any method found, in the picks' median deviation of one run."""
+    any method found, in the picks' median deviation of one run. DynamNews has no noise at its
+    picks, and keeps its own unit."""
     cases = [
         (method, problem, run, slow_budgets if method == "PyBADS" else BUDGETS)
         for method in METHODS
@@ -96,7 +97,7 @@ def losses(problem, runs, slow_budgets):
     found = np.reshape([*in_parallel(one, cases)], (len(METHODS), runs, len(BUDGETS), 2))
     best, unit = 0.0, 1.0
     if problem.suite == "SimOpt":
-        best, unit = np.nanmin(found[..., 0]), np.nanmedian(found[..., 1])
+        best, unit = np.nanmin(found[..., 0]), np.nanmedian(found[..., 1]) or 1.0
     return np.exp(np.log((found[..., 0] - best) / unit + FLOOR).mean(axis=1))
 
 
