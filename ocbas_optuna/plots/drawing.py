@@ -84,8 +84,8 @@ def points(
     known, is_picked = ~np.isnan(x[0]), found.standings == 0
     kinds = [
         ("picked", PICKED, "D", is_picked),
-        ("not picked", OTHER, "o", known & found.meets_the_limits & ~is_picked),
-        ("breaks a limit", RULED_OUT, "x", known & ~found.meets_the_limits),
+        ("not picked", OTHER, "o", known & ~found.breaches & ~is_picked),
+        ("breaks a limit", RULED_OUT, "x", known & found.breaches),
     ]
     crowded = len(positions) > CROWD
     for depth, (label, colour, marker, mask) in enumerate(kinds):

@@ -64,9 +64,11 @@ def gaps(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
         ("in contention", OTHER, "o"),
         ("unlikely" if found.is_trusted else "behind so far", RULED_OUT, "o"),
         ("ruled out", RULED_OUT, "x"),
+        ("breaks a limit", drawing.LIMIT, "x"),
     ]
+    standings = np.where(found.breaches, len(kinds) - 1, found.standings)[positions]
     for kind, (label, colour, marker) in enumerate(kinds):
-        if (rows := np.flatnonzero((found.standings[positions] == kind) & ~np.isnan(gap))).size:
+        if (rows := np.flatnonzero((standings == kind) & ~np.isnan(gap))).size:
             style: dict[str, Any] = {"fmt": marker, "color": colour, "markersize": 5}
             ax.errorbar(gap[rows], rows, xerr=reach[:, rows], label=label, elinewidth=1, **style)
     ax.axvline(0, color=drawing.LIMIT, linewidth=0.8, zorder=0)

@@ -17,6 +17,9 @@ from .record import EXTRA, Cell, Column, Label, Panel, Table
 MOST_COLUMNS, MOST_FACTORS = 6, 8
 """Of a table: the columns of figures, and the factors that get a column each."""
 
+LONG = 18
+"""A longer text in a table may break anywhere."""
+
 LONGEST_SETTING = 300
 
 APART = 30
@@ -53,8 +56,14 @@ def _template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"signs": _signs, "unbroken": _unbroken, "fitting": _fitting}
-    environment.filters["track"], environment.globals["MOST_FACTORS"] = Track.of, MOST_FACTORS
+    environment.filters |= {
+        "signs": _signs,
+        "unbroken": _unbroken,
+        "fitting": _fitting,
+        "room": _room,
+    }
+    environment.filters["track"] = Track.of
+    environment.globals |= {"MOST_FACTORS": MOST_FACTORS, "LONG": LONG}
     return environment.get_template(name)
 
 
@@ -73,6 +82,19 @@ def _fitting(table: Table, with_extras: bool) -> list[Column]:
     while len(columns) > MOST_COLUMNS:
         columns.remove(max(reversed(columns), key=lambda each: each.rank))
     return columns
+
+
+def _room(columns: Sequence[Column], has_names: bool) -> int:
+    """The characters that a table needs side by side, if no figure or short word is to break."""
+    widths = (
+        max(min(len(word), LONG) for text in (each.heading, *each.cells) for word in _parts(text))
+        for each in columns
+    )
+    return sum(width + 2 for width in widths) + (LONG if has_names else 0)
+
+
+def _parts(text: str) -> list[str]:
+    return text.split(" (") if any(map(str.isdigit, text)) else text.split() or [""]
 
 
 class Track(NamedTuple):

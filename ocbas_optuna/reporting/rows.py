@@ -14,7 +14,8 @@ class Summary:
     """One output of one design. `mean` is None without a value; the others, without two.
 
     Attributes:
-        estimate: The figure that the verdict gives: `mean`, or else what the model fits.
+        estimate: The figure that the verdict gives: `mean`, or what the model fits, or on a
+            paired front what its differences from its neighbours give.
         low: The low end of the range of `estimate`, at the run's confidence or else 0.95.
         high: Its high end.
     """

@@ -20,6 +20,8 @@ FAULTS = """() => {
     range.selectNodeContents(node);
     const holder = node.parentElement.closest("td, th, p, div, pre, h1, h2, h3");
     const room = holder.getBoundingClientRect();
+    const isWord = /^[\\w.]{1,12}$/.test(node.data.trim()) && holder.closest(".designs");
+    if (isWord && range.getClientRects().length > 1) faults.push("it breaks: " + node.data);
     for (const box of range.getClientRects()) {
       if (!box.width) continue;
       const spills = box.left < room.left - 2 || box.right > room.right + 2;

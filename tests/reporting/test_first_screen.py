@@ -121,6 +121,43 @@ def test_a_front_is_charted_whole_and_told_by_its_ends_and_its_knee():
     assert "lines=1." not in text
 
 
+def test_a_front_on_shared_seeds_is_as_sure_as_its_neighbours_differences_make_it():
+    """Each seed tilts the whole front, so only neighbours move together."""
+
+    def simulate(design, seed):
+        day, own = random.Random(seed).gauss(0, 1), random.Random(f"{design} {seed}").gauss
+        step, is_beaten = divmod(design, 2)
+        cost = 10 * step + 0.2 * is_beaten + 3 * step * day + own(0, 0.1)
+        return {
+            "cost": cost,
+            "wait": 50 - 10 * step + 0.2 * is_beaten + step * day + own(0, 0.1),
+        }, 1
+
+    goal = Pareto({"cost": "minimize", "wait": "minimize"})
+    for seed in range(3):
+        result = select(simulate, [*map(float, range(8))], 400, goal=goal, surface=False, seed=seed)
+        assert (sorted(result.selected), result.pcs > 0.9) == ([0, 2, 4, 6], True)
+        shown = [result.designs[at].outputs["cost"].estimate for at in (6, 7)]
+        assert shown[1] - shown[0] == pytest.approx(0.2, abs=0.15)
+
+
+def test_without_a_pick_the_factors_are_shown_near_the_closest_design_and_not_near_today():
+    goal, designs = Best("desk", at_most={"ward": 5}), grid(clerks=[3, 4], nurses=[4, 6, 8])
+    result = select(a_day, designs, 90, goal=goal, baseline=designs[0], seed=1)
+    closest = rows(section(result, "Near the closest"))[1]
+    assert float(closest[2].split()[0]) == pytest.approx(90 / 8, abs=0.5)
+
+
+def test_a_baseline_that_breaks_a_limit_is_not_said_to_break_it_by_the_saving():
+    goal, designs = (
+        Best("desk", at_most={"ward": 20}),
+        [{"clerks": n, "nurses": 9 - n} for n in (3, 6)],
+    )
+    text = said(select(a_day, designs, 90, goal=goal, baseline=designs[1], seed=1))
+    assert "it seems to meet the limit, and the baseline (clerks=6, nurses=3) does not." in text
+    assert re.search(r'It is worse than the baseline in "desk" by [56]', text)
+
+
 def test_an_even_trade_has_no_knee():
     assert "there is no knee" in said(front_of(lambda staff: 60 - 2 * staff))
 

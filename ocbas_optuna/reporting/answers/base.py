@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
 from ...inputs.values import Output
 from .. import words
 from ..naming import differing, side_by_side
@@ -219,7 +218,7 @@ class Answer(Findings):
     def conditions(self) -> str:
         """What was asked."""
         size, goal = len(self.designs), self.goal
-        lines = [f"{size:,} designs were compared."] if size > 1 else []
+        lines = [f"The choice was among {size:,} designs."] if size > 1 else []
         lines += [words.sentence(sentences.rule(self, each)) for each in goal.limits]
         lines.append(goal.condition(self.phrase))
         tolerances = [
@@ -298,9 +297,14 @@ class Answer(Findings):
             outputs = [each for each in outputs if each in self.goal.limited]
         shown += [panels.own_panel(self, each, rows) for each in outputs]
         summary = self.wording(self, DesignNames(self, True)).alternative(rows)
-        lines = " A dashed line is a limit." if self.goal.limits else ""
+        dashed = [self.goal.first_pick] if self._shows_gaps else []
+        dashed += self._other_lines()
+        lines = f" A dashed line is {words.in_a_row(dashed, 'or')}." if dashed else ""
         bars = f"Bars are ranges {sentences.at_the_level(self)}." if self.is_trusted else ""
         return Chart("How it compares", summary, labels, shown, words.joined(note, bars + lines))
+
+    def _other_lines(self) -> list[str]:
+        return ["a limit"] if self.goal.limits else []
 
     def _gap_panel(self, rows: Sequence[int]) -> Panel:
         output = self.goal.output
@@ -312,7 +316,7 @@ class Answer(Findings):
     def effects(self) -> Chart | None:
         if self.selected:
             return effects(self, int(self.picks[0]), self.goal.first_pick)
-        return effects(self, int(self.shown_order[0]), "the closest")
+        return effects(self, int(self.misses[0]), "the closest") if self.misses.size else None
 
     # The plots
 
@@ -351,10 +355,3 @@ class Answer(Findings):
             (label, float(estimates.all_time[some].sum()), float(estimates.count[some].sum()))
             for label, some in bands
         ]
-
-    @property
-    def meets_the_limits(self) -> Array:
-        """A design that has not run, or that a model has passed over, goes by its figures."""
-        excesses = [self.excess(limit) for limit in self.goal.limits]
-        is_within = ~np.any(np.reshape(excesses, (-1, len(self.designs))) > 0, axis=0)
-        return np.where(self.estimates.eligible, self.posterior.feasible, is_within)

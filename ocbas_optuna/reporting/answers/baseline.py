@@ -27,16 +27,22 @@ def with_any_breach(found: Findings, names: DesignNames) -> str:
 def against_it(found: Findings, names: DesignNames, saving: Difference) -> str:
     """Its first line is the headline."""
     assert found.baseline is not None
-    start, today = opening(found, names), with_any_breach(found, names)
+    start, output = opening(found, names), found.goal.output
+    within = "" if output is None else f" in {words.quoted(output)}"
     if (saving.low or 0.0) > 0:
         level = sentences.at_the_level(found)
-        return f"{start} beats {names.baseline} by {_saved(found, saving, 1)}, {level}."
+        return f"{start} beats {names.baseline}{within} by {_saved(found, saving, 1)}, {level}."
     if found.breaks_a_limit(found.baseline):
-        side, turn = ("behind", -1) if (saving.estimate or 0.0) < 0 else ("ahead of", 1)
-        return f"{start} is {side} {today}, by {_saved(found, saving, turn)}."
+        side, turn = ("worse", -1) if (saving.estimate or 0.0) < 0 else ("better", 1)
+        limits = "the limit" if len(found.goal.limits) == 1 else "the limits"
+        return (
+            f"{start} seems to meet {limits}, and {names.baseline} does not.\nIt is {side} than the"
+            f" baseline{within} by {_saved(found, saving, turn)}."
+        )
     return (
-        f"No change is shown to beat {today}.\nThe likeliest to do so is {names.first_pick}."
-        f" Without the luck that made it look best, it gains {_saved(found, saving, 1)}."
+        f"No change is shown to beat {names.baseline}.\nThe likeliest to do so is"
+        f" {names.first_pick}. Without the luck that made it look best, it gains"
+        f" {_saved(found, saving, 1)}{within}."
     )
 
 

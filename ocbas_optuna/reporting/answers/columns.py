@@ -88,6 +88,8 @@ def notes(found: Findings, rows: Sequence[int], has_gaps: bool) -> Iterator[str]
     estimates, where = found.estimates, found.how_compared
     if found.posterior.gap_note:
         yield found.posterior.gap_note
+    elif found.posterior.is_linked:
+        yield f"Figures compare runs {where}, so they may differ from a design's own mean."
     elif has_gaps and where:
         text = f"{found.notation(found.goal.output).gaps} compare runs {where}"
         is_apart = _gaps_depart_from_means(found, rows)

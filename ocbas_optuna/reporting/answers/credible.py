@@ -65,7 +65,10 @@ class CredibleSets:
     @cached_property
     def chances(self) -> Array:
         """Of designs that are known to be exactly equal, each is as right as the other."""
-        chances = self.posterior.chances
+        posterior = self.posterior
+        # `pcs` also allows for the designs that the draws leave out.
+        share = posterior.pcs / posterior.outcomes.pcs if posterior.outcomes.pcs else 1.0
+        chances = posterior.chances * share
         twins = self.ties & (self.posterior.estimates.unseen == 0)
         return np.where(twins, chances[twins].max(initial=0.0), chances)
 

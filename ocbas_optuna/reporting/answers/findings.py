@@ -13,6 +13,7 @@ import numpy as np
 from ...arrays import Array
 from ...goals.base import Limit
 from ...goals.best import Best
+from ...inference.estimates import LEAST_COUNT
 from ...inputs import checks
 from ...inputs.measures import measure_named
 from ...inputs.values import Output
@@ -246,9 +247,20 @@ class Findings:
         """How far each design's figure is beyond a limit. Negative if it meets it."""
         return np.asarray(limit.sign * (self.figures(limit.output)[0] - limit.level))
 
+    @cached_property
+    def breaches(self) -> Array:
+        """The designs that seem to break a limit. One that a model has passed over goes by its
+        own figures, if those are good enough to have an error."""
+        estimates, is_beyond = self.posterior.estimates, np.zeros(len(self.designs), dtype=bool)
+        for limit in self.goal.limits:
+            is_beyond |= (self.excess(limit) > 0) & ~np.isnan(self.figures(limit.output)[1])
+        is_passed_over = estimates.whole.eligible & ~estimates.eligible
+        return np.asarray(
+            (estimates.eligible & ~self.posterior.feasible) | (is_passed_over & is_beyond)
+        )
+
     def breaks_a_limit(self, position: int) -> bool:
-        posterior = self.posterior
-        return bool(posterior.estimates.eligible[position] and not posterior.feasible[position])
+        return bool(self.breaches[position])
 
     def worst_limit(self, position: int) -> Limit:
         return self.goal.limits[int(self._shortfalls[:, position].argmax())]
@@ -264,7 +276,8 @@ class Findings:
         """The designs that only a limit keeps from being picked, the nearest to it first."""
         if not self.goal.limits:
             return np.zeros(0, dtype=np.intp)
-        is_miss = self.estimates.eligible & ~self.posterior.feasible
+        is_known = self.estimates.eligible | (self.estimates.count >= LEAST_COUNT)
+        is_miss = self.breaches & is_known
         if self.selected:
             is_miss &= self._would_win()
         nearest_first = self._shortfalls.max(axis=0).argsort(kind="stable")

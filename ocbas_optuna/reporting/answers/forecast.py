@@ -161,7 +161,8 @@ def need(found: Findings, target: Target, in_replications: bool) -> Need | None:
     """None where playing on would say nothing, because the run does not go as it is played."""
     now = found.estimates
     size = min(FEW_CELLS // (len(found.designs) * max(len(found.selected), 1)), MOST_RUNS)
-    is_plain = found.posterior.fitted is None and not (now.missing.any() or now.untried.any())
+    is_plain = found.posterior.fitted is None and not found.posterior.is_linked
+    is_plain = is_plain and not (now.missing.any() or now.untried.any())
     if not is_plain or size < FEWEST_RUNS or not any(each.any() for each in now.variance.values()):
         return None
     regret = found.posterior.outcomes.regret or 0.0

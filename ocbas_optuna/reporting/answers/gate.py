@@ -48,7 +48,7 @@ class GateWording(Wording):
         return f"For {words.quoted(self.goal.output)}, {text.lower()}" if self.goal.output else text
 
     def alternative(self, shown: Sequence[int]) -> str:
-        return "The dashed lines are the baseline and the margin."
+        return ""
 
     @property
     def _beyond(self) -> str:
@@ -195,6 +195,9 @@ class Gate(Answer):
 
     def list_of_picks(self) -> Table | None:
         return None
+
+    def _other_lines(self) -> list[str]:
+        return ["the margin"]
 
     def _gap_panel(self, rows: Sequence[int]) -> Panel:
         panel, output = super()._gap_panel(rows), self.goal.output

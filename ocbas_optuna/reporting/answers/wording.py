@@ -209,6 +209,8 @@ class Wording:
             text += f" in {words.quoted(output)}"
         if found.breaks_a_limit(rival):
             text += f", {'and' if gap > 0 else 'but'} seems to break a limit"
+        elif gap < 0:
+            text += ", but on too few or too noisy runs to be picked"
         outlook = {
             CONTENDER: "It could still turn out to be the right choice.",
             UNLIKELY: "It is unlikely to be the right choice.",
