@@ -80,7 +80,7 @@ def rows(sources, runs):
 if __name__ == "__main__":
     arguments = parser(__doc__)
     arguments.add_argument("--banks", help="a folder of banks, in place of the made-up problems")
-    arguments.add_argument("--first-seed", type=int, default=1000)
+    arguments.add_argument("--first-seed", type=int, default=2000)
     args = arguments.parse_args()
     sources = banks.in_folder(args.banks) or [None]
     runs = range(args.first_seed, args.first_seed + scaled(400 / len(sources), args.scale))

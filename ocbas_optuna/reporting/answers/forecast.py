@@ -134,8 +134,8 @@ that leaves fewer runs than the second."""
 FIRST_STEP, HOPELESS = 0.03, 30
 """Of the time so far: the first round, and the need beyond which no number is worth giving."""
 
-FOR_A_RANGE, FOR_A_FIGURE = 0.8, 0.9
-"""The shares of the continuations that a range of needs has to hold, and that one figure has to be
+USUALLY = 0.9
+"""The share of the continuations that a range of needs has to hold, and that one figure has to be
 right for, to a factor of two."""
 
 LOSS_DRAWS, LOSS_RIVALS = 300, 10
@@ -174,8 +174,8 @@ def need(found: Findings, target: Target, in_replications: bool) -> Need | None:
     if runs.question.progress(runs.estimates())[0].any() and not question.is_confident(now):
         return None  # what is lacking, such as runs on shared seeds, is not played
     needs = np.sort(_needs(found, runs, target, in_replications))
-    low, high = np.quantile(needs, (1 + np.array([-1, 1]) * FOR_A_RANGE) / 2, method="nearest")
-    held = int(np.ceil(FOR_A_FIGURE * size))  # the figure is amid the narrowest stretch of so many
+    low, high = np.quantile(needs, (1 + np.array([-1, 1]) * USUALLY) / 2, method="nearest")
+    held = int(np.ceil(USUALLY * size))  # the figure is amid the narrowest stretch of so many
     with np.errstate(invalid="ignore"):
         widths = np.nan_to_num(needs[held - 1 :] / needs[: size - held + 1], nan=np.inf)
     start = int(widths.argmin())
@@ -200,7 +200,7 @@ def _needs(found: Findings, runs: Continuations, target: Target, in_replications
         loss, lacking = _loss(runs.question, state)
         regret = found.posterior.outcomes.regret
         allowed = loss[0] * losses[0] / regret if regret else np.inf
-    while added < HOPELESS * before and len(needs) <= np.ceil(size * FOR_A_FIGURE):
+    while added < HOPELESS * before and len(needs) <= size * (1 + USUALLY) / 2:
         step, earlier = (
             min(max(FIRST_STEP * before, added / 3), STEP * (before + added)),
             runs.added,
