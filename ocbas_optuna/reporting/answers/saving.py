@@ -48,7 +48,8 @@ def saving(credible: CredibleSets, pick: int, baseline: int) -> Array:
         """How the changes would look in each draw, if the rivals were so many errors closer."""
         return np.asarray(gaps_at(closer)[changes].clip(0) - luck[:, :-1])
 
-    usual = scores[np.arange(DRAWS), looks(LIKELY_TIE).argmin(axis=1)].mean()
+    wins = looks(LIKELY_TIE).argmin(axis=1) == 0
+    usual = scores[wins, 0].sum() / max(wins.sum(), 1)
     # Runs go to whichever design leads, so any that looks as good as the pick might have won.
     seen = looks(MAY_TIE)
     highest = np.where(seen <= seen[:, :1], scores, -np.inf).max(axis=1)
