@@ -9,6 +9,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
+from ..inputs.amounts import read_seconds
 from ..inputs.measures import BARE, sources_of
 from ..inputs.values import Accompanied, Output
 from .arguments import UsageError
@@ -107,7 +108,7 @@ def from_words(words: Sequence[str], outputs: Sequence[Output]) -> tuple[Any, An
     rest = [*filter(None, rest)]
     if not first and any("=" in word for word in rest):
         named = dict(word.partition("=")[::2] for word in " ".join(rest).split())
-        return None, float(named["duration"]) if named.get("duration") else None
+        return None, _duration(named["duration"]) if named.get("duration") else None
     return from_line(" ".join([first or "nan", *rest]), outputs)
 
 
@@ -119,7 +120,10 @@ def from_line(line: str, outputs: Sequence[Output]) -> tuple[Any, Any]:
         if line[0] == "{":
             named = json.loads(line)
         else:
-            named = {name: float(text) if text or not sign else "" for name, sign, text in pairs}
+            named = {
+                name: (_duration if name == "duration" else float)(text) if text or not sign else ""
+                for name, sign, text in pairs
+            }
         duration = None if named.get("duration") == "" else named.get("duration")
         if _is_any_empty(named, outputs):
             return None, duration
@@ -128,9 +132,18 @@ def from_line(line: str, outputs: Sequence[Output]) -> tuple[Any, Any]:
         return _with_others(named, outputs), duration
     if not line or len(words) > 2 or "," in "".join(words):
         raise ValueError("expected VALUE or VALUE DURATION, with decimal points")
-    value, *rest = float(words[0] or "nan"), *map(float, words[1:])
+    value, *rest = float(words[0] or "nan"), *map(_duration, words[1:])
     one = value if outputs[0] is None or math.isnan(value) else {"value": value}
     return one, rest[0] if rest else None
+
+
+def _duration(text: str) -> float:
+    try:
+        return float(text) if (seconds := read_seconds(text)) is None else seconds
+    except ValueError:
+        raise ValueError(
+            f"a duration is a number, or a time such as 90s or 1:30:00, and not {text!r}"
+        ) from None
 
 
 def _is_any_empty(named: Mapping[str, Any], outputs: Sequence[Output]) -> bool:

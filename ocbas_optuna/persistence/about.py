@@ -17,6 +17,8 @@ FORMAT = 5
 CALL, LISTED, ASKED, GIVEN_UP = KINDS = "design", "listed", "asked", "given up"
 """A line with one of these keys is a record of that kind. Any other holds facts."""
 
+_NEEDED = {LISTED: ["designs"], ASKED: ["label", "name", "index", "cells"]}
+
 RECHECKED = "recheck"
 """The kind of a call that ran an instance again."""
 
@@ -36,7 +38,7 @@ class About:
     depends on its being there."""
 
     def __init__(self, log: Path) -> None:
-        self.log, self.path = log, Path(f"{log}.about")
+        self.log, self.path = log, Path(f"{log.resolve()}.about")
 
     def facts(self) -> dict[str, Any]:
         """What holds for the whole log, such as its `unit`."""
@@ -47,9 +49,14 @@ class About:
     def records(self, kind: str, key: int | None = None) -> Iterator[dict[str, Any]]:
         """Those of a kind, or only those in which it has this value."""
         mark = f'"{kind}":'.encode() + (b"" if key is None else b" %d," % key)
-        return (
-            line for line in self._parsed(t for t in self._texts() if mark in t) if kind in line
-        )
+        for line in self._parsed(text for text in self._texts() if mark in text):
+            if kind in line:
+                if missing := [key for key in _NEEDED.get(kind, ()) if key not in line]:
+                    raise ValueError(
+                        f"{self.path} is damaged: its record {kind!r} {line[kind]!r} has no"
+                        f" {missing[0]!r}. Delete that line to go on without it"
+                    )
+                yield line
 
     def last(self, kind: str) -> int:
         """The number in the latest record of a kind; zero without one."""

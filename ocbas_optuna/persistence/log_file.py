@@ -119,7 +119,7 @@ class LogFile:
                 written = 0
                 while written < len(data):
                     written += file.write(data[written:])
-                if time.monotonic() - self._synced > SYNC_SECONDS:
+                if data and time.monotonic() - self._synced > SYNC_SECONDS:
                     os.fsync(file.fileno())
                     self._synced = time.monotonic()
             except BaseException as error:
@@ -192,7 +192,18 @@ class LogFile:
                 os.fsync(file.fileno())
             shutil.copymode(self.path, draft)
             draft.replace(self.path)
+            _sync_folder(self.path.parent)
         finally:
             draft.unlink(missing_ok=True)
         self.layout = replace(self.layout, header=header)
         self.size = self.path.stat().st_size
+
+
+def _sync_folder(folder: Path) -> None:
+    """A file's new name lasts only once its folder is on the disk. Windows cannot be asked to."""
+    with suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)

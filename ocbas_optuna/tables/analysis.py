@@ -168,7 +168,7 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
         hint = ": name the designs with --design" if request.command else ""
         raise ValueError(f"{reader.heading.place}: there are no replications below yet{hint}")
     _account_for(joined, run, doubles)
-    if path and (rest := pending_path(path)).exists():
+    if path and (rest := pending_path(path.resolve())).exists():
         run.note(f"More replications wait in {rest.name}: resume the run to add them.")
     return run
 
