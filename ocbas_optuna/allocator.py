@@ -253,7 +253,7 @@ class Allocator:
                 return None
             return self._replication(*cast(tuple[int, int, int], claim.holder))
 
-    def tell(self, design: Any, value: Any, duration: Any) -> None:
+    def tell(self, design: Any, value: Any, duration: Any = None) -> None:
         """Count a replication, asked for or not.
 
         Args:
@@ -261,7 +261,8 @@ class Allocator:
             value: A number; a dict if the goal names outputs, each a number or a sequence of them;
                 None if the replication failed or was cut off. A sequence of these tells many
                 replications of the design.
-            duration: The time that it took, or a sequence as long as `value`.
+            duration: The time that it took, or a sequence as long as `value`. Without one, a
+                replication is charged its design's mean, or 1 at first. A budget of time needs one.
         """
         run = self._run
         with run.lock:
@@ -412,6 +413,8 @@ class Allocator:
 
     def _checked(self, design: Any, value: Any, duration: Any) -> Batch:
         outputs = self._run.outputs
+        if duration is None:
+            duration = values.for_each(value, self._run.usual_duration(design), outputs)
         batch = Batch(*values.parse(design, value, duration, outputs))
         if outputs[0] is not None:
             each = value if np.ndim(duration) else [value]

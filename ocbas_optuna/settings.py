@@ -307,6 +307,12 @@ class Settings:
             return Guided(plain, designs, self.space, insists=bool(self.surface) and not self.space)
         return plain
 
+    def first_duration(self) -> float:
+        """What a replication without a duration is charged while none has had one."""
+        if self.unit or self.budget_is_a_time:
+            raise ValueError(f"this run's durations are in {self.unit or 'seconds'}: give one")
+        return 1.0
+
     def asked_anew(self, given: Mapping[str, Any]) -> Settings:
         """With these keywords in place of its own, and without those that went with its goal."""
         goal = given.get("goal")

@@ -223,3 +223,21 @@ def test_what_is_masked_is_no_value():
     pooled.tell("A", [{"wait": values}, {"wait": values[2]}], [1, 1])
     row = pooled.result().designs["A"]
     assert (row.mean, row.count, row.failures) == (2, 1, 1)
+
+
+def test_a_tell_without_a_duration_is_charged_the_usual_one():
+    allocator = Allocator(["A", "B"], 100)
+    allocator.tell("A", 1.0)
+    allocator.tell("B", [2.0, 3.0])
+    assert allocator.spent == 3
+    allocator.tell("A", 1.5, 9)
+    allocator.tell(allocator.ask_replication("A"), 1.2)
+    assert allocator.result().designs["A"].time == 1 + 9 + 5
+
+
+@pytest.mark.parametrize("budget", ["10min", "$5"])
+def test_a_budget_in_a_unit_needs_a_first_duration(budget):
+    allocator = Allocator(["A", "B"], budget)
+    with pytest.raises(ValueError, match="durations are in"):
+        allocator.tell("A", 1.0)
+    assert allocator.spent == 0

@@ -53,6 +53,12 @@ def parse(
     return columns, [parse_duration(design, each) for each in durations]
 
 
+def for_each(value: Any, duration: float, outputs: Sequence[Output]) -> Any:
+    """This duration, or as many of it as `value` holds replications."""
+    is_a_batch = _is_sequence(value) and not _may_be_bare(outputs)
+    return [duration] * len(value) if is_a_batch else duration
+
+
 def parse_value(
     design: Any, value: Any, outputs: Sequence[Output], nan_fails: bool = False
 ) -> list[float]:

@@ -91,6 +91,6 @@ def _usual_duration(table: LogTable, label: str, settings: Settings) -> float:
     """By the latest rows."""
     latest = deque(table.rows, maxlen=1000)
     own = [row for row in latest if table.label_of(row) == label]
-    if not latest and (settings.unit or settings.budget_is_a_time):
-        raise ValueError(f"this log's durations are in {settings.unit or 'seconds'}: give one")
-    return statistics.fmean([table.numbers(row)[1] for row in own or latest] or [1.0])
+    if not latest:
+        return settings.first_duration()
+    return statistics.fmean([table.numbers(row)[1] for row in own or latest])

@@ -69,8 +69,8 @@ class Result:
 
     @property
     def fun(self) -> float | None:
-        """`mean`, under scikit-optimize's name."""
-        return self.mean
+        """`estimate`, under scikit-optimize's name."""
+        return self.estimate
 
     @property
     def pcs(self) -> float:

@@ -161,6 +161,13 @@ class Run:
     def notes(self) -> list[str]:
         return list(self._notes)
 
+    def usual_duration(self, design: Any) -> float:
+        """What a replication is charged that was told without a duration."""
+        position, seen = self.designs.positions.get(freeze(design)), self._seen
+        if not seen.replications:
+            return self.settings.first_duration()
+        return seen.mean_duration() if position is None else seen.typical_duration(position)
+
     def standing(self, position: int) -> Standing:
         seen, running = self._seen, self._ledger.running.get(position, 0)
         count, time = int(seen.count[position]), seen.time[position]

@@ -108,6 +108,7 @@ def test_a_surface_gives_its_own_estimate_and_not_the_picks_lucky_value():
         values = {d: [d["x"] ** 2 + d["y"] ** 2 + rng.normal(0, 8)] for d in designs}
         result = told(values, surface=True).result()
         assert result.to_dict()["estimate"] == result.designs[result.best].estimate
+        assert result.fun == result.estimate != result.mean
         assert f"puts the average value at {result.estimate:.2f}"[:28] in said(result)
         errors.append(result.estimate - result.best["x"] ** 2 - result.best["y"] ** 2)
     # The luckiest of the 30 nearest the best would be off by 16.
