@@ -6,8 +6,8 @@ import inspect
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -23,7 +23,6 @@ from .inputs.designs import collect, fresh_copy
 from .inputs.spaces import Space
 from .inputs.values import extras_of
 from .persistence import migrations, pickles
-from .persistence.lock import PATIENCE, Lock
 from .persistence.stored_run import StoredRun, begun_with
 from .policies.base import Policy
 from .reporting.answers.forecast import forecast
@@ -33,6 +32,7 @@ from .runner.start import AfterRound, await_to_end, run_to_end
 from .sampling.seeds import fresh_seed
 from .settings import Range, Settings, Tolerance, Value
 from .state import Batch, Claim, Run
+from .state.shared_study import SharedStudy
 
 
 @dataclass(frozen=True)
@@ -114,6 +114,8 @@ class Allocator:
         unit: What the durations are in, such as `"$"` or `"tokens"`, for all that is printed.
     """
 
+    _study: SharedStudy | None = None
+
     def __init__(
         self,
         designs: Iterable[Any] | Space,
@@ -158,6 +160,8 @@ class Allocator:
     def open(cls, log: str | os.PathLike[str], **keywords: Any) -> Allocator:
         """The allocator that wrote this log, with its designs, its settings and what is `pending`.
 
+        Many processes may open one log. They take turns, and each first reads what the others added.
+
         Args:
             log: With the file beside it, whose name ends in `.about`.
             **keywords: Those of the constructor, in place of the stored ones. What could not be
@@ -167,30 +171,37 @@ class Allocator:
             raise TypeError(f"Allocator takes no keyword {unknown.pop()!r}")
         path, allocator = Path(log).resolve(), cls.__new__(cls)
         StoredRun.of(path)  # before a lock is made beside a file that is no log
-        with (lock := Lock(path)).held(PATIENCE):
-            stored = StoredRun.of(path)
-            stored.check_given([*keywords])
-            designs = keywords.pop("designs", stored.designs)
-            settings = replace(stored.settings(stored.designs), **keywords)
-            settings = settings.on(designs, was_listed=settings.space is None)
-            allocator._run = Run.opened(path, designs, settings, lock)  # noqa: SLF001 (its own)
+        allocator._study = SharedStudy(path, keywords)  # noqa: SLF001 (its own)
+        allocator._run = allocator._study.run  # noqa: SLF001
         return allocator
+
+    def _turn(self, will_write: bool = False) -> AbstractContextManager[object]:
+        """Keeps other threads out. An opened allocator first reads what others have added."""
+        return self._run.lock if self._study is None else self._turn_in(self._study, will_write)
+
+    @contextmanager
+    def _turn_in(self, study: SharedStudy, will_write: bool) -> Iterator[None]:
+        with study.turn(will_write):
+            self._run = study.run
+            with self._run.lock:
+                yield
 
     @property
     def pending(self) -> list[Replication]:
         """The replications that were asked for, and have been neither told nor abandoned."""
-        with self._run.lock:
+        with self._turn():
             return [self._replication(*key) for key in self._run.pending]
 
     def abandon(self, replication: Replication) -> None:
         """Give up one that will never be told, so that it can be asked for again."""
-        with self._run.lock:
+        with self._turn(will_write=True):
             self._run.abandon(self._claim_of(replication))
 
     @property
     def designs(self) -> list[Any]:
         """The designs, in the order given. In a search, those that it has begun so far."""
-        return list(self._run.designs.items)
+        with self._turn():
+            return list(self._run.designs.items)
 
     @property
     def budget(self) -> float | None:
@@ -199,23 +210,27 @@ class Allocator:
 
     @budget.setter
     def budget(self, budget: Time | None) -> None:
-        with self._run.lock:
+        with self._turn(will_write=True):
             self._run.set_budget(budget)
+            if self._study is not None:  # the log has the new one
+                self._study.keywords.pop("budget", None)
 
     @property
     def spent(self) -> float:
         """The sum of the durations told so far."""
-        return self._run.spent
+        with self._turn():
+            return self._run.spent
 
     @property
     def remaining(self) -> float:
         """What is left of the budget: never negative, and infinite without one."""
-        return max(self._run.settings.limit - self._run.spent, 0.0)
+        with self._turn():
+            return max(self._run.settings.limit - self._run.spent, 0.0)
 
     @property
     def done(self) -> bool:
         """Whether the run has ended. Cheap enough to read after every `tell`."""
-        with self._run.lock:
+        with self._turn():
             return self._run.done
 
     def ask(self, time: Time | None = None) -> dict[Any, float]:
@@ -232,10 +247,11 @@ class Allocator:
         Returns:
             `{design: time}`, empty exactly when the run is done.
         """
-        run, amount = self._run, None
+        amount = None
         if time is not None:
-            amount = checks.positive(with_unit(time, run.settings.unit, "time")[0], "time")
-        with run.lock:
+            amount = checks.positive(with_unit(time, self._run.settings.unit, "time")[0], "time")
+        with self._turn():
+            run = self._run
             if run.done:
                 return {}
             return {fresh_copy(design): time for design, time in run.plan(amount).items()}
@@ -246,8 +262,8 @@ class Allocator:
         Returns:
             None if no more should start: the run is done, or what is running should end it.
         """
-        run = self._run
-        with run.lock:
+        with self._turn(will_write=True):
+            run = self._run
             claim = run.hand_out(None if design is None else run.position(design))
             if claim is None:
                 return None
@@ -264,8 +280,8 @@ class Allocator:
             duration: The time that it took, or a sequence as long as `value`. Without one, a
                 replication is charged its design's mean, or 1 at first. A budget of time needs one.
         """
-        run = self._run
-        with run.lock:
+        with self._turn(will_write=True):
+            run = self._run
             if isinstance(design, Replication):
                 self._tell_replication(design, value, duration)
             else:
@@ -274,7 +290,7 @@ class Allocator:
 
     def add(self, design: Any) -> None:
         """Let a new candidate join the run."""
-        with self._run.lock:
+        with self._turn(will_write=True):
             self._run.add(design)
 
     def run(
@@ -357,19 +373,26 @@ class Allocator:
         callback, options = arguments["callback"], Options.among(arguments)
         if not (callback is None or callable(callback)):
             raise TypeError(f"callback must be a function, not {callback!r}")
-        run, settings = self._run, self._run.settings
-        self._run = run.under(settings.for_calls(arguments["stopwatch"], arguments["warmup"]))
-        before = self._run.spent, self._run.replications
-        try:
-            yield options, None if callback is None else partial(callback, self)
-        except Exception:
-            if (self._run.spent, self._run.replications) == before:
-                self._run = run.under(settings)
-            raise
+        with nullcontext() if self._study is None else self._study.taken():
+            with self._turn():
+                run, settings = self._run, self._run.settings
+            self._use(run.under(settings.for_calls(arguments["stopwatch"], arguments["warmup"])))
+            before = self._run.spent, self._run.replications
+            try:
+                yield options, None if callback is None else partial(callback, self)
+            except Exception:
+                if (self._run.spent, self._run.replications) == before:
+                    self._use(run.under(settings))
+                raise
+
+    def _use(self, run: Run) -> None:
+        self._run = run
+        if self._study is not None:
+            self._study.run = run
 
     def result(self) -> Result:
         """The answer so far. It needs at least one value."""
-        with self._run.lock:
+        with self._turn():
             return self._run.result()
 
     def forecast(self, extra_times: ArrayLike) -> Array:

@@ -61,7 +61,7 @@ class Log:
         columns = [*required_columns(settings.outputs, others), *others]
         self._file = LogFile(self.path, columns)
         self._pending = LogFile(pending_path(self.path), columns)
-        self._lock = lock or Lock(self.path)
+        self.lock = lock or Lock(self.path)
         self.about, self._has_written = About(self.path), False
         self.errands, self.roll = Errands(self.about), Roll()
         self.is_new, self._is_in_order = False, True
@@ -73,7 +73,7 @@ class Log:
             self.admit(design)
 
     def held(self, patience: float = 0.5) -> AbstractContextManager[None]:
-        return self._lock.held(patience)
+        return self.lock.held(patience)
 
     def admit(self, design: Any) -> None:
         """Give a design its text in the log, if it has one that a later run will recognise."""

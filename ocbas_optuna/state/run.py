@@ -261,7 +261,7 @@ class Run:
             )
         run = Run(self.designs.items, settings)
         if log is not None:
-            run.keep_log(log.path)
+            run.keep_log(log.path, lock=log.lock)
         return run
 
     def add(self, design: Any) -> int:

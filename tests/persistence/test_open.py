@@ -181,3 +181,30 @@ def test_a_log_without_its_question_says_so(log):
         Allocator.open(log)
     select(simulate, [1, 2, 3], 61, direction="maximize", log=log)
     assert Allocator.open(log).result().best == 3
+
+
+def test_opened_allocators_take_turns_and_see_what_the_others_have_added(log):
+    evening = Allocator(["A", "B"], 100, log=log, seed=1)
+    for _ in range(4):
+        evening.ask_replication()
+    jobs = [Allocator.open(log) for _ in range(4)]
+    runs = [job.pending[number] for number, job in enumerate(jobs)]
+    for job, run in zip(jobs, runs, strict=True):
+        job.tell(run, run.seed % 7, 2)
+    assert [(job.spent, job.pending) for job in jobs] == [(8, [])] * 4
+    with pytest.raises(ValueError, match="told already"):
+        jobs[0].tell(runs[1], 5, 2)
+    further = [job.ask_replication() for job in jobs * 2]
+    assert len({(each.design, each.seed) for each in runs + further}) == 12
+
+
+def test_an_opened_allocator_keeps_its_new_budget_and_runs_on_from_what_others_told(log):
+    Allocator(["A", "B"], 4, log=log, seed=1).tell("A", 1.0, 1)
+    first, second = Allocator.open(log, budget=6), Allocator.open(log)
+    first.budget = 30
+    second.tell("B", 2.0, 1)
+    looks = []
+    result = first.run(
+        lambda design, seed: (seed % 7, 1), callback=lambda each: looks.append(each.spent)
+    )
+    assert (result.spent, second.spent, min(looks) > 2) == (30, 30, True)

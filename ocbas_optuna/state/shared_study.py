@@ -1,0 +1,79 @@
+"""A study that many processes ask and tell. Each takes the log's lock, and first catches up."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..persistence.about import About
+from ..persistence.lock import PATIENCE, Lock
+from ..persistence.stored_run import StoredRun
+from .run import Run
+
+
+class SharedStudy:
+    """The log is the truth, so a run that others have overtaken is simply read again.
+
+    Attributes:
+        keywords: Those that stand in place of the stored ones.
+        run: As of the latest turn.
+        is_taken: Whether the run is simulating by itself. It then holds the lock throughout.
+    """
+
+    def __init__(self, path: Path, keywords: dict[str, Any]) -> None:
+        self._files, self.keywords = (path, About(path).path), keywords
+        self._lock, self._threads, self.is_taken = Lock(path), threading.RLock(), False
+        with self._lock.held(PATIENCE):
+            self.run, self._seen = self._read(), self._marks()
+
+    def _read(self) -> Run:
+        path, given = self._files[0], dict(self.keywords)
+        stored = StoredRun.of(path)
+        stored.check_given([*given])
+        designs = given.pop("designs", stored.designs)
+        settings = replace(stored.settings(stored.designs), **given)
+        settings = settings.on(designs, was_listed=settings.space is None)
+        return Run.opened(path, designs, settings, self._lock)
+
+    @contextmanager
+    def turn(self, will_write: bool) -> Iterator[None]:
+        """One that only looks waits for no other process: it then sees what it saw before."""
+        with self._threads, ExitStack() as stack:
+            is_needed = not self.is_taken and (will_write or self._marks() != self._seen)
+            if is_needed and self._takes_the_lock(stack, will_write):
+                if self._marks() != self._seen:
+                    self.run = self._read()
+                stack.callback(self._note_its_own_writes)
+            yield
+
+    def _takes_the_lock(self, stack: ExitStack, must: bool) -> bool:
+        try:
+            stack.enter_context(self._lock.held(PATIENCE if must else 0.5))
+        except BlockingIOError:
+            if must:
+                raise
+            return False
+        return True
+
+    def _note_its_own_writes(self) -> None:
+        self._seen = self._marks()
+
+    @contextmanager
+    def taken(self) -> Iterator[None]:
+        """For a whole run. A log that is in use is refused at once, as it is by `select`."""
+        with self._lock.held(0.5):
+            with self.turn(will_write=True):
+                self.is_taken = True
+            try:
+                yield
+            finally:
+                self.is_taken = False
+                self._note_its_own_writes()
+
+    def _marks(self) -> list[tuple[int, int, int]]:
+        found = (each.stat() for each in self._files if each.exists())
+        return [(each.st_ino, each.st_size, each.st_mtime_ns) for each in found]
