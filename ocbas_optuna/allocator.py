@@ -160,7 +160,7 @@ class Allocator:
     def open(cls, log: str | os.PathLike[str], **keywords: Any) -> Allocator:
         """The allocator that wrote this log, with its designs, its settings and what is `pending`.
 
-        Many processes may open one log. They take turns, and each first reads what the others added.
+        Many processes may open one log. Each takes its turn, and first reads what others added.
 
         Args:
             log: With the file beside it, whose name ends in `.about`.

@@ -163,7 +163,7 @@ def test_state_does_not_grow_with_replications():
         (("fast", {"cost": 1}, 1), TypeError, "Best\\('cost'\\)"),
         (("fast", 1, -2), ValueError, "'fast'.*-2"),
         (("fast", 1, math.nan), ValueError, "'fast'.*nan"),
-        (("fast", 1, None), TypeError, "duration"),
+        (("fast", 1, "long"), TypeError, "duration"),
         (("fast", [1, 2, math.nan], [1, 1, 1]), ValueError, "nan"),
         (("fast", [1, 2], [1]), ValueError, "as many durations"),
         ((["fast"], 1, 1), TypeError, "not hashable"),

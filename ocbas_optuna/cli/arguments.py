@@ -47,12 +47,13 @@ def parse(words: list[str], secrets: Secrets) -> argparse.Namespace:
     run = commands.add_parser("run", help="run a program until the best design is found")
     time = commands.add_parser("time", help="find the fastest of some commands")
 
-    for command in (ask, report):
-        _add_table(command)
+    ask.epilog = "Without --list, it also reads any table, by the flags of ocbas report."
+    _add_table(ask, is_shown=False)
+    _add_table(report, is_shown=True)
     _add_ask(ask)
     report.add_argument("--watch", action="store_true", help="renew it as the log grows")
-    for command in (run, time):
-        _add_program(command)
+    _add_program(run, reads_a_value=True)
+    _add_program(time, reads_a_value=False)
     run.add_argument(
         "program",
         nargs="+",
@@ -87,9 +88,15 @@ def _for_a_tell(words: list[str]) -> list[str]:
     return ["tell", *filter("--".__ne__, flags), "--", *(w for w in words[1:] if w not in flags)]
 
 
-def _add_table(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("the table").add_argument
+def _unlisted(add: Callable[..., object]) -> Callable[..., object]:
+    """For flags that a command takes, but that would crowd its --help."""
+    return lambda *names, **options: add(*names, **{**options, "help": argparse.SUPPRESS})
+
+
+def _add_table(command: argparse.ArgumentParser, is_shown: bool) -> None:
+    add: Callable[..., object] = command.add_argument_group("the table").add_argument
     add("table", nargs="+", help="one or more files, in any usual format; - for standard input")
+    add = add if is_shown else _unlisted(add)
     add("--design-column", action="append", metavar="NAME", help="repeatable (default: design)")
     add("--value-column", default="value", metavar="NAME", help="(default: value)")
     add("--duration-column", metavar="NAME", help="(default: duration, or else 1 for each row)")
@@ -134,11 +141,16 @@ def _add_study(command: argparse.ArgumentParser, can_search: bool) -> None:
     add("--seed", type=int, help="make the replications' seeds repeatable")
 
 
-def _add_program(command: argparse.ArgumentParser) -> None:
+def _add_program(command: argparse.ArgumentParser, reads_a_value: bool) -> None:
     add = command.add_argument_group("the program").add_argument
-    add("--stopwatch", action="store_true", help="the value is the program's own run time")
-    add("--pattern", metavar="REGEX", help="the value is the first group of the last match")
-    add("--read", metavar="FILE", help="read the value from this file, not from the output")
+    of_the_value = add if reads_a_value else _unlisted(add)
+    of_the_value("--stopwatch", action="store_true", help="the value is the program's own run time")
+    of_the_value(
+        "--pattern", metavar="REGEX", help="the value is the first group of the last match"
+    )
+    of_the_value(
+        "--read", metavar="FILE", help="read the value from this file, not from the output"
+    )
     add("--timeout", type=_time, metavar="SECONDS", help="start nothing after this long")
     add("-j", "--jobs", type=int, default=1, help="programs to run at once; -1 for all cores")
     add("--log", type=Path, metavar="CSV", help="keep replications here, and resume from them")
@@ -212,9 +224,13 @@ def _add_question(command: argparse.ArgumentParser) -> None:
     command.add_argument("--json", action="store_true", help="print JSON")
 
 
+class Seconds(float):
+    """An amount that was given as a time, such as 4h, and not as a bare number."""
+
+
 def _time(text: str) -> float:
     try:
-        return read_seconds(text) or float(text)
+        return Seconds(seconds) if (seconds := read_seconds(text)) else float(text)
     except ValueError:
         message = f"expected a number, or a time such as 90s, 10min or 1:30:00, not {text!r}"
         raise argparse.ArgumentTypeError(message) from None
@@ -263,11 +279,16 @@ def _with_bounds_joined(words: list[str]) -> list[str]:
 
 def allocator_options(args: argparse.Namespace, only_given: bool = False) -> dict[str, Any]:
     """Those that were given, and unless `only_given` the goal in any case."""
+    goal = goal_of(args, limits_of(args))
+    is_usual = only_given and repr(goal) == repr(Best())
+    return options_beside_the_goal(args) | ({} if is_usual else {"goal": goal})
+
+
+def options_beside_the_goal(args: argparse.Namespace) -> dict[str, Any]:
     given = {
         "direction": args.direction,
         "paired": args.paired,
         "interleave": args.interleave,
-        "goal": _goal(args),
         "on_failure": _by_output(args.on_failure, "--on-failure 1000", float),
         "bounds": _by_output(args.bounds, "--bounds 0,1", lambda t: [*map(float, t.split(","))]),
     }
@@ -282,13 +303,14 @@ def allocator_options(args: argparse.Namespace, only_given: bool = False) -> dic
         "unit",
     ):
         given[name] = getattr(args, name)
-    if only_given and repr(given["goal"]) == repr(Best()):
-        del given["goal"]
     return {name: value for name, value in given.items() if value is not None}
 
 
-def _goal(args: argparse.Namespace) -> Goal:
-    limits: dict[str, Any] = {"at_most": _limits(args.at_most), "at_least": _limits(args.at_least)}
+def limits_of(args: argparse.Namespace) -> dict[str, Any]:
+    return {"at_most": _limits(args.at_most), "at_least": _limits(args.at_least)}
+
+
+def goal_of(args: argparse.Namespace, limits: dict[str, Any]) -> Goal:
     output = args.output or ("value" if any(limits.values()) else None)
     asked = {"--top": args.top, "--cost": args.cost, "--no-worse-by": args.no_worse_by}
     if len(flags := [flag for flag, given in asked.items() if given is not None]) > 1:
@@ -359,15 +381,18 @@ def designs_to_run(args: argparse.Namespace) -> list[Any] | Space:
 def search_options(searched: Space, baseline: str | None) -> dict[str, Any]:
     if baseline is None:
         return {"space": searched}
-    given = read_parameters(baseline) or {}
-    searched.check(given or baseline)
+    return {"space": searched, "baseline": point_in(searched, baseline)}
+
+
+def point_in(searched: Space, text: str) -> dict[str, Any]:
+    given = read_parameters(text) or {}
+    searched.check(given or text)
     try:
-        point = {name: axis.read(given[name]) for name, axis in searched.axes.items()}
+        return {name: axis.read(given[name]) for name, axis in searched.axes.items()}
     except ValueError:
         raise UsageError(
-            f"the baseline {baseline!r} needs a number or a choice for each factor"
+            f"the design {text!r} needs a number or a choice for each factor"
         ) from None
-    return {"space": searched, "baseline": point}
 
 
 def _interval(text: str) -> tuple[Any, ...]:

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import argparse
-import csv
+import io
 import json
 import math
 import sys
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..inputs import checks, values
-from ..inputs.designs import label
+from ..inputs.designs import label, position_of_baseline
 from ..inputs.spaces import Space
 from ..persistence import cells
 from ..persistence.about import About
@@ -25,9 +25,22 @@ from ..persistence.telling import tell_once
 from ..sampling.seeds import fresh_seed
 from ..settings import Settings
 from ..state import Claim, Run
-from .arguments import UsageError, allocator_options, designs_to_run, search_options
+from . import changes
+from .arguments import (
+    Seconds,
+    UsageError,
+    allocator_options,
+    designs_to_run,
+    options_beside_the_goal,
+    search_options,
+)
 from .placeholders import instances_of
 from .readings import from_words
+
+MOST_RUNS = 1_000_000
+"""In one list."""
+
+NO_FACTORS = {"run", "design", "seed", "instance"}
 
 
 def ask_list(args: argparse.Namespace) -> int:
@@ -40,53 +53,104 @@ def ask_list(args: argparse.Namespace) -> int:
             " design a name, and have each job read the secret from its environment"
         )
     with (lock := Lock(path)).held(PATIENCE):
-        run = Run.opened(path, *_run_of(path, args), lock)
+        study = _study_in(path, args)
+        run = Run.opened(path, study.designs, study.settings, lock, study.dropped)
         columns = _columns(run)
         claims = [*run.pending.values()] if args.pending else _handed_out(run, args)
-        if claims and not args.pending:
-            run.log_will_be_told()
+        if not args.pending:
+            run.log_will_be_told(added=study.added, dropped=study.dropped)
+    for change in () if args.pending else study.changes:
+        print(f"ocbas: {args.secrets.hide(change)}", file=sys.stderr)
     rows = [_row(run, claim) for claim in claims]
     if args.json:
         print(json.dumps(rows, default=label))
     else:
-        table = ([_cell(row.get(name, "")) for name in columns] for row in rows)
-        csv.writer(sys.stdout, lineterminator="\n").writerows([map(_cell, columns), *table])
+        _print_list(columns, rows)
     if not claims and not args.pending:
         why = "the run is done" if run.done else f"wait for the {len(run.pending):,} that are out"
         warnings.warn(f"no runs are listed: {why}", stacklevel=1)
     return 0
 
 
-def _run_of(path: Path, args: argparse.Namespace) -> tuple[list[Any], Settings]:
-    """The stored designs and settings, with any that are given in their place."""
-    given = allocator_options(args, only_given=True)
+class _Study(NamedTuple):
+    """As it is stored, with what the flags change in it.
+
+    Attributes:
+        added: The labels of the designs that were given one by one, which outlast a new grid.
+        dropped: Those of the designs of an earlier grid. Their values stay, and they get no more.
+        changes: A sentence on each thing that the flags change.
+    """
+
+    designs: list[Any]
+    settings: Settings
+    added: Sequence[str] = ()
+    dropped: Sequence[str] = ()
+    changes: Sequence[str] = ()
+
+
+def _study_in(path: Path, args: argparse.Namespace) -> _Study:
+    given = options_beside_the_goal(args)
     given |= {
         name: getattr(args, name) for name in ("budget", "max_replications", "seed", "repeats")
     }
     given["instances"] = instances_of(args) or None
     given = {name: each for name, each in given.items() if each is not None}
-    stored = StoredRun.beside(path)
-    if stored is None and not (args.design or args.grid or args.range):
+    stored, has_designs = StoredRun.beside(path), args.design or args.grid or args.range
+    if stored is None and not has_designs:
         if path.exists():
             StoredRun.of(path)
         raise UsageError(
             f"there is no log {path.name} yet: start it with --design, --grid or --range"
         )
-    designs = designs_to_run(args) if args.design or args.grid or args.range else []
+    designs = designs_to_run(args) if has_designs else []
     if isinstance(designs, Space):
         given, designs = given | search_options(designs, args.baseline), []
-    if stored is None:
-        usual = Settings(math.inf, seed=fresh_seed(), paired=None, surface=None)
-        return designs, replace(usual, **given).resuming(begun_with(path))
-    settings = stored.settings(stored.designs)
+    if stored is not None:
+        return _changed(path, stored, designs, given, args)
+    given = allocator_options(args, only_given=True) | given
+    usual = Settings(math.inf, seed=fresh_seed(), paired=None, surface=None)
+    return _Study(designs, replace(usual, **given).resuming(begun_with(path)), args.design)
+
+
+def _changed(
+    path: Path, stored: StoredRun, named: list[Any], given: dict[str, Any], args: argparse.Namespace
+) -> _Study:
+    before = stored.settings(stored.designs)
+    if (goal := changes.goal_again(args, before.goal)) is not None:
+        given["goal"] = goal
     # A list can do with its designs' labels and its stored prices. A search makes new designs.
-    if settings.space is None:
+    if before.space is None:
         stored.check_given([*given, "designs", "goal"])
     else:
-        stored.check_given([*given, *["designs"] * ("space" in given)])
-    known = {*stored.labels}
-    designs = [*stored.designs, *(each for each in designs if label(each) not in known)]
-    return designs, replace(settings, budget=settings.limit).asked_anew(given)
+        stored.check_given([*given, *(["designs"] if "space" in given else [])])
+    settings = changes.settings_again(before, given)
+    said, facts = [*changes.differences(before, settings)], About(path).facts()
+
+    named = changes.as_designs(named, stored.designs, settings.space) if args.design else named
+    labels, known = [*map(label, named)], {*stored.labels}
+    new = [design for design, text in zip(named, labels, strict=True) if text not in known]
+    added = [*dict.fromkeys([*facts.get("added", ()), *(labels if args.design else ())])]
+    were_dropped, kept = (
+        facts.get("dropped", []),
+        {*labels, *added, *_baseline_of(stored, settings)},
+    )
+    is_a_new_grid = bool(named and args.grid)
+    dropped = [e for e in (stored.labels if is_a_new_grid else were_dropped) if e not in kept]
+    if new and settings.space is None:
+        said.append(f"added {checks.listing([*map(label, new)])}")
+    if gone := sorted({*dropped} - {*were_dropped}):
+        said.append(f"no longer run or picked, though their values stay: {checks.listing(gone)}")
+    return _Study([*stored.designs, *new], settings, added, dropped, said)
+
+
+def _baseline_of(stored: StoredRun, settings: Settings) -> list[str]:
+    """Its label, if a list has one."""
+    if settings.baseline is None or settings.space is not None:
+        return []
+    try:
+        return [stored.labels[position_of_baseline(settings.baseline, stored.designs)]]
+    except ValueError:  # it is among the new designs, or the run will say what is wrong
+        return []
 
 
 def _handed_out(run: Run, args: argparse.Namespace) -> list[Claim]:
@@ -95,8 +159,12 @@ def _handed_out(run: Run, args: argparse.Namespace) -> list[Claim]:
     left = checks.positive(args.time, "--time") if is_timed else args.replications
     if not is_timed and (left != int(left) or left < 1):
         raise UsageError(f"--replications must be a whole number above 0, not {left:g}")
-    if is_timed and not run.spent:
+    # Runs that are told without a duration are charged 1 each, which is no second.
+    is_counted = run.spent == run.replications and not run.unit
+    if is_timed and (not run.spent or (isinstance(args.time, Seconds) and is_counted)):
         raise UsageError("no durations are known yet: begin with --replications in place of --time")
+    if (wanted := left * run.replications / run.spent if is_timed else left) > MOST_RUNS:
+        raise UsageError(f"that would list about {wanted:,.0f} runs: ask for up to {MOST_RUNS:,}")
     while left > 0 and (claim := run.hand_out(None)):
         claims.append(claim)
         left -= run.typical_duration(claim.position) if is_timed else 1
@@ -121,6 +189,19 @@ def _row(run: Run, claim: Claim) -> dict[str, Any]:
     )
     named = {name: fields[name] for name in run.settings.scheme.parameters}
     return {"run": claim.errand, "design": label(design), **factors, **named}
+
+
+def _print_list(columns: list[str], rows: list[dict[str, Any]]) -> None:
+    """A shell splits a line at every comma, so a design's factors stand apart by spaces."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    table = [[*map(_cell, columns)]]
+    for row in rows:
+        design = (
+            row["design"].replace(", ", " ") if len(row.keys() - NO_FACTORS) > 1 else row["design"]
+        )
+        table.append([_cell({**row, "design": design}.get(name, "")) for name in columns])
+    sys.stdout.write(cells.as_text(table, ",", "\n"))
 
 
 def _cell(value: Any) -> str:

@@ -1,9 +1,12 @@
-"""One cell: labels and numbers, to text and back."""
+"""Cells: labels and numbers, to text and back."""
 
 from __future__ import annotations
 
+import csv
+import io
 import math
 import re
+from collections.abc import Iterable, Sequence
 
 from ..inputs.amounts import read_seconds
 from ..inputs.pools import Pool
@@ -14,6 +17,22 @@ FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF00
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,\s'\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?")
+
+
+def as_text(rows: Iterable[Sequence[str]], delimiter: str, newline: str) -> str:
+    """Rows of cells as the lines of a table."""
+    texts, buffer = [], io.StringIO()
+    # With this terminator, the writer quotes a cell that holds either kind of line break.
+    writer = csv.writer(buffer, delimiter=delimiter, lineterminator="\r\n")
+    quoter = csv.writer(buffer, delimiter=delimiter, lineterminator="\r\n", quoting=csv.QUOTE_ALL)
+    for row in rows:
+        # A spreadsheet set to another delimiter would split a label there, and run the rest.
+        is_risky = any(mark in cell for cell in row for mark in ";\t")
+        (quoter if is_risky else writer).writerow(row)
+        texts.append(buffer.getvalue()[:-2] + newline)
+        buffer.seek(0)
+        buffer.truncate()
+    return "".join(texts)
 
 
 def write_label(text: str) -> str:

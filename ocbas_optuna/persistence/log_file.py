@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import io
 import os
 import shutil
 import time
@@ -130,22 +129,9 @@ class LogFile:
         self.size += len(data)
 
     def encode(self, rows: Sequence[Sequence[str]]) -> bytes:
-        layout, texts = self.layout, []
-        buffer = io.StringIO()
-        # With this terminator, the writer quotes a cell that holds either kind of line break.
-        writer = csv.writer(buffer, delimiter=layout.delimiter, lineterminator="\r\n")
-        quoter = csv.writer(
-            buffer, delimiter=layout.delimiter, lineterminator="\r\n", quoting=csv.QUOTE_ALL
-        )
-        for row in rows:
-            # A spreadsheet set to another delimiter would split a label there, and run the rest.
-            risky = any(mark in cell for cell in row for mark in ";\t")
-            (quoter if risky else writer).writerow(row)
-            texts.append(buffer.getvalue()[:-2] + layout.newline)
-            buffer.seek(0)
-            buffer.truncate()
+        layout = self.layout
         try:
-            return "".join(texts).encode(layout.encoding)
+            return cells.as_text(rows, layout.delimiter, layout.newline).encode(layout.encoding)
         except UnicodeEncodeError as error:
             raise ValueError(
                 f"{self.path} is in {layout.encoding}, which cannot hold a design's"

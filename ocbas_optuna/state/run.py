@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 import os
 import threading
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 from ..decision.question import Question
 from ..inputs.designs import freeze
@@ -216,15 +216,40 @@ class Run:
         self._handouts.restore(log.roll, log.position_of, awaits)
 
     @classmethod
-    def opened(cls, path: Path, designs: Iterable[Any], settings: Settings, lock: Lock) -> Run:
-        """One that waits for what is still out."""
+    def opened(
+        cls,
+        path: Path,
+        designs: Iterable[Any],
+        settings: Settings,
+        lock: Lock,
+        dropped: Iterable[str] | None = None,
+    ) -> Run:
+        """One that waits for what is still out.
+
+        Args:
+            dropped: The labels of designs to neither run nor pick. By default, as the log says.
+        """
         run = cls(settings.first_designs() or designs, settings)
         run.keep_log(path, awaits=True, lock=lock)
+        log = cast(Log, run._recorder.log)
+        for text in log.about.facts().get("dropped", ()) if dropped is None else dropped:
+            if (position := log.position_of(text)) is not None:
+                run.exclude(position, "outsiders")
         return run
 
-    def log_will_be_told(self) -> None:
-        """By other processes, in any order, and perhaps after a power cut."""
+    def log_will_be_told(self, **labels: Sequence[str]) -> None:
+        """By other processes, in any order, and perhaps after a power cut.
+
+        Args:
+            **labels: Lists of designs' labels, for the log to keep as facts.
+        """
         if (log := self._recorder.log) is not None:
+            self._recorder.remember()
+            facts = log.about.facts()
+            if new := {
+                key: [*each] for key, each in labels.items() if [*each] != facts.get(key, [])
+            }:
+                log.about.write(**new)
             log.note_disorder()
             log.about.sync()
 

@@ -89,6 +89,9 @@ class OwnLog:
             for design in space.listed if self._is_whole else ():
                 run.admit(design)
             return lambda text: run.position(space.read(text) or text)
-        for text in self._labels(self._runs[0]) if self._stored and self._is_whole else ():
+        is_its_own = self._stored is not None and self._is_whole
+        for text in self._labels(self._runs[0]) if is_its_own else ():
             run.admit(text)
+        for text in About(self._paths[0]).facts().get("dropped", ()) if is_its_own else ():
+            run.exclude(run.admit(self._spellings.of(text)), "outsiders")
         return run.admit

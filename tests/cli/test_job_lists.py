@@ -1,6 +1,7 @@
 """`ocbas ask --list`, `ocbas tell` and `ocbas report --watch`."""
 
 import csv
+import html
 import json
 import random
 import signal
@@ -14,6 +15,7 @@ import pytest
 from helpers import rows_of
 
 from ocbas_optuna import Allocator, select
+from ocbas_optuna.cli import main
 
 OCBAS = [sys.executable, "-m", "ocbas_optuna"]
 TWO = "--design", "A", "--design", "B"
@@ -201,3 +203,105 @@ def test_a_watcher_renews_the_verdict_and_the_page_beside_a_writer(log, tmp_path
             watcher.send_signal(signal.SIGINT)
         assert watcher.wait(30) == 130
     assert 'http-equiv="refresh"' in page.read_text()
+
+
+def test_a_line_splits_at_its_commas_for_any_number_of_factors(ocbas, log):
+    flags = "--grid a=1,2 --grid b=3,4 --grid c=x --replications 3 --list"
+    header, *lines = ocbas("ask", log, *flags.split())[1].splitlines()
+    assert header == "run,design,a,b,c,seed"
+    for _, design, a, b, c, seed in (line.split(",") for line in lines):
+        assert (design, seed.isdigit()) == (f"a={a} b={b} c={c}", True)
+    assert len(lines) == 3
+
+
+def test_a_label_stays_text_for_a_spreadsheet_that_splits_at_semicolons(ocbas, log):
+    text = ocbas("ask", log, "--design", "a;=1+1", "--design", "λ", "--replications", 2, "--list")[
+        1
+    ]
+    assert ('"a;=1+1"' in text, ",λ," in text) == (True, True)
+
+
+STUDY = (
+    "--grid n=1,2,3 --cost 10*n --at-most wait=10 --at-most late=1 --confidence 0.9 --tolerance 0.1"
+)
+
+
+@pytest.mark.parametrize(
+    ("flags", "old", "new"),
+    [
+        ("--at-most wait=7", "'wait': 10.0", "'wait': 7.0"),
+        ("--cost 20*n", "10*n", "20*n"),
+        ("--confidence 0.99", "confidence=0.9\n", "confidence=0.99\n"),
+        ("--tolerance 0.2", "tolerance=0.1", "tolerance=0.2"),
+    ],
+)
+def test_a_flag_that_is_given_again_replaces_its_setting_and_no_other(
+    ocbas, ask, log, flags, old, new
+):
+    def settings():
+        return html.unescape(Allocator.open(log).result().to_html().partition("<pre>")[2])
+
+    (job,) = ask(*STUDY.split(), "--replications", 1)
+    ocbas("tell", log, job["run"], "wait=3", "late=0")
+    before = settings()
+    status, _, errors = ocbas("ask", log, *flags.split(), "--replications", 1, "--list")
+    assert (status, errors.count(", and is now ")) == (0, 1)
+    assert settings() == before.replace(old, new) != before
+    assert ocbas("ask", log, *flags.split(), "--replications", 1, "--list")[2] == ""
+
+
+def test_a_grid_that_is_given_again_replaces_the_grid_and_loses_no_value(ocbas, ask, log):
+    def tell_all(jobs):
+        for job in jobs:
+            assert ocbas("tell", log, job["run"], -int(job["n"]) + int(job["seed"]) % 9 / 9)[0] == 0
+        return {job["n"] for job in jobs}
+
+    tell_all(ask("--grid", "n=1,20,30", "--replications", 6))
+    late = ask("--design", "n=4", "--replications", 4)
+    _, text, errors = ocbas("ask", log, "--grid", "n=1,2", "--replications", 8, "--list")
+    assert ("added n=2" in errors, "values stay: n=20, n=30" in errors) == (True, True)
+    tell_all(late)
+    assert tell_all([*csv.DictReader(text.splitlines()), *ask("--replications", 8)]) <= {*"124"}
+    report = json.loads(ocbas("report", log, "--json")[1])
+    assert (report["best"], report["replications"]) == ("n=4", 26)
+    assert Allocator.open(log).result().best == {"n": "4"}
+    assert "30" in tell_all(ask("--grid", "n=1,30", "--replications", 8))
+
+
+def test_a_design_that_is_added_to_a_grid_needs_its_factors(ocbas, ask, log):
+    ask("--grid", "a=1,2", "--grid", "b=3", "--replications", 2)
+    assert ("5", "6") in {(j["a"], j["b"]) for j in ask("--design", "b=6,a=5", "--replications", 4)}
+    status, _, errors = ocbas("ask", log, "--design", "a=7", "--replications", 1, "--list")
+    assert (status, "factors, a, b" in errors) == (2, True)
+
+
+def test_a_time_is_shared_out_only_once_there_are_durations(ocbas, ask, log):
+    first, second = ask(*TWO, "--replications", 2)
+    ocbas("tell", log, first["run"], 5)
+    assert "no durations are known" in ocbas("ask", log, "--time", "4h", "--list")[2]
+    assert "such as 90s" in ocbas("tell", log, second["run"], 6, "long")[2]
+    assert ocbas("tell", log, second["run"], 6, "90s")[0] == 0
+    assert rows_of(log)[1]["duration"] == "90.0"
+    assert "ask for up to" in ocbas("ask", log, "--replications", "1e9", "--list")[2]
+
+
+def test_a_damaged_record_beside_the_log_is_named(ocbas, ask, log):
+    ask(*TWO, "--replications", 2)
+    about = log.with_name(f"{log.name}.about")
+    about.write_text(about.read_text().replace('"cells"', '"sells"'))
+    status, _, errors = ocbas("tell", log, 1, 5)
+    assert (status, "is damaged" in errors) == (1, True)
+
+
+def test_a_log_is_read_with_its_question_through_a_link(ocbas, ask, log, tmp_path):
+    for job in ask(*TWO, "--maximize", "--replications", 6):
+        ocbas("tell", log, job["run"], ord(job["design"]) + int(job["run"]) / 99)
+    (link := tmp_path / "link.csv").symlink_to(log)
+    assert json.loads(ocbas("report", link, "--json")[1])["best"] == "B"
+
+
+def test_the_help_of_ask_leaves_the_flags_for_tables_to_report(capsys):
+    for command in "ask", "report":
+        with pytest.raises(SystemExit):
+            main([command, "--help"])
+        assert ("--design-column" in capsys.readouterr().out) == (command == "report")
