@@ -188,7 +188,7 @@ def _row(run: Run, claim: Claim) -> dict[str, Any]:
         {str(name): each for name, each in design.items()} if isinstance(design, Mapping) else {}
     )
     named = {name: fields[name] for name in run.settings.scheme.parameters}
-    return {"run": claim.errand, "design": label(design), **factors, **named}
+    return {"run": run.name_of(claim), "design": label(design), **factors, **named}
 
 
 def _print_list(columns: list[str], rows: list[dict[str, Any]]) -> None:
@@ -201,7 +201,7 @@ def _print_list(columns: list[str], rows: list[dict[str, Any]]) -> None:
             row["design"].replace(", ", " ") if len(row.keys() - NO_FACTORS) > 1 else row["design"]
         )
         table.append([_cell({**row, "design": design}.get(name, "")) for name in columns])
-    sys.stdout.write(cells.as_text(table, ",", "\n"))
+    sys.stdout.write(cells.as_text(table))
 
 
 def _cell(value: Any) -> str:
@@ -216,18 +216,30 @@ def _cell(value: Any) -> str:
 
 def tell(args: argparse.Namespace) -> int:
     path, text = Path(args.log).resolve(), " ".join(args.outcome).strip()
-    settings = StoredRun.of(path).settings()
-    errands = Errands(About(path))
+    if not About(path).path.exists():  # no lock is made beside a file that is no log
+        StoredRun.of(path)
+    try:
+        with Lock(path).held(PATIENCE):
+            _tell(path, text, args)
+    except OSError as error:
+        vars(error)["unlogged"] = f"run {args.run}, {text or 'failed'}"
+        raise
+    return 0
+
+
+def _tell(path: Path, text: str, args: argparse.Namespace) -> None:
+    """Under the lock, so that the study cannot become another between the look and the write."""
+    settings, errands = StoredRun.of(path).settings(), Errands(About(path))
     if not args.run.strip().isdecimal() or (errand := errands.find(int(args.run))) is None:
         raise ValueError(
-            f"{args.log} has no run {args.run!r}: give one that ocbas ask --list named"
+            f"{args.log} has no run {args.run!r}: give one that ocbas ask --list named. A run of an"
+            " earlier study under this name, or of a list that was lost, cannot be told"
         )
     if args.abandon:
         if text or args.failed:
             raise UsageError("--abandon takes no outcome")
-        with Lock(path).held(PATIENCE):
-            errands.give_up(errand.number)
-        return 0
+        errands.give_up(errand.number)
+        return
     if not args.outcome and not args.failed:
         raise UsageError("give the run's VALUE, or --failed, or --abandon")
     outputs = settings.outputs
@@ -240,10 +252,4 @@ def tell(args: argparse.Namespace) -> int:
         errand.label, [[each] for each in numbers], outputs, settings.checked_ranges
     )
     duration = None if duration is None else values.parse_duration(errand.label, duration)
-    try:
-        with Lock(path).held(PATIENCE):
-            tell_once(path, settings, errand, numbers, duration, values.extras_of(value, outputs))
-    except OSError as error:
-        vars(error)["unlogged"] = f"run {errand.number}, {text or 'failed'}"
-        raise
-    return 0
+    tell_once(path, settings, errand, numbers, duration, values.extras_of(value, outputs))

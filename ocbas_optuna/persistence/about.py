@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import math
 import os
@@ -11,8 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..inputs import checks
-
-FORMAT = 5
+from .identity import FORMAT, Identity
 
 CALL, LISTED, ASKED, GIVEN_UP = KINDS = "design", "listed", "asked", "given up"
 """A line with one of these keys is a record of that kind. Any other holds facts."""
@@ -39,6 +39,27 @@ class About:
 
     def __init__(self, log: Path) -> None:
         self.log, self.path = log, Path(f"{log.resolve()}.about")
+        self._is_passed_over = False
+
+    def is_foreign(self) -> bool:
+        """Whether it is of another study than the log, as when that was copied over an old one."""
+        identity, facts = Identity.of(self.log), self.facts()
+        if identity is None:
+            return "study" in facts
+        return bool(facts) and identity.study not in (facts.get("study"), facts.get("becoming"))
+
+    def if_its_own(self) -> About:
+        """For readers: one that says nothing if it is foreign."""
+        self._is_passed_over = self.is_foreign()
+        return self
+
+    @property
+    def complaint(self) -> str:
+        return f"{self.path.name} belongs to another study than {self.log.name}"
+
+    def set_aside(self) -> Path:
+        """Gives where it is now. Its own log may still turn up."""
+        return self.path.replace(unused_path(f"{self.path}.other"))
 
     def facts(self) -> dict[str, Any]:
         """What holds for the whole log, such as its `unit`."""
@@ -98,7 +119,7 @@ class About:
 
     def _texts(self) -> list[bytes]:
         try:
-            return self.path.read_bytes().splitlines()
+            return [] if self._is_passed_over else self.path.read_bytes().splitlines()
         except OSError:
             return []
 
@@ -114,6 +135,12 @@ class About:
             if version < 5 and isinstance(run := line.get("run"), dict):
                 line["run"] = {**run, "from format": version}
             yield line
+
+
+def unused_path(name: str) -> Path:
+    """That of this name, or else of it with a number."""
+    paths = (Path(f"{name}{number if number > 1 else ''}") for number in itertools.count(1))
+    return next(each for each in paths if not each.exists())
 
 
 def _start(kind: str) -> bytes:

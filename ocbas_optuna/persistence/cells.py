@@ -19,17 +19,17 @@ _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,\s'\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?")
 
 
-def as_text(rows: Iterable[Sequence[str]], delimiter: str, newline: str) -> str:
+def as_text(rows: Iterable[Sequence[str]]) -> str:
     """Rows of cells as the lines of a table."""
     texts, buffer = [], io.StringIO()
     # With this terminator, the writer quotes a cell that holds either kind of line break.
-    writer = csv.writer(buffer, delimiter=delimiter, lineterminator="\r\n")
-    quoter = csv.writer(buffer, delimiter=delimiter, lineterminator="\r\n", quoting=csv.QUOTE_ALL)
+    writer = csv.writer(buffer, lineterminator="\r\n")
+    quoter = csv.writer(buffer, lineterminator="\r\n", quoting=csv.QUOTE_ALL)
     for row in rows:
         # A spreadsheet set to another delimiter would split a label there, and run the rest.
         is_risky = any(mark in cell for cell in row for mark in ";\t")
         (quoter if is_risky else writer).writerow(row)
-        texts.append(buffer.getvalue()[:-2] + newline)
+        texts.append(buffer.getvalue()[:-2] + "\n")
         buffer.seek(0)
         buffer.truncate()
     return "".join(texts)
@@ -51,10 +51,10 @@ def _needs_guard(text: str) -> bool:
     return not bare or bare != bare.strip() or bare.startswith(FORMULA_STARTS)
 
 
-def write_number(number: float, decimal: str) -> str:
+def write_number(number: float) -> str:
     if isinstance(number, Pool):
         return number.text
-    return "" if math.isnan(number) else repr(float(number)).replace(".", decimal)
+    return "" if math.isnan(number) else repr(float(number))
 
 
 def decimal_mark(cell: str) -> str | None:

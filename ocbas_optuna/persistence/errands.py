@@ -5,24 +5,30 @@ Whether one has been told is not kept: its row in the log says so, and nothing e
 
 from __future__ import annotations
 
+import secrets
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 from ..inputs.values import Extras
-from ..sampling.seeds import read_seed
+from ..sampling.seeds import read_seed, rounds_to
 from .about import ASKED, GIVEN_UP, About
 from .log_reader import Record, Records
+
+CHECK_DIGITS = 5
 
 
 class Errand(NamedTuple):
     """A replication that was asked for.
 
     Attributes:
-        number: By which users know it. They count from 1.
+        number: They count from 1.
         label: Its design's text.
         name: Its seed, or what else the scheme calls it.
         place: The `index` of its `Replication`.
         cells: Those under the scheme's `log_columns`.
+        run: By which users know it: its number and then `CHECK_DIGITS` random ones, so that the
+            name of a run of another study, or of a list that was lost, is no name here.
     """
 
     number: int
@@ -30,6 +36,7 @@ class Errand(NamedTuple):
     name: int
     place: int
     cells: Sequence[str]
+    run: int
 
 
 class Errands:
@@ -38,23 +45,31 @@ class Errands:
     def __init__(self, about: About) -> None:
         self._about = about
         self._last, self._size = 0, -1
+        self.runs: dict[int, int] = {}  # by number, the names of those that it has added or read
 
     def all(self) -> list[Errand]:
-        return [*map(_errand, self._about.records(ASKED))]
+        found = [*map(_errand, self._about.records(ASKED))]
+        self.runs |= {each.number: each.run for each in found}
+        return found
 
     def given_up(self) -> dict[int, bool]:
         """By number: whether its value is missing. That of a warm-up was never wanted."""
         return {line[GIVEN_UP]: line.get("lost", True) for line in self._about.records(GIVEN_UP)}
 
-    def find(self, number: int) -> Errand | None:
-        return next(map(_errand, self._about.records(ASKED, number)), None)
+    def find(self, run: int) -> Errand | None:
+        """By its name. In format 4 that was its number."""
+        records = (self._about.records(ASKED, number) for number in (run // 10**CHECK_DIGITS, run))
+        return next((e for e in map(_errand, chain.from_iterable(records)) if e.run == run), None)
 
     def add(self, label: str, name: int, place: int, cells: Sequence[str]) -> int:
         """Gives its number."""
         if self._about.size != self._size:  # another process may have asked
             self._last = max(self._last, self._about.last(ASKED))
         self._last += 1
-        self._about.write(**{ASKED: self._last}, label=label, name=name, index=place, cells=cells)
+        run = self._last * 10**CHECK_DIGITS + secrets.randbelow(10**CHECK_DIGITS)
+        parts = {"label": label, "name": name, "index": place, "cells": cells, "called": run}
+        self._about.write(**{ASKED: self._last}, **parts)
+        self.runs[self._last] = run
         self._size = self._about.size
         return self._last
 
@@ -80,6 +95,13 @@ class Roll:
         """The table's records, each of which takes itself off those that are untold."""
         return _Calling(table, self) if self.asked else table
 
+    def whole_seed(self, label: str, cell: str) -> str:
+        """A spreadsheet may save a seed as 1.70E+09. It is that of the first untold run to fit."""
+        if "E+" not in cell.upper():
+            return cell
+        fitting = (name for text, name in self._untold if text == label and rounds_to(name, cell))
+        return str(next(fitting, cell))
+
     def tick(self, label: str, name: int | None) -> None:
         if name is not None and (errand := self._untold.pop((label, name), None)):
             self.told.append(errand.number)
@@ -102,10 +124,12 @@ class _Calling:
         return self._table.extras
 
     def __iter__(self) -> Iterator[Record]:
-        for record in self._table:
-            self._roll.tick(record[0], read_seed(record[3]))
-            yield record
+        for design, values, duration, cell in self._table:
+            seed = self._roll.whole_seed(design, cell)
+            self._roll.tick(design, read_seed(seed))
+            yield design, values, duration, seed
 
 
 def _errand(line: dict[str, Any]) -> Errand:
-    return Errand(line[ASKED], line["label"], line["name"], line["index"], line["cells"])
+    run = line.get("called", line[ASKED])
+    return Errand(line[ASKED], line["label"], line["name"], line["index"], line["cells"], run)

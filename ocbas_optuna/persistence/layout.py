@@ -19,6 +19,7 @@ from ..sampling import SCHEMES
 from ..sampling.base import Scheme
 from ..sampling.instances import FORMAT_COLUMN
 from ..sampling.repeats import Repeats
+from . import identity
 from .cells import read_cell, read_label, write_label
 
 MAX_LINE = 100_000
@@ -56,13 +57,20 @@ class Layout:
     def __post_init__(self) -> None:
         self.columns = {column_key(name): at for at, name in enumerate(self.header)}
 
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is the one dialect that we write."""
+        return self == Layout(self.header)
+
 
 def required_columns(outputs: Sequence[Output], others: Sequence[str] = ()) -> list[str]:
     """As their cells in a header."""
     names = ["design", *(write_label(output or "value") for output in outputs), "duration"]
     if odd := [name for name in names if re.search("[\r\n\0\ufeff]", name)]:
         raise ValueError(f"the output {odd[0]!r} cannot head a column of a log: rename it")
-    keys = [column_key(name) for name in (*names, *{"seed", FORMAT_COLUMN, *others})]
+    keys = [
+        column_key(name) for name in (*names, *{"seed", FORMAT_COLUMN, identity.COLUMN, *others})
+    ]
     if len(set(keys)) < len(keys):
         raise ValueError(f"the outputs {outputs} clash with each other or with a log's own columns")
     return names
@@ -111,6 +119,7 @@ def layout_from(line: str, number: int, delimiter: str, encoding: str) -> Layout
 def log_format(path: object, header: Sequence[str], cell: str | None = None) -> str:
     """Refuses a header, or a row's cell under `FORMAT_COLUMN`, that a later release wrote."""
     keys = set(map(column_key, header))
+    identity.Identity.in_text(",".join(header))  # which refuses a later one
     if FORMAT_COLUMN not in keys:
         return Scheme.log_format
     fitting = [kind.log_format for kind in SCHEMES if keys.issuperset(kind.log_columns)]
@@ -176,7 +185,15 @@ def detect_encoding(path: Path, given: str | None, name: str | None = None) -> s
 EXTRA_PREFIX = "output:"
 """Before a name that a reader would take for a column of ours, or of another tool's."""
 
-_OURS = {"design", "value", "duration", *Repeats.log_columns, "state", "n_resources"}
+_OURS = {
+    "design",
+    "value",
+    "duration",
+    *Repeats.log_columns,
+    identity.COLUMN,
+    "state",
+    "n_resources",
+}
 
 
 def extra_heading(name: str, goal_keys: Collection[str]) -> str:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..arrays import Array
+from ..goals.best import Best
 from ..inputs import checks
 from ..inputs.designs import label
 from ..inputs.values import Columns, Extras
@@ -21,12 +22,13 @@ from ..settings import Settings
 from . import cells
 from .about import LISTED, About
 from .errands import Errands, Roll
+from .identity import Identity, fresh_study
 from .layout import (
     Layout,
     required_columns,
 )
 from .lock import Lock
-from .log_file import LogFile, LogRow
+from .log_file import LogFile, LogRow, encoded
 from .log_reader import LogTable, Records
 from .stored_run import described, entry_of
 
@@ -82,7 +84,7 @@ class Log:
             raise ValueError(f"two designs would both be {text!r} in the log: rename one")
         if len(text) > MAX_LABEL or "\0" in text or (" at 0x" in text and text != design):
             raise ValueError(f"design {text[:80]!r} has no lasting text for a log: give it a name")
-        self._file.encode([[text]])
+        encoded([[text]])
         self._positions[text] = len(self._labels)
         self._labels.append(text)
 
@@ -94,7 +96,8 @@ class Log:
     @classmethod
     def at(cls, bookmark: dict[str, Any], *arguments: Any) -> Log:
         log = cls(bookmark["path"], *arguments)
-        log._file.size, log._file.layout = bookmark["size"], Layout(**bookmark["layout"])
+        log._file.size = bookmark["size"]
+        log._file.set_layout(Layout(**bookmark["layout"]))
         log._pending.size = bookmark.get("pending", 0)
         return log
 
@@ -119,21 +122,26 @@ class Log:
         if self.path.is_dir():
             raise IsADirectoryError(f"the log {self.path} is a folder")
         with self.held():
-            is_new = self._file.start_if_blank()
-            if self._pending.path.exists():
+            is_new = self._file.start_if_blank(_identity(fresh_study(), self._settings))
+            has_waiting_rows = self._pending.path.exists()
+            if is_new and not has_waiting_rows:
+                self.about.forget()
+            elif self.about.is_foreign():
+                kept = self.about.set_aside().name
+                warnings.warn(f"{self.about.complaint}, and is now {kept}", stacklevel=2)
+            if (identity := Identity.of(self.path)) and not self.about.facts():
+                self.about.note(study=identity.study, **({"grows": True} if is_new else {}))
+            if has_waiting_rows:
                 self._pending.start_if_blank()
                 self._read(self._pending, _pass_over)
                 self._read(self._file, _pass_over)
                 self._catch_up()
             elif is_new:
-                self.about.forget()
-                self.about.note(grows=True)
                 self.is_new = True
                 return
             self.roll = roll = Roll(self.errands)
             self._names.recall([each.name for each in roll.asked])
             self._read(self._file, lambda table, at: count(roll.calling(table), at))
-            self._file.encode([self._labels])
 
     def append(
         self,
@@ -152,18 +160,13 @@ class Log:
             self._note_settings()
             try:
                 self._catch_up()
-                self._file.write(self._formatted(rows))
+                self._file.append(rows, self._may_grow)
             except PermissionError:
                 self._put_by(rows)
 
-    def _formatted(self, rows: Sequence[LogRow]) -> bytes:
-        if self._may_grow:
-            self._file.make_room(rows)
-        return self._file.format(rows)
-
     @cached_property
     def _may_grow(self) -> bool:
-        """A log that another release or program began keeps the columns that it has."""
+        """A log that another release or program began gets no columns for further outputs."""
         return bool(self.about.facts().get("grows"))
 
     def check_meaning(self, could_be_timings: bool) -> None:
@@ -189,6 +192,9 @@ class Log:
     def remember(self, settings: Settings, designs: Sequence[Any], prices: Array | None) -> None:
         """Keep the run beside the log, if it is not there as it is now."""
         before, count = self._remembered
+        if before is not settings:
+            with suppress(OSError), self.held():  # the next row's own write will say what is wrong
+                self._say_what_it_is(settings)
         if before is not settings and (run := described(settings)) != self.about.facts().get("run"):
             self.about.note(run=run)
         if settings.space is None or prices is not None:  # a row is enough for a search's design
@@ -199,6 +205,17 @@ class Log:
             if entries and (count or entries != self.about.listed()):
                 self.about.note(**{LISTED: count}, designs=entries)
         self._remembered = settings, len(designs)
+
+    def _say_what_it_is(self, settings: Settings) -> None:
+        """A log of an earlier format becomes a study here, in steps that each survive a crash."""
+        old = self._file.identity
+        new = _identity(fresh_study() if old is None else old.study, settings)
+        if old is None:
+            self.about.write(becoming=new.study)
+        if new != old:
+            self._file.rewrite(new)
+        if old is None:
+            self.about.write(study=new.study)
 
     def note_asked(self, position: int, name: int, index: int) -> int:
         """Gives the number by which it can be told."""
@@ -254,8 +271,7 @@ class Log:
 
     def _put_by(self, rows: Sequence[LogRow]) -> None:
         is_first = self._pending.start_if_blank()
-        self._pending.make_room(rows)
-        self._pending.write(self._pending.format(rows))
+        self._pending.append(rows, may_grow=True)
         if is_first:
             warnings.warn(
                 f"{self.path} cannot be written: is it open in a spreadsheet? Replications wait in"
@@ -269,16 +285,22 @@ class Log:
             return
         self._file.write(b"")  # fails cheaply while the log is still kept from us
         table = self._table(self._pending)
-        data = self._formatted(
-            [
-                LogRow(self._cells(text, [*values, duration], read_seed(seed)), table.extras)
-                for text, values, duration, seed in table
-            ]
-        )
+        rows = [
+            LogRow(self._cells(text, [*values, duration], read_seed(seed)), table.extras)
+            for text, values, duration, seed in table
+        ]
+        data = self._file.prepared(rows, self._may_grow)
         if not self._file.ends_with(data):  # as it does after a crash between these two steps
             self._file.write(data)
         self._pending.path.unlink()
         self._pending.size = 0
+
+
+def _identity(study: int, settings: Settings) -> Identity:
+    goal, direction = settings.goal or Best(), settings.direction
+    if len(goal.objectives) > 1:
+        direction = "minimize" if goal.objectives[goal.output] > 0 else "maximize"
+    return Identity(study, direction, goal.output, not goal.is_ranking)
 
 
 def _pass_over(table: Records, position_of: Callable[[str], int]) -> None:

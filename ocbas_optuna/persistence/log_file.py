@@ -1,4 +1,4 @@
-"""One file of a log: rows are added whole or not at all, in the layout that the file has."""
+"""One file of a log. Rows are added whole or not at all, and in one dialect: UTF-8 with commas."""
 
 from __future__ import annotations
 
@@ -8,17 +8,22 @@ import shutil
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
 from ..inputs.values import MOST_EXTRAS, Extras
+from ..sampling.seeds import read_seed
 from . import cells
+from .about import unused_path
+from .identity import COLUMN, Identity
 from .layout import Layout, column_key, extra_heading, extra_places, lines
 
 SYNC_SECONDS = 0.2
 """Rows always reach the system at once; they are forced to the disk at most this often."""
+
+_NO_AMOUNTS = {"design", "seed", "instance", "instances", "repeat", "check", COLUMN}
+"""The columns in which a comma or a point is no decimal mark."""
 
 
 class LogRow(NamedTuple):
@@ -29,77 +34,111 @@ class LogRow(NamedTuple):
 
 
 class LogFile:
-    """It refuses to write if anyone else has written to the file."""
+    """It refuses to write if anyone else has written to the file.
+
+    Attributes:
+        layout: That which the file has now. It becomes ours before anything is added.
+    """
 
     def __init__(self, path: Path, names: Sequence[str]) -> None:
         self.path, self.size = path, 0
-        self._header = list(names)
-        self.layout = Layout(self._header)
-        self._keys = [*map(column_key, names)]
-        self._synced = 0.0
-        self._places_for: Layout | None = None
-        self._places: dict[str, int] = {}
+        self._names, self._keys = list(names), [*map(column_key, names)]
+        self._synced, self._start = 0.0, b""
+        self.set_layout(Layout(self._names))
 
-    def start_if_blank(self) -> bool:
+    def set_layout(self, layout: Layout) -> None:
+        self.layout, self.identity = layout, Identity.in_text(",".join(layout.header))
+        own = [at for key, at in layout.columns.items() if key in self._keys]
+        self._extra_places = extra_places(layout.header, own)
+        self._is_ready = layout.is_ours and layout.columns.keys() >= {*self._keys}
+
+    def start_if_blank(self, identity: Identity | None = None) -> bool:
         """Write the header if the file is missing, empty, or has only the start of the header."""
-        header = self.encode([self._header])
-        if self.path.exists():
-            if self.path.stat().st_size >= len(header):
-                return False
-            if not header.startswith(self.path.read_bytes().removeprefix(b"\xef\xbb\xbf").strip()):
-                return False
+        if self.path.exists() and not self._is_blank():
+            return False
         self.path.write_bytes(b"")
-        self.size, self.layout = 0, Layout(self._header)
-        self.write(header)
+        self.size, self._start = 0, b""
+        self.set_layout(Layout([*self._names, identity.heading] if identity else self._names))
+        self.write(header := encoded([self.layout.header]))
+        self._start = header
         return True
 
-    def format(self, rows: Iterable[LogRow]) -> bytes:
-        layout, table = self.layout, []
-        places = [layout.columns[key] for key in self._keys]
-        further = self._extra_places
+    def _is_blank(self) -> bool:
+        names = encoded([[*self._names, f"{COLUMN} ["]]).rstrip()
+        with self.path.open("rb") as file:
+            start = file.read(len(names) + 10_000).removeprefix(b"\xef\xbb\xbf").lstrip()
+        is_torn = not start.endswith(b"]") and b"\n" not in start and start.startswith(names)
+        return is_torn or names.startswith(start.rstrip())
+
+    def append(self, rows: Sequence[LogRow], may_grow: bool) -> None:
+        self.write(self.prepared(rows, may_grow))
+
+    def prepared(self, rows: Sequence[LogRow], may_grow: bool) -> bytes:
+        """The rows as text, once the file is ready for them.
+
+        With `may_grow`, new outputs get their columns. These go before the duration.
+        """
+        names = dict.fromkeys(name for row in rows for name in row.extras) if may_grow else ()
+        new = [name for name in names if name not in self._extra_places]
+        new = new[: max(MOST_EXTRAS - len(self._extra_places), 0)]
+        if new or not self._is_ready:
+            self.rewrite(self.identity, [extra_heading(name, self._keys) for name in new])
+        places = [self.layout.columns[key] for key in self._keys]
+        blank, further, table = [""] * len(self.layout.header), self._extra_places, []
+        if self.identity is not None:
+            blank[self.layout.columns[COLUMN]] = str(self.identity.study)
         for row in rows:
-            texts = [""] * len(layout.header)
+            texts = blank.copy()
             extras = [(further[name], each) for name, each in row.extras.items() if name in further]
             for at, cell in [*zip(places, row.own, strict=True), *extras]:
-                texts[at] = (
-                    cell if isinstance(cell, str) else cells.write_number(cell, layout.decimal)
-                )
+                texts[at] = cell if isinstance(cell, str) else cells.write_number(cell)
             table.append(texts)
-        return self.encode(table)
+        return encoded(table)
 
-    @property
-    def _extra_places(self) -> dict[str, int]:
-        if self._places_for is not self.layout:
-            own = [self.layout.columns[key] for key in self._keys]
-            self._places_for, self._places = (
-                self.layout,
-                extra_places(self.layout.header, own),
-            )
-        return self._places
+    def rewrite(self, identity: Identity | None, outputs: Sequence[str] = ()) -> None:
+        """In our dialect, with all of our columns, this identity, and these further headings.
 
-    def make_room(self, rows: Iterable[LogRow]) -> None:
-        """Give new outputs their columns. These go before the duration, since a row's last cell
-        shows whether it is whole."""
-        names = dict.fromkeys(name for row in rows for name in row.extras)
-        new = [name for name in names if name not in self._extra_places]
-        if not (new := new[: max(MOST_EXTRAS - len(self._extra_places), 0)]):
-            return
+        A file that a spreadsheet has saved is kept as it was, beside the new one.
+        """
         self.write(b"")  # raises if the file is not ours to change
-        layout, at = self.layout, self.layout.columns["duration"]
-        headings = [extra_heading(name, self._keys) for name in new]
-        header = [*layout.header[:at], *headings, *layout.header[at:]]
+        old = self.layout
+        sources: list[int | None] = [*range(len(old.header))]
+        sources[old.columns["duration"] : old.columns["duration"]] = [None] * len(outputs)
+        headings = iter(outputs)
+        header = [next(headings) if at is None else old.header[at] for at in sources]
+        header += [name for name in self._names if column_key(name) not in old.columns]
+        if identity is not None:
+            header += [] if COLUMN in old.columns else [COLUMN]
+            header = [identity.heading if column_key(each) == COLUMN else each for each in header]
+        layout = Layout(header)
 
-        def content() -> Iterator[bytes]:
-            old = lines(self.path, layout.encoding)
-            *title, first = islice(old, layout.header_line)
-            yield "".join(title).encode(layout.encoding, "surrogateescape")
-            yield "\ufeff".encode(layout.encoding) if first.startswith("\ufeff") else b""
-            yield self.encode([header])
-            for row in csv.reader(old, delimiter=layout.delimiter, skipinitialspace=True):
-                yield self.encode([[*row[:at], *[""] * len(new) * (len(row) > at), *row[at:]]])
+        def rows() -> Iterator[list[str]]:
+            for row in self._converted_rows():
+                new = [row[at] if at is not None and at < len(row) else "" for at in sources]
+                new += [""] * (len(header) - len(new))
+                if identity is not None and not new[layout.columns[COLUMN]].strip():
+                    new[layout.columns[COLUMN]] = str(identity.study)
+                yield new
 
-        with suppress(ValueError, csv.Error):  # as for a name that the file's encoding lacks
-            self._replace(content(), header)
+        if not old.is_ours:
+            shutil.copy2(self.path, unused_path(f"{self.path}.original"))
+        self._replace(encoded([row]) for row in chain([header], rows()))
+        self.set_layout(layout)
+
+    def _converted_rows(self) -> Iterator[list[str]]:
+        """Those that are not blank, with decimal points and with plain seeds."""
+        old = self.layout
+        amounts = [at for key, at in old.columns.items() if key not in _NO_AMOUNTS]
+        text = islice(lines(self.path, old.encoding), old.header_line, None)
+        for row in csv.reader(text, delimiter=old.delimiter, skipinitialspace=True):
+            for at in amounts if old.decimal != "." else ():
+                if at < len(row) and ("," in row[at] or "." in row[at]):
+                    with suppress(ValueError):  # it is no number
+                        row[at] = cells.write_number(cells.read_number(row[at], old.decimal))
+            if (at := old.columns.get("seed", len(row))) < len(row):
+                row[at] = row[at] if (seed := read_seed(row[at])) is None else str(seed)
+            if any(cell.strip(" \t\xa0\x1a\ufeff") for cell in row):
+                yield row
 
     def ends_with(self, data: bytes) -> bool:
         with self.path.open("rb") as file:
@@ -109,7 +148,7 @@ class LogFile:
     def write(self, data: bytes) -> None:
         """Add all of `data` or none of it."""
         with self.path.open("r+b", buffering=0) as file:
-            if file.seek(0, os.SEEK_END) != self.size:
+            if file.read(len(self._start)) != self._start or file.seek(0, os.SEEK_END) != self.size:
                 raise BlockingIOError(
                     f"{self.path} was changed by another run or program: start again with the"
                     " same log to resume from all of it"
@@ -128,20 +167,11 @@ class LogFile:
                 raise
         self.size += len(data)
 
-    def encode(self, rows: Sequence[Sequence[str]]) -> bytes:
-        layout = self.layout
-        try:
-            return cells.as_text(rows, layout.delimiter, layout.newline).encode(layout.encoding)
-        except UnicodeEncodeError as error:
-            raise ValueError(
-                f"{self.path} is in {layout.encoding}, which cannot hold a design's"
-                f" {error.object[error.start : error.end]!r}: save the file as UTF-8"
-            ) from None
-
     def mend(self, layout: Layout, torn: str) -> None:
-        """Move a torn last row to a file of its own, end the last line, and add a seed column."""
-        self.layout, encoding = layout, layout.encoding
+        """Move a torn last row to a file of its own, and end the last line."""
+        encoding = layout.encoding
         unit = len("\n".encode(encoding))
+        self.set_layout(layout)
         self.size = self.path.stat().st_size
         with self.path.open("r+b") as file:
             if torn:
@@ -152,23 +182,16 @@ class LogFile:
                 file.truncate(self.size)
             file.seek(self.size - unit)
             ended = file.read().decode(encoding, "replace") in "\r\n"
+        self._note_its_start()
         if not ended:
-            self.write(self.layout.newline.encode(encoding))
-        if "seed" in self._keys and "seed" not in self.layout.columns:
-            self._add_seed_column()
+            self.write(layout.newline.encode(encoding))
 
-    def _add_seed_column(self) -> None:
-        layout = self.layout
+    def _note_its_start(self) -> None:
+        """That is the header, by which another study's log of the same size is told apart."""
+        with self.path.open("rb") as file:
+            self._start = file.readline(10_000)
 
-        def content() -> Iterator[bytes]:
-            for number, line in enumerate(lines(self.path, layout.encoding), start=1):
-                if number == layout.header_line:
-                    line = line.rstrip("\r\n") + f"{layout.delimiter}seed{layout.newline}"
-                yield line.encode(layout.encoding, "surrogateescape")
-
-        self._replace(content(), [*layout.header, "seed"])
-
-    def _replace(self, content: Iterable[bytes], header: list[str]) -> None:
+    def _replace(self, content: Iterable[bytes]) -> None:
         """In one step, so that a crash leaves the old file or the new one."""
         draft = Path(f"{self.path}.new")
         try:
@@ -181,8 +204,17 @@ class LogFile:
             _sync_folder(self.path.parent)
         finally:
             draft.unlink(missing_ok=True)
-        self.layout = replace(self.layout, header=header)
         self.size = self.path.stat().st_size
+        self._note_its_start()
+
+
+def encoded(rows: Sequence[Sequence[str]]) -> bytes:
+    """Bytes of a file that did not decode are kept as they were."""
+    try:
+        return cells.as_text(rows).encode("utf-8", "surrogateescape")
+    except UnicodeEncodeError as error:
+        part = error.object[error.start : error.end]
+        raise ValueError(f"a log is UTF-8, which cannot hold a design's {part!r}") from None
 
 
 def _sync_folder(folder: Path) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -90,6 +91,16 @@ class LogTable:
             if self._extra_places:
                 self.extras = read_extras(row, self._extra_places, self.layout.decimal)
             yield label, values, duration, seed
+
+    @cached_property
+    def plain_lines(self) -> list[str] | None:
+        """The lines below the header, if the file is in our dialect and each is one whole row."""
+        if not self.layout.is_ours:
+            return None
+        text = self._path.read_bytes().decode("utf-8", "surrogateescape")
+        lines = text.split("\n")[1:-1]
+        is_whole = text.endswith("\n") and "\r" not in text and "\0" not in text
+        return lines if is_whole and not any(line.count('"') % 2 for line in lines) else None
 
     def label_of(self, row: list[str]) -> str:
         return cells.read_label(row[self._design])

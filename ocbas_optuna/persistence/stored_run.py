@@ -78,7 +78,7 @@ def begun_with(log: Path) -> dict[str, Any] | None:
     as it says. None if there is nothing to resume."""
     if not log.is_file():
         return None
-    run = About(log).facts().get("run")
+    run = About(log).if_its_own().facts().get("run")
     keywords = run.get("keywords") if isinstance(run, dict) else None
     if keywords is None:
         return {} if log.stat().st_size else None
@@ -94,7 +94,7 @@ class StoredRun:
 
     @classmethod
     def beside(cls, log: Path) -> StoredRun | None:
-        about = About(log)
+        about = About(log).if_its_own()
         stored = about.facts().get("run") if log.is_file() else None
         return None if stored is None else cls(about, stored)
 
@@ -102,7 +102,12 @@ class StoredRun:
     def of(cls, log: Path) -> StoredRun:
         if not log.is_file():
             raise FileNotFoundError(f"there is no log {log}")
-        if (stored := cls.beside(log)) is None:
+        if (stored := cls.beside(log)) is None and (about := About(log)).is_foreign():
+            raise ValueError(
+                f"{about.complaint}. Put the log's own back, or resume the log once with its"
+                " designs and settings given"
+            )
+        if stored is None:
             raise ValueError(
                 f"{log} does not know its designs, its direction or its goal: it is from an"
                 f" earlier release, or lacks the file {log.name}.about."

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import csv
 import statistics
-from collections import deque
-from collections.abc import Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 from ..inputs.values import Extras
@@ -12,11 +15,13 @@ from ..sampling.seeds import read_seed
 from ..settings import Settings
 from . import cells
 from .about import RECHECKED, About, recheck_facts
-from .errands import Errand, Errands
+from .errands import Errand, Errands, Roll
 from .layout import required_columns
 from .log import pending_path
 from .log_file import LogFile, LogRow
 from .log_reader import LogTable
+
+LATEST = 1000
 
 
 def tell_once(
@@ -34,19 +39,17 @@ def tell_once(
     Raises:
         ValueError: If the log has another outcome for it.
     """
-    table = LogTable(path, settings, [errand.label])
+    table, about = LogTable(path, settings, [errand.label]), About(path)
+    charged = _usual_duration(table, errand.label, settings) if duration is None else duration
     if settings.scheme.is_recheck(errand.name):
-        charged = _usual_duration(table, errand.label, settings) if duration is None else duration
-        return _tell_a_recheck(About(path), errand, values, charged)
-    waiting = (
-        [LogTable(rest, settings, [errand.label])] if (rest := pending_path(path)).exists() else []
-    )
-    for each in table, *waiting:
-        for told, told_duration in _rows_of(each, errand):
+        return _tell_a_recheck(about, errand, values, charged)
+    rest = pending_path(path)
+    for each in [table, LogTable(rest, settings, [errand.label])] if rest.exists() else [table]:
+        for told, told_duration in _rows_of(each, errand, about):
             if _texts(told) != _texts(values) or duration not in (None, told_duration):
                 outcome = " ".join(_texts(told)).strip() or "a failure"
                 raise ValueError(
-                    f"run {errand.number} was told already, as {outcome[:200]} with the duration"
+                    f"run {errand.run} was told already, as {outcome[:200]} with the duration"
                     f" {told_duration:g}. If that was wrong, correct line {each.rows.line} of the"
                     " log"
                 )
@@ -54,11 +57,8 @@ def tell_once(
     others = settings.scheme.log_columns
     file = LogFile(path, [*required_columns(settings.outputs, others), *others])
     file.mend(table.layout, table.rows.torn)
-    charged = _usual_duration(table, errand.label, settings) if duration is None else duration
     rows = [LogRow([cells.write_label(errand.label), *values, charged, *errand.cells], extras)]
-    if extras and About(path).facts().get("grows"):
-        file.make_room(rows)
-    file.write(file.format(rows))
+    file.append(rows, may_grow=bool(extras and about.facts().get("grows")))
     return True
 
 
@@ -73,24 +73,40 @@ def _tell_a_recheck(about: About, errand: Errand, values: Sequence[float], durat
     return is_new
 
 
-def _rows_of(table: LogTable, errand: Errand) -> Iterator[tuple[list[float], float]]:
-    """No numbers are read in other rows, so a long log costs little."""
-    wanted = [*map(read_seed, errand.cells)]
-    ending, first = errand.cells[0][-3:], table.naming[0]
-    for row in table.rows:
-        is_near = first < len(row) and ending in row[first] and table.label_of(row) == errand.label
-        if is_near and [read_seed(row[at]) for at in table.naming] == wanted:
-            yield table.numbers(row)
+def _rows_of(table: LogTable, errand: Errand, about: About) -> Iterator[tuple[list[float], float]]:
+    """Most tells are new, and a glance at the lines shows that. Only others read the whole log."""
+    wanted, lines = [*map(read_seed, errand.cells)], table.plain_lines
+
+    def is_its_row(row: list[str]) -> bool:
+        is_whole = len(row) > max(table.naming) and table.label_of(row) == errand.label
+        return is_whole and [read_seed(row[at]) for at in table.naming] == wanted
+
+    if lines is not None:
+        ending, design = errand.cells[0][-3:], errand.label.replace('"', '""')
+        near = (each for each in lines if (ending in each or "E+" in each) and design in each)
+        if not any(
+            is_its_row(row) or "E+" in str(row) for row in csv.reader(near, skipinitialspace=True)
+        ):
+            return
+    for design, values, duration, seed in Roll(Errands(about)).calling(table):
+        if (design, read_seed(seed)) == (errand.label, errand.name):
+            yield values, duration
 
 
 def _texts(values: Sequence[float]) -> list[str]:
-    return [cells.write_number(each + 0.0 if type(each) is float else each, ".") for each in values]
+    return [cells.write_number(each + 0.0 if type(each) is float else each) for each in values]
 
 
 def _usual_duration(table: LogTable, label: str, settings: Settings) -> float:
     """By the latest rows."""
-    latest = deque(table.rows, maxlen=1000)
-    own = [row for row in latest if table.label_of(row) == label]
-    if not latest:
+    rows: Iterable[list[str]] = table.rows
+    if table.plain_lines is not None and len(table.plain_lines) > LATEST:
+        rows = csv.reader(table.plain_lines[-LATEST:], skipinitialspace=True)
+    durations = defaultdict(list)
+    for row in deque(rows, maxlen=LATEST):
+        with suppress(ValueError, IndexError):  # as for a header that comes again
+            duration = table.numbers(row)[1]
+            durations[table.label_of(row)].append(duration)
+    if not durations:
         return settings.first_duration()
-    return statistics.fmean([table.numbers(row)[1] for row in own or latest])
+    return statistics.fmean(durations.get(label) or chain.from_iterable(durations.values()))

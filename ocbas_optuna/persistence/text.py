@@ -124,7 +124,7 @@ class TextRows:
         if places.filled is not None and not row[places.filled].strip():
             return True
         digits = len(str(LOWEST_SEED))
-        ours = before is None or (len(before) == len(row) and len(before[-1]) == digits)
+        ours = before is None or (len(before) >= len(row) and len(before[len(row) - 1]) == digits)
         return ours and places.seed == len(row) - 1 and 0 < len(row[-1]) < digits
 
     def _learn_decimal_mark(self) -> None:

@@ -72,3 +72,13 @@ def read_seed(cell: str) -> int | None:
     except ValueError:
         whole = re.fullmatch(r"(\d+|\d{1,3}(?:[.,\s']\d{3})+)(?:[.,]0{1,2})?", cell.strip())
         return int(re.sub(r"\D", "", whole[1])) if whole else None
+
+
+def rounds_to(seed: int, cell: str) -> bool:
+    """Whether a spreadsheet could have shown this seed so, as in 1.70E+09."""
+    found = re.fullmatch(r"(\d)(?:[.,](\d+))?e\+0?9", cell.strip(), re.IGNORECASE)
+    if found is None:
+        return False
+    digits = found[1] + (found[2] or "")
+    step: int = 10 ** max(10 - len(digits), 0)
+    return abs(seed - int(digits) * step) <= step // 2

@@ -237,6 +237,10 @@ class Run:
                 run.exclude(position, "outsiders")
         return run
 
+    def name_of(self, claim: Claim) -> int:
+        """That by which a run in a log's list is told."""
+        return cast(Log, self._recorder.log).errands.runs[cast(int, claim.errand)]
+
     def log_will_be_told(self, **labels: Sequence[str]) -> None:
         """By other processes, in any order, and perhaps after a power cut.
 

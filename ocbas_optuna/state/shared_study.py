@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..persistence.about import About
+from ..persistence.identity import Identity
 from ..persistence.lock import PATIENCE, Lock
 from ..persistence.stored_run import StoredRun
 from .run import Run
@@ -27,12 +28,17 @@ class SharedStudy:
     def __init__(self, path: Path, keywords: dict[str, Any]) -> None:
         self._files, self.keywords = (path, About(path).path), keywords
         self._lock, self._threads, self.is_taken = Lock(path), threading.RLock(), False
+        self._study: int | None = None
         with self._lock.held(PATIENCE):
             self.run, self._seen = self._read(), self._marks()
 
     def _read(self) -> Run:
         path, given = self._files[0], dict(self.keywords)
-        stored = StoredRun.of(path)
+        stored, identity = StoredRun.of(path), Identity.of(path)
+        study = None if identity is None else identity.study
+        if self._study not in (None, study):
+            raise ValueError(f"{path} now holds another study than the one that was opened")
+        self._study = study
         stored.check_given([*given])
         designs = given.pop("designs", stored.designs)
         settings = replace(stored.settings(stored.designs), **given)

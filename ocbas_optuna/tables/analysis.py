@@ -123,7 +123,8 @@ def _columns(names: Any) -> tuple[str, ...]:
 def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
     """A run that has been told the table. Keywords that are None are left to the table."""
     log = OwnLog(table, request)
-    given = log.keywords({name: each for name, each in keywords.items() if each is not None})
+    own = {name: each for name, each in keywords.items() if each is not None}
+    given = log.keywords(own)
     if suite := gate_on_a_suite(table, request, given):
         return suite
     early = Settings(
@@ -135,7 +136,7 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
     with Joined(table, request, early) as joined:
         reader, is_one_file = joined.first, len(joined.tables) == 1 and is_path(joined.tables[0])
         path = Path(joined.tables[0]) if is_one_file else None
-        about = About(path) if path and reader.is_in_order else None
+        about = About(path).if_its_own() if path and reader.is_in_order else None
         facts = about.facts() if about else {}
         implied = {**reader.implied, **facts.get("settings", {})}
         implied |= log.promised_of(implied)
@@ -162,6 +163,8 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
         run.note(
             NO_DIRECTION.format("--minimize or --maximize" if request.command else "`direction`")
         )
+    for text, undermines in log.warnings(own):
+        run.note(text, undermines=undermines)
     if not run.designs.items and run.settings.space is not None:
         run.admit(run.settings.space.start)
     if not run.designs.items:

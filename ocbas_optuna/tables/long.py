@@ -13,9 +13,10 @@ from typing import Any
 from ..inputs.designs import Params
 from ..inputs.measures import BARE, cell_for, sources_of
 from ..inputs.values import Output
-from ..persistence import cells
+from ..persistence import cells, identity
 from ..persistence.layout import (
     EXTRA_PREFIX,
+    column_key,
     extra_places,
     log_format,
     read_extras,
@@ -123,7 +124,7 @@ class LongTable(TableReader):
         return self.column(DURATION) if is_exported else self.guessed("duration")
 
     def _looks_like_a_log(self, starts: list[list[str]]) -> bool:
-        names = self.heading.names
+        names = [name for name in self.heading.names if column_key(name) != identity.COLUMN]
         has_our_seeds = any(is_our_seed(cell) for at in self._seed for cell in starts[at])
         has_our_columns = names[0] == "design" and ("duration", "seed") in pairwise(names)
         self.is_a_log = self._format is not None or (has_our_seeds and has_our_columns)
@@ -156,6 +157,8 @@ class LongTable(TableReader):
             self._values,
         )
         self.use("durations from", [self._duration])
+        keys = map(column_key, self.heading.names)
+        self.used.update(at for at, key in enumerate(keys) if key == identity.COLUMN)
         self._runs = RunColumns(
             self.heading,
             self.request,

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..goals.best import Best
 from ..inputs.values import Output
 from ..persistence.about import About
 from ..persistence.errands import Errands, Roll
+from ..persistence.identity import Identity
 from ..persistence.stored_run import StoredRun
 from ..settings import Settings
 from ..state import Run
@@ -28,6 +30,17 @@ NO_DIRECTION = (
     "This log does not know its direction or its goal: it is from an earlier release, or lacks the"
     " file beside it. Lower values are taken to be better. To settle that, give {}."
 )
+
+PARTLY_KNOWN = (
+    "This log's goal has limits, costs or further aims, which only the file beside it knows."
+    " Without that, it is ranked by its first output alone. To settle that, give the goal again."
+)
+
+
+def _identity_of(table: Any) -> Identity | None:
+    if is_path(table):
+        return Identity.of(Path(table))
+    return Identity.in_text(",".join(map(str, getattr(table, "columns", ()))))
 
 
 class OwnLog:
@@ -48,6 +61,16 @@ class OwnLog:
         questions = {repr((s.direction, s.goal)) for s in (each.settings() for each in self._runs)}
         self.knows_its_question = len(self._runs) == len(runs) and len(questions) == 1
         self._stored = self._settings(self._runs[0]) if self.knows_its_question else None
+        said = {each and each._replace(study=0) for each in map(_identity_of, paths)}
+        self.identity = said.pop() if is_as_written and len(said) == 1 else None
+
+    def warnings(self, given: Mapping[str, Any]) -> Iterator[tuple[str, bool]]:
+        """Each with whether it voids any claim. `given` are the reader's own keywords."""
+        for about in filter(About.is_foreign, map(About, self._paths)):
+            yield f"{about.complaint}, and is passed over.", False
+        is_partial = self.identity is not None and self.identity.is_partial
+        if is_partial and not self.knows_its_question and "goal" not in given:
+            yield PARTLY_KNOWN, True
 
     def _settings(self, stored: StoredRun) -> Settings:
         """A table knows a design by its text, and a search by its factors."""
@@ -60,7 +83,7 @@ class OwnLog:
     def keywords(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """With the stored ones where none is given."""
         if (stored := self._stored) is None:
-            return dict(given)
+            return {**self._by_its_heading(given.get("goal")), **given}
         if not self._is_whole:  # its caps were not for these rows
             stored = replace(stored, budget=math.inf, max_replications=None)
         if (goal := given.get("goal")) is not None and stored.outputs[0] not in (None, goal.output):
@@ -70,6 +93,16 @@ class OwnLog:
         kept = {name: each for name, each in kept.items() if each}
         return {**kept, "surface": asked.surface, **given}
 
+    def _by_its_heading(self, goal: Any) -> dict[str, Any]:
+        if (said := self.identity) is None:
+            return {}
+        if goal is None:
+            return {"direction": said.direction} | (
+                {"goal": Best(said.output)} if said.output else {}
+            )
+        is_alike = said.output in (None, goal.output) and len(goal.objectives) == 1
+        return {"direction": said.direction} if is_alike else {}
+
     @property
     def outputs(self) -> list[Output] | None:
         """Those of the goal that wrote it."""
@@ -77,11 +110,14 @@ class OwnLog:
 
     def promised_of(self, implied: Mapping[str, Any]) -> dict[str, Any]:
         """What its user has said of the values, such as that they are the same each time."""
-        return {} if self._stored is None else self._stored.scheme.promised_of(implied)
+        if self._stored is not None:
+            return self._stored.scheme.promised_of(implied)
+        # Rows of ours that have one seed did share it.
+        return {"paired": None} if self.identity and "instances" not in implied else {}
 
     def rolls(self) -> list[Roll]:
         """Of the replications that each log has handed out."""
-        return [Roll(Errands(About(path))) for path in self._paths]
+        return [Roll(Errands(About(path).if_its_own())) for path in self._paths]
 
     def admission(self, run: Run) -> Callable[[Any], int]:
         """Gives each design's position. Those without a row yet count too."""

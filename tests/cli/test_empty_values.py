@@ -21,16 +21,20 @@ from helpers import program, rows_of
     ],
 )
 def test_a_tell(ocbas, log, goal, words):
-    ocbas("ask", log, "--design", "A", "--design", "B", *goal, "--replications", 2, "--list")
-    assert ocbas("tell", log, 1, *words)[0] == 0
-    _, (_, value, *_, duration, _) = csv.reader(log.read_text().splitlines())
-    assert (value, float(duration)) == ("", 3600)
+    assert ocbas("tell", log, two_runs(ocbas, log, *goal)[0], *words)[0] == 0
+    (row,) = rows_of(log)
+    assert ([*row.values()][1], float(row["duration"])) == ("", 3600)
+
+
+def two_runs(ocbas, log, *flags):
+    flags = "--design", "A", "--design", "B", *flags, "--replications", 2, "--list"
+    return [job["run"] for job in csv.DictReader(ocbas("ask", log, *flags)[1].splitlines())]
 
 
 def test_a_tell_that_could_mean_either_is_refused_and_an_empty_duration_is_none(ocbas, log):
-    ocbas("ask", log, "--design", "A", "--design", "B", "--replications", 2, "--list")
-    assert ocbas("tell", log, 1, " 3600")[0] == 1
-    assert ocbas("tell", log, 1, "5", "")[0] == ocbas("tell", log, 2, "")[0] == 0
+    one, two = two_runs(ocbas, log)
+    assert ocbas("tell", log, one, " 3600")[0] == 1
+    assert ocbas("tell", log, one, "5", "")[0] == ocbas("tell", log, two, "")[0] == 0
     assert [row["value"] and float(row["value"]) for row in rows_of(log)] == [5, ""]
 
 

@@ -4,6 +4,7 @@ import csv
 import html
 import json
 import random
+import re
 import signal
 import subprocess
 import sys
@@ -61,17 +62,17 @@ def test_a_whole_study(ocbas, ask, log, tmp_path, flags, columns):
 
 
 def test_a_repeated_tell_counts_once_and_a_conflicting_one_is_refused(ocbas, ask, log):
-    ask(*TWO, "--paired", "--replications", 4)
+    one, two = (job["run"] for job in ask(*TWO, "--paired", "--replications", 2))
     for words in (
-        ["1", "4.5", "60"],
-        ["1", "4.50", "6e1"],
-        ["1", "4.5"],
-        ["2", "--failed"],
-        ["--failed", "2"],
+        [one, "4.5", "60"],
+        [one, "4.50", "6e1"],
+        [one, "4.5"],
+        [two, "--failed"],
+        ["--failed", two],
     ):
         assert ocbas("tell", log, *words) == (0, "", "")
     stored = log.read_bytes()
-    for words in ["1", "4.6", "60"], ["1", "4.5", "61"], ["1", "--failed"], ["2", "3"]:
+    for words in [one, "4.6", "60"], [one, "4.5", "61"], [one, "--failed"], [two, "3"]:
         status, _, errors = ocbas("tell", log, *words)
         assert (status, "told already" in errors, log.read_bytes()) == (1, True, stored)
     assert [(row["value"], row["duration"]) for row in rows_of(log)] == [
@@ -85,16 +86,17 @@ def test_a_repeated_tell_counts_once_and_a_conflicting_one_is_refused(ocbas, ask
     [
         (["9", "1"], "no run '9'"),
         (["A", "1"], "no run 'A'"),
-        (["1"], "give the run's VALUE"),
-        (["1", "1,5"], "decimal points"),
-        (["1", "1", "-2"], "duration"),
-        (["1", "inf"], "finite"),
-        (["1", "wait=3"], "no `value`"),
+        (["1", "1"], "no run '1'"),
+        (["RUN"], "give the run's VALUE"),
+        (["RUN", "1,5"], "decimal points"),
+        (["RUN", "1", "-2"], "duration"),
+        (["RUN", "inf"], "finite"),
+        (["RUN", "wait=3"], "no `value`"),
     ],
 )
 def test_a_bad_tell_changes_nothing(ocbas, ask, log, words, cause):
-    ask(*TWO, "--replications", 2)
-    status, _, errors = ocbas("tell", log, *words)
+    run = ask(*TWO, "--replications", 2)[0]["run"]
+    status, _, errors = ocbas("tell", log, *(run if each == "RUN" else each for each in words))
     assert (status > 0, cause in errors, rows_of(log)) == (True, True, [])
 
 
@@ -102,7 +104,7 @@ def test_outputs_sequences_and_a_cost(ocbas, ask, log):
     question = "--cost", "100*n", "--at-most", "wait=5", "--budget", "$9"
     for row in ask("--grid", "n=1,2", *question, "--replications", 6):
         outcome = json.dumps(
-            {"wait": [8 / int(row["n"]), 4 + int(row["run"]) / 9], "busy": 1, "duration": 0.5}
+            {"wait": [8 / int(row["n"]), 4 + int(row["run"][0]) / 9], "busy": 1, "duration": 0.5}
         )
         assert (
             ocbas("tell", log, row["run"], outcome)[0]
@@ -133,10 +135,10 @@ def test_labels_stay_text(ocbas, ask, log):
 
 
 def test_a_tell_mends_a_row_that_a_kill_has_torn(ocbas, ask, log):
-    ask(*TWO, "--replications", 2)
-    ocbas("tell", log, 1, 5)
-    log.write_bytes(log.read_bytes()[:-4])
-    assert ocbas("tell", log, 1, 5)[0] == 0
+    run = ask(*TWO, "--replications", 2)[0]["run"]
+    ocbas("tell", log, run, 5)
+    log.write_bytes(log.read_bytes()[:-14])
+    assert ocbas("tell", log, run, 5)[0] == 0
     assert Allocator.open(log).result().replications == len(rows_of(log)) == 1
 
 
@@ -286,16 +288,16 @@ def test_a_time_is_shared_out_only_once_there_are_durations(ocbas, ask, log):
 
 
 def test_a_damaged_record_beside_the_log_is_named(ocbas, ask, log):
-    ask(*TWO, "--replications", 2)
+    run = ask(*TWO, "--replications", 2)[0]["run"]
     about = log.with_name(f"{log.name}.about")
     about.write_text(about.read_text().replace('"cells"', '"sells"'))
-    status, _, errors = ocbas("tell", log, 1, 5)
+    status, _, errors = ocbas("tell", log, run, 5)
     assert (status, "is damaged" in errors) == (1, True)
 
 
 def test_a_log_is_read_with_its_question_through_a_link(ocbas, ask, log, tmp_path):
     for job in ask(*TWO, "--maximize", "--replications", 6):
-        ocbas("tell", log, job["run"], ord(job["design"]) + int(job["run"]) / 99)
+        ocbas("tell", log, job["run"], ord(job["design"]) + int(job["run"][0]) / 99)
     (link := tmp_path / "link.csv").symlink_to(log)
     assert json.loads(ocbas("report", link, "--json")[1])["best"] == "B"
 
@@ -305,3 +307,15 @@ def test_the_help_of_ask_leaves_the_flags_for_tables_to_report(capsys):
         with pytest.raises(SystemExit):
             main([command, "--help"])
         assert ("--design-column" in capsys.readouterr().out) == (command == "report")
+
+
+@pytest.mark.parametrize("delimiter", ",;")
+def test_runs_are_known_by_seeds_that_a_spreadsheet_has_rounded(ocbas, ask, log, delimiter):
+    *told, out = ask(*TWO, "--seed", 1, "--replications", 4)
+    for job in told:
+        ocbas("tell", log, job["run"], 5, 1)
+    text = re.sub(r"\b\d{10}\b", lambda seed: f"{int(seed[0]):.2E}", log.read_text())
+    log.write_text(text.replace(",", delimiter))
+    assert ask("--pending") == [out]
+    assert [ocbas("tell", log, job["run"], 5, 1)[0] for job in (*told, out, *told)] == [0] * 7
+    assert (len(rows_of(log)), "still out" in ocbas("report", log)[1]) == (4, False)

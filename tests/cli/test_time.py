@@ -105,7 +105,7 @@ def test_a_log_that_a_released_stopwatch_wrote_resumes(ocbas, log):
     for most in (len(before), len(before) + 10):
         result = json.loads(ocbas("run", *flags, "--max-replications", most, "sleep", "{s}")[1])
         assert (result["best"], result["replications"]) == ({"s": "0.001"}, most)
-    assert rows_of(log)[: len(before)] == before
+    assert [dict([*row.items()][:-1]) for row in rows_of(log)[: len(before)]] == before
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,5 @@
-import csv
 import pickle
+import re
 import subprocess
 import sys
 import textwrap
@@ -22,7 +22,7 @@ def test_the_same_call_resumes_without_repeating_a_seed(log, paired):
     assert select(seeded, [0, 1, 2], 300, log=log, paired=paired).designs == first.designs
     second = select(seeded, [0, 1, 2], 900, log=log, seed=1, paired=paired)
     rows = rows_of(log)
-    assert list(rows[0]) == ["design", "value", "duration", "seed"]
+    assert list(rows[0])[:-1] == ["design", "value", "duration", "seed"]
     assert 900 <= second.spent < 909
     assert len(rows) == second.replications == len({(r["design"], r["seed"]) for r in rows})
     distinct = max(counts(second).values()) if paired else len(rows)
@@ -55,7 +55,8 @@ def test_a_file_cut_at_any_byte_gives_only_whole_rows(log):
         log.write_bytes(whole[:size])
         # A row is whole with all of its seed, and also with none, as a person may leave it.
         seedless = whole[size - 1 : size] == b"," and whole[size : size + 10].isdigit()
-        kept = max(whole[: size + 1].count(b"\n") - 1, 0) + seedless
+        seeded_only = re.search(rb",\d{10}(,\d*)?\Z", whole[:size]) and whole[size] != ord("\n")
+        kept = max(whole[: size + 1].count(b"\n") - 1, 0) + bool(seedless or seeded_only)
         allocator = Allocator(["0", "1.0"], log=log)
         assert allocator.spent == pytest.approx(sum(float(r["duration"]) for r in rows[:kept]))
         allocator.tell("0", 5.0, 1)
@@ -131,16 +132,17 @@ def test_select_keeps_other_runs_out(log):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_appending_keeps_a_spreadsheets_own_layout(log, encoding):
+def test_a_log_that_a_spreadsheet_saved_is_converted_once_with_nothing_lost(log, encoding):
     text = "Week 12\r\nNote;Duration;VALUE;Design\r\nok;0:01:00;1,5;é\r\n;30;2,5;B"
     log.write_bytes(text.encode(encoding))
     allocator = Allocator(["é", "B"], 200, log=log)
     assert allocator.spent == 90
     drive(allocator, noisy({"é": 0, "B": 1}))
     assert Allocator(["é", "B"], log=log).result().designs == allocator.result().designs
-    rows = list(csv.reader(log.read_text(encoding).splitlines(), delimiter=";"))
-    assert rows[2] == ["ok", "0:01:00", "1,5", "é"]
-    assert "," in rows[-1][2]
+    first, *_, last = ([*row.values()][:4] for row in rows_of(log))
+    assert (first, "." in last[2]) == (["ok", "0:01:00", "1.5", "é"], True)
+    (original,) = log.parent.glob("*.original*")
+    assert original.read_bytes().startswith(text.encode(encoding))
 
 
 def test_a_pickled_allocator_goes_on_with_its_log(log):

@@ -175,6 +175,7 @@ def test_unless_it_is_told_another(log, ocbas):
 def test_a_log_without_its_question_says_so(log):
     select(simulate, [1, 2, 3], 60, direction="maximize", paired=False, log=log, seed=1)
     Path(f"{log}.about").unlink()
+    log.write_text(log.read_text().replace("ocbas_study [v5", "note ["))  # as in earlier formats
     assert "does not know its direction" in analyze(log).warnings[0]
     assert analyze(log, direction="maximize").warnings == []
     with pytest.raises(ValueError, match="does not know its designs"):

@@ -145,6 +145,24 @@ def test_a_pickle_names_no_private_class():
         assert names == [type(each).__module__.encode()]
 
 
+def test_a_log_that_names_its_study(ocbas, log):
+    shutil.copy(SAMPLES / "log_5.csv", log)
+    assert analyze(log, goal=GOAL).replications == 6
+    shutil.copy(SAMPLES / "log_5.csv.about", f"{log}.about")
+    check_whole(Allocator.open(log).result())
+    (run,) = re.findall(r"(?m)^(\d+),", ocbas("ask", log, "--pending")[1])
+    assert ocbas("tell", log, run, "--failed")[0] == 0
+    assert Allocator.open(log).pending == []
+
+
+def test_a_run_that_was_out_in_format_4_is_told_by_its_number(ocbas, log):
+    for ending in ("", ".about"):
+        shutil.copy(SAMPLES / f"log_4.csv{ending}", f"{log}{ending}")
+    old = re.findall(r"(?m)^(\d+),", ocbas("ask", log, "--pending")[1])
+    assert ocbas("ask", log, "--budget", 99, "--replications", 1, "--list")[0] == 0
+    assert (int(old[0]) < 99, ocbas("tell", log, old[0], "--failed")[0]) == (True, 0)
+
+
 def test_a_log_of_instances(log):
     shutil.copy(SAMPLES / "log_2.csv", log)
     options = {"goal": GOAL, "instances": ["first", "second", "third", "fourth"], "log": log}
