@@ -244,7 +244,7 @@ class Settings:
             given = getattr(self, keyword)
             if keyword == "instances" and given is not None:
                 lines.append(f"instances: a list of {len(given):,}")
-            elif keyword in ("budget_is_a_time", "must_succeed", "runs_are_means"):  # implied
+            elif keyword in IMPLIED:
                 continue
             elif keyword in ("direction", "policy") or given not in (None, getattr(usual, keyword)):
                 lines += (
@@ -438,3 +438,6 @@ _CHECKS: dict[str, Any] = {
     "max_replications": lambda most, name: checks.whole(most, name, 1),
     "max_regret": lambda amount, name: checked_amount(amount, name, checks.positive),
 }
+
+IMPLIED = "budget_is_a_time", "must_succeed", "runs_are_means"
+"""The keywords that no user gives."""

@@ -12,7 +12,7 @@ from ..goals.base import Goal
 from ..inputs import checks
 from ..inputs.designs import freeze, label, read_parameters
 from ..inputs.spaces import Space
-from ..settings import KEYWORDS, Settings
+from ..settings import IMPLIED, KEYWORDS, Settings
 from .arguments import UsageError, goal_of, limits_of, point_in
 
 
@@ -51,7 +51,7 @@ def settings_again(stored: Settings, given: Mapping[str, Any]) -> Settings:
 def differences(before: Settings, after: Settings) -> Iterator[str]:
     """A sentence for each setting that has changed."""
     before = replace(before, budget=before.limit)
-    for name in KEYWORDS:
+    for name in (each for each in KEYWORDS if each not in IMPLIED):
         if (old := repr(getattr(before, name))) != (new := repr(getattr(after, name))):
             yield f"{name} was {old:.300}, and is now {new:.300}"
 

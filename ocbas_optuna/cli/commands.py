@@ -23,6 +23,7 @@ from ..goals import Cheapest
 from ..inputs import checks
 from ..inputs.credentials import Secrets
 from ..inputs.designs import label
+from ..persistence.stored_run import StoredRun
 from ..reporting.printout import printout
 from ..reporting.record import FAILS, OPEN
 from ..reporting.result import Result, answer_of
@@ -31,6 +32,7 @@ from ..runner.inspection import SimulationError
 from ..settings import Settings
 from ..state import Run
 from .arguments import UsageError, allocator_options, parse, table_request
+from .changes import goal_again
 from .watching import renewed
 
 INTERRUPTED = 130
@@ -162,6 +164,11 @@ def _read(args: argparse.Namespace) -> Run:
 
     path, options = Path(args.table[0]), allocator_options(args, only_given=True)
     options["test_fraction"] = args.test_fraction
+    asks_anew = any(
+        each is not None for each in (args.output, args.top, args.cost, args.no_worse_by)
+    )
+    if "goal" in options and not asks_anew and (stored := StoredRun.beside(path)):
+        options["goal"] = goal_again(args, stored.settings(stored.labels).goal)  # with a new limit
     blank = not path.exists() or (path.is_file() and not path.stat().st_size)
     if (
         blank

@@ -13,15 +13,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..goals import Best
 from ..inputs import checks, values
 from ..inputs.designs import label, position_of_baseline
 from ..inputs.spaces import Space
 from ..persistence import cells
 from ..persistence.about import About
 from ..persistence.errands import Errands
+from ..persistence.identity import Identity
 from ..persistence.lock import PATIENCE, Lock
 from ..persistence.stored_run import StoredRun, begun_with
 from ..persistence.telling import tell_once
+from ..reporting.naming import listed
 from ..sampling.seeds import fresh_seed
 from ..settings import Settings
 from ..state import Claim, Run
@@ -40,6 +43,11 @@ from .readings import from_words
 MOST_RUNS = 1_000_000
 """In one list."""
 
+SET_ASIDE = (
+    "set aside after repeated failures: {}. Once the cause is mended, ask with the study's"
+    " --design, --grid or --range again, which gives them fresh tries"
+)
+
 NO_FACTORS = {"run", "design", "seed", "instance"}
 
 
@@ -55,6 +63,8 @@ def ask_list(args: argparse.Namespace) -> int:
     with (lock := Lock(path)).held(PATIENCE):
         study = _study_in(path, args)
         run = Run.opened(path, study.designs, study.settings, lock, study.dropped)
+        if args.design or args.grid or args.range:
+            run.resume()
         columns = _columns(run)
         claims = [*run.pending.values()] if args.pending else _handed_out(run, args)
         if not args.pending:
@@ -69,6 +79,8 @@ def ask_list(args: argparse.Namespace) -> int:
     if not claims and not args.pending:
         why = "the run is done" if run.done else f"wait for the {len(run.pending):,} that are out"
         warnings.warn(f"no runs are listed: {why}", stacklevel=1)
+        if failing := run.set_aside():
+            warnings.warn(SET_ASIDE.format(listed(run.designs.items, failing, 5)), stacklevel=1)
     return 0
 
 
@@ -108,6 +120,13 @@ def _study_in(path: Path, args: argparse.Namespace) -> _Study:
     if stored is not None:
         return _changed(path, stored, designs, given, args)
     given = allocator_options(args, only_given=True) | given
+    if (said := Identity.of(path)) is not None:  # the file beside it is lost, or is another's
+        if said.is_partial and "goal" not in given:
+            raise UsageError(
+                f"{path.name} had limits or a cost, which only the file beside it knew: give them"
+                " again"
+            )
+        given = {"direction": said.direction, "goal": said.output and Best(said.output)} | given
     usual = Settings(math.inf, seed=fresh_seed(), paired=None, surface=None)
     return _Study(designs, replace(usual, **given).resuming(begun_with(path)), args.design)
 
@@ -116,6 +135,8 @@ def _changed(
     path: Path, stored: StoredRun, named: list[Any], given: dict[str, Any], args: argparse.Namespace
 ) -> _Study:
     before = stored.settings(stored.designs)
+    if before.space is not None and args.grid and not args.range:
+        raise UsageError("this study searches a space: give all of its --range and --grid again")
     if (goal := changes.goal_again(args, before.goal)) is not None:
         given["goal"] = goal
     # A list can do with its designs' labels and its stored prices. A search makes new designs.
@@ -137,9 +158,10 @@ def _changed(
     is_a_new_grid = bool(named and args.grid)
     dropped = [e for e in (stored.labels if is_a_new_grid else were_dropped) if e not in kept]
     if new and settings.space is None:
-        said.append(f"added {checks.listing([*map(label, new)])}")
+        said.append(f"added {listed(new, range(len(new)), 5, in_full=True)}")
     if gone := sorted({*dropped} - {*were_dropped}):
-        said.append(f"no longer run or picked, though their values stay: {checks.listing(gone)}")
+        names = listed(gone, range(len(gone)), 5)
+        said.append(f"no longer run or picked, though their values stay: {names}")
     return _Study([*stored.designs, *new], settings, added, dropped, said)
 
 

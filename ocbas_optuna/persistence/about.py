@@ -14,7 +14,7 @@ from typing import Any
 from ..inputs import checks
 from .identity import FORMAT, Identity
 
-CALL, LISTED, ASKED, GIVEN_UP = KINDS = "design", "listed", "asked", "given up"
+CALL, LISTED, ASKED, GIVEN_UP, TOLD = KINDS = "design", "listed", "asked", "given up", "told"
 """A line with one of these keys is a record of that kind. Any other holds facts."""
 
 _NEEDED = {LISTED: ["designs"], ASKED: ["label", "name", "index", "cells"]}
@@ -114,7 +114,10 @@ class About:
         return self.path.stat().st_size if self.path.exists() else 0
 
     def forget(self) -> None:
-        """It is left over from an earlier log of the same name."""
+        """It is left over from an earlier log of this name. If that was only moved, the runs that
+        it has handed out can still be told, so those are kept."""
+        if self.last(ASKED):
+            self.set_aside()
         self.path.unlink(missing_ok=True)
 
     def _texts(self) -> list[bytes]:

@@ -1,6 +1,7 @@
 """The replications that were asked for, kept beside a log so that any process can be told them.
 
-Whether one has been told is not kept: its row in the log says so, and nothing else can.
+One has been told if it has a row in the log. A note that it was only serves to tell rows apart
+whose seeds a spreadsheet has rounded.
 """
 
 from __future__ import annotations
@@ -10,9 +11,10 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
+from ..inputs import checks
 from ..inputs.values import Extras
 from ..sampling.seeds import read_seed, rounds_to
-from .about import ASKED, GIVEN_UP, About
+from .about import ASKED, GIVEN_UP, TOLD, About
 from .log_reader import Record, Records
 
 CHECK_DIGITS = 5
@@ -73,6 +75,13 @@ class Errands:
         self._size = self._about.size
         return self._last
 
+    def note_told(self, number: int) -> None:
+        self._about.note(**{TOLD: number})
+
+    def told(self) -> dict[int, int]:
+        """By number, the place of each in the order in which they were told."""
+        return {line[TOLD]: place for place, line in enumerate(self._about.records(TOLD))}
+
     def give_up(self, number: int, is_lost: bool = True) -> None:
         self._about.write(**{GIVEN_UP: number}, lost=is_lost)
 
@@ -88,6 +97,8 @@ class Roll:
     def __init__(self, errands: Errands | None = None) -> None:
         self.asked = errands.all() if errands else []
         self.told: list[int] = []
+        self._errands = errands
+        self._order: dict[int, int] | None = None
         self._given_up = errands.given_up() if errands else {}
         self._untold = {(each.label, each.name): each for each in self.asked}
 
@@ -96,11 +107,23 @@ class Roll:
         return _Calling(table, self) if self.asked else table
 
     def whole_seed(self, label: str, cell: str) -> str:
-        """A spreadsheet may save a seed as 1.70E+09. It is that of the first untold run to fit."""
-        if "E+" not in cell.upper():
+        """A spreadsheet may save a seed as 1.70E+09. It is that of the earliest told run to fit.
+
+        Raises:
+            ValueError: If several fit, and nothing says which of them have been told.
+        """
+        if "E+" not in cell.upper() or self._errands is None:
             return cell
-        fitting = (name for text, name in self._untold if text == label and rounds_to(name, cell))
-        return str(next(fitting, cell))
+        if self._order is None:
+            self._order = self._errands.told()
+        fitting = [e for e in self._untold.values() if e.label == label and rounds_to(e.name, cell)]
+        told = sorted((self._order[e.number], e.name) for e in fitting if e.number in self._order)
+        if not told and len(fitting) > 1:
+            raise ValueError(
+                f"the seed {cell} was rounded, and may be that of several runs: write it in full,"
+                f" as one of {checks.listing([str(each.name) for each in fitting])}"
+            )
+        return str(told[0][1] if told else fitting[0].name if fitting else cell)
 
     def tick(self, label: str, name: int | None) -> None:
         if name is not None and (errand := self._untold.pop((label, name), None)):
@@ -125,7 +148,10 @@ class _Calling:
 
     def __iter__(self) -> Iterator[Record]:
         for design, values, duration, cell in self._table:
-            seed = self._roll.whole_seed(design, cell)
+            try:
+                seed = self._roll.whole_seed(design, cell)
+            except ValueError as cause:
+                raise self.error(str(cause)) from None
             self._roll.tick(design, read_seed(seed))
             yield design, values, duration, seed
 

@@ -109,9 +109,8 @@ class StoredRun:
             )
         if stored is None:
             raise ValueError(
-                f"{log} does not know its designs, its direction or its goal: it is from an"
-                f" earlier release, or lacks the file {log.name}.about."
-                " Resume it once with those given"
+                f"{log} does not know its designs and its settings: it is from an earlier release,"
+                f" or lacks the file {log.name}.about. Resume it once with those given"
             )
         return stored
 

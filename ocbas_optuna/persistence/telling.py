@@ -43,6 +43,8 @@ def tell_once(
     charged = _usual_duration(table, errand.label, settings) if duration is None else duration
     if settings.scheme.is_recheck(errand.name):
         return _tell_a_recheck(about, errand, values, charged)
+    if not table.layout.is_ours and settings.space is None:
+        _check_labels(table, {entry["label"] for entry in about.listed()})
     rest = pending_path(path)
     for each in [table, LogTable(rest, settings, [errand.label])] if rest.exists() else [table]:
         for told, told_duration in _rows_of(each, errand, about):
@@ -59,7 +61,15 @@ def tell_once(
     file.mend(table.layout, table.rows.torn)
     rows = [LogRow([cells.write_label(errand.label), *values, charged, *errand.cells], extras)]
     file.append(rows, may_grow=bool(extras and about.facts().get("grows")))
+    Errands(about).note_told(errand.number)
     return True
+
+
+def _check_labels(table: LogTable, known: set[str]) -> None:
+    """A spreadsheet may have saved the design 0.5 as 0,5, and its rows would then not be found."""
+    for row in table.rows:
+        if (label := table.label_of(row)) not in known:
+            raise table.error(f"design {label!r} is not among this run's designs: correct it")
 
 
 def _tell_a_recheck(about: About, errand: Errand, values: Sequence[float], duration: float) -> bool:

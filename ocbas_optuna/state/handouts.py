@@ -60,6 +60,8 @@ class Handouts:
         if log is not None and claim in self._restored:
             log.note_disorder()
         self._recorder.tell(claim.position, batch, claim)
+        if log is not None and claim.errand and claim.finished:
+            log.errands.note_told(claim.errand)
         self._release(claim)
 
     def abandon(self, claim: Claim) -> None:

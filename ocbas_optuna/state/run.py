@@ -168,6 +168,10 @@ class Run:
             return self.settings.first_duration()
         return seen.mean_duration() if position is None else seen.typical_duration(position)
 
+    def set_aside(self) -> list[int]:
+        """The positions of the designs that get no more runs because they keep failing."""
+        return [*map(int, self._seen.final_estimates().set_aside.nonzero()[0])]
+
     def standing(self, position: int) -> Standing:
         seen, running = self._seen, self._ledger.running.get(position, 0)
         count, time = int(seen.count[position]), seen.time[position]

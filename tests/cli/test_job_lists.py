@@ -319,3 +319,62 @@ def test_runs_are_known_by_seeds_that_a_spreadsheet_has_rounded(ocbas, ask, log,
     assert ask("--pending") == [out]
     assert [ocbas("tell", log, job["run"], 5, 1)[0] for job in (*told, out, *told)] == [0] * 7
     assert (len(rows_of(log)), "still out" in ocbas("report", log)[1]) == (4, False)
+
+
+def test_runs_whose_seeds_round_alike_are_still_told_apart(ocbas, ask, log):
+    jobs = ask("--design", "A", "--design", "B", "--seed", 1, "--replications", 40)
+    random.Random(0).shuffle(jobs)
+
+    def tell(some):
+        return {ocbas("tell", log, job["run"], job["run"], 1)[0] for job in some}
+
+    tell(jobs[:25])
+    log.write_text(re.sub(r"\b\d{10}\b", lambda seed: f"{int(seed[0]):.1E}", log.read_text()))
+    assert {job["run"] for job in ask("--pending")} == {job["run"] for job in jobs[25:]}
+    assert tell(jobs[25:]) == tell(jobs) == {0}
+    assert sorted(float(row["value"]) for row in rows_of(log)) == sorted(
+        int(j["run"]) for j in jobs
+    )
+
+
+def test_a_tell_refuses_a_log_whose_labels_a_spreadsheet_has_changed(ocbas, ask, log):
+    run = ask("--design", "0.5", "--design", "1.5", "--replications", 2)[0]["run"]
+    ocbas("tell", log, run, 5, 1)
+    log.write_text(saved := log.read_text().replace(",", ";").replace(".", ","))
+    status, _, errors = ocbas("tell", log, run, 5, 1)
+    assert (status, "'0,5' is not among" in errors, log.read_text()) == (1, True, saved)
+
+
+def test_after_an_outage_it_says_why_nothing_is_listed_and_how_to_go_on(ocbas, ask, log):
+    for job in ask(*TWO, "--max-regret", 0.1, "--replications", 14):
+        ocbas("tell", log, job["run"], "", 1)
+    assert "repeated failures: A, B" in ocbas("ask", log, "--replications", 4, "--list")[2]
+    for job in ask(*TWO, "--replications", 4):
+        ocbas("tell", log, job["run"], job["run"], 1)
+    assert ask("--replications", 4)
+
+
+def test_a_study_that_has_lost_the_file_beside_it_keeps_its_direction_and_asks_for_its_limits(
+    ocbas, ask, log
+):
+    for flags in ["--maximize"], ["--maximize", "--at-most", "value=99"]:
+        log.unlink(missing_ok=True)
+        for job in ask(*TWO, *flags, "--replications", 6):
+            ocbas("tell", log, job["run"], ord(job["design"]) + int(job["run"][0]) / 99)
+        log.with_name(f"{log.name}.about").unlink()
+        status, _, errors = ocbas("ask", log, *TWO, "--replications", 1, "--list")
+        assert (status > 0) == ("give them again" in errors) == (len(flags) > 1)
+        assert json.loads(ocbas("report", log, "--json")[1])["best"] == "B"
+
+
+def test_a_report_with_another_limit_keeps_the_rest_of_the_goal(ocbas, ask, log):
+    for job in ask(
+        "--grid", "n=1,2,3", "--output", "cost", "--at-most", "wait=7", "--replications", 9
+    ):
+        ocbas("tell", log, job["run"], f"cost={job['n']}", f"wait={12 / int(job['n'])}")
+    assert json.loads(ocbas("report", log, "--at-most", "wait=5", "--json")[1])["best"] == "n=3"
+
+
+def test_a_grid_alone_does_not_pass_for_a_new_space(ocbas, ask, log):
+    ask("--range", "x=1.0:9.0", "--replications", 1)
+    assert ocbas("ask", log, "--grid", "x=2,3", "--replications", 1, "--list")[0] == 2
