@@ -121,13 +121,23 @@ class Independent(Posterior):
         return {key: self.goal.sign_of(key) * each for key, each in costs.items()}
 
     def figures(self, output: Output, risk: float) -> Array:
-        """A front is shown by the figures that it was chosen by."""
+        """A front is shown by the figures that it was chosen by.
+
+        The links' errors are added as if they were independent, which overstates that of a level.
+        So a design keeps its own error and range, widened by the shift, where they are smaller.
+        """
         found = super().figures(output, risk)
         if output in self._links:
             cost, error, *ends = self._links[output].figures(risk)
             sign, some = self.goal.sign_of(output), self.estimates.eligible
             linked = np.array([sign * cost, error, *np.sort(sign * np.array(ends), axis=0)])
-            found[:, some] = np.where(np.isnan(found[:, some]), np.nan, linked)
+            mean, error, low, high = own = found[:, some]
+            shift = linked[0] - mean
+            shifted = np.array(
+                [linked[0], np.hypot(error, shift), low + shift.clip(max=0), high + shift.clip(0)]
+            )
+            shown = np.where(shifted[1] < linked[1], shifted, linked)
+            found[:, some] = np.where(np.isnan(own), np.nan, shown)
         return found
 
     @cached_property
