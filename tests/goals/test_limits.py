@@ -22,7 +22,7 @@ def test_one_number_as_tolerance_leaves_a_limit_in_other_units_its_meaning():
     options = {"direction": "maximize", "confidence": 0.95, "tolerance": 0.01, "goal": goal}
     results = [select(ask, list(models), seed=seed, **options) for seed in range(runs)]
     assert sum(each.best != "mid" for each in results) <= runs * (0.05 + margin(0.05, runs))
-    assert "price of at most 0.01 (give or take 0.0005)" in said(results[0])
+    assert '"price" must be at most 0.01 (give or take 0.0005)' in said(results[0])
 
 
 def test_a_tolerance_that_names_its_output_is_taken_as_it_is():
