@@ -75,6 +75,7 @@ class Estimates:
         lost: Runs that were abandoned, cut or killed, or are long overdue. They are no `failures`.
         late: Runs that are still out, although one that began after them has come back.
         out: How many runs are still out in all, late or not.
+        warmed: The positions of the designs that have had a warm-up call.
     """
 
     count: Array
@@ -104,6 +105,7 @@ class Estimates:
     unproven: Array | None = None
     extremes: Mapping[Output, Array] = field(default_factory=dict)
     screened: Array | None = None
+    warmed: Sequence[int] = ()
 
     @classmethod
     def from_sums(

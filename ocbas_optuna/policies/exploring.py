@@ -100,8 +100,21 @@ class Explorer:
     @single_threaded
     def round(self, size: int | None) -> Wanted:
         """Of about `size` runs, or else of as many as the model can go without news."""
+        wanted = self._fresh_round(size)
+        return wanted._replace(old=np.maximum(wanted.old, self._is_warming))
+
+    @property
+    def _is_warming(self) -> Array:
+        """The mask of the designs whose first calls are paid for, and that have no value yet."""
+        is_warmed = np.isin(np.arange(self._begun.size), self._estimates.warmed)
+        return np.asarray(is_warmed & (self._begun == 0) & self._estimates.open)
+
+    def _fresh_round(self, size: int | None) -> Wanted:
         domain, estimates = self._domain, self._estimates
-        unopened = domain.opening - int((estimates.known | (estimates.running > 0)).sum())
+        is_opened = estimates.known | (estimates.running > 0) | self._is_warming
+        unopened = domain.opening - int(is_opened.sum())
+        if unopened <= 0 and not estimates.known.any() and self._is_warming.any():
+            return self._nothing
         is_blind = unopened > 0 or estimates.known.sum() < domain.opening / 2
         if is_blind and (runs := self._at_large(size or max(unopened, 1), only_untried=True)):
             return runs

@@ -325,6 +325,7 @@ class Observations:
             lost=lost,
             late=late,
             out=out,
+            warmed=[*self.unmeasured.last_warm_up],
         )
         skips = self._experiment.settings.policy.skips_idle_designs
         return self._experiment.question.with_idle(found) if skips else found

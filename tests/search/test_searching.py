@@ -6,6 +6,7 @@ import math
 import pickle
 import random
 import statistics
+from collections import Counter
 
 import pytest
 from helpers import margin, rows_of, said
@@ -291,3 +292,15 @@ def test_looks_and_pickles_change_nothing(options):
 
     plain = driven(lambda allocator: allocator)
     assert driven(look).to_dict() == plain.to_dict() == pickle.loads(pickle.dumps(plain)).to_dict()
+
+
+@pytest.mark.parametrize("warmup", [1, 3])
+def test_a_search_measures_the_designs_whose_first_calls_it_has_paid_for(warmup):
+    allocator, calls = Allocator(space(x=(0.0, 1.0)), warmup=warmup, seed=0), Counter()
+    for _ in range(60 * (warmup + 1)):
+        asked = allocator.ask_replication()
+        calls[asked.design] += 1
+        allocator.tell(asked, asked.design["x"] + noise(asked.design, asked.seed) / 10, 1)
+    unmeasured = sum(count <= warmup for count in calls.values())
+    assert unmeasured < len(calls) / 2
+    assert allocator.result().best["x"] < 0.2
