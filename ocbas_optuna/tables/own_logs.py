@@ -113,7 +113,7 @@ class OwnLog:
         if self._stored is not None:
             return self._stored.scheme.promised_of(implied)
         # Rows of ours that have one seed did share it.
-        return {"paired": None} if self.identity and "instances" not in implied else {}
+        return {"paired": None} if self.identity else {}
 
     def rolls(self) -> list[Roll]:
         """Of the replications that each log has handed out."""

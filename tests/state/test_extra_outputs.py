@@ -57,7 +57,9 @@ def test_in_the_result_the_log_a_resume_and_a_pickle(log, options):
     busy = result.designs[0].outputs["busy"].mean
     assert result.to_dict()["designs"]["0"]["outputs"]["busy"]["mean"] == busy
     assert result.to_dataframe().loc[0, "busy_mean"] == busy
-    assert "sometimes" in result.to_html()
+    page, left_out = result.to_html(), len(result.designs[0].outputs) - 1 - 8
+    assert "busy" in page
+    assert f"Not shown: {left_out} further output" in page
 
 
 def test_told_alone_and_in_a_batch():
@@ -92,14 +94,16 @@ def test_a_log_of_an_earlier_release_keeps_its_columns(log):
         goal=goal,
         log=log,
     )
-    assert (list(rows_of(log)[-1]), result.designs[result.best].outputs["new"].mean) == (header, 1)
+    *columns, identity = rows_of(log)[-1]
+    assert (columns, result.designs[result.best].outputs["new"].mean) == (header, 1)
+    assert identity.startswith("ocbas_study")
 
 
 def test_names_without_end_are_cut_off(log):
     result = select(
         lambda d, seed: ({"cost": seed % 9, seed: 1}, 1), [0, 1], 300, goal=GOAL, log=log
     )
-    assert (len(result.designs[0].outputs), len(rows_of(log)[0])) == (101, 104)
+    assert (len(result.designs[0].outputs), len(rows_of(log)[0])) == (101, 105)
 
 
 def test_from_a_program(ocbas):
