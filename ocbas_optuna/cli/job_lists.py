@@ -19,8 +19,8 @@ from ..inputs.designs import label, position_of_baseline
 from ..inputs.spaces import Space
 from ..persistence import cells
 from ..persistence.about import About
-from ..persistence.errands import Errands
 from ..persistence.identity import Identity
+from ..persistence.jobs import Jobs
 from ..persistence.lock import PATIENCE, Lock
 from ..persistence.stored_run import StoredRun, begun_with
 from ..persistence.telling import tell_once
@@ -251,8 +251,8 @@ def tell(args: argparse.Namespace) -> int:
 
 def _tell(path: Path, text: str, args: argparse.Namespace) -> None:
     """Under the lock, so that the study cannot become another between the look and the write."""
-    settings, errands = StoredRun.of(path).settings(), Errands(About(path))
-    if not args.run.strip().isdecimal() or (errand := errands.find(int(args.run))) is None:
+    settings, jobs = StoredRun.of(path).settings(), Jobs(About(path))
+    if not args.run.strip().isdecimal() or (job := jobs.find(int(args.run))) is None:
         raise ValueError(
             f"{args.log} has no run {args.run!r}: give one that ocbas ask --list named. A run of an"
             " earlier study under this name, or of a list that was lost, cannot be told"
@@ -260,7 +260,7 @@ def _tell(path: Path, text: str, args: argparse.Namespace) -> None:
     if args.abandon:
         if text or args.failed:
             raise UsageError("--abandon takes no outcome")
-        errands.give_up(errand.number)
+        jobs.give_up(job.number)
         return
     if not args.outcome and not args.failed:
         raise UsageError("give the run's VALUE, or --failed, or --abandon")
@@ -269,9 +269,7 @@ def _tell(path: Path, text: str, args: argparse.Namespace) -> None:
         value, duration = from_words(["", *args.outcome] if args.failed else args.outcome, outputs)
     except ValueError as cause:
         raise ValueError(f"cannot read {text[:200]!r}: {cause}") from None
-    numbers = values.parse_value(errand.label, value, outputs, nan_fails=True)
-    values.check_bounds(
-        errand.label, [[each] for each in numbers], outputs, settings.checked_ranges
-    )
-    duration = None if duration is None else values.parse_duration(errand.label, duration)
-    tell_once(path, settings, errand, numbers, duration, values.extras_of(value, outputs))
+    numbers = values.parse_value(job.label, value, outputs, nan_fails=True)
+    values.check_bounds(job.label, [[each] for each in numbers], outputs, settings.checked_ranges)
+    duration = None if duration is None else values.parse_duration(job.label, duration)
+    tell_once(path, settings, job, numbers, duration, values.extras_of(value, outputs))

@@ -238,7 +238,7 @@ class Question:
                 owed |= picked & ~baseline & is_short
                 if estimates.samples_in_a_claim == 1:  # only values on shared seeds are compared
                     owed |= baseline & is_short & (picked & ~baseline).any()
-        return np.asarray(owed & (estimates.unseen > 0))
+        return np.asarray(owed & (estimates.finite_correction > 0))
 
     def _blurs_the_saving(self, estimates: Estimates, picked: Array, baseline: Array) -> bool:
         """Whether the baseline has the larger part in an error that is too large to be of use."""

@@ -40,7 +40,9 @@ class Confidence(Target):
         if estimates.count.size > 1 or not (tolerance := question.tolerance[output]):
             return status
         is_precise = estimates.half_widths(output, self.level) <= tolerance
-        if (is_precise & ((estimates.count >= LEAST_COUNT) | (estimates.unseen == 0))).all():
+        if (
+            is_precise & ((estimates.count >= LEAST_COUNT) | (estimates.finite_correction == 0))
+        ).all():
             return status
         return Status(blocked_by=None if estimates.open.all() else ~estimates.open)
 
@@ -124,7 +126,7 @@ def missing_values(posterior: Posterior) -> Array:
     if not estimates.variance[output].any():
         tied = estimates.mean[output] == estimates.mean[output][posterior.order[0]]
         needed = equal_values_needed(tied & ((tied & estimates.known).sum() > 1), USUAL_CONFIDENCE)
-    return np.asarray(np.maximum(needed - estimates.count, 0) * (estimates.unseen > 0))
+    return np.asarray(np.maximum(needed - estimates.count, 0) * (estimates.finite_correction > 0))
 
 
 def _lasting_regret(posterior: Posterior, outcomes: Draws, is_open: Array) -> float:

@@ -26,7 +26,7 @@ class Sample(NamedTuple):
         variance: Their own, with nothing borrowed from other designs.
         jump: The plausible size of an outcome that has not been seen; zero without any clue.
         room: How far the bounds let the true mean lie from `mean`, against the claim.
-        unseen: The share of the instances that is left; 1 with seeds.
+        finite_correction: The share of the instances that is left; 1 with seeds.
     """
 
     count: Array  # type: ignore[assignment]
@@ -34,7 +34,7 @@ class Sample(NamedTuple):
     variance: Array
     jump: Array
     room: Array
-    unseen: Array
+    finite_correction: Array
 
 
 class Contrast(NamedTuple):

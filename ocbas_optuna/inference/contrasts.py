@@ -81,7 +81,7 @@ class Contrasts:
         """Of each design's own mean."""
         squared = self.variance[output] / self.estimates.expected_count
         if self.estimates.population < np.inf:
-            squared = squared * self.estimates.unseen + NEXT_TO_NOTHING
+            squared = squared * self.estimates.finite_correction + NEXT_TO_NOTHING
         return np.asarray(squared)
 
     def between(
@@ -145,7 +145,7 @@ class Contrasts:
             sample, growth = self._own_values(output, sign)
             terms = partial(self._terms, output, -sign, self.everyone, None, limit)
             contrast = contrast._replace(
-                growth=growth * sample.unseen,
+                growth=growth * sample.finite_correction,
                 samples=(sample, sample),
                 terms=terms if estimates.streams else None,
                 is_limit=True,
@@ -195,7 +195,9 @@ class Contrasts:
         reach = estimates.expected_count + estimates.failures
         ours, theirs = take(reach, first), take(reach, second)
         coming = np.minimum(ours, theirs) - np.minimum(take(told, first), take(told, second))
-        unseen = np.maximum(take(estimates.unseen, first), take(estimates.unseen, second))
+        finite_correction = np.maximum(
+            take(estimates.finite_correction, first), take(estimates.finite_correction, second)
+        )
         if estimates.in_blocks:
             coming = np.minimum(take(estimates.running, first), take(estimates.running, second))
         per_seed = self.moderated(noise, common, gap) * estimates.inflation(common)
@@ -211,20 +213,20 @@ class Contrasts:
             is_blank = [(each.variance == 0) & (each.mean == 0) for each in (a, b)]
             jump = jump * ((noise > 0) | ~(is_blank[0] | is_blank[1]))
             low, high = self._rule.bounds.get(output, (-np.inf, np.inf))
-            sample = Sample(common, gap, noise, jump, gap + (high - low), unseen)
-            growth = error_growth(common, noise, -sign * rate) * unseen
+            sample = Sample(common, gap, noise, jump, gap + (high - low), finite_correction)
+            growth = error_growth(common, noise, -sign * rate) * finite_correction
             terms = partial(self._terms, output, sign, first, second, 0.0)
-            variance = variance * unseen + NEXT_TO_NOTHING
+            variance = variance * finite_correction + NEXT_TO_NOTHING
             return Contrast(gap, variance, share, common, growth, (sample, sample), terms)
 
         # Values from other times, or of other instances, say nothing unless there are no others.
         if estimates.in_blocks or estimates.streams.strata is not None:
             variance = np.where((common > 0) & (total(common > 1) > 0), variance, alone.variance)
-            return Contrast(gap, variance * unseen + NEXT_TO_NOTHING, share, common)
+            return Contrast(gap, variance * finite_correction + NEXT_TO_NOTHING, share, common)
 
         # The further seeds of the design that is ahead help as far as seeds do not correlate.
         own, other = (take(self.variance[output], side) for side in (first, second))
-        apart = np.minimum(per_seed / (own + other), 1.0) * (unseen > 0)
+        apart = np.minimum(per_seed / (own + other), 1.0) * (finite_correction > 0)
         helped = apart * np.where(ahead > 0, own, other) / (own + other)
         further = helped * per_seed / np.maximum(ours, theirs)
         variance = (1 - helped) * variance + further
@@ -234,7 +236,8 @@ class Contrasts:
         unpaired = np.where(enough, apart * apart, 1.0)
         return Contrast(
             gap + apart * (alone.gap - gap),
-            ((1 - unpaired) * variance + unpaired * alone.variance) * unseen + NEXT_TO_NOTHING,
+            ((1 - unpaired) * variance + unpaired * alone.variance) * finite_correction
+            + NEXT_TO_NOTHING,
             share + unpaired * (alone.share - share),
             np.where(enough, common, alone.count),
         )
@@ -253,7 +256,7 @@ class Contrasts:
             jump = np.where(variance > 0, jump, typical)
         low, high = self._rule.bounds.get(output, (-np.inf, np.inf))
         room = high - mean if sign > 0 else mean - low
-        sample = Sample(count, mean, variance, jump, room, estimates.unseen)
+        sample = Sample(count, mean, variance, jump, room, estimates.finite_correction)
         return sample, error_growth(count, variance, sign * rate)
 
     def _terms(

@@ -255,7 +255,9 @@ class Estimates:
     @cached_property
     def single(self) -> Array:
         """The designs that may be picked on one value, which shows nothing of their noise."""
-        return np.asarray(self.eligible & (self.count == 1) & (self.unseen > 0) & self.in_play)
+        return np.asarray(
+            self.eligible & (self.count == 1) & (self.finite_correction > 0) & self.in_play
+        )
 
     def errors(self, output: Output) -> Array:
         """The standard error of each mean, once the running replications are in.
@@ -263,7 +265,7 @@ class Estimates:
         It is s / sqrt(n), less for instances that are used up, and more for splits that overlap.
         """
         count = self.expected_count
-        share = self.unseen * self.inflation(count) / count
+        share = self.finite_correction * self.inflation(count) / count
         return np.asarray(np.sqrt(self.variance[output] * share))
 
     def half_widths(self, output: Output, level: float) -> Array:
@@ -291,7 +293,7 @@ class Estimates:
     def has_error(self, output: Output) -> Array:
         """The designs whose values show their error. Of a tail, that takes a third of what a claim
         does."""
-        lacking = self.lacking.get(output, 0.0) * (self.unseen > 0)
+        lacking = self.lacking.get(output, 0.0) * (self.finite_correction > 0)
         return np.asarray((self.count > 1) & (lacking <= 2 * self.count))
 
     @property
@@ -323,7 +325,9 @@ class Estimates:
         if not self.in_blocks or self.barred is None:
             return np.zeros(self.count.shape, dtype=bool)
         most = (self.count * self.eligible).max()
-        return np.asarray(self.eligible & self.open & (self.unseen > 0) & (most < LEAST_COUNT))
+        return np.asarray(
+            self.eligible & self.open & (self.finite_correction > 0) & (most < LEAST_COUNT)
+        )
 
     @cached_property
     def anchor_count(self) -> Array:
@@ -362,7 +366,7 @@ class Estimates:
         return np.asarray(self.count + self.failures + self.running)
 
     @cached_property
-    def unseen(self) -> Array:
+    def finite_correction(self) -> Array:
         """The share of its instances that each design has not begun; 1 if its values are random."""
         begun = self.begun if self.unproven is None else self.begun * ~self.unproven
         return np.asarray(np.maximum(1 - begun / self.population, 0.0))

@@ -56,11 +56,13 @@ class Proven(Rule):
             evidence = _least_split(first, second, margin, float(self.threshold(estimates)))
         elif bounded and estimates.population < math.inf and contrast.terms is not None:
             # Until its values are shown to be fixed, a list is as good as endless.
-            population = np.where(first.unseen < 1, estimates.population, np.inf)
+            population = np.where(first.finite_correction < 1, estimates.population, np.inf)
             evidence = _without_replacement(contrast, margin, population)
         else:
             evidence = log_martingale(first, margin)
-        evidence = np.where(first.unseen + second.unseen == 0, np.inf, evidence)
+        evidence = np.where(
+            first.finite_correction + second.finite_correction == 0, np.inf, evidence
+        )
         if bounded:
             ours, theirs = (
                 (side.variance + side.room * margin / 2 + NEXT_TO_NOTHING)
@@ -90,7 +92,7 @@ def log_t_ratio(sample: Sample, offset: Array) -> Array:
     Wang and Ramdas, arXiv 2310.03722.
     """
     count = np.maximum(sample.count, 2)
-    weight = count / np.maximum(sample.unseen, 1e-12)
+    weight = count / np.maximum(sample.finite_correction, 1e-12)
     signal = weight * offset**2
     noise = (count - 1) * sample.variance + NEXT_TO_NOTHING
     ratios = []

@@ -92,12 +92,16 @@ class Rule:
         constant = side.variance == 0
         jump = np.where(constant & (side.room < np.inf), side.room, side.jump)
         known = (jump > 0) & (margin > 0)
-        evidence = evidence_against(jump, margin, side.count / np.maximum(side.unseen, 1e-50))
+        evidence = evidence_against(
+            jump, margin, side.count / np.maximum(side.finite_correction, 1e-50)
+        )
         evidence = np.where(known, evidence, np.inf)
         # A row of zeros, such as no losses yet, says nothing of the size of what may come.
         blind = constant & (~known | ((side.mean == 0) & (side.room == np.inf)))
         needed = np.where(blind, equal_values_needed(tied & ~known, self.confidence), least)
-        return np.where(side.unseen == 0, np.inf, np.where(side.count < needed, 0.0, evidence))
+        return np.where(
+            side.finite_correction == 0, np.inf, np.where(side.count < needed, 0.0, evidence)
+        )
 
 
 def skew_rate(count: Array, sums: Array, squares: Array, cubes: Array) -> Array:

@@ -241,7 +241,9 @@ class Posterior(ABC):
 
     def _is_measured(self, output: Output) -> Array:
         estimates = self.estimates
-        return np.asarray(estimates.has_error(output) | (estimates.known & (estimates.unseen == 0)))
+        return np.asarray(
+            estimates.has_error(output) | (estimates.known & (estimates.finite_correction == 0))
+        )
 
     @property
     @abstractmethod
@@ -294,7 +296,9 @@ class Posterior(ABC):
     @cached_property
     def _worth(self) -> Array:
         """Each design's values. They count for more as its instances are used up."""
-        return np.asarray(self.estimates.count / np.maximum(self.estimates.unseen, SLACK))
+        return np.asarray(
+            self.estimates.count / np.maximum(self.estimates.finite_correction, SLACK)
+        )
 
     def _worth_for_a_limit(self, output: Output) -> float:
         """The values in which a rare breach by the least known pick had its chance to show."""

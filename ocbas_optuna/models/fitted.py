@@ -80,7 +80,7 @@ class Fitted(Posterior):
         is_out = ~np.isin(np.arange(costs.size), surrogate.fitted)
         is_constant = estimates.never_varies(output)
         return np.asarray(
-            estimates.known & (is_far | is_out | is_constant | (estimates.unseen == 0))
+            estimates.known & (is_far | is_out | is_constant | (estimates.finite_correction == 0))
         )
 
     @cached_property
@@ -314,7 +314,7 @@ class AmongFinalists(Independent):
         """
         fitted, count = self.fitted, self.estimates.count
         is_short = (count < np.where(fitted.picked, LEAST_COUNT, NEAR_COUNT)) & (
-            self.estimates.unseen > 0
+            self.estimates.finite_correction > 0
         )
         if is_short[fitted.picked].any() or not fitted.picked.any() or is_short[self.picked].any():
             return False

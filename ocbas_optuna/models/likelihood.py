@@ -111,7 +111,7 @@ class Evidence:
         self._anchor = anchor = _anchor(estimates, output, sign)
         count, mean, *sums = estimates.compared(output, None)
         gap, variance = (mean - take(mean, anchor)) * (count > 0), estimates.variance[output]
-        self.own = self._from_sample(gap, count, mean, variance, sums, estimates.unseen)
+        self.own = self._from_sample(gap, count, mean, variance, sums, estimates.finite_correction)
 
     def against(self, base: Array) -> Likelihood:
         """Of each design minus `base`: on the replications that they share, or else on all."""
@@ -150,13 +150,21 @@ class Evidence:
         gap, variance = moments(count, origin, *sums[:2])
         # Differences of single-precision values that are really equal vary by their rounding.
         variance = variance * (variance > 1e-8 * estimates.variance[self._output])
-        unseen = np.maximum(estimates.unseen, take(estimates.unseen, base))
-        found = self._from_sample(gap, count, gap, variance, sums, unseen)
-        freedom = np.where(unseen > 0, found.freedom, 1.0) * (count > 0)
+        finite_correction = np.maximum(
+            estimates.finite_correction, take(estimates.finite_correction, base)
+        )
+        found = self._from_sample(gap, count, gap, variance, sums, finite_correction)
+        freedom = np.where(finite_correction > 0, found.freedom, 1.0) * (count > 0)
         return replace(found, freedom=freedom, is_paired=count > 0)
 
     def _from_sample(
-        self, gap: Array, count: Array, mean: Array, seen: Array, sums: list[Array], unseen: Array
+        self,
+        gap: Array,
+        count: Array,
+        mean: Array,
+        seen: Array,
+        sums: list[Array],
+        finite_correction: Array,
     ) -> Likelihood:
         rate = skew_rate(count, *sums)
         is_blind = may_have_missed(count, self._sign * mean, seen, self._sign * rate)
@@ -169,7 +177,7 @@ class Evidence:
             take(freedom, self._anchor) > 0, take(variance, self._anchor), _spread(mean, count)
         )
         variance = np.where(freedom > 0, variance, leaders)
-        per_value = unseen * self._estimates.inflation(count) / np.maximum(count, 1)
+        per_value = finite_correction * self._estimates.inflation(count) / np.maximum(count, 1)
         # A variance grows with its mean at the rate skewness * deviation. Equal values may jump as
         # those of their like do.
         deviation = np.sqrt(np.where(own > 0, variance, usual))

@@ -75,7 +75,7 @@ class Measured(NamedTuple):
         estimates, output = self.estimates, self.output
         is_fixed = self.limit is not None and estimates.never_varies(output)
         is_fixed = is_fixed and np.unique(estimates.mean[output][self.positions]).size > FEW_LEVELS
-        return np.asarray(estimates.known & ((estimates.unseen == 0) | is_fixed))
+        return np.asarray(estimates.known & ((estimates.finite_correction == 0) | is_fixed))
 
     def freedom(self) -> Array:
         """The repeats of each design in the better half, or in the half nearest the limit."""

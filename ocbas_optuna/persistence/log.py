@@ -21,8 +21,8 @@ from ..sampling.seeds import read_seed
 from ..settings import Settings
 from . import cells
 from .about import LISTED, About
-from .errands import Errands, Roll
 from .identity import Identity, fresh_study
+from .jobs import Jobs, Roll
 from .layout import (
     Layout,
     required_columns,
@@ -65,7 +65,7 @@ class Log:
         self._pending = LogFile(pending_path(self.path), columns)
         self.lock = lock or Lock(self.path)
         self.about, self._has_written = About(self.path), False
-        self.errands, self.roll = Errands(self.about), Roll()
+        self.jobs, self.roll = Jobs(self.about), Roll()
         self.is_new, self._is_in_order = False, True
         self._remembered: tuple[Settings | None, int] = None, 0
         self._add: Callable[[Any], object] = self.admit
@@ -139,7 +139,7 @@ class Log:
             elif is_new:
                 self.is_new = True
                 return
-            self.roll = roll = Roll(self.errands)
+            self.roll = roll = Roll(self.jobs)
             self._names.recall([each.name for each in roll.asked])
             self._read(self._file, lambda table, at: count(roll.calling(table), at))
 
@@ -222,7 +222,7 @@ class Log:
         cells = self._settings.scheme.log_cells(name, self._names.key)
         with self.held():
             self._note_settings()
-            return self.errands.add(self._labels[position], name, index, cells)
+            return self.jobs.add(self._labels[position], name, index, cells)
 
     def note_disorder(self) -> None:
         """Its rows do not stand in the order in which they began, and so cannot show drift."""

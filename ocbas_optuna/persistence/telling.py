@@ -15,7 +15,7 @@ from ..sampling.seeds import read_seed
 from ..settings import Settings
 from . import cells
 from .about import RECHECKED, About, recheck_facts
-from .errands import Errand, Errands, Roll
+from .jobs import Jobs, PendingJob, Roll
 from .layout import required_columns
 from .log import pending_path
 from .log_file import LogFile, LogRow
@@ -27,7 +27,7 @@ LATEST = 1000
 def tell_once(
     path: Path,
     settings: Settings,
-    errand: Errand,
+    job: PendingJob,
     values: Sequence[float],
     duration: float | None,
     extras: Extras,
@@ -39,19 +39,19 @@ def tell_once(
     Raises:
         ValueError: If the log has another outcome for it.
     """
-    table, about = LogTable(path, settings, [errand.label]), About(path)
-    charged = _usual_duration(table, errand.label, settings) if duration is None else duration
-    if settings.scheme.is_recheck(errand.name):
-        return _tell_a_recheck(about, errand, values, charged)
+    table, about = LogTable(path, settings, [job.label]), About(path)
+    charged = _usual_duration(table, job.label, settings) if duration is None else duration
+    if settings.scheme.is_recheck(job.name):
+        return _tell_a_recheck(about, job, values, charged)
     if not table.layout.is_ours and settings.space is None:
         _check_labels(table, {entry["label"] for entry in about.listed()})
     rest = pending_path(path)
-    for each in [table, LogTable(rest, settings, [errand.label])] if rest.exists() else [table]:
-        for told, told_duration in _rows_of(each, errand, about):
+    for each in [table, LogTable(rest, settings, [job.label])] if rest.exists() else [table]:
+        for told, told_duration in _rows_of(each, job, about):
             if _texts(told) != _texts(values) or duration not in (None, told_duration):
                 outcome = " ".join(_texts(told)).strip() or "a failure"
                 raise ValueError(
-                    f"run {errand.run} was told already, as {outcome[:200]} with the duration"
+                    f"run {job.run} was told already, as {outcome[:200]} with the duration"
                     f" {told_duration:g}. If that was wrong, correct line {each.rows.line} of the"
                     " log"
                 )
@@ -59,9 +59,9 @@ def tell_once(
     others = settings.scheme.log_columns
     file = LogFile(path, [*required_columns(settings.outputs, others), *others])
     file.mend(table.layout, table.rows.torn)
-    rows = [LogRow([cells.write_label(errand.label), *values, charged, *errand.cells], extras)]
+    rows = [LogRow([cells.write_label(job.label), *values, charged, *job.cells], extras)]
     file.append(rows, may_grow=bool(extras and about.facts().get("grows")))
-    Errands(about).note_told(errand.number)
+    Jobs(about).note_told(job.number)
     return True
 
 
@@ -72,34 +72,36 @@ def _check_labels(table: LogTable, known: set[str]) -> None:
             raise table.error(f"design {label!r} is not among this run's designs: correct it")
 
 
-def _tell_a_recheck(about: About, errand: Errand, values: Sequence[float], duration: float) -> bool:
+def _tell_a_recheck(
+    about: About, job: PendingJob, values: Sequence[float], duration: float
+) -> bool:
     """It has no row, since it is no replication."""
-    call = {"design": errand.label, "kind": RECHECKED, **recheck_facts(errand.name, values)}
+    call = {"design": job.label, "kind": RECHECKED, **recheck_facts(job.name, values)}
     is_new = not any(call.items() <= each.items() for each in about.calls())
     if is_new:
         about.write(**call, duration=duration)
-    Errands(about).give_up(errand.number, is_lost=False)
+    Jobs(about).give_up(job.number, is_lost=False)
     about.sync()
     return is_new
 
 
-def _rows_of(table: LogTable, errand: Errand, about: About) -> Iterator[tuple[list[float], float]]:
+def _rows_of(table: LogTable, job: PendingJob, about: About) -> Iterator[tuple[list[float], float]]:
     """Most tells are new, and a glance at the lines shows that. Only others read the whole log."""
-    wanted, lines = [*map(read_seed, errand.cells)], table.plain_lines
+    wanted, lines = [*map(read_seed, job.cells)], table.plain_lines
 
     def is_its_row(row: list[str]) -> bool:
-        is_whole = len(row) > max(table.naming) and table.label_of(row) == errand.label
+        is_whole = len(row) > max(table.naming) and table.label_of(row) == job.label
         return is_whole and [read_seed(row[at]) for at in table.naming] == wanted
 
     if lines is not None:
-        ending, design = errand.cells[0][-3:], errand.label.replace('"', '""')
+        ending, design = job.cells[0][-3:], job.label.replace('"', '""')
         near = (each for each in lines if (ending in each or "E+" in each) and design in each)
         if not any(
             is_its_row(row) or "E+" in str(row) for row in csv.reader(near, skipinitialspace=True)
         ):
             return
-    for design, values, duration, seed in Roll(Errands(about)).calling(table):
-        if (design, read_seed(seed)) == (errand.label, errand.name):
+    for design, values, duration, seed in Roll(Jobs(about)).calling(table):
+        if (design, read_seed(seed)) == (job.label, job.name):
             yield values, duration
 
 

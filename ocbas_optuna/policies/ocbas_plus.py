@@ -17,7 +17,7 @@ from ..inference.comparisons import BEYOND_DOUBT, CERTAIN, Comparisons
 from ..inference.estimates import Estimates
 from ..models.independent import FewAhead
 from .base import Policy
-from .sharing import concentrate, ending_early, pour, scaled
+from .sharing import concentrate, ending_early, scaled, water_filling
 
 ROUND = 0.03
 """A round's length, as a share of the time so far."""
@@ -68,7 +68,9 @@ class OCBASPlus(Policy):
         level = np.log(served) - np.log(risk)
         width = served / (1 + exponent)
         amount = share * total(served) if time is None else time
-        slices = concentrate(pour(level, width, amount, estimates.open), duration, level, amount)
+        slices = concentrate(
+            water_filling(level, width, amount, estimates.open), duration, level, amount
+        )
         if time is not None:
             return scaled(slices, time)
         return np.asarray(np.maximum(ending_early(slices, duration), 0.0))

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import NEXT_TO_NOTHING, SLACK, TINY, Array, flatten, lowest, take, total
 
 
-def pour(level: Array, width: Array, amount: Array, open_: Array) -> Array:
+def water_filling(level: Array, width: Array, amount: Array, open_: Array) -> Array:
     """Pour `amount` into open vessels of these widths and levels. What does each take?"""
     level = np.where(open_, level, 1 / NEXT_TO_NOTHING)
     level = level - lowest(level)
@@ -27,7 +27,7 @@ def top_up(shares: Array, served: Array, amount: Array, open_: Array) -> Array:
     """
     shares = np.maximum(shares, 1e-100)
     scale = total(served)
-    return scale * pour(served / scale / shares, shares, amount / scale, open_)
+    return scale * water_filling(served / scale / shares, shares, amount / scale, open_)
 
 
 def concentrate(slices: Array, least: Array, rank: Array, amount: Array) -> Array:

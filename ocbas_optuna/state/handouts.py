@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..persistence.errands import Errand, Roll
+from ..persistence.jobs import PendingJob, Roll
 from .ending import Ending
 from .ledger import Claim, Ledger
 from .measures import Batch
@@ -40,7 +40,7 @@ class Handouts:
         if (log := self._recorder.log) is not None:
             try:
                 self._recorder.remember()
-                claim.errand = log.note_asked(position, claim.seeds[0], number)
+                claim.job = log.note_asked(position, claim.seeds[0], number)
             except OSError:
                 self._planner.finish(claim)
                 raise
@@ -60,8 +60,8 @@ class Handouts:
         if log is not None and claim in self._restored:
             log.note_disorder()
         self._recorder.tell(claim.position, batch, claim)
-        if log is not None and claim.errand and claim.finished:
-            log.errands.note_told(claim.errand)
+        if log is not None and claim.job and claim.finished:
+            log.jobs.note_told(claim.job)
         self._release(claim)
 
     def abandon(self, claim: Claim) -> None:
@@ -72,9 +72,9 @@ class Handouts:
 
     def _release(self, claim: Claim, is_lost: bool = False) -> None:
         """Unless it has given a row, the log has to hear that it is no longer out."""
-        if (log := self._recorder.log) is not None and claim.errand and not claim.finished:
+        if (log := self._recorder.log) is not None and claim.job and not claim.finished:
             with log.held():
-                log.errands.give_up(claim.errand, is_lost)
+                log.jobs.give_up(claim.job, is_lost)
         if is_lost:
             self._ledger.give_up(claim)
         self._restored.discard(claim)
@@ -86,28 +86,28 @@ class Handouts:
         """What a log says is out, or was given up. If it is not awaited, it can still be told."""
         for number in roll.told:
             self._ledger.arrivals.come_back(number)
-        for errand in roll.abandoned():
-            if claim := self._taken_over(errand, position_of(errand.label), is_awaited=True):
+        for job in roll.abandoned():
+            if claim := self._taken_over(job, position_of(job.label), is_awaited=True):
                 self._ledger.give_up(claim)
                 self._ledger.release(claim)
-        for errand in roll.out():
-            if claim := self._taken_over(errand, position_of(errand.label), is_awaited):
+        for job in roll.out():
+            if claim := self._taken_over(job, position_of(job.label), is_awaited):
                 self._restored.add(claim)
 
-    def _taken_over(self, errand: Errand, position: int | None, is_awaited: bool) -> Claim | None:
+    def _taken_over(self, job: PendingJob, position: int | None, is_awaited: bool) -> Claim | None:
         if position is None:
             return None
         claim = Claim(
             position,
             expected_time=self._seen.typical_duration(position),
-            indices=[self._ledger.index_for(position, errand.name)],
-            seeds=[errand.name],
+            indices=[self._ledger.index_for(position, job.name)],
+            seeds=[job.name],
             has_lapsed=not is_awaited,
             turn=None,
-            errand=errand.number,
-            number=errand.number,
+            job=job.number,
+            number=job.number,
         )
-        self._ledger.take_over(claim, errand.place)
+        self._ledger.take_over(claim, job.place)
         return claim
 
     def stop_waiting(self) -> None:

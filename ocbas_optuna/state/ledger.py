@@ -44,7 +44,7 @@ class Claim:
         design: The design itself, for a store whose positions may change.
         holder: What it is found by in `Ledger.claims`.
         turn: How many replications had begun before it, if that is known.
-        errand: If a user holds it, the number under which a log has noted that.
+        job: If a user holds it, the number under which a log has noted that.
         number: Its place in the order of handing out.
         first_index: It takes no lower one.
     """
@@ -62,7 +62,7 @@ class Claim:
     holder: Hashable = None
     has_lapsed: bool = False
     turn: float | None = 0.0
-    errand: int | None = None
+    job: int | None = None
     number: int = 0
     first_index: int = 0
 
@@ -343,7 +343,7 @@ class Ledger:
             "told": {at: [told.end, list(told.gaps)] for at, told in self._told.items()},
             "handed out": list(held),
             "slices": {key: [each.time, each.round, each.turn] for key, each in held.items()},
-            "errands": {key: [each.errand, each.indices[0]] for key, each in held.items()},
+            "errands": {key: [each.job, each.indices[0]] for key, each in held.items()},
             "owed": {position: self._untold(position) for position in self._owed},
         }
 
@@ -357,8 +357,8 @@ class Ledger:
             self._told[position] = told = Indices(end, list(gaps))
             self._taken[position] = told.copy()
         for position, index, seed in stored["handed out"]:
-            errand, at = stored.get("errands", {}).get((position, index, seed), (None, index))
-            claim = Claim(position, indices=[at], seeds=[seed], has_lapsed=True, errand=errand)
+            job, at = stored.get("errands", {}).get((position, index, seed), (None, index))
+            claim = Claim(position, indices=[at], seeds=[seed], has_lapsed=True, job=job)
             if its_slice := stored.get("slices", {}).get((position, index, seed)):
                 claim.time, claim.round, claim.turn = its_slice
             claim.number = stored.get("numbers", {}).get((position, index, seed), 0)

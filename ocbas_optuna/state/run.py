@@ -14,7 +14,7 @@ from typing import Any, Literal, NamedTuple, cast
 from ..decision.question import Question
 from ..inputs.designs import freeze
 from ..persistence import pickles
-from ..persistence.errands import Roll
+from ..persistence.jobs import Roll
 from ..persistence.lock import Lock
 from ..persistence.log import Log
 from ..reporting.answers import Answer, Case, Source, answer_to
@@ -243,7 +243,7 @@ class Run:
 
     def name_of(self, claim: Claim) -> int:
         """That by which a run in a log's list is told."""
-        return cast(Log, self._recorder.log).errands.runs[cast(int, claim.errand)]
+        return cast(Log, self._recorder.log).jobs.runs[cast(int, claim.job)]
 
     def log_will_be_told(self, **labels: Sequence[str]) -> None:
         """By other processes, in any order, and perhaps after a power cut.

@@ -11,8 +11,8 @@ from typing import Any
 from ..goals.best import Best
 from ..inputs.values import Output
 from ..persistence.about import About
-from ..persistence.errands import Errands, Roll
 from ..persistence.identity import Identity
+from ..persistence.jobs import Jobs, Roll
 from ..persistence.stored_run import StoredRun
 from ..settings import Settings
 from ..state import Run
@@ -117,7 +117,7 @@ class OwnLog:
 
     def rolls(self) -> list[Roll]:
         """Of the replications that each log has handed out."""
-        return [Roll(Errands(About(path).if_its_own())) for path in self._paths]
+        return [Roll(Jobs(About(path).if_its_own())) for path in self._paths]
 
     def admission(self, run: Run) -> Callable[[Any], int]:
         """Gives each design's position. Those without a row yet count too."""

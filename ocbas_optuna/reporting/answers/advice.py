@@ -70,7 +70,9 @@ def _is_settled(found: Findings) -> bool:
 
 def _pick_is_thin(found: Findings) -> bool:
     estimates = found.estimates
-    return bool(((estimates.count < LEAST_COUNT) & (estimates.unseen > 0))[found.picks].any())
+    return bool(
+        ((estimates.count < LEAST_COUNT) & (estimates.finite_correction > 0))[found.picks].any()
+    )
 
 
 def _towards_the_target(found: Findings) -> str:

@@ -103,7 +103,7 @@ def _too_little(case: Grounds) -> Iterator[Caution]:
 def _short_tails(case: Grounds) -> Iterator[Caution]:
     estimates = case.estimates
     for output, lacking in case.question.short_tails(estimates, case.posterior.picked):
-        if (is_short := (lacking > 0) & (estimates.unseen > 0)).any():
+        if (is_short := (lacking > 0) & (estimates.finite_correction > 0)).any():
             needed = counted((estimates.count + lacking)[is_short].max(), "replication")
             text = (
                 f"There are too few runs to know the {name(output)} of {_listed(case, is_short)},"
@@ -119,7 +119,7 @@ def too_alike(case: Grounds) -> Iterator[Caution]:
     if not repeated.any():
         return
     if not any(variance.any() for variance in estimates.variance.values()):
-        is_complete = not estimates.unseen[estimates.known].any()
+        is_complete = not estimates.finite_correction[estimates.known].any()
         yield from case.settings.scheme.if_constant(is_complete).items()
     elif (rest := np.flatnonzero(repeated)).size > 1:
         differences = (estimates.differences(each, rest[:1], rest) for each in estimates.mean)

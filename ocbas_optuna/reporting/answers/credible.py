@@ -69,7 +69,7 @@ class CredibleSets:
         # `pcs` also allows for the designs that the draws leave out.
         share = posterior.pcs / posterior.outcomes.pcs if posterior.outcomes.pcs else 1.0
         chances = posterior.chances * share
-        twins = self.ties & (self.posterior.estimates.unseen == 0)
+        twins = self.ties & (self.posterior.estimates.finite_correction == 0)
         return np.where(twins, chances[twins].max(initial=0.0), chances)
 
     @cached_property

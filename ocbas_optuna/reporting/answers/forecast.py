@@ -35,7 +35,7 @@ class Continuations:
         self.added = np.zeros((runs, playing.size))  # replications, which need not be whole
         self.truth, self._mean, self._noise, self._skew_rate = {}, {}, {}, {}
         marginals = question.plain.fit(question.goal, now).marginals
-        worth = (now.count / np.maximum(now.unseen, 1e-9))[playing]
+        worth = (now.count / np.maximum(now.finite_correction, 1e-9))[playing]
         for output in question.goal.outputs:
             sign, own = question.goal.sign_of(output), marginals[output].of(playing)
             self.truth[output] = sign * own.draw(runs, self._rng)
@@ -50,10 +50,15 @@ class Continuations:
                 self._skew_rate[output] = skew_rate(now.count, *sums)[playing]
 
     def estimates(self) -> Estimates:
-        now, playing, count, unseen = self._now, self._playing, self._count, self._unseen
+        now, playing, count, finite_correction = (
+            self._now,
+            self._playing,
+            self._count,
+            self._finite_correction,
+        )
         time = now.served[playing] + self.added * self.duration
         room = room_left(time, count, self._settings.max_design_time)
-        room = np.where(now.open[playing] & (unseen > 0), room, 0.0)
+        room = np.where(now.open[playing] & (finite_correction > 0), room, 0.0)
         moments, sums = {}, {}
         for output, (seen, freedom, true) in self._noise.items():
             variance = (seen * freedom + true * self.added) / (freedom + self.added)
@@ -77,7 +82,7 @@ class Continuations:
             noise = self._noise[output][2]
             error = np.sqrt(more * noise) * self._rng.standard_normal(mean.shape)
             mean = mean + (more * (self.truth[output] - mean) + error) / self._count
-            self._mean[output] = np.where(self._unseen > 0, mean, self.truth[output])
+            self._mean[output] = np.where(self._finite_correction > 0, mean, self.truth[output])
 
     def keep(self, runs: Array) -> None:
         """Play on only those in this mask."""
@@ -94,7 +99,7 @@ class Continuations:
         return np.asarray(self._now.count[self._playing] + self.added)
 
     @property
-    def _unseen(self) -> Array:
+    def _finite_correction(self) -> Array:
         begun = self._count + self._now.failures[self._playing]
         return np.asarray(np.maximum(1 - begun / self._now.population, 0.0))
 

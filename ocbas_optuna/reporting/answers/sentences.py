@@ -116,7 +116,7 @@ def grounds(found: Findings) -> str:
 def _same_each_time(found: Findings) -> str:
     estimates = found.estimates
     if estimates.unproven is None:
-        return "" if estimates.unseen.all() else ASSUMED_FIXED
+        return "" if estimates.finite_correction.all() else ASSUMED_FIXED
     if estimates.population == math.inf:
         return "An instance gave another value when it was run again, so values count as random."
     return "" if estimates.unproven.all() else "Instances that were run again gave the same values."

@@ -106,7 +106,7 @@ class Wording:
 
     def _is_exact(self) -> bool:
         estimates = self.found.estimates
-        is_whole = (estimates.count >= estimates.population) & (estimates.unseen == 0)
+        is_whole = (estimates.count >= estimates.population) & (estimates.finite_correction == 0)
         return self.found.scope.is_whole and bool(is_whole.all())
 
     def _is_loose(self, output: Output) -> bool:

@@ -20,7 +20,7 @@ from .log_reader import Record, Records
 CHECK_DIGITS = 5
 
 
-class Errand(NamedTuple):
+class PendingJob(NamedTuple):
     """A replication that was asked for.
 
     Attributes:
@@ -41,7 +41,7 @@ class Errand(NamedTuple):
     run: int
 
 
-class Errands:
+class Jobs:
     """Callers hold the log's lock."""
 
     def __init__(self, about: About) -> None:
@@ -49,8 +49,8 @@ class Errands:
         self._last, self._size = 0, -1
         self.runs: dict[int, int] = {}  # by number, the names of those that it has added or read
 
-    def all(self) -> list[Errand]:
-        found = [*map(_errand, self._about.records(ASKED))]
+    def all(self) -> list[PendingJob]:
+        found = [*map(_job, self._about.records(ASKED))]
         self.runs |= {each.number: each.run for each in found}
         return found
 
@@ -58,10 +58,10 @@ class Errands:
         """By number: whether its value is missing. That of a warm-up was never wanted."""
         return {line[GIVEN_UP]: line.get("lost", True) for line in self._about.records(GIVEN_UP)}
 
-    def find(self, run: int) -> Errand | None:
+    def find(self, run: int) -> PendingJob | None:
         """By its name. In format 4 that was its number."""
         records = (self._about.records(ASKED, number) for number in (run // 10**CHECK_DIGITS, run))
-        return next((e for e in map(_errand, chain.from_iterable(records)) if e.run == run), None)
+        return next((e for e in map(_job, chain.from_iterable(records)) if e.run == run), None)
 
     def add(self, label: str, name: int, place: int, cells: Sequence[str]) -> int:
         """Gives its number."""
@@ -94,12 +94,12 @@ class Roll:
         told: The numbers of those that have a row, in the order of the rows.
     """
 
-    def __init__(self, errands: Errands | None = None) -> None:
-        self.asked = errands.all() if errands else []
+    def __init__(self, jobs: Jobs | None = None) -> None:
+        self.asked = jobs.all() if jobs else []
         self.told: list[int] = []
-        self._errands = errands
+        self._errands = jobs
         self._order: dict[int, int] | None = None
-        self._given_up = errands.given_up() if errands else {}
+        self._given_up = jobs.given_up() if jobs else {}
         self._untold = {(each.label, each.name): each for each in self.asked}
 
     def calling(self, table: Records) -> Records:
@@ -126,13 +126,13 @@ class Roll:
         return str(told[0][1] if told else fitting[0].name if fitting else cell)
 
     def tick(self, label: str, name: int | None) -> None:
-        if name is not None and (errand := self._untold.pop((label, name), None)):
-            self.told.append(errand.number)
+        if name is not None and (job := self._untold.pop((label, name), None)):
+            self.told.append(job.number)
 
-    def out(self) -> list[Errand]:
+    def out(self) -> list[PendingJob]:
         return [each for each in self._untold.values() if each.number not in self._given_up]
 
-    def abandoned(self) -> list[Errand]:
+    def abandoned(self) -> list[PendingJob]:
         """Those that were given up, and have neither been told since nor are out again."""
         gone = {key for key, each in self._untold.items() if each.number in self._given_up}
         return [e for e in self.asked if (e.label, e.name) in gone and self._given_up.get(e.number)]
@@ -156,6 +156,6 @@ class _Calling:
             yield design, values, duration, seed
 
 
-def _errand(line: dict[str, Any]) -> Errand:
+def _job(line: dict[str, Any]) -> PendingJob:
     run = line.get("called", line[ASKED])
-    return Errand(line[ASKED], line["label"], line["name"], line["index"], line["cells"], run)
+    return PendingJob(line[ASKED], line["label"], line["name"], line["index"], line["cells"], run)
