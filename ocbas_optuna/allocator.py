@@ -195,7 +195,7 @@ class Allocator:
     def abandon(self, replication: Replication) -> None:
         """Give up one that will never be told, so that it can be asked for again."""
         with self._turn(will_write=True):
-            self._run.abandon(self._claim_of(replication))
+            self._run.handouts.abandon(self._claim_of(replication))
 
     @property
     def designs(self) -> list[Any]:
@@ -254,7 +254,9 @@ class Allocator:
             run = self._run
             if run.done:
                 return {}
-            return {fresh_copy(design): time for design, time in run.plan(amount).items()}
+            return {
+                fresh_copy(design): time for design, time in run.planner.by_design(amount).items()
+            }
 
     def ask_replication(self, design: Any = None) -> Replication | None:
         """One replication to run now, of `design` if given. It counts as running until told.
@@ -264,7 +266,7 @@ class Allocator:
         """
         with self._turn(will_write=True):
             run = self._run
-            claim = run.hand_out(None if design is None else run.position(design))
+            claim = run.handouts.hand_out(None if design is None else run.position(design))
             if claim is None:
                 return None
             return self._replication(*cast(tuple[int, int, int], claim.holder))
@@ -286,7 +288,7 @@ class Allocator:
                 self._tell_replication(design, value, duration)
             else:
                 batch = self._checked(design, value, duration)
-                run.tell(run.position(design), batch)
+                run.recorder.tell(run.position(design), batch)
 
     def add(self, design: Any) -> None:
         """Let a new candidate join the run."""
@@ -413,13 +415,17 @@ class Allocator:
 
     def _replication(self, position: int, index: int, name: int) -> Replication:
         run = self._run
-        return Replication(fresh_copy(run.designs.items[position]), index, **run.fields_of(name))
+        return Replication(
+            fresh_copy(run.designs.items[position]), index, **run.ledger.names.fields(name)
+        )
 
     def _claim_of(self, replication: Replication) -> Claim:
         if not isinstance(replication, Replication):
             raise TypeError(f"expected a Replication from ask_replication, not {replication!r}")
         run, design = self._run, replication.design
-        claim = run.handed_out(run.designs.position(design), replication.index, replication.seed)
+        claim = run.ledger.handed_out(
+            run.designs.position(design), replication.index, replication.seed
+        )
         if claim is None:
             raise ValueError(
                 f"replication {replication.index} of design {design!r} was told already or"
@@ -432,7 +438,7 @@ class Allocator:
         batch = self._checked(design, value, duration)
         if len(batch.durations) != 1:
             raise ValueError(f"a replication of design {design!r} has one value, not {value!r}")
-        self._run.take_back(claim, batch)
+        self._run.handouts.take_back(claim, batch)
 
     def _checked(self, design: Any, value: Any, duration: Any) -> Batch:
         outputs = self._run.outputs

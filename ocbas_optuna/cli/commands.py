@@ -90,7 +90,9 @@ def _ask(args: argparse.Namespace) -> int:
     for note in run.notes:
         warnings.warn(note, stacklevel=1)
     planned = (
-        {} if run.done else run.plan(checks.positive(args.time or args.replications or 0, "time"))
+        {}
+        if run.done
+        else run.planner.by_design(checks.positive(args.time or args.replications or 0, "time"))
     )
     slices, is_counted = np.array([*planned.values()]), run.unit == REPLICATIONS
     amounts = dict(zip(planned, (_whole(slices) if is_counted else slices).tolist(), strict=True))

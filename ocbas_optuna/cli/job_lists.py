@@ -187,9 +187,9 @@ def _handed_out(run: Run, args: argparse.Namespace) -> list[Claim]:
         raise UsageError("no durations are known yet: begin with --replications in place of --time")
     if (wanted := left * run.replications / run.spent if is_timed else left) > MOST_RUNS:
         raise UsageError(f"that would list about {wanted:,.0f} runs: ask for up to {MOST_RUNS:,}")
-    while left > 0 and (claim := run.hand_out(None)):
+    while left > 0 and (claim := run.handouts.hand_out(None)):
         claims.append(claim)
-        left -= run.typical_duration(claim.position) if is_timed else 1
+        left -= run.seen.typical_duration(claim.position) if is_timed else 1
     return claims
 
 
@@ -205,7 +205,7 @@ def _columns(run: Run) -> list[str]:
 
 
 def _row(run: Run, claim: Claim) -> dict[str, Any]:
-    design, fields = run.designs.items[claim.position], run.fields_of(claim.seeds[0])
+    design, fields = run.designs.items[claim.position], run.ledger.names.fields(claim.seeds[0])
     factors = (
         {str(name): each for name, each in design.items()} if isinstance(design, Mapping) else {}
     )

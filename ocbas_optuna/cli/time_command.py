@@ -59,7 +59,7 @@ def _keep_to_the_default_budget(run: Run) -> None:
     """Commands that take minutes would have no answer within a fixed one."""
     if run.spent < BUDGET:
         return
-    estimates = run.estimates()
+    estimates = run.seen.final_estimates()
     if estimates.count.max() >= _least_runs(run) and not run.question.owed(estimates).any():
         run.set_budget(BUDGET)
 

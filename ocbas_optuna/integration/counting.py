@@ -63,13 +63,13 @@ class Counting:
         """
         run = self._run
         if entry.duration and entry.value is not None and not self._clock.accepts(entry.unit):
-            run.warn(MIXED_UNITS)
+            run.notes.warn(MIXED_UNITS)
         if entry.mark == WARM and place >= 0:
-            run.recall_unmeasured(place, WARM_UP, self._duration(entry) or 0.0)
+            run.recorder.recall_unmeasured(place, WARM_UP, self._duration(entry) or 0.0)
             return
         if place >= 0 and isinstance(entry.pair, int) and self._is_run_again(place, entry):
             numbers = self._numbers(place, entry, levels)
-            run.recall_recheck(place, entry.pair, numbers, self._duration(entry) or 0.0)
+            run.recorder.recall_recheck(place, entry.pair, numbers, self._duration(entry) or 0.0)
             return
         self._ledger.arrivals.come_back(trial)
         # A trial whose worker died has no duration. An instance is run again, and a seed is not.
@@ -89,9 +89,9 @@ class Counting:
             batch = Batch([[each] for each in self._numbers(place, entry, levels)], [duration])
             if entry.extras:
                 batch.extras[0] = {k: v for k, v in entry.extras.items() if k not in run.outputs}
-            run.recall(place, batch, index, turn)
+            run.recorder.recall(place, batch, index, turn)
         else:
-            run.charge(duration, place if is_its_own else None, is_cut=True)
+            run.seen.charge(duration, place if is_its_own else None, is_cut=True)
 
     def _is_run_again(self, place: int, entry: Entry) -> bool:
         """Whether it is a recheck, be it one that we asked for or one that came by itself."""
@@ -110,7 +110,7 @@ class Counting:
             return False, None
         if not scheme.knows(entry.pair):
             if entry.value is not None:
-                self._run.warn(NOT_ON_THE_LIST)
+                self._run.notes.warn(NOT_ON_THE_LIST)
             return False, None
         index = None if entry.pair is None else ledger.enter(place, entry.pair)
         if entry.pair is not None and not ledger.names.is_guarded:
@@ -136,7 +136,7 @@ class Counting:
         if all(abs(number) <= LARGEST for number in numbers):
             return numbers
         if entry.value:
-            run.warn(INCOMPLETE)
+            run.notes.warn(INCOMPLETE)
         return [math.nan] * len(numbers)
 
 
@@ -168,7 +168,7 @@ class Imputation:
         for (design, position), count in self._untimed.items():
             change = count * self._mean(design) - self._charged[design, position]
             self._charged[design, position] += change
-            self._run.charge(change, position)
+            self._run.seen.charge(change, position)
 
     def _mean(self, design: Hashable) -> float:
         key = design if self._time.get(design) else None

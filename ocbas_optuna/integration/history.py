@@ -121,7 +121,7 @@ class History:
         if self._run is None:
             self._ledger.release(claim)
         else:
-            self._run.release(claim)
+            self._run.planner.finish(claim)
         return not claim.has_lapsed
 
     def follow(self, trial: int, key: int) -> None:
@@ -297,7 +297,7 @@ class History:
                 run.exclude(position, "outsiders")
             for design, entry in self._inherited:
                 self._count(run, -1, design, entry, again=False)
-            run.write_off()
+            run.seen.write_off()
             for each in self._entries:
                 self._count(run, *each)
             self._counting.imputation.revise()

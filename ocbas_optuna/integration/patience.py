@@ -79,8 +79,8 @@ class Patience:
         if not self._has_value(claim):
             tries = sum(at <= number_of(claim) for at in set(self._lapsed.get(claim.design, ())))
             return PATIENCE * float(BACK_OFF) ** tries
-        typical = run.mean_duration() or 1.0
-        return PATIENCE * max(run.mean_duration(claim.position) / typical, 1.0)
+        typical = run.seen.mean_duration() or 1.0
+        return PATIENCE * max(run.seen.mean_duration(claim.position) / typical, 1.0)
 
 
 def number_of(claim: Claim) -> int:
@@ -123,4 +123,4 @@ class Overhead:
             return 0.0
         cost /= 1.0 if is_timed else max(self._latest, NEGLIGIBLE / LATER)
         times = LATER if run.standing(position).count > 1 else FIRST
-        return max(min(times * cost, run.fair_share(position)), 0.0)
+        return max(min(times * cost, run.planner.fair_share(position)), 0.0)

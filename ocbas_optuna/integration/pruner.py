@@ -122,7 +122,7 @@ def _is_served(running: RunningTrial) -> bool:
     run, position = history.run, history.position(running.design)
     if run is None or position is None or history.constraints:
         return len(running.entries) >= UNJUDGED
-    standing, estimates, settings = run.standing(position), run.estimates(), run.settings
+    standing, estimates, settings = run.standing(position), run.seen.final_estimates(), run.settings
     if not standing.is_open or not standing.count:
         return not standing.is_open
     if estimates.known.sum() == 1 and not settings.scheme.reference:

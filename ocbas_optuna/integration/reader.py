@@ -67,7 +67,7 @@ class Reader:
         news.append(self.patience.lapse_overdue(self._cursor))
         # Some reads are set off by the wall clock, so one that brings no news must change no plan.
         if (any(news) or len(self.history) > counted) and (run := self.history.run):
-            run.replan()
+            run.planner.replan()
 
     def join(self, number: int, token: str, running: Any) -> None:
         """Take in a trial that starts in this process, after all that came before it."""
@@ -78,7 +78,7 @@ class Reader:
         else:
             self.catch_up(number + 1)
         if self.history.release(number) and (run := self.history.run):
-            run.replan()
+            run.planner.replan()
         self.history.follow(number, self.history.key)
 
     def leave(self, number: int) -> bool:

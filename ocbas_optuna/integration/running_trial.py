@@ -108,7 +108,7 @@ class RunningTrial:
         run, position = history.run, history.position(design)
         if run is not None and position is not None and history.sampling:
             most, least = self._size_of_slice(run, position)
-            claim = run.claim(position, most, number, least)
+            claim = run.planner.start(position, most, number, least)
             claim.design = design
         else:
             claim = history.hold(number, design)
@@ -128,8 +128,10 @@ class RunningTrial:
         if run.unit == SECONDS:
             least = self.reader.overhead.least_slice(run, position, self.history.is_timed)
         # Slices shrink towards the end, so workers that race for the rest overrun little.
-        most = max(run.uncommitted / 4, least)
-        duration = run.typical_duration(position) if least else run.mean_duration(position)
+        most = max(run.planner.uncommitted / 4, least)
+        duration = (
+            run.seen.typical_duration(position) if least else run.seen.mean_duration(position)
+        )
         fitting = most / duration + (least > 0) if duration else 1
         return max(int(min(fitting, MOST_REPLICATIONS)), 1), least
 
@@ -220,7 +222,7 @@ class RunningTrial:
         """
         if not self.is_optimizing or self.assigned is not None or not self.history.ledger.claims:
             return False
-        if (run := self.history.run) is None or not run.should_wait():
+        if (run := self.history.run) is None or not run.planner.should_wait():
             return False
         self.reader.catch_up()
         claims = self.history.ledger.claims.values()
@@ -229,7 +231,7 @@ class RunningTrial:
 
     def _give_up_on(self, run: Run, claims: Sequence[Claim], waited: float) -> None:
         """Those that have been waited for so long that their workers may have died."""
-        typical = run.mean_duration() if self.history.is_timed else 0.0
+        typical = run.seen.mean_duration() if self.history.is_timed else 0.0
         enough = max(LEAST_WAIT, PATIENCE * max(typical, self.reader.longest_trial))
         for claim in claims:
             if waited > enough * self.reader.patience.trust(claim):
@@ -275,7 +277,7 @@ class RunningTrial:
         if run is None or position is None or not run.standing(position).count:
             return None
         estimates, objectives = (
-            run.estimates(),
+            run.seen.final_estimates(),
             run.outputs[: len(self.history.outputs.names)],
         )
         reference = 0 if self.history.sampling else run.settings.scheme.reference

@@ -34,7 +34,7 @@ class ShownVerdict:
         run, began = self._history.run, monotonic()
         if run is None or not run.has_result:
             return
-        state = len(self._history), run.stop_reason()
+        state = len(self._history), run.ending.reason()
         if state != self._shown:
             found = run.answer()
             if self._history.ignores_the_clock and self._history.clock.unit != OWN:

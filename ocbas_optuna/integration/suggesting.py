@@ -59,16 +59,19 @@ def _choose(
 ) -> Params:
     """The design whose turn it is, or else one that has the `given` parameters."""
     designs: list[Params] = run.designs.items
-    space, position = running.history.space, run.first_turn(running.trial.number)
+    space, position = running.history.space, run.planner.first_turn(running.trial.number)
     if position is None and (running.assigned is None or space.searched is None):
-        position = run.next_turn()
+        position = run.planner.next_turn()
     if position is not None and agrees(designs[position], given):
         design = designs[position]
         must_be_named = space.is_given and not space.searched
         is_refused = must_be_named or design == run.settings.baseline
         if is_refused or _fits(design, given, name, distribution):
             return design
-    if space.searched and (position := run.turn_within(space.searched.given(given))) is not None:
+    if (
+        space.searched
+        and (position := run.planner.turn_within(space.searched.given(given))) is not None
+    ):
         return designs[position]
 
     def need(position: int) -> tuple[bool, bool, int, float]:

@@ -97,7 +97,7 @@ class Roll:
     def __init__(self, jobs: Jobs | None = None) -> None:
         self.asked = jobs.all() if jobs else []
         self.told: list[int] = []
-        self._errands = jobs
+        self._jobs = jobs
         self._order: dict[int, int] | None = None
         self._given_up = jobs.given_up() if jobs else {}
         self._untold = {(each.label, each.name): each for each in self.asked}
@@ -112,10 +112,10 @@ class Roll:
         Raises:
             ValueError: If several fit, and nothing says which of them have been told.
         """
-        if "E+" not in cell.upper() or self._errands is None:
+        if "E+" not in cell.upper() or self._jobs is None:
             return cell
         if self._order is None:
-            self._order = self._errands.told()
+            self._order = self._jobs.told()
         fitting = [e for e in self._untold.values() if e.label == label and rounds_to(e.name, cell)]
         told = sorted((self._order[e.number], e.name) for e in fitting if e.number in self._order)
         if not told and len(fitting) > 1:

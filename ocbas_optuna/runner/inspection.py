@@ -62,9 +62,9 @@ class Inspection:
             try:
                 check_bounds(design, done.columns, run.outputs, run.settings.checked_ranges)
             except ValueError as error:
-                run.note(OUT_OF_BOUNDS, undermines=True)
+                run.notes.keep(OUT_OF_BOUNDS, undermines=True)
                 yield error
-        if run.has_mixed_units():
+        if run.clock.was_mixed():
             stored = ", counting those in the log" if run.has_log else ""
             yield ValueError(
                 f"durations are in {run.settings.unit}, which no clock can measure: have simulate"
@@ -84,7 +84,7 @@ class Inspection:
     def failure(
         self, claim: Claim, seeds: Sequence[int], cause: BaseException, what: str, trace: str = ""
     ) -> SimulationError:
-        listed = checks.listing([*map(self._run.described, seeds)], 50)
+        listed = checks.listing([*map(self._run.ledger.names.described, seeds)], 50)
         word = self._seed_word
         which = f"{word} {listed}" if len(seeds) == 1 else f"one of the {word}s {listed}"
         design = self._designs[claim.position]
@@ -93,7 +93,7 @@ class Inspection:
         )
         error.design, error.seed, error.__cause__ = (
             design,
-            self._run.fields_of(seeds[0])["seed"],
+            self._run.ledger.names.fields(seeds[0])["seed"],
             cause,
         )
         if trace and cause.__traceback__ is None:
@@ -101,10 +101,10 @@ class Inspection:
         return error
 
     def _which(self, seed: int) -> str:
-        return f"{self._seed_word} {self._run.described(seed)}"
+        return f"{self._seed_word} {self._run.ledger.names.described(seed)}"
 
     def _warn_of(self, claim: Claim, done: Outcomes) -> None:
-        position, warn = claim.position, self._run.warn
+        position, warn = claim.position, self._run.notes.warn
         if done.doubt:
             warn(done.doubt)
         if self._is_not_in_seconds(done):

@@ -60,7 +60,7 @@ class Loop:
         with self._run.lock:
             for claim in [*self._busy.values(), *self._retries.give_back()]:
                 self._run.cut_off(claim)
-        self._count(self._run.flush)
+        self._count(self._run.recorder.flush)
         if kind is KeyboardInterrupt:
             self._stop_reason = "interrupted"
         return kind is KeyboardInterrupt
@@ -78,9 +78,9 @@ class Loop:
 
     def _begin(self) -> None:
         """Once nothing can refuse the call any more."""
-        self._run.stop_waiting()
+        self._run.handouts.stop_waiting()
         self._run.resume()
-        self._rounds_seen = self._run.rounds_played
+        self._rounds_seen = self._run.planner.rounds_played
 
     def run_here(self, simulator: Simulator) -> None:
         self._begin()
@@ -172,21 +172,21 @@ class Loop:
                 return None
             if retries and not run.done and (claim := retries.due()):
                 return claim
-            if retries.is_outage or (self._busy and run.should_wait()):
+            if retries.is_outage or (self._busy and run.planner.should_wait()):
                 return None
-            if (position := run.next_turn()) is None:
+            if (position := run.planner.next_turn()) is None:
                 return None
-            return run.claim(position, 1 if self._goes_singly else most(position))
+            return run.planner.start(position, 1 if self._goes_singly else most(position))
 
     def _task(self, claim: Claim, seconds: float, is_sent: bool) -> Task:
         seeds = claim.seeds_left
-        needed = self._run.arguments_by_name(seeds, is_sent)
+        needed = self._run.ledger.names.arguments_by_name(seeds, is_sent)
         design, limits = self._run.designs.items[claim.position], self._limits(claim)
         return Task(design, seeds, needed, claim.time - claim.used, seconds, limits)
 
     def _limits(self, claim: Claim) -> Limits:
         with self._run.lock:
-            first, later = self._run.limits(claim.position)
+            first, later = self._run.recorder.capping.limits(claim.position)
         most = self._max_duration
         return Limits(first if most == math.inf else most, min(later, most))
 
@@ -222,10 +222,10 @@ class Loop:
         if done.overrun:
             self._count(self._take_overrun, claim, done)
         if done.is_warm_up and done.durations and not done.failure:
-            self._count(run.record_unmeasured, claim.position, WARM_UP, done)
+            self._count(run.recorder.record_unmeasured, claim.position, WARM_UP, done)
         elif done.durations:
             self._seconds_each[claim.position] = done.seconds / len(done.durations)
-            self._count(run.record, claim, done)
+            self._count(run.recorder.record, claim, done)
         if retries.are_allowed and done.durations and not done.failure:
             self._count(retries.succeed, claim)
         if isinstance(done.error, KeyboardInterrupt):
@@ -237,11 +237,14 @@ class Loop:
     def _take_overrun(self, claim: Claim, done: Outcomes) -> None:
         """A call that is ended at `max_duration` is a failure. One that is ended sooner, or that
         is the first sign of a hopeless design, is neither that nor a value."""
-        seconds, is_sign = done.overrun or 0.0, self._run.may_be_hopeless(claim.position)
+        seconds, is_sign = (
+            done.overrun or 0.0,
+            self._run.recorder.capping.may_be_hopeless(claim.position),
+        )
         if seconds >= self._max_duration and not (done.is_first and is_sign):
             done.add_failure(seconds, f"killed after {amount(self._max_duration, SECONDS)}")
         else:
-            self._run.record_overrun(claim, seconds, done.is_first)
+            self._run.recorder.record_overrun(claim, seconds, done.is_first)
 
     def _is_put_off(self, claim: Claim, done: Outcomes) -> bool:
         retries, cause = self._retries, str(done.failure)
@@ -270,14 +273,14 @@ class Loop:
     def _close(self, claim: Claim) -> None:
         run = self._run
         with run.lock:
-            run.release(claim)
+            run.planner.finish(claim)
         self._progress.update()
         if self._after_round is None or self._stop_reason is not None:
             return
         with run.lock:
-            is_due = run.rounds_played > self._rounds_seen and run.has_result
+            is_due = run.planner.rounds_played > self._rounds_seen and run.has_result
         if is_due:
-            self._rounds_seen = run.rounds_played
+            self._rounds_seen = run.planner.rounds_played
             try:
                 if self._after_round():
                     self._stop_reason = "callback"

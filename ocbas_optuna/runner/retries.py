@@ -83,7 +83,7 @@ class Retries:
         while self._uncharged:
             position, seconds = self._uncharged.pop()
             if self._run.unit == SECONDS:
-                self._run.record_unmeasured(position, RETRIED, Batch([], [seconds], [0]))
+                self._run.recorder.record_unmeasured(position, RETRIED, Batch([], [seconds], [0]))
 
     def due(self) -> Claim | None:
         return heapq.heappop(self._waiting)[2] if self.time_to_next() <= 0 else None

@@ -83,16 +83,16 @@ def _started(
         others = "or max_replications" if settings.space else "max_regret or a confidence"
         raise ValueError(f"nothing would end the run: give a budget, a timeout, {others}")
     if options.setup is None:
-        simulate = adapted(simulate, settings.scheme, run.warn)
+        simulate = adapted(simulate, settings.scheme, run.notes.warn)
     elif settings.stopwatch:
-        simulate = prepared(simulate, options.setup, settings.scheme, run.warn)
+        simulate = prepared(simulate, options.setup, settings.scheme, run.notes.warn)
     else:
         raise ValueError("setup keeps work out of a timing, so it needs stopwatch=True")
     if len(run.designs) == 1 and settings.space is None and not settings.stopwatch:
         warnings.warn(ALONE, stacklevel=5)
     simulator = Simulator(simulate, run.outputs, options.catch, settings.warmup, settings.stopwatch)
     with (
-        run.log_held(),
+        run.recorder.log_held(),
         run.sharing_seeds(not isinstance(simulate, Rearranged) or bool(simulate.last)),
         Progress(options.progress, settings, partial(_answer, run), options.timeout) as line,
         Interrupts(is_here) as interrupts,

@@ -149,7 +149,7 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
         is_in_order = reader.is_in_order and len(joined.tables) == 1 and facts.get("in order", True)
         rolls = log.rolls()
         called = reduce(lambda records, roll: roll.calling(records), rolls, cast(Records, joined))
-        doubles = run.read(called, admit, is_in_order=is_in_order)
+        doubles = run.recorder.read(called, admit, is_in_order=is_in_order)
     for roll in rolls:
         run.recall_handouts(roll, admit)
     for number, design in enumerate(joined.shared.lost):
@@ -160,11 +160,11 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
     if reader.is_a_log and not (
         log.knows_its_question or "direction" in given or implied.get("stopwatch")
     ):
-        run.note(
+        run.notes.keep(
             NO_DIRECTION.format("--minimize or --maximize" if request.command else "`direction`")
         )
     for text, undermines in log.warnings(own):
-        run.note(text, undermines=undermines)
+        run.notes.keep(text, undermines=undermines)
     if not run.designs.items and run.settings.space is not None:
         run.admit(run.settings.space.start)
     if not run.designs.items:
@@ -172,7 +172,7 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
         raise ValueError(f"{reader.heading.place}: there are no replications below yet{hint}")
     _account_for(joined, run, doubles)
     if path and (rest := pending_path(path.resolve())).exists():
-        run.note(f"More replications wait in {rest.name}: resume the run to add them.")
+        run.notes.keep(f"More replications wait in {rest.name}: resume the run to add them.")
     return run
 
 
@@ -189,7 +189,7 @@ def costs_in(table: Any, request: Request, column: str) -> dict[Any, float] | No
     finally:
         if start is not None:
             table.seek(start)
-    estimates = run.estimates()
+    estimates = run.seen.final_estimates()
     if (varies := estimates.variance[None] > 0).any():
         design = run.designs.items[int(varies.argmax())]
         raise ValueError(
@@ -204,25 +204,25 @@ def _recall_calls(run: Run, about: About, admit: Callable[[Any], int], same_outp
     calls = about.calls()
     for position, call in zip([admit(call["design"]) for call in calls], calls, strict=True):
         if same_outputs:
-            run.recall_call(position, call)
+            run.recorder.recall_call(position, call)
         else:  # a recheck of other outputs says nothing of these
-            run.recall_unmeasured(position, call["kind"], call["duration"])
+            run.recorder.recall_unmeasured(position, call["kind"], call["duration"])
 
 
 def _account_for(joined: Joined, run: Run, doubles: int) -> None:
     request, account = joined.first.request, joined.shared.account
     joined.check_pooling()
     for note in notes_under(run.settings, joined.shared.notes, request):
-        run.note(note)
+        run.notes.keep(note)
     for doubt in joined.shared.doubts:
-        run.note(doubt, undermines=True)
+        run.notes.keep(doubt, undermines=True)
     if doubles:
         text = (
             f"{doubles:,} of the rows repeat a seed of their design. Delete them if they are"
             f" copies; if they measure other things, keep one kind with {request.option('where')},"
             f" or pair on a further column with {request.option('seed')}."
         )
-        run.note(text, undermines=True)
+        run.notes.keep(text, undermines=True)
     if joined.first.has_splits and run.settings.test_fraction is None:
         account.remarks[OF_THESE_SPLITS.format(request.option("test_fraction"))] = None
     text = account.text(run.replications, len(run.designs), len(joined.tables))

@@ -60,7 +60,7 @@ def gate_on_a_suite(table: Any, request: Request, given: Mapping[str, Any]) -> R
         raise ValueError(f"no entry of {baseline} has a namesake in the other files")
     for run in runs.values():
         for doubt in by_entry.machines_differ():
-            run.note(doubt, undermines=True)
+            run.notes.keep(doubt, undermines=True)
     rows = _judged({entry: cast(Gate, run.answer()) for entry, run in runs.items()}, entries)
     # A tool leaves out a test that has crashed, so one that is gone must not pass.
     gone = [
@@ -72,7 +72,9 @@ def gate_on_a_suite(table: Any, request: Request, given: Mapping[str, Any]) -> R
     run, shown = runs[rows[0].entry], name(rows[0].entry)
     rows = sorted([*rows, *gone], key=lambda row: WORST_FIRST.index(row.stand))
     if alone := [name(entry) for entry, each in entries.items() if len(each) < len(files)]:
-        run.note(f"Not in every file, as a test that has crashed is not: {checks.listing(alone)}.")
+        run.notes.keep(
+            f"Not in every file, as a test that has crashed is not: {checks.listing(alone)}."
+        )
     account = (
         f"Read {counted(by_entry.shared.account.rows, 'row')} in {len(files)} files, and compared"
         f" {len(runs):,} of their {len(entries):,} entries. What follows is of {shown}, which is"
@@ -105,7 +107,7 @@ def _by_entry(joined: Joined) -> dict[str, dict[str, _Timings]]:
 def _run_of(rows: Mapping[str, _Timings], files: list[str], settings: Settings) -> Run:
     run = Run(files, settings)
     for each in rows.values():
-        run.read(each, run.admit)
+        run.recorder.read(each, run.admit)
     for file in set(files) - {*rows}:
         run.exclude(run.position(file), "retired")
     return run
