@@ -16,6 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array
+from .engine import Batch, Claim, Run
+from .engine.shared_study import SharedStudy
 from .goals.base import Goal
 from .inputs import checks, values
 from .inputs.amounts import Amount, Time, with_unit
@@ -31,8 +33,6 @@ from .runner.options import Catch, Options
 from .runner.start import AfterRound, await_to_end, run_to_end
 from .sampling.seeds import fresh_seed
 from .settings import Range, Settings, Tolerance, Value
-from .state import Batch, Claim, Run
-from .state.shared_study import SharedStudy
 
 
 @dataclass(frozen=True)

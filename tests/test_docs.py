@@ -62,7 +62,7 @@ def test_commands(page, tmp_path):
 
 def test_the_command_that_opens_the_page_on_timing(ocbas, monkeypatch):
     """Its times vary, so only its words are compared."""
-    monkeypatch.setattr("ocbas_optuna.state.capping.GRACE", 1.2)
+    monkeypatch.setattr("ocbas_optuna.engine.capping.GRACE", 1.2)
     page = ROOT / "docs" / "timing.md"
     status, out, _ = ocbas(*shlex.split(blocks(page, "sh")[0])[1:])
     assert status == 0

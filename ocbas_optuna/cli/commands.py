@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..engine import Run
 from ..goals import Cheapest
 from ..inputs import checks
 from ..inputs.credentials import Secrets
@@ -30,7 +31,6 @@ from ..reporting.result import Result, answer_of
 from ..reporting.words import REPLICATIONS, WHOLE, as_flags, name
 from ..runner.inspection import SimulationError
 from ..settings import Settings
-from ..state import Run
 from .arguments import UsageError, allocator_options, parse, table_request
 from .changes import goal_again
 from .watching import renewed

@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..engine import Claim, Run
 from ..goals import Best
 from ..inputs import checks, values
 from ..inputs.designs import label, position_of_baseline
@@ -27,7 +28,6 @@ from ..persistence.telling import tell_once
 from ..reporting.naming import listed
 from ..sampling.seeds import fresh_seed
 from ..settings import Settings
-from ..state import Claim, Run
 from . import changes
 from .arguments import (
     Seconds,

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from ..engine import Run
 from ..inputs import checks
 from ..inputs.credentials import STAND_IN
 from ..inputs.spaces import Space
@@ -18,7 +19,6 @@ from ..runner.start import run_to_end
 from ..runner.tasks import worker_count
 from ..sampling.seeds import fresh_seed
 from ..settings import Settings
-from ..state import Run
 from .arguments import UsageError, allocator_options, designs_to_run, search_options
 from .command_lines import ShellLine, Words
 from .placeholders import check_placeholders, instances_of

@@ -9,11 +9,11 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from ..engine import Run
 from ..inference.estimates import LEAST_COUNT
 from ..inference.stopping import USUAL_CONFIDENCE
 from ..inputs.designs import freeze
 from ..reporting.result import Result
-from ..state import Run
 from .arguments import UsageError, allocator_options, designs_to_run
 from .command_lines import command_line
 from .placeholders import PLACEHOLDER, check_names, instances_of

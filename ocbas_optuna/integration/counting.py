@@ -6,9 +6,9 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping
 
+from ..engine import OWN, WARM_UP, Batch, Clock, Copies, Ledger, Run
 from ..inputs.designs import Params
 from ..inputs.values import LARGEST
-from ..state import OWN, WARM_UP, Batch, Clock, Copies, Ledger, Run
 from .outputs import Outputs
 from .records import CUT, INFINITE, LOST, SEEDED, WARM, Entry
 

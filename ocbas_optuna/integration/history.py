@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from optuna.trial import FrozenTrial, TrialState
 
+from ..engine import OWN, SECONDS, Claim, Clock, Ledger, Notes, Run
 from ..inputs.designs import FEW, Params
 from ..inputs.spaces import Space
 from ..inputs.values import check_bounds
@@ -15,7 +16,6 @@ from ..sampling.repeats import Repeats
 from ..sampling.seeds import make_key
 from ..settings import Settings
 from ..space_rules import check_prices
-from ..state import OWN, SECONDS, Claim, Clock, Ledger, Notes, Run
 from .counting import FIXED, Counting, Steps, Trend
 from .curves import GUESSED, Curves
 from .outputs import Outputs

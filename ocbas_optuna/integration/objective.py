@@ -8,10 +8,10 @@ from typing import Any
 
 from optuna import Trial
 
+from ..engine import OWN, SECONDS
 from ..inputs import values
 from ..inputs.values import extras_of
 from ..runner.calls import check_for_a_seed
-from ..state import OWN, SECONDS
 from . import storage
 from .pruner import has_had_share
 from .records import INFINITE, LOST, Entry

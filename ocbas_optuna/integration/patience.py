@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
 
+from ..engine import Claim, Run
 from ..inputs.designs import Params
-from ..state import Claim, Run
 from .history import History
 from .records import is_alive
 

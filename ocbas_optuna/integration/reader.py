@@ -8,8 +8,8 @@ from typing import Any
 
 from optuna.trial import FrozenTrial, TrialState
 
+from ..engine import SECONDS
 from ..inputs.designs import Params
-from ..state import SECONDS
 from . import records
 from .history import History
 from .outputs import constraints_of

@@ -19,9 +19,9 @@ from typing import Any, NamedTuple
 import psutil
 from optuna.trial import FrozenTrial
 
+from ..engine import SECONDS, Claim
 from ..inputs import checks
 from ..inputs.pools import restored, stored
-from ..state import SECONDS, Claim
 
 FORMAT = 5
 PREFIX = "ocbas:"

@@ -13,10 +13,10 @@ from typing import Any
 
 from optuna.trial import FrozenTrial, TrialState
 
+from ..engine import SECONDS, Claim, Run, figure_of
 from ..inference.contrasts import Contrasts
 from ..inputs.designs import Params
 from ..sampling.seeds import trial_seed
-from ..state import SECONDS, Claim, Run, figure_of
 from . import records
 from .interruption import Interruption
 from .patience import PATIENCE, THIS_ONE

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from time import monotonic
 
+from ..engine import OWN
 from ..reporting.words import REPLICATIONS
-from ..state import OWN
 from .history import History
 from .storage import Storage
 

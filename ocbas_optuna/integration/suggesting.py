@@ -9,10 +9,10 @@ import numpy as np
 from optuna import TrialPruned
 from optuna.distributions import BaseDistribution
 
+from ..engine import Run
 from ..inputs.designs import MAX_DESIGNS, Params
 from ..inputs.spaces import MOST_LISTED, Space
 from ..sampling.seeds import scramble
-from ..state import Run
 from . import storage
 from .choices import agrees, axis_for
 from .running_trial import RunningTrial

@@ -8,13 +8,13 @@ from typing import Any
 
 from optuna import Study
 
+from ..engine import Run
 from ..goals.base import Goal
 from ..inputs import checks
 from ..inputs.amounts import Amount
 from ..inputs.designs import Params
 from ..reporting.result import Result
 from ..settings import KEYWORDS, Range, Settings, Tolerance, Value
-from ..state import Run
 from .choices import box_around
 from .history import History
 from .outputs import Outputs, stored_name

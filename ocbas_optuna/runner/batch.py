@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 
+from ..engine import Limits
 from ..inputs import values
 from ..inputs.designs import fresh_copy, is_changeable
 from ..inputs.values import LARGEST, Output, extras_of
-from ..state import Limits
 from .beacons import Beacon
 from .calls import External, Stopwatch, bound, refuse_awaitable, refuse_unstarted
 from .tasks import Outcomes, Task

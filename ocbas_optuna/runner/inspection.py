@@ -6,12 +6,12 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from ..engine import Claim, Run
 from ..inputs import checks
 from ..inputs.amounts import UNITS
 from ..inputs.values import check_bounds
 from ..reporting.result import Result
 from ..reporting.words import name
-from ..state import Claim, Run
 from . import clones
 from .tasks import Outcomes
 

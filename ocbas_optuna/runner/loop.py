@@ -7,10 +7,10 @@ from collections.abc import Awaitable, Callable
 from time import monotonic, sleep
 from typing import Any
 
+from ..engine import SECONDS, WARM_UP, Claim, Limits, Run
 from ..reporting.progress import Progress
 from ..reporting.result import Result
 from ..reporting.words import amount
-from ..state import SECONDS, WARM_UP, Claim, Limits, Run
 from .batch import Simulator
 from .inspection import Inspection
 from .inspection import SimulationError as SimulationError  # pickles of releases name it here

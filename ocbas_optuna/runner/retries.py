@@ -9,7 +9,7 @@ import random
 from collections import Counter
 from time import monotonic
 
-from ..state import RETRIED, SECONDS, Batch, Claim, Run
+from ..engine import RETRIED, SECONDS, Batch, Claim, Run
 
 FIRST_WAIT, LONGEST_WAIT = 0.5, 30.0
 """Seconds. A wait doubles with each try, and a random part of up to half is taken off, so that

@@ -10,11 +10,11 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from ..engine import Run
 from ..reporting.answers import Answer
 from ..reporting.answers.cautions import ALONE
 from ..reporting.progress import Progress
 from ..reporting.result import Result
-from ..state import Run
 from .batch import Simulator
 from .calls import External, Rearranged, adapted, is_async, prepared
 from .executors import ExecutorWorkers

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import Any, Literal, NamedTuple, Protocol
 
+from ..engine import Batch, Limits
 from ..inputs import checks
-from ..state import Batch, Limits
 
 
 @dataclass

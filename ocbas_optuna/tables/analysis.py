@@ -9,6 +9,7 @@ from functools import reduce
 from pathlib import Path
 from typing import Any, cast
 
+from ..engine import Run
 from ..goals.base import Goal
 from ..inputs import checks
 from ..inputs.amounts import Amount, Time
@@ -19,7 +20,6 @@ from ..persistence.log_reader import Records
 from ..reporting.answers import Source
 from ..reporting.result import Result
 from ..settings import Range, Settings, Tolerance, Value
-from ..state import Run
 from . import searches
 from .cells import read_level
 from .columns import NoSuchColumn

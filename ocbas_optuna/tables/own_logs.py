@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..engine import Run
 from ..goals.best import Best
 from ..inputs.values import Output
 from ..persistence.about import About
@@ -15,7 +16,6 @@ from ..persistence.identity import Identity
 from ..persistence.jobs import Jobs, Roll
 from ..persistence.stored_run import StoredRun
 from ..settings import Settings
-from ..state import Run
 from .cells import Spellings
 from .request import Request
 from .sources import is_path

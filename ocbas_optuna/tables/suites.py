@@ -13,6 +13,7 @@ import scipy
 
 from ..arrays import Array
 from ..decision.targets import Confidence
+from ..engine import Run
 from ..inputs import checks
 from ..inputs.values import Extras
 from ..persistence.log_reader import Record
@@ -20,7 +21,6 @@ from ..reporting.answers import Gate, Source, SuiteRow
 from ..reporting.record import FAILS, OPEN, WORST_FIRST
 from ..reporting.words import counted, name
 from ..settings import Settings
-from ..state import Run
 from .joined import FILE, Joined
 from .request import Request
 

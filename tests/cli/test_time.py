@@ -12,7 +12,7 @@ QUICK = "--tolerance", "50%", "--json"
 
 @pytest.fixture
 def timed(ocbas, monkeypatch):
-    monkeypatch.setattr("ocbas_optuna.state.capping.GRACE", 1.0)
+    monkeypatch.setattr("ocbas_optuna.engine.capping.GRACE", 1.0)
 
     def run(*arguments):
         status, out, err = ocbas("time", *QUICK, *arguments)

@@ -97,7 +97,7 @@ def test_the_exit_status_of_a_report(tmp_path, branch, status):
 @pytest.mark.parametrize("other", ["sleep 1000", "false"])
 @pytest.mark.skipif(sys.platform == "win32", reason="needs sleep")
 def test_a_command_that_hangs_or_fails_never_passes(capsys, monkeypatch, other):
-    monkeypatch.setattr("ocbas_optuna.state.capping.GRACE", 0.5)
+    monkeypatch.setattr("ocbas_optuna.engine.capping.GRACE", 0.5)
     flags = ["--baseline", "sleep 0.01", "--no-worse-by", "50%"]
     assert main(["time", *flags, "sleep 0.01", other]) == 3
     assert f"Fail: {other} is" in capsys.readouterr().out

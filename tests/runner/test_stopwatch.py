@@ -23,7 +23,7 @@ SURE = {"stopwatch": True, "confidence": 0.95, "tolerance": "50%"}
 
 @pytest.fixture
 def short_grace(monkeypatch):
-    monkeypatch.setattr("ocbas_optuna.state.capping.GRACE", 0.5)
+    monkeypatch.setattr("ocbas_optuna.engine.capping.GRACE", 0.5)
 
 
 def cold_at_first(calls, first=2):
@@ -131,7 +131,7 @@ def test_what_an_ended_call_has_started_ends_with_it(short_grace):
 
 
 def test_designs_that_are_all_slower_than_the_grace_are_not_lost(monkeypatch):
-    monkeypatch.setattr("ocbas_optuna.state.capping.GRACE", 0.01)
+    monkeypatch.setattr("ocbas_optuna.engine.capping.GRACE", 0.01)
     result = select(lambda t: time.sleep(t), [0.06, 0.05], max_replications=8, stopwatch=True)
     assert all(row.count and row.over is None for row in result.designs.values())
 

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ocbas_optuna.engine.exclusions import Exclusions
+from ocbas_optuna.engine.ledger import Claim, Ledger
 from ocbas_optuna.sampling.names import Indices
 from ocbas_optuna.settings import Settings
-from ocbas_optuna.state.exclusions import Exclusions
-from ocbas_optuna.state.ledger import Claim, Ledger
 
 
 def ledger_of(**options):
