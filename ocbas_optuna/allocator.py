@@ -5,12 +5,11 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,21 +17,24 @@ from numpy.typing import ArrayLike
 from .arrays import Array
 from .engine import Batch, Claim, Run
 from .engine.shared_study import SharedStudy
-from .goals.base import Goal
 from .inputs import checks, values
-from .inputs.amounts import Amount, Time, with_unit
+from .inputs.amounts import Time, with_unit
 from .inputs.designs import collect, fresh_copy
 from .inputs.spaces import Space
 from .inputs.values import extras_of
 from .persistence import migrations, pickles
 from .persistence.stored_run import StoredRun, begun_with
-from .policies.base import Policy
 from .reporting.answers.forecast import forecast
 from .reporting.result import Result, answer_of
-from .runner.options import Catch, Options
+from .runner.options import Options
 from .runner.start import AfterRound, await_to_end, run_to_end
 from .sampling.seeds import fresh_seed
-from .settings import Range, Settings, Tolerance, Value
+from .settings import Settings
+from .settings.declaring import takes, with_defaults
+from .settings.keywords import AllocatorKeywords, CallKeywords, RunKeywords
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class Replication:
     repeat: int = 0
 
 
+@takes(AllocatorKeywords)
 class Allocator:
     """Says how much time to spend on each design next, and is told what came of it.
 
@@ -77,41 +80,6 @@ class Allocator:
         designs: Distinct hashable labels, or dicts of parameters; or a `space` to search.
         budget: The sum of durations at which the run ends. None leaves it open. A `timedelta`, or
             text such as `"10min"`, means seconds. Text such as `"$5"` names the `unit` too.
-        direction: `"minimize"` or `"maximize"`.
-        policy: A name or an object from `ocbas_optuna.policies`.
-        max_regret: End the run once the pick's expected loss is at most this, in value units.
-            With `confidence` too, the run ends when both are met.
-        confidence: End the run once the pick is within `tolerance` of right at this confidence.
-        tolerance: A difference too small to matter; for several outputs, one or a dict of them.
-            Like `max_regret`, it may be a share of the pick's mean, such as `"2%"`, or where values
-            are seconds a time, such as `"5ms"`.
-        paired: Whether all designs meet the same seeds, and are compared by their differences. By
-            default they do, but no seed is out for two designs at once, and values that are told
-            without a replication are not paired. With True, equal indices have equal seeds.
-        goal: What to pick, from `ocbas_optuna.goals`. By default the best design.
-        max_design_time: The most time that any one design may get.
-        seed: Makes the replications' seeds repeatable.
-        log: A CSV file that gets each replication before it is counted, and is resumed from.
-        surface: Whether a model lets each replication inform the designs with similar parameters.
-            By default it does, as far as it predicts their values. With True, the result rests on
-            it in any case.
-        instances: A finite list of folds, test problems or items, which take the place of seeds.
-            The question is then the best mean over that list.
-        on_failure: The value that a failed replication counts as; a dict for several outputs.
-        proven: Judge the confidence target by the rule that has a proof, for normal values.
-        bounds: `(lowest, highest)` of the values, or a dict of these for several outputs. With
-            `proven`, the proof then needs no normality.
-        max_replications: The number of replications at which the run ends.
-        interleave: For conditions that change with time. The run goes in blocks: each design that
-            is still being compared runs once, in a new random order, on the block's seed.
-        warmup: So many first calls of each design are charged, and give no value. Under `run`,
-            that is in each worker.
-        repeats: With `instances`: a design gives another value each time on the same instance, and
-            may run it so often (`math.inf` for no limit), as `simulate(design, instance, seed)`.
-            By default a few are run again, to see whether it does. 1 says that it does not.
-        baseline: Today's system: one of the designs, or in a search any point. It gets the runs for
-            a useful `Result.saving`.
-        unit: What the durations are in, such as `"$"` or `"tokens"`, for all that is printed.
     """
 
     _study: SharedStudy | None = None
@@ -120,33 +88,15 @@ class Allocator:
         self,
         designs: Iterable[Any] | Space,
         budget: Time | None = None,
-        *,
-        direction: str = "minimize",
-        policy: str | Policy = "ocbas+",
-        confidence: float | None = None,
-        tolerance: Tolerance = 0.0,
-        paired: bool | None = None,
-        goal: Goal | None = None,
-        max_design_time: Time | None = None,
-        seed: int | None = None,
-        log: str | os.PathLike[str] | None = None,
-        surface: bool | None = None,
-        instances: Iterable[Any] | None = None,
-        on_failure: Value | None = None,
-        proven: bool = False,
-        bounds: Range | None = None,
-        max_replications: int | None = None,
-        max_regret: Amount | None = None,
-        interleave: bool = False,
-        warmup: int = 0,
-        repeats: float | None = None,
-        baseline: Any = None,
-        unit: str | None = None,
+        **keywords: Unpack[AllocatorKeywords],
     ) -> None:
-        seed = fresh_seed() if seed is None else seed
+        given = with_defaults(keywords, AllocatorKeywords, "Allocator")
+        log, seed = given["log"], fresh_seed() if given["seed"] is None else given["seed"]
         space = designs if isinstance(designs, Space) else None
         before = None if log is None else begun_with(Path(log).resolve())
-        settings = Settings.among(locals()).resuming(before)
+        settings = Settings.among(
+            {**given, "budget": budget, "seed": seed, "space": space}
+        ).resuming(before)
         settings = settings.on(
             designs, was_listed=before is not None and not before.get("searched")
         )
@@ -295,22 +245,8 @@ class Allocator:
         with self._turn(will_write=True):
             self._run.add(design)
 
-    def run(
-        self,
-        simulate: Callable[..., Any],
-        *,
-        timeout: Time | None = None,
-        n_jobs: int = 1,
-        executor: Executor | None = None,
-        catch: Catch = (),
-        callback: Callable[[Allocator], object] | None = None,
-        progress: bool | None = None,
-        stopwatch: bool = False,
-        warmup: int | None = None,
-        retries: int = 0,
-        max_duration: Time | None = None,
-        setup: Callable[..., Any] | None = None,
-    ) -> Result:
+    @takes(RunKeywords)
+    def run(self, simulate: Callable[..., Any], **keywords: Unpack[RunKeywords]) -> Result:
         """Simulate until the run ends, and return the result. Ctrl-C ends it early.
 
         So do SIGTERM, SIGHUP and SIGQUIT, unless the program handles or ignores them itself. After
@@ -322,51 +258,24 @@ class Allocator:
             simulate: `simulate(design, seed)` gives `(value, duration)`, or a bare value, which
                 is timed in wall-clock seconds. A value of NaN or None is a failed replication.
                 With `instances`, it gets an instance in place of the seed. It may be `async`.
-            timeout: Wall-clock seconds after which no replication starts.
-            n_jobs: Worker processes; -1 for one on each core. With `executor`, how many tasks to
-                keep in flight, if not as many as it has workers. If `simulate` is async, how many
-                calls to keep in flight on one event loop.
-            executor: Any `concurrent.futures` executor. It is left open.
-            catch: Exceptions that count as failed replications.
-            callback: Called with the allocator after each round. Returning true ends the run.
-            progress: Whether to show a bar. By default only in a terminal or a notebook.
-            stopwatch: The value is the call's own wall-clock time, and what it returns is ignored.
-                It implies `interleave`, and one warm-up.
-            warmup: In place of the allocator's own.
-            retries: How often a call that raises one of `catch` is made again, after a growing
-                wait. Only its last failure counts as one.
-            max_duration: Wall-clock seconds after which a replication is ended, as a failure. A
-                plain function then runs in a worker process, even with `n_jobs=1`.
-            setup: With a stopwatch: `setup(design)` runs before each call, outside its time, and
-                the call is `simulate(design, made)`. It may take the seed or the instance too.
 
         Raises:
             SimulationError: If `simulate` raises anything else, or a worker dies. This and any
                 other error in mid-run carries what had finished as its attribute `result`.
         """
-        with self._prepared(locals()) as (options, after_round):
+        with self._prepared(with_defaults(keywords, RunKeywords, "run")) as (options, after_round):
             return run_to_end(self._run, simulate, options, after_round)
 
+    @takes(CallKeywords)
     async def run_async(
-        self,
-        simulate: Callable[..., Any],
-        *,
-        timeout: Time | None = None,
-        n_jobs: int = 1,
-        catch: Catch = (),
-        callback: Callable[[Allocator], object] | None = None,
-        progress: bool | None = None,
-        stopwatch: bool = False,
-        warmup: int | None = None,
-        retries: int = 0,
-        max_duration: Time | None = None,
-        setup: Callable[..., Any] | None = None,
+        self, simulate: Callable[..., Any], **keywords: Unpack[CallKeywords]
     ) -> Result:
-        """`run` on the caller's own event loop, for clients that are bound to it.
+        """Do as `run` does, on the caller's own event loop, for clients that are bound to it.
 
         If it is cancelled, what has finished stays counted, and no task is left behind.
         """
-        with self._prepared(locals()) as (options, after_round):
+        given = with_defaults(keywords, CallKeywords, "run_async")
+        with self._prepared(given) as (options, after_round):
             return await await_to_end(self._run, simulate, options, after_round)
 
     @contextmanager

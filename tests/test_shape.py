@@ -9,7 +9,7 @@ from helpers import ROOT
 PACKAGE = ROOT / "ocbas_optuna"
 TREES = {path: ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
 
-OWNERS = "settings.py", "format_1.py", "migrations.py"  # the last two read what releases stored
+OWNERS = "checked.py", "format_1.py", "migrations.py"  # the last two read what releases stored
 SCHEME = "paired is_paired instances repeats interleave in_blocks streams strata scheme.parameters"
 MODEL = "surface question.plain Kriging OnSurface Independent FlatPrior FewAhead"
 

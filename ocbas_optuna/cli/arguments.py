@@ -11,16 +11,30 @@ from typing import Any, NoReturn
 
 from ..goals import Best, Cheapest, NoWorse, Top
 from ..goals.base import Goal
-from ..inputs import checks
-from ..inputs.amounts import checked_amount, read_seconds, with_unit
 from ..inputs.axes import Interval
 from ..inputs.credentials import Secrets
 from ..inputs.designs import collect, read_parameters
 from ..inputs.formula import Formula
 from ..inputs.grids import grid
 from ..inputs.spaces import Space, space
-from ..tables.request import Request
-from ..tables.runs import PER_RUN
+from ..settings.declaring import declared
+from ..settings.keywords import (
+    CapKeywords,
+    FoldKeywords,
+    PairingKeywords,
+    TableKeywords,
+    VerdictKeywords,
+)
+from ..tables.request import PER_RUN, Request
+from .flags import add_flag, add_flags, read_amount, read_time
+
+QUESTION = [
+    name
+    for group in (VerdictKeywords, PairingKeywords, CapKeywords)
+    for name, keyword in declared(group).items()
+    if keyword.flag
+]
+"""The keywords whose flags every command with a question takes."""
 
 
 class UsageError(ValueError):
@@ -68,12 +82,7 @@ def parse(words: list[str], secrets: Secrets) -> argparse.Namespace:
     for command in (ask, report, run, time):
         _add_question(command)
     for command in (report, run, time):
-        command.add_argument(
-            "--interleave",
-            action="store_const",
-            const=True,
-            help="conditions change: compare within blocks",
-        )
+        add_flags(command.add_argument, "interleave")
         command.add_argument("--plot", type=Path, metavar="FILE", help="save a picture")
         command.add_argument("--html", type=Path, metavar="FILE", help="save a report")
         command.add_argument("--title", help="the report's heading")
@@ -97,23 +106,19 @@ def _add_table(command: argparse.ArgumentParser, is_shown: bool) -> None:
     add: Callable[..., object] = command.add_argument_group("the table").add_argument
     add("table", nargs="+", help="one or more files, in any usual format; - for standard input")
     add = add if is_shown else _unlisted(add)
-    add("--design-column", action="append", metavar="NAME", help="repeatable (default: design)")
-    add("--value-column", default="value", metavar="NAME", help="(default: value)")
-    add("--duration-column", metavar="NAME", help="(default: duration, or else 1 for each row)")
-    add("--seed-column", action="append", metavar="NAME", help="pairs rows; repeatable")
-    add("--per-run", choices=PER_RUN, help="the value of a run that has several rows")
-    add("--run-column", metavar="NAME", help="the column that numbers the runs")
-    add("--test-fraction", type=float, metavar="X", help="of folds: allow for their overlap")
-    add("--wide", action="store_true", help="there is a column for each design")
-    add("--where", action="append", default=[], metavar="NAME=TEXT", help="keep matching rows")
-    add("--sheet", metavar="NAME", help="of a workbook")
-    add("--encoding", help="of a table that is not Unicode, such as cp1251")
+    for keyword in {**declared(TableKeywords), **declared(FoldKeywords)}.values():
+        add_flag(add, keyword)
 
 
 def _add_ask(command: argparse.ArgumentParser) -> None:
     add = command.add_mutually_exclusive_group(required=True).add_argument
-    add("--time", type=_time, help="the time to share out")
-    add("--replications", type=_time, metavar="N", help="with --list or without durations: so many")
+    add("--time", type=read_time, help="the time to share out")
+    add(
+        "--replications",
+        type=read_time,
+        metavar="N",
+        help="with --list or without durations: so many",
+    )
     add("--pending", action="store_true", help="list the runs that are still out")
     command.add_argument(
         "--list", action="store_true", help="print runs as CSV, and note them as out"
@@ -135,28 +140,20 @@ def _add_study(command: argparse.ArgumentParser, can_search: bool) -> None:
     if can_search:
         add("--range", action="append", default=[], metavar="NAME=LOW:HIGH[:log]", help="to search")
     add("--instances", type=Path, metavar="FILE", help="one on each line, filled in as {instance}")
-    add("--repeats", type=_count, metavar="N", help="most runs of an instance that is random; inf")
-    add("--budget", type=_budget, help="the sum of durations to spend: 5000, 10min or $5")
-    add("--max-replications", type=int, metavar="N", help="stop after so many")
-    add("--seed", type=int, help="make the replications' seeds repeatable")
+    add_flags(add, "repeats budget max_replications seed")
 
 
 def _add_program(command: argparse.ArgumentParser, reads_a_value: bool) -> None:
     add = command.add_argument_group("the program").add_argument
     of_the_value = add if reads_a_value else _unlisted(add)
-    of_the_value("--stopwatch", action="store_true", help="the value is the program's own run time")
+    add_flags(of_the_value, "stopwatch")
     of_the_value(
         "--pattern", metavar="REGEX", help="the value is the first group of the last match"
     )
     of_the_value(
         "--read", metavar="FILE", help="read the value from this file, not from the output"
     )
-    add("--timeout", type=_time, metavar="SECONDS", help="start nothing after this long")
-    add("-j", "--jobs", type=int, default=1, help="programs to run at once; -1 for all cores")
-    add("--log", type=Path, metavar="CSV", help="keep replications here, and resume from them")
-    add("--max-duration", type=_time, metavar="SECONDS", help="kill and charge a longer run")
-    add("--retries", type=int, default=0, metavar="N", help="run again after a failure and a wait")
-    add("--warmup", type=int, metavar="N", help="first runs that give no value (1 when timing)")
+    add_flags(add, "timeout n_jobs log max_duration retries warmup")
     add(
         "--prepare",
         action="append",
@@ -186,30 +183,21 @@ def _add_question(command: argparse.ArgumentParser) -> None:
             dest="direction",
             help=f"{side} is better",
         )
-    add("--max-regret", type=_amount, metavar="X", help="stop at this expected loss from the pick")
-    add("--confidence", type=float, help="stop when this sure, such as 0.95")
-    add("--tolerance", type=_amount, help="a difference too small to matter: 0.5, 2%% or 5ms")
-    either = argparse.BooleanOptionalAction
-    add("--paired", action=either, help="compare designs on shared seeds; by default where safe")
-    add("--surface", action=either, help="similar designs behave alike; by default if they do")
-    add("--on-failure", action="append", default=[], metavar="[NAME=]X", help="a failure's value")
-    add(
-        "--proven",
-        action="store_const",
-        const=True,
-        help="judge --confidence by the rule that has a proof",
-    )
-    add("--bounds", action="append", default=[], metavar="[NAME=]LOW,HIGH", help="of the values")
+    add_flags(add, " ".join(QUESTION))
     add("--top", type=int, metavar="M", help="pick the best M designs")
-    add("--baseline", metavar="DESIGN", help="today's system, against which a saving is given")
     add(
         "--no-worse-by",
-        type=_amount,
+        type=read_amount,
         metavar="X",
         help="a gate: exit 3 if a design is worse by more",
     )
     add("--cost", metavar="TEXT", help="pick the cheapest: a column, or arithmetic on factors")
-    add("--within", type=_amount, metavar="X", help="with --cost: how far behind the best is good")
+    add(
+        "--within",
+        type=read_amount,
+        metavar="X",
+        help="with --cost: how far behind the best is good",
+    )
     add("--output", metavar="NAME", help="to optimise (default: value); also as p95(NAME)")
     for flag, side in (("--at-most", "upper"), ("--at-least", "lower")):
         add(
@@ -219,51 +207,7 @@ def _add_question(command: argparse.ArgumentParser) -> None:
             metavar="NAME=X",
             help=f"{side} limit on a mean or a measure",
         )
-    add("--max-design-time", type=_time, metavar="TIME", help="the most for any one design")
-    add("--unit", metavar="NAME", help="of the durations, such as tokens")
     command.add_argument("--json", action="store_true", help="print JSON")
-
-
-class Seconds(float):
-    """An amount that was given as a time, such as 4h, and not as a bare number."""
-
-
-def _time(text: str) -> float:
-    try:
-        return Seconds(seconds) if (seconds := read_seconds(text)) else float(text)
-    except ValueError:
-        message = f"expected a number, or a time such as 90s, 10min or 1:30:00, not {text!r}"
-        raise argparse.ArgumentTypeError(message) from None
-
-
-def _budget(text: str) -> float | str:
-    """Text stays text, since it says what its unit is."""
-    try:
-        return float(text)
-    except ValueError:
-        pass
-    try:
-        with_unit(text, None, "it")
-    except TypeError:
-        _time(text)
-    return text
-
-
-def _count(text: str) -> float:
-    if not text.isdecimal() and text != "inf":
-        raise argparse.ArgumentTypeError(f"expected a whole number or inf, not {text!r}")
-    return int(text) if text.isdecimal() else float(text)
-
-
-def _amount(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        pass
-    try:
-        return checked_amount(text, "it", checks.non_negative)
-    except TypeError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _with_bounds_joined(words: list[str]) -> list[str]:
@@ -285,24 +229,9 @@ def allocator_options(args: argparse.Namespace, only_given: bool = False) -> dic
 
 
 def options_beside_the_goal(args: argparse.Namespace) -> dict[str, Any]:
-    given = {
-        "direction": args.direction,
-        "paired": args.paired,
-        "interleave": args.interleave,
-        "on_failure": _by_output(args.on_failure, "--on-failure 1000", float),
-        "bounds": _by_output(args.bounds, "--bounds 0,1", lambda t: [*map(float, t.split(","))]),
-    }
-    given["baseline"] = args.baseline
-    for name in (
-        "max_regret",
-        "confidence",
-        "tolerance",
-        "max_design_time",
-        "surface",
-        "proven",
-        "unit",
-    ):
-        given[name] = getattr(args, name)
+    given = {name: getattr(args, name) for name in (*QUESTION, "direction", "interleave")}
+    given["on_failure"] = _by_output(args.on_failure, "--on-failure 1000", float)
+    given["bounds"] = _by_output(args.bounds, "--bounds 0,1", lambda t: [*map(float, t.split(","))])
     return {name: value for name, value in given.items() if value is not None}
 
 
@@ -334,21 +263,16 @@ def goal_of(args: argparse.Namespace, limits: dict[str, Any]) -> Goal:
 
 def table_request(args: argparse.Namespace) -> Request:
     more = ["--time", f"{args.time or args.replications:g}"] if args.command == "ask" else []
-    more += [f"--{args.direction}"] * bool(args.direction)
-    return Request(
-        tuple(args.design_column or ["design"]),
-        args.value_column,
-        args.duration_column,
-        tuple(args.seed_column or ()),
-        args.wide,
-        _assignments(args.where, "--where NAME=TEXT"),
-        args.sheet,
-        args.encoding,
-        args.design,
-        ["ocbas", args.command, *args.table, *more],
-        args.per_run,
-        args.run_column,
-    )
+    if args.direction:
+        more.append(f"--{args.direction}")
+    given = {
+        name: getattr(args, keyword.flag.split()[0][2:].replace("-", "_")) or None
+        for name, keyword in declared(TableKeywords).items()
+    }
+    if args.per_run not in (None, *PER_RUN):
+        raise UsageError(f"--per-run must be one of {', '.join(PER_RUN)}, not {args.per_run!r}")
+    given["where"] = _assignments(args.where, "--where NAME=TEXT")
+    return Request.of(given, named=args.design, command=["ocbas", args.command, *args.table, *more])
 
 
 def _by_output(texts: list[str], example: str, read: Callable[[str], Any]) -> Any:

@@ -30,13 +30,13 @@ from ..sampling.seeds import fresh_seed
 from ..settings import Settings
 from . import changes
 from .arguments import (
-    Seconds,
     UsageError,
     allocator_options,
     designs_to_run,
     options_beside_the_goal,
     search_options,
 )
+from .flags import Seconds
 from .placeholders import instances_of
 from .readings import from_words
 

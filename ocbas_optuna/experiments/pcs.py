@@ -4,22 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import SLACK, Array
 from ..decision.question import Question
-from ..goals.base import Goal
 from ..inference.contrasts import Contrasts
 from ..inference.estimates import Estimates
 from ..inputs import checks
 from ..inputs.values import Output
-from ..policies.base import Policy
 from ..problems.problem import Problem
 from ..reporting.progress import progress_bar
-from ..settings import Range, Settings, Tolerance
+from ..settings import Settings
+from ..settings.declaring import takes, with_defaults
+from ..settings.keywords import ExperimentKeywords
 from .engine import Runs, by_output, runs_at_once
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,28 +47,24 @@ class PCSEstimate:
     runs: int
 
 
+UNASSISTED = {"paired": False, "surface": False}
+"""An experiment measures a policy, so pairing and the model are off unless they are asked for."""
+
+
+@takes(ExperimentKeywords, **UNASSISTED)
 def estimate_pcs(
     problem: Problem,
     budgets: ArrayLike,
     *,
-    policy: str | Policy = "ocbas+",
     runs: int = 1000,
-    seed: int | None = None,
-    confidence: float | None = None,
-    tolerance: Tolerance = 0.0,
-    paired: bool = False,
-    goal: Goal | None = None,
-    max_design_time: float | None = None,
     progress: bool | None = None,
-    surface: bool = False,
-    proven: bool = False,
-    bounds: Range | None = None,
+    **keywords: Unpack[ExperimentKeywords],
 ) -> PCSEstimate:
     """The probability of correct selection at each budget, from `runs` independent selections.
 
     Each run is an `Allocator` whose budget is raised from one of `budgets` to the next. Its answer
     is right if it is the true one, ties with it, or is wrong by less than `tolerance`. The designs
-    that a goal sees are 0, 1, 2, ... The other keywords are those of `Allocator` and `select`.
+    that a goal sees are 0, 1, 2, ...
 
     >>> from ocbas_optuna.problems import uniform
     >>> estimate = estimate_pcs(uniform(), [1000, 10_000], runs=500, seed=1)
@@ -73,7 +73,8 @@ def estimate_pcs(
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an ocbas_optuna.problems.Problem, not {problem!r}")
-    settings = Settings.among({**locals(), "direction": problem.direction, "budget": np.inf})
+    given = with_defaults({**UNASSISTED, **keywords}, ExperimentKeywords, "estimate_pcs")
+    settings = Settings(np.inf, problem.direction, **given)
     times = np.array([checks.positive(budget, "a budget") for budget in np.atleast_1d(budgets)])
     runs = checks.whole(runs, "runs", 1)
     truth = by_output(problem.means, settings.outputs, "the problem's means")
@@ -85,7 +86,7 @@ def estimate_pcs(
     if question.has_shares:
         raise ValueError("the true means are known here, so give the tolerance as a number")
 
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(settings.seed)
     sums = np.zeros((3, times.size))
     chunk = runs_at_once(settings, size)
     with progress_bar(progress, runs, "run") as bar:

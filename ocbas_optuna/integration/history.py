@@ -15,7 +15,7 @@ from ..inputs.values import check_bounds
 from ..sampling.repeats import Repeats
 from ..sampling.seeds import make_key
 from ..settings import Settings
-from ..space_rules import check_prices
+from ..settings.space_rules import check_prices
 from .counting import FIXED, Counting, Steps, Trend
 from .curves import GUESSED, Curves
 from .outputs import Outputs

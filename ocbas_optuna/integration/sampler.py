@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from time import perf_counter, sleep
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from optuna import Study, Trial, TrialPruned
 from optuna.distributions import BaseDistribution
@@ -12,13 +12,12 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from ..goals import Best
-from ..goals.base import Goal
-from ..inputs.amounts import Amount, Time
+from ..inputs.amounts import Time
 from ..inputs.designs import collect, position_of_baseline
 from ..inputs.spaces import Space
 from ..persistence import migrations, pickles
-from ..policies.base import Policy
-from ..settings import Range, Tolerance, Value
+from ..settings.declaring import takes, with_defaults
+from ..settings.keywords import SamplerKeywords
 from . import storage
 from .choices import SearchSpace, checked_axes, checked_space, designs_of
 from .objective import POLL_SECONDS, next_seed
@@ -29,7 +28,11 @@ from .running_trial import RunningTrial
 from .session import session_of
 from .suggesting import suggest
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
+
+@takes(SamplerKeywords)
 class OCBASSampler(BaseSampler, HasRole):
     """Spends a study's trials on finding the design with the best mean.
 
@@ -43,16 +46,14 @@ class OCBASSampler(BaseSampler, HasRole):
     {'x': 0}
 
     The direction comes from the study. All state is rebuilt from the study's storage, so any
-    number of workers can share one study and one budget.
+    number of workers can share one study and one budget. A study keeps the `seed` of its first
+    trial. `instance(trial)` and `replicate` hand out any `instances`.
 
     Args:
         search_space: `{name: choices}`, a list of parameter dicts, or a `space`. A `shortlist`
             brings its search with it. If omitted, it is whatever the objective asks for.
         budget: The sum of durations at which `study.optimize` ends. Seconds, unless replications
             give durations of their own.
-        policy: As for `Allocator`, like the other keywords.
-        seed: Makes the replications' seeds repeatable. A study keeps that of its first trial.
-        instances: Folds, test problems or items. `instance(trial)` and `replicate` hand them out.
         constraints_func: As in Optuna's own samplers: from a finished trial, a sequence of numbers.
             A design meets a constraint if their mean is at most zero.
     """
@@ -62,27 +63,11 @@ class OCBASSampler(BaseSampler, HasRole):
         search_space: SearchSpace | Space | None = None,
         budget: Time | None = None,
         *,
-        policy: str | Policy = "ocbas+",
-        confidence: float | None = None,
-        tolerance: Tolerance = 0.0,
-        paired: bool | None = None,
-        goal: Goal | None = None,
-        seed: int | None = None,
-        surface: bool | None = None,
-        instances: Iterable[Any] | None = None,
-        on_failure: Value | None = None,
-        proven: bool = False,
-        bounds: Range | None = None,
-        max_replications: int | None = None,
-        max_regret: Amount | None = None,
-        interleave: bool = False,
-        warmup: int = 0,
-        repeats: float | None = None,
-        baseline: Any = None,
-        unit: str | None = None,
         constraints_func: ConstraintsFunc | None = None,
+        **keywords: Unpack[SamplerKeywords],
     ) -> None:
-        given = dict(locals())
+        given = with_defaults(keywords, SamplerKeywords, "OCBASSampler")
+        given |= {"budget": budget, "constraints_func": constraints_func}
         if constraints_func is not None and not callable(constraints_func):
             raise TypeError(f"constraints_func must be a function, not {constraints_func!r}")
         if isinstance(search_space, Space):
@@ -94,9 +79,9 @@ class OCBASSampler(BaseSampler, HasRole):
         space = None if search_space is None else checked_space(search_space)
         if space is not None:  # the rest needs the study, and is checked then
             settings.model(designs := designs_of(space))
-            (goal or Best()).bind(designs, 1.0)
-            if baseline is not None:
-                position_of_baseline(baseline, designs)
+            (given["goal"] or Best()).bind(designs, 1.0)
+            if given["baseline"] is not None:
+                position_of_baseline(given["baseline"], designs)
         self._role = Role(settings, space, sampling=True, inheritance=inheritance)
         self._constraints_func = constraints_func
 

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from optuna import Study
 
 from ..engine import Run
-from ..goals.base import Goal
 from ..inputs import checks
-from ..inputs.amounts import Amount
 from ..inputs.designs import Params
 from ..reporting.result import Result
-from ..settings import KEYWORDS, Range, Settings, Tolerance, Value
+from ..settings import Settings
+from ..settings.declaring import declared, only_given, takes
+from ..settings.keywords import Value, VerdictKeywords
 from .choices import box_around
 from .history import History
 from .outputs import Outputs, stored_name
@@ -26,39 +26,30 @@ from .space import Candidates
 from .storage import Storage
 from .stored_settings import StoredSettings, description_of, the_list
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
 SETTINGS_LOST = (
     "This study was run by OCBASSampler, but its settings were lost when it was renamed or merged."
     " If it had a goal, give that to summarize()."
 )
 
 
-def summarize(
-    study: Study,
-    *,
-    goal: Goal | None = None,
-    surface: bool | None = None,
-    on_failure: Value | None = None,
-    confidence: float | None = None,
-    tolerance: Tolerance | None = None,
-    proven: bool | None = None,
-    bounds: Range | None = None,
-    max_regret: Amount | None = None,
-    baseline: Any = None,
-    unit: str | None = None,
-) -> Result:
+@takes(VerdictKeywords, **dict.fromkeys(declared(VerdictKeywords)))
+def summarize(study: Study, **keywords: Unpack[VerdictKeywords]) -> Result:
     """The `Result` of any study. Trials with equal parameters are replications of one design.
 
     A trial that never reported is one replication: its value if it is complete, else a failure.
-    The keywords are those of `Allocator`, and by default what `OCBASSampler` was given.
+
+    Each keyword is by default what `OCBASSampler` was given. Without a goal, the answer is the best
+    design, or the Pareto set of a study with several objectives. Where designs do not repeat, each
+    trial is judged together with similar ones, if the parameters predict the values.
 
     Args:
-        study: With any sampler. It need not be finished.
-        goal: What to pick. Without one the best design, or the Pareto set of a multi-objective
-            study.
-        surface: Whether each trial is judged together with those of similar parameters. By default
-            it is where designs do not repeat, if the parameters predict the values.
+        study: It may have any sampler, and need not be finished.
     """
-    given = {name: each for name, each in locals().items() if name in KEYWORDS and each is not None}
+    given = only_given(keywords, VerdictKeywords, "summarize")
     return _read(study, given)[1].result()
 
 

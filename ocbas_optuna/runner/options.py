@@ -10,9 +10,8 @@ from typing import Any
 
 from ..inputs import checks
 from ..inputs.amounts import spoken
+from ..settings.keywords import Catch
 from .tasks import worker_count
-
-Catch = type[BaseException] | Iterable[type[BaseException]]
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Options:
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Options:
-        """From the arguments of a public call, which are its `locals()`."""
+        """Make them from the keywords of a public call."""
         executor = _executor(arguments.get("executor"))
         return cls(
             _seconds(arguments.get("timeout"), "timeout"),

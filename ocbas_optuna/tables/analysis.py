@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import reduce
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from ..engine import Run
-from ..goals.base import Goal
-from ..inputs import checks
-from ..inputs.amounts import Amount, Time
 from ..inputs.designs import Params, read_parameters
 from ..persistence.about import About
 from ..persistence.log import pending_path
 from ..persistence.log_reader import Records
 from ..reporting.answers import Source
 from ..reporting.result import Result
-from ..settings import Range, Settings, Tolerance, Value
+from ..settings import Settings
+from ..settings.declaring import declared, only_given, takes
+from ..settings.keywords import AnalyzeKeywords, ReadingKeywords, TableKeywords
 from . import searches
 from .cells import read_level
 from .columns import NoSuchColumn
@@ -27,97 +26,42 @@ from .joined import Joined
 from .long import notes_under
 from .own_logs import NO_DIRECTION, OwnLog
 from .request import Request
-from .runs import PER_RUN
-from .sheets import text_of
 from .sources import is_path
 from .suites import gate_on_a_suite
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
-def analyze(
-    table: Any,
-    *,
-    design: str | Sequence[str] = "design",
-    value: str = "value",
-    duration: str | None = None,
-    seed: str | Sequence[str] | None = None,
-    per_run: str | None = None,
-    run: str | None = None,
-    test_fraction: float | None = None,
-    wide: bool = False,
-    where: Mapping[str, Any] | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    direction: str | None = None,
-    confidence: float | None = None,
-    tolerance: Tolerance | None = None,
-    paired: bool | None = None,
-    goal: Goal | None = None,
-    max_design_time: Time | None = None,
-    surface: bool | None = None,
-    on_failure: Value | None = None,
-    proven: bool | None = None,
-    bounds: Range | None = None,
-    max_regret: Amount | None = None,
-    interleave: bool | None = None,
-    baseline: Any = None,
-    unit: str | None = None,
-) -> Result:
+
+@takes(AnalyzeKeywords, **dict.fromkeys(declared(ReadingKeywords)))
+def analyze(table: Any, **keywords: Unpack[AnalyzeKeywords]) -> Result:
     """The result of replications that you already have.
 
     >>> analyze({"Base": [4.1, 4.4, 4.0], "Extra till": [3.2, 3.9, 3.1]}, wide=True).best
     'Extra till'
 
-    `Allocator` describes the keywords from `confidence` on. For a log of ours, they are by default
-    those that wrote it.
+    The direction is by default what the table's format says. For a log of ours, each setting is by
+    default the one that wrote it.
 
     Args:
         table: A path, or a list of paths; an open file; a pandas, polars or pyarrow table; a dict
             of columns or a list of records; or a fitted scikit-learn search.
-        design: The column that names the designs. Several columns give dicts of parameters.
-        value: The column of values. A goal that names outputs reads the columns of those names.
-        duration: The column of durations. By default `duration`; without one, each row takes 1.
-        seed: The column or columns that pair rows. Naming one makes the comparison paired.
-        per_run: If a run has several rows, its value is their `"last"`, `"mean"`, `"sum"`, `"min"`
-            or `"max"`. With `"all"` they are a sequence, to be pooled.
-        run: The column that numbers the runs, if its name is not a usual one.
-        test_fraction: If the runs are splits of one set of data, the share that each tests on.
-            Errors then allow for the splits' overlap. A fitted search knows its own.
-        wide: Whether there is a column for each design, and a row for each replication.
-        where: `{column: text}`: only rows that match are read.
-        sheet: Of a workbook. By default the first that has the columns.
-        encoding: Of a text table that is not Unicode.
-        direction: `"minimize"`, or `"maximize"`. By default what the table's format says, or
-            else the first.
     """
-    keywords = {name: each for name, each in locals().items() if name in _SETTINGS}
-    if where is not None and not isinstance(where, Mapping):
-        raise TypeError(f'where must be a dict such as {{"column": "text"}}, not {where!r}')
-    if not (names := _columns(design)):
-        raise ValueError("design must name at least one column")
-    if per_run is not None:
-        checks.one_of(per_run, PER_RUN, "per_run")
-    wanted = {str(name): text_of(text) for name, text in (where or {}).items()}
-    request = Request(names, str(value), duration, _columns(seed), wide, wanted, sheet, encoding)
-    request = replace(request, per_run=per_run, run=run)
+    given = only_given(keywords, AnalyzeKeywords, "analyze")
+    request = Request.of(
+        {name: given.pop(name) for name in declared(TableKeywords) if name in given}
+    )
     if searches.is_search(table):
         search, (table, request) = table, searches.results_of(table, request)
-        if test_fraction is None:
-            keywords["test_fraction"] = searches.test_fraction_of(search)
-    return read_run(table, request, keywords).result()
+        if "test_fraction" not in given:
+            given["test_fraction"] = searches.test_fraction_of(search)
+    return read_run(table, request, given).result()
 
-
-_SETTINGS = {*Settings.__dataclass_fields__} - {"seed"}
 
 OF_THESE_SPLITS = (
     "This holds for these splits only. They overlap, so to say something of new data, give {} (the"
     " share of the data in a test fold)."
 )
-
-
-def _columns(names: Any) -> tuple[str, ...]:
-    if names is None:
-        return ()
-    return tuple(map(str, names if isinstance(names, (list, tuple)) else [names]))
 
 
 def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:

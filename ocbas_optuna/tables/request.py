@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+from ..inputs import checks
+from ..settings.declaring import declared
+from ..settings.keywords import AnalyzeKeywords, TableKeywords
+from .sheets import text_of
+
+PER_RUN = "last", "mean", "sum", "min", "max", "all"
 
 
 @dataclass(frozen=True)
 class Request:
-    """The keywords of `analyze`, which describes them.
+    """The `TableKeywords` of `analyze` in their checked forms, and where they come from.
 
     Attributes:
         named: Designs that the user has named, whether or not the table has them.
@@ -34,38 +41,49 @@ class Request:
     entries: Sequence[tuple[str, Mapping[str, Any]]] = ()
     candidates: Sequence[Mapping[str, Any]] = ()
 
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any], **rest: Any) -> Request:
+        """Check the `TableKeywords` that were given. `rest` are further attributes."""
+        given = {name: each for name, each in keywords.items() if each is not None}
+        for name in given.keys() & {"design", "seed"}:
+            several = given[name] if isinstance(given[name], (list, tuple)) else [given[name]]
+            given[name] = tuple(map(str, several))
+        if given.get("design") == ():
+            raise ValueError("design must name at least one column")
+        if not isinstance(where := given.get("where", {}), Mapping):
+            raise TypeError(f'where must be a dict such as {{"column": "text"}}, not {where!r}')
+        if "per_run" in given:
+            checks.one_of(given["per_run"], PER_RUN, "per_run")
+        given["where"] = {str(name): text_of(text) for name, text in where.items()}
+        given["value"] = str(given.get("value", cls.value))
+        return cls(**given, **rest)
+
     def spelled(self) -> str:
-        """As its user would type it."""
+        """Give the call or the command line, as its user would type it."""
+        usual = Request()
+        given = {
+            name: getattr(self, name)
+            for name in declared(TableKeywords)
+            if getattr(self, name) != getattr(usual, name)
+        }
         if self.command:
-            return shlex.join([*self.command, *self._flags()])
-        blank = Request()
-        names = "design", "value", "duration", "seed", "wide", "where", "sheet", "run", "per_run"
-        given = {n: getattr(self, n) for n in names if getattr(self, n) != getattr(blank, n)}
+            return shlex.join([*self.command, *self._flags(given)])
         for name in given.keys() & {"design", "seed"}:
             given[name] = given[name][0] if len(given[name]) == 1 else list(given[name])
         return f"analyze({', '.join(['table', *(f'{n}={v!r}' for n, v in given.items())])})"
 
-    def _flags(self) -> list[str]:
-        pairs = [("--design-column", name) for name in self.design if name != "design"]
-        if pairs and "design" in self.design:
-            pairs.append(("--design-column", "design"))
-        pairs += [("--value-column", self.value)] * (self.value != "value")
-        pairs += [("--seed-column", name) for name in self.seed]
-        optional = {"--duration-column": self.duration, "--run-column": self.run}
-        optional |= {"--per-run": self.per_run, "--encoding": self.encoding}
-        pairs += [(flag, text) for flag, text in optional.items() if text is not None]
-        pairs += [("--where", f"{name}={text}") for name, text in self.where.items()]
-        pairs += [] if self.sheet is None else [("--sheet", self.sheet)]
-        words = [
-            word for pair in pairs for word in (["=".join(pair)] if pair[1][:1] == "-" else pair)
-        ]
-        return words + ["--wide"] * self.wide
+    def _flags(self, given: Mapping[str, Any]) -> Iterator[str]:
+        for name, value in given.items():
+            flag = self.option(name)
+            if value is True:
+                yield flag
+                continue
+            if isinstance(value, Mapping):
+                value = [f"{column}={text}" for column, text in value.items()]
+            for text in [value] if isinstance(value, str) else value:
+                # By itself, a word that starts with a dash would be taken for a flag.
+                yield from [f"{flag}={text}"] if text.startswith("-") else [flag, text]
 
     def option(self, name: str) -> str:
-        """A keyword's name, or its flag's."""
-        flag = (
-            f"{name}-column"
-            if name in ("design", "run", "seed", "value")
-            else name.replace("_", "-")
-        )
-        return f"--{flag}" if self.command else f"`{name}`"
+        """Give a keyword's name, or its flag if the request comes from the command."""
+        return declared(AnalyzeKeywords)[name].flag.split()[0] if self.command else f"`{name}`"

@@ -13,10 +13,8 @@ from ..inputs.pools import Pool
 from ..persistence.log_reader import Record
 from . import columns
 from .cells import as_moment, as_number
-from .request import Request
+from .request import PER_RUN, Request
 from .sheets import Heading
-
-PER_RUN = "last", "mean", "sum", "min", "max", "all"
 
 WATCHED = 20_000
 """So many runs are remembered, to see whether one comes again."""

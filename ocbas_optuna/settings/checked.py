@@ -1,4 +1,4 @@
-"""A run's settings. A keyword stands in the public signatures and here, and is checked once."""
+"""A run's settings: its keywords in their checked forms, and the objects that follow from them."""
 
 from __future__ import annotations
 
@@ -8,37 +8,34 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
-from .decision.question import MATTERS_BELOW, Question, Target
-from .decision.targets import target_for
-from .goals import Best
-from .goals.base import Goal
-from .inference.proven import Proven
-from .inference.stopping import USUAL_CONFIDENCE, Rule
-from .inputs import checks
-from .inputs.amounts import UNITS, Amount, checked_amount, is_a_time, parts, with_unit
-from .inputs.designs import MAX_DESIGNS, freeze, position_of_baseline
-from .inputs.grids import Grid
-from .inputs.spaces import Space
-from .inputs.values import LARGEST, Bounds, Output, check_bounds
-from .models.base import Model
-from .models.factors import can_be_modelled
-from .models.guided import Guided
-from .policies import OCBASPlus
-from .policies.base import Policy
-from .policies.names import check_fit, checked_policy
-from .sampling import scheme_for
-from .sampling.base import Scheme
-from .sampling.instances import checked_instances
+from ..decision.question import MATTERS_BELOW, Question, Target
+from ..decision.targets import target_for
+from ..goals import Best
+from ..goals.base import Goal
+from ..inference.proven import Proven
+from ..inference.stopping import USUAL_CONFIDENCE, Rule
+from ..inputs import checks
+from ..inputs.amounts import UNITS, Amount, is_a_time, parts, with_unit
+from ..inputs.designs import MAX_DESIGNS, position_of_baseline
+from ..inputs.grids import Grid
+from ..inputs.spaces import Space
+from ..inputs.values import Bounds, Output, check_bounds
+from ..models.base import Model
+from ..models.factors import can_be_modelled
+from ..models.guided import Guided
+from ..policies import OCBASPlus
+from ..policies.base import Policy
+from ..policies.names import check_fit
+from ..sampling import scheme_for
+from ..sampling.base import Scheme
+from .declaring import declared
+from .keywords import BUDGET, AllocatorKeywords, FoldKeywords, Range, Tolerance, Value
 from .space_rules import MOST_REPLICATIONS, check_prices, check_space, has_listed_prices, obstacle
-
-Tolerance = Amount | Mapping[str, Amount]
-Value = float | Mapping[str, float]
-Range = tuple[float, float] | Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The keywords of `Allocator`, which describes them, in their checked forms.
+    """The keywords of a run in their checked forms. `keywords.py` describes them.
 
     `paired` and `surface` are off unless they are given, as in what earlier releases stored. A
     public call leaves them open, by giving None.
@@ -82,7 +79,7 @@ class Settings:
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Settings:
-        """From the arguments of a public call, which are its `locals()`."""
+        """Make them from those of a public call's arguments that are settings."""
         return cls(**{name: arguments[name] for name in KEYWORDS if name in arguments})
 
     def resuming(self, begun_with: Mapping[str, Any] | None) -> Settings:
@@ -120,15 +117,17 @@ class Settings:
     def for_calls(self, stopwatch: bool, warmup: int | None) -> Settings:
         """With these keywords of `Allocator.run`, and what they imply."""
         if warmup is None:
-            warmup = self.warmup or int(stopwatch)
+            warmup = self.warmup or (1 if stopwatch else 0)
         interleave = self.interleave or bool(stopwatch)
         return replace(self, stopwatch=bool(stopwatch), interleave=interleave, warmup=warmup)
 
     def __post_init__(self) -> None:
         self._settle_unit()
-        for name, check in _CHECKS.items():
-            if (value := getattr(self, name)) is not None or name in _NEVER_NONE:
-                object.__setattr__(self, name, check(value, name))
+        for name, keyword in _DECLARED.items():
+            given = getattr(self, name, None)
+            if keyword.check and (given is not None or keyword.needs_a_value):
+                object.__setattr__(self, name, keyword.check(given, name))
+        object.__setattr__(self, "warmup", self.warmup or 0)
         if self.instances is not None or self.interleave:
             object.__setattr__(self, "paired", True)
         if not self.policy.serves_any_model:  # a published policy stays as it was published
@@ -358,86 +357,9 @@ class Settings:
         return {output: amounts[str(output)] for output in outputs}
 
 
-def _budget(budget: Any, name: str) -> float:
-    return math.inf if checks.number(budget, name) == math.inf else checks.positive(budget, name)
-
-
-def _confidence(confidence: Any, name: str) -> float:
-    if not 0 < checks.number(confidence, name) < 1:
-        raise ValueError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}")
-    return float(confidence)
-
-
-def _test_fraction(share: Any, name: str) -> float:
-    if not 0 < checks.number(share, name) < 1:
-        raise ValueError(f"{name} must be between 0 and 1, such as 0.2 for 5 folds, not {share!r}")
-    return float(share)
-
-
-def _tolerance(tolerance: Any, name: str) -> Tolerance:
-    if not isinstance(tolerance, Mapping):
-        return checked_amount(tolerance, name, checks.non_negative)
-    return {
-        key: checked_amount(each, f"{name}[{key!r}]", checks.non_negative)
-        for key, each in tolerance.items()
-    }
-
-
-def _on_failure(value: Any, name: str) -> Value:
-    if isinstance(value, Mapping):
-        return {key: _amount(each, f"{name}[{key!r}]") for key, each in value.items()}
-    return _amount(value, name)
-
-
-def _amount(value: Any, name: str) -> float:
-    if abs(amount := checks.finite(value, name)) > LARGEST:
-        raise ValueError(f"{name} must be within ±{LARGEST:g}, not {value!r}")
-    return amount
-
-
-def _bounds(bounds: Any, name: str) -> Any:
-    if isinstance(bounds, Mapping):
-        return {key: _bounds(each, f"{name}[{key!r}]") for key, each in bounds.items()}
-    if not isinstance(bounds, (tuple, list)) or len(bounds) != 2:
-        raise TypeError(f"{name} must be (lowest, highest), such as (0, 1), not {bounds!r}")
-    low, high = (_amount(each, name) for each in bounds)
-    if low >= high:
-        raise ValueError(f"{name} must be (lowest, highest), not {bounds!r}")
-    return low, high
-
-
-def _goal(goal: Any, name: str) -> Goal:
-    if not isinstance(goal, Goal):
-        raise TypeError(f"goal must come from ocbas_optuna.goals, such as Top(3), not {goal!r}")
-    return goal
-
-
 KEYWORDS = [field.name for field in fields(Settings)]
 
-_NEVER_NONE = {"direction", "policy", "tolerance", "warmup"}
-_CHECKS: dict[str, Any] = {
-    "budget": _budget,
-    "direction": lambda direction, name: checks.one_of(direction, checks.SIGNS, name),
-    "policy": lambda policy, name: checked_policy(policy),
-    "confidence": _confidence,
-    "tolerance": _tolerance,
-    "paired": lambda flag, name: bool(flag),
-    "goal": _goal,
-    "max_design_time": checks.positive,
-    "seed": lambda seed, name: checks.whole(seed, name, 0),
-    "surface": lambda flag, name: bool(flag),
-    "instances": checked_instances,
-    "on_failure": _on_failure,
-    "proven": lambda flag, name: bool(flag),
-    "interleave": lambda flag, name: bool(flag),
-    "repeats": lambda most, name: most if most == math.inf else checks.whole(most, name, 1),
-    "test_fraction": _test_fraction,
-    "baseline": lambda design, name: freeze(design),
-    "warmup": lambda calls, name: checks.whole(calls, name, 0),
-    "bounds": _bounds,
-    "max_replications": lambda most, name: checks.whole(most, name, 1),
-    "max_regret": lambda amount, name: checked_amount(amount, name, checks.positive),
-}
+_DECLARED = {"budget": BUDGET, **declared(AllocatorKeywords), **declared(FoldKeywords)}
 
 IMPLIED = "budget_is_a_time", "must_succeed", "runs_are_means"
 """The keywords that no user gives."""

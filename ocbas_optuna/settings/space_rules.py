@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from .goals.base import Goal
-from .goals.cheapest import ByPrice
+from ..goals.base import Goal
+from ..goals.cheapest import ByPrice
 
 MOST_REPLICATIONS = 100_000
 
