@@ -162,7 +162,7 @@ def _status(result: Result, args: argparse.Namespace) -> int:
 
 
 def _read(args: argparse.Namespace) -> Run:
-    from ..tables.analysis import costs_in, read_run
+    from ..tables.reading import costs_in, read_run
 
     path, options = Path(args.table[0]), allocator_options(args, only_given=True)
     options["test_fraction"] = args.test_fraction

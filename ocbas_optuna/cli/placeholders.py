@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..inputs import checks
-from ..persistence.layout import detect_encoding, lines
+from ..persistence.layout import encoding_of, lines
 from .arguments import UsageError
 
 PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
@@ -74,7 +74,7 @@ def check_names(args: argparse.Namespace, factors: list[str], used: set[str], te
 def instances_of(args: argparse.Namespace) -> list[str]:
     if (path := args.instances) is None:
         return []
-    texts = [line.strip("\ufeff \t\r\n") for line in lines(path, detect_encoding(path, None))]
+    texts = [line.strip("\ufeff \t\r\n") for line in lines(path, encoding_of(path))]
     if not any(texts):
         raise ValueError(f"{path} has no instances: put one on each line")
     return [text for text in texts if text]

@@ -323,6 +323,13 @@ class Ledger:
             self.arrivals.given_up.pop((position, name), None)
         return index
 
+    def enter_unnamed(self, position: int, count: int) -> list[int]:
+        """Do as `enter` does for so many replications, in a run whose designs share no seeds."""
+        indices = self._taken[position].lowest_missing(count)
+        self._told[position].add_sorted(indices)
+        self._taken[position].add_sorted(indices)
+        return indices
+
     def missed(self, position: int) -> int:
         """How many indices the design has passed over for good."""
         told, first_open = self._told[position], self.names.first_open

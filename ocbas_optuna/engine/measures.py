@@ -73,15 +73,16 @@ class Mean:
         lowest, highest = self.extremes
         if is_first:
             origins[position] = lowest[position] = highest[position] = values[0]
-        lowest[position] = min(lowest[position], *values)
-        highest[position] = max(highest[position], *values)
+        lowest[position] = min(lowest[position], min(values))
+        highest[position] = max(highest[position], max(values))
         origin, total = origins[position], sums[position]
         squared, cubed = squares[position], cubes[position]
         for value in values:
             value -= origin
             total += value
-            squared += value * value
-            cubed += value * value * value
+            square = value * value
+            squared += square
+            cubed += square * value
         sums[position], squares[position], cubes[position] = total, squared, cubed
 
 

@@ -284,6 +284,11 @@ class Recorder:
             self._notes.keep(COPIES.format(counted(doubles.copies, "row")))
         return doubles.unpaired
 
+    def read_unnamed(self, position: int, batch: Batch) -> None:
+        """Count a table's rows of one design at once, where neither seeds nor order matter."""
+        indices = self._ledger.enter_unnamed(position, len(batch.durations))
+        self._seen.add(position, batch.columns, batch.durations, indices)
+
     def _write(self, position: int, batch: Batch, seeds: Sequence[Any]) -> None:
         if self.log is not None:
             self.remember()

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import IO
 
 from ..inputs.amounts import UNITS
 from ..inputs.values import Output
@@ -24,6 +25,7 @@ from .cells import read_cell, read_label, write_label
 
 MAX_LINE = 100_000
 MAX_TITLE_LINES = 100
+BLOCK = 1 << 16
 
 LOG_KINDS = {"1": "on seeds", "2": "on instances without repeats", "3": "on instances with repeats"}
 """By format: what a log's rows were run on."""
@@ -33,13 +35,8 @@ ARCHIVE_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
 
 _UNIT = re.compile(r"(?<=\S)\s+[(\[](.*)[)\]]$")
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
+ENCODINGS = "utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
+"""Those that are recognised. A few short labels could not tell one code page from another."""
 
 
 @dataclass
@@ -91,10 +88,15 @@ def unit_of(name: str) -> str:
     return found[1].strip() if (found := _UNIT.search(name.strip())) else ""
 
 
-def lines(path: Path, encoding: str) -> Iterator[str]:
-    """The file's lines with their endings. Bytes that do not decode survive a round trip."""
+def opened(path: Path, encoding: str) -> IO[str]:
+    """Open a text file with its own line endings. Bytes that do not decode survive a round trip."""
     errors = "replace" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
-    with path.open(encoding=encoding, errors=errors, newline="") as file:
+    return path.open(encoding=encoding, errors=errors, newline="")
+
+
+def lines(path: Path, encoding: str) -> Iterator[str]:
+    """Yield the file's lines with their endings."""
+    with opened(path, encoding) as file:
         for number, line in enumerate(iter(partial(file.readline, MAX_LINE), ""), start=1):
             if len(line) == MAX_LINE:
                 raise ValueError(
@@ -131,7 +133,10 @@ def log_format(path: object, header: Sequence[str], cell: str | None = None) -> 
 
 def find_layout(path: Path, required: Sequence[str]) -> Layout:
     """Find a log's header, which may stand below a title."""
-    encoding = detect_encoding(path, None)
+    with path.open("rb") as file:
+        if file.read(4).startswith(ARCHIVE_STARTS):
+            raise ValueError(f"{path} is a workbook or an archive: save the table as CSV")
+    encoding = encoding_of(path)
     wanted = [column_key(name) for name in required]
     closest, complaint = 0, f"{path}: no header in the first {MAX_TITLE_LINES} lines"
     for number, line in enumerate(islice(lines(path, encoding), MAX_TITLE_LINES), start=1):
@@ -150,36 +155,30 @@ def find_layout(path: Path, required: Sequence[str]) -> Layout:
     raise ValueError(f"{complaint}; the columns needed are {', '.join(required)}")
 
 
-def detect_encoding(path: Path, given: str | None, name: str | None = None) -> str:
-    with path.open("rb") as file:
-        start = file.read(1024)
-        if start.startswith(ARCHIVE_STARTS):
-            raise ValueError(f"{path} is a workbook or an archive: save the table as CSV")
-        for mark, encoding in _MARKS.items():
-            if start.startswith(mark):
-                return encoding
-        even, odd = start[::2].count(0), start[1::2].count(0)
-        if abs(even - odd) > len(start) / 8:
-            return "utf-16-be" if even > odd else "utf-16-le"
-        if given is not None:
-            try:
-                return codecs.lookup(given).name
-            except LookupError:
-                raise ValueError(f"unknown encoding {given!r}") from None
-        decoder, block, unbroken = codecs.getincrementaldecoder("utf-8")(), start, 0
+def encoding_of(path: Path, given: str | None = None, name: str | None = None) -> str:
+    """Return the encoding that was given, or else the one that chardet finds."""
+    if given is not None:
         try:
-            while block and unbroken < 4 * MAX_LINE:  # the reader refuses a line that long
-                decoder.decode(block)
-                unbroken = 0 if b"\n" in block or b"\r" in block else unbroken + len(block)
-                block = file.read(1 << 18)
-        except UnicodeDecodeError:
-            warnings.warn(
-                f"{name or path} is not UTF-8, so its labels are read as Windows-1252. If they look"
-                " wrong, save it as UTF-8, or give the command --encoding.",
-                stacklevel=2,
-            )
-            return "cp1252"
-    return "utf-8"
+            return codecs.lookup(given).name
+        except LookupError:
+            raise ValueError(f"unknown encoding {given!r}") from None
+    with path.open("rb") as file:
+        # Only a block with more than plain ASCII has anything to tell, and it may come late.
+        blocks = iter(partial(file.read, BLOCK), b"")
+        sample = next((each for each in blocks if not each.isascii() or 0 in each), b"")
+        sample += file.read(4)  # the rest of its last character
+    if not sample:
+        return "utf-8"
+    import chardet
+
+    found = chardet.detect(sample, include_encodings=ENCODINGS)["encoding"]
+    if (encoding := codecs.lookup(found or "utf-8").name) == "cp1252":
+        warnings.warn(
+            f"{name or path} is not UTF-8, so its labels are read as Windows-1252. If they look"
+            " wrong, save it as UTF-8, or give the command --encoding.",
+            stacklevel=2,
+        )
+    return encoding
 
 
 EXTRA_PREFIX = "output:"

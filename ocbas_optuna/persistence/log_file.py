@@ -18,6 +18,7 @@ from . import cells
 from .about import unused_path
 from .identity import COLUMN, Identity
 from .layout import Layout, column_key, extra_heading, extra_places, lines
+from .text import is_blank
 
 SYNC_SECONDS = 0.2
 """Rows always reach the system at once; they are forced to the disk at most this often."""
@@ -137,7 +138,7 @@ class LogFile:
                         row[at] = cells.write_number(cells.read_number(row[at], old.decimal))
             if (at := old.columns.get("seed", len(row))) < len(row):
                 row[at] = row[at] if (seed := read_seed(row[at])) is None else str(seed)
-            if any(cell.strip(" \t\xa0\x1a\ufeff") for cell in row):
+            if not is_blank(row):
                 yield row
 
     def ends_with(self, data: bytes) -> bool:
@@ -169,22 +170,19 @@ class LogFile:
 
     def mend(self, layout: Layout, torn: str) -> None:
         """Move a torn last row to a file of its own, and end the last line."""
-        encoding = layout.encoding
-        unit = len("\n".encode(encoding))
         self.set_layout(layout)
         self.size = self.path.stat().st_size
-        with self.path.open("r+b") as file:
-            if torn:
-                self.size -= len(torn.encode(encoding, "surrogateescape")) - -self.size % unit
-                file.seek(self.size)
-                with Path(f"{self.path}.torn").open("ab") as kept:
-                    kept.write(file.read() + "\n".encode(encoding))
-                file.truncate(self.size)
-            file.seek(self.size - unit)
-            ended = file.read().decode(encoding, "replace") in "\r\n"
+        if torn:
+            with Path(f"{self.path}.torn").open("ab") as kept:
+                kept.write(f"{torn}\n".encode("utf-8", "surrogateescape"))
+            # A character that was cut in two stands in `torn` as a whole one.
+            missing = -self.size % _size_of("\n", layout.encoding)
+            self.size -= _size_of(torn, layout.encoding) - missing
+            os.truncate(self.path, self.size)
         self._note_its_start()
-        if not ended:
-            self.write(layout.newline.encode(encoding))
+        # A file in another dialect is written anew before anything is added.
+        if layout.is_ours and not (self.ends_with(b"\n") or self.ends_with(b"\r")):
+            self.write(b"\n")
 
     def _note_its_start(self) -> None:
         """That is the header, by which another study's log of the same size is told apart."""
@@ -215,6 +213,11 @@ def encoded(rows: Sequence[Sequence[str]]) -> bytes:
     except UnicodeEncodeError as error:
         part = error.object[error.start : error.end]
         raise ValueError(f"a log is UTF-8, which cannot hold a design's {part!r}") from None
+
+
+def _size_of(text: str, encoding: str) -> int:
+    """Count the bytes of a text, without any byte-order mark."""
+    return len(text.encode(encoding, "surrogateescape")) - len("".encode(encoding))
 
 
 def _sync_folder(folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""The rows of a delimited text file, one at a time. Logs and users' tables are both read so."""
+"""The rows of a delimited text file, one at a time, with the line and the cause of any fault."""
 
 from __future__ import annotations
 
@@ -30,6 +30,11 @@ class Places:
     seed: int | None = None
 
 
+def is_blank(row: Sequence[str]) -> bool:
+    """Whether a row has only spaces, and the marks that editors put at a file's ends."""
+    return not any(cell.strip(" \t\xa0\x1a\ufeff") for cell in row)
+
+
 class TextRows:
     """Iterating gives the cells of each row below the header that is not blank.
 
@@ -53,15 +58,19 @@ class TextRows:
         return ValueError(f"{self._name}, line {self.line}: {cause}")
 
     def __iter__(self) -> Iterator[list[str]]:
+        return self.from_line(self.layout.header_line + 1)
+
+    def from_line(self, first: int) -> Iterator[list[str]]:
+        """Yield the rows from this line on, which starts one."""
         header, least = self.layout.header, max(self._places.needed, default=0) + 1
         named = max(at for at, name in enumerate(header) if name) + 1
         last, keys = least - 1, [column_key(name) for name in header[:least]]
         is_spaced = self.layout.delimiter == " "
-        for row in self._rows():
+        for row in self._rows(first):
             if is_spaced and 0 < sum(map(bool, row)) < sum(map(bool, header)) and len(row) < named:
                 raise self.error("a cell is missing, and between spaces nothing says which")
             if not least <= len(row) <= named or not row[last].strip():
-                if not any(cell.strip(" \t\xa0\x1a\ufeff") for cell in row):
+                if is_blank(row):
                     continue
                 self._check_shape(row, least, len(header))
             # The header comes again where two files were joined.
@@ -81,17 +90,17 @@ class TextRows:
                 f" {self.layout.delimiter!r} in it needs quotes"
             )
 
-    def _rows(self) -> Iterator[list[str]]:
-        """The rows below the header, without a torn last one."""
+    def _rows(self, first: int) -> Iterator[list[str]]:
+        """Yield all rows from this line on, but for a torn last one."""
         layout, before = self.layout, None
         raw: list[str] = []
 
         def remembered() -> Iterator[str]:
-            for line in islice(lines(self._path, layout.encoding), layout.header_line, None):
+            for line in islice(lines(self._path, layout.encoding), first - 1, None):
                 raw.append(line)
                 yield line
 
-        self.line, self.torn = layout.header_line + 1, ""
+        self.line, self.torn = first, ""
         try:
             for row in csv.reader(
                 remembered(), delimiter=layout.delimiter, skipinitialspace=True, strict=True
@@ -128,7 +137,7 @@ class TextRows:
         return ours and places.seed == len(row) - 1 and 0 < len(row[-1]) < digits
 
     def _learn_decimal_mark(self) -> None:
-        for row in islice(self._rows(), 10_000):
+        for row in islice(self._rows(self.layout.header_line + 1), 10_000):
             for at in self._places.numbers:
                 if at < len(row) and (mark := cells.decimal_mark(row[at].rstrip("% "))):
                     self.layout.decimal = mark

@@ -161,8 +161,9 @@ class Result:
         }
 
     def to_dataframe(self) -> pandas.DataFrame:
-        """The rows as a pandas table indexed by design, best first. Needs the extra `pandas`."""
-        pd = checks.import_extra("pandas", "pandas")
+        """The rows as a pandas table indexed by design, best first."""
+        import pandas as pd  # which is slow to import
+
         records = [asdict(row) for row in self.designs.values()]
         for record in records:
             for name, summary in record.pop("outputs").items():

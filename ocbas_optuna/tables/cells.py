@@ -2,22 +2,38 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import json
 import math
 import re
 import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime, timezone
+from typing import Any
 
-from ..inputs.amounts import read_seconds
-from ..inputs.values import as_cell
+import numpy as np
+
+from ..inputs.amounts import in_seconds, read_seconds
+from ..inputs.values import LARGEST, as_cell
 from ..persistence import cells
 from ..persistence.layout import time_unit, unit_of
 
 MISSING = {"", "na", "nan", "n/a", "#n/a", "<na>", "nat", "null", "none"}
 MISSING |= {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}  # a spreadsheet's errors
 _WORDS = {**dict.fromkeys(MISSING, math.nan), "true": 1.0, "false": 0.0}
+
+
+def text_of(cell: Any) -> str:
+    """Return a typed cell as a text file would have it. What is missing is empty."""
+    if isinstance(cell, str):
+        return cell
+    if isinstance(cell, np.ndarray) and cell.ndim:
+        return str(cell.tolist())
+    if cell is None or cell is np.ma.masked or str(cell) in ("nan", "NaT", "<NA>"):
+        return ""
+    if isinstance(cell, (dt.timedelta, np.timedelta64)):
+        return f"{in_seconds(cell):.9f}s"
+    return str(cell).removesuffix(".0") if isinstance(cell, (float, np.floating)) else str(cell)
 
 
 def read_value(cell: str, decimal: str) -> float:
@@ -69,8 +85,8 @@ def as_moment(cell: str) -> float:
     if not math.isnan(number := as_number(cell)):
         return number
     with suppress(ValueError, OverflowError):
-        moment = datetime.fromisoformat(cell.strip().replace("Z", "+00:00"))
-        return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
+        moment = dt.datetime.fromisoformat(cell.strip().replace("Z", "+00:00"))
+        return moment.replace(tzinfo=moment.tzinfo or dt.timezone.utc).timestamp()
     return math.nan if (seconds := read_seconds(cell)) is None else seconds
 
 
@@ -80,6 +96,7 @@ class Values:
     Attributes:
         seconds: In its unit, if its heading names one of time.
         unit: By which columns of several files are known to be alike. It may be empty.
+        least_plain: A typed number from this on needs no reading. Among times, each does.
     """
 
     def __init__(self, name: str, start: Sequence[str], decimal: str) -> None:
@@ -88,6 +105,7 @@ class Values:
         self._has_times = any(is_time)
         self._needs_units = self._has_times and self.seconds is None
         self.unit = self.seconds or (1.0 if self._has_times else unit_of(name))
+        self.least_plain = math.inf if self._needs_units else -LARGEST
 
     def read(self, cell: str) -> float:
         if self._has_times and (seconds := read_seconds(cell)) is not None:

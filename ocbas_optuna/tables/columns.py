@@ -9,7 +9,7 @@ from dataclasses import replace
 from ..inputs import checks
 from ..persistence.cells import read_label
 from ..persistence.layout import column_key
-from .cells import MISSING, is_number
+from .cells import is_number
 from .request import Request
 from .sheets import Heading
 
@@ -28,6 +28,17 @@ def names_of(words: str) -> re.Pattern[str]:
 ITEM = names_of("instance|fold|split|problem|dataset|task|sample|item|repeat")
 
 
+OPTUNAS_OWN = "datetime_start", "datetime_complete"
+
+_PARAMETER = re.compile(r"(?:params?|config)[_./](.+)", re.I)
+
+
+def is_a_parameter(name: str) -> bool:
+    """Whether a tuning tool names a parameter so, as Optuna, MLflow and Ray do. A seed is none."""
+    found = _PARAMETER.fullmatch(name.strip())
+    return found is not None and not re.search("seed|random.state|fold|repeat", found[1], re.I)
+
+
 def matches(heading: Heading, name: str) -> list[int]:
     """Case does not matter, and a unit in brackets may be left out."""
     names = [read_label(each).casefold() for each in heading.names]
@@ -40,19 +51,6 @@ def find(heading: Heading, name: str) -> int | None:
     if len(found) > 1:
         raise ValueError(f"{heading.place}: two columns are called {name!r}")
     return found[0] if found else None
-
-
-def sampled(heading: Heading) -> list[list[str]]:
-    """The start of each column, without what is missing."""
-    rows = heading.sample()
-    return [
-        [
-            row[at].strip()
-            for row in rows
-            if at < len(row) and row[at].strip().lower() not in MISSING
-        ]
-        for at in range(len(heading.names))
-    ]
 
 
 def is_numeric(column: Sequence[str]) -> bool:
@@ -86,11 +84,19 @@ def _readings(heading: Heading, request: Request) -> str:
         return name is not None and bool(matches(heading, name))
 
     where = {name: text for name, text in request.where.items() if has(name)}
-    taken = {*map(column_key, where), "duration", "state", column_key(request.duration or "")}
+    taken = {
+        *map(column_key, where),
+        *OPTUNAS_OWN,
+        "duration",
+        "state",
+        column_key(request.duration or ""),
+    }
     columns = {n: each for n, each in _informative(heading).items() if column_key(n) not in taken}
     numeric = [name for name, column in columns.items() if is_numeric(column)]
     # A measured value seldom comes twice, unlike the level of a factor.
-    values = [n for n in numeric if len(set(columns[n])) > 0.7 * len(columns[n])] or numeric
+    numeric_outputs = [name for name in numeric if not is_a_parameter(name)] or numeric
+    values = [n for n in numeric_outputs if len(set(columns[n])) > 0.7 * len(columns[n])]
+    values = values or numeric_outputs
     values = [request.value] if has(request.value) and request.value != "value" else values
     if not values:
         return ""
@@ -102,7 +108,11 @@ def _readings(heading: Heading, request: Request) -> str:
     elif (
         len(values) == 1
         and design
-        and (any(map(has, request.design)) or _has_repeats([columns[name] for name in design]))
+        and (
+            any(map(has, request.design))
+            or all(map(is_a_parameter, design))
+            or _has_repeats([columns[name] for name in design])
+        )
         and not (has("value") and values != ["value"] and request.value == "value")
     ):
         guess = replace(kept, design=design, value=values[0])
@@ -129,7 +139,7 @@ def _informative(heading: Heading) -> dict[str, list[str]]:
     """The start of each column that does more than number the rows."""
     return {
         name.strip(): column
-        for name, column in zip(heading.names, sampled(heading), strict=True)
+        for name, column in zip(heading.names, heading.starts, strict=True)
         if column and not COUNTER.fullmatch(name) and not counts_up(column)
     }
 
@@ -149,7 +159,7 @@ def _likely_design(
             or variety[name] <= max(variety.get(each, 50) for each in values) / 2
         )
     ]
-    telling = [name for name in others if name.startswith("params_") or name == "Scenario"]
+    telling = [name for name in others if is_a_parameter(name) or name == "Scenario"]
     if telling and {*repeating} - {*numeric} - {*telling}:  # they may be designs, or statistics
         return []
     return telling or repeating or [name for name in others if name not in numeric]

@@ -17,6 +17,7 @@ from ..arrays import Array
 from . import columns
 from .cells import as_moment
 from .request import Request
+from .rows import Rows
 
 MOST_ROWS, MOST_COLUMNS = 5000, 60
 """So many of a table's first rows and unused columns are looked at."""
@@ -43,17 +44,23 @@ class Conditions:
         self._seeds: list[str] = []
         self._cells: list[list[str]] = []
 
-    def add(self, row: Sequence[str], design: Any, value: float, seed: str = "") -> None:
-        """`seed` is what it is paired on, if anything."""
-        if self._names and len(self._runs) < MOST_ROWS and value == value:
+    @property
+    def wants_more(self) -> bool:
+        return bool(self._names) and len(self._runs) < MOST_ROWS
+
+    def add(self, rows: Rows, designs: Array, values: Array, seeds: Array | None) -> None:
+        """Take in rows with a number for each one's design, its value, and any seed it pairs on."""
+        if not self.wants_more:
+            return
+        taken = np.flatnonzero(values == values)[: MOST_ROWS - len(self._runs)]
+        for design, value in zip(designs[taken].tolist(), values[taken].tolist(), strict=True):
             self._runs.append((self._designs.setdefault(design, len(self._designs)), value))
-            self._seeds.append(seed)
-            self._cells.append(
-                [row[at].strip()[:60] if at < len(row) else "" for at in self._names]
-            )
+        self._seeds += [""] * taken.size if seeds is None else seeds[taken].tolist()
+        for row in rows.only(taken).cells([*self._names]):
+            self._cells.append([cell.strip()[:60] for cell in row])
 
     def doubts(self) -> Iterator[str]:
-        """Of the first column that is in the way."""
+        """Yield a warning about the first column that is in the way, if there is one."""
         if not self._runs:
             return
         design, values = map(np.array, zip(*self._runs, strict=True))
@@ -74,6 +81,11 @@ class Conditions:
             max(reversed([*dict.fromkeys(cells)]), key=cells.count),
         )
         where = f"{name}={level}" if self._request.command else {name: level}
+        if columns.is_a_parameter(name) and not self._request.wide:
+            return (
+                f"The parameter {name!r} varies within a design, so its rows are not replications"
+                f" of one thing. Make each parameter part of the design with {option('design')}."
+            )
         ways = f"Keep one level with {option('where')} {where!r}"
         if not self._request.wide:
             ways += f"; or make it part of the design with {option('design')}"
@@ -103,6 +115,8 @@ class Unused:
             return True
         if not self._groups:
             return False
+        if columns.is_a_parameter(self._name):  # it was set, whatever its levels look like
+            return True
         rows_a_level = np.mean([level.size / np.unique(level).size for level, _ in self._groups])
         if rows_a_level < 1.5:
             return not self._is_text and self._follows_a_plan and self._has_a_trend

@@ -16,7 +16,9 @@ from ..persistence.text import Places
 from . import columns
 from .cells import read_level
 from .reader import Shared, TableReader
+from .replications import Replications
 from .request import Request
+from .rows import Rows
 from .sheets import Heading
 
 _NUMPY = re.compile(r"np\.(?:(True|False)_|\w+\(([^()]*)\))")
@@ -54,19 +56,29 @@ class CvResults(TableReader):
         self.open(Places([*numbers, *self._factors], numbers))
         self._kinds: dict[tuple[str, float], type] = {}
 
-    def records(self, rows: Iterator[list[str]]) -> Iterator[Record]:
-        seen = set()
-        for row in rows:
-            design = self._design_of(row)
+    def replications(self, stretches: Iterator[Rows]) -> Iterator[Replications]:
+        seen: set[Params] = set()
+        for rows in stretches:
+            yield from Replications.of(self._records(rows, seen), rows.place)
+
+    def _records(self, rows: Rows, seen: set[Params]) -> Iterator[tuple[int, Record]]:
+        scores = self.checked_values(rows, self._splits)
+        times = self.checked_values(rows, self._times)
+        durations = np.sum(times, axis=0) if times else np.ones(len(rows))
+        described = [*self._factors, *([] if self._params is None else [self._params])]
+        for at, cells in enumerate(rows.cells(described)):
+            number = int(rows.numbers[at])
+            if (design := self._design_of(dict(zip(described, cells, strict=True)))) is None:
+                cause = "the design is missing: there are no columns that start with `param_`"
+                raise rows.error(number, cause)
             if design in seen:  # a random search can draw it again, for the same splits
                 self.account.left_out["parameters that came before"] += 1
                 continue
             seen.add(design)
-            duration = sum(self.value(row, at) for at in self._times) if self._times else 1.0
-            if not duration >= 0:
-                raise self.error("the time is missing or negative")
-            for number, at in enumerate(self._splits):
-                yield design, [self.value(row, at)], duration, str(number)
+            if not durations[at] >= 0:
+                raise rows.error(number, "the time is missing or negative")
+            for split, column in enumerate(scores):
+                yield number, (design, [column[at]], float(durations[at]), str(split))
 
     def _apart(self, name: str, level: Any) -> Any:
         """1 may be one feature and 1.0 all of them, yet Python has them equal."""
@@ -77,15 +89,13 @@ class CvResults(TableReader):
             return OnlyFloat(level) if type(level) is float else OnlyInt(level)
         return level
 
-    def _design_of(self, row: list[str]) -> Any:
+    def _design_of(self, row: dict[int, str]) -> Params | None:
         if self._params is not None:
             with suppress(ValueError, TypeError, SyntaxError, RecursionError, IndexError):
                 cell, fitted = row[self._params], self.request.candidates
                 given = fitted[int(cell)] if fitted else ast.literal_eval(_NUMPY.sub(r"\1\2", cell))
                 return Params({name: self._apart(name, each) for name, each in given.items()})
-        levels = {
-            name: read_level(row[at], self.rows.decimal) for at, name in self._factors.items()
-        }
+        levels = {name: read_level(row[at], self.decimal) for at, name in self._factors.items()}
         if not levels:
-            raise self.error("the design is missing: there are no columns that start with `param_`")
+            return None
         return Params({name: level for name, level in levels.items() if level != ""})

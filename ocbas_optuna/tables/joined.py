@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,10 @@ from . import columns
 from .cv_results import CvResults, metrics_of
 from .long import LongTable, value_columns
 from .reader import Shared, TableReader
+from .replications import Replications
 from .request import Request
-from .sheets import Heading, Origin, Sheet, with_column
+from .rows import Rows
+from .sheets import Heading, Origin, Sheet
 from .sources import is_path, sheets_of
 from .wide import WideTable
 
@@ -41,18 +44,21 @@ class Joined:
         self.shared, self._scratch = Shared(), ExitStack()
         self.current_stem = self.stems[0]
         self._origins: list[Origin] = []  # of several exports
+        self.extras: Extras = {}
+        self._rows: Rows
+        self._number = 0
 
     def __enter__(self) -> Joined:
         with ExitStack() as on_an_error:
             on_an_error.push(self._scratch)
-            self.first = self._current = self._open(0)
+            self.first = self._open(0)
             if len(self.tables) > 1 and self.first.heading.origin.is_an_export:
                 # A parameter may only differ from file to file.
                 self._origins = [self._open(at).heading.origin for at in range(len(self.tables))]
                 entries = [entry for origin in self._origins for entry in origin.entries]
                 self._request = replace(self._request, entries=entries)
                 self.shared = Shared()
-                self.first = self._current = self._open(0)
+                self.first = self._open(0)
             on_an_error.pop_all()
         return self
 
@@ -60,10 +66,18 @@ class Joined:
         self._scratch.close()
 
     def __iter__(self) -> Iterator[Record]:
+        """Yield the replications one by one, so that `error` and `extras` are those of each."""
+        for stretch in self.stretches():
+            self._rows = stretch.rows
+            extras: Iterable[Extras] = stretch.extras or repeat({})
+            for (self._number, record), self.extras in zip(stretch.records(), extras, strict=False):
+                yield record
+
+    def stretches(self) -> Iterator[Replications]:
         yield from self.first
         for at in range(1, len(self.tables)):
             self._scratch.close()
-            self._current = reader = self._open(at)
+            reader = self._open(at)
             self.current_stem = self.stems[at]
             if _terms(reader) != _terms(self.first):
                 raise ValueError(
@@ -73,12 +87,8 @@ class Joined:
                 )
             yield from reader
 
-    @property
-    def extras(self) -> Extras:
-        return self._current.extras
-
     def error(self, cause: str) -> ValueError:
-        return self._current.error(cause)
+        return self._rows.error(self._number, cause)
 
     def stem_of(self, file: str) -> str | None:
         """Of one of the files, by its path or by that stem."""
@@ -193,7 +203,7 @@ def _with_file(heading: Heading, request: Request, stem: str | None) -> Heading:
     named = [*request.design, *request.seed, *request.where, request.run or ""]
     if stem is None or FILE not in map(str.casefold, named) or columns.matches(heading, FILE):
         return heading
-    return with_column(heading, FILE, stem)
+    return heading.with_column(FILE, stem)
 
 
 def _stems(tables: Sequence[Any]) -> Sequence[str | None]:

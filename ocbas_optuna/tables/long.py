@@ -6,23 +6,26 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
+from ..arrays import Array
 from ..inputs.designs import Params
 from ..inputs.measures import BARE, cell_for, sources_of
-from ..inputs.values import Output
+from ..inputs.values import LARGEST, Output
 from ..persistence import cells, identity
 from ..persistence.layout import (
     EXTRA_PREFIX,
     column_key,
     extra_places,
     log_format,
-    read_extras,
     time_unit,
 )
-from ..persistence.log_reader import Record, is_our_seed
+from ..persistence.log_reader import is_our_seed
 from ..persistence.text import Places
 from ..sampling.instances import FORMAT_COLUMN, Instances
 from ..sampling.repeats import Repeats, name_of_repeat
@@ -32,7 +35,9 @@ from . import columns, stages
 from .cells import MISSING
 from .exports.base import DURATION
 from .reader import Shared, TableReader
+from .replications import Replications
 from .request import Request
+from .rows import Faults, Rows
 from .runs import GroupedRows, RunColumns
 from .sheets import Heading
 from .sifting import Sifting
@@ -83,7 +88,7 @@ class LongTable(TableReader):
         given: Settings,
     ) -> None:
         super().__init__(heading, request, shared)
-        starts = columns.sampled(heading)
+        starts = heading.starts
         self._design = [self.column(name) for name in request.design]
         self._outputs, sources = given.outputs, value_columns(heading, request, given.outputs)
         self._sources, self._values = [*sources], [*map(self.column, sources.values())]
@@ -103,8 +108,13 @@ class LongTable(TableReader):
         self._is_paired = (
             given.paired is not False or bool(request.seed) or self._format is not None
         )
-        self._seeds: dict[str, Any] | None = None if self._is_paired else {}
-        self._designs: dict[tuple[str, ...], Any] = {}
+        self._owners: dict[str, Any] | None = {}  # of the first seeds, until one is shared
+        self._sizes: defaultdict[str, float] = defaultdict(float)  # of the values on each seed
+        # Each spelling of a design has its cells in `_keys`, at the same position as in `_designs`.
+        self._keys: list[tuple[str, ...]] = []
+        self._designs: list[Any] = []
+        self._positions: dict[tuple[str, ...], int] = {}
+        self._numbers: dict[Any, int] = {}  # one for each design, however it is spelled
         self.has_splits = (
             is_guessed
             and not self._is_log
@@ -126,6 +136,7 @@ class LongTable(TableReader):
     def _looks_like_a_log(self, starts: list[list[str]]) -> bool:
         names = [name for name in self.heading.names if column_key(name) != identity.COLUMN]
         has_our_seeds = any(is_our_seed(cell) for at in self._seed for cell in starts[at])
+        self.has_our_seeds = has_our_seeds
         has_our_columns = names[0] == "design" and ("duration", "seed") in pairwise(names)
         self.is_a_log = self._format is not None or (has_our_seeds and has_our_columns)
         self.is_in_order |= self.is_a_log
@@ -150,7 +161,7 @@ class LongTable(TableReader):
         self.unit = UNIT_NAMES.get(self._seconds) if named or is_spoken else None
 
     def _take_roles(self) -> None:
-        per_run, pairs = self.request.per_run, self._seeds is None
+        per_run, pairs = self.request.per_run, self._is_paired
         self.use("designs from", self._design)
         self.use(
             f"each run's {per_run.replace('all', 'numbers')} of" if per_run else "values from",
@@ -194,79 +205,85 @@ class LongTable(TableReader):
                     " each design only in its first row: fill the empty cells below"
                 )
 
-    def records(self, rows: Iterator[list[str]]) -> Iterator[Record]:
-        if self.state is not None:
-            rows = filter(self._has_parameters, rows)
+    def replications(self, stretches: Iterator[Rows]) -> Iterator[Replications]:
         is_plain = self.heading.origin.is_an_export or self._format is not None
-        measured = [*self._values, *([] if self._duration is None else [self._duration])]
-        sifting = Sifting(self, self._design, measured, self._record, self._is_log)
-        sifted = (
-            ((row, self._record(row)) for row in rows) if is_plain else sifting.runs_among(rows)
-        )
-        if not (is_plain or self._is_log):
+        could_have_steps = not (is_plain or self._is_log)
+        if could_have_steps:
             self._runs.check_start(self._design)
+        read: Iterator[Replications] = map(self._read, map(self._with_parameters, stretches))
+        if not is_plain:
+            measured = [*self._values, *([] if self._duration is None else [self._duration])]
+            read = Sifting(self, self._design, self._keys, measured, self._is_log).runs_among(read)
         if self.request.per_run:
-            yield from map(self._measured, self._gathered(sifted, self.request.per_run))
+            yield from map(self._measured, self._gathered(read, self.request.per_run))
             return
-        is_watched = bool(self._runs.key) and not (is_plain or self._is_log)
-        sizes: defaultdict[str, float] = defaultdict(float)
-        for row, record in sifted:
-            if is_watched:
-                self._runs.check_row(record[0], row)
-            if self._seeds is not None and record[3]:
-                self._watch_seeds(self._seeds, record[3], record[0])
-            if self._extra_places:
-                self.extras = read_extras(row, self._extra_places, self.rows.decimal)
-            self.conditions.add(row, record[0], record[1][0], record[3] if self._is_paired else "")
-            if self._is_paired and record[1][0] == record[1][0] and len(sizes) < SEEDS_WATCHED:
-                sizes[record[3]] += abs(record[1][0])
-            yield self._measured(record)
+        for runs in read:
+            runs.check()
+            if could_have_steps and self._runs.key:
+                self._runs.check_rows(runs)
+            if runs.seeds is not None:
+                self._watch_seeds(runs, runs.seeds)
+            if self.conditions.wants_more:
+                designs = np.array([*map(self._numbers.__getitem__, runs.designs)], dtype=int)
+                seeds = runs.seeds if self._is_paired else None
+                self.conditions.add(runs.rows, designs[runs.which], runs.values[0], seeds)
+            yield self._measured(self._with_extras(runs))
+        sizes = self._sizes
         if 10 <= len(sizes) < SEEDS_WATCHED and 2 * max(sizes.values()) > sum(sizes.values()):
             self.account.remarks[ONE_SCALE.format(max(sizes, key=sizes.__getitem__)[:60])] = None
 
-    def lose(self, row: list[str]) -> None:
-        if any(map(str.strip, key := tuple(row[at] for at in self._design))):
-            self._lost.append(self._design_of(key))
+    def lose(self, rows: Rows) -> None:
+        keys = rows.cells(self._design)
+        self._lost += [self._design_of(key) for key in keys if "".join(key).strip()]
 
-    def _measured(self, record: Record) -> Record:
-        """With the goal's outputs in place of the columns that they are made from."""
-        if self._outputs in ([None], self._sources):
-            return record
-        design, values, duration, seed = record
-        named = dict(zip(self._sources, values, strict=True))
-        try:
-            return design, [cell_for(str(name), named) for name in self._outputs], duration, seed
-        except ValueError as cause:
-            raise self.error(str(cause)) from None
+    def _with_parameters(self, rows: Rows) -> Rows:
+        """Leave out any trial that failed before it had some, and so belongs to no design."""
+        if self.state is None:
+            return rows
+        is_lost = rows.mapped(self.state, stages.state_in) == "FAIL"
+        for at in self._design:
+            is_lost &= rows.mapped(at, str.strip) == ""
+        if is_lost.any():
+            self.account.left_out["trials that failed before their parameters"] += int(
+                is_lost.sum()
+            )
+        return rows.only(~is_lost)
 
-    def _gathered(self, sifted: Iterator[tuple[list[str], Record]], how: str) -> Iterator[Record]:
-        runs = GroupedRows(how, self._runs, self._duration is not None)
-        for row, record in sifted:
-            try:
-                runs.add(row, record)
-            except ValueError as cause:
-                raise self.error(str(cause)) from None
-        if runs.empty_rows:
-            self.account.left_out["without a value"] += runs.empty_rows
-        try:
-            yield from runs
-        except ValueError as cause:
-            raise ValueError(f"{self.heading.place}: {cause}") from None
+    def _read(self, rows: Rows) -> Replications:
+        """Read every row as a run. It may yet turn out to be a total, so faults are only noted."""
+        which, faults = self._read_designs(rows)
+        values = []
+        for at in self._values:
+            column, own_faults = self.values(rows, at)
+            values.append(column)
+            faults = own_faults | faults
+        # One missing output makes the whole replication a failure.
+        has_failed = np.any([column != column for column in values], axis=0)
+        values = [np.where(has_failed, math.nan, column) for column in values]
+        durations, own_faults = self._read_durations(rows, has_failed)
+        seeds = self._read_seeds(rows) if self._seed else None
+        return Replications(
+            rows, self._designs, which, values, durations, seeds, (), own_faults | faults
+        )
 
-    def _has_parameters(self, row: list[str]) -> bool:
-        """A trial that failed before it had any belongs to no design."""
-        is_failed = self.state is not None and stages.state_in(row[self.state]) == "FAIL"
-        if is_failed and not any(row[at].strip() for at in self._design):
-            self.account.left_out["trials that failed before their parameters"] += 1
-            return False
-        return True
+    def _read_designs(self, rows: Rows) -> tuple[Array, Faults]:
+        """Return each row's position in `_designs`, which takes in those that are new."""
+        keys, codes = rows.combinations(self._design)
+        for key in keys:
+            if key not in self._positions:
+                self._positions[key] = len(self._keys)
+                self._keys.append(key)
+                self._designs.append(design := self._design_of(key))
+                self._numbers.setdefault(design, len(self._numbers))
+        which = np.array([self._positions[key] for key in keys], dtype=int)[codes]
+        if self.request.design != ("design",):  # an empty factor is a level of its own
+            return which, {}
+        is_blank = np.array([not key[0].strip() for key in keys], dtype=bool)[codes]
+        return which, dict.fromkeys(rows.numbers[is_blank].tolist(), "the design is missing")
 
     def _design_of(self, key: tuple[str, ...]) -> Any:
-        names = self.request.design
-        if not any(map(str.strip, key)) and names == ("design",):
-            raise self.error("the design is missing")
         if len(key) > 1:
-            levels = dict(zip(names, map(self.level, key), strict=True))
+            levels = dict(zip(self.request.design, map(self.level, key), strict=True))
             # In an Optuna study, a trial may lack some of the parameters.
             given = {name: level for name, level in levels.items() if level is not None}
             return Params(given if self.state is not None and given else levels)
@@ -275,35 +292,85 @@ class LongTable(TableReader):
         label = cells.read_label(key[0]) if key[0].strip() else "None"
         return label if self._is_log else self.labels.of(label)
 
-    def _record(self, row: list[str]) -> Record:
-        key = tuple([row[at] for at in self._design])
-        if key not in self._designs:
-            self._designs[key] = self._design_of(key)
-        values = [self.value(row, at) for at in self._values]
-        if failed := any(map(math.isnan, values)):
-            values = [math.nan] * len(values)
-        duration = 1.0
-        if self._duration is not None:
-            cell = row[self._duration]
-            try:
-                duration = cells.read_duration(cell, self._duration_mark, self._seconds)
-            except ValueError as cause:
-                if not failed or cell.strip().casefold() not in MISSING:
-                    raise self.error(f"the duration {cause}") from None
-                duration = 0.0
-        return self._designs[key], values, duration, self._name_of(row) if self._seed else ""
+    def _read_durations(self, rows: Rows, has_failed: Array) -> tuple[Array, Faults]:
+        if self._duration is None:
+            return np.ones(len(rows)), {}
+        read = partial(cells.read_duration, decimal=self._duration_mark, unit=self._seconds)
+        durations, faults = rows.amounts(self._duration, read, least=0.0)
+        if faults:  # a failed run may lack its duration
+            is_free = has_failed & np.isnan(durations)
+            is_free[is_free] = rows.only(is_free).mapped(
+                self._duration, lambda cell: cell.strip().casefold() in MISSING, bool
+            )
+            durations = np.where(is_free, 0.0, durations)
+            for number in rows.numbers[is_free].tolist():
+                del faults[number]
+        return durations, {number: f"the duration {cause}" for number, cause in faults.items()}
 
-    def _name_of(self, row: list[str]) -> str:
-        if self._format is not None:
-            log_format(self.heading.place, self.heading.names, row[self._format].strip())
+    def _read_seeds(self, rows: Rows) -> Array:
+        for version in [] if self._format is None else rows.distinct(self._format)[0]:
+            log_format(self.heading.place, self.heading.names, version.strip())
         if "repeats" not in self.implied:
-            return self.seed_of(row, self._seed)
-        instance, repeat = (row[at] for at in self._seed)
-        return name_of_repeat(instance, repeat, len(self.implied["instances"]))
+            return self.seeds(rows, self._seed)
+        size = len(self.implied["instances"])
+        names = [name_of_repeat(one, repeat, size) for one, repeat in rows.cells(self._seed)]
+        return np.array(names, dtype=object)
 
-    def _watch_seeds(self, seen: dict[str, Any], seed: str, design: Any) -> None:
-        if seen.get(seed, design) != design:
-            self._seeds = None
-            self.notes.append(SHARED_SEEDS.format(self.request.option("paired")))
-        elif len(seen) < SEEDS_WATCHED:
-            seen[seed] = design
+    def _watch_seeds(self, runs: Replications, seeds: Array) -> None:
+        """See whether one seed outweighs the rest or, if they pair nothing, whether they could."""
+        if self._is_paired:
+            for seed, value in zip(seeds.tolist(), runs.values[0].tolist(), strict=True):
+                if len(self._sizes) >= SEEDS_WATCHED:
+                    return
+                if value == value:
+                    self._sizes[seed] += abs(value)
+        elif (owners := self._owners) is not None:
+            for seed, code in zip(seeds.tolist(), runs.which.tolist(), strict=True):
+                if seed in owners:
+                    if owners[seed] != runs.designs[code]:
+                        self._owners = None
+                        self.notes.append(SHARED_SEEDS.format(self.request.option("paired")))
+                        return
+                elif seed and len(owners) < SEEDS_WATCHED:
+                    owners[seed] = runs.designs[code]
+
+    def _with_extras(self, runs: Replications) -> Replications:
+        """Add a log's further outputs. A cell that is no number is passed over."""
+        if not self._extra_places:
+            return runs
+        read = partial(cells.read_cell, decimal=self.decimal)
+        extras: list[dict[str, float]] = [{} for _ in range(len(runs))]
+        for name, at in self._extra_places.items():
+            amounts, _ = runs.rows.amounts(at, read, -LARGEST)
+            for own, amount in zip(extras, amounts.tolist(), strict=True):
+                if amount == amount:
+                    own[name] = amount
+        return replace(runs, extras=extras)
+
+    def _measured(self, runs: Replications) -> Replications:
+        """Put the goal's outputs in place of the columns that they are made from."""
+        if self._outputs in ([None], self._sources):
+            return runs
+        measured = [np.empty(len(runs), dtype=object) for _ in self._outputs]
+        for at, (number, (_, values, _, _)) in enumerate(runs.records()):
+            named = dict(zip(self._sources, values, strict=True))
+            try:
+                for column, output in zip(measured, self._outputs, strict=True):
+                    column[at] = cell_for(str(output), named)
+            except ValueError as cause:
+                raise runs.rows.error(number, str(cause)) from None
+        return replace(runs, values=measured)
+
+    def _gathered(self, stretches: Iterator[Replications], how: str) -> Iterator[Replications]:
+        """Make one replication of each run's rows."""
+        grouped, place = GroupedRows(how, self._runs, self._duration is not None), ""
+        for stretch in stretches:
+            stretch.check()
+            grouped.add(stretch)
+            place = stretch.rows.place
+        if grouped.empty_rows:
+            self.account.left_out["without a value"] += grouped.empty_rows
+        try:
+            yield from Replications.of(grouped, place)
+        except ValueError as cause:
+            raise ValueError(f"{self.heading.place}: {cause}") from None

@@ -40,7 +40,9 @@ PARTLY_KNOWN = (
 def _identity_of(table: Any) -> Identity | None:
     if is_path(table):
         return Identity.of(Path(table))
-    return Identity.in_text(",".join(map(str, getattr(table, "columns", ()))))
+    is_lazy = hasattr(table, "collect_schema")  # polars warns if such a frame is asked for columns
+    names = table.collect_schema() if is_lazy else getattr(table, "columns", ())
+    return Identity.in_text(",".join(map(str, names)))
 
 
 class OwnLog:

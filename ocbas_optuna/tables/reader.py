@@ -6,23 +6,31 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from ..arrays import Array
 from ..inputs import checks
-from ..inputs.values import Extras
-from ..persistence.log_reader import Record
 from ..persistence.text import Places
 from ..reporting.words import REPLICATIONS
 from . import columns, stages
 from .account import Account
 from .cells import Spellings, Values, read_level
 from .conditions import Conditions
+from .replications import Replications
 from .request import Request
+from .rows import Faults, Rows
 from .sheets import Heading
 
 
 @dataclass
 class Shared:
-    """What the readers of one table's files have in common. `notes` are warnings for the result,
-    and `doubts` are those that void its claims. `lost` has the design of each unfinished run."""
+    """What the readers of one table's files have in common.
+
+    Attributes:
+        notes: Warnings for the result.
+        doubts: Those warnings that void its claims.
+        lost: The design of each unfinished run.
+    """
 
     account: Account = field(default_factory=Account)
     labels: Spellings = field(default_factory=Spellings)
@@ -32,7 +40,9 @@ class Shared:
 
 
 class TableReader:
-    """The `Records` of one sheet.
+    """Turns the rows of one sheet into replications. Iterating gives them a stretch at a time.
+
+    A subclass gives the columns their roles, calls `open`, and has its own `replications`.
 
     Attributes:
         implied: Settings that the table decides, unless the user has.
@@ -40,6 +50,7 @@ class TableReader:
         is_in_order: Whether its rows are known to stand in the order in which they were run.
         value_name: What the values are called, with any unit.
         is_a_log: Whether a run of ours has written it.
+        has_our_seeds: Whether its seeds are such as we give, so that a copy of a row can be known.
         has_splits: Whether its runs look like splits of one set of data.
     """
 
@@ -48,7 +59,8 @@ class TableReader:
         self.account, self.labels, self.notes = shared.account, shared.labels, shared.notes
         self.implied: dict[str, Any] = dict(heading.origin.implied)
         self.unit: str | None = REPLICATIONS
-        self.is_in_order, self.has_splits = heading.origin.is_in_order, False
+        self.is_in_order = heading.origin.is_in_order
+        self.is_a_log = self.has_our_seeds = self.has_splits = False
         self._where = [(self.column(name), text) for name, text in request.where.items()]
         self._doubts, self._lost = shared.doubts, shared.lost
         self._doubts += heading.origin.doubts
@@ -56,8 +68,7 @@ class TableReader:
         self.state = None if heading.origin.is_an_export else stages.state_column(heading)
         self.value_columns: dict[int, Values] = {}
         self.value_units: list[float | str] = []
-        self.value_name, self.is_a_log = "value", False
-        self.extras: Extras = {}
+        self.value_name = "value"
         self.used: set[int] = set()
         self._totals: list[str] = []
 
@@ -67,49 +78,51 @@ class TableReader:
         return at
 
     def guessed(self, name: str) -> int | None:
-        """A column that has its role by its name alone. In an export, none has."""
+        """Find a column that has its role by its name alone. In an export, none has."""
         return None if self.heading.origin.is_an_export else columns.find(self.heading, name)
 
     def use(self, role: str, places: Iterable[int | None]) -> None:
+        """Note for the account that these columns have this role."""
         for at in places:
             if at is not None:
                 self.used.add(at)
                 self.account.roles.setdefault(role, {})[self.heading.names[at].strip()] = None
 
     def open(self, places: Places) -> None:
-        """Once all columns have their roles."""
+        """Get ready to read, once all columns have their roles."""
         filters = [*(at for at, _ in self._where), self.state, self._round]
         self.use("rows chosen by", filters)
         places.needed = [*places.needed, *(at for at in filters if at is not None)]
-        self.rows = self.heading.rows(places)
-        self.error = self.rows.error
+        self._stretches, self.decimal = self.heading.body(places)
+
         origin, account = self.heading.origin, self.account
         account.remarks[origin.remark] = None
         account.left_out.update(origin.left_out)
         account.rows += sum(origin.left_out.values())
-        names, starts = self.heading.names, columns.sampled(self.heading)
+        names, starts = self.heading.names, self.heading.starts
         for at in places.numbers:
             self.value_columns[at] = Values(names[at], starts[at], self.decimal_of(at))
+
         unused = {
-            at: each.strip()
-            for at, each in enumerate(names)
-            if at not in self.used and each.strip()
+            at: name.strip()
+            for at, name in enumerate(names)
+            if at not in self.used and name.strip()
         }
         account.unused.update(dict.fromkeys(unused.values()))
-        is_known = origin.is_an_export or self.is_a_log or self.request.per_run
+        rows_are_known = origin.is_an_export or self.is_a_log or self.request.per_run
         unnamed = {at: name for at, name in unused.items() if name != self.request.run}
-        self.conditions = Conditions({} if is_known else unnamed, self.request)
+        self.conditions = Conditions({} if rows_are_known else unnamed, self.request)
 
     def decimal_of(self, at: int) -> str:
-        return self.heading.decimal_of(at) or self.rows.decimal
+        return self.heading.decimal_of(at) or self.decimal
 
-    def __iter__(self) -> Iterator[Record]:
-        rows = self._matching() if self._where else self._counted()
+    def __iter__(self) -> Iterator[Replications]:
+        stretches = self._chosen()
         if self.state is not None and self.state not in dict(self._where):
-            rows = stages.finished(rows, self.state, self.account, self.lose)
+            stretches = stages.finished(stretches, self.state, self.account, self.lose)
         if self._round is not None:
-            rows = stages.of_one_round(rows, self._round, self.heading, self.request)
-        yield from self.records(rows)
+            stretches = stages.of_one_round(stretches, self._round, self.heading, self.request)
+        yield from self.replications(filter(len, stretches))
         self._doubts += self.conditions.doubts()
         if self._totals:
             self.notes.append(
@@ -117,11 +130,12 @@ class TableReader:
                 " rename it."
             )
 
-    def records(self, rows: Iterator[list[str]]) -> Iterator[Record]:
+    def replications(self, stretches: Iterator[Rows]) -> Iterator[Replications]:
+        """Read the rows that the filters have let through."""
         raise NotImplementedError
 
-    def lose(self, row: list[str]) -> None:
-        """Take note of a run whose value has not arrived, if the row says whose it is."""
+    def lose(self, rows: Rows) -> None:
+        """Take note of runs whose values have not arrived, if the rows say whose they are."""
 
     def leave_out_total(self, what: str, rows: int = 1) -> None:
         if rows:
@@ -129,49 +143,65 @@ class TableReader:
         if what not in self._totals and len(self._totals) < 100:
             self._totals.append(what)
 
-    def value(self, row: Sequence[str], at: int) -> float:
-        try:
-            return self.value_columns[at].read(row[at])
-        except ValueError as cause:
-            raise self.error(f"the {self.heading.names[at].strip()} {cause}") from None
+    def values(self, rows: Rows, at: int) -> tuple[Array, Faults]:
+        """Read a column of values. A failed run has NaN, and so has a row with a fault."""
+        column, name = self.value_columns[at], self.heading.names[at].strip()
+        values, faults = rows.amounts(at, column.read, column.least_plain)
+        return values, {number: f"the {name} {cause}" for number, cause in faults.items()}
 
-    def seed_of(self, row: Sequence[str], places: Sequence[int]) -> str:
-        """One text for the cells that a row pairs on."""
-        cells = [row[at] if at < len(row) else "" for at in places]
-        if len(cells) < 2:
-            return "".join(cells)
-        return repr([self.level(cell) for cell in cells]) if "".join(cells).strip() else ""
+    def checked_values(self, rows: Rows, places: Iterable[int]) -> list[list[float]]:
+        """Read some columns of values, and raise for the first fault."""
+        found = []
+        for at in places:
+            values, faults = self.values(rows, at)
+            if faults:
+                raise rows.error(min(faults), faults[min(faults)])
+            found.append(values.tolist())
+        return found
+
+    def seeds(self, rows: Rows, places: Sequence[int]) -> Array:
+        """Return for each row one text for the cells that it pairs on. It is empty without any."""
+        if len(places) == 1:
+            return rows.mapped(places[0], str)
+        keys, codes = rows.combinations(places)
+        texts = [repr([*map(self.level, key)]) if "".join(key).strip() else "" for key in keys]
+        return np.asarray(np.array(texts, dtype=object)[codes])
 
     def level(self, cell: str) -> Any:
-        """A factor's level. An empty one is a level too."""
+        """Read a factor's level. An empty one is a level too."""
         if not cell.strip():
             return None
-        level = read_level(cell, self.rows.decimal)
+        level = read_level(cell, self.decimal)
         if isinstance(level, str):
             return self.labels.of(level)
         return int(level) if level == int(level) else level
 
-    def _counted(self) -> Iterator[list[str]]:
-        for row in self.rows:
-            self.account.rows += 1
-            yield row
-
-    def _matching(self) -> Iterator[list[str]]:
-        wanted = [(at, read_level(text, ".")) for at, text in self._where]
-        wanted = [(at, self.labels.of(x) if isinstance(x, str) else x) for at, x in wanted]
-        found = False
-        for row in self._counted():
-            if all(self.level(row[at]) == (level if level != "" else None) for at, level in wanted):
-                found = True
-                yield row
-            else:
-                self.account.left_out[f"not chosen by {self.request.option('where')}"] += 1
-        if not found:
-            starts = columns.sampled(self.heading)
+    def _chosen(self) -> Iterator[Rows]:
+        """Count all rows, and yield those that match `where`."""
+        option, has_a_match = self.request.option("where"), False
+        for rows in self._stretches:
+            self.account.rows += len(rows)
+            matches = np.ones(len(rows), dtype=bool)
+            for at, text in self._where:
+                matches &= self._has_level(rows, at, text)
+            if others := int((~matches).sum()):
+                self.account.left_out[f"not chosen by {option}"] += others
+            has_a_match |= others < len(rows)
+            yield rows.only(matches) if others else rows
+        if self._where and not has_a_match:
+            starts = self.heading.starts
             hints = [
-                checks.near_miss(t, starts[at]) for at, t in self._where if t not in starts[at]
+                checks.near_miss(text, starts[at])
+                for at, text in self._where
+                if text not in starts[at]
             ]
-            where = f"{self.request.option('where')} {dict(self.request.where)}"
             raise ValueError(
-                f"{self.heading.place}: no row below matches {where}. {' '.join(hints)}"
+                f"{self.heading.place}: no row below matches {option} {dict(self.request.where)}."
+                f" {' '.join(hints)}"
             )
+
+    def _has_level(self, rows: Rows, at: int, text: str) -> Array:
+        wanted: Any = read_level(text, ".")
+        if isinstance(wanted, str):
+            wanted = self.labels.of(wanted) or None
+        return rows.mapped(at, lambda cell: self.level(cell) == wanted, bool)

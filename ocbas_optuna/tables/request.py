@@ -10,7 +10,7 @@ from typing import Any
 from ..inputs import checks
 from ..settings.declaring import declared
 from ..settings.keywords import AnalyzeKeywords, TableKeywords
-from .sheets import text_of
+from .cells import text_of
 
 PER_RUN = "last", "mean", "sum", "min", "max", "all"
 

@@ -9,11 +9,15 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..inputs.pools import Pool
 from ..persistence.log_reader import Record
 from . import columns
 from .cells import as_moment, as_number
+from .replications import Replications
 from .request import PER_RUN, Request
+from .rows import Rows
 from .sheets import Heading
 
 WATCHED = 20_000
@@ -55,7 +59,9 @@ class RunColumns:
         self._spare = [at for at in self._spare if at not in self.key]
         self._members = self._named(_MEMBER)
         self.step = next(iter(self._named(_STEP) or self._named(_MOMENT)), None)
-        self._first_rows: dict[Hashable, list[str]] = {}
+        self._first_rows: dict[Hashable, Sequence[str]] = {}
+        self._watched_designs: set[Any] = set()
+        self._watched_cells: set[str] = set()
 
     def _named(self, pattern: re.Pattern[str]) -> list[int]:
         return [at for at in self._spare if pattern.fullmatch(self._heading.names[at])]
@@ -69,8 +75,9 @@ class RunColumns:
     def has_members(self) -> bool:
         return bool(self._members)
 
-    def run_of(self, row: Sequence[str]) -> tuple[str, ...]:
-        return tuple([row[at].strip() if at < len(row) else "" for at in self.key])
+    def runs_of(self, rows: Rows) -> list[tuple[str, ...]]:
+        """Return for each row the cells that name its run."""
+        return [tuple([cell.strip() for cell in row]) for row in rows.cells(self.key)]
 
     def check_start(self, design: Sequence[int]) -> None:
         """Without a column for the runs: refuse a table whose first design counts through steps."""
@@ -92,17 +99,36 @@ class RunColumns:
                     at, runs[0] if runs else None, is_lost=bool(restart and not runs)
                 )
 
-    def check_row(self, design: Any, row: list[str]) -> None:
-        """Without `per_run`: refuse a second row of one run."""
-        run = self.run_of(row)
-        first = self._first_rows.get((design, run))
-        if first is None:
-            if len(self._first_rows) < WATCHED and any(run):
-                self._first_rows[design, run] = row
-            return
-        differing = [at for at in self._spare if first[at : at + 1] != row[at : at + 1]]
+    def check_rows(self, stretch: Replications) -> None:
+        """Refuse a second row of one run, in a table that is read without `per_run`."""
+        if len(self._first_rows) >= WATCHED:
+            # Only a row whose design and first cell are among those remembered can be a second.
+            is_known = [design in self._watched_designs for design in stretch.designs]
+            stretch = stretch.only(np.array(is_known, dtype=bool)[stretch.which])
+            is_known_too = stretch.rows.mapped(self.key[0], self._watched_cells.__contains__, bool)
+            stretch = stretch.only(is_known_too)
+        rows = zip(
+            stretch.which.tolist(),
+            stretch.rows.cells(self.key),
+            stretch.rows.cells(self._spare),
+            strict=True,
+        )
+        for code, run, cells in rows:
+            design = stretch.designs[code]
+            first = self._first_rows.get((design, run))
+            if first is not None:
+                self._check_second_row(first, cells)
+            elif len(self._first_rows) < WATCHED and "".join(run).strip():
+                self._first_rows[design, run] = cells
+                self._watched_designs.add(design)
+                self._watched_cells.add(run[0])
+
+    def _check_second_row(self, first: Sequence[str], second: Sequence[str]) -> None:
+        """Both have the cells of the spare columns."""
+        pairs = zip(self._spare, first, second, strict=True)
+        differing = {at: (old, new) for at, old, new in pairs if old != new}
         inner = [at for at in differing if at == self.step or at in self._members]
-        inner += [at for at in differing if first[at : at + 1] + row[at : at + 1] in _COUNTING]
+        inner += [at for at, pair in differing.items() if pair in _COUNTING]
         if inner or (self._is_certain and differing) or self._request.run is not None:
             raise self._refusal(next(iter(inner), None), self._request.run)
 
@@ -124,11 +150,12 @@ class RunColumns:
         )
 
 
-_COUNTING = [["0", "1"], ["1", "2"]]
+_COUNTING = {("0", "1"), ("1", "2")}
 
 
 @dataclass(slots=True)
 class _Run:
+    number: int
     record: Record
     rows: int
     first_step: float
@@ -150,22 +177,33 @@ class GroupedRows:
         self._numbers: dict[Hashable, array[float]] = {}
         self.empty_rows = 0
 
-    def add(self, row: list[str], record: Record) -> None:
-        """Raises a `ValueError` whose text says what is wrong with the row."""
+    def add(self, stretch: Replications) -> None:
+        rows, at = stretch.rows, self._columns.step
+        steps = [math.nan] * len(rows) if at is None else rows.mapped(at, as_moment).tolist()
+        if self._how == "last" and at is not None:
+            unordered = rows.only(np.isnan(steps))
+            for number, (cell,) in zip(unordered.numbers, unordered.cells([at]), strict=True):
+                if cell.strip():
+                    cause = f"the step {cell!r} is no number, ISO date or time, so it has no order"
+                    raise rows.error(number, cause)
+        keys = self._columns.runs_of(rows)
+        for (number, record), key, step in zip(stretch.records(), keys, steps, strict=True):
+            try:
+                self._add_row(number, record, (record[0], key), step)
+            except ValueError as cause:
+                raise rows.error(number, str(cause)) from None
+
+    def _add_row(self, number: int, record: Record, key: Hashable, step: float) -> None:
         design, values, duration, _ = record
-        at = self._columns.step
-        step = math.nan if at is None or at >= len(row) else as_moment(row[at])
-        if self._how == "last" and at is not None and step != step and row[at].strip():
-            raise ValueError(
-                f"the step {row[at]!r} is no number, ISO date or time, so it has no order"
-            )
         has_value = values[0] == values[0]
         self.empty_rows += not has_value and self._how != "last"
-        run = self._runs.get(key := (design, self._columns.run_of(row)))
+        run = self._runs.get(key)
         if self._how == "all":
             self._numbers.setdefault(key, array("d")).extend(values * has_value)
         if run is None:
-            self._runs[key] = _Run(record, int(has_value), step, step, all_durations=duration)
+            self._runs[key] = _Run(
+                number, record, int(has_value), step, step, all_durations=duration
+            )
             return
         if step == run.first_step and not self._columns.has_members and self._how == "last":
             raise ValueError("a step comes twice in one run: name the columns that tell them apart")
@@ -178,7 +216,8 @@ class GroupedRows:
             so_far = values if not run.rows else map(_COMBINE[self._how], run.record[1], values)
             run.record, run.rows = (design, [*so_far], duration, record[3]), run.rows + 1
 
-    def __iter__(self) -> Iterator[Record]:
+    def __iter__(self) -> Iterator[tuple[int, Record]]:
+        """Yield each run, with the number of its first row."""
         for key, run in self._runs.items():
             design, values, duration, seed = run.record
             if run.is_tied:
@@ -190,7 +229,7 @@ class GroupedRows:
                 values = [Pool.of(numbers[at :: len(values)]) for at in range(len(values))]
             if self._has_durations and not run.has_one_duration:
                 duration = run.all_durations
-            yield design, values, duration, seed
+            yield run.number, (design, values, duration, seed)
 
 
 _COMBINE: dict[str, Any] = {"mean": float.__add__, "sum": float.__add__, "min": min, "max": max}

@@ -1,43 +1,24 @@
-"""Every kind of table as rows of text, so that one reader serves them all."""
+"""A table before its header is chosen, and the tables that come as frames."""
 
 from __future__ import annotations
 
-import csv
-import datetime
 import statistics
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import islice
-from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
-import numpy as np
+import pandas as pd
 
-from ..inputs.amounts import in_seconds
 from ..persistence.cells import decimal_mark
-from ..persistence.layout import (
-    DELIMITERS,
-    MAX_TITLE_LINES,
-    layout_from,
-    lines,
-    split_line,
-)
-from ..persistence.text import Places, TextRows
+from ..persistence.layout import MAX_TITLE_LINES
+from ..persistence.text import Places
+from .cells import MISSING, text_of
+from .rows import STRETCH, Rows
 
 SAMPLE = 1000
-"""The rows from which a table's shape is guessed."""
-
-
-class RowSource(Protocol):
-    @property
-    def decimal(self) -> str: ...
-
-    def __iter__(self) -> Iterator[list[str]]: ...
-
-    def error(self, cause: str) -> ValueError:
-        """An error that says where the latest row stands."""
+"""A table's shape is guessed from so many of its first rows."""
 
 
 @dataclass(frozen=True)
@@ -65,254 +46,196 @@ class Origin:
     machine: str = ""
 
 
+class Body(NamedTuple):
+    """All that stands below a header, and the decimal mark of its numbers."""
+
+    stretches: Iterator[Rows]
+    decimal: str
+
+
 @dataclass
 class Heading:
     """A row that may be the header.
 
     Attributes:
         place: Where it stands, for messages.
-        sample: Gives the first rows below it.
-        rows: Gives all of them.
-        numeric: Columns that are known to hold numbers.
-        decimal_of: The decimal mark that a column shows itself to have, if any.
+        sample: It gives the first rows below it, as texts.
+        body: It gives all rows below it, once it is known which columns are read.
+        numeric: The columns whose type says that they hold numbers.
+        decimal_of: It gives the decimal mark that a column shows itself to have, if any.
     """
 
     names: list[str]
     place: str
-    sample: Callable[[], list[list[str]]]
-    rows: Callable[[Places], RowSource]
+    sample: Callable[[], Sequence[Sequence[str]]]
+    body: Callable[[Places], Body]
     numeric: Collection[int] = ()
     origin: Origin = Origin()
     decimal_of: Callable[[int], str | None] = lambda at: None
 
+    @cached_property
+    def starts(self) -> list[list[str]]:
+        """The first cells of each column, without those that are missing."""
+        columns = (column_of(self.sample(), at) for at in range(len(self.names)))
+        return [
+            [cell for cell in map(str.strip, column) if cell.lower() not in MISSING]
+            for column in columns
+        ]
+
+    def with_column(self, name: str, text: str) -> Heading:
+        """Add a column that has this text in every row."""
+        size = len(self.names)
+
+        def sample() -> list[list[str]]:
+            return [[*row[:size], *[""] * (size - len(row)), text] for row in self.sample()]
+
+        def extended(rows: Rows) -> Rows:
+            column = pd.Series(text, rows.frame.index, dtype=object, name=size)
+            return Rows(pd.concat([rows.frame, column], axis=1), rows.place)
+
+        def body(places: Places) -> Body:
+            needed = [at for at in places.needed if at < size]
+            seed = None if places.seed == size else places.seed
+            stretches, decimal = self.body(replace(places, needed=needed, seed=seed))
+            return Body(map(extended, stretches), decimal)
+
+        return replace(self, names=[*self.names, name], sample=sample, body=body)
+
 
 class Sheet(Protocol):
+    """A file, a worksheet or a frame."""
+
     name: str
 
     def headings(self) -> Iterator[Heading]:
-        """Every row near the top, split in every likely way."""
-
-    def likely_heading(self) -> Heading | None: ...
-
-
-class TextSheet:
-    """Spaces are the last resort as a delimiter, since labels and titles have them too."""
-
-    def __init__(self, path: Path, name: str, encoding: str, labels: Collection[str]) -> None:
-        self.name, self._path, self._labels, self._encoding = name, path, labels, encoding
-
-    def headings(self) -> Iterator[Heading]:
-        for delimiters in (DELIMITERS, " "):
-            for at, line in enumerate(self._lines(0, MAX_TITLE_LINES)):
-                for delimiter in delimiters:
-                    yield self._heading(line, at, delimiter)
+        """Yield every row near the top, split in every likely way."""
 
     def likely_heading(self) -> Heading | None:
-        opening = list(self._lines(0, MAX_TITLE_LINES))
-        for delimiter in [*reversed(DELIMITERS), " "]:  # a comma is the less telling
-            rows = _rows_by_line(opening, delimiter)
-            at = 0 if _has_row_names(opening, delimiter) else _likely_header(rows)
-            if at is not None:
-                return self._heading(opening[at], at, delimiter)
-        return None
-
-    def _lines(self, start: int, count: int) -> Iterator[str]:
-        return islice(lines(self._path, self._encoding), start, start + count)
-
-    def _heading(self, line: str, at: int, delimiter: str) -> Heading:
-        layout = layout_from(line, at + 1, delimiter, self._encoding)
-        if delimiter in line and _has_row_names([line, *self._lines(at + 1, 50)], delimiter):
-            layout = replace(layout, header=["", *layout.header])
-
-        @cache
-        def sample() -> list[list[str]]:
-            return _rows_by_line(list(self._lines(at + 1, SAMPLE)), delimiter)
-
-        return Heading(
-            layout.header,
-            f"{self.name}, line {at + 1}",
-            sample,
-            lambda places: TextRows(self._path, layout, places, self.name, self._labels),
-            decimal_of=lambda column: _decimal(
-                row[column] for row in sample() if column < len(row)
-            ),
-        )
+        """Guess the header without knowing which columns are wanted."""
 
 
 @dataclass
-class GridSheet:
-    """Cells in memory. `cells()` gives the rows afresh; `numeric` is as in `Heading`."""
+class FrameSheet:
+    """A table whose columns have their names already.
+
+    Attributes:
+        frames: It reads the table afresh, as one or more frames with the same columns.
+        keeps_types: Whether a design that is a number there stays one, and does not become a label.
+    """
 
     name: str
-    cells: Callable[[], Iterable[Sequence[Any]]]
-    has_title: bool = False
-    numeric: Collection[int] = ()
+    frames: Callable[[], Iterable[pd.DataFrame]]
+    keeps_types: bool = False
     origin: Origin = Origin()
 
     def headings(self) -> Iterator[Heading]:
-        for at, row in enumerate(self._texts(0, MAX_TITLE_LINES if self.has_title else 1)):
-            place = f"{self.name}, row {at + 1}" if self.has_title else self.name
-            sample = cache(partial(self._sample, at + 1))
-            rows = partial(self._rows, at + 1, row)
-            yield Heading(
-                row, place, sample, rows, self.numeric, self.origin, partial(self._decimal, at + 1)
-            )
+        first = next(iter(self.frames()))
+        names = [*map(text_of, first.columns)]
+        heading = _heading(names, self.name, self.frames, f"{self.name}, row", 1)
+        if self.keeps_types:
+            heading.numeric = {at for at, dtype in enumerate(first.dtypes) if dtype.kind in "iuf"}
+        yield replace(heading, origin=self.origin)
 
     def likely_heading(self) -> Heading | None:
-        headings = list(self.headings())
-        at = _likely_header([each.names for each in headings]) if self.has_title else 0
-        return None if at is None or not headings else headings[at]
-
-    def _texts(self, start: int, end: int | None) -> Iterator[list[str]]:
-        return ([*map(text_of, row)] for row in islice(self.cells(), start, end))
-
-    def _sample(self, start: int) -> list[list[str]]:
-        return list(self._texts(start, start + SAMPLE))
-
-    def _rows(self, start: int, header: list[str], places: Places) -> RowSource:
-        marks = {at: self._decimal(start, at) for at in places.numbers}
-        commas = [at for at, mark in marks.items() if mark == ","]
-
-        def texts(row: Sequence[Any]) -> list[str]:
-            """A real number among texts with decimal commas is written as they are."""
-            found = [*map(text_of, row)]
-            for at in commas:
-                if at < len(row) and not isinstance(row[at], str):
-                    found[at] = found[at].replace(".", ",")
-            return found
-
-        first, decimal = start + 1 if self.has_title else 1, next(filter(None, marks.values()), ".")
-        return _GridRows(
-            self.name, map(texts, islice(self.cells(), start, None)), header, first, decimal
-        )
-
-    def _decimal(self, start: int, at: int) -> str | None:
-        """Numbers that are stored as text may have a comma. Real ones are given a point."""
-        cells = [row[at] for row in islice(self.cells(), start, start + SAMPLE) if at < len(row)]
-        has_numbers = not all(cell is None or isinstance(cell, str) for cell in cells)
-        return _decimal(cell for cell in cells if isinstance(cell, str)) or (
-            "." if has_numbers else None
-        )
-
-
-@dataclass
-class _GridRows:
-    name: str
-    texts: Iterator[list[str]]
-    header: list[str]
-    number: int
-    decimal: str
-
-    def __iter__(self) -> Iterator[list[str]]:
-        for row in self.texts:
-            if any(map(str.strip, row)) and row != self.header:
-                yield row + [""] * (len(self.header) - len(row))
-            self.number += 1
-
-    def error(self, cause: str) -> ValueError:
-        return ValueError(f"{self.name}, row {self.number}: {cause}")
+        return next(self.headings())
 
 
 def sheet_of_records(
     name: str, records: Callable[[], Iterable[Mapping[Any, Any]]], origin: Origin | None = None
 ) -> Sheet:
-    """Keys are columns, whichever records have them. Nested ones are joined by dots."""
+    """Make each key a column, whichever records have it. Nested keys are joined by dots."""
+
+    def frames() -> Iterator[pd.DataFrame]:
+        remaining = map(dict, records())
+        while some := list(islice(remaining, STRETCH)):
+            yield pd.json_normalize(some)
 
     @cache
-    def header() -> list[str]:
-        return list(dict.fromkeys(key for record in records() for key in _flat(record)))
+    def header() -> list[Any]:
+        return list(dict.fromkeys(key for frame in frames() for key in frame.columns))
 
-    def cells() -> Iterator[Sequence[Any]]:
-        yield (names := header())
-        yield from ([*map(record.get, names)] for record in map(_flat, records()))
+    def with_all_columns() -> Iterator[pd.DataFrame]:
+        yield pd.DataFrame(columns=header())
+        yield from (frame.reindex(columns=header()) for frame in frames())
 
-    return GridSheet(name, cells, origin=origin or Origin())
-
-
-def _flat(record: Mapping[Any, Any]) -> Mapping[Any, Any]:
-    if dict not in map(type, record.values()):
-        return record
-    flat = {}
-    for key, cell in record.items():
-        inner = _flat(cell) if isinstance(cell, dict) else None
-        flat.update({key: cell} if inner is None else {f"{key}.{k}": v for k, v in inner.items()})
-    return flat
-
-
-def with_column(heading: Heading, name: str, text: str) -> Heading:
-    """With a further column that has this text in every row."""
-    size = len(heading.names)
-
-    def extended(row: list[str]) -> list[str]:
-        return [*row[:size], *[""] * (size - len(row)), text]
-
-    def rows(places: Places) -> RowSource:
-        needed = [at for at in places.needed if at < size]
-        seed = None if places.seed == size else places.seed
-        return _Mapped(heading.rows(replace(places, needed=needed, seed=seed)), extended)
-
-    names = [*heading.names, name]
-    return replace(
-        heading, names=names, sample=lambda: [*map(extended, heading.sample())], rows=rows
-    )
+    return FrameSheet(name, with_all_columns, origin=origin or Origin())
 
 
 @dataclass
-class _Mapped:
-    rows: RowSource
-    change: Callable[[list[str]], list[str]]
+class GridSheet:
+    """A worksheet, in which a title may stand above the header. `grid` gives all of its cells."""
 
-    @property
-    def decimal(self) -> str:
-        return self.rows.decimal
+    name: str
+    grid: Callable[[], pd.DataFrame]
+    origin: Origin = Origin()
 
-    def __iter__(self) -> Iterator[list[str]]:
-        return map(self.change, self.rows)
+    def headings(self) -> Iterator[Heading]:
+        place = f"{self.name}, row"
+        top = Rows(self.grid().iloc[:MAX_TITLE_LINES], place).cells()
+        for number, row in enumerate(top, start=1):
+            below = partial(self._below, number)
+            heading = _heading([*row], f"{place} {number}", below, place, number + 1)
+            yield replace(heading, origin=self.origin)
 
-    def error(self, cause: str) -> ValueError:
-        return self.rows.error(cause)
+    def likely_heading(self) -> Heading | None:
+        headings = list(self.headings())
+        at = likely_header([heading.names for heading in headings])
+        return None if at is None else headings[at]
 
-
-def text_of(cell: Any) -> str:
-    """Empty for what is missing."""
-    if isinstance(cell, str):
-        return cell
-    if isinstance(cell, np.ndarray) and cell.ndim:
-        return str(cell.tolist())
-    if cell is None or cell is np.ma.masked or str(cell) in ("nan", "NaT", "<NA>"):
-        return ""
-    if isinstance(cell, (datetime.timedelta, np.timedelta64)):
-        return f"{in_seconds(cell):.9f}s"
-    return str(cell).removesuffix(".0") if isinstance(cell, (float, np.floating)) else str(cell)
+    def _below(self, number: int) -> list[pd.DataFrame]:
+        return [self.grid().iloc[number:]]
 
 
-def _decimal(cells: Iterable[str]) -> str | None:
+def _heading(
+    names: list[str],
+    place: str,
+    frames: Callable[[], Iterable[pd.DataFrame]],
+    place_of_rows: str,
+    first_number: int,
+) -> Heading:
+    """Make the heading of some frames, whose rows are numbered from `first_number` on."""
+
+    def stretches() -> Iterator[Rows]:
+        number = first_number
+        for frame in frames():
+            for start in range(0, len(frame), STRETCH):
+                part = frame.iloc[start : start + STRETCH].copy(deep=False)
+                part.index = pd.RangeIndex(number, number + len(part))
+                part.columns = pd.RangeIndex(len(names))
+                number += len(part)
+                yield Rows(part, place_of_rows)
+
+    @cache
+    def start() -> Rows:
+        empty = Rows(pd.DataFrame(columns=range(len(names))), place_of_rows)
+        return next(stretches(), empty).only(slice(SAMPLE))
+
+    def decimal_of(column: int) -> str | None:
+        """Numbers that are stored as text may have a comma. Real ones are given a point."""
+        cells = start().frame[column].dropna().tolist()
+        texts = [cell for cell in cells if isinstance(cell, str)]
+        return decimal_in(texts) or ("." if len(texts) < len(cells) else None)
+
+    def body(places: Places) -> Body:
+        last = max(places.needed, default=0)
+        decimal = next(filter(None, map(decimal_of, places.numbers)), ".")
+        return Body((rows.below(names, last) for rows in stretches()), decimal)
+
+    return Heading(names, place, cache(lambda: start().cells()), body, decimal_of=decimal_of)
+
+
+def column_of(rows: Sequence[Sequence[str]], column: int) -> list[str]:
+    """Return a column's cells, of the rows that reach it."""
+    return [row[column] for row in rows if column < len(row)]
+
+
+def decimal_in(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark that the first telling cell proves, if there is one."""
     return next(filter(None, (decimal_mark(cell.rstrip("% ")) for cell in cells)), None)
 
 
-def _rows_by_line(lines: list[str], delimiter: str) -> list[list[str]]:
-    """A row with a cell of several lines stands at its first, and leaves the others empty."""
-    rows: list[list[str]] = []
-    cleaned = (line.lstrip("\ufeff").replace("\0", "") for line in lines)
-    reader = csv.reader(cleaned, delimiter=delimiter, skipinitialspace=True, strict=True)
-    with suppress(csv.Error):
-        for row in reader:
-            rows += [row, *([] for _ in range(reader.line_num - len(rows) - 1))]
-    return rows + [split_line(line, delimiter) for line in lines[len(rows) :]]
-
-
-def _has_row_names(lines: list[str], delimiter: str) -> bool:
-    """R's `write.table` starts each row with its name, and has no heading for those."""
-    header, *rows = [
-        split_line(line.rstrip(" \r\n"), delimiter) for line in lines if line.strip()
-    ] or [[]]
-    names = [row[0] for row in rows if len(row) == len(header) + 1]
-    are_names = all(line.startswith('"') for line in lines[1:2]) or "".join(names).isdecimal()
-    return are_names and len(set(names)) == len(rows) > 1 and any(row[-1] for row in rows)
-
-
-def _likely_header(rows: list[list[str]]) -> int | None:
-    """The first row that is about as full as most are. A header may leave its first cell empty."""
+def likely_header(rows: list[list[str]]) -> int | None:
+    """Find the first row that is about as full as most are. Its first cell may be empty."""
     for at, row in enumerate(rows):
         if row[:1] == ["[run number]"]:  # NetLogo puts a small table of its own above
             return at

@@ -2,151 +2,218 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
+import numpy as np
+
+from ..arrays import Array
 from ..persistence import cells
-from ..persistence.log_reader import Record, is_our_seed
+from ..persistence.log_reader import is_our_seed
 from . import columns
 from .reader import TableReader
-from .totals import KEPT, Scope, Suspects, is_possible, is_sure, word_of
+from .replications import Replications, groups
+from .totals import KEPT, Scope, is_possible, is_sure, word_of
 
-Sifted = tuple[list[str], Record]
+Sign = tuple[int, str]
+"""The column and the word that put a row under suspicion. An empty word stands for a gap."""
+
+SURELY_RUNS = 5
+"""Rows are no longer held back once so many more of them sum up nothing than do."""
+
+
+@dataclass
+class Suspects:
+    """The rows that have one sign. They are all totals, or all runs.
+
+    Attributes:
+        shown: How a message names them.
+        refusal: The error for the case that their numbers do not settle it.
+        is_telling: Whether the word alone is reason enough not to take one such row for a run.
+        fits: How many of the `count` rows sum up the rows above.
+        held: Those of earlier stretches.
+    """
+
+    shown: str
+    refusal: ValueError
+    is_telling: bool
+    count: int = 0
+    fits: int = 0
+    held: list[Replications] = field(default_factory=list)
+
+    @property
+    def are_totals(self) -> bool:
+        return self.fits == self.count
+
+    @property
+    def are_runs(self) -> bool:
+        """One of a design's values may equal a mean by chance, but most of them cannot."""
+        return self.count - self.fits >= max(self.fits, 2 if self.is_telling else 1)
+
+    @property
+    def are_surely_runs(self) -> bool:
+        return self.count - 2 * self.fits >= SURELY_RUNS
 
 
 class Sifting:
-    """A row is under suspicion for a word, or a gap, in the design or where runs are numbered.
+    """A row is under suspicion for a word or a gap, in the design or where runs are numbered.
 
     Such rows are held back until it is clear whether they sum up those above them.
-    `measured` are the columns of the values and the duration.
+
+    Args:
+        design: The columns of the design.
+        keys: The cells of each design that `Replications.which` points to. The list may grow.
+        measured: The columns of the values and the duration.
+        is_log: Whether the table has the columns of a log of ours.
     """
 
     def __init__(
         self,
         reader: TableReader,
         design: Sequence[int],
+        keys: Sequence[tuple[str, ...]],
         measured: Sequence[int],
-        record_of: Callable[[list[str]], Record],
         is_log: bool,
     ) -> None:
-        self._reader, self._design, self._record_of, self._is_log = (
-            reader,
-            design,
-            record_of,
-            is_log,
-        )
-        self._value = measured[0]
-        names, starts = reader.heading.names, columns.sampled(reader.heading)
-        spare = [at for at, start in enumerate(starts) if start and at not in measured]
-        self._numbering = {at for at in spare if columns.COUNTER.fullmatch(names[at])}
-        self._numbering = {at for at in self._numbering if starts[at][0].isdigit()} - {*design}
-        self._watched = [at for at in spare if starts[at][0].isdigit() and at not in design]
-        self._plain: set[tuple[str, ...]] = set()
-        self._cleared: set[tuple[int, str]] = set()
-        self._suspects: dict[tuple[int, str], Suspects] = {}
-        self._scopes: dict[tuple[str, ...], Scope] = {}
-        self._all, self._block, self._block_has_ended = Scope(), Scope(), False
+        self._reader, self._design, self._keys = reader, design, keys
+        self._value, self._is_log = measured[0], is_log
+        # The spare columns that start with a number are watched for a word in its place.
+        self._watched = [
+            at
+            for at, start in enumerate(reader.heading.starts)
+            if start and start[0].isdigit() and at not in (*measured, *design)
+        ]
+        names = reader.heading.names
+        self._numbering = {at for at in self._watched if columns.COUNTER.fullmatch(names[at])}
+        self._plain_designs: set[int] = set()
+        self._cleared: set[Sign] = set()
+        self._suspects: dict[Sign, Suspects] = {}
+        # A total may be of its own design, of the rows since the last total, or of all rows.
+        self._of_design: dict[int, Scope] = {}
+        self._block, self._all = Scope(), Scope()
+        self._block_has_ended = False
 
-    def runs_among(self, rows: Iterator[list[str]]) -> Iterator[Sifted]:
-        for row in rows:
-            key = tuple([row[at] for at in self._design])
-            is_plain = key in self._plain and (not self._watched or self._is_numbered(row))
-            sign = None if is_plain else self._sign_in(row, key)
-            if sign is not None:
-                yield from self._hold(sign, row, key)
-                continue
-            record = self._record_of(row)
-            self._add(key, record[1][0])
-            yield row, record
+    def runs_among(self, stretches: Iterator[Replications]) -> Iterator[Replications]:
+        for stretch in stretches:
+            yield from self._sift(stretch)
         for suspects in self._suspects.values():
             if suspects.are_totals:
-                self._reader.leave_out_total(suspects.word, len(suspects.rows))
+                self._reader.leave_out_total(suspects.shown, suspects.count)
             elif suspects.are_runs:
-                yield from _released(suspects)
+                yield from suspects.held
             else:
                 raise suspects.refusal
 
-    def _is_numbered(self, row: list[str]) -> bool:
-        return all(at < len(row) and row[at].isdigit() for at in self._watched)
+    def _sift(self, stretch: Replications) -> Iterator[Replications]:
+        """Yield the runs of one stretch, and any earlier rows that it shows to be runs."""
+        positions = np.flatnonzero(self._may_have_a_sign(stretch))
+        if not positions.size:
+            self._add(stretch, slice(None))
+            yield stretch
+            return
+        rows = stretch.rows.only(positions)
+        values, faults = self._reader.values(rows, self._value)
+        doubtful = zip(positions.tolist(), rows.numbers.tolist(), rows.cells(), values, strict=True)
+        held_here: dict[Sign, list[int]] = {}
+        added = 0
+        for position, number, row, value in doubtful:
+            if (sign := self._sign_in(row)) is None:
+                continue
+            self._add(stretch, slice(added, position))
+            added = position + 1
+            if sign not in self._suspects:
+                self._suspects[sign] = self._new(sign, row, stretch, number)
+            suspects = self._suspects[sign]
+            suspects.count += 1
+            held_here.setdefault(sign, []).append(position)
+            # A cell such as "4.1 ± 0.3" is no run's value.
+            design = int(stretch.which[position])
+            if bool(sign[1]) if number in faults else self._fits(sign, design, float(value)):
+                suspects.fits += 1
+                self._block_has_ended = True
+            if suspects.are_surely_runs and not self._replaces_a_number(sign):
+                self._cleared.add(sign)
+                del held_here[sign]
+                yield from self._suspects.pop(sign).held
+        self._add(stretch, slice(added, None))
 
-    def _add(self, key: tuple[str, ...], value: float) -> None:
-        if self._block_has_ended:
-            self._block, self._block_has_ended = Scope(), False
-        if (scope := self._scopes.get(key)) is None:
-            scope = self._scopes[key] = Scope(keeps=len(self._scopes) < KEPT // 10)
-        scope.add(value)
-        self._block.add(value)
-        self._all.add(value)
+        is_run = np.ones(len(stretch), dtype=bool)
+        for sign, held in held_here.items():
+            self._suspects[sign].held.append(stretch.only(held))
+            is_run[held] = False
+        yield stretch.only(is_run)
 
-    def _sign_in(self, row: list[str], key: tuple[str, ...]) -> tuple[int, str] | None:
-        """The column and the word that raise a doubt. An empty word stands for a gap."""
+    def _may_have_a_sign(self, stretch: Replications) -> Array:
+        """Return a mask of the rows that need a look. Most tables have none."""
+        designs = set(np.unique(stretch.which).tolist()) - self._plain_designs
+        for design in designs:
+            key = self._keys[design]
+            signs = {(at, word_of(cell)) for at, cell in zip(self._design, key, strict=True)}
+            if "".join(key).strip() and not any(is_possible(w) for _, w in signs - self._cleared):
+                self._plain_designs.add(design)
+        found = np.isin(stretch.which, [*designs - self._plain_designs])
+        for at in self._watched:
+            if not stretch.rows.has_only_numbers(at):
+                found |= stretch.rows.mapped(at, lambda c: is_possible(c) or not c.strip(), bool)
+        return found
+
+    def _sign_in(self, row: Sequence[str]) -> Sign | None:
         if self._is_log and any(map(is_our_seed, row)):
             return None
-        of_design = self._signs_in_design(row, key)
-        if not of_design:
-            self._plain.add(key)
-        watched = [(at, row[at] if at < len(row) else "") for at in self._watched]
-        signs = [(at, word_of(cell)) for at, cell in watched if is_possible(cell)] + of_design
+        signs = [(at, word_of(row[at])) for at in self._watched if is_possible(row[at])]
+        if cells.read_label(row[self._design[0]]) not in self._reader.request.named:
+            is_blank = not any(row[at].strip() for at in self._design)
+            looked_at = range(len(row)) if is_blank else self._design
+            signs += [(at, word_of(row[at])) for at in looked_at if is_possible(row[at])]
+            if is_blank:
+                signs.append((self._design[0], ""))
         if not self._is_log:
-            signs += [
-                (at, "") for at, cell in watched if not cell.strip() and at in self._numbering
-            ]
+            signs += [(at, "") for at in sorted(self._numbering) if not row[at].strip()]
         return next((sign for sign in signs if sign not in self._cleared), None)
 
-    def _signs_in_design(self, row: list[str], key: tuple[str, ...]) -> list[tuple[int, str]]:
-        if key in self._plain or cells.read_label(key[0]) in self._reader.request.named:
-            return []
-        is_blank = not any(map(str.strip, key))
-        looked_at = range(len(row)) if is_blank else self._design
-        words = [(at, word_of(row[at])) for at in looked_at if is_possible(row[at])]
-        return words + [(self._design[0], "")] * is_blank
-
-    def _hold(
-        self, sign: tuple[int, str], row: list[str], key: tuple[str, ...]
-    ) -> Iterator[Sifted]:
+    def _replaces_a_number(self, sign: Sign) -> bool:
+        """Whether a word stands where runs are numbered, which no run would have."""
         at, word = sign
-        suspects = self._suspects.get(sign) or self._suspects.setdefault(sign, self._new(sign, row))
-        if self._is_log and is_sure(word):
-            raise suspects.refusal  # the run that resumes it would refuse it too
-        try:
-            suspects.rows.append((row, self._record_of(row)))
-        except ValueError as error:
-            suspects.rows.append((row, error))
-        if self._fits(word, row, key, is_numbered=at in self._numbering):
-            suspects.fits += 1
-            self._block_has_ended = True
-        if suspects.are_surely_runs and not (word and at in self._numbering):
-            self._cleared.add(sign)
-            yield from _released(self._suspects.pop(sign))
+        return bool(word) and at in self._numbering
 
-    def _new(self, sign: tuple[int, str], row: list[str]) -> Suspects:
-        (at, word), reader = sign, self._reader
-        shown = (
-            repr(row[at].strip()) if word else f"rows without a {reader.heading.names[at].strip()}"
-        )
-        other_way = "name it with --design" if reader.request.command else "rename the design"
-        refusal = reader.error(
+    def _new(self, sign: Sign, row: Sequence[str], stretch: Replications, number: int) -> Suspects:
+        at, word = sign
+        name = self._reader.heading.names[at].strip()
+        shown = repr(row[at].strip()) if word else f"rows without a {name}"
+        other_way = "name it with --design" if self._reader.request.command else "rename the design"
+        refusal = stretch.rows.error(
+            number,
             f"{shown} looks like a summary row, but its numbers do not settle that: delete it, or"
-            f" {other_way}"
+            f" {other_way}",
         )
-        return Suspects(shown, refusal, is_sure(word) or bool(word and at in self._numbering))
+        if self._is_log and is_sure(word):
+            raise refusal  # the run that resumes the log would refuse it too
+        return Suspects(shown, refusal, is_sure(word) or self._replaces_a_number(sign))
 
-    def _fits(self, word: str, row: list[str], key: tuple[str, ...], is_numbered: bool) -> bool:
-        try:
-            value = self._reader.value(row, self._value)
-        except ValueError:
-            return bool(word)  # such as "4.1 ± 0.3", which is no run's value
+    def _add(self, stretch: Replications, runs: slice) -> None:
+        """Take in some runs, which a later row may sum up."""
+        values = stretch.values[0][runs].astype(float)
+        if not values.size:
+            return
+        if self._block_has_ended:
+            self._block, self._block_has_ended = Scope(), False
+        self._block.add_all(values)
+        self._all.add_all(values)
+        for design, positions in groups(stretch.which[runs]):
+            if design not in self._of_design:
+                self._of_design[design] = Scope(keeps=len(self._of_design) < KEPT // 10)
+            self._of_design[design].add_all(values[positions])
+
+    def _fits(self, sign: Sign, design: int, value: float) -> bool:
+        """Whether a row with this sign, design and value sums up rows above it."""
+        at, word = sign
         if value != value:
-            return is_sure(word) or bool(word and is_numbered)
-        own = self._scopes.get(key)
-        if is_numbered and own is not None and own.count == 1:
+            return is_sure(word) or self._replaces_a_number(sign)
+        own = self._of_design.get(design)
+        if at in self._numbering and own is not None and own.count == 1:
             return own.sum == value
-        named = [s for k, s in self._scopes.items() if " " in word and word_of(k[0]) in word]
-        scopes = [self._block, self._all, *named, *filter(None, [own])]
+        scopes = [self._block, self._all, *filter(None, [own])]
+        if " " in word:  # such as "A total"
+            named = self._of_design.items()
+            scopes += [scope for other, scope in named if word_of(self._keys[other][0]) in word]
         return any(scope.is_summed_up_by(word, value) for scope in scopes)
-
-
-def _released(suspects: Suspects) -> Iterator[Sifted]:
-    for row, record in suspects.rows:
-        if isinstance(record, ValueError):
-            raise record
-        yield row, record

@@ -12,15 +12,16 @@ from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any
 
-from ..persistence.layout import MAX_TITLE_LINES, detect_encoding, lines
+from ..persistence.layout import MAX_TITLE_LINES, encoding_of, lines
 from .exports.google_benchmark import CSV_HEADER
 from .formats.arff import is_arff, sheet_of_arff
 from .formats.frames import sheet_of_frame, sheet_of_parquet
 from .formats.json_tables import sheet_of_data, sheet_of_json
 from .formats.limits import is_packed, unpack
+from .formats.text import TextSheet
 from .formats.workbooks import sheets_of_workbook
 from .request import Request
-from .sheets import Sheet, TextSheet
+from .sheets import Sheet
 
 WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -76,8 +77,9 @@ def _of_file(path: Path, name: str, request: Request, scratch: ExitStack) -> lis
         raise ValueError(f"{name} is not a workbook, so it has no sheet {request.sheet!r}")
     if start.startswith(b"PAR1") and b"\x15" in start[:8]:
         return [sheet_of_parquet(path, name)]
-    encoding = detect_encoding(path, request.encoding, name)
-    if "\0" in (text := start.decode(encoding, "ignore")).rstrip("\0")[:100]:
+    encoding = encoding_of(path, request.encoding, name)
+    text = start.decode(encoding, "ignore")
+    if "\0" in text.rstrip("\0")[:100]:
         raise ValueError(
             f"{name} is binary, and no workbook or Parquet file: save the table as CSV"
         )

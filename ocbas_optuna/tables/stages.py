@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from . import columns
 from .account import Account
 from .cells import as_number
 from .request import Request
+from .rows import Rows
 from .sheets import Heading
 
 UNFINISHED = {"RUNNING", "WAITING", "PRUNED"}
@@ -18,7 +21,7 @@ UNFINISHED = {"RUNNING", "WAITING", "PRUNED"}
 def state_column(heading: Heading) -> int | None:
     """That of an Optuna study's table, which is known by the states in it."""
     for at in columns.matches(heading, "state"):
-        states = set(map(state_in, columns.sampled(heading)[at]))
+        states = set(map(state_in, heading.starts[at]))
         if states and states <= {*UNFINISHED, "COMPLETE", "FAIL"}:
             return at
     return None
@@ -29,27 +32,26 @@ def state_in(cell: str) -> str:
 
 
 def finished(
-    rows: Iterator[list[str]], at: int, account: Account, lose: Callable[[list[str]], None]
-) -> Iterator[list[str]]:
-    """`lose` is given each trial that has begun, and whose value has not arrived."""
-    for row in rows:
-        if (state := state_in(row[at])) not in UNFINISHED:
-            yield row
-            continue
-        account.left_out[f"{state.lower()} trials"] += 1
-        if state != "WAITING":
-            lose(row)
+    stretches: Iterator[Rows], at: int, account: Account, lose: Callable[[Rows], None]
+) -> Iterator[Rows]:
+    """Leave out unfinished trials. `lose` is given those that have begun."""
+    for rows in stretches:
+        states = rows.mapped(at, state_in)
+        is_unfinished = np.isin(states, [*UNFINISHED])
+        account.left_out.update(f"{state.lower()} trials" for state in states[is_unfinished])
+        lose(rows.only(is_unfinished & (states != "WAITING")))
+        yield rows.only(~is_unfinished)
 
 
 def of_one_round(
-    rows: Iterator[list[str]], at: int, heading: Heading, request: Request
-) -> Iterator[list[str]]:
-    """Of a halving search, whose column `n_resources` is `at`."""
+    stretches: Iterator[Rows], at: int, heading: Heading, request: Request
+) -> Iterator[Rows]:
+    """Refuse several rounds of a halving search, whose column `n_resources` is `at`."""
     sizes: set[str] = set()
-    for row in rows:
-        sizes.add(row[at].strip())
+    for rows in stretches:
+        sizes.update(rows.mapped(at, str.strip))
         if len(sizes) == 1:
-            yield row
+            yield rows
     if len(sizes) > 1:
         last = replace(request, where={**request.where, "n_resources": max(sizes, key=as_number)})
         raise ValueError(

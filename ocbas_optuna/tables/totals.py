@@ -6,9 +6,11 @@ import math
 import re
 import statistics
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 
-from ..persistence.log_reader import SUMMARY_WORDS, Record
+import numpy as np
+
+from ..arrays import Array
+from ..persistence.log_reader import SUMMARY_WORDS
 
 _STATISTICS = {
     r"(grand |sub)?totals?|sum": ["sum"],
@@ -75,6 +77,21 @@ class Scope:
         if self.kept is not None and self.count <= KEPT:
             self.kept.append(value)
 
+    def add_all(self, values: Array) -> None:
+        """Do as `add` does for each value."""
+        values = values[~np.isnan(values)]
+        if not values.size:
+            return
+        if not self.count:
+            self.origin = float(values[0])
+        if self.kept is not None:
+            self.kept += values[: KEPT - len(self.kept)].tolist()
+        self.count += values.size
+        self.sum += float(values.sum())
+        self.squares += float(((values - self.origin) ** 2).sum())
+        self.least = min(self.least, float(values.min()))
+        self.most = max(self.most, float(values.max()))
+
     def is_summed_up_by(self, word: str, value: float) -> bool:
         """Allowing for a summary that was rounded to the digits that it shows."""
         if self.count < 2 or math.isnan(value):
@@ -113,34 +130,3 @@ class Scope:
             "plain deviation": math.sqrt(squares / count),
             "error": math.sqrt(squares / (count - 1) / count),
         }
-
-
-@dataclass
-class Suspects:
-    """The rows that have one word in one column. They are all totals, or all runs.
-
-    Attributes:
-        refusal: For the case that their numbers do not settle it.
-        is_telling: Whether the word alone is reason enough not to take one such row for a run.
-        fits: How many of them sum up the rows above.
-    """
-
-    word: str
-    refusal: ValueError
-    is_telling: bool
-    rows: list[tuple[list[str], Record | ValueError]] = field(default_factory=list)
-    fits: int = 0
-
-    @property
-    def are_totals(self) -> bool:
-        return self.fits == len(self.rows)
-
-    @property
-    def are_runs(self) -> bool:
-        """One of a design's values may equal a mean by chance, but not most of them."""
-        misfits = len(self.rows) - self.fits
-        return misfits >= max(self.fits, 1 + self.is_telling)
-
-    @property
-    def are_surely_runs(self) -> bool:
-        return len(self.rows) - 2 * self.fits >= 5

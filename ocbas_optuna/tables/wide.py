@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import count, islice, pairwise
+from typing import Any
+
+import numpy as np
 
 from ..persistence.cells import read_label
 from ..persistence.log_reader import Record
@@ -12,7 +15,9 @@ from ..persistence.text import Places
 from . import columns, totals
 from .cells import as_moment, as_number, is_number
 from .reader import Shared, TableReader
+from .replications import Replications
 from .request import Request
+from .rows import Rows
 from .sheets import Heading
 
 _NO_DESIGN = re.compile(
@@ -32,7 +37,7 @@ class WideTable(TableReader):
         self.use("paired on", self._seed)
         others = {*self._seed, *map(self.column, request.where), self.state}
         self._labels: dict[int, str] = {}
-        for at, start in enumerate(columns.sampled(heading)):
+        for at, start in enumerate(heading.starts):
             if at not in others and self._is_a_design(at, start):
                 label = self.labels.of(read_label(heading.names[at]))
                 if label in self._labels.values():
@@ -40,6 +45,8 @@ class WideTable(TableReader):
                 self._labels[at] = label
         if not self._labels:
             raise ValueError(f"{heading.place}: no column below has numbers")
+        self._places = {label: at for at, label in self._labels.items()}
+        self._with_gaps: set[int] = set()
         spare = (name for at, name in enumerate(heading.names) if at not in self._labels)
         self.has_splits = any(name.strip().casefold() in ("fold", "split") for name in spare)
         self.use("a design in each of", self._labels)
@@ -92,45 +99,89 @@ class WideTable(TableReader):
         ]
         return 2 * sum(fits) > len(fits)
 
-    def records(self, rows: Iterator[list[str]]) -> Iterator[Record]:
+    def replications(self, stretches: Iterator[Rows]) -> Iterator[Replications]:
         scopes = {at: totals.Scope() for at in self._labels}
-        gaps = dict.fromkeys(self._labels, 0)
-        for row in rows:
-            filled = [at for at in self._labels if at < len(row) and row[at].strip()]
-            word = next(
-                (c.strip() for c in row if not c[-1:].isdigit() and totals.is_possible(c)), ""
-            )
-            if word and self._is_total(word, row, scopes):
-                self.leave_out_total(repr(word))
+        # Without a column of seeds, a row pairs its cells. Those of other files have other numbers.
+        row_names = map(str, count(self.account.rows + 1))
+        for rows in stretches:
+            seeds = self.seeds(rows, self._seed) if self._seed else [*islice(row_names, len(rows))]
+            for runs in Replications.of(self._records(rows, seeds, scopes), rows.place):
+                if self.conditions.wants_more:
+                    places = np.array([self._places[design] for design in runs.designs])
+                    self.conditions.add(
+                        rows.only(rows.numbers.searchsorted(runs.rows.numbers)),
+                        places[runs.which],
+                        runs.values[0],
+                        runs.seeds if self._seed else None,
+                    )
+                yield runs
+
+    def _records(
+        self, rows: Rows, seeds: Any, scopes: dict[int, totals.Scope]
+    ) -> Iterator[tuple[int, Record]]:
+        read = {at: self.values(rows, at) for at in self._labels}
+        by_column = {at: values.tolist() for at, (values, _) in read.items()}
+        is_filled = {at: self._is_filled(rows, at) for at in self._labels}
+        words = self._words_of_totals(rows)
+        for row, number in enumerate(rows.numbers.tolist()):
+            values = {at: by_column[at][row] for at in self._labels if is_filled[at][row]}
+            if words[row] and self._is_total(words[row], values, scopes, rows, number):
+                self.leave_out_total(repr(words[row]))
                 continue
-            values = {at: self.value(row, at) for at in filled}
+            for _, faults in read.values():
+                if number in faults:
+                    raise rows.error(number, faults[number])
             if len(values) > 1 and all(scopes[at].is_exactly(v) for at, v in values.items()):
                 self.leave_out_total("a row that sums up those above it")
                 continue
             if not values:
                 self.account.left_out["without a value"] += 1
-            seed = self.seed_of(row, self._seed) if self._seed else str(self.account.rows)
-            for at in self._labels:
-                if at not in values:
-                    gaps[at] += 1
-                    continue
-                if gaps[at]:
-                    self.account.remarks["An empty cell between values is taken as no run."] = None
-                scopes[at].add(values[at])
-                self.conditions.add(row, at, values[at], seed if self._seed else "")
-                yield self._labels[at], [values[at]], 1.0, seed
+            if not self._with_gaps.isdisjoint(values):
+                self.account.remarks["An empty cell between values is taken as no run."] = None
+            self._with_gaps |= self._labels.keys() - values.keys()
+            for at, value in values.items():
+                scopes[at].add(value)
+                yield number, (self._labels[at], [value], 1.0, seeds[row])
 
-    def _is_total(self, word: str, row: list[str], scopes: dict[int, totals.Scope]) -> bool:
-        numbers = {at: as_number(row[at]) for at in scopes if at < len(row) and is_number(row[at])}
+    @staticmethod
+    def _is_filled(rows: Rows, at: int) -> list[bool]:
+        if rows.frame[at].dtype.kind == "f":
+            return rows.frame[at].notna().tolist()
+        return list(rows.mapped(at, lambda cell: bool(cell.strip()), bool))
+
+    def _words_of_totals(self, rows: Rows) -> list[str]:
+        """Return for each row its first cell that could head a total, or an empty text."""
+
+        def word_in(cell: str) -> str:
+            return cell.strip() if not cell[-1:].isdigit() and totals.is_possible(cell) else ""
+
+        words = np.full(len(rows), "", dtype=object)
+        for at, dtype in enumerate(rows.frame.dtypes):
+            if dtype.kind not in "iuf":
+                words = np.where(words == "", rows.mapped(at, word_in), words)
+        return list(words)
+
+    @staticmethod
+    def _is_total(
+        word: str,
+        values: dict[int, float],
+        scopes: dict[int, totals.Scope],
+        rows: Rows,
+        number: int,
+    ) -> bool:
+        figures = {at: value for at, value in values.items() if value == value}
         fits = [
-            scopes[at].is_summed_up_by(word, n) for at, n in numbers.items() if scopes[at].count > 1
+            scopes[at].is_summed_up_by(word, figure)
+            for at, figure in figures.items()
+            if scopes[at].count > 1
         ]
-        if all(fits) and (fits or not numbers):
+        if all(fits) and (fits or not figures):
             return True
         if any(fits) or totals.is_sure(word):
-            raise self.error(
+            raise rows.error(
+                number,
                 f"{word!r} looks like a summary row, but its numbers do not settle that: delete it,"
-                " or rename it"
+                " or rename it",
             )
         return False
 

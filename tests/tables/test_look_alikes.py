@@ -155,3 +155,27 @@ def test_the_rounds_of_a_halving_search_are_never_pooled(ocbas, log, flags):
     status, _, err = ocbas("report", log, *flags.split())
     assert (status, "halving" in err) == (1, True)
     assert ocbas(*shlex.split(err.rpartition(": ocbas ")[2]))[0] == 0
+
+
+def test_netlogos_spreadsheet_is_not_taken_for_a_wide_table(ocbas, log):
+    log.write_text('"BehaviorSpace results"\n"[run number]","1","2"\n"speed","1","2"\n')
+    for flags in [], ["--wide"]:
+        status, _, err = ocbas("report", log, *flags)
+        assert (status, "export the experiment's table" in err) == (1, True)
+
+
+def test_lines_in_quotes_as_a_whole_are_refused_with_that_cause():
+    with pytest.raises(ValueError, match="each line in quotes"):
+        read('"design,""value"""\n"A,""1"""\n"B,""2"""\n')
+
+
+@pytest.mark.parametrize("prefix", ["params_", "params.", "config/"])
+def test_each_parameter_of_a_tuning_tool_is_part_of_the_design(prefix):
+    rng = random.Random(0)
+    rows = [(rng.choice("ab"), rng.random(), seed, rng.random()) for seed in range(40)]
+    text = table(f"{prefix}kind,{prefix}rate,{prefix}seed,value", rows)
+    with pytest.raises(ValueError, match=rf"design=\['{prefix}kind', '{prefix}rate'\]"):
+        read(text)
+    result = analyze(io.StringIO(text), design=f"{prefix}kind")
+    assert f"'{prefix}rate' varies within a design" in result.warnings[0]
+    assert "confidence" not in said(result)

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from functools import partial
 from itertools import islice
 from pathlib import Path
 
+import pandas as pd
+
 from ...persistence.layout import MAX_TITLE_LINES, lines
 from ..cells import as_number
-from ..sheets import GridSheet, Sheet
+from ..rows import STRETCH
+from ..sheets import FrameSheet, Sheet
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)", re.I)
@@ -26,7 +28,14 @@ def is_arff(path: Path, encoding: str) -> bool:
 
 
 def sheet_of_arff(path: Path, name: str, encoding: str) -> Sheet:
-    return GridSheet(name, partial(_rows, path, name, encoding))
+    def frames() -> Iterator[pd.DataFrame]:
+        rows = _rows(path, name, encoding)
+        header = next(rows)
+        yield pd.DataFrame(columns=header)
+        while some := list(islice(rows, STRETCH)):
+            yield pd.DataFrame(some, columns=header, dtype=object)
+
+    return FrameSheet(name, frames)
 
 
 def _content(path: Path, encoding: str) -> Iterator[tuple[int, str]]:

@@ -1,61 +1,68 @@
-"""Tables in memory, from pandas, polars or pyarrow or as a dict of columns; and Parquet files."""
+"""Tables in memory, from pandas, polars or pyarrow or as plain data; and Parquet files."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...inputs import checks
-from ..sheets import GridSheet, Sheet
+from ..rows import STRETCH
+from ..sheets import FrameSheet, Sheet
 from . import limits
-
-BATCH = 10_000
 
 
 def sheet_of_frame(table: Any) -> Sheet | None:
-    """None if it is no frame. Each is known by its methods, so that none has to be imported."""
+    """Return None if it is no frame. polars and pyarrow are known by their methods."""
     if hasattr(table, "collect") and hasattr(table, "collect_schema"):  # a lazy one of polars
         table = table.collect()
-    if hasattr(table, "itertuples"):
-        return _of_pandas(table)
     if hasattr(table, "iter_rows") and hasattr(table, "dtypes"):
-        numeric = {at for at, dtype in enumerate(table.dtypes) if dtype.is_numeric()}
-        narrow = [str(dtype) == "Float32" for dtype in table.dtypes]
-        return GridSheet(
-            "the DataFrame",
-            lambda: chain([table.columns], _as_given(table.iter_rows(), narrow)),
-            numeric=numeric,
-        )
+        table = _of_columns({column.name: _of_polars(column) for column in table.get_columns()})
+    if isinstance(table, pd.DataFrame):
+        if any(name is not None and name not in table.columns for name in table.index.names):
+            table = table.reset_index()
+        return FrameSheet("the DataFrame", lambda: [table], keeps_types=True)
     if hasattr(table, "to_pydict") and hasattr(table, "schema"):
-        table = _flat(table)
-        kinds = [str(kind) for kind in table.schema.types]
-        numeric = {
-            at for at, k in enumerate(kinds) if k.startswith(("int", "uint", "float", "doub"))
-        }
-        starts = range(0, table.num_rows, BATCH)
-        return GridSheet(
+        starts = range(0, max(table.num_rows, 1), STRETCH)
+        return FrameSheet(
             "the table",
-            lambda: chain([table.schema.names], _rows(table.slice(at, BATCH) for at in starts)),
-            numeric=numeric,
+            lambda: (_of_arrow(table.slice(start, STRETCH)) for start in starts),
+            keeps_types=True,
         )
     return None
+
+
+def _of_polars(column: Any) -> Any:
+    """polars' own `to_pandas` would need pyarrow."""
+    return column.to_numpy() if column.dtype.is_numeric() else column.to_list()
 
 
 def sheet_of_columns(columns: Mapping[Any, Any], name: str) -> Sheet:
     lengths = {len(each) if hasattr(each, "__len__") else None for each in columns.values()}
     if len(lengths) != 1 or None in lengths:
         raise ValueError(f"{name} needs a list for each column, all equally long")
-    return GridSheet(name, lambda: chain([list(columns)], zip(*columns.values(), strict=True)))
+    frame = _of_columns(columns)
+    return FrameSheet(name, lambda: [frame])
+
+
+def _of_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    """An array of numbers keeps its type. Other cells stay the objects that they are."""
+    series = [
+        pd.Series(cells)
+        if isinstance(cells, np.ndarray) and cells.ndim == 1 and cells.dtype.kind in "iuf"
+        else pd.Series(list(cells), dtype=object)
+        for cells in columns.values()
+    ]
+    return pd.concat(series, axis=1).set_axis(pd.Index([*columns], tupleize_cols=False), axis=1)
 
 
 def sheet_of_parquet(path: Path, name: str) -> Sheet:
     parquet = checks.import_extra("pyarrow.parquet", "parquet")
 
-    def rows() -> Iterator[Any]:
+    def frames() -> Iterator[pd.DataFrame]:
         try:
             with path.open("rb") as source:
                 schema = parquet.ParquetFile(source).schema_arrow
@@ -65,12 +72,12 @@ def sheet_of_parquet(path: Path, name: str) -> Sheet:
                 ]
                 file = parquet.ParquetFile(source, read_dictionary=texts)
                 _check_size(file.metadata, path, name)
-                yield _flat(schema.empty_table()).schema.names
-                yield from _rows(map(_flat, file.iter_batches(BATCH)))
+                yield _of_arrow(schema.empty_table())
+                yield from map(_of_arrow, file.iter_batches(STRETCH))
         except (OSError, checks.import_extra("pyarrow", "parquet").ArrowException) as error:
             raise ValueError(f"{name} is no Parquet file that can be read: {error}") from None
 
-    return GridSheet(name, rows)
+    return FrameSheet(name, frames)
 
 
 def _check_size(about: Any, path: Path, name: str) -> None:
@@ -81,52 +88,12 @@ def _check_size(about: Any, path: Path, name: str) -> None:
         raise ValueError(f"{name} is too large: Parquet may have {limits.MOST_ROWS:,} rows")
 
 
-def _flat(table: Any) -> Any:
-    """Of Arrow: with a column for each field of a struct, and without pandas' row numbers."""
+def _of_arrow(table: Any) -> pd.DataFrame:
+    """Convert a table or a batch, with a column for each field of a struct."""
     if not hasattr(table, "flatten"):
         table = checks.import_extra("pyarrow", "parquet").Table.from_batches([table])
     while any(str(kind).startswith("struct") for kind in table.schema.types):
         table = table.flatten()
-    names = enumerate(table.schema.names)
-    return table.select([at for at, name in names if not name.startswith("__index_level_")])
-
-
-def _rows(tables: Iterable[Any]) -> Iterator[Any]:
-    for table in tables:
-        narrow = [str(kind) == "float" for kind in table.schema.types]
-        columns = (
-            [cell for chunk in column.chunks for cell in _cells(chunk)] for column in table.columns
-        )
-        yield from _as_given(zip(*columns, strict=True), narrow)
-
-
-def _cells(array: Any) -> list[Any]:
-    if not hasattr(array, "dictionary"):
-        return list(array.to_pylist())
-    levels = array.dictionary.to_pylist()
-    return [None if at is None else levels[at] for at in array.indices.to_pylist()]
-
-
-def _as_given(rows: Iterable[Any], narrow: Sequence[bool]) -> Iterable[Any]:
-    """A float32 of 0.1 would come out as 0.10000000149011612."""
-    if not any(narrow):
-        return rows
-    return (
-        [
-            np.float32(c) if is_narrow and isinstance(c, float) else c
-            for c, is_narrow in zip(row, narrow, strict=True)
-        ]
-        for row in rows
-    )
-
-
-def _of_pandas(frame: Any) -> Sheet:
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
-    numeric = {at for at, dtype in enumerate(frame.dtypes) if dtype.kind in "iuf"}
-    narrow = [str(dtype).lower().startswith("float32") for dtype in frame.dtypes]
-    return GridSheet(
-        "the DataFrame",
-        lambda: chain([frame.columns], _as_given(frame.itertuples(index=False, name=None), narrow)),
-        numeric=numeric,
-    )
+    frame: pd.DataFrame = table.to_pandas(ignore_metadata=True)
+    # pandas saves the row numbers of a filtered frame under such a name.
+    return frame.iloc[:, [not name.startswith("__index_level_") for name in frame.columns]]

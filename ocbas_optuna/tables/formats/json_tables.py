@@ -8,9 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+import pandas as pd
+
 from ..exports import TOOLS, sheet_of_export
 from ..request import Request
-from ..sheets import GridSheet, Sheet, sheet_of_records
+from ..sheets import FrameSheet, Sheet, sheet_of_records
 from . import limits
 from .frames import sheet_of_columns
 
@@ -40,7 +42,9 @@ def sheet_of_data(data: Any, name: str, request: Request) -> Sheet:
             and _are_lists([data["columns"]])
             and _are_lists(data["data"])
         ):
-            return GridSheet(name, lambda: [data["columns"], *data["data"]])
+            return FrameSheet(
+                name, lambda: [pd.DataFrame(data["data"], None, data["columns"], object)]
+            )
         if not any(isinstance(each, (str, Mapping)) or _is_scalar(each) for each in data.values()):
             inner = [each for each in data.values() if _are_records(each)]
             if not inner or (len(data) > 1 and "columns" not in data):

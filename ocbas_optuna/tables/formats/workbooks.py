@@ -6,7 +6,8 @@ import inspect
 import zipfile
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+
+import pandas as pd
 
 from ...inputs import checks
 from ..request import Request
@@ -34,7 +35,7 @@ def sheets_of_workbook(path: Path, name: str, request: Request) -> list[Sheet]:
     options = {"load_merged_cells": False} if "load_merged_cells" in known else {}
 
     @cache
-    def cells(title: str) -> Any:
+    def grid(title: str) -> pd.DataFrame:
         try:
             rows = book.get_sheet_by_name(title, **options).to_python(skip_empty_area=False)
         except calamine.CalamineError as error:
@@ -42,15 +43,13 @@ def sheets_of_workbook(path: Path, name: str, request: Request) -> list[Sheet]:
         for row, column in survey.errors.get(title, ()):
             if row < len(rows) and column < len(rows[row]):
                 rows[row][column] = "#N/A"
-        return rows
+        return pd.DataFrame(rows, dtype=object)
 
     def sheet_of(title: str) -> Sheet:
         errors = len(survey.errors.get(title, ()))
-        remark = f"Its {errors:,} error cells are read as failed runs, or as missing." * bool(
-            errors
-        )
-        place = f"{name}, sheet {title!r}"
-        return GridSheet(place, partial(cells, title), has_title=True, origin=Origin(remark=remark))
+        remark = f"Its {errors:,} error cells are read as failed runs, or as missing."
+        origin = Origin(remark=remark if errors else "")
+        return GridSheet(f"{name}, sheet {title!r}", partial(grid, title), origin)
 
     titles, sheet = book.sheet_names, request.sheet
     if sheet is not None and sheet not in titles:
