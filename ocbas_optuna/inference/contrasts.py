@@ -7,6 +7,7 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,35 @@ from .variances import moderated_variance, pooled_variance
 
 ROUNDING = 1e-28
 """A variance that is this small beside the squares of the values comes from arithmetic."""
+
+
+class PairedDifferences(NamedTuple):
+    """The differences between pairs of designs, on the replications that both have run.
+
+    Attributes:
+        count: The number of replications that both have run.
+        gap: The mean difference in the claim's favour. Without any, it is the unpaired gap.
+        noise: The sample variance of one difference.
+        powers: The sums of the first three powers of the differences, from their origin.
+        per_seed: `noise`, moderated and corrected for splits that overlap.
+        variance: The variance of `gap` once the running replications are in, before the finite
+            population correction.
+        share: The part of that variance which more time on the first design would remove.
+        ahead: 1 if the first design has begun more replications, -1 if the second has, or else 0.
+        longest: The number of replications of the design that is ahead.
+        finite_correction: The larger of the two designs' finite population corrections.
+    """
+
+    count: Array  # type: ignore[assignment]
+    gap: Array
+    noise: Array
+    powers: list[Array]
+    per_seed: Array
+    variance: Array
+    share: Array
+    ahead: Array
+    longest: Array
+    finite_correction: Array
 
 
 class Contrasts:
@@ -91,10 +121,8 @@ class Contrasts:
         contrast, spared = self.contrast(output, sign, first, second), slack
         if self._spare:
             spared = slack - self._spare(self.harm(output, first, second, contrast.gap))
-        found, streams = (
-            self._weigh(output, first, second, contrast, spared),
-            self.estimates.streams,
-        )
+        found = self._weigh(output, first, second, contrast, spared)
+        streams = self.estimates.streams
         if self._rule is None or streams is None or not streams.may_be_apart:
             return found
         # A stopping rule goes by the seeds that two designs share, or else by all of their values.
@@ -156,90 +184,163 @@ class Contrasts:
         return self._weigh(output, self.everyone, self.everyone, contrast, slack)
 
     def contrast(self, output: Output, sign: float, first: Array, second: Array) -> Contrast:
+        """Estimate by how much `sign * output` is lower in `first` than in `second`.
+
+        There are three estimators:
+
+        1. Welch's difference of means, if designs share no replications.
+        2. The mean of the paired differences. A stopping rule uses it, and so does a plan where
+           values outside the pairing say nothing.
+        3. A blend of the two, for any other plan.
+        """
+        estimates = self.estimates
+        welch = self._welch(output, sign, first, second)
+        if estimates.streams is None:
+            return welch
+        pairs = self._paired_differences(output, sign, first, second, welch.gap)
+        if self._rule is not None:
+            return self._paired_for_stopping(output, sign, first, second, pairs, welch)
+        # The variance of differences is known only once some pair of designs has two of them.
+        is_usable = (pairs.count > 0) & (total(pairs.count > 1) > 0)
+        if estimates.in_blocks or estimates.streams.strata is not None:
+            # Values from other times, or of other instances, count only if there are no others.
+            variance = np.where(is_usable, pairs.variance, welch.variance)
+            variance = variance * pairs.finite_correction + NEXT_TO_NOTHING
+            return Contrast(pairs.gap, variance, pairs.share, pairs.count)
+        return self._blended(output, first, second, pairs, welch, is_usable)
+
+    def _welch(self, output: Output, sign: float, first: Array, second: Array) -> Contrast:
+        """Return the difference of independent means, whose variance is s1²/n1 + s2²/n2."""
         estimates = self.estimates
         mean = estimates.mean[output]
+        gap = sign * (take(mean, second) - take(mean, first))
         squared_error = self.variance[output] / estimates.expected_count
-        part = take(squared_error, first)
-        variance = part + take(squared_error, second)
-        share = part / variance
+        first_part = take(squared_error, first)
+        variance = first_part + take(squared_error, second)
+        share = first_part / variance
         count = np.minimum(take(estimates.count, first), take(estimates.count, second))
-        contrast = Contrast(sign * (take(mean, second) - take(mean, first)), variance, share, count)
-        if self._rule is not None:
-            ours, up = self._own_values(output, sign)
-            theirs, down = self._own_values(output, -sign)
-            contrast = contrast._replace(
-                growth=share * take(up, first) + (1 - share) * take(down, second),
-                samples=(_picked(ours, first), _picked(theirs, second)),
-            )
-        if estimates.streams is not None:
-            return self._paired(contrast, output, sign, first, second)
+        contrast = Contrast(gap, variance, share, count)
         if self._rule is None:
+            return contrast
+
+        # The claim fails if the first mean is higher than it seems, or the second one lower.
+        ours, up = self._own_values(output, sign)
+        theirs, down = self._own_values(output, -sign)
+        contrast = contrast._replace(
+            growth=share * take(up, first) + (1 - share) * take(down, second),
+            samples=(_picked(ours, first), _picked(theirs, second)),
+        )
+        if estimates.streams is not None:
             return contrast
         shown = self.shown(output, sign, first, second), self.shown(output, -sign, second, first)
         return contrast._replace(shown=shown)
 
-    def _paired(
-        self, alone: Contrast, output: Output, sign: float, first: Array, second: Array
-    ) -> Contrast:
-        """The contrast on common indices, where two designs have enough of them."""
+    def _paired_differences(
+        self, output: Output, sign: float, first: Array, second: Array, unpaired_gap: Array
+    ) -> PairedDifferences:
+        """Return the mean of the differences on shared replications, whose variance is s²/n."""
         estimates = self.estimates
         assert estimates.streams is not None
-        common, *sums = estimates.streams.differences(output, first, second)
-        gap, noise = moments(common, *sums[:3])
-        gap = np.where(common > 0, sign * gap, alone.gap)
+        common, origin, *powers = estimates.streams.differences(output, first, second)
+        gap, noise = moments(common, origin, *powers[:2])
+        gap = np.where(common > 0, sign * gap, unpaired_gap)
         # Differences that vary only by rounding are equal, and get the guard for equal values.
         size = estimates.variance[output] + estimates.mean[output] ** 2
         noise = noise * (noise > ROUNDING * (take(size, first) + take(size, second)))
+
         # Only the design that is behind can add to the indices that both have run.
         told = estimates.count + estimates.failures
         reach = estimates.expected_count + estimates.failures
         ours, theirs = take(reach, first), take(reach, second)
-        coming = np.minimum(ours, theirs) - np.minimum(take(told, first), take(told, second))
-        finite_correction = np.maximum(
-            take(estimates.finite_correction, first), take(estimates.finite_correction, second)
-        )
-        if estimates.in_blocks:
-            coming = np.minimum(take(estimates.running, first), take(estimates.running, second))
-        per_seed = self.moderated(noise, common, gap) * estimates.inflation(common)
-        variance = per_seed / np.maximum(common + coming, 1)
         ahead = np.sign(ours - theirs)
-        share = (1 - ahead * (not estimates.in_blocks)) / 2
+        if estimates.in_blocks:
+            # A block that was missed cannot be made up for, so both designs have to run.
+            coming = np.minimum(take(estimates.running, first), take(estimates.running, second))
+            share = np.full(ahead.shape, 0.5)
+        else:
+            coming = np.minimum(ours, theirs) - np.minimum(take(told, first), take(told, second))
+            share = (1 - ahead) / 2
 
-        if self._rule is not None:
-            a, b = alone.samples
-            rate = skew_rate(common, *sums[1:]) * (noise > 0)
-            jump = np.where(noise > 0, jump_size(noise, rate), np.maximum(a.jump, b.jump))
-            # A row of zeros says no more of the size of what may come for being paired.
-            is_blank = [(each.variance == 0) & (each.mean == 0) for each in (a, b)]
-            jump = jump * ((noise > 0) | ~(is_blank[0] | is_blank[1]))
-            low, high = self._rule.bounds.get(output, (-np.inf, np.inf))
-            sample = Sample(common, gap, noise, jump, gap + (high - low), finite_correction)
-            growth = error_growth(common, noise, -sign * rate) * finite_correction
-            terms = partial(self._terms, output, sign, first, second, 0.0)
-            variance = variance * finite_correction + NEXT_TO_NOTHING
-            return Contrast(gap, variance, share, common, growth, (sample, sample), terms)
+        per_seed = self.moderated(noise, common, gap) * estimates.inflation(common)
+        corrections = estimates.finite_correction
+        return PairedDifferences(
+            count=common,
+            gap=gap,
+            noise=noise,
+            powers=powers,
+            per_seed=per_seed,
+            variance=per_seed / np.maximum(common + coming, 1),
+            share=share,
+            ahead=ahead,
+            longest=np.maximum(ours, theirs),
+            finite_correction=np.maximum(take(corrections, first), take(corrections, second)),
+        )
 
-        # Values from other times, or of other instances, say nothing unless there are no others.
-        if estimates.in_blocks or estimates.streams.strata is not None:
-            variance = np.where((common > 0) & (total(common > 1) > 0), variance, alone.variance)
-            return Contrast(gap, variance * finite_correction + NEXT_TO_NOTHING, share, common)
-
-        # The further seeds of the design that is ahead help as far as seeds do not correlate.
-        own, other = (take(self.variance[output], side) for side in (first, second))
-        apart = np.minimum(per_seed / (own + other), 1.0) * (finite_correction > 0)
-        helped = apart * np.where(ahead > 0, own, other) / (own + other)
-        further = helped * per_seed / np.maximum(ours, theirs)
-        variance = (1 - helped) * variance + further
-        share = share + ahead * further / variance
-        # And where they hardly do, each design's own variance is the better known.
-        enough = (common > 0) & (total(common > 1) > 0)
-        unpaired = np.where(enough, apart * apart, 1.0)
+    def _paired_for_stopping(
+        self,
+        output: Output,
+        sign: float,
+        first: Array,
+        second: Array,
+        pairs: PairedDifferences,
+        welch: Contrast,
+    ) -> Contrast:
+        """Return the paired contrast, with its differences as the one sample that a rule judges."""
+        assert self._rule is not None
+        count, gap, noise = pairs.count, pairs.gap, pairs.noise
+        ours, theirs = welch.samples
+        rate = skew_rate(count, *pairs.powers) * (noise > 0)
+        # Differences that never vary may jump as far as either design's own values.
+        jump = np.where(noise > 0, jump_size(noise, rate), np.maximum(ours.jump, theirs.jump))
+        # A row of zeros says no more of the size of what may come for being paired.
+        is_blank = [(side.variance == 0) & (side.mean == 0) for side in (ours, theirs)]
+        jump = jump * ((noise > 0) | ~(is_blank[0] | is_blank[1]))
+        # No difference of bounded values lies below low - high.
+        low, high = self._rule.bounds.get(output, (-np.inf, np.inf))
+        sample = Sample(count, gap, noise, jump, gap + (high - low), pairs.finite_correction)
         return Contrast(
-            gap + apart * (alone.gap - gap),
-            ((1 - unpaired) * variance + unpaired * alone.variance) * finite_correction
-            + NEXT_TO_NOTHING,
-            share + unpaired * (alone.share - share),
-            np.where(enough, common, alone.count),
+            gap=gap,
+            variance=pairs.variance * pairs.finite_correction + NEXT_TO_NOTHING,
+            share=pairs.share,
+            count=count,
+            growth=error_growth(count, noise, -sign * rate) * pairs.finite_correction,
+            samples=(sample, sample),
+            terms=partial(self._terms, output, sign, first, second, 0.0),
+        )
+
+    def _blended(
+        self,
+        output: Output,
+        first: Array,
+        second: Array,
+        pairs: PairedDifferences,
+        welch: Contrast,
+        is_usable: Array,
+    ) -> Contrast:
+        """Return a blend of the paired contrast and Welch's, by how far the designs correlate.
+
+        Let u be the variance of one difference over what it would be unpaired, and at most 1. For
+        equal variances, that is one less the correlation. Welch's gap has the weight u, and Welch's
+        variance the weight u². Where the pairs are not usable, the variance is Welch's alone.
+        """
+        ours, theirs = take(self.variance[output], first), take(self.variance[output], second)
+        unshared = np.minimum(pairs.per_seed / (ours + theirs), 1.0) * (pairs.finite_correction > 0)
+
+        # The further seeds of the design that is ahead help as far as seeds do not correlate: its
+        # part of the unshared noise is averaged over all of its values.
+        helped = unshared * np.where(pairs.ahead > 0, ours, theirs) / (ours + theirs)
+        further = helped * pairs.per_seed / pairs.longest
+        variance = (1 - helped) * pairs.variance + further
+        share = pairs.share + pairs.ahead * further / variance
+
+        # Where seeds hardly correlate, each design's own variance is the better known.
+        weight = np.where(is_usable, unshared * unshared, 1.0)
+        variance = (1 - weight) * variance + weight * welch.variance
+        return Contrast(
+            gap=pairs.gap + unshared * (welch.gap - pairs.gap),
+            variance=variance * pairs.finite_correction + NEXT_TO_NOTHING,
+            share=share + weight * (welch.share - share),
+            count=np.where(is_usable, pairs.count, welch.count),
         )
 
     def _own_values(self, output: Output, sign: float) -> tuple[Sample, Array]:
