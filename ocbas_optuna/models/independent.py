@@ -55,26 +55,46 @@ class FewAhead(FlatPrior):
     """
 
     def marginals(self, likelihood: Likelihood, goal: Goal, eligible: Array) -> Marginals:
+        """Return each design's posterior, by step 7 of "The posterior" in docs/method.md.
+
+        At x from the leader's mean, the prior's density is
+
+            q(x) = (1 + x²/c²)⁻²      ahead of the leader, where x <= 0
+            λ + (1 - λ) q(x)          behind it
+
+        The width c narrows as more designs lie near the leader. The level λ rises for a design
+        that lies among many which are far behind.
+        """
         if not goal.is_ranking or eligible.shape[-1] > MOST_DESIGNS or not likelihood.freedom.any():
             return Marginals(likelihood)
-        # The last of the picks, after one error for luck.
+
+        # The leader is the last of the picks, after one error is added to each mean for luck.
         cautious = np.where(eligible, likelihood.mean + np.sqrt(likelihood.squared_error), np.inf)
         rank = np.minimum(goal.wanted, total(eligible)) - 1
         leader = take(cautious.argsort(axis=-1), rank)
-        behind, deviation = likelihood.mean - take(likelihood.mean, leader), likelihood.deviation
-        distance = np.minimum(behind.clip(0) / (NEAR * deviation + NEXT_TO_NOTHING), 9)
-        is_near = np.exp(-(distance**4) / 2)
-        crowd = np.maximum(total(is_near * eligible) / goal.wanted, 1)
-        scale = LEAD * deviation / crowd + likelihood.excess + NEXT_TO_NOTHING
-        means = behind[..., None] + likelihood.offsets(KNOTS)
-        peak = (1 + (means / scale[..., None]).clip(-1e9, 1e9) ** 2) ** -2.0
-        # Where many designs lie far behind, one that seems to be among them probably is.
-        is_far = (1 - is_near) * eligible
-        company = 1 + is_far * Likeness(behind, deviation**2).total(is_far)
-        level = company * np.where(likelihood.is_paired, NOT_TIED_IF_PAIRED, NOT_TIED)
-        floor = (means > 0) * level[..., None]
-        # Far out, knots are far apart, and a plain mean would spread mass where there is none.
-        root = np.sqrt(floor + (1 - floor) * peak)
+        gap = likelihood.mean - take(likelihood.mean, leader)
+        deviation = likelihood.deviation
+
+        # A design counts as near by exp(-(gap / (NEAR deviation))⁴ / 2), which is a smooth step.
+        distance = np.minimum(gap.clip(0) / (NEAR * deviation + NEXT_TO_NOTHING), 9)
+        nearness = np.exp(-(distance**4) / 2)
+        near_per_pick = np.maximum(total(nearness * eligible) / goal.wanted, 1)
+        # This is c. A design that is far noisier than its like gets a wider prior.
+        width = LEAD * deviation / near_per_pick + likelihood.excess + NEXT_TO_NOTHING
+
+        # This is λ. Where many designs lie far behind, one that seems to be among them probably is.
+        farness = (1 - nearness) * eligible
+        far_and_alike = 1 + farness * Likeness(gap, deviation**2).total(farness)
+        level = far_and_alike * np.where(likelihood.is_paired, NOT_TIED_IF_PAIRED, NOT_TIED)
+
+        # The density is taken at the quantiles of each design's likelihood, as [design, knot].
+        x = gap[..., None] + likelihood.offsets(KNOTS)
+        peak = (1 + (x / width[..., None]).clip(-1e9, 1e9) ** 2) ** -2.0
+        flat_part = (x > 0) * level[..., None]
+        density = flat_part + (1 - flat_part) * peak
+        # Between two knots it is their geometric mean. Far out, knots are far apart, and a plain
+        # mean would spread mass where there is none.
+        root = np.sqrt(density)
         return Marginals(likelihood, root[..., 1:] * root[..., :-1])
 
 
