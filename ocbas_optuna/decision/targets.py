@@ -108,7 +108,8 @@ class Both(Confidence):
         return replace(self, regret=self.regret.sized(size))
 
     def pending(self, question: Question, estimates: Estimates) -> Target:
-        return self.parts[question.is_confident(estimates)]
+        confidence, regret = self.parts
+        return regret if question.is_confident(estimates) else confidence
 
 
 def target_for(confidence: float | None, max_regret: Amount | None) -> Target:

@@ -111,7 +111,9 @@ class Goal(ABC):
     @property
     def _within_limits(self) -> str:
         size = len(self.at_most) + len(self.at_least)
-        return f" that meets the limit{'s' * (size > 1)}" * bool(size)
+        if not size:
+            return ""
+        return " that meets the limit" if size == 1 else " that meets the limits"
 
     def condition(self, name_of: Callable[[Output], str]) -> str:
         """What it asks of a pick besides the limits."""

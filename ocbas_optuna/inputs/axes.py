@@ -111,8 +111,12 @@ class Interval:
         return int(text) if re.fullmatch(r"-?\d+", text) else float(text)
 
     def __repr__(self) -> str:
-        details = ["'log'"] * self.log + [f"step={self.step}"] * (self.step not in (None, 1))
-        return f"({', '.join([repr(self.low), repr(self.high), *details])})"
+        parts = [repr(self.low), repr(self.high)]
+        if self.log:
+            parts.append("'log'")
+        if self.step not in (None, 1):
+            parts.append(f"step={self.step}")
+        return f"({', '.join(parts)})"
 
 
 def _is_finite(value: Any) -> bool:

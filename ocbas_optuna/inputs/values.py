@@ -106,7 +106,7 @@ def _named_cells(value: Any, outputs: Sequence[str], what: str) -> list[float]:
         value = {BARE: value}
     sources = {each: name for name in outputs for each in sources_of(name, value.__contains__)}
     if missing := [each for each in sources if each not in value]:
-        use = f" for {sources[missing[0]]}" * (missing[0] not in outputs)
+        use = "" if missing[0] in outputs else f" for {sources[missing[0]]}"
         raise ValueError(f"{what} lacks the output {missing[0]!r}{use}: {value!r:.300}")
     cells = {each: as_cell(value[each], f"output {each!r} in {what}") for each in sources}
     return [cell_for(name, cells) for name in outputs]

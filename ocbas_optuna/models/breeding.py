@@ -60,7 +60,9 @@ class Breeder:
         is_moved = rng.random(shape) < max(0.3, 2 / max(shape[1], 1))
         few = rng.standard_normal(shape) * frame.spread * is_moved
         steps = np.where(rng.random((size, 1)) < ALONG_THE_FRAME, along, few)
-        places += steps * 10 ** rng.uniform(shortest - finer / 2, longest, (size, 1))
+        if finer:
+            shortest -= 0.5
+        places += steps * 10 ** rng.uniform(shortest, longest, (size, 1))
         reflected = 1 - np.abs(1 - places % 2)
         places = np.where(rng.random((size, 1)) < ONTO_AN_EDGE, places.clip(0, 1), reflected)
 

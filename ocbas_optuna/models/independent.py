@@ -167,10 +167,14 @@ class Independent(Posterior):
         picked, goal = super().picked, self.goal
         if self._settled is not None or picked.ndim > 1 or not goal.is_ranking or goal.wanted > 1:
             return picked
-        (costs,), risk = goal.costs(self.median), (1 - USUAL_CONFIDENCE) / 2
-        for _ in range(MOST_STEPS * picked.any()):
-            is_ahead = self.compare(goal.output, int(picked.argmax()), risk)[2] < 0
-            if not (is_ahead := is_ahead & self.estimates.eligible & ~picked).any():
+        if not picked.any():
+            return picked
+        (costs,) = goal.costs(self.median)
+        risk = (1 - USUAL_CONFIDENCE) / 2
+        for _ in range(MOST_STEPS):
+            _, _, high, _ = self.compare(goal.output, int(picked.argmax()), risk)
+            is_ahead = (high < 0) & self.estimates.eligible & ~picked
+            if not is_ahead.any():
                 break
             picked = goal.pick([costs], is_ahead)
         return picked

@@ -161,8 +161,9 @@ class Process:
         # A logarithm is taken of each row, but a pooled figure is of all of a design's runs.
         bias = (bands.count if scale.shift else runs) ** -BIAS_FALLS * self._is_biased
         # A logarithm of values falls short of that of their mean by half of its variance.
-        of_a_seed = self.prior.seed_effect + self.prior.interaction
-        noise = self.prior.noise + (bands.shared is not None) * of_a_seed
+        noise = self.prior.noise
+        if bands.shared is not None:
+            noise = noise + (self.prior.seed_effect + self.prior.interaction)
         short = min(noise / (2 * KNEE), 1.0) * bias if scale.shift else 0.0
         return Data(
             usual=self._usual,
@@ -249,11 +250,15 @@ class Process:
         return without - fitted(rows, self.prior, steps)[1]
 
     def noise_among(self, positions: Array) -> float:
-        """The variance of one value, as far as it blurs the differences between these designs."""
-        prior, features = self.prior, self.frame.features(self._points[positions])
+        """Return the variance of one value, as far as it blurs the gaps between these designs."""
+        prior = self.prior
+        if self.rows.shared is None:
+            return prior.noise
+        # The seed effect drops out of a gap, and so does the interaction as far as it correlates.
+        features = self.frame.features(self._points[positions])
         squares = prior.roughness * features.squares(features, prior.weights)
         unlike = 1 - float(matern(squares)[0].mean())
-        return prior.noise + (self.rows.shared is not None) * prior.interaction * unlike
+        return prior.noise + prior.interaction * unlike
 
     def lost_from_the_level(self, near: Array) -> tuple[float, float]:
         """What compression and the doubt of outliers have taken from the mean of these designs,

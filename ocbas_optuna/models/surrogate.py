@@ -155,12 +155,13 @@ class Surrogate:
         feasible = goal.feasible(estimates.mean, estimates.eligible)[view]
         worth = (goal.costs(estimates.mean)[0] if goal.prices is None else goal.prices)[view]
         repeated, share = view[estimates.count[view] > 1], MOST_ROWS // 10
+        latest = 5 * share if self.domain.is_open else 0  # a search is where it last ran
         parts = [
             seems_right[: max(MOST_ROWS // 2, goal.wanted)],
             np.array(self.tuning.good[: min(self.tuning.elite, share)], dtype=np.intp),
             repeated[np.argsort(-estimates.count[repeated], kind="stable")[:share]],
             view[np.lexsort((worth, ~feasible))[: share if self.domain.is_open else 4 * share]],
-            view[::-1][: 5 * share * self.domain.is_open],  # a search is where it last ran
+            view[::-1][:latest],
             view[spread_order(view.size)][:MOST_ROWS],
         ]
         positions = np.array([*dict.fromkeys(np.concatenate(parts).tolist())])

@@ -207,8 +207,9 @@ class Explorer:
         noise is best averaged before the fit."""
         if not self._domain.is_open or self._noise_share(surrogate, self._domain.opening) < 0.5:
             return 1
-        is_crowded = surrogate.in_view.size > surrogate.fitted.size
-        crowding = is_crowded * int(self._estimates.count[surrogate.in_view].sum()) // MOST_ROWS
+        crowding = 0
+        if surrogate.in_view.size > surrogate.fitted.size:
+            crowding = int(self._estimates.count[surrogate.in_view].sum()) // MOST_ROWS
         return 1 + max(crowding, (size or 0) // POOL)
 
     def _noise_share(self, surrogate: Surrogate, rivals: int) -> float:
@@ -247,7 +248,9 @@ class Explorer:
         share = max(won[is_final].sum() / (won.sum() + TINY), least) * noise_share
         if self._waits_for_finalists(surrogate):
             share = max(share, CHECKING_A_TARGET)
-        shared = self._whole(size * share) * bool((finalists & estimates.open).any())
+        shared = self._whole(size * share)
+        if not (finalists & estimates.open).any():
+            shared = 0
 
         # The rest go part by part to the best of the others, of which an untried one gets only one.
         runs, allowed = np.zeros(picked.size), allowed & ~is_final

@@ -45,7 +45,7 @@ def deserves_more(
     root = math.sqrt(estimates.served.sum() / estimates.duration[position])
     most = GROWTH * root
     if estimates.count.sum() < SHORT and not scheme.needs_seeds and not goal.limits:
-        most = GROWTH_IF_SHORT * math.sqrt(estimates.count.sum()) * looks_best
+        most = GROWTH_IF_SHORT * math.sqrt(estimates.count.sum()) if looks_best else 0.0
     if count >= most or (count >= policy.least_count and estimates.is_noiseless):
         return False
     # The search goes by the best mean until that is beaten, and sure means never beat a lucky one.

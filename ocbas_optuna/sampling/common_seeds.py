@@ -80,7 +80,7 @@ class SharedNames(Names):
 
     @property
     def first_open(self) -> int:
-        return max(len(self) - 1, 0) * self.goes_in_blocks
+        return max(len(self) - 1, 0) if self.goes_in_blocks else 0
 
     def streams(self, kept: Kept) -> Streams | None:
         return Streams.of(kept, self.goes_in_blocks)
