@@ -66,20 +66,33 @@ class _Tail:
         self._wide = Spans(*(each[~is_point] for each in spans))
 
     def pooled(self, kind: str) -> Pooled:
-        level, weights = self._level, self._weights
+        """Return the pseudo-values of the percentile if `kind` is "p", and else of the `cvar`.
+
+        Let a replication have w numbers, b of them beyond the percentile at the level p. Its
+        influence on the percentile is k (b - (1 - p) w) / (p (1 - p) mean(w)), where k is the slope
+        of the percentile against its log odds. See "Measures" in docs/method.md.
+        """
+        level, weights, spans = self._level, self._weights, self._spans
         pivot = self._reaching(level * self._size)
         beyond = self._beyond(pivot)
         # Kish's effective count, since a few bad replications may hold all of the tail.
         effective = beyond.sum() ** 2 / np.maximum(beyond**2, beyond).sum()
         lacking = max(math.ceil(weights.size * (BEYOND / effective - 1) - 1e-6), 0)
+
         in_log_odds = (beyond / (1 - level) - weights) / (level * weights.mean())
         influence = in_log_odds * self._slope(in_log_odds.std() / math.sqrt(weights.size))
         if kind == "p":
             place = level * (self._size - 1)  # as numpy.percentile has it
-            low, high = (self._reaching(math.floor(place) + step) for step in (1, 2))
+            low = self._reaching(math.floor(place) + 1)
+            high = self._reaching(math.floor(place) + 2)
             return Pooled(low + (high - low) * (place % 1) + influence, lacking)
-        # Rockafellar and Uryasev (2000). With little beyond, the percentile's error counts.
-        excess = ratio(self._excess(pivot) / (1 - level), weights).pseudo_values
+
+        # The cvar is pivot + mean(max(x - pivot, 0)) / (1 - p) (Rockafellar and Uryasev 2000).
+        middle = (np.maximum(spans.start, pivot) + spans.end) / 2
+        mass_beyond = spans.mass * (1 - _share(spans, pivot, is_strict=False))
+        excess_sums = self._by_owner(mass_beyond * (middle - pivot))
+        excess = ratio(excess_sums / (1 - level), weights).pseudo_values
+        # With little beyond, the excess looks too steady, and the percentile's error counts.
         is_too_steady = excess.var() < influence.var()
         return Pooled(pivot + (excess.mean() + influence if is_too_steady else excess), lacking)
 
@@ -114,11 +127,6 @@ class _Tail:
         )
         tied, short = (most - least).sum(), (1 - self._level) * self._size - least.sum()
         return np.asarray(least + (most - least) * (short / tied if tied > SLACK else 0.0))
-
-    def _excess(self, pivot: float) -> Array:
-        spans = self._spans
-        middle = (np.maximum(spans.start, pivot) + spans.end) / 2
-        return self._by_owner(spans.mass * (1 - _share(spans, pivot, False)) * (middle - pivot))
 
     def _by_owner(self, amounts: Array) -> Array:
         return np.bincount(self._spans.owner, amounts, self._weights.size)

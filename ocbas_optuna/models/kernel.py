@@ -228,7 +228,12 @@ def misfit(rows: Data, logs: Array) -> tuple[float, Array]:
     prior = Prior.of(logs)
     alike = rows.alike(prior)
     seed_effect, interaction, noise = rows.errors(prior)
-    inverse, log_determinant = inverted(rows.covariance(prior, alike))
+
+    # With the covariance K and alpha = K⁻¹ y, the value is (yᵀ alpha + ln det K) / 2. Its slope in
+    # the entries of K is (K⁻¹ - alpha alphaᵀ) / 2.
+    white = whitener(rows.covariance(prior, alike))
+    inverse = white.T @ white
+    log_determinant = float(-2 * np.log(white.diagonal()).sum())
     pull = inverse @ rows.mean
     value = (rows.mean @ pull + log_determinant) / 2
     slope = (inverse - np.outer(pull, pull)) / 2
@@ -284,9 +289,3 @@ def whitener(covariance: Array) -> Array:
     """The inverse of the Cholesky factor."""
     root = scipy.linalg.cholesky(covariance, lower=True, check_finite=False)
     return np.asarray(scipy.linalg.lapack.dtrtri(root, lower=1, overwrite_c=1)[0])
-
-
-def inverted(covariance: Array) -> tuple[Array, float]:
-    """The inverse, and the logarithm of the determinant."""
-    white = whitener(covariance)
-    return white.T @ white, float(-2 * np.log(white.diagonal()).sum())

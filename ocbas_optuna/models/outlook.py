@@ -96,13 +96,10 @@ class Outlook:
             towards = sign * self._processes[output].scale.side
             errors = towards * spare * np.sqrt(self.beliefs[output].variance)
             is_safe &= sign * self.values(output, errors) <= sign * level
-            is_safe &= ~self._is_belied(output, sign, level)
+            # A design with several values must also meet the limit by their own mean.
+            mean = self._processes[output].sample.estimates.mean[output][self.positions.clip(0)]
+            is_safe &= ~((self.count > 1) & (sign * mean > sign * level))
         return is_safe
-
-    def _is_belied(self, output: Output, sign: float, level: float) -> Array:
-        """The designs whose own values, if they have several, lie beyond this limit."""
-        mean = self._processes[output].sample.estimates.mean[output][self.positions.clip(0)]
-        return np.asarray((self.count > 1) & (sign * mean > sign * level))
 
     @cached_property
     def _likely_breach(self) -> Array:

@@ -119,7 +119,11 @@ class Process:
         )
         self._usual, points = Prior.usual(domain.sizes), domain.points
         prior = fit.prior.in_a_unit(self.scale.unit / fit.unit) if fit else self._usual
-        prior = self._with_doubt_of_the_noise(prior, sample) if fit else prior
+        if fit and not sample.estimates.is_noiseless:
+            # Only repeats tell what a design has for itself from noise. While the good designs have
+            # few, part of it counts as noise, so that one lucky value is not taken for a fact.
+            doubt = prior.own * LIKE_VALUES / (LIKE_VALUES + sample.freedom().sum())
+            prior = prior._replace(noise=prior.noise + doubt)
         self.sample, self.frame, self.prior = sample, frame, prior
         self._points, self._owners = points, sample.positions[sample.bands.design]
         self._features = frame.features(points[self._owners])
@@ -143,15 +147,6 @@ class Process:
         self._white = whitener(rows.covariance(prior, alike))
         self._pull = self._white.T @ (self._white @ rows.mean)
         self._fit = (of_means + rows.same * self._extra_own) @ self._pull
-
-    @staticmethod
-    def _with_doubt_of_the_noise(prior: Prior, sample: Measured) -> Prior:
-        """Only repeats tell what a design has for itself from noise. While the good designs have
-        few, part of it counts as noise, so that one lucky value is not taken for a fact."""
-        if sample.estimates.is_noiseless:
-            return prior
-        doubt = prior.own * LIKE_VALUES / (LIKE_VALUES + sample.freedom().sum())
-        return prior._replace(noise=prior.noise + doubt)
 
     def _plain_rows(self) -> Data:
         (estimates, output, _, bands, *_), scale, owners = self.sample, self.scale, self._owners

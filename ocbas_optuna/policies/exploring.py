@@ -334,7 +334,13 @@ class Explorer:
         """
         estimates, size = self._estimates, len(outlook.points)
         tries = estimates.count + estimates.failures
-        has_failed = np.flatnonzero((estimates.failures > 0) & ~self._in_an_outage)[-MOST_ROWS:]
+        # In a search, a long row of failed designs that has since ended was an outage.
+        has_only_failed = (estimates.failures > 0) & ~estimates.known & self._domain.is_open
+        row = estimates.known.cumsum()
+        is_long = np.bincount(row, has_only_failed)[row] >= OUTAGE
+        in_an_outage = has_only_failed & is_long & (row < row[-1])
+        has_failed = np.flatnonzero((estimates.failures > 0) & ~in_an_outage)[-MOST_ROWS:]
+
         tried = np.union1d(surrogate.fitted, has_failed)
         durations = np.maximum(estimates.time[tried] / tries[tried], TINY)
         if not has_failed.size and not (self._is_timed and np.ptp(durations) > 0):
@@ -355,12 +361,3 @@ class Explorer:
         failed, runs = (each[tried][nearest].sum(axis=1) for each in (estimates.failures, tries))
         chance = scipy.special.betainc(failed.clip(TINY), runs - failed + 1, min(by_chance, 1.0))
         return quickness, chance < BY_CHANCE
-
-    @property
-    def _in_an_outage(self) -> Array:
-        """The mask of a search's designs that failed in one long row, which has since ended."""
-        estimates = self._estimates
-        is_failed = (estimates.failures > 0) & ~estimates.known & self._domain.is_open
-        row = estimates.known.cumsum()
-        is_long = np.bincount(row, is_failed)[row] >= OUTAGE
-        return np.asarray(is_failed & is_long & (row < row[-1]))
