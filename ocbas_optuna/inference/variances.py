@@ -41,9 +41,14 @@ def pooled_variance(variance: Array, count: Array, mean: Array, focus: float) ->
     if pooled.all():
         return pooled
     # Nothing has varied yet, so the only scale is that of the means.
-    spread = average((mean - average(mean, count > 0)) ** 2, count > 0)
+    spread = variance_of_means(mean, count)
     last_resort = (SLACK * highest(np.abs(mean))) ** 2 + NEXT_TO_NOTHING
     return np.where(pooled > 0, pooled, np.where(spread > 0, spread, last_resort))
+
+
+def variance_of_means(mean: Array, count: Array) -> Array:
+    """Return the variance between the means of the designs that have a value."""
+    return average((mean - average(mean, count > 0)) ** 2, count > 0)
 
 
 def _winsorized(variance: Array, freedom: Array, focus: float) -> Array:

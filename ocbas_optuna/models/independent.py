@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import NEXT_TO_NOTHING, Array, highest, take, total
+from ..arrays import MOST_PAIRWISE, NEXT_TO_NOTHING, Array, highest, take, total
 from ..goals.base import Goal
 from ..inference.comparisons import BEYOND_DOUBT
 from ..inference.estimates import Estimates
@@ -17,7 +17,7 @@ from .base import Model, Posterior
 from .factors import MOST_DESIGNS
 from .likelihood import KNOTS, Likelihood, Marginals
 from .likeness import Likeness
-from .links import MOST_LINKED, Links
+from .links import Links
 
 MOST_STEPS = 3
 """On different seeds, designs could beat each other in a circle."""
@@ -121,7 +121,7 @@ class Independent(Posterior):
         """For one front on shared seeds: by key, what stands in place of those `marginals`."""
         estimates, some = self.estimates, np.flatnonzero(self.estimates.eligible)
         is_a_front = len(self.goal.objectives) > 1 and estimates.count.ndim == 1
-        if not is_a_front or estimates.samples_in_a_claim > 1 or some.size > MOST_LINKED:
+        if not is_a_front or estimates.samples_in_a_claim > 1 or some.size > MOST_PAIRWISE:
             return {}
         readings = (each for each in self.goal.readings(estimates) if each.is_relative)
         return {key: Links(self.evidence(output), some) for output, key, _ in readings}

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from ..arrays import TINY, Array, average, flatten, highest, lowest, marks, take, where_lowest
+from ..arrays import TINY, Array, flatten, highest, lowest, marks, take, where_lowest
 from ..inference.comparisons import BEYOND_DOUBT
 from ..inference.estimates import Estimates, moments
 from ..inference.stopping import CHANCE_SKEW, skew_rate
 from ..inference.unseen import may_have_missed
-from ..inference.variances import ALIKE
+from ..inference.variances import ALIKE, variance_of_means
 from ..inputs.values import Output
 from .likeness import Likeness
 
@@ -173,9 +173,9 @@ class Evidence:
         variance, freedom, usual = likeness.moderated(own, count)
         variance = np.maximum(variance, seen * is_blind)
         # With one value and no like, the only clue is the leader's noise, or the means' spread.
-        leaders = np.where(
-            take(freedom, self._anchor) > 0, take(variance, self._anchor), _spread(mean, count)
-        )
+        shows_noise = take(freedom, self._anchor) > 0
+        spread = variance_of_means(mean, count)
+        leaders = np.where(shows_noise, take(variance, self._anchor), spread)
         variance = np.where(freedom > 0, variance, leaders)
         per_value = finite_correction * self._estimates.inflation(count) / np.maximum(count, 1)
         # A variance grows with its mean at the rate skewness * deviation. Equal values may jump as
@@ -193,10 +193,6 @@ class Evidence:
             np.zeros(count.shape, dtype=bool),
             np.zeros(count.shape),
         )
-
-
-def _spread(mean: Array, count: Array) -> Array:
-    return average((mean - average(mean, count > 0)) ** 2, count > 0)
 
 
 def _anchor(estimates: Estimates, output: Output, sign: float) -> Array:

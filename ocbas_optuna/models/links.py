@@ -12,9 +12,6 @@ import numpy as np
 from ..arrays import Array
 from .likelihood import Evidence, Likelihood, Marginals
 
-MOST_LINKED = 100
-"""Every pair of so many designs is looked at, which bounds the time."""
-
 RISK = 0.025
 """A link is as good as its range at this level is short. That counts against few values."""
 
