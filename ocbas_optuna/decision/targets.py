@@ -40,9 +40,8 @@ class Confidence(Target):
         if estimates.count.size > 1 or not (tolerance := question.tolerance[output]):
             return status
         is_precise = estimates.half_widths(output, self.level) <= tolerance
-        if (
-            is_precise & ((estimates.count >= LEAST_COUNT) | (estimates.finite_correction == 0))
-        ).all():
+        has_enough = (estimates.count >= LEAST_COUNT) | (estimates.finite_correction == 0)
+        if (is_precise & has_enough).all():
             return status
         return Status(blocked_by=None if estimates.open.all() else ~estimates.open)
 

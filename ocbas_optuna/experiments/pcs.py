@@ -79,7 +79,8 @@ def estimate_pcs(
     runs = checks.whole(runs, "runs", 1)
     truth = by_output(problem.means, settings.outputs, "the problem's means")
     shapes = {means.shape for means in truth.values()}
-    if len(shapes) > 1 or len(shape := shapes.pop()) != 1 or not shape[0] or not times.size:
+    shape = next(iter(shapes))
+    if len(shapes) > 1 or len(shape) != 1 or not shape[0] or not times.size:
         raise ValueError("give one or more budgets, and a problem with one mean for each design")
     (size,) = shape
     question = settings.question(range(size))

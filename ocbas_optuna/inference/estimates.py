@@ -178,7 +178,9 @@ class Estimates:
         if anchor is None or (shared := self.shared(output, anchor)) is None:
             none = [np.zeros(self.count.shape)] * 3
             return self.count, self.mean[output], *(self.sums[output] if self.sums else none)
-        return shared[0], moments(*shared[:4])[0], *shared[2:]
+        count, origin, *powers = shared
+        mean, _ = moments(count, origin, *powers[:2])
+        return count, mean, *powers
 
     def shared(self, output: Output, base: Array) -> tuple[Array, ...] | None:
         """Of the differences from `base`: each design's count, origin and sums of powers."""
@@ -211,7 +213,8 @@ class Estimates:
         if self.streams is None or not reference:
             return self
         both = {output: self.streams.block_adjusted(output, reference) for output in self.mean}
-        mean, variance = ({name: each[at] for name, each in both.items()} for at in (0, 1))
+        mean = {output: pair[0] for output, pair in both.items()}
+        variance = {output: pair[1] for output, pair in both.items()}
         return replace(self, mean=mean, variance=variance, streams=None, sums=None)
 
     @cached_property
@@ -280,7 +283,9 @@ class Estimates:
         """
         size, sums = self.count.size, self.extras[name]
         count, mean, squares = np.zeros((3, size))
-        count[[*sums]], mean[[*sums]], squares[[*sums]] = np.reshape([*sums.values()], (-1, 3)).T
+        positions = list(sums)
+        columns = np.reshape([*sums.values()], (-1, 3)).T
+        count[positions], mean[positions], squares[positions] = columns
         streams = None
         if kept := self.extras_by_index.get(name):
             values = [array("d", kept.get(at, ())) for at in range(size)]

@@ -113,7 +113,10 @@ class _Tail:
         """The least number with so many at or below it."""
         points = self._points
         at = min(bisect.bisect_left(points, count - SLACK, key=self._count), points.size - 1)
-        if not at or (just_below := self._count(points[at], True)) <= count:
+        if not at:
+            return float(points[at])
+        just_below = self._count(points[at], is_strict=True)
+        if just_below <= count:
             return float(points[at])
         before = self._count(points[at - 1])
         return float(np.interp(count, [before, just_below], points[at - 1 : at + 1]))

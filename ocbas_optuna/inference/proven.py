@@ -143,7 +143,8 @@ def _least_split(first: Sample, second: Sample, margin: Array, threshold: float)
 
     low, high = limits(slice(None), GRIDS[0])
     for cells in GRIDS[1:]:
-        if (close := np.flatnonzero((low < threshold) & (high >= threshold))).size:
+        close = np.flatnonzero((low < threshold) & (high >= threshold))
+        if close.size:
             low[close], high[close] = limits(close, cells)
     return np.where((low < threshold) & (high >= threshold), low, high).reshape(margin.shape)
 

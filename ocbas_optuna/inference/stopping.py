@@ -59,12 +59,12 @@ class Rule:
         theirs = self.allowed(second, margin, tied, least)
         ours = theirs if first is second else self.allowed(first, margin, tied)
         if first is not second:
-            ours, theirs = (
-                np.where(size > 0, np.minimum(most, evidence_against(size, margin, n)), most)
-                for most, size, n in zip(
-                    (ours, theirs), contrast.shown, (first.count, second.count), strict=True
-                )
-            )
+            # Either side may also have missed an outcome that only the other has shown.
+            our_size, their_size = contrast.shown
+            our_cap = evidence_against(our_size, margin, first.count)
+            their_cap = evidence_against(their_size, margin, second.count)
+            ours = np.where(our_size > 0, np.minimum(ours, our_cap), ours)
+            theirs = np.where(their_size > 0, np.minimum(theirs, their_cap), theirs)
         evidence, allowed = np.where(constant, np.inf, evidence), np.minimum(ours, theirs)
         one_sided = (allowed < evidence) & (ours != theirs)
         return np.minimum(evidence, allowed), np.where(one_sided, ours < theirs, contrast.share)

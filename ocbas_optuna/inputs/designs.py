@@ -149,7 +149,8 @@ def collect(items: Iterable[Any], what: str) -> Any:
     if hasattr(items, "columns") and hasattr(items, "to_dict"):  # a DataFrame: its rows compete
         items = items.to_dict("records")
     sized = items if isinstance(items, Sized) else list(itertools.islice(items, MAX_DESIGNS + 1))
-    if not (size := sized.__len__()):  # len() has a limit, which a grid may pass
+    size = sized.__len__()  # len() has a limit, which a grid may pass
+    if not size:
         raise ValueError(f"{what} must not be empty")
     check_size(size)
     return sized
@@ -204,7 +205,8 @@ def position_of_baseline(baseline: Any, designs: Sequence[Any]) -> int:
     frozen = freeze(baseline)
     if frozen in designs:
         return designs.index(frozen)
-    if _as_text(frozen) in (texts := [*map(_as_text, designs)]):
+    texts = [_as_text(design) for design in designs]
+    if _as_text(frozen) in texts:
         return texts.index(_as_text(frozen))
     hint = checks.near_miss(baseline, designs)
     raise ValueError(f"the baseline {baseline!r} must be one of the designs. {hint}")

@@ -69,6 +69,6 @@ def sources_of(name: str, is_there: Callable[[str], object]) -> tuple[str, ...]:
 def cell_for(name: str, outputs: Mapping[str, float]) -> float:
     """NaN if the outputs lack what it takes."""
     measure = measure_named(name)
-    return (
-        outputs.get(name, math.nan) if measure is None or name in outputs else measure.cell(outputs)
-    )
+    if measure is None or name in outputs:
+        return outputs.get(name, math.nan)
+    return measure.cell(outputs)

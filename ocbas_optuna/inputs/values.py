@@ -225,8 +225,10 @@ def extras_of(value: Any, outputs: Sequence[Output]) -> dict[str, float]:
             number = as_cell(each, "")
         except TypeError:
             continue
-        if isinstance(number, Pool) and (sequences := sequences + 1) > MOST_SEQUENCES:
-            number = Pool(number.weight, number.total)
+        if isinstance(number, Pool):
+            sequences += 1
+            if sequences > MOST_SEQUENCES:
+                number = Pool(number.weight, number.total)
         name = "".join(c if c.isprintable() else " " for c in str(key))[:LONGEST_NAME].strip()
         if abs(number) <= LARGEST and name and name not in outputs and len(extras) < MOST_EXTRAS:
             extras[name] = number

@@ -270,7 +270,8 @@ class Posterior(ABC):
 
     def sample(self, most: int = 20_000, seed: int = 0, with_harm: bool = True) -> Draws:
         size = int(np.clip(DRAWS / np.sqrt(self.drawn.size), 100, most))
-        truth = self.draw(size, rng := np.random.default_rng(seed))
+        rng = np.random.default_rng(seed)
+        truth = self.draw(size, rng)
         if self.picked.any():
             self._add_the_unseen(truth, size, rng)
         if with_harm:
@@ -284,7 +285,8 @@ class Posterior(ABC):
         goal, drawn, pick = self.goal, self.drawn, self._least_known_pick
         seed = rng.integers(2**32)  # one outcome that was missed shows in all outputs at once
         for (output, sign), missed in zip(goal.objectives.items(), self._missed, strict=True):
-            if (key := goal.key_of(output, truth)) not in goal.limited:
+            key = goal.key_of(output, truth)
+            if key not in goal.limited:
                 gain = missed.of(drawn).draw(size, np.random.default_rng(seed))
                 truth[key] = truth[key] - sign * gain * ~self.picked[drawn]
         for output, sign, level in goal.limits:

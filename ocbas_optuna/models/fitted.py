@@ -115,7 +115,8 @@ class Fitted(Posterior):
         (figures, errors), sign = self._figures(output), self.goal.sign_of(output)
         ends = np.sort(sign * self._each(output).summary(risk)[1:3], axis=0)
         found = np.array([figures, errors, *ends])
-        found[1:] = found[1:] if self.estimates.shows_noise else np.nan
+        if not self.estimates.shows_noise:
+            found[1:] = np.nan
         return found
 
     def _each(self, output: Output) -> Likelihood:
@@ -133,9 +134,8 @@ class Fitted(Posterior):
         seen = estimates.mean[output][estimates.known]
         low = 0.0 if seen.min() >= 0 else -np.inf
         high = 1.0 if low == 0 and seen.max() <= 1 else np.inf
-        return self.median[output].clip(low, high), np.where(
-            self._is_by_itself(output), own, errors
-        )
+        errors = np.where(self._is_by_itself(output), own, errors)
+        return self.median[output].clip(low, high), errors
 
     @cached_property
     def feasible(self) -> Array:

@@ -82,15 +82,15 @@ class Likelihood:
         """Of the difference of independent means, with Welch's degrees of freedom."""
         squared = self.squared_error + other.squared_error
         ours = self.squared_error / np.maximum(squared, TINY)
-        parts = ours**2 / np.maximum(self.freedom, 1) + (1 - ours) ** 2 / np.maximum(
-            other.freedom, 1
-        )
+        # With our share w of the squared error, 1 / freedom = w² / ours + (1 - w)² / theirs.
+        our_part = ours**2 / np.maximum(self.freedom, 1)
+        their_part = (1 - ours) ** 2 / np.maximum(other.freedom, 1)
         growth = ours * self.growth - (1 - ours) * other.growth
         return replace(
             self,
             mean=self.mean - other.mean,
             squared_error=squared,
-            freedom=1 / parts,
+            freedom=1 / (our_part + their_part),
             growth=growth,
         )
 
@@ -134,11 +134,22 @@ class Evidence:
         rest = np.maximum(gaps.squared_error - common, gaps.squared_error / 2)
         # A gap that is known better than that has less of it, since the two move together.
         follows = 1 - np.sqrt((gaps.squared_error - rest) / (common + TINY)).clip(max=1)
-        rivals = replace(gaps, mean=take(own.mean, anchor) + gaps.mean, squared_error=rest)
-        rivals = replace(rivals, deviation=own.deviation, excess=own.excess, follows=follows)
-        alone = replace(own, squared_error=np.where(is_anchor, common, own.squared_error))
-        alone = replace(alone, growth=own.growth * ~is_anchor, is_paired=is_anchor)
-        alone = replace(alone, follows=1.0 * is_anchor)
+        rivals = replace(
+            gaps,
+            mean=take(own.mean, anchor) + gaps.mean,
+            squared_error=rest,
+            deviation=own.deviation,
+            excess=own.excess,
+            follows=follows,
+        )
+        # The anchor, and a design that shares too little with it, keep their own means.
+        alone = replace(
+            own,
+            squared_error=np.where(is_anchor, common, own.squared_error),
+            growth=own.growth * ~is_anchor,
+            is_paired=is_anchor,
+            follows=1.0 * is_anchor,
+        )
         return rivals.where(is_shared & ~is_anchor, alone)
 
     def _on_shared(self, base: Array) -> Likelihood | None:
@@ -184,14 +195,14 @@ class Evidence:
         growth = _skewness(likeness, count, own, rate) * deviation * per_value
         excess = np.sqrt(variance) - np.sqrt(ALIKE * np.where(usual > 0, usual, leaders))
         return Likelihood(
-            self._sign * mean,
-            variance * per_value,
-            freedom,
-            self._sign * growth,
-            np.broadcast_to(np.sqrt(leaders), count.shape),
-            np.maximum(excess, 0.0),
-            np.zeros(count.shape, dtype=bool),
-            np.zeros(count.shape),
+            mean=self._sign * mean,
+            squared_error=variance * per_value,
+            freedom=freedom,
+            growth=self._sign * growth,
+            deviation=np.broadcast_to(np.sqrt(leaders), count.shape),
+            excess=np.maximum(excess, 0.0),
+            is_paired=np.zeros(count.shape, dtype=bool),
+            follows=np.zeros(count.shape),
         )
 
 

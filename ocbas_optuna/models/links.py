@@ -41,11 +41,12 @@ class Links:
     def figures(self, risk: float) -> Array:
         """[cost, standard error, low, high] of the linked designs."""
         paths, (mean, low, high, _) = self._paths[self._some], self._links.summary(risk)
-        error, below, above = (
-            np.sqrt(paths @ each)
-            for each in (self._links.squared_error, (mean - low) ** 2, (high - mean) ** 2)
-        )
-        return np.array([cost := paths @ mean, error, cost - below, cost + above])
+        cost = paths @ mean
+        # The links count as independent, so their errors and ranges add in squares along a path.
+        error = np.sqrt(paths @ self._links.squared_error)
+        below = np.sqrt(paths @ (mean - low) ** 2)
+        above = np.sqrt(paths @ (high - mean) ** 2)
+        return np.array([cost, error, cost - below, cost + above])
 
     def draw(self, positions: Array, size: int, rng: np.random.Generator) -> Array:
         """True costs of some of the linked designs, as [draw, design]."""

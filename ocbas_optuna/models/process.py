@@ -149,7 +149,8 @@ class Process:
         self._fit = (of_means + rows.same * self._extra_own) @ self._pull
 
     def _plain_rows(self) -> Data:
-        (estimates, output, _, bands, *_), scale, owners = self.sample, self.scale, self._owners
+        estimates, output, bands = self.sample.estimates, self.sample.output, self.sample.bands
+        scale, owners = self.scale, self._owners
         means, runs = estimates.mean[output][owners], estimates.count[owners]
         deviation = np.sqrt(estimates.variance[output][owners]) / scale.stretch(scale.costs(means))
         is_first = np.diff(owners, prepend=-1) != 0

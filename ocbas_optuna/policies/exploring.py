@@ -163,7 +163,8 @@ class Explorer:
         self, size: int, only_untried: bool = False, besides: Array | None = None
     ) -> Wanted | None:
         """One run each of designs from all over the domain that lack values. None if none does."""
-        domain, estimates, (old, new, *_) = self._domain, self._estimates, self._nothing
+        domain, estimates = self._domain, self._estimates
+        old, new, *_ = self._nothing
         wanting = estimates.open & estimates.in_play & (self._begun == 0)
         if not only_untried and not domain.is_open:
             wanting = self._model.lacking(estimates)
@@ -175,7 +176,8 @@ class Explorer:
         turns = self._begun if baseline is None else self._begun - baseline
         order = order[np.argsort(turns[order], kind="stable")]
         old[order[wanting[order]][:size]] = 1
-        if domain.is_open and (left := size - int(old.sum())) > 0:
+        left = size - int(old.sum())
+        if domain.is_open and left > 0:
             breeder = Breeder(domain, Frame(domain), self._rng)
             new = domain.split(breeder.spread(left))[1]
             if not len(new):
@@ -190,7 +192,7 @@ class Explorer:
             return found[0]
         leader = surrogate.tried.points[surrogate.tried.order[0]]
         for at, places in enumerate(domain.points[self._begun > 0].T):
-            seen = np.sort(np.append(places[places == places].clip(0, 1), [0.0, 1.0]))
+            seen = np.sort(np.append(places[~np.isnan(places)].clip(0, 1), [0.0, 1.0]))
             gaps = np.diff(seen)
             for gap in np.flatnonzero(gaps > WIDEST_GAP / domain.opening + 1 / domain.sizes[at]):
                 point = np.nan_to_num(leader, nan=0.5)[None]

@@ -196,7 +196,8 @@ def _policy_round(
     if not estimates.open.any():
         return np.zeros(estimates.room.shape)
     slices = policy.plan(estimates, question, time) * estimates.open
-    if (owed := question.owed(estimates) & estimates.open).any():
+    owed = question.owed(estimates) & estimates.open
+    if owed.any():
         slices = np.maximum(slices, owed * CATCH_UP * estimates.served)
         slices = slices if time is None else scaled(slices, time)
     if not least.any():

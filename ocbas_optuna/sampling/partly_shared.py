@@ -78,7 +78,8 @@ class PartlyShared(Streams):
 
         shift, is_surprising = np.zeros(size), np.zeros(size, dtype=bool)
         for designs, side in zip(np.broadcast_arrays(first, second), (ours, theirs), strict=True):
-            if (is_skipped := ~is_shared & ~np.isnan(side.offsets)).any():
+            is_skipped = ~is_shared & ~np.isnan(side.offsets)
+            if is_skipped.any():
                 products = np.bincount(pair[is_shared], side.offsets[is_shared] * gaps, size)
                 slope = (products / (side.squares + TINY**0.5)).clip(-1, 1)
                 skipped = np.bincount(pair[is_skipped], minlength=size)

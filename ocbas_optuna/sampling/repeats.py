@@ -126,7 +126,8 @@ class RepeatOrder(InstanceOrder):
         while self._drawn < min(EVEN_PASSES, self._most) * size or self._noise is None:
             repeat, place = divmod(self._drawn, size)
             self._drawn += 1
-            if (name := repeat * size + shuffled(place, size, self.key)) not in named:
+            name = repeat * size + shuffled(place, size, self.key)
+            if name not in named:
                 return [name]
         runs = np.bincount(np.array(self._strata), minlength=size)
         position = int((self._noise / (runs * (runs + 1)) * (runs < self._most)).argmax())

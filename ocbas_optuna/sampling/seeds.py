@@ -61,7 +61,8 @@ def shuffled(counter: int, size: int, key: int) -> int:
         left, right = position >> half, position & mask
         for turn in range(6):
             left, right = right, left ^ ((scramble(right | turn << 16, key) >> 8) & mask)
-        if (position := left << half | right) < size:
+        position = left << half | right
+        if position < size:
             return position
 
 

@@ -77,7 +77,8 @@ class Streams:
         design = np.repeat(np.arange(self.length.size), self.length)
         index = np.arange(design.size) - (self.length.cumsum() - self.length)[design]
         values = self.values[output][self.start[design] + index]
-        design, index, values = (each[values == values] for each in (design, index, values))
+        is_there = ~np.isnan(values)
+        design, index, values = design[is_there], index[is_there], values[is_there]
         counts, runs = np.bincount(design, minlength=self.length.size), np.bincount(index)
         # From each design's own mean, so that one which shares no index keeps that.
         design_effects = np.bincount(design, values, counts.size) / np.maximum(counts, 1)
