@@ -53,7 +53,7 @@ class Runs:
         # An origin, and sums of the first three powers.
         self.sums = {output: np.zeros((4, *order.shape)) for output in outputs}
         is_slow = question.model is not question.plain  # and so serves one run at a time
-        self._each = [question.reordered(row) for row in order] if is_slow else []
+        self._questions = [question.reordered(row) for row in order] if is_slow else []
         self.ended = np.zeros(len(order), dtype=bool)
         self.common = np.zeros((len(order), 0)) if settings.paired else None
         self.values = {output: np.zeros((*order.shape, 0)) for output in outputs}
@@ -72,8 +72,10 @@ class Runs:
         )
 
     def picks(self) -> Array:
-        if self._each:
-            return np.array([one.picks(self.estimates(row)) for row, one in enumerate(self._each)])
+        if self._questions:
+            return np.array(
+                [one.picks(self.estimates(row)) for row, one in enumerate(self._questions)]
+            )
         return self.question.reordered(self.order).picks(self.estimates())
 
     def advance(self, budget: float) -> None:
@@ -83,7 +85,7 @@ class Runs:
             estimates = self.estimates(rows if rows.size < len(self.ended) else slice(None))
             remaining = budget - total(estimates.time)
             question = self.question.reordered(self.order[rows])
-            if self._each:
+            if self._questions:
                 slices = np.array([*map(self._plan_one, rows.tolist(), repeat(budget), remaining)])
             else:
                 slices = plan(self.policy, question, estimates, budget, remaining).slices
@@ -96,9 +98,9 @@ class Runs:
 
     def _plan_one(self, row: int, budget: float, remaining: Array) -> Array:
         estimates, replications = self.estimates(row), self.count[row].sum()
-        if self._each[row].model.is_due(replications):
-            self._each[row] = self._each[row].tuned(estimates, replications)
-        return plan(self.policy, self._each[row], estimates, budget, remaining).slices
+        if self._questions[row].model.is_due(replications):
+            self._questions[row] = self._questions[row].tuned(estimates, replications)
+        return plan(self.policy, self._questions[row], estimates, budget, remaining).slices
 
     def _play(self, rows: Array, slices: Array, estimates: Estimates, remaining: Array) -> None:
         """Run each slice until it is used up, design after design, while the budget lasts."""

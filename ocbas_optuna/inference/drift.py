@@ -23,7 +23,11 @@ def chance_of_order(groups: Array, values: Array) -> float:
     groups, scores = groups[~np.isnan(scores)], scores[~np.isnan(scores)]
     if scores.size < FEWEST:
         return 1.0
-    rng, places, observed = np.random.default_rng(0), groups.argsort(), _surprise(scores)
+    rng, places, observed = (
+        np.random.default_rng(0),
+        groups.argsort(),
+        _variance_ratio_score(scores),
+    )
     beaten = tried = 0
     while beaten < ENOUGH and tried < PERMUTATIONS:
         # Most orders are soon beaten, so batches start small.
@@ -31,7 +35,10 @@ def chance_of_order(groups: Array, values: Array) -> float:
         shuffled = np.empty((size, scores.size))
         # Within each group: the ranks of a few values depend on each other by right.
         shuffled[:, places] = scores[(groups + rng.random(shuffled.shape)).argsort(axis=1)]
-        beaten, tried = beaten + int((_surprise(shuffled) >= observed).sum()), tried + size
+        beaten, tried = (
+            beaten + int((_variance_ratio_score(shuffled) >= observed).sum()),
+            tried + size,
+        )
     return (beaten + 1) / (tried + 1)
 
 
@@ -54,7 +61,7 @@ def _means(values: Array, labels: Array) -> Array:
     return np.asarray((np.bincount(labels, values) / np.bincount(labels))[labels])
 
 
-def _surprise(scores: Array) -> Array:
+def _variance_ratio_score(scores: Array) -> Array:
     """Along the last axis: the highest variance ratio, as a rough normal score."""
     size, sums = scores.shape[-1], scores.cumsum(axis=-1)
     ratios, window = [], 2

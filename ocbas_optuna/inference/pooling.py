@@ -73,7 +73,7 @@ class _Tail:
         of the percentile against its log odds. See "Measures" in docs/method.md.
         """
         level, weights, spans = self._level, self._weights, self._spans
-        pivot = self._reaching(level * self._size)
+        pivot = self._order_statistic(level * self._size)
         beyond = self._beyond(pivot)
         # Kish's effective count, since a few bad replications may hold all of the tail.
         effective = beyond.sum() ** 2 / np.maximum(beyond**2, beyond).sum()
@@ -83,8 +83,8 @@ class _Tail:
         influence = in_log_odds * self._slope(in_log_odds.std() / math.sqrt(weights.size))
         if kind == "p":
             place = level * (self._size - 1)  # as numpy.percentile has it
-            low = self._reaching(math.floor(place) + 1)
-            high = self._reaching(math.floor(place) + 2)
+            low = self._order_statistic(math.floor(place) + 1)
+            high = self._order_statistic(math.floor(place) + 2)
             return Pooled(low + (high - low) * (place % 1) + influence, lacking)
 
         # The cvar is pivot + mean(max(x - pivot, 0)) / (1 - p) (Rockafellar and Uryasev 2000).
@@ -103,22 +103,24 @@ class _Tail:
         first = min(max(math.floor(low), 1), size - 1)
         last = min(max(math.ceil(high), first + 1), size)
         odds = scipy.special.logit(np.array([first, last]) / (size + 1))
-        return float((self._reaching(last) - self._reaching(first)) / (odds[1] - odds[0]))
+        return float(
+            (self._order_statistic(last) - self._order_statistic(first)) / (odds[1] - odds[0])
+        )
 
-    def _count(self, upto: float, is_strict: bool = False) -> float:
+    def _count_up_to(self, upto: float, is_strict: bool = False) -> float:
         points = self._running[self._points.searchsorted(upto, "left" if is_strict else "right")]
         return float(points + self._wide.mass @ _share(self._wide, upto, is_strict))
 
-    def _reaching(self, count: float) -> float:
+    def _order_statistic(self, count: float) -> float:
         """The least number with so many at or below it."""
         points = self._points
-        at = min(bisect.bisect_left(points, count - SLACK, key=self._count), points.size - 1)
+        at = min(bisect.bisect_left(points, count - SLACK, key=self._count_up_to), points.size - 1)
         if not at:
             return float(points[at])
-        just_below = self._count(points[at], is_strict=True)
+        just_below = self._count_up_to(points[at], is_strict=True)
         if just_below <= count:
             return float(points[at])
-        before = self._count(points[at - 1])
+        before = self._count_up_to(points[at - 1])
         return float(np.interp(count, [before, just_below], points[at - 1 : at + 1]))
 
     def _beyond(self, pivot: float) -> Array:

@@ -291,24 +291,24 @@ class Posterior(ABC):
                 truth[key] = truth[key] - sign * gain * ~self.picked[drawn]
         for output, sign, level in goal.limits:
             margin, none = max(sign * (level - self.median[output][pick]), 0.0), np.zeros(1)
-            missed = Missed(self._worth_for_a_limit(output), none, none, none, margin)
+            missed = Missed(self._count_for_a_limit(output), none, none, none, margin)
             loss = missed.draw(size, np.random.default_rng(seed))
             truth[output] = truth[output] + sign * loss * (drawn == pick)
 
     @cached_property
-    def _worth(self) -> Array:
+    def _effective_count(self) -> Array:
         """Each design's values. They count for more as its instances are used up."""
         return np.asarray(
             self.estimates.count / np.maximum(self.estimates.finite_correction, SLACK)
         )
 
-    def _worth_for_a_limit(self, output: Output) -> float:
+    def _count_for_a_limit(self, output: Output) -> float:
         """The values in which a rare breach by the least known pick had its chance to show."""
-        return float(self._worth[self._least_known_pick])
+        return float(self._effective_count[self._least_known_pick])
 
     @cached_property
     def _least_known_pick(self) -> int:
-        return int(np.where(self.picked, self._worth, np.inf).argmin())
+        return int(np.where(self.picked, self._effective_count, np.inf).argmin())
 
     @cached_property
     def _missed(self) -> list[Missed]:
@@ -322,7 +322,9 @@ class Posterior(ABC):
             good = contrasts.shown(output, -sign, contrasts.everyone, pick)
             bad, good = bad * self.borrows_outcomes, good * self.borrows_outcomes
             nearest = float(behind.min()) if behind.size else 0.0
-            found.append(Missed(self._worth[pick[0]], bad, self._worth, good, nearest))
+            found.append(
+                Missed(self._effective_count[pick[0]], bad, self._effective_count, good, nearest)
+            )
         return found
 
     @cached_property

@@ -71,7 +71,7 @@ class Fitted(Posterior):
         ]
         return {output: np.hstack([each[output] for each in parts]) for output in self.goal.outputs}
 
-    def _is_by_itself(self, output: Output) -> Array:
+    def _uses_own_values(self, output: Output) -> Array:
         """The designs whose own values say more than the fit: those that it leaves out or knows
         exactly, and those so far behind the good ones that its scale is too coarse."""
         estimates, surrogate = self.estimates, self.surrogate
@@ -106,23 +106,25 @@ class Fitted(Posterior):
     def median(self) -> Mapping[Output, Array]:
         return {
             output: np.where(
-                self._is_by_itself(output), self.estimates.mean[output], self._values(output, mean)
+                self._uses_own_values(output),
+                self.estimates.mean[output],
+                self._values(output, mean),
             )
             for output, (mean, _) in self._costs.items()
         }
 
     def figures(self, output: Output, risk: float) -> Array:
         (figures, errors), sign = self._figures(output), self.goal.sign_of(output)
-        ends = np.sort(sign * self._each(output).summary(risk)[1:3], axis=0)
+        ends = np.sort(sign * self._likelihood(output).summary(risk)[1:3], axis=0)
         found = np.array([figures, errors, *ends])
         if not self.estimates.shows_noise:
             found[1:] = np.nan
         return found
 
-    def _each(self, output: Output) -> Likelihood:
+    def _likelihood(self, output: Output) -> Likelihood:
         """Of each design's cost. A fitted figure's error is normal."""
         figures, errors = self._figures(output)
-        count = 1 + np.where(self._is_by_itself(output), self.evidence(output).own.freedom, 1e3)
+        count = 1 + np.where(self._uses_own_values(output), self.evidence(output).own.freedom, 1e3)
         return Likelihood.of_samples(count, self.goal.sign_of(output) * figures, errors**2 * count)
 
     def _figures(self, output: Output) -> tuple[Array, Array]:
@@ -134,7 +136,7 @@ class Fitted(Posterior):
         seen = estimates.mean[output][estimates.known]
         low = 0.0 if seen.min() >= 0 else -np.inf
         high = 1.0 if low == 0 and seen.max() <= 1 else np.inf
-        errors = np.where(self._is_by_itself(output), own, errors)
+        errors = np.where(self._uses_own_values(output), own, errors)
         return self.median[output].clip(low, high), errors
 
     @cached_property
@@ -157,10 +159,10 @@ class Fitted(Posterior):
 
     def compare(self, output: Output, base: int, risk: float) -> Array:
         surrogate, sign = self.surrogate, self.goal.sign_of(output)
-        each, is_by_itself = self._each(output), self._is_by_itself(output)
+        each, uses_own_values = self._likelihood(output), self._uses_own_values(output)
         found = each.minus(each.of(np.array([base]))).summary(risk)
-        if not is_by_itself[base]:  # the errors of fitted designs go together
-            some = np.union1d(surrogate.fitted[~is_by_itself[surrogate.fitted]], [base])
+        if not uses_own_values[base]:  # the errors of fitted designs go together
+            some = np.union1d(surrogate.fitted[~uses_own_values[surrogate.fitted]], [base])
             belief = surrogate.outlook(some).beliefs[output]
             turn = sign * surrogate.processes[output].scale.side
             error = belief.errors_beside(belief.of(some == base)) + TINY
@@ -169,7 +171,9 @@ class Fitted(Posterior):
             found[:3, some] = sign * (ends - self.median[output][base])
             lead = turn * (belief.mean[some == base] - belief.mean)
             found[3, some] = scipy.special.ndtr(lead / np.maximum(error, 1e-100))
-        is_unmeasured = is_by_itself & (each.squared_error > 0) & ~self.estimates.has_error(output)
+        is_unmeasured = (
+            uses_own_values & (each.squared_error > 0) & ~self.estimates.has_error(output)
+        )
         found[1:, is_unmeasured | is_unmeasured[base] | (not self.estimates.shows_noise)] = np.nan
         return found
 
@@ -229,11 +233,11 @@ class Fitted(Posterior):
             chances += within[self.picked & (self.estimates.count > 1) & ~is_exact].tolist()
         return float(min(chances))
 
-    def _worth_for_a_limit(self, output: Output) -> float:
+    def _count_for_a_limit(self, output: Output) -> float:
         """If the output is a formula, every repeat of any design has borne that out."""
         is_exact = self.surrogate.processes[output].sample.is_exact[self._least_known_pick]
         repeats = (self.estimates.count - 1).clip(0).sum() if is_exact else 0.0
-        return max(super()._worth_for_a_limit(output), float(repeats))
+        return max(super()._count_for_a_limit(output), float(repeats))
 
     @property
     def has_grounds(self) -> Array:

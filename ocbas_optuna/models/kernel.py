@@ -234,9 +234,9 @@ def misfit(rows: Data, logs: Array) -> tuple[float, Array]:
     white = whitener(rows.covariance(prior, alike))
     inverse = white.T @ white
     log_determinant = float(-2 * np.log(white.diagonal()).sum())
-    pull = inverse @ rows.mean
-    value = (rows.mean @ pull + log_determinant) / 2
-    slope = (inverse - np.outer(pull, pull)) / 2
+    alpha = inverse @ rows.mean
+    value = (rows.mean @ alpha + log_determinant) / 2
+    slope = (inverse - np.outer(alpha, alpha)) / 2
 
     # Each row's part in the gradient for b, g and the noise: from the means, then the variances.
     parts = np.array(
@@ -263,8 +263,8 @@ def misfit(rows: Data, logs: Array) -> tuple[float, Array]:
 
     factors = prior.weights.size - 1
     widths = np.array([*WIDTHS, *[WEIGHT_WIDTH] * factors, FRAME_WIDTH])
-    strays = (logs - rows.usual.logs) / widths
-    return float(value + strays @ strays / 2), gradient + strays / widths
+    deviates = (logs - rows.usual.logs) / widths
+    return float(value + deviates @ deviates / 2), gradient + deviates / widths
 
 
 def fitted(rows: Data, start: Prior, steps: int) -> tuple[Prior, float]:

@@ -140,13 +140,13 @@ class Process:
         if not self.scale.shift and sample.estimates.shows_noise:
             rows = rows._replace(wider=1 + GROWTH * behind**2)
 
-        self._extra_noise, self._extra_own = self._excess(rows, alike, of_means)
+        self._extra_noise, self._extra_own = self._outlier_variances(rows, alike, of_means)
         extra = np.diag(self._extra_noise) + rows.same * self._extra_own
         self.rows = rows = rows._replace(known=rows.known + extra)
         self._extra_own += prior.own * (rows.wider - 1)
         self._white = whitener(rows.covariance(prior, alike))
-        self._pull = self._white.T @ (self._white @ rows.mean)
-        self._fit = (of_means + rows.same * self._extra_own) @ self._pull
+        self._alpha = self._white.T @ (self._white @ rows.mean)
+        self._fit = (of_means + rows.same * self._extra_own) @ self._alpha
 
     def _plain_rows(self) -> Data:
         estimates, output, bands = self.sample.estimates, self.sample.output, self.sample.bands
@@ -172,7 +172,7 @@ class Process:
             known=self._features.trend(self._features) + BIAS * np.outer(bias, bias),
             variance=np.minimum(deviation, 1e3) ** 2,
             freedom=(runs - 1) * is_first * (not self._is_biased),
-            tails=ALIKE * self._patience**4,
+            tails=ALIKE * self._outlier_factor**4,
         )
 
     @property
@@ -181,12 +181,12 @@ class Process:
         return self.sample.output in self.sample.estimates.lacking or self.scale.shift != 0
 
     @property
-    def _patience(self) -> float:
+    def _outlier_factor(self) -> float:
         """How many times as far out a value has to be to count as wild. Bad days that were played
         down would let a pick break its limit."""
         return 1.0 if self.sample.limit is None else 2.0
 
-    def _excess(self, rows: Data, alike: Alike, of_means: Array) -> tuple[Array, Array]:
+    def _outlier_variances(self, rows: Data, alike: Alike, of_means: Array) -> tuple[Array, Array]:
         """For each row, the further variance of its noise and of its design's own part.
 
         A row is predicted from the others by equation 5.12 of Rasmussen and Williams. Its variance
@@ -194,7 +194,7 @@ class Process:
         """
         expected = rows.scatter(self.prior).sum(axis=0)
         scattered = (
-            np.maximum(rows.variance - ALIKE * self._patience**2 * expected, 0.0) / rows.count
+            np.maximum(rows.variance - ALIKE * self._outlier_factor**2 * expected, 0.0) / rows.count
         )
         if self._is_biased:  # a design that has missed the bad days is as unsure as the others
             runs = rows.same @ rows.count
@@ -203,22 +203,22 @@ class Process:
             scattered *= (rows.count - 1) / rows.count**2
         white = whitener(rows.covariance(self.prior, alike) + np.diag(scattered))
         precision = (white**2).sum(axis=0)
-        pull = white.T @ (white @ rows.mean)
-        miss = pull / precision
-        errors = OUTLYING * self._patience
-        surprise = np.maximum((miss / errors) ** 2 - 1 / precision, 0.0) * errors
+        alpha = white.T @ (white @ rows.mean)
+        residual = alpha / precision
+        errors = OUTLYING * self._outlier_factor
+        surprise = np.maximum((residual / errors) ** 2 - 1 / precision, 0.0) * errors
         in_all_rows = np.where(rows.same, surprise, np.inf).min(axis=1)
         is_repeated = self.sample.estimates.count[self._owners] > 1
         own = in_all_rows * np.where(is_repeated, OWN_IF_REPEATED, OWN_IF_SINGLE)
         noise = scattered + surprise - own
         if self.sample.limit is None and self._deviation:
-            own = np.maximum(own, self._at_a_cliff(rows, of_means, pull))
+            own = np.maximum(own, self._cliff_variance(rows, of_means, alpha))
         return noise, own
 
-    def _at_a_cliff(self, rows: Data, of_means: Array, pull: Array) -> Array:
+    def _cliff_variance(self, rows: Data, of_means: Array, alpha: Array) -> Array:
         """The own variance of a design whose values lie further behind its fit than a good design's
         noise could put them. A smooth surface rounds a cliff off, and must not make that a pick."""
-        fit = (of_means + rows.errors(self.prior)[0]) @ pull  # with the seeds' effects
+        fit = (of_means + rows.errors(self.prior)[0]) @ alpha  # with the seeds' effects
         runs = rows.same @ rows.count
         behind = rows.same @ (rows.count * (rows.mean - fit)) / runs
         variance = np.maximum((self._deviation / self.scale.unit) ** 2, rows.variance)
@@ -270,7 +270,7 @@ class Process:
             return 0.0, 0.0
         compressed = scale.straight(self.sample.bands.mean) - rows.mean
         compressed -= scale.straight(scale.values(self._fit)) - self._fit
-        lost = np.where(is_penalty, 0.0, compressed + self._extra_noise * self._pull)
+        lost = np.where(is_penalty, 0.0, compressed + self._extra_noise * self._alpha)
         weights = weights / weights.sum()
         mean = float(weights @ lost)
         return mean * scale.unit, float(np.linalg.norm(weights * (lost - mean))) * scale.unit
@@ -284,7 +284,7 @@ class Process:
         own = prior.own + (same * self._extra_own).max(axis=1)
         alike = matern(features.squares(self._features, prior.weights))[0]
         cross = prior.smooth * alike + same * own[:, None] + features.trend(self._features)
-        mean, loadings = cross @ self._pull, cross @ self._white.T
+        mean, loadings = cross @ self._alpha, cross @ self._white.T
         estimates = self.sample.estimates
         is_exact = (positions >= 0) & self.sample.is_exact[positions.clip(0)]
         mean[is_exact] = self.scale.costs(estimates.mean[self.sample.output][positions[is_exact]])

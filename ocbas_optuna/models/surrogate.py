@@ -111,7 +111,7 @@ class Surrogate:
     def __init__(self, domain: Domain, goal: Goal, estimates: Estimates, tuning: Tuning) -> None:
         self.domain, self.goal, self.estimates, self.tuning = domain, goal, estimates, tuning
         self._frame = tuning.frame(domain)
-        self._zooms = domain.is_open and goal.is_ranking
+        self._closes_in = domain.is_open and goal.is_ranking
         self._is_held = estimates.known & (np.arange(estimates.count.size) >= tuning.since)
 
     @classmethod
@@ -122,14 +122,14 @@ class Surrogate:
             evidence: That the factors predict the values, before any has been seen.
         """
         found = cls(domain, goal, estimates, Tuning(evidence=evidence))
-        if found._zooms:
+        if found._closes_in:
             known = np.flatnonzero(estimates.known)
             latest = known[-max(3 * domain.opening, min(known.size // 5, MOST_ROWS)) :]
             places = found._frame.places(domain.points[latest])
             middle_first = np.abs(places - np.median(places, axis=0)).sum(axis=1).argsort()
             good = tuple(latest[middle_first].tolist())
             found = cls(domain, goal, estimates, Tuning(good=good, elite=len(good)))
-        for steps in (15, 10, 10) if found._zooms else (12, 12):
+        for steps in (15, 10, 10) if found._closes_in else (12, 12):
             found = cls(domain, goal, estimates, found.retuned(steps))
         return found
 
@@ -226,7 +226,7 @@ class Surrogate:
 
         Only a ranking closes in on one place. Any other answer lies along a limit or a front.
         """
-        if not self._zooms:
+        if not self._closes_in:
             return tuning
         process, tried = self.processes[self.goal.output], self.tried
         costs = tried.beliefs[self.goal.output].mean[tried.order]
@@ -278,8 +278,8 @@ class Surrogate:
         """The mask over the run's designs."""
         tried, goal = self.tried, self.goal
         among = self.estimates.eligible[tried.positions] & np.isin(tried.positions, self.fitted)
-        is_sober = among & ~self._may_be_wild[tried.positions]
-        among = is_sober if is_sober.sum() >= goal.wanted else among
+        is_plausible = among & ~self._may_be_wild[tried.positions]
+        among = is_plausible if is_plausible.sum() >= goal.wanted else among
         if (among & tried.is_safe & self.has_shown_its_tails).sum() >= goal.wanted:
             among &= self.has_shown_its_tails
         picked = tried.answer(among)
@@ -374,7 +374,7 @@ class Surrogate:
         latest = self.domain.points[np.sort(self.fitted)[-20:]]
         if leaders is not None:
             latest = np.vstack([latest, leaders[rng.integers(len(leaders), size=20)]])
-        size = POOL if self._zooms else 2 * POOL
+        size = POOL if self._closes_in else 2 * POOL
         old, new = self.domain.split(np.vstack([best[:1], breeder.near(latest, size)]))
         if len(new) < POOL // 10:  # nearly all that is near has been tried
             new = self.domain.split(np.vstack([new, breeder.spread(POOL // 2)]))[1]

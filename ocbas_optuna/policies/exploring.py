@@ -116,20 +116,20 @@ class Explorer:
         if unopened <= 0 and not estimates.known.any() and self._is_warming.any():
             return self._nothing
         is_blind = unopened > 0 or estimates.known.sum() < domain.opening / 2
-        if is_blind and (runs := self._at_large(size or max(unopened, 1), only_untried=True)):
+        if is_blind and (runs := self._unguided(size or max(unopened, 1), only_untried=True)):
             return runs
         surrogate = self._model.surrogate(self._question.goal, estimates)
         so_far = self._begun[surrogate.tuning.since if surrogate else 0 :].sum()
         usual = int(max(ROUND * so_far, LATE_ROUND * (so_far - MOST_ROWS), LEAST_ROUND))
         if surrogate is None or not estimates.eligible.any():
             size = size or (domain.opening if domain.is_open else usual)
-            return self._at_large(size) or self._nothing
+            return self._unguided(size) or self._nothing
         repeats = self._repeats(surrogate, size)
         if size is None:
             size = min(usual, repeats * max(3 * domain.sizes.size, 10)) if domain.is_open else usual
-        free = self._whole(size * self._free_share(surrogate))
+        free = self._randomly_rounded(size * self._unguided_share(surrogate))
         guided = self._guided(surrogate, size - free, repeats)
-        others = self._at_large(free, besides=guided.old > 0) or self._nothing
+        others = self._unguided(free, besides=guided.old > 0) or self._nothing
         new = domain.split(np.vstack([guided.new, others.new, self._into_gaps(surrogate)]))[1]
         return guided._replace(old=guided.old + others.old, new=new)
 
@@ -137,13 +137,13 @@ class Explorer:
     def _nothing(self) -> Wanted:
         return Wanted(np.zeros(self._begun.size), np.zeros((0, self._domain.sizes.size)))
 
-    def _whole(self, runs: float) -> int:
+    def _randomly_rounded(self, runs: float) -> int:
         """Rounded up or down by chance, so that small shares add up over the rounds."""
         return int(runs + self._rng.random())
 
     # Runs that ignore the model
 
-    def _free_share(self, surrogate: Surrogate) -> float:
+    def _unguided_share(self, surrogate: Surrogate) -> float:
         if self._domain.is_open and self._has_stalled(surrogate):
             return FREE_IF_STALLED * (1 - self._noise_share(surrogate, self._domain.opening))
         needs_all = self._question.target.reason and self._model.least_count
@@ -159,7 +159,7 @@ class Explorer:
         later = known.size - 1 - goal.costs(self._estimates.mean)[0][known].argmin()
         return bool(later > max(known.size / 3, self._domain.opening))
 
-    def _at_large(
+    def _unguided(
         self, size: int, only_untried: bool = False, besides: Array | None = None
     ) -> Wanted | None:
         """One run each of designs from all over the domain that lack values. None if none does."""
@@ -231,7 +231,7 @@ class Explorer:
         is_old, picked = outlook.positions >= 0, surrogate.picks_among(outlook)
         is_final = is_old & finalists[inside]
         is_fresh = (outlook.count == 0) & ~(is_old & (estimates.running[inside] > 0))
-        quickness, is_failing = self._by_their_neighbours(surrogate, outlook)
+        quickness, is_failing = self._speed_and_failures(surrogate, outlook)
         allowed = np.where(is_old, estimates.open[inside], True) & ~(is_failing & is_fresh)
         noise_share = self._noise_share(surrogate, RIVALS)
         allowed &= is_fresh | ((outlook.count > 0) & (self._rng.random() < noise_share))
@@ -250,7 +250,7 @@ class Explorer:
         share = max(won[is_final].sum() / (won.sum() + TINY), least) * noise_share
         if self._waits_for_finalists(surrogate):
             share = max(share, CHECKING_A_TARGET)
-        shared = self._whole(size * share)
+        shared = self._randomly_rounded(size * share)
         if not (finalists & estimates.open).any():
             shared = 0
 
@@ -261,7 +261,7 @@ class Explorer:
             is_peak = allowed & np.isclose(outlook.points, peak, 0, 1e-12, True).all(axis=1)
             is_peak &= quickness >= usual * self._rng.random()
             runs, allowed, left = runs + is_peak, allowed & ~is_peak, left - is_peak.sum()
-        wanted = self._whole(max(left, 0))
+        wanted = self._randomly_rounded(max(left, 0))
         for size_of_part in np.diff(np.linspace(0, wanted, MOST_PARTS + 1).round()).astype(int):
             if not size_of_part or not allowed.any():
                 continue
@@ -329,7 +329,7 @@ class Explorer:
             owed += baseline & estimates.open & (self._begun < min(self._runs / 8, LEAST_COUNT))
         return owed
 
-    def _by_their_neighbours(self, surrogate: Surrogate, outlook: Outlook) -> tuple[Array, Array]:
+    def _speed_and_failures(self, surrogate: Surrogate, outlook: Outlook) -> tuple[Array, Array]:
         """How quick each design is likely to be, and whether it lies where runs keep failing.
 
         Failures are set against those that come by chance, which show in designs that also work.
