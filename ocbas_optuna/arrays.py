@@ -12,16 +12,16 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 TINY = 1e-300
-"""Stands in for zero under a division or a logarithm."""
+"""A number that stands in for zero under a division or a logarithm."""
 
 NEXT_TO_NOTHING = 1e-200
 """The variance of what is known exactly. Unlike `TINY`, it can still be divided and multiplied."""
 
 SLACK = 1e-9
-"""A share of an amount that is this small may come from rounding."""
+"""The share of an amount that may come from rounding."""
 
 MOST_PAIRWISE = 100
-"""So many designs take part where each is set against each other one, which bounds the time."""
+"""The most designs that take part where each is set against each other one. It bounds the time."""
 
 
 def total(values: Array) -> Array:
@@ -33,27 +33,27 @@ def total(values: Array) -> Array:
 
 
 def lowest(values: Array) -> Array:
-    """The minimum over the last axis, keeping it."""
+    """Return the minimum over the last axis, keeping it."""
     return take(values, where_lowest(values))
 
 
 def highest(values: Array) -> Array:
-    """The maximum over the last axis, keeping it."""
+    """Return the maximum over the last axis, keeping it."""
     return take(values, values.argmax(axis=-1, keepdims=True))
 
 
 def where_lowest(values: Array) -> Array:
-    """The position of the first minimum on the last axis, keeping it."""
+    """Return the position of the first minimum on the last axis, keeping it."""
     return np.asarray(values.argmin(axis=-1, keepdims=True))
 
 
 def average(values: Array, weights: Array) -> Array:
-    """The weighted mean over the last axis, keeping it; zero where no weight is positive."""
+    """Return the weighted mean over the last axis, keeping it; zero where no weight is positive."""
     return np.asarray(total(values * weights) / np.maximum(total(weights), TINY))
 
 
 def weighted_median(values: Array, weights: Array) -> Array:
-    """Over the last axis, keeping it. The lower one, if there are two."""
+    """Return the weighted median over the last axis, keeping it. Of two, it is the lower."""
     order = values.argsort(axis=-1)
     below = take(weights, order).cumsum(axis=-1)
     middle = (below >= below[..., -1:] / 2).argmax(axis=-1, keepdims=True)
@@ -84,12 +84,12 @@ def scatter(amounts: Array, positions: Array, shape: tuple[int, ...]) -> Array:
 
 
 def marks(positions: Array, size: int) -> Array:
-    """A mask that is true at each run's one position."""
+    """Return a mask that is true at each run's one position."""
     return np.asarray(np.arange(size) == positions)
 
 
 def sampler(pmf: Array) -> Callable[[Array, np.random.Generator], Array]:
-    """A function that draws from row `d` of `pmf` for each entry `d` of an array of designs."""
+    """Return a function that draws from row `d` of `pmf` for each `d` in an array of designs."""
     rows, width = pmf.shape
     # Row d's cumulative chances run from d to d + 1, so one search serves all rows.
     steps = (np.minimum(pmf.cumsum(axis=1), 1.0) + np.arange(rows)[:, None]).ravel()

@@ -21,7 +21,7 @@ __all__ = ["apcs", "optimal_shares", "posterior_cdf", "replication_count_pmf"]
 
 
 def optimal_shares(means: ArrayLike, variances: ArrayLike, mean_durations: ArrayLike) -> Array:
-    """Theorem 2: the share of the time that each design should get.
+    """Return the share of the time that each design should get, by the paper's Theorem 2.
 
     Designs that tie with the best take all of the time between them, which is the formula's limit.
 
@@ -33,7 +33,10 @@ def optimal_shares(means: ArrayLike, variances: ArrayLike, mean_durations: Array
 
 
 def unchecked_shares(means: Array, noise: Array) -> Array:
-    """Theorem 2 unchecked. `noise` is variance * mean duration; an infinite mean is no rival."""
+    """Return the shares of Theorem 2, without checking the arguments.
+
+    `noise` is the variance times the mean duration. A design with an infinite mean is no rival.
+    """
     best = where_lowest(means)
     is_best = marks(best, means.shape[-1])
     gaps = np.where(is_best, np.inf, means - take(means, best))
@@ -51,7 +54,7 @@ def unchecked_shares(means: Array, noise: Array) -> Array:
 def apcs(
     means: ArrayLike, variances: ArrayLike, mean_durations: ArrayLike, times: ArrayLike
 ) -> Any:
-    """The approximate probability of correct selection after each design has had its time.
+    """Return the approximate probability of correct selection after each design has had its time.
 
     It is a Bonferroni bound, so it can be negative. One problem gives a float, several an array.
 
@@ -68,15 +71,17 @@ def apcs(
 
 
 def bonferroni(z: Array) -> Any:
-    """One less the chances that comparisons, each `z` standard errors clear, are reversed."""
+    """Return one less the summed chances that comparisons, `z` errors clear, are reversed."""
     return 1.0 - scipy.special.ndtr(-z).sum(axis=-1)
 
 
 def replication_count_pmf(duration_pmf: ArrayLike, time: float) -> Array:
-    """Lemmas 1 and 2: entry `c` is the chance that exactly `c` replications finish within `time`.
+    """Return the distribution of the number of replications that finish within `time`.
+
+    Entry `c` is the chance of exactly `c`, by the paper's Lemmas 1 and 2.
 
     Args:
-        duration_pmf: Entry `t` is the chance that a replication takes `t` units. As in the paper,
+        duration_pmf: The chance, in entry `t`, that a replication takes `t` units. As in the paper,
             a replication takes at least one.
         time: The time that the design is given.
 
@@ -108,13 +113,13 @@ def posterior_cdf(
     time: float,
     prior_cdf: Callable[[Array], ArrayLike] | None = None,
 ) -> Any:
-    """Theorem 1: the chance that a design's true mean is at most `x`, after `time` on it.
+    """Return the chance that a design's true mean is at most `x`, by the paper's Theorem 1.
 
     Args:
         x: A point or an array of points.
         mean: The sample mean.
         std: The standard deviation of one replication's value.
-        duration_pmf: As in `replication_count_pmf`.
+        duration_pmf: The distribution of one replication's duration, as in `replication_count_pmf`.
         time: The time that the design was given.
         prior_cdf: What is believed when no replication finishes. Without it, the result is
             conditional on at least one finishing.
@@ -133,6 +138,7 @@ def posterior_cdf(
 
 
 def _checked(means: ArrayLike, **amounts: ArrayLike) -> list[Array]:
+    """Return the means and the amounts as float arrays of one shape, or raise a ValueError."""
     arrays = {name: np.asarray(a, dtype=float) for name, a in {"means": means, **amounts}.items()}
     shape = arrays["means"].shape
     if not shape or not shape[-1]:

@@ -21,7 +21,7 @@ from .unseen import jump_size, shown_by_another
 from .variances import moderated_variance, pooled_variance
 
 ROUNDING = 1e-28
-"""A variance that is this small beside the squares of the values comes from arithmetic."""
+"""The share of the squares of the values below which a variance comes from rounding."""
 
 
 class PairedDifferences(NamedTuple):
@@ -59,13 +59,15 @@ class Contrasts:
     Unpaired, they are Welch's. Paired, they are differences on common random numbers.
 
     Args:
-        estimates: What is known.
+        estimates: What is known of each design.
         tolerance: By output, the amount by which a claim may be wrong and still count as right.
-        rule: If given, a comparison's `z` stands for the evidence that this stopping rule sees.
+        rule: A stopping rule. If it is given, a comparison's `z` stands for the evidence that it
+            sees.
         moderate: Whether to moderate variances that may be too low by chance.
         both_ways: Whether to moderate those that are too high as well.
-        spare: What each margin has to spare, given the harm that missing values could do to it.
-            By default that harm under a `rule`, and nothing in a plan.
+        spare: A function that gives what each margin has to spare, from the harm that missing
+            values could do to it. By default that is the harm under a `rule`, and nothing in a
+            plan.
     """
 
     def __init__(
@@ -98,7 +100,10 @@ class Contrasts:
         return np.asarray(self.estimates.anchor_count.argmax(axis=-1, keepdims=True))
 
     def scores(self, output: Output) -> Array:
-        """The means to rank by. When paired, they are measured against the best known design."""
+        """Return the means to rank by.
+
+        When paired, they are measured against the best known design.
+        """
         mean = self.estimates.mean[output]
         if self.estimates.streams is None:
             return mean
@@ -108,7 +113,7 @@ class Contrasts:
         return self._scores[output]
 
     def squared_error(self, output: Output) -> Array:
-        """Of each design's own mean."""
+        """Return the squared standard error of each design's own mean."""
         squared = self.variance[output] / self.estimates.expected_count
         if self.estimates.population < np.inf:
             squared = squared * self.estimates.finite_correction + NEXT_TO_NOTHING
@@ -117,7 +122,7 @@ class Contrasts:
     def between(
         self, output: Output, sign: float, first: Array, second: Array, slack: Array | float = 0.0
     ) -> Comparisons:
-        """The claims that `sign * output` is lower in `first` than in `second` plus `slack`."""
+        """Return the claims that `sign * output` in `first` is below `second`'s plus `slack`."""
         contrast, spared = self.contrast(output, sign, first, second), slack
         if self._spare:
             spared = slack - self._spare(self.harm(output, first, second, contrast.gap))
@@ -134,7 +139,7 @@ class Contrasts:
         return unpaired.between(output, sign, first, second, slack).where(is_apart, found)
 
     def harm(self, output: Output, first: Array, second: Array, gap: Array) -> Harm:
-        """That which missing values could do to the claim that `first` leads by `gap`."""
+        """Return the harm that missing values could do to the claim that `first` leads by `gap`."""
         ours, theirs = (take(self.deviation(output), side) for side in (first, second))
         apart = np.hypot(ours, theirs)
         if (streams := self.estimates.streams) is not None:
@@ -143,7 +148,7 @@ class Contrasts:
         return harm_to_a_lead(self.estimates, first, second, gap, (ours, theirs, apart))
 
     def shown(self, output: Output, sign: float, first: Array, second: Array) -> Array:
-        """The size of a high `sign * output` that `second` has had, and `first` has not."""
+        """Return the size of a high `sign * output` that `second` has had, and `first` has not."""
         estimates = self.estimates
         mean, variance = sign * estimates.mean[output], estimates.variance[output]
         gap, rate = take(mean, second) - take(mean, first), sign * self._skew_rate(output)
@@ -155,17 +160,21 @@ class Contrasts:
         return np.zeros(count.shape) if sums is None else skew_rate(count, *sums[output])
 
     def deviation(self, output: Output) -> Array:
-        """Of one value of each design."""
+        """Return the standard deviation of one value of each design."""
         return np.asarray(np.sqrt(self.variance[output]))
 
     def beyond(self, output: Output, sign: float, limit: float) -> Comparisons:
-        """The claim, for each design, that it breaks the limit which `against` has it meet."""
+        """Return the claim, for each design, that `sign * output` is above `sign * limit`."""
         return self.against(output, -sign, limit, is_good=False)
 
     def against(
         self, output: Output, sign: float, limit: float, is_good: bool = True
     ) -> Comparisons:
-        """The claim, for each design, that `sign * output` is below `sign * limit`."""
+        """Return the claim, for each design, that `sign * output` is below `sign * limit`.
+
+        `is_good` says that this is the good side of the limit, where lost runs count against the
+        claim.
+        """
         estimates = self.estimates
         gap = sign * (limit - estimates.mean[output])
         contrast = Contrast(gap, self.squared_error(output), np.ones(1), estimates.count)
@@ -344,7 +353,7 @@ class Contrasts:
         )
 
     def _own_values(self, output: Output, sign: float) -> tuple[Sample, Array]:
-        """For claims that `sign * output` is low: each design's sample, and its error's growth."""
+        """Return each design's sample and error growth, for claims of a low `sign * output`."""
         assert self._rule is not None
         estimates = self.estimates
         count, mean, variance = estimates.count, estimates.mean[output], estimates.variance[output]
@@ -363,11 +372,13 @@ class Contrasts:
     def _terms(
         self, output: Output, sign: float, first: Array, second: Array | None, origin: float
     ) -> tuple[Array, Array]:
+        """Return the claims and the terms of `Streams.terms`, as `sign * (term - origin)`."""
         assert self.estimates.streams is not None
         claim, terms = self.estimates.streams.terms(output, first, second)
         return claim, sign * (terms - origin)
 
     def moderated(self, variance: Array, count: Array, mean: Array) -> Array:
+        """Return variances that borrow from the other designs', if these contrasts moderate."""
         if not self._moderate:
             return variance + NEXT_TO_NOTHING
         prior = pooled_variance(variance, count, mean, focus=2)
@@ -381,6 +392,7 @@ class Contrasts:
         contrast: Contrast,
         slack: Array | float = 0.0,
     ) -> Comparisons:
+        """Turn a contrast into comparisons, with the slack and the tolerance added to its gap."""
         margin = contrast.gap + (slack + self._tolerance.get(output, 0.0))
         error, share = np.sqrt(contrast.variance), contrast.share
         z = np.minimum(margin / error, 1e100)

@@ -1,4 +1,4 @@
-"""Whether values depend on when they were taken: a permutation test for serial correlation.
+"""A permutation test for serial correlation: do values depend on when they were taken?
 
 The statistic is the variance ratio of moving sums of ranks, at
 the window where it is most surprising. A short window shows slow minutes, and a long one a trend.
@@ -11,14 +11,21 @@ import numpy as np
 from ..arrays import Array
 
 FEWEST = 12
-"""No order of fewer values is surprising enough."""
+"""The fewest values that are tested. No order of fewer is surprising enough."""
 
-PERMUTATIONS, ENOUGH = 10_000, 10
-"""They stop early once so many have beaten the real order (Besag and Clifford 1991)."""
+PERMUTATIONS = 10_000
+"""The most permutations that are tried."""
+
+ENOUGH = 10
+"""The test stops early once so many permutations have beaten the real order (Besag and Clifford
+1991)."""
 
 
 def chance_of_order(groups: Array, values: Array) -> float:
-    """That independent values would cling together this much. Each group has its own mean."""
+    """Return the chance that independent values would cling together as much as these do.
+
+    Each group has its own mean.
+    """
     scores = _rank_scores(groups, values) if values.size >= FEWEST else values
     groups, scores = groups[~np.isnan(scores)], scores[~np.isnan(scores)]
     if scores.size < FEWEST:
@@ -43,7 +50,7 @@ def chance_of_order(groups: Array, values: Array) -> float:
 
 
 def _rank_scores(groups: Array, values: Array) -> Array:
-    """Midranks within each group, centred and scaled. NaN in groups that never vary."""
+    """Return midranks within each group, centred and scaled. They are NaN if it never varies."""
     order = np.lexsort((values, groups))
     groups, values, places = groups[order], values[order], np.arange(order.size)
     starts_group = np.diff(groups, prepend=-1) != 0
@@ -57,12 +64,12 @@ def _rank_scores(groups: Array, values: Array) -> Array:
 
 
 def _means(values: Array, labels: Array) -> Array:
-    """For each value, the mean of those with its label."""
+    """Return, for each value, the mean of all values with its label."""
     return np.asarray((np.bincount(labels, values) / np.bincount(labels))[labels])
 
 
 def _variance_ratio_score(scores: Array) -> Array:
-    """Along the last axis: the highest variance ratio, as a rough normal score."""
+    """Return the highest variance ratio along the last axis, as a rough normal score."""
     size, sums = scores.shape[-1], scores.cumsum(axis=-1)
     ratios, window = [], 2
     while 3 * window <= size:

@@ -19,12 +19,12 @@ from ..sampling.base import Scheme
 from ..sampling.streams import Bands, Streams
 
 LEAST_COUNT = 10
-"""The values that a design needs, unless it is a rival that is far behind. Checked by
+"""The number of values that a design needs, unless it is a rival that is far behind. Checked by
 benchmarks/stopping.py."""
 
 
 def relative(output: str | None) -> str:
-    """The key of an output's means without their seed effects, beside the plain ones.
+    """Return the key of an output's means without their seed effects, beside the plain ones.
 
     An objective that also has a limit needs both: the limit is on its level, and designs are
     compared by their differences.
@@ -42,32 +42,35 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimates:
-    """Arrays whose last axis is the design.
+    """The statistics of all designs at one moment, as arrays whose last axis is the design.
+
+    The fields from `unmeasured` to `debut` are there for a result to show.
 
     Attributes:
-        count: Replications that gave a value.
+        count: The number of replications that gave a value.
         time: All the time charged, failures included.
         mean: Sample means by output; zero without a value.
         variance: Sample variances by output; zero without two values.
         running: Replications that have started and are not told yet.
         room: The most further time that a design may get; zero once it is set aside or full.
         failures: Replications that gave no value.
-        longest_failure: The longest of those since the last value.
+        longest_failure: The duration of the longest failure since the last value.
         streams: The values by replication index, in a paired run.
         sums: By output, sums of the first three powers. Without them, nothing counts as skewed.
         barred: Designs that rank behind all others, whatever their means.
         priced: Failures that were given a value. They are in `count`, and not in `failures`.
         population: How many values make a mean exact: the number of instances, without repeats.
-        unproven: Where that has to be shown by rechecks, the designs for which it is not.
-        overlap: Of splits of one set of data: the size of a test set over that of a training set.
-        unmeasured: For a result, by position: the time of calls that were no replications.
-        over: Likewise, the time that each hopeless design is known to exceed.
-        extras: Likewise, and by name: the count, mean and sum of squared deviations of each output
+        unproven: The mask of the designs whose values rechecks have not yet shown to be fixed. None
+            where that need not be shown.
+        overlap: The size of a test set over that of a training set, for splits of one set of data.
+        unmeasured: By position, the time of calls that were no replications.
+        over: By position, the time that each hopeless design is known to exceed.
+        extras: By name and position, the count, mean and sum of squared deviations of each output
             that the goal does not name.
-        extras_by_index: Likewise, in a paired run: their values by replication index.
-        extremes: Likewise, and by output unless it is pooled: each design's lowest values, and its
-            highest. NaN where they are not known.
-        debut: Likewise: how many replications had been told before each design's first.
+        extras_by_index: The values of those outputs by replication index, in a paired run.
+        extremes: Each design's lowest values and its highest, for each output that is not pooled.
+            NaN where they are not known.
+        debut: The number of replications that had been told before each design's first.
         idle: Designs that need no runs as things stand, such as those dearer than a good one.
         screened: Designs that a model has passed over, so that only the others are compared.
         lacking: For each output that is pooled, and so has pseudo-values in place of values: how
@@ -115,7 +118,10 @@ class Estimates:
         streams: Streams | None,
         **rest: Any,
     ) -> Estimates:
-        """From each output's origin and sums of powers. With repeats, all instances weigh alike."""
+        """Build estimates from each output's origin and sums of powers.
+
+        With repeats, all instances weigh alike.
+        """
         mean, variance, powers = {}, {}, {}
         for output, own in sums.items():
             if streams is not None and streams.strata is not None:
@@ -134,7 +140,7 @@ class Estimates:
         streams: Streams | None = None,
         sums: Mapping[Output, Sequence[Array]] | None = None,
     ) -> Estimates:
-        """The estimates of simulated runs, in which nothing fails and nothing is under way."""
+        """Build the estimates of simulated runs, in which nothing fails or is under way."""
         mean = {output: both[0] for output, both in moments.items()}
         variance = {output: both[1] for output, both in moments.items()}
         none = np.zeros(count.shape[-1])
@@ -151,30 +157,35 @@ class Estimates:
         return np.asarray(self.gone + self.late)
 
     def on_time(self, coming: Array | float = 0.0) -> Estimates:
-        """As if no run were late, and so many more were sure to come."""
+        """Return these estimates as if no run were late, and so many more were sure to come."""
         return replace(self, running=self.running + coming, late=np.zeros(1))
 
     def inflation(self, count: Array) -> Array | float:
-        """Of the squared error of a mean of so many splits: 1/n becomes 1/n + `overlap` (Nadeau and
-        Bengio 2003)."""
+        """Return the factor on the squared error of a mean of `count` splits that overlap.
+
+        It turns 1/n into 1/n + `overlap` (Nadeau and Bengio 2003).
+        """
         return 1 + count * self.overlap if self.overlap else 1.0
 
     def readings(
         self, outputs: Sequence[Output], limited: set[Output], aims: Container[Output]
     ) -> Iterator[Reading]:
-        """What has to be estimated of outputs, of which some are `aims` and some `limited`."""
+        """Yield what has to be estimated of outputs, some of them `aims` and some `limited`."""
         for output in outputs:
             yield Reading(output, output, output not in limited)
             if output in limited and output in aims and self.streams is not None:
                 yield Reading(output, relative(output), True)
 
     def differences(self, output: Output, first: Array, second: Array) -> Array:
-        """All of `second - first` on replications that they share."""
+        """Return every `second - first` on the replications that the two designs share."""
         return np.zeros(0) if self.streams is None else self.streams.terms(output, first, second)[1]
 
     def compared(self, output: Output, anchor: Array | None) -> tuple[Array, ...]:
-        """The count, the mean and the sums of powers of what each design is judged by: its
-        differences from any `anchor` where designs share replications, and else its values."""
+        """Return the count, the mean and the sums of powers of what each design is judged by.
+
+        That is its differences from `anchor`, if one is given and designs share replications.
+        Otherwise it is its values.
+        """
         if anchor is None or (shared := self.shared(output, anchor)) is None:
             none = [np.zeros(self.count.shape)] * 3
             return self.count, self.mean[output], *(self.sums[output] if self.sums else none)
@@ -183,12 +194,15 @@ class Estimates:
         return count, mean, *powers
 
     def shared(self, output: Output, base: Array) -> tuple[Array, ...] | None:
-        """Of the differences from `base`: each design's count, origin and sums of powers."""
+        """Return the count, origin and sums of powers of each design's differences from `base`.
+
+        It is None if designs share no replications.
+        """
         everyone = np.arange(self.count.shape[-1])
         return None if self.streams is None else self.streams.differences(output, base, everyone)
 
     def bands(self, output: Output, some: Array) -> Bands:
-        """For one run: these designs' values in groups, for a model to be fitted to.
+        """Return these designs' values in groups, for a model of a single run to be fitted to.
 
         A percentile is only true of all of a design's runs, so those stay together.
         """
@@ -201,15 +215,18 @@ class Estimates:
         return Bands(np.arange(some.size), count, mean, shared)
 
     def has_a_tail(self, output: Output) -> bool:
-        """Whether it is a percentile or a `cvar`."""
+        """Return whether the output is a percentile or a `cvar`."""
         return output in self.lacking and tail_level(output) is not None
 
     def shows_own_skew(self, is_relative: bool) -> bool:
-        """Whether the skew of the values is that of what is compared."""
+        """Return whether the skew of the values is that of what is compared."""
         return self.sums is not None and (self.streams is None or not is_relative)
 
     def block_adjusted(self, reference: int) -> Estimates:
-        """As unpaired ones on the first so many replications, so that means keep one scale."""
+        """Return unpaired estimates, with each mean as on the first `reference` replications.
+
+        So the means keep one scale as the run goes on.
+        """
         if self.streams is None or not reference:
             return self
         both = {output: self.streams.block_adjusted(output, reference) for output in self.mean}
@@ -219,11 +236,12 @@ class Estimates:
 
     @cached_property
     def known(self) -> Array:
+        """The mask of the designs that have a value."""
         return self.count > 0
 
     @cached_property
     def eligible(self) -> Array:
-        """The designs that may be picked."""
+        """The mask of the designs that may be picked."""
         if self.screened is not None:
             return np.asarray(self.whole.eligible & ~self.screened)
         if self.barred is None or not (self.known & ~self.barred).any():
@@ -232,17 +250,18 @@ class Estimates:
 
     @cached_property
     def whole(self) -> Estimates:
-        """With no design screened."""
+        """These estimates with no design screened."""
         return self if self.screened is None else replace(self, screened=None)
 
     @property
     def has_lone_survivor(self) -> bool:
-        """For one run: whether failures have barred all designs but one."""
+        """Whether failures have barred all designs but one. It is for a single run."""
         is_broken = self.barred is not None and (self.barred & (self.failures > 0)).any()
         return bool(is_broken and self.barred is not None and (~self.barred).sum() == 1)
 
     @cached_property
     def open(self) -> Array:
+        """The mask of the designs that may get more time."""
         return self.room > 0
 
     @cached_property
@@ -252,6 +271,7 @@ class Estimates:
 
     @cached_property
     def in_play(self) -> Array:
+        """The mask of the designs that are neither idle nor screened."""
         is_needed = np.array(True) if self.idle is None else ~self.idle
         return is_needed if self.screened is None else is_needed & ~self.screened
 
@@ -263,7 +283,7 @@ class Estimates:
         )
 
     def errors(self, output: Output) -> Array:
-        """The standard error of each mean, once the running replications are in.
+        """Return the standard error of each mean, once the running replications are in.
 
         It is s / sqrt(n), less for instances that are used up, and more for splits that overlap.
         """
@@ -272,12 +292,15 @@ class Estimates:
         return np.asarray(np.sqrt(self.variance[output] * share))
 
     def half_widths(self, output: Output, level: float) -> Array:
-        """Of each mean's own t interval; infinite without two values."""
+        """Return the half-width of each mean's own t interval.
+
+        It is infinite without two values.
+        """
         reach = scipy.special.stdtrit(np.maximum(self.count - 1, 1), (1 + level) / 2)
         return np.where(self.count > 1, reach * self.errors(output), np.inf)
 
     def of_an_extra(self, name: str, scheme: Scheme) -> Estimates:
-        """For one run: the estimates that it would have if this were its only output.
+        """Return the estimates that a single run would have if `name` were its only output.
 
         No recheck has shown that such an output is fixed, so its values count as random.
         """
@@ -296,28 +319,30 @@ class Estimates:
         return replace(found, overlap=self.overlap)
 
     def has_error(self, output: Output) -> Array:
-        """The designs whose values show their error. Of a tail, that takes a third of what a claim
-        does."""
+        """Return the mask of the designs whose values show their error.
+
+        For a tail, that takes a third of the replications that a claim does.
+        """
         lacking = self.lacking.get(output, 0.0) * (self.finite_correction > 0)
         return np.asarray((self.count > 1) & (lacking <= 2 * self.count))
 
     @property
     def shows_noise(self) -> bool:
-        """For one run: whether enough designs were repeated to pool a variance."""
+        """Whether enough designs were repeated to pool a variance. It is for a single run."""
         return bool(np.maximum(self.count - 1, 0).sum() >= 3)
 
     @cached_property
     def is_noiseless(self) -> bool:
-        """For one run: whether so many repeats have all given the same values again."""
+        """Whether a single run has enough repeats, and all have given the same values again."""
         return all(map(self.never_varies, self.variance))
 
     def never_varies(self, output: Output) -> bool:
-        """The same, of one output."""
+        """Return whether enough repeats have all given the same value of this output again."""
         return self.shows_noise and not self.variance[output].any()
 
     @property
     def samples_in_a_claim(self) -> int:
-        """How many independent ones it rests on: two designs' values, or their differences."""
+        """The number of independent samples in a claim: two if unpaired, and else one."""
         return 2 if self.streams is None else 1
 
     @property
@@ -326,7 +351,7 @@ class Estimates:
 
     @cached_property
     def unconfirmed(self) -> Array:
-        """In blocks: a design that has barred all of its rivals still needs values of its own."""
+        """The mask of the designs in blocks that have barred all rivals, yet lack own values."""
         if not self.in_blocks or self.barred is None:
             return np.zeros(self.count.shape, dtype=bool)
         most = (self.count * self.eligible).max()
@@ -336,8 +361,10 @@ class Estimates:
 
     @cached_property
     def anchor_count(self) -> Array:
-        """How fit each design is to be compared with all others: by its count, and in blocks only
-        if it has taken part lately."""
+        """How fit each design is to be compared with all others.
+
+        That is its count. In blocks, it is zero unless the design has taken part lately.
+        """
         is_narrowed = self.in_blocks or self.screened is not None
         count = self.count * self.eligible if is_narrowed else self.count
         if self.streams is None or not self.in_blocks:
@@ -347,7 +374,10 @@ class Estimates:
 
     @cached_property
     def set_aside(self) -> Array:
-        """In a result's estimates, which have no other reason for a design to lack room."""
+        """The mask of the designs that were set aside.
+
+        It holds only in a result's estimates, which have no other reason for a design to lack room.
+        """
         return np.asarray(~self.open if self.barred is None else ~self.open & ~self.barred)
 
     @cached_property
@@ -372,16 +402,21 @@ class Estimates:
 
     @cached_property
     def finite_correction(self) -> Array:
-        """The share of its instances that each design has not begun; 1 if its values are random."""
+        """The finite population correction 1 - n / N, for n of N instances begun.
+
+        It is 1 for a design whose values are random.
+        """
         begun = self.begun if self.unproven is None else self.begun * ~self.unproven
         return np.asarray(np.maximum(1 - begun / self.population, 0.0))
 
     @cached_property
     def all_failures(self) -> Array:
+        """Each design's failures, with those that were given a value."""
         return self.failures if self.priced is None else self.failures + self.priced
 
     @cached_property
     def all_time(self) -> Array:
+        """Each design's time, with that of calls which were no replications."""
         time = self.time.copy()
         time[list(self.unmeasured)] += list(self.unmeasured.values())
         return time
@@ -392,6 +427,7 @@ class Estimates:
         return np.asarray(self.expected_count * self.duration)
 
     def dump(self) -> dict[str, Any]:
+        """Return the estimates of a single run as plain data."""
         streams, sums = self.streams, self.sums
         return {
             "values": self.count.tolist(),
@@ -426,6 +462,7 @@ class Estimates:
 
     @classmethod
     def load(cls, stored: Mapping[str, Any], scheme: Scheme) -> Estimates:
+        """Build estimates from what `dump` gave. Older releases stored fewer keys."""
         count, streams = np.array(stored["values"]), None
         if stored["indices"] is not None:
             length = np.array(stored["indices"], dtype=np.intp)
@@ -466,7 +503,7 @@ class Estimates:
 
 
 def moments(count: Array, origin: Array, sums: Array, squares: Array) -> tuple[Array, Array]:
-    """Mean and variance from sums of `value - origin` and of its square.
+    """Return the mean and the variance from sums of `value - origin` and of its square.
 
     The origin is one of the values, so the subtraction loses next to nothing, and identical values
     have a variance of exactly zero.

@@ -20,11 +20,12 @@ from .estimates import Estimates
 from .variances import PRIOR_COUNT
 
 BY_CHANCE = 2.0
-"""In errors: so far may two designs' shares of lost runs differ by chance."""
+"""The number of errors by which two designs' shares of lost runs may differ by chance."""
 
 OF_ITS_OWN = 4.0
-"""A design that loses more than that, or that alone loses any, fails in a way of its own, of which
-its values say nothing. Those runs have so many times the usual price, and so have late ones."""
+"""The factor on the usual price for late runs, and for runs that a design loses in a way of its
+own. That is so if it loses more than chance explains, or alone loses any. Its values then say
+nothing of those runs."""
 
 USUAL_SHARE = 0.25
 """Up to this share, runs that two designs lose alike are taken to be equally bad in both. Where one
@@ -32,14 +33,14 @@ threshold cuts off normal values, that holds up to a half, and for skewed ones u
 
 
 class Harm(NamedTuple):
-    """What a margin has to spare. Its error comes from that of the shares of lost runs."""
+    """What a margin has to spare for missing values. Its error is from the shares of lost runs."""
 
     amount: Array
     error: Array
 
 
 def price(deviation: Array, margin: Array) -> Array:
-    """How much worse than its design's mean a missing value is taken to be.
+    """Return how much worse than its design's mean a missing value is taken to be.
 
     The worst tenth or half of normal values lie 2.4 deviations of the rest beyond the rest's mean,
     and those of exponential ones 4.2. The margin counts likewise, so that the price is far beyond
@@ -51,7 +52,7 @@ def price(deviation: Array, margin: Array) -> Array:
 def harm_to_a_lead(
     estimates: Estimates, first: Array, second: Array, gap: Array, deviations: tuple[Array, ...]
 ) -> Harm:
-    """Of the claim that `first` is ahead of `second` by `gap`. It is the sum of three parts.
+    """Return the harm to the claim that `first` leads `second` by `gap`, in three parts.
 
     1. Lost runs are bad in both designs, so only the share by which the first loses more is priced.
        As far as that share may be chance, it is priced in the noise that the two are compared in,
@@ -61,7 +62,8 @@ def harm_to_a_lead(
     3. Late runs go against the claim on both sides. It costs nothing to wait for them.
 
     Args:
-        deviations: Of one value of each of the two, and of one difference between them.
+        deviations: The deviation of one value of each of the two, and that of one difference
+            between them.
     """
     ours, theirs, apart = deviations
     lost, late, runs = _shares(estimates)
@@ -87,7 +89,7 @@ def harm_to_a_lead(
 
 
 def harm_to_a_level(estimates: Estimates, margin: Array, deviation: Array, is_good: bool) -> Harm:
-    """Of each design's claim to be beyond a limit by `margin`, on the good side or on the bad one.
+    """Return the harm to each design's claim to be `margin` to the good or bad side of a limit.
 
     No rival's lost runs make up for its own here, so the margin counts half.
     """
@@ -98,7 +100,7 @@ def harm_to_a_level(estimates: Estimates, margin: Array, deviation: Array, is_go
 
 
 def _shares(estimates: Estimates) -> tuple[Array, Array, Array]:
-    """Of each design's runs that are lost, and of those that are late; and how many that rests on.
+    """Return each design's shares of lost and of late runs, and the count behind the first.
 
     A design with few runs borrows its share of lost ones from the others, as it does its variance.
     """

@@ -12,16 +12,19 @@ from ..arrays import SLACK
 from ..inputs.values import Output
 from .estimates import Estimates
 
-WILD, BY_CHANCE = 15.0, 1e-4
-"""A value is wild if it lies so many deviations from the others. Where those are few, it also has
-to be further than normal values are with this chance."""
+WILD = 15.0
+"""A value is wild if it lies so many deviations from the others."""
+
+BY_CHANCE = 1e-4
+"""Where the others are few, a wild value also has to be further out than normal values are with
+this chance."""
 
 ROUNDING = 1e-6
 """A deviation of this share of a value's distance may be left by taking it out of the sums."""
 
 
 class WildValue(NamedTuple):
-    """`rest` is the mean of its design's other values."""
+    """A value far from all others of its design. `rest` is the mean of those others."""
 
     output: Output
     position: int
@@ -30,7 +33,10 @@ class WildValue(NamedTuple):
 
 
 def wild_values(estimates: Estimates) -> Iterator[WildValue]:
-    """Among each design's lowest and highest. A failure's price is meant to stand out."""
+    """Yield the wild values among each design's lowest and highest.
+
+    A design with a priced failure has none, since that price is meant to stand out.
+    """
     others = np.maximum(estimates.count - 1, 1)
     freedom = np.maximum(others - 1, 1)
     reach = np.maximum(scipy.special.stdtrit(freedom, 1 - BY_CHANCE), WILD)

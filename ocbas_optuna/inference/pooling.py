@@ -35,20 +35,20 @@ class Spans(NamedTuple):
 
 
 class Pooled(NamedTuple):
-    """`lacking` is how many more replications its tail needs."""
+    """Each replication's pseudo-value, and how many more replications the tail needs."""
 
     pseudo_values: Array
     lacking: float = 0.0
 
 
 def ratio(totals: Array, weights: Array) -> Pooled:
-    """Cochran's (1977, chapter 6) ratio estimator."""
+    """Return the pseudo-values of Cochran's (1977, chapter 6) ratio estimator."""
     figure = totals.sum() / weights.sum()
     return Pooled(figure + (totals - figure * weights) / weights.mean())
 
 
 def of_a_tail(measure: Measure, spans: Spans, weights: Array) -> Pooled:
-    """A lower tail is the upper one of the negatives."""
+    """Return the pseudo-values of a percentile or a `cvar`."""
     if measure.level >= 0.5:
         return _Tail(spans, weights, measure.level).pooled(measure.kind)
     mirrored = spans._replace(start=-spans.end, end=-spans.start)
@@ -57,6 +57,11 @@ def of_a_tail(measure: Measure, spans: Spans, weights: Array) -> Pooled:
 
 
 class _Tail:
+    """The upper tail of the numbers of all replications together.
+
+    `weights` holds how many numbers each replication has, and `level` is the share below the tail.
+    """
+
     def __init__(self, spans: Spans, weights: Array, level: float) -> None:
         self._spans, self._weights, self._level = spans, weights, level
         self._size = float(weights.sum())
@@ -97,7 +102,10 @@ class _Tail:
         return Pooled(pivot + (excess.mean() + influence if is_too_steady else excess), lacking)
 
     def _slope(self, error: float) -> float:
-        """Of the percentile against its log odds, over two errors each way (Woodruff 1952)."""
+        """Return the slope of the percentile against its log odds (Woodruff 1952).
+
+        It is taken over two of the given errors each way.
+        """
         size, middle = max(round(self._size), 2), scipy.special.logit(self._level)
         low, high = scipy.special.expit(middle + np.array([-2, 2]) * error) * (size + 1)
         first = min(max(math.floor(low), 1), size - 1)
@@ -108,11 +116,12 @@ class _Tail:
         )
 
     def _count_up_to(self, upto: float, is_strict: bool = False) -> float:
+        """Return how many numbers lie at or below `upto`, or strictly below it."""
         points = self._running[self._points.searchsorted(upto, "left" if is_strict else "right")]
         return float(points + self._wide.mass @ _share(self._wide, upto, is_strict))
 
     def _order_statistic(self, count: float) -> float:
-        """The least number with so many at or below it."""
+        """Return the least number that has `count` numbers at or below it."""
         points = self._points
         at = min(bisect.bisect_left(points, count - SLACK, key=self._count_up_to), points.size - 1)
         if not at:
@@ -124,7 +133,10 @@ class _Tail:
         return float(np.interp(count, [before, just_below], points[at - 1 : at + 1]))
 
     def _beyond(self, pivot: float) -> Array:
-        """By replication. Numbers that equal the pivot are split, so that the sum is right."""
+        """Count each replication's numbers beyond the pivot.
+
+        Numbers that equal the pivot are split, so that the sum is right.
+        """
         spans = self._spans
         least, most = (
             self._by_owner(spans.mass * (1 - _share(spans, pivot, is_strict)))
@@ -138,7 +150,7 @@ class _Tail:
 
 
 def _share(spans: Spans, upto: float, is_strict: bool) -> Array:
-    """Of each span, that lies at or below a number; or strictly below."""
+    """Return the share of each span that lies at or below `upto`, or strictly below it."""
     width = spans.end - spans.start
     is_below = spans.start < upto if is_strict else spans.start <= upto
     within = (upto - spans.start).clip(0, width) / np.where(width > 0, width, 1.0)

@@ -17,19 +17,21 @@ from .estimates import Estimates
 from .stopping import Rule
 
 PRECISIONS = {16.0: 0.85, 0.25: 0.15}
-"""Of the half-normal priors on the effect size, with their weights."""
+"""The precisions of the half-normal priors on the effect size, each with its weight."""
 
 STAKES = 0.95 * 0.45 ** np.arange(7)
 """The shares of its wealth that each of the mixture's bettors puts on every value."""
 
 GRIDS = 8, 32, 256
-"""Into how many cells the ways to split a margin between two designs are cut. Finer grids
-are tried only where that matters."""
+"""The numbers of cells into which the ways to split a margin between two designs are cut. Finer
+grids are tried only where that matters."""
 
 
 @dataclass(frozen=True)
 class Proven(Rule):
-    """Evidence is the logarithm of a supermartingale, so it holds however the time was shared.
+    """The proven rule, whose evidence is the logarithm of a supermartingale.
+
+    So it holds however the time was shared.
 
     Attributes:
         claims: How many false claims could make the answer wrong.
@@ -43,7 +45,10 @@ class Proven(Rule):
         return replace(self, claims=claims, two_groups=two_groups)
 
     def threshold(self, estimates: Estimates) -> Array:
-        """What a sum of independent standard exponentials, one a sample, passes with the risk."""
+        """Return the level that a sum of standard exponentials passes with the allowed risk.
+
+        The sum has one independent term for each sample in a claim.
+        """
         risk, samples = 1 - self.confidence, estimates.samples_in_a_claim
         if self.two_groups:
             return np.array(math.log(self.claims) + scipy.special.gammainccinv(samples, risk))
@@ -81,13 +86,18 @@ class Proven(Rule):
 
 
 def log_martingale(sample: Sample, offset: Array) -> Array:
-    """The evidence, at least zero, that the true mean is not `offset` or more against the claim."""
+    """Return the evidence that the true mean is not `offset` or more against the claim.
+
+    It is never negative.
+    """
     bounded = np.isfinite(sample.room).all()
     return np.asarray(np.maximum((log_wealth if bounded else log_t_ratio)(sample, offset), 0.0))
 
 
 def log_t_ratio(sample: Sample, offset: Array) -> Array:
-    """For normal values: the t statistic's likelihood ratio, mixed over positive effect sizes.
+    """Return the log likelihood ratio of the t statistic, mixed over positive effect sizes.
+
+    It is for normal values.
 
     Wang and Ramdas, arXiv 2310.03722.
     """
@@ -109,7 +119,9 @@ def log_t_ratio(sample: Sample, offset: Array) -> Array:
 
 
 def log_wealth(sample: Sample, offset: Array) -> Array:
-    """For bounded values: the least that the bettors can have won, given two moments.
+    """Return the log of the least that the bettors can have won, given two moments.
+
+    It is for bounded values.
 
     The worst values with those moments are a coin, one side of which is the bound. The bets are
     those of Waudby-Smith and Ramdas, arXiv 2010.09686.
@@ -128,7 +140,7 @@ def log_wealth(sample: Sample, offset: Array) -> Array:
 
 
 def _least_split(first: Sample, second: Sample, margin: Array, threshold: float) -> Array:
-    """The least joint evidence over all ways to share the margin between two designs' errors.
+    """Return the least joint evidence over all ways to share the margin between two designs.
 
     Both parts are monotone, so a grid bounds it on both sides. Only the lower bound can settle.
     """
@@ -150,7 +162,7 @@ def _least_split(first: Sample, second: Sample, margin: Array, threshold: float)
 
 
 def _without_replacement(contrast: Contrast, margin: Array, population: Array) -> Array:
-    """The bettors' wealth where each instance that is seen changes the mean of the rest."""
+    """Return the bettors' log wealth, where each instance seen changes the mean of the rest."""
     assert contrast.terms is not None
     claim, terms = contrast.terms()
     count = np.bincount(claim, minlength=margin.size)

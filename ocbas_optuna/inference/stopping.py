@@ -1,4 +1,5 @@
-"""When a comparison counts as settled. docs/guarantees.md gives the rule.
+"""The calibrated stopping rule: when a comparison counts as settled. docs/guarantees.md gives the
+rule.
 
 benchmarks/stopping.py holds the problems that its constants are calibrated on.
 """
@@ -25,10 +26,10 @@ MANY_FAR = 5
 benchmarks/stopping.py."""
 
 CHANCE_SKEW = 1.5
-"""Normal values often show a skewness of this over the root of their count, so it is ignored."""
+"""The skewness that is ignored, times the root of the count. Normal values often show that much."""
 
 SKEW_MARGIN = 3.0
-"""A sample understates a real skew, so the rest is multiplied by this."""
+"""The factor on the rest of the skewness, since a sample understates a real skew."""
 
 
 @dataclass(frozen=True)
@@ -40,16 +41,23 @@ class Rule:
     answers: int = 1
 
     def against(self, claims: int, two_groups: bool, answers: int) -> Rule:
-        """For a goal that so many false claims could mislead. This rule does not count those, but
-        it shares the risk among the `answers` that are each acted on, as a gate's are."""
+        """Return this rule for a goal that so many false claims could mislead.
+
+        This rule does not count those, but it shares the risk among the `answers` that are each
+        acted on, as a gate's are.
+        """
         return replace(self, answers=answers)
 
     def threshold(self, estimates: Estimates) -> Array:
+        """Return the evidence that settles a claim, ln(answers (1 + ln n) / risk).
+
+        Here n counts all replications. It is there because the rule is looked at again and again.
+        """
         replications = np.maximum(total(estimates.count), 1)
         return np.asarray(np.log(self.answers * (1 + np.log(replications)) / (1 - self.confidence)))
 
     def weigh(self, contrast: Contrast, margin: Array, estimates: Estimates) -> tuple[Array, Array]:
-        """The evidence for margins of zero or more, and the first side's share in the doubt."""
+        """Return the evidence for margins of zero or more, and the first side's share of doubt."""
         first, second = contrast.samples
         z = np.minimum(margin / np.sqrt(contrast.variance + contrast.growth * margin), 1e100)
         evidence = t_evidence(z, np.maximum(contrast.count - 1, 1))
@@ -70,7 +78,7 @@ class Rule:
         return np.minimum(evidence, allowed), np.where(one_sided, ours < theirs, contrast.share)
 
     def least_count(self, contrast: Contrast) -> Array:
-        """The values that the second side needs.
+        """Return the number of values that the second side needs.
 
         A rival that is far behind needs only those of a sign test. That can miss a rare outcome,
         so it is not done for the closest rival, for one that is noisier than the leader, or where
@@ -88,7 +96,7 @@ class Rule:
     def allowed(
         self, side: Sample, margin: Array, tied: Array, least: Array | int = LEAST_COUNT
     ) -> Array:
-        """The most evidence that a side's values can give, for fear of outcomes not yet seen."""
+        """Return the most evidence that a side's values can give, for fear of unseen outcomes."""
         constant = side.variance == 0
         jump = np.where(constant & (side.room < np.inf), side.room, side.jump)
         known = (jump > 0) & (margin > 0)
@@ -105,7 +113,7 @@ class Rule:
 
 
 def skew_rate(count: Array, sums: Array, squares: Array, cubes: Array) -> Array:
-    """The third central moment over the second, by which a variance grows with its mean."""
+    """Return the third central moment over the second, by which a variance grows with its mean."""
     offset = sums / np.maximum(count, 1)
     second = squares - sums * offset
     third = cubes - offset * (3 * squares - 2 * sums * offset)
@@ -113,7 +121,7 @@ def skew_rate(count: Array, sums: Array, squares: Array, cubes: Array) -> Array:
 
 
 def error_growth(count: Array, variance: Array, rate: Array) -> Array:
-    """How much a mean's squared error grows for each unit that the mean is higher.
+    """Return how much a mean's squared error grows for each unit that the mean is higher.
 
     Skewed values that have missed their tail look both better and steadier than they are, so a
     claim is judged by the error that it would have if it were just false. Equal values get the

@@ -18,9 +18,11 @@ from .comparisons import BEYOND_DOUBT
 from .estimates import LEAST_COUNT
 
 RARE_CHANCE = 0.05
+"""The chance of the rarest outcome that is waited for, where nothing shows the size of what may
+come."""
+
 RARE_CHANCE_IN_A_TIE = 0.02
-"""Where nothing shows the size of what may come, an outcome of this chance is waited for. In a tie,
-rarer ones would decide the matter."""
+"""The chance that takes the place of `RARE_CHANCE` in a tie, which rarer outcomes would decide."""
 
 RAREST = 1e-3
 """An outcome that would be rarer than this is not waited for."""
@@ -29,26 +31,33 @@ STEADY = 0.01
 """A variance of this share of another is as good as none. Set by benchmarks/chances.py."""
 
 BY_LUCK = 0.003
-"""A coin that would fall alike so many times with less than this chance is not the design's."""
+"""A design is not taken for a coin that would fall alike so many times with less than this
+chance."""
 
-COMMON_CHANCE, HAVE_ONE = 0.25, 0.25
-"""An outcome of the first chance is one that `LEAST_COUNT` values show, and the second is the share
-of designs that are taken to have one. Checked by benchmarks/chances.py."""
+COMMON_CHANCE = 0.25
+"""The chance of an outcome that `LEAST_COUNT` values show. Checked by benchmarks/chances.py."""
+
+HAVE_ONE = 0.25
+"""The share of the designs that are taken to have such an outcome. Checked by
+benchmarks/chances.py."""
 
 
 def values_needed(chance: float, confidence: float) -> int:
-    """For an outcome of this chance to have shown."""
+    """Return the number of values after which an outcome of this chance should have shown."""
     return math.ceil(math.log(1 - confidence) / math.log(1 - max(chance, RAREST)))
 
 
 def values_for_a_tail(output: Output, confidence: float) -> int:
-    """For a kind of day as rare as the tail of this measure to have shown. 0 if it has no tail."""
+    """Return the number of values in which a day as rare as the output's tail should show.
+
+    It is 0 if the output has no tail.
+    """
     level = tail_level(output)
     return 0 if level is None else values_needed(min(level, 1 - level), confidence)
 
 
 def equal_values_needed(tied: Array, confidence: float) -> Array:
-    """To believe values that never vary."""
+    """Return the number of values that it takes to believe that they never vary."""
     alone, in_a_tie = (
         max(LEAST_COUNT, values_needed(chance, confidence))
         for chance in (RARE_CHANCE, RARE_CHANCE_IN_A_TIE)
@@ -57,20 +66,21 @@ def equal_values_needed(tied: Array, confidence: float) -> Array:
 
 
 def evidence_against(size: Array, margin: Array, count: Array) -> Array:
-    """That an outcome of this size closes the margin, for which it needs the chance margin / size.
+    """Return the evidence that no unseen outcome of this size closes the margin.
 
-    It is minus the logarithm of the chance that the values have missed it.
+    To do so it needs the chance q = margin / size. The evidence n q is about minus the logarithm of
+    the chance that n values have missed it.
     """
     return np.asarray(count * np.clip(margin / np.maximum(size, NEXT_TO_NOTHING), RAREST, 1e50))
 
 
 def jump_size(variance: Array, rate: Array) -> Array:
-    """The distance between the two outcomes of a coin that has this variance and skew."""
+    """Return the distance between the two outcomes of a coin that has this variance and skew."""
     return np.asarray(np.hypot(2 * np.sqrt(variance), rate))
 
 
 def shown_by_another(gap: Array, variance: Array, rate: Array, own_variance: Array) -> Array:
-    """The size of a high outcome that another design has had, and this one may only have missed.
+    """Return the size of a high outcome that another design has had, and this may have missed.
 
     The other is `gap` higher, and is read as a coin with its `variance` and the `rate` of its skew.
     It counts as far as its low side is like this design's values, as a solver's runs are but for
@@ -82,7 +92,7 @@ def shown_by_another(gap: Array, variance: Array, rate: Array, own_variance: Arr
 
 
 def may_have_missed(count: Array, mean: Array, variance: Array, rate: Array) -> Array:
-    """The mask of the designs whose values say no more of their noise than equal ones would.
+    """Return the mask of the designs whose values say no more of their noise than equal ones.
 
     Those have next to no variance, and could be one side of the coins of two others that do not
     differ beyond doubt. One is not enough: its outcome may be a flaw of its own.
@@ -109,10 +119,10 @@ class Missed(NamedTuple):
     """Outcomes that could take a leader's lead, by claim.
 
     Attributes:
-        count: The leader's values.
+        count: The number of the leader's values.
         bad: The size of an outcome that a rival has shown, and that the leader may have missed.
-        counts: The rivals' values.
-        good: The size of one that the leader has shown, and that a rival may have missed.
+        counts: The number of each rival's values.
+        good: The size of an outcome that the leader has shown, and that a rival may have missed.
         nearest: How far the leader is ahead of its nearest rival, or within a limit.
     """
 
@@ -123,12 +133,13 @@ class Missed(NamedTuple):
     nearest: float
 
     def of(self, positions: Array) -> Missed:
+        """Return the outcomes of the claims at these positions."""
         return self._replace(
             bad=self.bad[positions], counts=self.counts[positions], good=self.good[positions]
         )
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        """[draw, claim]: what the leader loses to them.
+        """Draw what the leader loses to these outcomes, as [draw, claim].
 
         An outcome that was shown elsewhere, and never in n values, has the chance Beta(1, n + 1)
         by Laplace's rule. Any other is of unknown size, and is taken to put the leader as far
@@ -140,7 +151,7 @@ class Missed(NamedTuple):
 
     @property
     def largest(self) -> Array:
-        """What `draw` exceeds more seldom than `RAREST`."""
+        """The loss that `draw` exceeds with a chance below `RAREST`."""
         unknown = (self._chance_of_unknown > RAREST) * 2 * self.nearest
         return np.asarray(np.maximum(unknown, self._shown(np.array(RAREST), np.array(RAREST))))
 
@@ -149,7 +160,10 @@ class Missed(NamedTuple):
         return float(HAVE_ONE * (1 - COMMON_CHANCE) ** self.count)
 
     def _shown(self, own: Array, others: Array) -> Array:
-        """With the chances that are exceeded with these probabilities."""
+        """Return the loss from outcomes that were shown elsewhere.
+
+        The chance of each is the one that is exceeded with the probability `own` or `others`.
+        """
         loss = (1 - own ** (1 / (self.count + 1))) * self.bad if self.bad.any() else 0.0 * own
         if self.good.any():
             loss = loss + (1 - others ** (1 / (self.counts + 1))) * self.good

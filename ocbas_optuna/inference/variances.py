@@ -13,7 +13,7 @@ PRIOR_COUNT = 3.0
 """Smyth's d0: how many observations the prior counts for. Tuned by benchmarks/time_to_pcs.py."""
 
 ALIKE = 4.0
-"""A variance of up to so many times another may be the same one, and high by chance. It counts
+"""The factor up to which a variance may be the same as another, and high by chance. It counts
 towards a pooled one for no more than that. Tuned by benchmarks/time_to_pcs.py."""
 
 OUTLIER = 25.0
@@ -25,7 +25,7 @@ LEAST_WEIGHT = 0.1
 
 
 def pooled_variance(variance: Array, count: Array, mean: Array, focus: float) -> Array:
-    """Smyth's s0², from the designs whose values vary. Always positive.
+    """Return Smyth's s0², from the designs whose values vary. It is always positive.
 
     Each weighs by its degrees of freedom to the power `focus`. The designs with the most values
     are the contenders, and bad designs are often far noisier than they are.
@@ -52,6 +52,7 @@ def variance_of_means(mean: Array, count: Array) -> Array:
 
 
 def _winsorized(variance: Array, freedom: Array, focus: float) -> Array:
+    """Return a weighted mean of the variances, each capped at `ALIKE` times that mean."""
     pooled, weights = average(variance, freedom), freedom**focus
     for _ in range(2):
         pooled = average(np.minimum(variance, ALIKE * pooled), weights)
@@ -59,7 +60,7 @@ def _winsorized(variance: Array, freedom: Array, focus: float) -> Array:
 
 
 def moderated_variance(variance: Array, count: Array, prior: Array, both_ways: bool) -> Array:
-    """(d s² + d0 s0²) / (d + d0), with two changes.
+    """Return Smyth's moderated variance (d s² + d0 s0²) / (d + d0), with two changes.
 
     Where outcomes are rare, many equal values say little, so d is less for a low variance. A high
     one is drawn down only if `both_ways`, and then by no more than one that is alike would be.
