@@ -24,11 +24,11 @@ from .likelihood import Evidence, Marginals
 
 @dataclass(frozen=True)
 class Draws:
-    """Every chance and loss that a result shows is a summary of the same draws.
+    """Draws of the true means. Every chance and loss of a result is a summary of the same ones.
 
     Attributes:
-        truth: By output, true means as [draw, design].
-        right: Likewise, the right picks.
+        truth: The true means by output, as [draw, design].
+        right: The mask of the right picks, as [draw, design].
         picked: The mask of the picks that were made.
     """
 
@@ -39,10 +39,12 @@ class Draws:
 
     @cached_property
     def pcs(self) -> float:
+        """The share of the draws in which the picks are exactly the right ones."""
         return float((self.right == self.picked).all(axis=-1).mean())
 
     @cached_property
     def chances(self) -> Array:
+        """The share of the draws in which each design is among the right picks."""
         return np.asarray(self.right.mean(axis=0))
 
     @cached_property
@@ -52,7 +54,7 @@ class Draws:
         return None if regrets is None else max(float(regrets.mean()), 0.0)
 
     def credible_set(self, level: float, hope: Array) -> Array:
-        """The mask of the picks and the fewest others that hold the right picks at this level.
+        """Return the mask of the picks and the fewest others that hold the answer at this level.
 
         Designs join by their chances, and those that no draw favoured by `hope`.
         """
@@ -68,11 +70,14 @@ class Draws:
 
 
 DRAWS = 40_000
-"""Over the root of the number of designs: the draws for a result, which keeps it quick."""
+"""The number of draws for a result, times the root of the number of designs. That keeps it
+quick."""
 
 
 class Model(ABC):
-    """It does not change: a method that would gives a new one.
+    """A way to get a posterior from estimates.
+
+    It is immutable: a method that would change it gives a new one.
 
     Attributes:
         is_open: Whether there may be designs that are not in the run yet.
@@ -86,44 +91,54 @@ class Model(ABC):
 
     @abstractmethod
     def fit(self, goal: Goal, estimates: Estimates, settled: Array | None = None) -> Posterior:
-        """`settled` is the mask of the picks, if a stopping rule has decided them."""
+        """Return the posterior of the true means.
+
+        `settled` is the mask of the picks, if a stopping rule has decided them.
+        """
 
     def contest(self, goal: Goal, estimates: Estimates) -> Estimates:
-        """Those that a target is judged on: of all designs of a list, or of a space's finalists."""
+        """Return the estimates that a target is judged on: a whole list, or a space's finalists."""
         return estimates
 
     def has_explored(
         self, goal: Goal, estimates: Estimates, slack: Mapping[Output, float], level: float
     ) -> bool:
-        """Whether, with the chance `level`, nothing outside the `contest` is better by `slack`."""
+        """Return whether nothing outside the `contest` gains `slack`, with the chance `level`."""
         return True
 
     def is_used_up(self) -> bool:
-        """Whether no new design can be found. A rule may leave far fewer than there seem to be."""
+        """Return whether no new design can be found.
+
+        A rule may leave far fewer than there seem to be.
+        """
         return True
 
     def with_design(self, design: Any) -> Model:
+        """Return this model for a run that one more design has joined."""
         return self
 
     def reordered(self, order: Array) -> Model:
+        """Return this model for the same designs in another order."""
         return self
 
     def is_due(self, replications: float) -> bool:
-        """Whether it has slow parts that should be `tuned` again."""
+        """Return whether the model has slow parts that should be `tuned` again."""
         return False
 
     def tuned(self, goal: Goal, estimates: Estimates, replications: float) -> Model:
+        """Return this model with its slow parts fitted to these estimates."""
         return self
 
     def untuned(self) -> Model:
-        """One that fits all of its parts to the estimates that it is given, as a result's does."""
+        """Return a model that fits all of its parts to the estimates it is given, as a result's."""
         return self
 
     def dump(self) -> Any:
-        """What it has been tuned to, as plain data."""
+        """Return what the model has been tuned to, as plain data."""
         return None
 
     def loaded(self, stored: Any) -> Model:
+        """Return this model with the tuning that `dump` gave."""
         return self
 
 
@@ -134,7 +149,7 @@ class Posterior(ABC):
     of many runs at once.
 
     Attributes:
-        assumption: What a verdict has to say that it rests on.
+        assumption: The sentence in which a verdict says what it rests on.
         gap_note: Where its figures come from, if they are not the designs' own means.
         is_free_of_luck: Whether the pick's figure already allows for its having been chosen.
         borrows_outcomes: Whether a pick may have missed an outcome that another design has shown.
@@ -158,20 +173,22 @@ class Posterior(ABC):
     @cached_property
     @abstractmethod
     def median(self) -> Mapping[Output, Array]:
-        """Of each design's true mean. Unlike a mean, it is not moved by a far tail."""
+        """The median of each design's true mean. Unlike a mean, it is not moved by a far tail."""
 
     def contrasts(self, tolerance: Mapping[Output, float]) -> Contrasts:
-        """Those to plan by."""
+        """Return the contrasts that a policy plans by."""
         return Contrasts(self.estimates, tolerance, both_ways=True)
 
     @cached_property
     def picked(self) -> Array:
+        """The mask of the picks."""
         if self._settled is not None:
             return self._settled
         return self.goal.answer(self.median, self.estimates.eligible)
 
     @cached_property
     def feasible(self) -> Array:
+        """The mask of the picks, and of the designs that seem to meet the limits."""
         return np.asarray(self.goal.feasible(self.median, self.estimates.eligible) | self.picked)
 
     @cached_property
@@ -180,6 +197,7 @@ class Posterior(ABC):
         return self._by_median()
 
     def _by_median(self) -> Array:
+        """Return the designs' positions, sorted by their standing and then by their median cost."""
         estimates = self.estimates
         is_placed, cost = estimates.known.copy(), self.goal.costs(self.median)[0].copy()
         for position, time in estimates.over.items():
@@ -195,10 +213,10 @@ class Posterior(ABC):
 
     @abstractmethod
     def draw(self, size: int, rng: np.random.Generator) -> dict[Output, Array]:
-        """True means, as [draw, design among `drawn`]."""
+        """Draw true means by output, as [draw, design among `drawn`]."""
 
     def luck(self, some: Array, size: int, rng: np.random.Generator) -> Array:
-        """By how much these designs' own values may flatter their costs, as [draw, design].
+        """Draw by how much these designs' own values may flatter their costs, as [draw, design].
 
         No prior enters, since that would hide the very luck that is asked for.
         """
@@ -206,13 +224,13 @@ class Posterior(ABC):
         return np.asarray(Marginals(likelihood).draw(size, rng) - likelihood.mean)
 
     def evidence(self, output: Output) -> Evidence:
-        """What the values alone say of an output's cost."""
+        """Return what the values alone say of an output's cost."""
         if output not in self._evidence:
             self._evidence[output] = Evidence(self.estimates, output, self.goal.sign_of(output))
         return self._evidence[output]
 
     def compare(self, output: Output, base: int, risk: float) -> Array:
-        """[gap, low, high, chance of being ahead]: how much worse than `base` each design is.
+        """Return how much worse than `base` each design is, as [gap, low, high, chance of a lead].
 
         Each end fails with the chance `risk`. All but the gap are NaN where there are no grounds.
         """
@@ -222,13 +240,13 @@ class Posterior(ABC):
         return found
 
     def figures(self, output: Output, risk: float) -> Array:
-        """[figure, standard error, low, high] of each design by itself. NaN without grounds."""
+        """Return [figure, standard error, low, high] of each design alone. NaN without grounds."""
         ends = self.goal.sign_of(output) * self.evidence(output).own.summary(risk)[1:3]
         ends = np.where(self._is_measured(output), np.sort(ends, axis=0), np.nan)
         return np.vstack([self.sample_figures(output)[::2], ends])
 
     def sample_figures(self, output: Output) -> Array:
-        """[mean, deviation, standard error] of each design's own values. NaN without grounds."""
+        """Return [mean, deviation, standard error] of each design's values. NaN without grounds."""
         estimates = self.estimates
         if output not in self._sample_figures:
             parts = [
@@ -240,6 +258,7 @@ class Posterior(ABC):
         return self._sample_figures[output]
 
     def _is_measured(self, output: Output) -> Array:
+        """Return the mask of the designs whose error is known, or whose mean is exact."""
         estimates = self.estimates
         return np.asarray(
             estimates.has_error(output) | (estimates.known & (estimates.finite_correction == 0))
@@ -248,11 +267,11 @@ class Posterior(ABC):
     @property
     @abstractmethod
     def has_grounds(self) -> Array:
-        """The designs of which it knows something."""
+        """The mask of the designs of which the posterior knows something."""
 
     @abstractmethod
     def without_noise(self) -> Iterator[tuple[str, Array]]:
-        """A warning where the noise is not known yet, with the designs to list in it."""
+        """Yield a warning if the noise is not known yet, with the designs to list in it."""
 
     @property
     def least_counts(self) -> Array | int:
@@ -265,10 +284,14 @@ class Posterior(ABC):
         return np.asarray(self.estimates.untried & ~self.has_grounds)
 
     def answer(self, means: Mapping[Output, Array]) -> Array:
-        """The right picks among the designs that are drawn, if these were their true means."""
+        """Return the right picks among the `drawn` designs, at these true means."""
         return self.goal.reordered(self.drawn).right_picks(means, self.picked[self.drawn])
 
     def sample(self, most: int = 20_000, seed: int = 0, with_harm: bool = True) -> Draws:
+        """Draw up to `most` sets of true means, allowing for outcomes that have not shown.
+
+        `with_harm` also moves them against the picks by what missing values could do.
+        """
         size = int(np.clip(DRAWS / np.sqrt(self.drawn.size), 100, most))
         rng = np.random.default_rng(seed)
         truth = self.draw(size, rng)
@@ -281,7 +304,10 @@ class Posterior(ABC):
     def _add_the_unseen(
         self, truth: dict[Output, Array], size: int, rng: np.random.Generator
     ) -> None:
-        """Its rivals gain on the pick with the fewest values, and it moves towards its limits."""
+        """Move the draws in `truth` by the outcomes that may not have shown yet.
+
+        The rivals gain on the pick with the fewest values, and that pick moves towards its limits.
+        """
         goal, drawn, pick = self.goal, self.drawn, self._least_known_pick
         seed = rng.integers(2**32)  # one outcome that was missed shows in all outputs at once
         for (output, sign), missed in zip(goal.objectives.items(), self._missed, strict=True):
@@ -297,13 +323,13 @@ class Posterior(ABC):
 
     @cached_property
     def _effective_count(self) -> Array:
-        """Each design's values. They count for more as its instances are used up."""
+        """Each design's count of values, which weigh more as its instances are used up."""
         return np.asarray(
             self.estimates.count / np.maximum(self.estimates.finite_correction, SLACK)
         )
 
     def _count_for_a_limit(self, output: Output) -> float:
-        """The values in which a rare breach by the least known pick had its chance to show."""
+        """Count the values in which a rare breach by the least known pick could have shown."""
         return float(self._effective_count[self._least_known_pick])
 
     @cached_property
@@ -312,7 +338,7 @@ class Posterior(ABC):
 
     @cached_property
     def _missed(self) -> list[Missed]:
-        """For each objective."""
+        """For each objective, the unseen outcomes that could take the least known pick's lead."""
         goal, pick, found = self.goal, np.array([self._least_known_pick]), []
         contrasts, costs = Contrasts(self.estimates, moderate=False), goal.costs(self.median)
         is_rival = self.estimates.eligible & ~self.picked
@@ -352,28 +378,31 @@ class Posterior(ABC):
 
     @cached_property
     def outcomes(self) -> Draws:
+        """The draws that a result is summarised from."""
         return self.sample()
 
     @property
     def pcs(self) -> float:
+        """The chance that the picks are right."""
         known = self.estimates.known.sum()
         return self.outcomes.pcs * float(known / (known + self.untried.sum()))
 
     @property
     def chance_of_limits(self) -> float:
-        """That every pick meets all the limits."""
+        """The chance that every pick meets all the limits."""
         draws = self.outcomes
         return float((self.goal.feasible(draws.truth, draws.picked) == draws.picked).all(-1).mean())
 
     @cached_property
     def chances(self) -> Array:
-        """That each design is among the right picks."""
+        """The chance of each design that it is among the right picks."""
         chances = np.zeros(self.picked.size)
         chances[self.drawn] = self.outcomes.chances
         return chances
 
     @property
     def apcs(self) -> float:
+        """The paper's Bonferroni bound on `pcs`, from the plain sample figures."""
         contrasts = Contrasts(self.estimates, moderate=False)
         comparisons = self.goal.comparisons(contrasts, self.picked)
         # The paper takes the variances as known, which on few values can lift it above the truth.

@@ -9,22 +9,28 @@ from ..arrays import Array
 from .domain import Domain
 from .frame import Frame
 
-STEPS, STEPS_IN_THE_WHOLE = (-0.6, 0.25), (-1.3, 0.0)
-"""Powers of ten between which a step's length is drawn, in a frame that has closed in and in one
-that spans the space. A finer step may be half a power shorter."""
+STEPS = (-0.6, 0.25)
+"""The powers of ten between which a step's length is drawn, in a frame that has closed in. A finer
+step may be half a power shorter."""
+
+STEPS_IN_THE_WHOLE = (-1.3, 0.0)
+"""The powers of ten that take the place of `STEPS` in a frame that spans the space."""
 
 ALONG_THE_FRAME = 0.7
 """The share of the steps that follow the frame's axes. The others change only a few factors."""
 
-NEW_CATEGORY, NEW_PLACE = 0.2, 0.01
-"""The chance that a factor is drawn afresh."""
+NEW_CATEGORY = 0.2
+"""The chance that a category is drawn afresh."""
+
+NEW_PLACE = 0.01
+"""The chance that an ordered factor is drawn afresh."""
 
 ONTO_AN_EDGE = 0.05
 """The share of the steps that stop at an edge. The others are reflected there."""
 
 
 class Breeder:
-    """All its points are designs that the space allows."""
+    """A source of new points, all of which are designs that the space allows."""
 
     def __init__(self, domain: Domain, frame: Frame, rng: np.random.Generator) -> None:
         assert domain.space is not None
@@ -32,7 +38,10 @@ class Breeder:
         self._sizes, self._is_ordered = domain.sizes, domain.is_ordered
 
     def spread(self, size: int) -> Array:
-        """A Latin hypercube. Where a rule refuses a point, a walk finds another in its place."""
+        """Draw a Latin hypercube.
+
+        Where a rule refuses a point, a walk finds another in its place.
+        """
         cube = scipy.stats.qmc.LatinHypercube(self._sizes.size, seed=self._rng).random(size)
         found = self._allowed(cube)
         if len(found) < size:
@@ -40,8 +49,11 @@ class Breeder:
         return found
 
     def _walked(self, size: int) -> Array:
-        """Random walks from the space's first design, which draw one factor afresh at a time and
-        stay where the rule allows. However narrow that is, they spread evenly in the end."""
+        """Return the ends of random walks from the space's first design.
+
+        They draw one factor afresh at a time, and stay where the rule allows. However narrow that
+        is, they spread evenly in the end.
+        """
         points = np.repeat(self._space.points([self._space.start]), size, axis=0)
         for step in range(12 * self._sizes.size):
             moved, factor = points.copy(), step % self._sizes.size
@@ -51,6 +63,7 @@ class Breeder:
         return points
 
     def near(self, parents: Array, size: int, finer: bool = False) -> Array:
+        """Draw up to `size` points, each a random step from one of the `parents`."""
         rng, frame, is_ordered = self._rng, self._frame, self._is_ordered
         points = parents[rng.integers(len(parents), size=size)]
         places = frame.places(points)

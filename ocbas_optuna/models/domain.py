@@ -26,10 +26,10 @@ class Domain:
     """The designs of a run, and what else there is to try.
 
     Attributes:
-        points: [design, factor]. A factor that a design does not have is NaN.
+        points: The designs' places, as [design, factor]. A factor that a design lacks is NaN.
         sizes: The number of levels of each factor, which is infinite for a continuous one.
         is_ordered: Whether each factor's levels have an order, or are categories.
-        space: That in which further designs may be found. A list has none.
+        space: The space in which further designs may be found. A list has none.
         inside: How many of the designs belong to that space.
     """
 
@@ -52,7 +52,7 @@ class Domain:
         return cls(np.zeros((0, sizes.size)), sizes, is_ordered, space).with_designs(designs)
 
     def with_designs(self, designs: Sequence[Any]) -> Domain:
-        """This domain of a space, with further designs."""
+        """Return this domain of a space, with further designs."""
         assert self.space is not None
         points = np.vstack([self.points, self.space.points(designs)])
         is_finite = self.space.size < np.inf
@@ -85,7 +85,7 @@ class Domain:
         return offsets
 
     def split(self, points: Array) -> tuple[Array, Array]:
-        """The positions of those points that are in the run, and the others, each of them once."""
+        """Return the positions of the points that are in the run, and the others, each once."""
         keys, firsts = np.unique(_keys(points), return_index=True)
         is_old = np.isin(keys, self._keys)
         return np.flatnonzero(np.isin(self._keys, keys)), points[np.sort(firsts[~is_old])]
@@ -96,6 +96,6 @@ class Domain:
 
 
 def _keys(points: Array) -> Array:
-    """A hash of each point that ignores rounding errors."""
+    """Return a hash of each point that ignores rounding errors."""
     cells = np.round(np.nan_to_num(points, nan=ABSENT).clip(ABSENT, -ABSENT) * 1e9).astype(np.int64)
     return np.asarray(cells @ np.random.default_rng(0).integers(2**62, size=points.shape[1]))

@@ -14,8 +14,11 @@ import numpy as np
 from ..arrays import Array
 from ..inputs.designs import Params, read_parameters
 
-MOST_DESIGNS, MOST_FACTORS = 200_000, 30
-"""They bound the model's time and memory."""
+MOST_DESIGNS = 200_000
+"""The most designs that the model takes, which bounds its time and memory."""
+
+MOST_FACTORS = 30
+"""The most factors that the model takes, which bounds its time and memory."""
 
 
 class TooManyFactors(ValueError):
@@ -24,11 +27,11 @@ class TooManyFactors(ValueError):
 
 @dataclass(frozen=True)
 class Factors:
-    """The parameters that vary.
+    """The parameters that vary between the designs of a list.
 
     Attributes:
-        levels: Of each factor, in order.
-        codes: [factor, design]: the position of each design's level.
+        levels: The levels of each factor, in order.
+        codes: The position of each design's level, as [factor, design].
         ordered: Whether each factor's levels are numbers. Only their ranks count.
     """
 
@@ -39,6 +42,7 @@ class Factors:
 
     @classmethod
     def of(cls, designs: Sequence[Any]) -> Factors:
+        """Find the factors of these designs, or raise `TooManyFactors`."""
         rows = [_parameters(design) for design in designs]
         names, levels, codes, ordered = [], [], [], []
         for name in dict.fromkeys(name for row in rows for name in row):
@@ -57,7 +61,7 @@ class Factors:
         return cls(names, levels, np.array(codes, dtype=float).reshape(-1, len(rows)), ordered)
 
     def without_labels(self) -> Factors:
-        """A category that each design has for itself is only its name, and is left out."""
+        """Leave out each category that every design has for itself, since it is only a name."""
         is_kept = np.array(self.ordered, dtype=bool) | (self.sizes < self.codes.shape[1])
         names, levels = [*compress(self.names, is_kept)], [*compress(self.levels, is_kept)]
         return Factors(names, levels, self.codes[is_kept], [*compress(self.ordered, is_kept)])
@@ -67,14 +71,14 @@ class Factors:
         return np.array([len(levels) for levels in self.levels], dtype=float)
 
     def level(self, factor: int, code: int) -> Any:
-        """The value for which a code stands."""
+        """Return the value for which a code stands."""
         level = self.levels[factor][code]
         if isinstance(level, float) and level.is_integer() and abs(level) < 1e15:
             return int(level)
         return level[""] if isinstance(level, Params) else level
 
     def points(self, codes: Array) -> Array:
-        """Codes as [design, factor], placed in the unit cube."""
+        """Place codes, given as [design, factor], in the middle of their cells of the unit cube."""
         return np.asarray((codes + 0.5) / self.sizes)
 
 
@@ -83,7 +87,7 @@ def can_be_modelled(designs: Sequence[Any]) -> bool:
 
 
 def check_factors(designs: Sequence[Any], in_all: int) -> None:
-    """Raise if the model cannot serve these, which are some of so many designs."""
+    """Raise if the model cannot serve these designs, which are some of `in_all`."""
     if in_all > MOST_DESIGNS:
         raise ValueError(f"surface=True takes up to {MOST_DESIGNS:,} designs, not {in_all:,}")
     for design in designs:
@@ -98,11 +102,13 @@ def check_factors(designs: Sequence[Any], in_all: int) -> None:
 
 
 def has_parameters(design: Any) -> bool:
+    """Return whether a design is a number or has named parts, and is not only a label."""
     row = _parameters(design)
     return row is design or list(row) != ["design"] or _number(design) is not None
 
 
 def _parameters(design: Any) -> Mapping[Any, Any]:
+    """Return a design's parameters by name. A plain value is the one parameter "design"."""
     if isinstance(design, Mapping):
         return design
     if isinstance(design, tuple):
@@ -114,7 +120,10 @@ def _parameters(design: Any) -> Mapping[Any, Any]:
 
 
 def _columns(values: list[Any]) -> Iterator[tuple[list[Any], bool]]:
-    """One factor, or two where numbers are mixed with other values such as None."""
+    """Yield a parameter's values as a factor, with whether that is ordered.
+
+    Where numbers are mixed with other values such as None, it may make two factors.
+    """
     amounts = [_number(value) for value in values]
     distinct = sorted({amount for amount in amounts if amount is not None})
     if None not in amounts:
@@ -128,7 +137,10 @@ def _columns(values: list[Any]) -> Iterator[tuple[list[Any], bool]]:
 
 
 def _number(value: Any) -> float | None:
-    """Text counts too, since a command line or a table gives nothing else."""
+    """Return a value as a float, or None.
+
+    Text counts too, since a command line or a table gives nothing else.
+    """
     if isinstance(value, bool) or not isinstance(value, (int, float, str, numbers.Number)):
         return None
     try:

@@ -22,7 +22,7 @@ from .surrogate import POOL, Surrogate
 from .threads import single_threaded
 
 BLOCK = 2048
-"""Designs that are worked on at once, which bounds the memory."""
+"""The number of designs that are worked on at once, which bounds the memory."""
 
 NEAREST = 0.3
 """The share of the fitted designs from which the level of the figures is corrected."""
@@ -34,7 +34,7 @@ ASSUMES = "which assumes that similar designs behave alike"
 
 
 def _unrun(surrogate: Surrogate) -> str:
-    """The end of a sentence on the designs of a list that have no value."""
+    """Return the end of a sentence on the designs of a list that have no value."""
     estimates = surrogate.estimates
     is_unrun = (estimates.count + estimates.failures == 0) & (not surrogate.domain.is_open)
     pruned = int((is_unrun & (estimates.time > 0)).sum())
@@ -46,7 +46,7 @@ def _unrun(surrogate: Surrogate) -> str:
 
 
 class Fitted(Posterior):
-    """All means together, those of listed designs that never ran included."""
+    """The surrogate's posterior of all means, those of listed designs that never ran included."""
 
     gap_note = "Fitted figures come from a model, which also uses the runs of similar designs."
     is_free_of_luck = True
@@ -72,8 +72,11 @@ class Fitted(Posterior):
         return {output: np.hstack([each[output] for each in parts]) for output in self.goal.outputs}
 
     def _uses_own_values(self, output: Output) -> Array:
-        """The designs whose own values say more than the fit: those that it leaves out or knows
-        exactly, and those so far behind the good ones that its scale is too coarse."""
+        """Return the mask of the designs whose own values say more than the fit.
+
+        They are those that it leaves out or knows exactly, and those so far behind the good ones
+        that its scale is too coarse.
+        """
         estimates, surrogate = self.estimates, self.surrogate
         costs = surrogate.processes[output].scale.costs(estimates.mean[output])
         is_far = (costs >= np.where(estimates.count > 1, KNEE, FARTHEST)) & ~self.picked
@@ -85,8 +88,10 @@ class Fitted(Posterior):
 
     @cached_property
     def _corrections(self) -> dict[Output, tuple[float, float]]:
-        """By output, what is added to each figure for the runs that the fit plays down, and the
-        error of that. It comes from the designs most like the picks in that output."""
+        """By output, what is added to each figure for runs that the fit plays down, and its error.
+
+        It comes from the designs most like the picks in that output.
+        """
         surrogate, found = self.surrogate, {}
         for output, process in surrogate.processes.items():
             costs = self._costs[output][0]
@@ -99,6 +104,7 @@ class Fitted(Posterior):
         return found
 
     def _values(self, output: Output, costs: Array) -> Array:
+        """Turn costs on the process's scale into corrected figures in the user's unit."""
         scale = self.surrogate.processes[output].scale
         return np.asarray(scale.values(costs) + self._corrections[output][0])
 
@@ -122,13 +128,13 @@ class Fitted(Posterior):
         return found
 
     def _likelihood(self, output: Output) -> Likelihood:
-        """Of each design's cost. A fitted figure's error is normal."""
+        """Return the likelihood of each design's cost."""
         figures, errors = self._figures(output)
         count = 1 + np.where(self._uses_own_values(output), self.evidence(output).own.freedom, 1e3)
         return Likelihood.of_samples(count, self.goal.sign_of(output) * figures, errors**2 * count)
 
     def _figures(self, output: Output) -> tuple[Array, Array]:
-        """What has only been seen as positive, or as a share, is not shown as anything else."""
+        """Return each design's figure and its standard error."""
         estimates, (mean, variance) = self.estimates, self._costs[output]
         stretch = self.surrogate.processes[output].scale.stretch(mean)
         errors = np.hypot(stretch * np.sqrt(variance), self._corrections[output][1])
@@ -141,7 +147,10 @@ class Fitted(Posterior):
 
     @cached_property
     def feasible(self) -> Array:
-        """A design that meets a limit by too little to be picked counts as a miss."""
+        """The mask of the picks, and of the designs that meet the limits.
+
+        A design that meets a limit by too little to be picked counts as a miss.
+        """
         found, tried = (
             self.goal.feasible(self.median, self.estimates.eligible),
             self.surrogate.tried,
@@ -152,7 +161,10 @@ class Fitted(Posterior):
 
     @cached_property
     def order(self) -> Array:
-        """A design that the fit leaves out comes after those that it holds, whatever its luck."""
+        """The designs' positions, best first.
+
+        A design that the fit leaves out comes after those that it holds, whatever its luck.
+        """
         order = self._by_median()
         is_held = np.isin(order, self.surrogate.tried.positions) & self.feasible[order]
         return np.asarray(order[np.argsort(~(is_held | self.picked[order]), kind="stable")])
@@ -194,6 +206,7 @@ class Fitted(Posterior):
 
     @cached_property
     def _prospects(self) -> Outlook:
+        """The finalists and the designs likeliest to beat them, found with a fixed seed."""
         return self.surrogate.prospects(np.random.default_rng(0))[0]
 
     @cached_property
@@ -211,7 +224,7 @@ class Fitted(Posterior):
 
     @single_threaded
     def chance_of_no_gain(self, slack: Mapping[Output, float]) -> float:
-        """That no design, tried or not, would be a better answer by more than this."""
+        """Return the chance that no design, tried or not, beats the answer by over `slack`."""
         outlook = self._prospects
         goal, picked = outlook.goal, self.surrogate.picks_among(outlook)
         truth = outlook.draw(400, np.random.default_rng(0))
@@ -222,8 +235,11 @@ class Fitted(Posterior):
 
     @property
     def chance_of_limits(self) -> float:
-        """The cheapest design that seems to fit is the one on which the fit errs most. So the
-        picks' own values have to bear the chance out."""
+        """The chance that every pick meets all the limits.
+
+        The cheapest design that seems to fit is the one on which the fit errs most. So the picks'
+        own values have to bear the chance out.
+        """
         chances = [super().chance_of_limits]
         for output, sign, level in self.goal.limits:
             own, side = self.evidence(output).own, self.goal.sign_of(output)
@@ -234,7 +250,10 @@ class Fitted(Posterior):
         return float(min(chances))
 
     def _count_for_a_limit(self, output: Output) -> float:
-        """If the output is a formula, every repeat of any design has borne that out."""
+        """Count the values in which a rare breach by the least known pick could have shown.
+
+        If the output is a formula, every repeat of any design has borne that out.
+        """
         is_exact = self.surrogate.processes[output].sample.is_exact[self._least_known_pick]
         repeats = (self.estimates.count - 1).clip(0).sum() if is_exact else 0.0
         return max(super()._count_for_a_limit(output), float(repeats))
@@ -255,8 +274,11 @@ class Fitted(Posterior):
 
     @cached_property
     def _progress(self) -> list[tuple[int, int]]:
-        """After each fifth of the run: the replications, and the design that now looks best among
-        those begun by then. Only designs that meet the limits count, and the last is the pick."""
+        """After each fifth of the run, the replications and the best design begun by then.
+
+        Designs are judged as they look now. Only those that meet the limits count, and the last is
+        the pick.
+        """
         estimates, order = self.estimates, self.order
         begun = np.zeros(order.size) if estimates.debut is None else estimates.debut
         good = order[(self.goal.feasible(self.median, estimates.eligible) | self.picked)[order]]
@@ -267,8 +289,10 @@ class Fitted(Posterior):
 
     @cached_property
     def late_gain(self) -> float:
-        """By how much the pick beats the best of the first three fifths. Zero unless that is clear,
-        and infinite if none of those met the limits."""
+        """The amount by which the pick beats the best design of the first three fifths of the run.
+
+        It is zero unless that is clear, and infinite if none of those met the limits.
+        """
         if len(self._progress) < 3:
             return np.inf
         (_, earlier), _, (_, pick) = self._progress[-3:]
@@ -278,7 +302,7 @@ class Fitted(Posterior):
         return 0.0 if low <= 0 else float(max(gap, 0.0))
 
     def changes(self, points: Array, base: int, output: Output, risk: float) -> Array:
-        """[change, low, high] of the figure, from a design of the run to each of these points."""
+        """Return [change, low, high] of the figure, from the design at `base` to each point."""
         process, domain = self.surrogate.processes[output], self.surrogate.domain
         belief = process.at(points, -1 - np.arange(len(points)))
         start = process.at(domain.points[[base]], np.array([base]))
@@ -289,7 +313,10 @@ class Fitted(Posterior):
 
 
 class AmongFinalists(Independent):
-    """The finalists are compared as a list is. The model only vouches for leaving out the rest."""
+    """The posterior of the finalists' own values, which are compared as a list is.
+
+    The model only vouches for leaving out the rest.
+    """
 
     def __init__(self, plain: FlatPrior, fitted: Fitted, settled: Array | None) -> None:
         finalists = fitted.surrogate.finalists
@@ -331,14 +358,19 @@ class AmongFinalists(Independent):
 
     @property
     def chance_of_limits(self) -> float:
-        """The model knows from longer series whether the picks' seeds were easy ones."""
+        """The chance that every pick meets all the limits, and no more than the model gives.
+
+        The model knows from longer series whether the picks' seeds were easy ones.
+        """
         is_models = (self.picked == self.fitted.picked).all()
         return min(super().chance_of_limits, self.fitted.chance_of_limits if is_models else 1.0)
 
     @property
     def _lacks_a_miss(self) -> bool:
-        """Whether cheaper designs than the pick were tried, and none is a finalist. Their own
-        values then cannot say why one of those would not do."""
+        """Whether cheaper designs than the pick were tried, and none is a finalist.
+
+        Their own values then cannot say why one of those would not do.
+        """
         if (prices := self.goal.prices) is None:
             return False
         is_cheaper = prices < prices[self.picked].min(initial=np.inf)

@@ -20,8 +20,8 @@ BOWL = 4.0
 """Up to about this squared distance from the centre, the bowl is a parabola."""
 
 WIDENING = 1.4
-"""Its shortest axes are made so many times as long. An axis that has shrunk by chance would else
-never show that it is safe to move along."""
+"""The factor by which the frame's shortest axes are made longer. An axis that has shrunk by chance
+would else never show that it is safe to move along."""
 
 FINEST = 1e-4
 """The least spread, as a share of an axis. Designs are proposed to about so many digits."""
@@ -31,7 +31,7 @@ class Frame:
     """A centre, and a covariance matrix of the ordered factors. By default it spans the domain.
 
     Args:
-        good: Points to fit it to, the best first.
+        good: The points to fit it to, the best first.
         elite: How many of those give it its size. All of them give it its shape.
         is_log: Whether wide ranges are seen on a log scale.
     """
@@ -51,23 +51,32 @@ class Frame:
         self._whitener = np.linalg.inv(self.axes).T
 
     def places(self, points: Array) -> Array:
-        """The ordered factors on its own scales, from 0 to 1. An absent one is in the middle."""
+        """Return the ordered factors on the frame's scales, from 0 to 1.
+
+        An absent one is in the middle.
+        """
         places = np.nan_to_num(points[:, self._is_ordered], nan=0.5)
         logs = np.log1p(places.clip(0) / self._offsets) / np.log1p(1 / self._offsets)
         return np.where(np.isnan(self._offsets), places, logs)
 
     def points(self, places: Array) -> Array:
-        """The inverse of `places`."""
+        """Turn `places` back into the ordered factors of points."""
         plain = self._offsets * np.expm1(places * np.log1p(1 / self._offsets))
         return np.where(np.isnan(self._offsets), places, plain)
 
     def distance(self, points: Array) -> Array:
-        """From the centre. It is about 1 for the points that it was fitted to."""
+        """Return the Mahalanobis distance from the centre, over the root of the dimension.
+
+        It is about 1 for the points that the frame was fitted to.
+        """
         white = (self.places(points) - self.centre) @ self._whitener
         return np.asarray(np.sqrt((white**2).sum(axis=1) / max(self.centre.size, 1)))
 
     def features(self, points: Array) -> Features:
-        """Each factor has a weight of its own in the kernel, and its axes share one more."""
+        """Return points as the kernel sees them.
+
+        Each factor has a weight of its own in the kernel, and the frame's axes share one more.
+        """
         offsets, factors = self.places(points) - self.centre, self._is_ordered.size
         columns = np.hstack([offsets / self.spread, offsets @ self._whitener])
         groups = np.append(np.flatnonzero(self._is_ordered), np.full(self.centre.size, factors))
@@ -77,7 +86,7 @@ class Frame:
 
 
 def _shape(offsets: Array, elite: int, least: Array) -> Array:
-    """The covariance of the first `elite` offsets, helped by the directions of all of them.
+    """Return the covariance of the first `elite` offsets, helped by the directions of all.
 
     Directions are pooled as in Tyler's (1987) estimator, in which far points count as near ones do.
     """
@@ -97,7 +106,10 @@ def _shape(offsets: Array, elite: int, least: Array) -> Array:
 
 
 def _covariance(offsets: Array) -> Array:
-    """About zero. Correlations count only as far as they are beyond what chance would give."""
+    """Return the covariance about zero.
+
+    Correlations count only as far as they are beyond what chance would give.
+    """
     count, size = offsets.shape
     covariance = offsets.T @ offsets / count
     spread = np.sqrt(covariance.diagonal()) + TINY**0.25

@@ -25,19 +25,27 @@ from .frame import Frame
 from .independent import FlatPrior
 from .surrogate import POOL, Surrogate, Tuning
 
-REFIT, REFIT_IF_OPEN = 1.4, 1.12
-"""It is tuned again when the replications have grown by this factor. That is sooner where the frame
-has to keep up with a search."""
+REFIT = 1.4
+"""The factor by which the replications grow before the model of a list is tuned again."""
 
-LEAST_PAUSE, LONGEST_PAUSE = 5, 150
-"""The replications between two tunings of a search."""
+REFIT_IF_OPEN = 1.12
+"""The factor that takes the place of `REFIT` in a search, with which the frame has to keep up."""
 
-LEAST_RUNS, LEAST_FOR_A_FACTOR = 50, 10
-"""The replications before a space can count as explored."""
+LEAST_PAUSE = 5
+"""The fewest replications between two tunings of a search."""
+
+LONGEST_PAUSE = 150
+"""The most replications between two tunings of a search."""
+
+LEAST_RUNS = 50
+"""The replications before a space can count as explored, besides those for its factors."""
+
+LEAST_FOR_A_FACTOR = 10
+"""The further replications that this takes for each factor."""
 
 
 class Guided(Model):
-    """It explores with a Gaussian process, and leaves the rest to the `plain` model.
+    """A model that explores with a Gaussian process, and leaves the rest to the `plain` model.
 
     On a list it has a say while some design lacks two values, and only if the factors predict the
     values. In a space that still holds untried designs it always has one.
@@ -63,7 +71,11 @@ class Guided(Model):
 
     @cached_property
     def domain(self) -> Domain:
-        """A list's factors take long to find, so that is put off. Too many are as good as none."""
+        """The domain of a list.
+
+        Its factors take long to find, so that is put off until it is needed. Too many are as good
+        as none.
+        """
         try:
             return Domain.of_a_list(self._designs)
         except TooManyFactors:
@@ -75,25 +87,28 @@ class Guided(Model):
 
     @property
     def least_count(self) -> int:  # type: ignore[override]
-        """By default, a target on a list does not rest on the model."""
+        """The values that each design needs. By default, a list's target rests on own values."""
         return 0 if self._insists or self.is_open else self._plain.least_count
 
     # Whether it has a say
 
     def lacking(self, estimates: Estimates) -> Array:
-        """The mask of the designs whose own values are too few to compare, even once all are in."""
+        """Return the mask of the designs with too few values to compare, even once all are in."""
         begun, least = estimates.count + estimates.running, self._plain.least_count
         is_short = begun < min(least, estimates.population)
         return np.asarray(is_short & estimates.open & estimates.in_play)
 
     def explores(self, estimates: Estimates) -> bool:
-        """A list that its opening would cover has nothing left to explore."""
+        """Return whether the model chooses what to try.
+
+        A list that its opening would cover has nothing left to explore.
+        """
         if self.is_open or not self.lacking(estimates).any():
             return self.is_open
         return self.domain.sizes.size > 0 and self.domain.size > self.domain.opening
 
     def surrogate(self, goal: Goal, estimates: Estimates) -> Surrogate | None:
-        """None if the model has no say."""
+        """Return the surrogate for these estimates, or None if the model has no say."""
         estimates, is_bound = estimates.whole, self._insists or self.is_open
         if not estimates.known.any() or self._is_starting_afresh(estimates):
             return None
@@ -108,11 +123,15 @@ class Guided(Model):
         return bool(estimates.known.sum() >= min(self.domain.opening, self.domain.size))
 
     def _is_starting_afresh(self, estimates: Estimates) -> bool:
+        """Return whether a search has restarted, and has too few new designs to fit yet."""
         since = self._tuning.since if self._tuning else 0
         return bool(since and estimates.eligible[since:].sum() < self.domain.opening)
 
     def _solved(self, goal: Goal, estimates: Estimates) -> Surrogate:
-        """The latest is kept, since a check or a result asks for it several times."""
+        """Return the surrogate, whether or not it has a say.
+
+        The latest is kept, since a check or a result asks for it several times.
+        """
         if self._latest is None or self._latest[0].mean is not estimates.mean:
             if self._tuning is None:
                 found = Surrogate.afresh(
@@ -126,6 +145,7 @@ class Guided(Model):
     # What it believes
 
     def fit(self, goal: Goal, estimates: Estimates, settled: Array | None = None) -> Posterior:
+        """Return the plain posterior, the surrogate's, or that of the finalists' own values."""
         if settled is not None and not self.is_open:
             return self._plain.fit(goal, estimates.whole, settled)
         if (surrogate := self.surrogate(goal, estimates)) is None:
@@ -172,7 +192,7 @@ class Guided(Model):
         return twin
 
     def reordered(self, order: Array) -> Model:
-        """For a list that is only simulated, and so gets no further designs."""
+        """Return this model for a reordered list that is only simulated, and so does not grow."""
         domain = replace(self.domain, points=self.domain.points[order])
         return self._with(domain=domain, _tuning=None, _tuned_at=0.0)
 
@@ -210,6 +230,7 @@ class Guided(Model):
         )
 
     def _with(self, **attributes: Any) -> Guided:
+        """Return a copy with these attributes changed, and without the kept surrogate."""
         twin = copy(self)
         vars(twin).update(attributes, _latest=None)
         return twin

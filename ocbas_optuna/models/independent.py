@@ -20,24 +20,34 @@ from .likeness import Likeness
 from .links import Links
 
 MOST_STEPS = 3
-"""On different seeds, designs could beat each other in a circle."""
+"""The most times that the pick moves to a design that beats it. On different seeds, designs could
+beat each other in a circle."""
 
 NEAR_COUNT = 6
-"""A rival that is close to the pick, in its own errors, needs so many values. Most large losses
-come from a best design that was dropped after two unlucky ones. Tuned by
+"""The number of values that a rival needs if it is close to the pick, in its own errors. Most large
+losses come from a best design that was dropped after two unlucky ones. Tuned by
 benchmarks/max_regret.py."""
 
-NEAR, LEAD = 2.0, 3.0
-"""In deviations of one value: designs within the first of the leader are its crowd, and the prior's
-scale is the second over their number. Set by benchmarks/verdicts.py."""
+NEAR = 2.0
+"""The distance from the leader within which a design is near it, in deviations of one value. Set by
+benchmarks/verdicts.py."""
 
-NOT_TIED, NOT_TIED_IF_PAIRED = 0.2, 0.5
-"""The prior well behind the leader, against that at it. Lists often hold near ties, which noise
-would pass off as a lead, though less so on shared seeds. Set by benchmarks/chances.py and
-max_regret.py."""
+LEAD = 3.0
+"""The prior's width in deviations of one value, times the number of designs near the leader. Set by
+benchmarks/verdicts.py."""
+
+NOT_TIED = 0.2
+"""The prior's density well behind the leader, against that at it. Lists often hold near ties, which
+noise would pass off as a lead. Set by benchmarks/chances.py and max_regret.py."""
+
+NOT_TIED_IF_PAIRED = 0.5
+"""The density that takes the place of `NOT_TIED` on shared seeds, where noise less often passes a
+tie off as a lead."""
 
 
 class FlatPrior(Model):
+    """The model with a flat prior, under which each mean's posterior is its likelihood."""
+
     least_count = 2
 
     def fit(self, goal: Goal, estimates: Estimates, settled: Array | None = None) -> Independent:
@@ -48,7 +58,9 @@ class FlatPrior(Model):
 
 
 class FewAhead(FlatPrior):
-    """A design that looks behind is seldom far ahead of the leader, least of all in a crowd.
+    """The model in which a design that looks behind is seldom far ahead of the leader.
+
+    That holds most of all where many designs are close to the leader.
 
     Ahead of the leader, the prior is normal with a spread that is itself in doubt: Student's t with
     three degrees of freedom. Behind it, it is flat, so it leaves a clear gap as it is.
@@ -99,6 +111,8 @@ class FewAhead(FlatPrior):
 
 
 class Independent(Posterior):
+    """The posterior in which each design's mean rests on its own values."""
+
     def __init__(
         self, model: FlatPrior, goal: Goal, estimates: Estimates, settled: Array | None
     ) -> None:
@@ -107,7 +121,7 @@ class Independent(Posterior):
 
     @cached_property
     def marginals(self) -> dict[Output, Marginals]:
-        """Of each cost, and of each output with a limit."""
+        """The posterior of each cost, and of each output with a limit."""
         goal, estimates, marginals = self.goal, self.estimates, {}
         for output, key, is_relative in goal.readings(estimates):
             likelihood = (
@@ -118,7 +132,7 @@ class Independent(Posterior):
 
     @cached_property
     def _links(self) -> dict[Output, Links]:
-        """For one front on shared seeds: by key, what stands in place of those `marginals`."""
+        """By key, the trees that replace the `marginals` for a single front on shared seeds."""
         estimates, some = self.estimates, np.flatnonzero(self.estimates.eligible)
         is_a_front = len(self.goal.objectives) > 1 and estimates.count.ndim == 1
         if not is_a_front or estimates.samples_in_a_claim > 1 or some.size > MOST_PAIRWISE:
@@ -132,7 +146,10 @@ class Independent(Posterior):
 
     @cached_property
     def median(self) -> Mapping[Output, Array]:
-        """A prior may discount a design's values, but a design is not ranked ahead of them."""
+        """The median of each design's true mean.
+
+        A prior may discount a design's values, but a design is not ranked ahead of them.
+        """
         costs = {
             key: np.maximum(each.median, each.likelihood.mean)
             for key, each in self.marginals.items()
@@ -141,7 +158,7 @@ class Independent(Posterior):
         return {key: self.goal.sign_of(key) * each for key, each in costs.items()}
 
     def figures(self, output: Output, risk: float) -> Array:
-        """A front is shown by the figures that it was chosen by.
+        """Return [figure, standard error, low, high]. A front shows the figures it was chosen by.
 
         The links' errors are added as if they were independent, which overstates that of a level.
         So a design keeps its own error and range, widened by the shift, where they are smaller.
@@ -162,8 +179,11 @@ class Independent(Posterior):
 
     @cached_property
     def picked(self) -> Array:
-        """However much the prior discounts a design, it is not left behind one that it clearly
-        beats. Each step goes to the best ranked of those."""
+        """The mask of the picks.
+
+        However much the prior discounts a design, it is not left behind one that it clearly beats.
+        Each step goes to the best ranked of those.
+        """
         picked, goal = super().picked, self.goal
         if self._settled is not None or picked.ndim > 1 or not goal.is_ranking or goal.wanted > 1:
             return picked

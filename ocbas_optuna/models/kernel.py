@@ -15,35 +15,48 @@ import scipy
 from ..arrays import Array
 
 LEVEL = 10.0
-"""The variance of the level of all means."""
+"""The prior variance of the level that all means share."""
 
 UNLIKE = 4.0
 """The squared distance between two categories. That between two random places on an axis is 2."""
 
 USUAL = np.array([1.5, -5.0, -2.0, -2.0, -3.0, 0.5])
+"""The centres of weak normal priors on the logarithms of a `Prior`'s numbers, in their order."""
+
 WIDTHS = np.array([2.0, 2.5, 2.0, 2.0, 3.0, 2.0])
-"""Weak normal priors on the logarithms of a `Prior`'s numbers, in their order."""
+"""The standard deviations of those priors."""
 
 OWN_IF_CONTINUOUS = -10.0
-"""In place of the second, where designs can be as close as one likes, and so hardly differ."""
+"""The centre for the logarithm of `Prior.own` where designs can be as close as one likes, and so
+hardly differ."""
 
-USUAL_WEIGHT, WEIGHT_WIDTH, FRAME_WIDTH = -1.7, 1.3, 2.0
-"""The same for the logarithm of each weight times the number of factors."""
+USUAL_WEIGHT = -1.7
+"""The centre of the prior on the logarithm of each weight times the number of factors."""
 
-LEAST, MOST = -14.0, 8.0
-"""The bounds of all those logarithms."""
+WEIGHT_WIDTH = 1.3
+"""The standard deviation of that prior for a factor's weight."""
+
+FRAME_WIDTH = 2.0
+"""The standard deviation of that prior for the weight of the frame's axes."""
+
+LEAST = -14.0
+"""The lower bound on the logarithm of each of a `Prior`'s numbers."""
+
+MOST = 8.0
+"""The upper bound on the logarithm of each of a `Prior`'s numbers."""
 
 LIKE_VALUES = 10.0
-"""Noise differs between designs. What one shows of another's is worth so many values at most."""
+"""The most values that one design's variance is worth for another's, since noise differs between
+designs."""
 
 
 class Features(NamedTuple):
     """Points as the kernel sees them.
 
     Attributes:
-        columns: [point, column], between which distances are Euclidean.
+        columns: The coordinates between which distances are Euclidean, as [point, column].
         groups: For each column, the position of its weight.
-        codes: [point, factor]: categories, which are equal or not.
+        codes: The categories, which are equal or not, as [point, factor].
         code_groups: For each of those factors, the position of its weight.
         bowl: How far each point is from the good ones. Costs may rise with that, by a slope whose
             prior variance is 1. So a far design with one lucky value is not taken for a good one.
@@ -61,7 +74,7 @@ class Features(NamedTuple):
         )
 
     def squares(self, other: Features, weights: Array) -> Array:
-        """The squared distances, as [point, point of the other]."""
+        """Return the weighted squared distances, as [point, point of the other]."""
         scale = np.sqrt(weights[self.groups])
         found = scipy.spatial.distance.cdist(
             self.columns * scale, other.columns * scale, "sqeuclidean"
@@ -71,11 +84,11 @@ class Features(NamedTuple):
         return found
 
     def trend(self, other: Features) -> Array:
-        """The covariance from the level and from the bowl."""
+        """Return the covariance from the level and from the bowl."""
         return np.asarray(LEVEL + np.outer(self.bowl, other.bowl))
 
     def by_weight(self, slopes: Array, weights: Array) -> Array:
-        """The gradient in the weights' logarithms, given the symmetric `slopes` in the squares."""
+        """Return the gradient in the log weights, from symmetric `slopes` in the squares."""
         columns = self.columns
         by_column = slopes.sum(axis=1) @ columns**2 - (columns * (slopes @ columns)).sum(axis=0)
         found = 2.0 * np.bincount(self.groups, by_column, weights.size)
@@ -85,7 +98,7 @@ class Features(NamedTuple):
 
 
 def matern(squares: Array) -> tuple[Array, Array]:
-    """The Matérn 5/2 correlation at these squared distances, and its slope in them."""
+    """Return the Matérn 5/2 correlation at these squared distances, and its slope in them."""
     r = np.sqrt(5 * squares)
     decay = np.exp(-np.minimum(r, 40.0))  # smaller numbers would only slow the arithmetic down
     part = (1 + r) * decay
@@ -93,17 +106,18 @@ def matern(squares: Array) -> tuple[Array, Array]:
 
 
 class Prior(NamedTuple):
-    """The constants of the process.
+    """The constants of the process, which are its hyperparameters.
 
     Attributes:
         smooth: The variance of the part of f that neighbours share.
-        own: That of the part which each design has for itself.
-        seed_effect: That of b, by which a seed moves all designs alike.
-        interaction: That of g, by which it moves neighbours alike.
-        noise: That of the rest.
-        roughness: Squared distances count so many times as much for g as for f. A small change
+        own: The variance of the part of f that each design has for itself.
+        seed_effect: The variance of b, by which a seed moves all designs alike.
+        interaction: The variance of g, by which a seed moves neighbours alike.
+        noise: The variance of the rest.
+        roughness: The factor by which squared distances count more for g than for f. A small change
             often sends a simulation down another path, although its mean hardly moves.
-        weights: Of each factor in the squared distance, and last of the frame's own axes.
+        weights: The weight of each factor in the squared distance, and last that of the frame's own
+            axes.
     """
 
     smooth: float
@@ -116,13 +130,14 @@ class Prior(NamedTuple):
 
     @classmethod
     def usual(cls, sizes: Array) -> Prior:
-        """For factors with so many levels."""
+        """Return the constants to start from, for factors with so many levels."""
         weights = np.full(sizes.size + 1, USUAL_WEIGHT - np.log(max(sizes.size, 1)))
         found = cls.of(np.append(USUAL, weights))
         return found._replace(own=np.exp(OWN_IF_CONTINUOUS)) if np.isinf(sizes).any() else found
 
     @classmethod
     def of(cls, logs: Array) -> Prior:
+        """Build the constants from their `logs`."""
         return cls._make([*np.exp(logs[: USUAL.size]).tolist(), np.exp(logs[USUAL.size :])])
 
     @property
@@ -130,8 +145,10 @@ class Prior(NamedTuple):
         return np.log([*self[:-1], *self.weights])
 
     def in_a_unit(self, times: float) -> Prior:
-        """For a unit that is so many times as large. Noise stays as it was in the user's unit,
-        while f looks alike on any scale."""
+        """Return these constants for a unit that is so many times as large.
+
+        Noise stays as it was in the user's unit, while f looks alike on any scale.
+        """
         errors = {name: getattr(self, name) for name in ("seed_effect", "interaction", "noise")}
         most = {name: max(each, 1.0) for name, each in errors.items()}
         changed: dict[str, Any] = {
@@ -147,7 +164,7 @@ class Prior(NamedTuple):
 
 
 class Alike(NamedTuple):
-    """Between rows: the correlations of f and of g, each with its slope in the `squares`."""
+    """The correlations of f and of g between rows, each with its slope in the `squares`."""
 
     of_f: Array
     f_slope: Array | float
@@ -161,14 +178,17 @@ class Data(NamedTuple):
 
     Attributes:
         usual: The centre of the priors on the constants.
-        features: Of each row's design. With None, no two designs are alike.
-        same: [row, row]: whether the two are of one design.
-        shared: [row, row]: the share of their pairs of values that met one seed. None if unpaired.
+        features: The features of each row's design. With None, no two designs are alike.
+        same: Whether two rows are of one design, as [row, row].
+        shared: The share of two rows' pairs of values that met one seed, as [row, row]. None if
+            unpaired.
         wider: How many times the `own` part, g and the noise vary as much as at the best design.
         known: A covariance that does not depend on the prior, such as that of the trend.
-        variance: That of all values of each row's design.
-        freedom: Its degrees of freedom, which stand with only one row of each design.
-        tails: Those variances are taken to have the heavy tail of an F ratio with so many degrees.
+        variance: The variance of all values of each row's design.
+        freedom: The degrees of freedom of that variance, which stand with only one row of each
+            design.
+        tails: The degrees of freedom of the F ratio whose heavy tail those variances are taken to
+            have.
     """
 
     usual: Prior
@@ -184,6 +204,7 @@ class Data(NamedTuple):
     tails: float
 
     def alike(self, prior: Prior) -> Alike:
+        """Return the correlations between the rows under this prior."""
         if self.features is None:
             return Alike(1.0 * self.same, 0.0, 1.0 * self.same, 0.0, 0.0)
         squares = self.features.squares(self.features, prior.weights)
@@ -196,7 +217,7 @@ class Data(NamedTuple):
         return Alike(*matern(squares), of_g, prior.roughness * g_slope, squares)
 
     def errors(self, prior: Prior) -> tuple[Array | float, Array | float, Array]:
-        """The covariance from b; that from g, but for its correlation; and the noise's variance."""
+        """Return the covariance from b, that from g but for its correlation, and the noise's."""
         noise = prior.noise * self.wider / self.count
         if self.shared is None:
             return 0.0, 0.0, noise
@@ -204,7 +225,7 @@ class Data(NamedTuple):
         return prior.seed_effect * self.shared, self.shared * np.outer(root, root), noise
 
     def covariance(self, prior: Prior, alike: Alike) -> Array:
-        """Of the rows' means."""
+        """Return the covariance matrix of the rows' means."""
         seed_effect, interaction, noise = self.errors(prior)
         joint = prior.smooth * alike.of_f + interaction * alike.of_g
         joint += prior.own * self.wider * self.same
@@ -213,14 +234,14 @@ class Data(NamedTuple):
         return np.asarray(joint)
 
     def scatter(self, prior: Prior) -> Array:
-        """[part, row]: the variance that one value should have from b, from g and from noise."""
+        """Return the variance that one value has from b, from g and from noise, as [part, row]."""
         wider, is_paired = self.wider, self.shared is not None
         seed_effect = np.full(wider.shape, prior.seed_effect * is_paired)
         return np.array([seed_effect, prior.interaction * is_paired * wider, prior.noise * wider])
 
 
 def misfit(rows: Data, logs: Array) -> tuple[float, Array]:
-    """Minus the log posterior of a prior's `logs`, and its gradient.
+    """Return minus the log posterior of a prior's `logs`, and its gradient.
 
     The likelihood of the means is equation 5.8 of Rasmussen and Williams, and its gradient is 5.9.
     Means alone hardly show the noise if they are few, so the variances within designs count too.
@@ -268,10 +289,10 @@ def misfit(rows: Data, logs: Array) -> tuple[float, Array]:
 
 
 def fitted(rows: Data, start: Prior, steps: int) -> tuple[Prior, float]:
-    """The likeliest prior that so many steps can find, and its `misfit`."""
+    """Return the likeliest prior that so many steps can find, and its `misfit`."""
 
     def scaled(logs: Array) -> tuple[float, Array]:
-        """It keeps the optimiser's first step to a sensible size."""
+        """Return a tenth of the misfit, which keeps the first step to a sensible size."""
         value, gradient = misfit(rows, logs)
         return value / 10, gradient / 10
 
@@ -286,6 +307,6 @@ def fitted(rows: Data, start: Prior, steps: int) -> tuple[Prior, float]:
 
 
 def whitener(covariance: Array) -> Array:
-    """The inverse of the Cholesky factor."""
+    """Return W, the inverse of the Cholesky factor. The inverse of the covariance is Wᵀ W."""
     root = scipy.linalg.cholesky(covariance, lower=True, check_finite=False)
     return np.asarray(scipy.linalg.lapack.dtrtri(root, lower=1, overwrite_c=1)[0])

@@ -18,7 +18,8 @@ from ..inputs.values import Output
 from .likeness import Likeness
 
 KNOTS = np.linspace(-4.5, 4.5, 37)
-"""Normal scores, between whose quantiles draws are interpolated. 3 in a million lie further out."""
+"""The normal scores between whose quantiles draws are interpolated. 3 in a million lie further
+out."""
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,10 @@ class Likelihood:
     of rare successes this gives Wilson's (1927) interval.
 
     Attributes:
-        growth: Of the squared error, for each unit towards the long tail. Negative if that is low.
-        deviation: Of one value of the leader.
-        excess: How far its own deviation is beyond twice that of its like.
+        growth: How much the squared error grows for each unit towards the long tail. It is negative
+            if that tail is the low one.
+        deviation: The deviation of one value of the leader.
+        excess: How far the design's own deviation is beyond twice that of the designs like it.
         is_paired: Whether it rests on differences on shared replications.
         follows: The share of the anchor's error that it has too. For the anchor, that is 1.
     """
@@ -47,13 +49,13 @@ class Likelihood:
 
     @classmethod
     def of_samples(cls, count: Array, mean: Array, variance: Array) -> Likelihood:
-        """Student's own, which borrows nothing."""
+        """Return the plain Student t of each sample, which borrows nothing."""
         none = np.zeros(count.shape)
         squared = variance / np.maximum(count, 1)
         return cls(mean, squared, count - 1, none, none, none, none > 0, none)
 
     def offsets(self, scores: Array) -> Array:
-        """Of the true means at these normal scores, on a new last axis.
+        """Return the true means' offsets from `mean` at these normal scores, on a new last axis.
 
         With d degrees of freedom, z² = (d - ½) ln(1 + t² / d) (Wallace 1959). With fewer than two,
         a draw would have no mean.
@@ -64,7 +66,10 @@ class Likelihood:
         )
 
     def summary(self, risk: float) -> Array:
-        """[mean, low, high, chance of being below zero]. Each end fails with the chance `risk`."""
+        """Return [mean, low, high, chance of being below zero].
+
+        Each end fails with the chance `risk`.
+        """
         freedom, away = np.maximum(self.freedom, 1.0), np.abs(self.mean)
         t = scipy.special.stdtrit(freedom, 1 - risk)[..., None] * [-1, 1]
         squared = self.squared_error + np.maximum(-np.sign(self.mean) * self.growth, 0.0) * away
@@ -72,14 +77,16 @@ class Likelihood:
         return np.array([self.mean, *(self.mean[..., None] + self._reach(t)).T, chance])
 
     def _reach(self, t: Array) -> Array:
+        """Return the offset x that lies `t` of its own errors from the mean."""
         half = np.maximum(t * self.growth[..., None], 0.0) / 2
         return np.asarray(t * (half + np.sqrt(half**2 + self.squared_error[..., None])))
 
     def of(self, positions: Array) -> Likelihood:
+        """Return the likelihood of the designs at these positions."""
         return Likelihood(*(take(getattr(self, each.name), positions) for each in fields(self)))
 
     def minus(self, other: Likelihood) -> Likelihood:
-        """Of the difference of independent means, with Welch's degrees of freedom."""
+        """Return the likelihood of a difference of independent means, with Welch's freedom."""
         squared = self.squared_error + other.squared_error
         ours = self.squared_error / np.maximum(squared, TINY)
         # With our share w of the squared error, 1 / freedom = w² / ours + (1 - w)² / theirs.
@@ -95,15 +102,18 @@ class Likelihood:
         )
 
     def where(self, mask: Array, other: Likelihood) -> Likelihood:
+        """Return this likelihood where `mask` is true, and the other elsewhere."""
         both = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(self))
         return Likelihood(*(np.where(mask, ours, theirs) for ours, theirs in both))
 
 
 class Evidence:
-    """Of `sign * output`, as seen from an anchor: the best of the designs that are known well.
+    """The likelihoods of `sign * output`, as seen from an anchor.
+
+    The anchor is the best of the designs that are known well.
 
     Attributes:
-        own: Of each design's mean, from its own values.
+        own: The likelihood of each design's mean, from its own values.
     """
 
     def __init__(self, estimates: Estimates, output: Output, sign: float) -> None:
@@ -114,14 +124,20 @@ class Evidence:
         self.own = self._from_sample(gap, count, mean, variance, sums, estimates.finite_correction)
 
     def against(self, base: Array) -> Likelihood:
-        """Of each design minus `base`: on the replications that they share, or else on all."""
+        """Return the likelihood of each design minus `base`.
+
+        It rests on the replications that they share, or else on all.
+        """
         apart = self.own.minus(self.own.of(base))
         shared = self._on_shared(base)
         return apart if shared is None else shared.where(shared.freedom > 0, apart)
 
     @cached_property
     def relative(self) -> Likelihood:
-        """Means without their seeds' effects. Drawn apart, they give the right differences."""
+        """The likelihood of the means without their seed effects.
+
+        Drawn apart, they give the right differences.
+        """
         anchor, own = self._anchor, self.own
         if (gaps := self._on_shared(anchor)) is None:
             return own
@@ -153,7 +169,10 @@ class Evidence:
         return rivals.where(is_shared & ~is_anchor, alone)
 
     def _on_shared(self, base: Array) -> Likelihood | None:
-        """It has no degrees of freedom where too little is shared to show the noise."""
+        """Return the likelihood of each design minus `base` on shared replications, if any.
+
+        It has no degrees of freedom where too little is shared to show the noise.
+        """
         estimates = self._estimates
         if (shared := estimates.shared(self._output, base)) is None:
             return None
@@ -177,6 +196,13 @@ class Evidence:
         sums: list[Array],
         finite_correction: Array,
     ) -> Likelihood:
+        """Return the likelihood of sample means, by steps 2 to 5 of docs/method.md's posterior.
+
+        Args:
+            gap: Each design's distance from the anchor, which says who is like it.
+            seen: The sample variances.
+            sums: The sums of the first three powers of the values.
+        """
         rate = skew_rate(count, *sums)
         is_blind = may_have_missed(count, self._sign * mean, seen, self._sign * rate)
         own = seen * ~is_blind
@@ -207,8 +233,10 @@ class Evidence:
 
 
 def _anchor(estimates: Estimates, output: Output, sign: float) -> Array:
-    """The position of the best of the designs that have about the most values. One that is behind
-    beyond doubt does not count, however well it is known."""
+    """Return the position of the best of the designs that have about the most values.
+
+    One that is behind beyond doubt does not count, however well it is known.
+    """
     count, variance = np.maximum(estimates.count, 1), estimates.variance[output]
     cost, fit = sign * estimates.mean[output], estimates.count * estimates.eligible
     good = where_lowest(np.where(fit > 1, cost + 2 * np.sqrt(variance / count), np.inf))
@@ -227,7 +255,10 @@ def _anchor(estimates: Estimates, output: Output, sign: float) -> Array:
 
 
 def _skewness(likeness: Likeness, count: Array, variance: Array, rate: Array) -> Array:
-    """A design's own or that of it and its like together, whichever is further beyond chance."""
+    """Return each design's skewness, moved towards zero by what chance explains.
+
+    It is its own, or that of it and its like together, whichever is further beyond chance.
+    """
     size = np.maximum(count, 1)
     deviation = np.sqrt(variance * (size - 1) / size)
     own = rate / np.where(deviation > 0, deviation, np.inf)
@@ -246,14 +277,15 @@ class Marginals:
     """Each design's posterior by itself.
 
     Attributes:
-        prior: [design, interval]: its density between each two `KNOTS`. None if it is flat.
+        prior: The prior's density between each two `KNOTS`, as [design, interval]. None if it is
+            flat.
     """
 
     likelihood: Likelihood
     prior: Array | None = None
 
     def quantiles(self, scores: Array) -> Array:
-        """[design, score]: the true means at these normal scores of the posterior."""
+        """Return the true means at these normal scores of the posterior, as [design, score]."""
         if self.prior is not None:
             before, shares = scipy.special.ndtr(KNOTS), scipy.special.ndtr(scores)
             mass = self.prior * np.diff(before)
@@ -270,14 +302,14 @@ class Marginals:
         return self.quantiles(np.zeros(1))[..., 0]
 
     def of(self, positions: Array) -> Marginals:
-        """Those of some designs, which may be others in each run."""
+        """Return the posteriors of some designs, which may be others in each run."""
         prior = self.prior
         if prior is not None:
             prior = np.take_along_axis(prior, positions[..., None], axis=-2)
         return Marginals(self.likelihood.of(positions), prior)
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        """True means, as [draw, design] for each run. All runs use the same random numbers."""
+        """Draw true means, as [draw, design] for each run. All runs use the same random numbers."""
         table, reach = self.quantiles(KNOTS), np.float32(KNOTS[-1])
         *runs, designs, _ = table.shape
         steps = np.diff(table, append=table[..., -1:])

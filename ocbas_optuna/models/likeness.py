@@ -18,14 +18,18 @@ STEP = 3.0
 
 
 UNLIKE = 0.003
-"""The prior density, for its logarithm, of a variance that has nothing to do with the others."""
+"""The prior density of the logarithm of a variance that has nothing to do with the others."""
 
 
 class Likeness:
-    """Designs are binned by the logarithm of their gap, each shared between two bins."""
+    """How alike designs are, by their gaps from the leader.
+
+    Designs are binned by the logarithm of their gap, each shared between two bins. The likeness of
+    two designs is the inner product of their shares.
+    """
 
     def __init__(self, gap: Array, variance: Array) -> None:
-        """Gaps are measured in deviations of the nearest design whose values vary."""
+        """Bin the gaps, in deviations of the nearest design whose values vary."""
         distance = np.abs(gap)
         nearest = np.where(variance > 0, distance, np.inf)
         unit = lowest(np.where((nearest == lowest(nearest)) & (variance > 0), variance, np.inf))
@@ -35,7 +39,7 @@ class Likeness:
         self._upper = level - self._bin
 
     def total(self, amounts: Array) -> Array:
-        """For each design, the sum over its like, itself left out."""
+        """Return, for each design, the sum of the others' amounts, weighted by their likeness."""
         parts = (self._bin, 1 - self._upper), (self._bin + 1, self._upper)
         shape = *self._bin.shape[:-1], int(self._bin.max()) + 2
         bins = np.add(*(scatter(amounts * share, at, shape) for at, share in parts))
@@ -43,10 +47,10 @@ class Likeness:
         return np.asarray(lower + upper)
 
     def moderated(self, variance: Array, count: Array) -> tuple[Array, Array, Array]:
-        """Smyth's (2004) variance and its degrees of freedom, and the variance of its like.
+        """Return Smyth's (2004) variance, its degrees of freedom, and the variance of the like.
 
-        That counts for `PRIOR_COUNT` values at most: for less if few are alike, and for nothing if
-        the design's own values show that it is of another kind.
+        The last counts for `PRIOR_COUNT` values at most: for less if few are alike, and for nothing
+        if the design's own values show that it is of another kind.
         """
         freedom, varies = np.maximum(count - 1, 0), variance > 0
         half = np.maximum(freedom, 1) / 2

@@ -13,11 +13,15 @@ from ..arrays import Array
 from .likelihood import Evidence, Likelihood, Marginals
 
 RISK = 0.025
-"""A link is as good as its range at this level is short. That counts against few values."""
+"""The risk at each end of the range by whose length a link is judged. That counts against few
+values."""
 
 
 class Links:
-    """For one run and one output, of the designs at the positions `some`."""
+    """The tree of paired differences between the designs at the positions `some`.
+
+    It is for a single run and one output.
+    """
 
     def __init__(self, evidence: Evidence, some: Array) -> None:
         size, best = evidence.own.mean.size, evidence.own
@@ -35,11 +39,11 @@ class Links:
         self._links = best.of(some)
 
     def costs(self, others: Array) -> Array:
-        """Each design's, or that in `others` if it is not linked."""
+        """Return each design's cost, or that in `others` if it is not linked."""
         return np.where(self._paths.any(axis=1), self._paths @ self._links.mean, others)
 
     def figures(self, risk: float) -> Array:
-        """[cost, standard error, low, high] of the linked designs."""
+        """Return [cost, standard error, low, high] of the linked designs."""
         paths, (mean, low, high, _) = self._paths[self._some], self._links.summary(risk)
         cost = paths @ mean
         # The links count as independent, so their errors and ranges add in squares along a path.
@@ -49,7 +53,7 @@ class Links:
         return np.array([cost, error, cost - below, cost + above])
 
     def draw(self, positions: Array, size: int, rng: np.random.Generator) -> Array:
-        """True costs of some of the linked designs, as [draw, design]."""
+        """Draw true costs of some of the linked designs, as [draw, design]."""
         return np.asarray(Marginals(self._links).draw(size, rng) @ self._paths[positions].T)
 
 

@@ -16,7 +16,7 @@ from ..inputs.values import Output
 from .process import Belief, Process
 
 CAUTION = 1.0
-"""Designs are ranked by costs that are so many errors worse than the likeliest. Beyond 1, a design
+"""The number of errors that is added to each cost before designs are ranked. Beyond 1, a design
 could be ranked behind one that it clearly beats."""
 
 TO_SPARE = 2.5
@@ -25,12 +25,14 @@ has of its own, the more it is taken as it seems, as on a list."""
 
 
 class Outlook:
-    """All arrays are by its own designs: first those of the run, and then new ones.
+    """The surrogate's beliefs about some designs, and their standing under the goal.
+
+    All arrays are by its own designs: first those of the run, and then new ones.
 
     Attributes:
-        goal: Bound to these designs.
-        positions: Of the designs in the run. New ones have negative numbers.
-        count: The values that each design has.
+        goal: The goal, bound to these designs.
+        positions: The designs' positions in the run. New ones have negative numbers.
+        count: The number of values that each design has.
     """
 
     def __init__(
@@ -47,33 +49,34 @@ class Outlook:
         self.beliefs = beliefs or {out: p.at(points, positions) for out, p in processes.items()}
 
     def of(self, some: Array) -> Outlook:
+        """Return the outlook of some of these designs."""
         beliefs = {output: belief.of(some) for output, belief in self.beliefs.items()}
         parts = self.points[some], self.positions[some], self.count[some]
         return Outlook(self._processes, self.goal.reordered(some), *parts, beliefs)
 
     @property
     def unit(self) -> float:
-        """That of the first output's scale."""
+        """The unit of the first output's scale."""
         return self._processes[self.goal.output].scale.unit
 
     def values(self, output: Output, errors: Array | float = 0.0) -> Array:
-        """In the user's unit: the true means, if their costs were so much above the likeliest."""
+        """Return the true means in the user's unit, with `errors` added to the likeliest costs."""
         return self._processes[output].scale.values(self.beliefs[output].mean + errors)
 
     def draw(self, size: int, rng: np.random.Generator, wider: float = 1.0) -> dict[Output, Array]:
-        """True means as [draw, design], with errors so many times `wider` than they are."""
+        """Draw true means as [draw, design], with errors so many times `wider` than they are."""
         beliefs = self.beliefs.items()
         return {out: self.values(out, wider * belief.errors(size, rng)) for out, belief in beliefs}
 
     def excesses(self, means: Mapping[Output, Array]) -> list[Array]:
-        """For each limit: how far these means lie beyond it, which is negative if they meet it."""
+        """Return how far these means lie beyond each limit, which is negative if they meet it."""
         return [
             sign * (means[output] - level) / self._processes[output].scale.unit
             for output, sign, level in self.goal.limits
         ]
 
     def breach(self, means: Mapping[Output, Array]) -> Array:
-        """By how much these means break the limits, in all."""
+        """Return by how much these means break the limits, in all."""
         none = np.zeros(means[self.goal.output].shape)
         return sum((each.clip(0) for each in self.excesses(means)), none)
 
@@ -81,6 +84,7 @@ class Outlook:
 
     @cached_property
     def _costs(self) -> list[Array]:
+        """The costs of each objective, made worse by `CAUTION` errors of the gap to the leaders."""
         means = {}
         for output in self.goal.objectives:
             errors = self.beliefs[output].errors_beside(self._processes[output].leaders)
@@ -89,7 +93,7 @@ class Outlook:
 
     @cached_property
     def is_safe(self) -> Array:
-        """The designs that meet the limits with something to spare."""
+        """The mask of the designs that meet the limits with something to spare."""
         is_safe = np.ones(self.count.size, dtype=bool)
         spare = TO_SPARE / np.cbrt(np.maximum(self.count, 1))
         for output, sign, level in self.goal.limits:
@@ -107,12 +111,15 @@ class Outlook:
 
     @cached_property
     def order(self) -> Array:
-        """The best first, by the first objective or by price, among those that meet the limits."""
+        """The designs' order, best first: those that meet the limits, by cost or by price."""
         worth = self._costs[0] if self.goal.prices is None else self.goal.prices
         return np.asarray(np.lexsort((self._costs[0], worth, self._likely_breach, ~self.is_safe)))
 
     def answer(self, among: Array) -> Array:
-        """The mask of the picks. If no design is safe, the safest that seems to fit will do."""
+        """Return the mask of the picks.
+
+        If no design is safe, the safest that seems to fit will do.
+        """
         if (among & self.is_safe).any() or not self.goal.limits:
             return self.goal.pick(self._costs, among & self.is_safe)
         margins = np.min([self._contrasts.against(*each).z for each in self.goal.limits], axis=0)
@@ -126,7 +133,7 @@ class Outlook:
         return BeliefContrasts(self._processes, self.beliefs)
 
     def clearances(self, picked: Array) -> Array:
-        """For each design, by how many errors it is kept out of the answer. 0 for a pick."""
+        """Return by how many errors each design is kept out of the answer. It is 0 for a pick."""
         comparisons = self.goal.comparisons(self._contrasts, picked)
         found = np.full(picked.size, np.inf)
         np.minimum.at(found, comparisons.second, comparisons.z)
@@ -134,7 +141,7 @@ class Outlook:
 
 
 class BeliefContrasts(Contrasts):
-    """The model's own, so that a goal can name its comparisons as it does among sample means."""
+    """The surrogate's contrasts, so that a goal can name its comparisons as among sample means."""
 
     def __init__(
         self, processes: Mapping[Output, Process], beliefs: Mapping[Output, Belief]
@@ -145,7 +152,7 @@ class BeliefContrasts(Contrasts):
         super().__init__(Estimates.without_failures(ones, ones, moments, ones), moderate=False)
 
     def squared_error(self, output: Output) -> Array:
-        """It is only set against a limit, at which the cost is zero."""
+        """Return each design's squared error against a limit, at which the cost is zero."""
         return self._in_values(output, self._beliefs[output].variance, self.everyone, None)
 
     def contrast(self, output: Output, sign: float, first: Array, second: Array) -> Contrast:
@@ -160,7 +167,7 @@ class BeliefContrasts(Contrasts):
     def _in_values(
         self, output: Output, variance: Array, first: Array, second: Array | None
     ) -> Array:
-        """That with which the gap in values is as many errors as the gap in costs."""
+        """Return the variance with which the gap in values is as many errors as that in costs."""
         scale, costs = self._scales[output], self._beliefs[output].mean
         here, there = costs[first], 0.0 * costs[first] if second is None else costs[second]
         secant = np.abs(scale.values(here) - scale.values(there)) / (np.abs(here - there) + TINY)

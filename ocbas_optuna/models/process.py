@@ -28,32 +28,45 @@ from .kernel import (
 )
 from .scale import FARTHEST, KNEE, Scale
 
-GROWTH, FAR_BEHIND = 0.7, 4.0
-"""Poor designs are noisier and less smooth. Those variances grow by the first times the square of
-how far a design is behind on the process's scale, up to the second."""
+GROWTH = 0.7
+"""The growth of a design's noise and roughness with the square of how far it is behind on the
+process's scale. Poor designs are noisier and less smooth."""
+
+FAR_BEHIND = 4.0
+"""The distance behind the good designs at which that growth ends."""
 
 OUTLYING = 3.0
 """A row that is more than so many errors from what the others predict counts for less."""
 
-OWN_IF_SINGLE, OWN_IF_REPEATED = 0.2, 0.8
-"""The share of such a surprise that is put down to the design itself, and not to a wild value."""
+OWN_IF_SINGLE = 0.2
+"""The share of such a surprise that is put down to the design itself, and not to a wild value, if
+the design has one value."""
 
-BIAS, BIAS_FALLS = 1.0, 0.75
-"""A percentile, a ratio or a logarithm of the mean of n runs is off by an amount with the first
-variance, over n to the second power. Designs with many runs show how far the others are off."""
+OWN_IF_REPEATED = 0.8
+"""The share that takes the place of `OWN_IF_SINGLE` if the design has several values."""
+
+BIAS = 1.0
+"""The variance of the bias in a percentile, a ratio or a logarithm of the mean of one run. Designs
+with many runs show how far the others are off."""
+
+BIAS_FALLS = 0.75
+"""The power of the number of runs by which that bias falls."""
 
 FEW_LEVELS = 4
+"""An output with up to so many different means may be a rare count, and is not taken to be
+exact."""
+
 
 UNEVEN = 0.3
-"""Such a figure weighs its runs unevenly, so the seeds' effects on it are not the mean of those on
-its runs. At least this share of their variance is left over."""
+"""The least share of the expected variance that is left over in a biased figure. It weighs its runs
+unevenly, so the seeds' effects on it are not the mean of those on its runs."""
 
 
 class Measured(NamedTuple):
     """One output's values in the designs that are fitted.
 
     Attributes:
-        positions: Those of the designs. `bands` counts among them.
+        positions: The designs' positions in the run. `bands` counts among them.
         side: 1 if low values are better, and else -1.
         limit: The level that the goal holds the output to, if any.
     """
@@ -67,7 +80,7 @@ class Measured(NamedTuple):
 
     @property
     def is_exact(self) -> Array:
-        """The run's designs that are known, whatever their neighbours suggest.
+        """The mask of the run's designs that are known, whatever their neighbours suggest.
 
         They have run every instance, or the limit is on an output without noise, such as a price.
         One with only a few levels may instead be a rare count that has not yet varied.
@@ -78,13 +91,13 @@ class Measured(NamedTuple):
         return np.asarray(estimates.known & ((estimates.finite_correction == 0) | is_fixed))
 
     def freedom(self) -> Array:
-        """The repeats of each design in the better half, or in the half nearest the limit."""
+        """Count the repeats of each design in the better half, or in the half nearest the limit."""
         means = self.estimates.mean[self.output][self.positions]
         away = self.side * means if self.limit is None else np.abs(means - self.limit)
         return np.asarray((self.estimates.count[self.positions] - 1) * (away <= np.median(away)))
 
     def deviation(self) -> float:
-        """Of one value of those designs. It is zero if none of them was repeated."""
+        """Return the deviation of one value in that half, or zero if none of it was repeated."""
         estimates, positions = self.estimates, self.positions
         means, variances = (x[self.output][positions] for x in (estimates.mean, estimates.variance))
         if not (freedom := self.freedom()).any():
@@ -149,6 +162,7 @@ class Process:
         self._fit = (of_means + rows.same * self._extra_own) @ self._alpha
 
     def _plain_rows(self) -> Data:
+        """Return the rows on the process's scale, with equal noise and no outlier played down."""
         estimates, output, bands = self.sample.estimates, self.sample.output, self.sample.bands
         scale, owners = self.scale, self._owners
         means, runs = estimates.mean[output][owners], estimates.count[owners]
@@ -182,12 +196,14 @@ class Process:
 
     @property
     def _outlier_factor(self) -> float:
-        """How many times as far out a value has to be to count as wild. Bad days that were played
-        down would let a pick break its limit."""
+        """How many times as far out a value has to be to count as wild.
+
+        Bad days that were played down would let a pick break its limit.
+        """
         return 1.0 if self.sample.limit is None else 2.0
 
     def _outlier_variances(self, rows: Data, alike: Alike, of_means: Array) -> tuple[Array, Array]:
-        """For each row, the further variance of its noise and of its design's own part.
+        """Return, for each row, the further variance of its noise and of its design's own part.
 
         A row is predicted from the others by equation 5.12 of Rasmussen and Williams. Its variance
         is then raised until it is no more than `OUTLYING`, much as under Student's t.
@@ -216,8 +232,11 @@ class Process:
         return noise, own
 
     def _cliff_variance(self, rows: Data, of_means: Array, alpha: Array) -> Array:
-        """The own variance of a design whose values lie further behind its fit than a good design's
-        noise could put them. A smooth surface rounds a cliff off, and must not make that a pick."""
+        """Return the own variance of designs whose values lie far behind their fit.
+
+        That is further than a good design's noise could put them. A smooth surface rounds a cliff
+        off, and must not make that a pick.
+        """
         fit = (of_means + rows.errors(self.prior)[0]) @ alpha  # with the seeds' effects
         runs = rows.same @ rows.count
         behind = rows.same @ (rows.count * (rows.mean - fit)) / runs
@@ -227,19 +246,23 @@ class Process:
     # Its constants
 
     def refitted(self, steps: int) -> tuple[Fit, float]:
-        """The likeliest prior, and its misfit."""
+        """Return the likeliest prior, and its misfit."""
         prior, found = fitted(self.rows, self.prior, steps)
         return Fit(prior, self.scale.unit), found
 
     def misfit_in(self, frame: Frame, fit: Fit) -> float:
+        """Return the misfit that the rows would have in another frame."""
         features, old = frame.features(self._points[self._owners]), self._features
         known = self.rows.known - old.trend(old) + features.trend(features)
         rows = self.rows._replace(features=features, known=known)
         return misfit(rows, fit.prior.logs)[0]
 
     def evidence(self, steps: int) -> float:
-        """That the factors predict the values: the logarithm of how much likelier those are than if
-        no two designs were alike. Outliers were judged by the factors, so both go without that."""
+        """Return the evidence that the factors predict the values.
+
+        It is the logarithm of how much likelier those are than if no two designs were alike.
+        Outliers were judged by the factors, so both fits go without that.
+        """
         rows = self._plain_rows()
         start = self.prior._replace(smooth=rows.mean.var() + 1e-3, weights=self._usual.weights)
         without = fitted(rows._replace(features=None), start, 2 * steps)[1]
@@ -257,11 +280,11 @@ class Process:
         return prior.noise + prior.interaction * unlike
 
     def lost_from_the_level(self, near: Array) -> tuple[float, float]:
-        """What compression and the doubt of outliers have taken from the mean of these designs,
-        and the error of that. A rare bad run is part of a true mean.
+        """Return what the fit has taken from the mean of these designs, and the error of that.
 
-        A single value that was cut off is left out, since it may be a penalty for its design alone.
-        Where the fit allows for a bias, that has made up for the loss already.
+        Compression and the doubt of outliers both play down a rare bad run, which is part of a true
+        mean. A single value that was cut off is left out, since it may be a penalty for its design
+        alone. Where the fit allows for a bias, that has made up for the loss already.
         """
         rows, scale = self.rows, self.scale
         is_penalty = (np.abs(rows.mean) >= FARTHEST) & (rows.variance == 0)
@@ -278,7 +301,10 @@ class Process:
     # What it expects of any designs
 
     def at(self, points: Array, positions: Array) -> Belief:
-        """`positions` are those of the points in the run, or distinct negative numbers."""
+        """Return the joint posterior of the costs at these points.
+
+        `positions` are those of the points in the run, or distinct negative numbers.
+        """
         prior, features = self.prior, self.frame.features(points)
         same = positions[:, None] == self._owners
         own = prior.own + (same * self._extra_own).max(axis=1)
@@ -292,7 +318,7 @@ class Process:
 
     @cached_property
     def leaders(self) -> Belief:
-        """Of the few designs with the best fit."""
+        """The belief about the few designs with the best fit."""
         best_first = self._owners[self._fit.argsort(kind="stable")]
         positions = np.array([*dict.fromkeys(best_first.tolist())][: self.prior.weights.size + 3])
         return self.at(self._points[positions], positions)
@@ -303,7 +329,8 @@ class Belief(NamedTuple):
 
     Attributes:
         own: The prior variance of each design's own part.
-        loadings: [design, row]. Their inner products are what the rows explain of the prior.
+        loadings: The whitened covariances with the rows, as [design, row]. Their inner products are
+            what the rows explain of the prior.
         doubt: 0 for a design that is known exactly, and else 1.
     """
 
@@ -316,16 +343,18 @@ class Belief(NamedTuple):
     doubt: Array
 
     def of(self, some: Array) -> Belief:
+        """Return the belief about some of these designs."""
         return Belief(self.prior, self.features.of(some), *(each[some] for each in self[2:]))
 
     @property
     def variance(self) -> Array:
+        """The posterior variance of each cost: the prior's, less what the rows explain."""
         left = self.prior.smooth + LEVEL + self.features.bowl**2 + self.own
         left = left - (self.loadings**2).sum(axis=1)
         return np.asarray(np.maximum(left, self.prior.jitter) * self.doubt)
 
     def covariance(self, other: Belief) -> Array:
-        """[design, design of the other]."""
+        """Return the posterior covariance, as [design, design of the other]."""
         alike = matern(self.features.squares(other.features, self.prior.weights))[0]
         own = (self.positions[:, None] == other.positions) * other.own
         left = self.prior.smooth * alike + own + self.features.trend(other.features)
@@ -333,12 +362,15 @@ class Belief(NamedTuple):
         return np.asarray(left * np.outer(self.doubt, other.doubt))
 
     def errors_beside(self, others: Belief) -> Array:
-        """Of each cost less the mean of the others', from which the error of the level drops."""
+        """Return the error of each cost less the mean of the others'.
+
+        The error of the level drops out of that.
+        """
         shared = 2 * self.covariance(others).mean(axis=1) - others.covariance(others).mean()
         return np.asarray(np.sqrt(np.maximum(self.variance - shared, 0.0)))
 
     def errors(self, size: int, rng: np.random.Generator) -> Array:
-        """Draws of the true costs less their means, as [draw, design]."""
+        """Draw the true costs less their means, as [draw, design]."""
         joint = self.covariance(self)
         joint[np.diag_indices_from(joint)] += 10 * self.prior.jitter
         scores = rng.standard_normal((size, self.mean.size))

@@ -8,9 +8,11 @@ import numpy as np
 
 from ..arrays import Array
 
-KNEE, FARTHEST = 2.0, 8.0
-"""Costs are compressed beyond the first, and cut off at the second. So how bad a hopeless design is
-makes no difference."""
+KNEE = 2.0
+"""The cost beyond which the scale is compressed."""
+
+FARTHEST = 8.0
+"""The cost at which the scale is cut off. So how bad a hopeless design is makes no difference."""
 
 STRAIGHT = 3.0
 """The knee lies at least so many deviations of one value out, so that noise is not compressed."""
@@ -20,7 +22,10 @@ BEFORE_A_LIMIT = 1 / 3
 
 
 class Scale(NamedTuple):
-    """A cost is KNEE asinh(side (value - origin) / (KNEE unit)) - shift. Lower ones are better."""
+    """A map from an output's values to costs, of which lower ones are better.
+
+    A cost is KNEE asinh(side (value - origin) / (KNEE unit)) - shift.
+    """
 
     origin: float
     unit: float
@@ -29,7 +34,9 @@ class Scale(NamedTuple):
 
     @classmethod
     def fitted(cls, means: Array, deviation: float, side: float, limit: float | None) -> Scale:
-        """It is true among the better means, or near a `limit`, at which the cost is then zero.
+        """Return a scale that is straight among the better means, or near a `limit`.
+
+        The cost at the limit is then zero.
 
         A wait cannot fall below 0, nor a share rise above 1, and both vary by factors. If such a
         bound is near, the scale is about that of the logarithm of the distance from it.
@@ -51,19 +58,22 @@ class Scale(NamedTuple):
         return cls(float(origin), reach / KNEE, side)
 
     def straight(self, values: Array) -> Array:
-        """The costs without compression or shift."""
+        """Return the costs without compression or shift."""
         return np.asarray(self.side * (values - self.origin) / self.unit).clip(-1e100, 1e100)
 
     def costs(self, values: Array) -> Array:
+        """Turn values into costs, which are compressed and cut off."""
         compressed = KNEE * np.arcsinh(self.straight(values) / KNEE) - self.shift
         return np.asarray(compressed).clip(-FARTHEST, FARTHEST)
 
     def values(self, costs: Array) -> Array:
+        """Turn costs back into values."""
         return np.asarray(self.origin + self.side * self.unit * KNEE * np.sinh(self._angle(costs)))
 
     def stretch(self, costs: Array) -> Array:
-        """The size of a step of 1 from these costs, in values."""
+        """Return the size of a step of 1 from these costs, in values."""
         return np.asarray(self.unit * np.cosh(self._angle(costs)))
 
     def _angle(self, costs: Array) -> Array:
+        """Return the argument of sinh for these costs, limited so that it cannot overflow."""
         return np.asarray(np.clip((costs + self.shift) / KNEE, -30.0, 30.0))

@@ -28,10 +28,13 @@ from .scale import KNEE
 from .threads import single_threaded
 
 MOST_ROWS = 320
-"""The rows of a process, which bounds its cost."""
+"""The most rows that a process is fitted to, which bounds its cost."""
 
-RADIUS, NEAREST = 3.0, 8
-"""Designs within this distance of the frame's centre are fitted, and so many for each factor."""
+RADIUS = 3.0
+"""The distance from the frame's centre within which designs are fitted."""
+
+NEAREST = 8
+"""The number of nearest designs, for each factor, that are fitted however far out they lie."""
 
 NOISE_REACH = 2.0
 """The frame spans the designs that are within so many deviations of one value of the best."""
@@ -40,13 +43,13 @@ AT_REST = 1e-3
 """A search has come to rest once its frame spans less than this share of every range."""
 
 RIVALS = 4
-"""So many of the picks' rivals are finalists, at most."""
+"""The most rivals of the picks that are finalists."""
 
 NEGLIGIBLE = 0.02
 """A design keeps the lead over one with fewer values that is ahead by this share of a deviation."""
 
 POOL = 250
-"""The designs that a round chooses among."""
+"""The number of designs that a round chooses among."""
 
 EVIDENCE = 2.0
 """Factors predict the values if they make them likelier by this, in natural logarithms. Shuffled
@@ -63,10 +66,12 @@ class Tuning:
     Attributes:
         good: The positions of the designs that the frame is fitted to, the best first. If there
             are none, it spans the domain.
-        elite: As for `Frame`, like `is_log`.
-        evidence: That the factors predict the values, as the logarithm of a Bayes factor.
+        elite: How many of those give the frame its size.
+        evidence: The evidence that the factors predict the values, as the logarithm of a Bayes
+            factor.
         since: The designs before this position are left out. A search that has come to rest starts
             afresh, in case there is a deeper valley. A result looks at all designs.
+        is_log: Whether wide ranges are seen on a log scale.
     """
 
     fits: Mapping[Output, Fit] = field(default_factory=dict)
@@ -85,7 +90,7 @@ class Tuning:
         return Frame(domain, good, self.elite, self.is_log)
 
     def or_afresh(self, domain: Domain) -> Tuning:
-        """One that starts the search again, if it has come to rest."""
+        """Return this tuning, or one that starts the search again if it has come to rest."""
         spread = self.frame(domain).spread
         return Tuning(since=len(domain.points)) if spread.size and spread.max() < AT_REST else self
 
@@ -106,7 +111,10 @@ class Tuning:
 
 
 class Surrogate:
-    """It needs a design with a value. Each part is worked out when it is first needed."""
+    """The Gaussian processes of all outputs, fitted to the estimates of one moment.
+
+    It needs a design with a value. Each part is worked out when it is first needed.
+    """
 
     def __init__(self, domain: Domain, goal: Goal, estimates: Estimates, tuning: Tuning) -> None:
         self.domain, self.goal, self.estimates, self.tuning = domain, goal, estimates, tuning
@@ -116,10 +124,12 @@ class Surrogate:
 
     @classmethod
     def afresh(cls, domain: Domain, goal: Goal, estimates: Estimates, evidence: float) -> Surrogate:
-        """One that is tuned to these values alone. A search is taken to be where it last ran.
+        """Return a surrogate that is tuned to these values alone.
+
+        A search is taken to be where it last ran.
 
         Args:
-            evidence: That the factors predict the values, before any has been seen.
+            evidence: The evidence that the factors predict the values, before any has been seen.
         """
         found = cls(domain, goal, estimates, Tuning(evidence=evidence))
         if found._closes_in:
@@ -147,7 +157,7 @@ class Surrogate:
 
     @cached_property
     def _by_need(self) -> Array:
-        """As many as could be fitted, those that matter most first."""
+        """The positions of as many designs as could be fitted, those that matter most first."""
         estimates, goal, view = self.estimates, self.goal, self.in_view
         seems_right = np.flatnonzero(
             goal.answer(estimates.mean, estimates.eligible & self._is_held)
@@ -169,7 +179,7 @@ class Surrogate:
 
     @cached_property
     def _bands(self) -> dict[Output, Bands]:
-        """Designs are left out from the end until the rows of all outputs fit."""
+        """The rows of each output. Designs are left out from the end until all outputs fit."""
         positions, outputs = self._by_need, self.goal.outputs
         found = {output: self.estimates.bands(output, positions) for output in outputs}
         too_many = [
@@ -195,8 +205,11 @@ class Surrogate:
         return found
 
     def _is_in_question(self, limit: Limit) -> bool:
-        """False for a limit on an objective that the good designs meet by far. A scale that reached
-        out to it would be too coarse to tell them apart."""
+        """Return whether an output's scale should be centred on this limit.
+
+        That is not so for a limit on an objective that the good designs meet by far. A scale that
+        reached out to it would be too coarse to tell them apart.
+        """
         goal, estimates, output = self.goal, self.estimates, limit.output
         if output not in goal.objectives or not estimates.shows_noise:
             return True
@@ -207,6 +220,7 @@ class Surrogate:
 
     @single_threaded
     def retuned(self, steps: int) -> Tuning:
+        """Return the tuning after so many steps of the optimiser on each output's constants."""
         fits = {output: process.refitted(steps) for output, process in self.processes.items()}
         tuning = replace(self.tuning, fits={output: fit[0] for output, fit in fits.items()})
         if not self.domain.is_open:
@@ -222,7 +236,7 @@ class Surrogate:
         return self._focused(tuning)
 
     def _focused(self, tuning: Tuning) -> Tuning:
-        """With a frame around the designs that the noise cannot tell from the best.
+        """Return the tuning with a frame around the designs that noise cannot tell from the best.
 
         Only a ranking closes in on one place. Any other answer lies along a limit or a front.
         """
@@ -245,7 +259,7 @@ class Surrogate:
 
     @single_threaded
     def outlook(self, positions: Array, new: Array | None = None) -> Outlook:
-        """Of these designs of the run, and of `new` points."""
+        """Return the outlook of these designs of the run, and of `new` points."""
         goal, points = self.goal.reordered(positions), self.domain.points[positions]
         count = self.estimates.count[positions]
         if new is not None and self.domain.space is not None:
@@ -257,7 +271,7 @@ class Surrogate:
 
     @cached_property
     def tried(self) -> Outlook:
-        """Of the designs that may be picked, and of the baseline."""
+        """The outlook of the designs that may be picked, and of the baseline."""
         is_eligible = self.estimates.eligible[self.fitted]
         positions = self.fitted[is_eligible] if is_eligible.any() else self.fitted
         if self.goal.baseline is not None:
@@ -266,8 +280,10 @@ class Surrogate:
 
     @cached_property
     def has_shown_its_tails(self) -> Array:
-        """Of those `tried`: whether a design has the runs that a claim on a percentile takes. The
-        fit alone is too easily taken in by a few calm days."""
+        """The mask of the `tried` designs with the runs that a claim on a percentile takes.
+
+        The fit alone is too easily taken in by a few calm days.
+        """
         tails = filter(self.estimates.has_a_tail, self.goal.outputs)
         needed = max((values_for_a_tail(each, USUAL_CONFIDENCE) for each in tails), default=0)
         return np.asarray(self.tried.count >= min(needed, self.estimates.population))
@@ -275,7 +291,7 @@ class Surrogate:
     @cached_property
     @single_threaded
     def picked(self) -> Array:
-        """The mask over the run's designs."""
+        """The mask of the picks, over all designs of the run."""
         tried, goal = self.tried, self.goal
         among = self.estimates.eligible[tried.positions] & np.isin(tried.positions, self.fitted)
         is_plausible = among & ~self._may_be_wild[tried.positions]
@@ -317,8 +333,10 @@ class Surrogate:
 
     @property
     def _may_be_wild(self) -> Array:
-        """Those of them whose lead one wild value could explain. A design with only one value is
-        judged by how far those of the others have jumped."""
+        """The mask of the startling designs whose lead one wild value could explain.
+
+        A design with only one value is judged by how far those of the others have jumped.
+        """
         estimates, output = self.estimates, self.goal.output
         lead = np.abs(estimates.mean[output] - self.processes[output].scale.origin)
         variance, count = estimates.variance[output], estimates.count.clip(1)
@@ -329,7 +347,10 @@ class Surrogate:
 
     @single_threaded
     def prospects(self, rng: np.random.Generator) -> tuple[Outlook, Array | None]:
-        """The finalists and the designs likeliest to beat them, and any new point that does so."""
+        """Return the outlook of the finalists and the designs likeliest to beat them.
+
+        With it comes the point that looks best of all, if that is new, and else None.
+        """
         peak, estimates = None, self.estimates
         if self.domain.is_open:
             old, new, peak = self._bred(rng)
@@ -345,10 +366,14 @@ class Surrogate:
         return many.of(np.sort(kept[clearances[kept] < np.inf])), peak
 
     def picks_among(self, outlook: Outlook) -> Array:
+        """Return the mask of the picks over the designs of an outlook."""
         return np.isin(outlook.positions, np.flatnonzero(self.picked))
 
     def _listed(self, rng: np.random.Generator) -> Array:
-        """Of a long list: the designs that are fitted, those near the finalists, and any others."""
+        """Return the positions of a list's designs that a round should look at.
+
+        Of a long list, they are those that are fitted, those near the finalists, and a random few.
+        """
         points = self.domain.points
         if len(points) <= 5 * POOL:
             return np.arange(len(points))
@@ -359,7 +384,7 @@ class Surrogate:
         return np.union1d(self.fitted, [*near, *rng.integers(len(points), size=POOL)])
 
     def _bred(self, rng: np.random.Generator) -> tuple[Array, Array, Array | None]:
-        """The positions of old designs, new points near the good ones, and the best of those."""
+        """Return old designs' positions, new points near the good ones, and the best of those."""
         tried, goal = self.tried, self.goal
         frame = self._focused(self.tuning).frame(self.domain)
         breeder = Breeder(self.domain, frame, rng)

@@ -1,4 +1,7 @@
-"""The model's matrices are small, so more threads than one only get in each other's way."""
+"""A limit of one BLAS thread for the model.
+
+Its matrices are small, so more threads only get in each other's way.
+"""
 
 from __future__ import annotations
 
@@ -14,8 +17,8 @@ Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
 _locks: dict[int, Any] = {}
-"""By process, since a fork may copy a lock that is held. The limit is one for all threads, so two
-of them must not set it and put it back out of turn."""
+"""A lock for each process, since a fork may copy a lock that is held. The limit is one for all
+threads, so two of them must not set it and put it back out of turn."""
 
 
 @cache
@@ -27,6 +30,8 @@ def _libraries() -> Any:
 
 
 def single_threaded(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Make a function run with one BLAS thread."""
+
     @wraps(function)
     def limited(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
         with _locks.setdefault(os.getpid(), threading.RLock()), _libraries().limit(limits=1):
