@@ -24,13 +24,20 @@ from ..models.independent import FlatPrior
 MATTERS_BELOW = 0.99
 """Without a confidence target, a comparison matters until it is settled at this level."""
 
-SHARP, BASELINE_MOST = 0.1, 2
-"""The baseline gets runs until the saving's error is this share of it, or until it has so many
-times the pick's. Checked by benchmarks/questions.py."""
+SHARP = 0.1
+"""The baseline gets runs until the saving's error is this share of the saving. Checked by
+benchmarks/questions.py."""
+
+BASELINE_MOST = 2
+"""The baseline gets no more runs for that once it has so many times the pick's. Checked by
+benchmarks/questions.py."""
 
 
 class Status(NamedTuple):
-    """If closed designs keep a target out of reach, `blocked_by` is the mask of all that matter."""
+    """Whether a target is met.
+
+    If closed designs keep it out of reach, `blocked_by` is the mask of all that matter.
+    """
 
     is_met: bool = False
     blocked_by: Array | None = None
@@ -41,9 +48,10 @@ class Target:
     """What ends a run before a cap does. This one is never met, and `targets` has the others.
 
     Attributes:
-        confidence: That which it promises, if any.
-        share: Of the pick's mean: what its amount is, if it was given so.
+        confidence: The confidence that it promises, if any.
+        share: Its amount as a share of the pick's mean, if it was given so.
         reason: The stop reason once it is met.
+        if_not_met: The sentence that says that it is not met.
     """
 
     confidence: float | None = None
@@ -54,29 +62,33 @@ class Target:
 
     @property
     def level(self) -> float:
-        """That of a result's bounds."""
+        """The confidence level of a result's bounds."""
         return self.confidence or USUAL_CONFIDENCE
 
     @property
     def parts(self) -> tuple[Target, ...]:
+        """The targets that it is made of, in the order in which they are worked on."""
         return (self,)
 
     def sized(self, size: float) -> Target:
-        """With its share turned into an amount, of a mean of this size."""
+        """Return this target with its share turned into an amount, for a mean of this size."""
         return self
 
     def matters(self, question: Question) -> tuple[Mapping[Output, float], float]:
-        """By output, the least gain that is worth a search, and how sure its absence has to be."""
+        """Return the least gain worth a search, by output, and how sure its absence has to be."""
         return question.tolerance, self.level
 
     def pending(self, question: Question, estimates: Estimates) -> Target:
-        """The part that a run works towards now."""
+        """Return the part that a run works towards now."""
         return self
 
     def status(
         self, question: Question, estimates: Estimates, final: Callable[[], Estimates]
     ) -> Status:
-        """For one run. `final` gives the estimates as a result would have them."""
+        """Return whether a single run has met the target, or cannot.
+
+        `final` gives the estimates as a result would have them.
+        """
         if self.reason is None and estimates.open.all():
             return Status()
         is_met, wanted = question.progress(estimates)
@@ -93,8 +105,10 @@ class Question:
     Attributes:
         plain: The model that assumes nothing of the designs. It is `model` too, unless they have
             factors that may guide the run.
-        rule: Says when a comparison is settled, at the target's confidence or `MATTERS_BELOW`.
-        tolerance_shares: Of the pick's mean. They count once it is `sized`.
+        rule: The rule that says when a comparison is settled, at the target's confidence or
+            `MATTERS_BELOW`.
+        tolerance_shares: The tolerances that are shares of the pick's mean. They count once the
+            question is `sized`.
         runs_are_means: Whether each value is the mean of many calls, and so holds their stalls.
         was_explored: For a stored result, what `has_explored` said. Such a result no longer knows
             the prices of untried designs, so it could not work that out again.
@@ -115,7 +129,7 @@ class Question:
         return bool(self.target.share) or any(self.tolerance_shares.values())
 
     def sized(self, estimates: Estimates) -> Question:
-        """For one run: with shares turned into amounts, by the smallest of the picks' means."""
+        """Return this question with its shares as amounts, by the least mean of a run's picks."""
         if not self.has_shares or not estimates.known.any():
             return self
         picked = self.own_picks(estimates)
@@ -128,7 +142,7 @@ class Question:
         return replace(self, tolerance=tolerance, target=self.target.sized(size[self.goal.output]))
 
     def shares_of_nothing(self, estimates: Estimates, pick: int) -> list[Output]:
-        """The outputs of which a share is asked, and in which the pick's mean may be zero."""
+        """Return the outputs of which a share is asked, and whose mean in the pick may be zero."""
         count, shares = max(estimates.count[pick], 1), self.tolerance_shares.items()
         return [
             output
@@ -138,13 +152,14 @@ class Question:
         ]
 
     def with_idle(self, estimates: Estimates) -> Estimates:
-        """For one run. The baseline is never idle."""
+        """Return a single run's estimates with the idle designs marked. The baseline never is."""
         if (idle := self.goal.idle(estimates)) is None:
             return estimates
         baseline = self.goal.baseline
         return replace(estimates, idle=idle if baseline is None else idle & ~baseline)
 
     def plainly(self) -> Question:
+        """Return this question under the plain model."""
         return replace(self, model=self.plain)
 
     def aimed_at(self, target: Target) -> Question:
@@ -156,7 +171,10 @@ class Question:
         return replace(self, goal=goal, model=model)
 
     def reordered(self, order: Array) -> Question:
-        """Only the plain model serves many runs at once."""
+        """Return this question for designs in another order.
+
+        Only the plain model serves many runs at once.
+        """
         model = self.model.reordered(order) if order.ndim == 1 else self.plain
         return replace(self, goal=self.goal.reordered(order), model=model)
 
@@ -166,23 +184,27 @@ class Question:
     # What is believed
 
     def posterior(self, estimates: Estimates) -> Posterior:
-        """For one run. A result that meets a confidence target rests on own values alone."""
+        """Return a single run's posterior.
+
+        One that meets a confidence target rests on own values alone.
+        """
         if self.is_confident(estimates):
             return self.model.fit(self.goal, estimates, self.own_picks(self.contest(estimates)))
         return self.model.fit(self.goal, estimates)
 
     def contest(self, estimates: Estimates) -> Estimates:
+        """Return the estimates that a target is judged on."""
         return self.model.contest(self.goal, estimates)
 
     def picks(self, estimates: Estimates) -> Array:
-        """Those of the `posterior`, for any number of runs."""
+        """Return the mask of the picks of the `posterior`, for any number of runs."""
         believed = self.model.fit(self.goal, estimates).picked
         if self.target.confidence is None:
             return believed
         return np.where(self.progress(estimates)[0][..., None], self.own_picks(estimates), believed)
 
     def own_picks(self, estimates: Estimates) -> Array:
-        """Those that the stopping rule weighs its evidence for, with no prior and no model.
+        """Return the mask of the picks that the stopping rule judges, with no prior or model.
 
         When paired, it ranks on shared seeds alone, which can differ from the ranking to plan by.
         """
@@ -191,19 +213,20 @@ class Question:
     # What is settled
 
     def weighed(self, estimates: Estimates) -> tuple[Comparisons, Array]:
-        """The comparisons as the stopping rule sees them, and the mask of those still in doubt."""
+        """Return the comparisons as the stopping rule sees them, and the mask of those in doubt."""
         contrasts, rule = self._under_rule(estimates)
         comparisons = self.goal.comparisons(contrasts)
         return comparisons, comparisons.support < rule.threshold(estimates)
 
     def _under_rule(self, estimates: Estimates) -> tuple[Contrasts, Rule]:
+        """Return the contrasts under the stopping rule, and that rule as fitted to the goal."""
         goal = self.goal
         claims = goal.false_claims(estimates.count.shape[-1])
         rule = self.rule.against(claims, goal.is_ranking, claims if goal.is_gate else 1)
         return Contrasts(estimates, self.tolerance, rule), rule
 
     def short_tails(self, estimates: Estimates, picked: Array) -> Iterator[tuple[Output, Array]]:
-        """By output: the replications that designs lack before anything is claimed.
+        """Yield each output with a tail, and the replications that designs lack for a claim on it.
 
         A kind of day that comes as often as the tail is wide would decide a percentile, so it must
         have had the chance to show. Too few values mostly fall short of a percentile. That flatters
@@ -220,11 +243,14 @@ class Question:
 
     @property
     def values_to_pass(self) -> int:
-        """Those that a design needs to pass a gate, so that a stall now and then would show."""
+        """The values that a design needs to pass a gate, so that a rare stall would show."""
         return 0 if self.runs_are_means else values_needed(RARE_CHANCE, self.target.level)
 
     def owed(self, estimates: Estimates) -> Array:
-        """For one run: the designs that need more values, whatever the comparisons say."""
+        """Return the mask of the designs that need more values, whatever the comparisons say.
+
+        Only a single run owes any.
+        """
         owed = np.zeros(estimates.count.shape, dtype=bool)
         baseline = self.goal.baseline
         if (estimates.lacking or baseline is not None) and owed.ndim == 1 and estimates.known.any():
@@ -241,7 +267,7 @@ class Question:
         return np.asarray(owed & (estimates.finite_correction > 0))
 
     def _blurs_the_saving(self, estimates: Estimates, picked: Array, baseline: Array) -> bool:
-        """Whether the baseline has the larger part in an error that is too large to be of use."""
+        """Return whether the baseline has the larger part in an error too large to be of use."""
         goal, counts = self.goal, estimates.count + estimates.failures
         pick, base = np.array([(counts * picked).argmax()]), np.flatnonzero(baseline)
         if counts[base] < min(counts.max(), LEAST_COUNT):
@@ -254,7 +280,7 @@ class Question:
         return bool(share[0] < 0.5 and variance[0] > enough**2)
 
     def is_too_close(self, estimates: Estimates) -> bool:
-        """For one run: whether all that a gate has not settled is as good as on its margin."""
+        """Return whether all that one run's gate has not settled is as good as on its margin."""
         if not self.goal.is_gate or not estimates.known.all():
             return False
         comparisons, unsettled = self.weighed(estimates)
@@ -263,7 +289,7 @@ class Question:
         return bool(unsettled.any() and (is_close & (comparisons.count > 100))[unsettled].all())
 
     def is_overturned(self, estimates: Estimates) -> bool:
-        """For one run: whether lost runs undo a claim that the values leave in no doubt.
+        """Return whether lost runs undo a claim that a single run's values leave in no doubt.
 
         That is so if they take nearly all of its margin even at best, so that no more runs help.
         """
@@ -284,20 +310,23 @@ class Question:
         return bool((is_known & is_undone & (plain.z >= 0) & (plain.count >= LEAST_COUNT)).any())
 
     def is_confident(self, estimates: Estimates) -> bool:
-        """For one run: whether there is a confidence target, and it is met."""
+        """Return whether a single run has a confidence target, and has met it."""
         if self.target.confidence is None or not self.progress(self.contest(estimates))[0]:
             return False
         return self.aimed_at(self.target.parts[0]).has_explored(estimates)
 
     def has_explored(self, estimates: Estimates) -> bool:
-        """For one run: whether the designs outside the contest hold no gain that matters."""
+        """Return whether the designs outside a single run's contest hold no gain that matters."""
         if self.was_explored is not None and self.model.is_open:
             return self.was_explored
         needs = (part.matters(self) for part in self.target.parts)
         return all(self.model.has_explored(self.goal, estimates, *need) for need in needs)
 
     def status(self, estimates: Estimates, final: Callable[[], Estimates]) -> Status:
-        """For one run. `final` gives the estimates as a result would have them."""
+        """Return whether a single run has met its target, or cannot.
+
+        `final` gives the estimates as a result would have them.
+        """
         if not self.model.is_open:
             return self.target.pending(self, estimates).status(self, estimates, final)
         # An end must hold for the result, whatever the model was tuned to on the way. While there
@@ -315,7 +344,7 @@ class Question:
         return self.target.pending(self, contest).status(self, contest, lambda: contest).is_met
 
     def progress(self, estimates: Estimates) -> tuple[Array, Array]:
-        """For each run: is the confidence target met, and which designs could help to meet it?"""
+        """Return, by run, whether the confidence target is met and which designs could help."""
         comparisons, unsettled = self.weighed(estimates)
         untried = estimates.untried | estimates.unconfirmed | self.owed(estimates)
         is_met = ~unsettled.any(axis=-1) & ~untried.any(axis=-1) & bool(self.target.confidence)
@@ -323,7 +352,10 @@ class Question:
 
 
 def risk_by_design(comparisons: Comparisons, risks: Array, estimates: Estimates) -> Array:
-    """Each design's part in the comparisons' risks, which weigh how likely each is to be wrong."""
+    """Split each comparison's risk between its two designs, and sum the parts by design.
+
+    A risk weighs how likely a comparison is to be wrong.
+    """
     shape = estimates.count.shape
     first = risks * comparisons.share
     return np.asarray(

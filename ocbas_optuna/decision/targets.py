@@ -17,9 +17,12 @@ from ..inputs.values import Output
 from ..models.base import Draws, Posterior
 from .question import Question, Status, Target
 
-QUICK_DRAWS, CLOSE = 600, 1.1
-"""A look during the run takes so many draws, and the full one follows only if its loss is within
-this factor of the target. Checked by benchmarks/max_regret.py."""
+QUICK_DRAWS = 600
+"""The number of draws that a look during the run takes. Checked by benchmarks/max_regret.py."""
+
+CLOSE = 1.1
+"""The full number of draws follows only if the quick loss is within this factor of the target.
+Checked by benchmarks/max_regret.py."""
 
 STUCK = 0.8
 """Nothing helps once this share of the expected loss would stay if all open designs were known."""
@@ -27,7 +30,7 @@ STUCK = 0.8
 
 @dataclass(frozen=True)
 class Confidence(Target):
-    """It is met once the stopping rule has settled each comparison that the picks rest on."""
+    """The target that is met once the stopping rule has settled all that the picks rest on."""
 
     reason = "confidence"
     if_not_met = "The confidence target asks for stronger evidence, and is not met yet. "
@@ -35,7 +38,10 @@ class Confidence(Target):
     def status(
         self, question: Question, estimates: Estimates, final: Callable[[], Estimates]
     ) -> Status:
-        """A design that is alone has nothing to settle but its own mean, to the tolerance."""
+        """Return whether a single run has met the target, or cannot.
+
+        A design that is alone has nothing to settle but its own mean, to the tolerance.
+        """
         status, output = super().status(question, estimates, final), question.goal.output
         if estimates.count.size > 1 or not (tolerance := question.tolerance[output]):
             return status
@@ -48,7 +54,7 @@ class Confidence(Target):
 
 @dataclass(frozen=True)
 class MaxRegret(Target):
-    """Stopping by the expected opportunity cost (Chick and Inoue 2001)."""
+    """The target that bounds the expected opportunity cost (Chick and Inoue 2001)."""
 
     amount: float = 0.0
 
@@ -59,7 +65,10 @@ class MaxRegret(Target):
         return replace(self, amount=self.share * size) if self.share else self
 
     def matters(self, question: Question) -> tuple[Mapping[Output, float], float]:
-        """An exponential loss stays below its mean with the chance 1 - 1/e."""
+        """Return the amount as the gain that matters, and the level 1 - 1/e.
+
+        An exponential loss stays below its mean with that chance.
+        """
         return {question.goal.output: self.amount}, 1 - 1 / math.e
 
     def status(
@@ -76,6 +85,7 @@ class MaxRegret(Target):
         return status
 
     def _judged(self, posterior: Posterior, is_open: Array) -> Status:
+        """Return whether the expected loss under this posterior meets the target, or cannot."""
         missing = missing_values(posterior)
         if missing[is_open].any():
             return Status()
@@ -95,7 +105,7 @@ class MaxRegret(Target):
 
 @dataclass(frozen=True)
 class Both(Confidence):
-    """The confidence target comes first."""
+    """A confidence target and a `max_regret` together, of which the first is worked on first."""
 
     regret: MaxRegret = MaxRegret()
 
@@ -112,6 +122,7 @@ class Both(Confidence):
 
 
 def target_for(confidence: float | None, max_regret: Amount | None) -> Target:
+    """Return the target that these two keywords ask for."""
     if max_regret is None:
         return Target() if confidence is None else Confidence(confidence)
     amount, share = parts(max_regret)
@@ -120,7 +131,7 @@ def target_for(confidence: float | None, max_regret: Amount | None) -> Target:
 
 
 def missing_values(posterior: Posterior) -> Array:
-    """How many more each design needs before the expected loss is believed."""
+    """Return how many more values each design needs before the expected loss is believed."""
     estimates, output = posterior.estimates, posterior.goal.output
     needed = np.where(posterior.picked, LEAST_COUNT, posterior.least_counts)
     if not estimates.variance[output].any():
@@ -130,7 +141,7 @@ def missing_values(posterior: Posterior) -> Array:
 
 
 def _lasting_regret(posterior: Posterior, outcomes: Draws, is_open: Array) -> float:
-    """What would be left if each open design turned out to be just as it seems."""
+    """Return the expected loss that would be left if each open design were just as it seems."""
     drawn = posterior.drawn
     truth = {
         output: np.where(is_open[drawn], posterior.median[output][drawn], means)
@@ -145,7 +156,10 @@ def _regret(outcomes: Draws) -> float:
 
 
 def losses_to_rivals(posterior: Posterior) -> Array:
-    """For each design, the pick's expected loss against it; for a pick, that against all rivals."""
+    """Return the pick's expected loss against each design.
+
+    For a pick, it is that against all rivals.
+    """
     # Fresh draws in each round, so that no design is overlooked for good.
     outcomes = posterior.sample(QUICK_DRAWS, seed=int(posterior.estimates.count.sum()))
     picked = outcomes.picked

@@ -65,6 +65,7 @@ class Best(Goal):
 
 
 def pick_lowest(cost: Array, eligible: Array) -> Array:
+    """Return the mask of the first eligible design with the lowest cost, if any is eligible."""
     return np.asarray(
         marks(where_lowest(np.where(eligible, cost, np.inf)), cost.shape[-1]) & eligible
     )

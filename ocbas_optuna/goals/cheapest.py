@@ -26,7 +26,7 @@ Checked by benchmarks/questions.py."""
 
 
 class Complexities(dict[Any, float]):
-    """A stored goal's prices. A design that was never a candidate comes last."""
+    """The prices of a stored goal. A design that was never a candidate comes last."""
 
     def __contains__(self, design: object) -> bool:
         return True
@@ -36,8 +36,10 @@ class Complexities(dict[Any, float]):
 
 
 class ByPrice(Goal):
-    """Picks the design of the lowest price among those that are good enough, and between equal
-    prices the better. `price_name` is the argument that gives the prices."""
+    """A goal that picks the design of the lowest price among those that are good enough.
+
+    Between equal prices it picks the better. `price_name` is the argument that gives the prices.
+    """
 
     prices: Array
 
@@ -48,7 +50,7 @@ class ByPrice(Goal):
         vars(self)[self.price_name] = price
 
     def level(self, design: Any) -> float:
-        """Its price."""
+        """Return a design's price."""
         given = vars(self)[self.price_name]
         if isinstance(given, Mapping) and design not in given:
             raise ValueError(f"{self.price_name} has no entry for design {design!r}")
@@ -106,7 +108,10 @@ class ByPrice(Goal):
         return np.asarray(self.prices > self._price_of(picked))
 
     def idle(self, estimates: Estimates) -> Array | None:
-        """All that are dearer than one which meets the limits with an error to spare."""
+        """Return the mask of the designs dearer than one that meets the limits by an error.
+
+        If none does so yet, it holds the untried designs beyond the cheapest few.
+        """
         is_good = estimates.eligible
         for output, sign, level in self.limits:
             error = estimates.errors(output)
@@ -124,10 +129,10 @@ class Cheapest(ByPrice):
     Args:
         cost: A function or a mapping from design to number, known without a run.
         at_most: Upper limits on mean outputs, or on measures such as `"p95(wait)"`.
-        at_least: Lower limits, likewise.
+        at_least: Lower limits on mean outputs or on measures.
         within: How far its `output` may be behind that of the best design that meets the limits:
             an amount, a share such as `"2%"`, or a time. Every design then has to be run.
-        output: That which `within` is about. It also decides between equal costs.
+        output: The output that `within` is about. It also decides between equal costs.
 
     >>> Cheapest({"A": 9, "B": 12}, at_most={"p95(wait)": 30})
     Cheapest(cost={'A': 9, 'B': 12}, at_most={'p95(wait)': 30.0})
@@ -192,12 +197,15 @@ class Cheapest(ByPrice):
         return super().pick(costs, eligible)
 
     def contenders(self, means: Mapping[Output, Array], known: Array) -> Array:
-        """With `within`, the best design sets the standard."""
+        """Return the mask of the picks, and with `within` of the best, which sets the standard."""
         best = pick_lowest(self.costs(means)[0], self.feasible(means, known))
         return np.asarray(self.answer(means, known) | (best & (self.within is not None)))
 
     def right_picks(self, truth: Mapping[Output, Array], picked: Array) -> Array:
-        """With nothing but limits, any design of the lowest cost is right."""
+        """Return the right picks of each draw.
+
+        With only limits, any of the lowest cost is right.
+        """
         if not self._only_limits:
             return super().right_picks(truth, picked)
         feasible = self.feasible(truth, np.ones(picked.size, dtype=bool))

@@ -62,6 +62,7 @@ class NoWorse(Goal):
         return np.asarray(amount_of(self.by, self._of_baseline(costs)))
 
     def _of_baseline(self, each: Array) -> Array:
+        """Return the baseline's entry of an array by design, keeping the last axis."""
         return total(np.where(self.baseline, each, 0))
 
     def pace(self, usual: Array, position: int) -> float:

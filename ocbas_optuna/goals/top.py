@@ -15,6 +15,7 @@ from ..inputs.values import Output
 from .base import Goal
 
 MAX_PAIRS = 10_000_000
+"""The most pairs of a pick and another design that are compared."""
 
 
 class Top(Goal):

@@ -1,4 +1,4 @@
-"""Which design each draw of the posterior would have run next."""
+"""Thompson sampling: which design each draw of the posterior would have run next."""
 
 from __future__ import annotations
 
@@ -12,18 +12,19 @@ from ..inputs.values import Output
 from ..models.outlook import Outlook
 
 Truth = Mapping[Output, Array]
-"""By output, true means as [draw, design]."""
+"""True means by output, as [draw, design]."""
 
 MOST_GAIN = 2.0
-"""On the process's scale, a gain counts for no more than this."""
+"""The most that a gain counts for, on the process's scale."""
 
 
 class Ballot(NamedTuple):
-    """Among the designs of an outlook.
+    """A vote of the posterior's draws among the designs of an outlook.
 
     Attributes:
         quickness: One over each design's expected duration, on any scale.
         is_open: Whether further designs can be found between these.
+        picked: The mask of the present picks.
     """
 
     outlook: Outlook
@@ -32,7 +33,10 @@ class Ballot(NamedTuple):
     is_open: bool
 
     def votes(self, truth: Truth, among: Array) -> Array:
-        """[draw, design]: each draw's vote, split between its winners and weighed by quickness."""
+        """Return each draw's vote, as [draw, design].
+
+        It is split between its winners, and weighed by quickness.
+        """
         outlook, goal = self.outlook, self.outlook.goal
         wins = self._winners(truth, among)
         weights = self.quickness
@@ -48,7 +52,9 @@ class Ballot(NamedTuple):
         return np.asarray(wins / np.maximum(wins.sum(axis=1, keepdims=True), 1) * weights)
 
     def _winners(self, truth: Truth, among: Array) -> Array:
-        """The designs that a draw would pick, or else a pick that breaks a limit in it.
+        """Return the mask of the designs that each draw would pick, or of picks that fail in it.
+
+        A pick fails if it breaks a limit.
 
         Where no design is good enough or changes the answer, the nearest wins. And until some
         design is known to meet the limits, every other draw looks for the safest: hope alone would
@@ -70,6 +76,6 @@ class Ballot(NamedTuple):
 
 
 def _first(among: Array, key: Array, *ties: Array) -> Array:
-    """For each draw, the mask of the design with the lowest key."""
+    """Return, for each draw, the mask of the design with the lowest key."""
     first = np.lexsort((*ties, np.where(among, key, np.inf)))[:, :1]
     return np.asarray(among & (np.arange(among.size) == first))

@@ -24,9 +24,14 @@ from ..models.surrogate import MOST_ROWS, POOL, RIVALS, Surrogate
 from ..models.threads import single_threaded
 from .ballot import Ballot, Truth
 
-LEAST_ROUND, ROUND, LATE_ROUND = 4, 1 / 12, 1 / 4
-"""A round has so many runs, or this share of those so far. Once the model is full, and dearest to
-fit, the share grows towards the last."""
+LEAST_ROUND = 4
+"""The fewest runs of a round."""
+
+ROUND = 1 / 12
+"""A round's runs, as a share of those so far."""
+
+LATE_ROUND = 1 / 4
+"""The share towards which a round grows once the model is full, and dearest to fit."""
 
 WIDER = 1.6
 """Draws take the errors to be so many times as large. That spreads the runs, and slopes are best
@@ -38,25 +43,41 @@ DRAWS_A_RUN = 4
 MOST_PARTS = 16
 """A round is chosen in so many parts at most, each of which knows what the earlier ones took."""
 
-CHECKING, CHECKING_LIMITS, CHECKING_A_TARGET = 0.08, 0.35, 0.7
-"""The least share of a round for the finalists where noise matters: for any goal, under limits, and
-once only their own values keep a target from being met, or the leader from being picked."""
+CHECKING = 0.08
+"""The least share of a round for the finalists, where noise matters."""
+
+CHECKING_LIMITS = 0.35
+"""The least share for the finalists under limits."""
+
+CHECKING_A_TARGET = 0.7
+"""The least share for the finalists once only their own values keep a target from being met, or the
+leader from being picked."""
 
 CHECKING_A_LEVEL = 0.85
-"""The same, if all doubt of the limits is common to the designs that contend."""
+"""The least share for the finalists if all doubt of the limits is common to the designs that
+contend."""
 
-HALF_FREE, HALF_FREE_FOR_A_TARGET = 25.0, 1.0
-"""A share of each round ignores the model, so that a design unlike its neighbours shows. It is a
-half at so many runs for each design. A target on a list needs values of every design anyway."""
+HALF_FREE = 25.0
+"""The runs for each design at which half of a round ignores the model, so that a design unlike its
+neighbours shows."""
+
+HALF_FREE_FOR_A_TARGET = 1.0
+"""The runs that take the place of `HALF_FREE` for a target on a list, which needs values of every
+design anyway."""
 
 FREE_IF_STALLED = 0.5
-"""That share in a search that has stalled, unless noise explains it. It may be on a poor branch."""
+"""The share of a round that ignores the model in a search that has stalled, unless noise explains
+it. It may be on a poor branch."""
 
 WIDEST_GAP = 2.5
-"""Between the designs along a range, in cells of the opening. That leaves little more than two."""
+"""The widest gap between the designs along a range that is left empty, in cells of the opening. The
+opening leaves little more than two."""
 
-NEIGHBOURS, BY_CHANCE = 5, 0.02
-"""A design is avoided if its nearest so many have failed more often than has this chance."""
+NEIGHBOURS = 5
+"""The number of nearest designs whose failures count against a design."""
+
+BY_CHANCE = 0.02
+"""A design is avoided if its neighbours have failed more often than has this chance."""
 
 OUTAGE = 8
 """So many failures in a row are put down to their time, as when a bug was then mended."""
@@ -67,7 +88,7 @@ class Wanted(NamedTuple):
 
     Attributes:
         old: The runs of each design of the run.
-        new: Points to add to it, each for `repeats` runs.
+        new: The points to add to the run, each for `repeats` runs.
         finalists: The mask of the designs that share `shared` runs more.
     """
 
@@ -79,7 +100,9 @@ class Wanted(NamedTuple):
 
 
 class Explorer:
-    """It keeps nothing from round to round, so any worker can carry a run on.
+    """The chooser of a guided round's runs.
+
+    It keeps nothing from round to round, so any worker can carry a run on.
 
     Args:
         is_timed: Whether time is what runs out, and not the number of replications.
@@ -99,7 +122,7 @@ class Explorer:
 
     @single_threaded
     def round(self, size: int | None) -> Wanted:
-        """Of about `size` runs, or else of as many as the model can go without news."""
+        """Choose about `size` runs, or else as many as the model can go without news."""
         wanted = self._fresh_round(size)
         return wanted._replace(old=np.maximum(wanted.old, self._is_warming))
 
@@ -110,6 +133,7 @@ class Explorer:
         return np.asarray(is_warmed & (self._begun == 0) & self._estimates.open)
 
     def _fresh_round(self, size: int | None) -> Wanted:
+        """Choose a round's runs: the opening, or else guided runs and some unguided ones."""
         domain, estimates = self._domain, self._estimates
         is_opened = estimates.known | (estimates.running > 0) | self._is_warming
         unopened = domain.opening - int(is_opened.sum())
@@ -138,12 +162,13 @@ class Explorer:
         return Wanted(np.zeros(self._begun.size), np.zeros((0, self._domain.sizes.size)))
 
     def _randomly_rounded(self, runs: float) -> int:
-        """Rounded up or down by chance, so that small shares add up over the rounds."""
+        """Round up or down by chance, so that small shares add up over the rounds."""
         return int(runs + self._rng.random())
 
     # Runs that ignore the model
 
     def _unguided_share(self, surrogate: Surrogate) -> float:
+        """Return the share of the round that ignores the model."""
         if self._domain.is_open and self._has_stalled(surrogate):
             return FREE_IF_STALLED * (1 - self._noise_share(surrogate, self._domain.opening))
         needs_all = self._question.target.reason and self._model.least_count
@@ -151,7 +176,7 @@ class Explorer:
         return each / (each + (HALF_FREE_FOR_A_TARGET if needs_all else HALF_FREE))
 
     def _has_stalled(self, surrogate: Surrogate) -> bool:
-        """Whether the latest third of the designs hold none that is better than all before them."""
+        """Return whether the latest third of the designs hold none better than all before them."""
         goal, known = self._question.goal, np.flatnonzero(self._estimates.eligible)
         known = known[known >= surrogate.tuning.since]
         if not goal.is_ranking or not known.size:
@@ -162,7 +187,10 @@ class Explorer:
     def _unguided(
         self, size: int, only_untried: bool = False, besides: Array | None = None
     ) -> Wanted | None:
-        """One run each of designs from all over the domain that lack values. None if none does."""
+        """Choose one run each of designs from all over the domain that lack values.
+
+        Return None if none does.
+        """
         domain, estimates = self._domain, self._estimates
         old, new, *_ = self._nothing
         wanting = estimates.open & estimates.in_play & (self._begun == 0)
@@ -185,8 +213,11 @@ class Explorer:
         return Wanted(old, new) if old.any() or len(new) else None
 
     def _into_gaps(self, surrogate: Surrogate) -> Array:
-        """The leader, moved into each stretch of a range that no run has seen, as after the range
-        was widened. The model would hardly look so far from where it has closed in."""
+        """Return the leader, moved into each stretch of a range that no run has seen.
+
+        Such stretches appear after a range was widened. The model would hardly look so far from
+        where it has closed in.
+        """
         domain, found = self._domain, [self._nothing.new]
         if domain.space is None or not domain.is_open:
             return found[0]
@@ -205,8 +236,11 @@ class Explorer:
     # Runs that follow it
 
     def _repeats(self, surrogate: Surrogate, size: int | None) -> int:
-        """The runs of each new design. Once the frame holds more designs than the model can fit,
-        noise is best averaged before the fit."""
+        """Return the number of runs for each new design.
+
+        Once the frame holds more designs than the model can fit, noise is best averaged before the
+        fit.
+        """
         if not self._domain.is_open or self._noise_share(surrogate, self._domain.opening) < 0.5:
             return 1
         crowding = 0
@@ -215,7 +249,10 @@ class Explorer:
         return 1 + max(crowding, (size or 0) // POOL)
 
     def _noise_share(self, surrogate: Surrogate, rivals: int) -> float:
-        """From 0 to 1: how much noise has to do with the order of the best so many designs."""
+        """Return, from 0 to 1, how much noise has to do with the order of the best designs.
+
+        Those are the picks and so many `rivals`.
+        """
         estimates, goal = self._estimates, self._question.goal
         if estimates.is_noiseless:
             return 0.0
@@ -225,6 +262,7 @@ class Explorer:
         return float(surrogate.noise / (surrogate.noise + np.ptp(costs) ** 2 / 4))
 
     def _guided(self, surrogate: Surrogate, size: int, repeats: int) -> Wanted:
+        """Choose `size` runs by Thompson sampling, as in "A guided round" of docs/method.md."""
         estimates, finalists = self._estimates, surrogate.finalists
         outlook, peak = surrogate.prospects(self._rng)
         inside = outlook.positions.clip(0)
@@ -283,8 +321,11 @@ class Explorer:
         return Wanted(old + owed, outlook.points[~is_old & (runs > 0)], repeats, finalists, shared)
 
     def _least_share(self, surrogate: Surrogate, truth: Truth, won: Array) -> float:
-        """Under limits, the designs that win may all be in doubt together, as when a few seeds
-        have set their level. Only a long series on one of them can settle that."""
+        """Return the least share of the round that goes to the finalists.
+
+        Under limits, the designs that win may all be in doubt together, as when a few seeds have
+        set their level. Only a long series on one of them can settle that.
+        """
         goal = self._question.goal
         if not goal.limits or not won.any():
             return CHECKING
@@ -295,6 +336,7 @@ class Explorer:
         return max(CHECKING_LIMITS, CHECKING_A_LEVEL * float(np.mean(common)))
 
     def _waits_for_finalists(self, surrogate: Surrogate) -> bool:
+        """Return whether only the finalists' own values hold back the target or the pick."""
         question, tried = self._question, surrogate.tried
         is_unproved = tried.is_safe & ~surrogate.has_shown_its_tails
         if question.goal.limits and is_unproved[tried.order[0]]:
@@ -303,7 +345,7 @@ class Explorer:
         return rests_on_them and question.has_explored(self._estimates)
 
     def _owed(self, surrogate: Surrogate, shared: int) -> Array:
-        """The runs that the picks and the baseline need whatever their comparisons say.
+        """Return the runs that the picks and the baseline need whatever their comparisons say.
 
         They take up to half of the finalists' runs. A few more show whether there is noise at all,
         and whether a startling value was luck.
@@ -330,7 +372,7 @@ class Explorer:
         return owed
 
     def _speed_and_failures(self, surrogate: Surrogate, outlook: Outlook) -> tuple[Array, Array]:
-        """How quick each design is likely to be, and whether it lies where runs keep failing.
+        """Return how quick each design is likely to be, and whether runs keep failing near it.
 
         Failures are set against those that come by chance, which show in designs that also work.
         """

@@ -14,6 +14,7 @@ POLICIES = {"ocbas+": OCBASPlus(), "ocbas": OCBAS(), "ocba": OCBA(), "equal": Eq
 
 
 def checked_policy(policy: str | Policy) -> Policy:
+    """Return the policy that a name stands for, or the policy itself."""
     if isinstance(policy, Policy):
         return policy
     if not isinstance(policy, str):
@@ -22,6 +23,7 @@ def checked_policy(policy: str | Policy) -> Policy:
 
 
 def check_fit(policy: Policy, goal: Goal) -> None:
+    """Raise if the policy cannot serve the goal."""
     if not policy.serves_any_goal and not goal.is_plain:
         raise ValueError(
             f"policy {type(policy).__name__} is published for the one best mean and cannot serve"

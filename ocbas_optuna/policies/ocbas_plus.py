@@ -23,23 +23,23 @@ ROUND = 0.03
 """A round's length, as a share of the time so far."""
 
 ROUND_IF_SURE = 0.25
-"""Once every comparison is beyond doubt, plans no longer change the pick. Rounds are then longer,
-since planning is most of a quick simulator's cost."""
+"""A round's length once every comparison is beyond doubt. Plans then no longer change the pick, and
+planning is most of a quick simulator's cost."""
 
 
 FOCUS = 1.5
 """How sharply time goes to the weakest comparisons. Lower values explore more."""
 
 CROWDING = 0.4
-"""With k designs the focus is (k / 10) to this power times as sharp, up to k = 300. Many slight
-risks would otherwise outweigh the few that matter."""
+"""The power of k / 10 by which the focus sharpens with k designs, up to k = 300. Many slight risks
+would otherwise outweigh the few that matter."""
 
 SHARP_FOCUS = 3.0
 """The focus under a confidence target, where only the weakest comparison delays the end. Tuned by
 benchmarks/stopping.py."""
 
 FOCUS_ON_REGRET = 2.5
-"""The same under `max_regret`. Tuned by benchmarks/max_regret.py."""
+"""The focus under `max_regret`. Tuned by benchmarks/max_regret.py."""
 
 
 class Risks(NamedTuple):
@@ -76,7 +76,10 @@ class OCBASPlus(Policy):
         return np.asarray(np.maximum(ending_early(slices, duration), 0.0))
 
     def members(self, estimates: Estimates, question: Question) -> Array:
-        """A race, except that a design comes back if its comparison falls into doubt again."""
+        """Return the mask of the designs in the next block: those with a comparison in doubt.
+
+        It is a race, except that a design comes back if its comparison falls into doubt again.
+        """
         if not estimates.known.any() or not estimates.open.any():
             return np.asarray(estimates.open & estimates.in_play)
         comparisons, in_doubt = question.weighed(estimates)
@@ -94,7 +97,7 @@ class OCBASPlus(Policy):
 
 
 def _selection_risks(estimates: Estimates, question: Question) -> Risks:
-    """Of a wrong pick."""
+    """Return each design's part in the risk of a wrong pick."""
     goal = question.goal
     share: Array | float = ROUND
     if question.target.confidence is None:
@@ -117,7 +120,7 @@ def _selection_risks(estimates: Estimates, question: Question) -> Risks:
 
 
 def _regret_risks(estimates: Estimates, question: Question) -> Risks:
-    """Of the expected loss of one run, under the posterior that will end it."""
+    """Return each design's part in a single run's expected loss, by the posterior that ends it."""
     posterior = question.posterior(estimates)
     comparisons = question.goal.comparisons(posterior.contrasts({}), posterior.picked)
     evidence = comparisons.evidence
@@ -136,12 +139,16 @@ def _regret_risks(estimates: Estimates, question: Question) -> Risks:
 
 
 def _precision(comparisons: Comparisons) -> Array:
-    """A design that is known only roughly is seldom as good as its error allows."""
+    """Return the weight of each comparison, which is one over the root of its error.
+
+    A design that is known only roughly is seldom as good as its error allows.
+    """
     return np.asarray(comparisons.error**-0.5)
 
 
 def _by_design(
     comparisons: Comparisons, risks: Array, evidence: Array, estimates: Estimates
 ) -> tuple[Array, Array]:
+    """Return each design's risk, and the mean evidence of its comparisons, weighted by risk."""
     risk = risk_by_design(comparisons, risks, estimates) + TINY
     return risk, risk_by_design(comparisons, risks * evidence, estimates) / risk

@@ -24,12 +24,15 @@ CATCH_UP = 0.2
 """A design that is owed values gets this share of its time again in each round."""
 
 GROWTH = 3.0
-"""After a failure, which may be a cut-off, the next slice is this many times as long."""
+"""The factor by which the next slice is longer after a failure, which may be a cut-off."""
 
-GROUP, GROUP_UNDER_LIMITS = 4, 2
-"""So many new designs share a seed. One of them only pays for its seed effect, but larger groups
-leave too few seeds to average out what each does to the slopes. A limit is on the level, which is
-known only as well as there are seeds."""
+GROUP = 4
+"""The number of new designs that share a seed. One of them only pays for its seed effect, but
+larger groups leave too few seeds to average out what each does to the slopes."""
+
+GROUP_UNDER_LIMITS = 2
+"""The number that takes the place of `GROUP` under limits. A limit is on the level, which is known
+only as well as there are seeds."""
 
 MOST_RUNS = 2000
 """A guided round is chosen as so many runs at most, and stretched if it is to be longer."""
@@ -39,9 +42,10 @@ class Round(NamedTuple):
     """What is to run next.
 
     Attributes:
-        slices: Those of the run's designs, and then those of the `newcomers`.
+        slices: The time for each of the run's designs, and then for each of the `newcomers`.
         probes: The runs from which a model is to learn, in their order, as places in `slices`.
-        group: So many of their designs are to share a fresh seed. With 0, they take the first.
+        group: The number of the probes' designs that are to share a fresh seed. With 0, they take
+            the first.
     """
 
     slices: Array
@@ -59,10 +63,11 @@ def plan(
     time: float | None = None,
     salt: int = 0,
 ) -> Round:
-    """Each design's slice in the next round. All zero in a run without an open design.
+    """Return each design's slice in the next round. All are zero without an open design.
 
     Args:
-        salt: It decides the random choices of a guided round, together with the count of runs.
+        salt: A number that decides the random choices of a guided round, together with the count of
+            runs.
     """
     amount = None if time is None else np.minimum(time, remaining)
     model = question.model
@@ -90,6 +95,7 @@ def _plain_round(
     remaining: Array,
     amount: Array | None,
 ) -> Array:
+    """Return the slices of a round that no model guides, each within its design's room."""
     if estimates.idle is not None:
         room = np.where(estimates.idle, 0.0, estimates.room)
         estimates = replace(estimates, room=room) if room.any() else estimates
@@ -110,6 +116,7 @@ def _plain_round(
 def _round(
     policy: Policy, question: Question, estimates: Estimates, budget: float, time: Array | None
 ) -> Array:
+    """Return slices that start the designs which lack values, and follow the policy after that."""
     least = _least_slices(estimates, budget)
     started = estimates.count + estimates.running
     starting = estimates.open & (started < policy.least_count)
@@ -138,6 +145,7 @@ def _round(
 
 
 def _one_replication(estimates: Estimates, budget: float) -> Array:
+    """Return, for each design, a slice so short that it buys just one replication."""
     probe = (min(PROBE * budget, 1.0) if budget < np.inf else PROBE) / estimates.count.shape[-1]
     return np.where(estimates.known & (estimates.time > 0), estimates.duration / 10, probe)
 
@@ -151,7 +159,10 @@ def _guided_round(
     time: Array | None,
     salt: int,
 ) -> Round:
-    """For one run. The model says what to try, and the policy shares the finalists' time."""
+    """Plan a round of a single run.
+
+    The model says what to try, and the policy shares the finalists' time.
+    """
     duration, least = estimates.duration, _least_slices(estimates, budget)
     typical = float(average(duration, estimates.count)[0]) or 1.0
     size = None
@@ -193,6 +204,10 @@ def _guided_round(
 def _policy_round(
     policy: Policy, question: Question, estimates: Estimates, least: Array, time: Array | None
 ) -> Array:
+    """Return the policy's slices, with time for designs that are owed values.
+
+    No slice is shorter than `least` unless the round has too little time.
+    """
     if not estimates.open.any():
         return np.zeros(estimates.room.shape)
     slices = policy.plan(estimates, question, time) * estimates.open
@@ -207,7 +222,7 @@ def _policy_round(
 
 
 def _least_slices(estimates: Estimates, budget: float) -> Array:
-    """The shortest slices worth giving to designs whose replications may be getting cut off."""
+    """Return the shortest slices worth giving to designs whose runs may be getting cut off."""
     if not estimates.failures.any():
         return estimates.failures
     known = estimates.known
@@ -222,6 +237,7 @@ def _least_slices(estimates: Estimates, budget: float) -> Array:
 
 
 def _at_most(slices: Array, amount: Array) -> Array:
+    """Scale down the slices of each run in which they add up to more than `amount`."""
     over = total(slices) > amount
     if not over.any():
         return slices
@@ -235,7 +251,7 @@ def room_left(
     running: Array | None = None,
     unmeasured: Array | float = 0.0,
 ) -> Array:
-    """The time of the whole replications that are expected to fit under the cap on a design."""
+    """Return the time of the whole replications that should fit under the cap on a design."""
     if max_design_time is None:
         return np.full(time.shape, np.inf)
     running = np.zeros(time.shape) if running is None else running

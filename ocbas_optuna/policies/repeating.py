@@ -23,8 +23,11 @@ CLEAR = 1.5
 """A policy spends all that it is given, so it is not asked about a design whose place is clear by
 so many errors."""
 
-GROWTH, GROWTH_IF_SHORT = 4.0, 2.0
+GROWTH = 4.0
 """A design gets at most so many times the square root of all replications, at equal cost."""
+
+GROWTH_IF_SHORT = 2.0
+"""The factor that takes the place of `GROWTH` in a `SHORT` search."""
 
 SHORT = 100
 """Up to so many replications, only a design that looks best is repeated. The search needs the
@@ -34,7 +37,7 @@ others to find its way."""
 def deserves_more(
     policy: Policy, question: Question, scheme: Scheme, estimates: Estimates, position: int
 ) -> bool:
-    """For a design that has a value."""
+    """Return whether the design at `position`, which has a value, should run once more."""
     goal, count = question.goal, estimates.count[position]
     if count == estimates.count.max() < scheme.reference:
         return True  # one design has to show how hard those instances are

@@ -8,7 +8,11 @@ from ..arrays import NEXT_TO_NOTHING, SLACK, TINY, Array, flatten, lowest, take,
 
 
 def water_filling(level: Array, width: Array, amount: Array, open_: Array) -> Array:
-    """Pour `amount` into open vessels of these widths and levels. What does each take?"""
+    """Share `amount` among the open designs by water-filling.
+
+    Each takes width * max(surface - level, 0), for the one surface at which that adds up to
+    `amount`.
+    """
     level = np.where(open_, level, 1 / NEXT_TO_NOTHING)
     level = level - lowest(level)
     order = flatten(level.argsort(axis=-1), level.shape)
@@ -41,14 +45,15 @@ def concentrate(slices: Array, least: Array, rank: Array, amount: Array) -> Arra
 
 
 def ending_early(slices: Array, duration: Array) -> Array:
-    """The replication that crosses a slice's end is finished, so a slice ends that much early."""
+    """Shorten slices by most of a replication, since the one that crosses the end is finished."""
     return np.asarray(slices - 0.9 * duration)
 
 
 def just_under(time: Array | float) -> Array:
-    """Keeps rounding from making a slice of exactly n equal durations buy n + 1 replications."""
+    """Shorten a time so that rounding cannot make n equal durations buy n + 1 replications."""
     return np.asarray(time * (1 - SLACK))
 
 
 def scaled(slices: Array, amount: Array) -> Array:
+    """Scale each run's slices so that they add up to `amount`."""
     return np.asarray(slices / np.maximum(total(slices), TINY) * amount)

@@ -22,7 +22,10 @@ from .ballot import Ballot
 def substitute(
     question: Question, estimates: Estimates, part: Space, rng: np.random.Generator
 ) -> Params | None:
-    """The winner of one draw of the posterior, in this `part` of the space. None if it is empty."""
+    """Return the winner of one draw of the posterior in this `part` of the space.
+
+    It is None if that part is empty.
+    """
     model = question.model
     assert isinstance(model, Guided)
     domain = replace(model.domain, space=part)
@@ -48,7 +51,7 @@ def substitute(
 
 
 def _near_the_part(surrogate: Surrogate, part: Space) -> Surrogate:
-    """If the search has closed in elsewhere, one that is fitted to the designs nearest to it."""
+    """Return the surrogate, or one fitted near `part` if the search has closed in elsewhere."""
     domain, estimates, goal = surrogate.domain, surrogate.estimates, surrogate.goal
     leader = surrogate.tried.points[surrogate.tried.order[:1]]
     if surrogate.tuning.frame(domain).distance(part.snapped(leader))[0] <= RADIUS / 2:
