@@ -22,10 +22,12 @@ MAX_DRAWS = 2_000_000
 
 
 CELLS = 20_000
-"""Runs * designs advanced together: this bounds the memory, and fits the processor's cache."""
+"""The number of runs times designs that are advanced together. This bounds the memory, and fits the
+processor's cache."""
 
 
 def runs_at_once(settings: Settings, designs: int) -> int:
+    """Return how many runs to advance together. Paired ones keep every value, so fewer fit."""
     return max(CELLS // designs // (8 if settings.paired else 1), 1)
 
 
@@ -59,6 +61,7 @@ class Runs:
         self.values = {output: np.zeros((*order.shape, 0)) for output in outputs}
 
     def estimates(self, rows: Array | slice | int = slice(None)) -> Estimates:
+        """Return the estimates of these runs."""
         count, time = self.count[rows], self.time[rows]
         both = {output: moments(count, *sums[:3, rows]) for output, sums in self.sums.items()}
         powers = {output: list(sums[1:, rows]) for output, sums in self.sums.items()}
@@ -72,6 +75,7 @@ class Runs:
         )
 
     def picks(self) -> Array:
+        """Return the mask of each run's picks, in its own order of the designs."""
         if self._questions:
             return np.array(
                 [one.picks(self.estimates(row)) for row, one in enumerate(self._questions)]
@@ -97,6 +101,7 @@ class Runs:
             self._play(rows, slices, estimates, remaining)
 
     def _plan_one(self, row: int, budget: float, remaining: Array) -> Array:
+        """Plan one run's round, after tuning its model if that is due."""
         estimates, replications = self.estimates(row), self.count[row].sum()
         if self._questions[row].model.is_due(replications):
             self._questions[row] = self._questions[row].tuned(estimates, replications)
@@ -138,6 +143,10 @@ class Runs:
             self._tally(cells[owner[keep]], kept, durations[keep])
 
     def _draw(self, cells: Array, index: Array) -> tuple[dict[Output, Array], Array]:
+        """Draw a replication for each cell, and return the checked values and the durations.
+
+        `index` counts the cell's replications in this round.
+        """
         designs = self.order.take(cells)
         if self.common is None or self.problem.sample_paired is None:
             values, durations = self.problem.sample(designs, self.rng)
@@ -188,6 +197,7 @@ class Runs:
 
 
 def by_output(values: Any, outputs: list[Output], what: str) -> dict[Output, Array]:
+    """Return a problem's values as a finite array for each output, or raise."""
     given = values if isinstance(values, Mapping) else {None: values}
     if not all(output in given for output in outputs):
         wanted = "plain numbers" if outputs == [None] else f"the outputs {outputs}"

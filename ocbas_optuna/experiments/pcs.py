@@ -31,9 +31,9 @@ class PCSEstimate:
     """The outcome of `estimate_pcs`. Each array has an entry for each budget.
 
     Attributes:
-        budgets: As given.
+        budgets: The budgets, as they were given.
         pcs: The share of the runs whose answer was right.
-        stderr: Its standard error.
+        stderr: The standard error of `pcs`.
         spent: The mean time spent. Runs that end early keep it below the budget.
         replications: The mean number of replications.
         runs: How many selections were run.
@@ -48,7 +48,8 @@ class PCSEstimate:
 
 
 UNASSISTED = {"paired": False, "surface": False}
-"""An experiment measures a policy, so pairing and the model are off unless they are asked for."""
+"""The defaults of an experiment. It measures a policy, so pairing and the model are off unless they
+are asked for."""
 
 
 @takes(ExperimentKeywords, **UNASSISTED)
@@ -60,7 +61,7 @@ def estimate_pcs(
     progress: bool | None = None,
     **keywords: Unpack[ExperimentKeywords],
 ) -> PCSEstimate:
-    """The probability of correct selection at each budget, from `runs` independent selections.
+    """Estimate the probability of correct selection at each budget, from `runs` selections.
 
     Each run is an `Allocator` whose budget is raised from one of `budgets` to the next. Its answer
     is right if it is the true one, ties with it, or is wrong by less than `tolerance`. The designs
@@ -106,7 +107,7 @@ def estimate_pcs(
 
 
 def _is_right(question: Question, picked: Array, truth: Mapping[Output, Array]) -> Array:
-    """Whether the goal's own comparisons, judged on the true means, bear out each run's picks."""
+    """Return whether the goal's comparisons, on the true means, bear out each run's picks."""
     goal = question.goal
     ones = np.ones(picked.shape)
     exact = Estimates.without_failures(

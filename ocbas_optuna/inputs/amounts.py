@@ -19,7 +19,7 @@ UNITS = {
     **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600.0),
     **dict.fromkeys(["d", "day", "days"], 86400.0),
 }
-"""In seconds."""
+"""The length of each unit of time, in seconds."""
 
 Time = float | str | datetime.timedelta
 
@@ -28,7 +28,10 @@ _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 
 
 def read_seconds(text: str) -> float | None:
-    """Of `90s`, `1h 30min`, `1:30:00`, `0 days 01:30:00` or `PT1H30M`; else None."""
+    """Return the seconds in a text, or None if it is no time.
+
+    It reads `90s`, `1h 30min`, `1:30:00`, `0 days 01:30:00` and `PT1H30M`.
+    """
     text = text.strip().casefold()
     if iso := re.fullmatch(r"p(\d+d)?t([\d.hms]+)", text):
         text = (iso[1] or "") + iso[2]
@@ -43,7 +46,7 @@ def read_seconds(text: str) -> float | None:
 
 
 def in_seconds(amount: Any) -> Any:
-    """A time difference as a number of seconds. Anything else is given back."""
+    """Turn a time difference into a number of seconds. Anything else is given back."""
     if isinstance(amount, (datetime.timedelta, np.timedelta64)):
         second = np.timedelta64(1, "s") if isinstance(amount, np.generic) else _SECOND
         return float(amount / second)
@@ -51,7 +54,7 @@ def in_seconds(amount: Any) -> Any:
 
 
 def spoken(amount: Any, what: str) -> Any:
-    """`in_seconds`, for text as well."""
+    """Turn a time into seconds as `in_seconds` does, and also if it is given as text."""
     if not isinstance(amount, str):
         return in_seconds(amount)
     seconds = read_seconds(amount)
@@ -67,13 +70,13 @@ _SECOND = datetime.timedelta(seconds=1)
 
 
 Amount = Time
-"""Once checked, it is a number or the text of a share."""
+"""A number, a time or a share. Once checked, it is a number or the text of a share."""
 
 _SHARE = re.compile(r"\s*(\d+\.?\d*|\.\d+) ?%\s*")
 
 
 def checked_amount(amount: Any, what: str, check: Callable[[Any, str], float]) -> float | str:
-    """`check` is for its number."""
+    """Return an amount as a number or as the text of a share, after `check` of its number."""
     if not isinstance(amount, str):
         return check(in_seconds(amount), what)
     if share := _SHARE.fullmatch(amount):
@@ -86,24 +89,26 @@ def checked_amount(amount: Any, what: str, check: Callable[[Any, str], float]) -
 
 
 def parts(amount: Any) -> tuple[float, float]:
-    """Of a checked amount: its number and its share. One of the two is zero."""
+    """Return the number and the share of a checked amount. One of the two is zero."""
     return (0.0, float(amount.rstrip("% ")) / 100) if isinstance(amount, str) else (amount, 0.0)
 
 
 def amount_of(amount: Any, whole: Any) -> Any:
-    """A checked amount as a number. A share is of the size of `whole`."""
+    """Return a checked amount as a number. A share is of the size of `whole`."""
     number, share = parts(amount)
     return number + share * np.abs(np.nan_to_num(whole, posinf=0.0))
 
 
 CURRENCIES = "$€£¥₹"
-"""Units that stand before their amounts."""
+"""The units that stand before their amounts."""
 
 _NUMBER = r"\d{1,3}(?:,\d{3})+(?:\.\d*)?|\d+\.?\d*|\.\d+"
 
 
 def with_unit(amount: Any, unit: str | None, what: str) -> tuple[Any, str | None]:
-    """Of a budget such as "$5" or "9000 tokens": its number, and the unit that it or `unit` names.
+    """Split a budget such as "$5" or "9000 tokens" into its number and its unit.
+
+    The unit is the one that it names, or else `unit`.
 
     A time is given in that unit, and in seconds if there is none.
     """
@@ -131,7 +136,7 @@ _LONG_TIMES = "week", "fortnight", "month", "year"
 
 
 def is_a_time(amount: Any) -> bool:
-    """Whether it is written as one."""
+    """Return whether an amount is written as a time."""
     if isinstance(amount, str):
         return read_seconds(amount) is not None
     return isinstance(amount, (datetime.timedelta, np.timedelta64))

@@ -27,7 +27,7 @@ MOST_CHOICES = 1000
 
 @dataclass(frozen=True)
 class Interval:
-    """Whole numbers if its ends are ints. A `step` of None leaves it continuous."""
+    """A range of numbers, which are whole if its ends are ints. With no `step` it is continuous."""
 
     low: float
     high: float
@@ -44,7 +44,10 @@ class Interval:
 
     @cached_property
     def _ends(self) -> tuple[float, float]:
-        """Of the axis. Each step has a whole cell around it."""
+        """The start and the width of the axis on its scale.
+
+        Each step has a whole cell around it.
+        """
         half = (self.step or 0) / 2
         low, high = self._scaled(np.array([self.low - half, self.high + half], dtype=float))
         return float(low), float(high - low) or 1.0
@@ -53,6 +56,7 @@ class Interval:
         return np.log(np.maximum(values, 1e-300)) if self.log else values
 
     def _values(self, places: Places) -> Places:
+        """Return the values at these places, rounded to the step or to `DIGITS`."""
         start, width = self._ends
         values = start + width * places
         values = np.exp(values) if self.log else values
@@ -68,9 +72,11 @@ class Interval:
         return (self._scaled(values) - self._ends[0]) / self._ends[1]
 
     def snapped(self, places: Places) -> Places:
+        """Return the nearest places that stand for values."""
         return self._places(self._values(places))
 
     def values(self, places: Places) -> list[Any]:
+        """Return the values at these places as plain numbers, without the noise of rounding."""
         found = self._values(places).tolist()
         if isinstance(self.low, int):
             return [min(max(round(each), self.low), self.high) for each in found]
@@ -80,7 +86,7 @@ class Interval:
 
     @cached_property
     def _decimals(self) -> int:
-        """Of its steps, as they are written."""
+        """The number of decimals of its low end and its step, as they are written."""
         return max(-int(Decimal(str(each)).as_tuple().exponent) for each in (self.low, self.step))
 
     def value(self, place: float) -> Any:
@@ -93,6 +99,7 @@ class Interval:
         return self.values(self._places(steps))
 
     def places(self, values: Sequence[Any]) -> Places:
+        """Return the places of these values. Anything but a finite number is absent."""
         found = [each if _is_finite(each) else math.nan for each in values]
         return self._places(np.array(found, dtype=float))
 
@@ -125,7 +132,7 @@ def _is_finite(value: Any) -> bool:
 
 @dataclass(frozen=True)
 class Choices:
-    """Numbers count as ordered, by their ranks."""
+    """A list of options. If all are numbers, they count as ordered, by their ranks."""
 
     options: tuple[Any, ...]
 
@@ -149,6 +156,7 @@ class Choices:
         return sorted(self.options) if self.is_ordered else list(self.options)
 
     def snapped(self, places: Places) -> Places:
+        """Return the middle of the cell in which each place lies."""
         return np.asarray((np.floor(places * self.size).clip(0, self.size - 1) + 0.5) / self.size)
 
     def value(self, place: float) -> Any:
@@ -172,6 +180,7 @@ class Choices:
 
     @property
     def pattern(self) -> str:
+        """A regular expression for the label of any option."""
         return "|".join(re.escape(label(each)) for each in self.options)
 
     def read(self, text: str) -> Any:
@@ -185,7 +194,7 @@ Axis = Interval | Choices
 
 
 def axis_of(name: str, given: Any) -> Axis:
-    """From any of the forms that `space` takes."""
+    """Build an axis from any of the forms that `space` takes."""
     if isinstance(given, (Interval, Choices)):
         return given
     if isinstance(given, tuple):

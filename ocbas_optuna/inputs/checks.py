@@ -14,7 +14,10 @@ SIGNS = {"minimize": 1.0, "maximize": -1.0}
 
 
 def number(value: Any, what: str) -> float:
-    """`value` as a float. Text and arrays are refused, although `float` takes some of them."""
+    """Return `value` as a float.
+
+    Text and arrays are refused, although `float` takes some of them.
+    """
     if not isinstance(value, (str, bytes)) and not getattr(value, "ndim", 0):
         try:
             return float(value)
@@ -60,7 +63,7 @@ def one_of(value: Any, options: Iterable[str], what: str) -> str:
 
 
 def near_miss(wanted: object, known: Iterable[object]) -> str:
-    """A sentence that suggests the closest of `known`, or lists the first few."""
+    """Return a sentence that suggests the closest of `known`, or lists the first few."""
     by_text = {str(item).casefold(): item for item in known}
     close = difflib.get_close_matches(str(wanted).strip().casefold(), by_text, n=1)
     if close:
@@ -69,11 +72,13 @@ def near_miss(wanted: object, known: Iterable[object]) -> str:
 
 
 def listing(texts: list[str], most: int = 5) -> str:
+    """Join the first `most` texts with commas, and say how many more there are."""
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional module, or raise an error that names the extra to install."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
@@ -84,6 +89,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
 
 
 def known_format(found: int, newest: int, what: str) -> None:
+    """Raise if something was stored in a newer format than this release reads."""
     if found > newest:
         raise ValueError(
             f"this {what} was stored in format {found}, by a newer ocbas-optuna: upgrade to open it"

@@ -11,11 +11,14 @@ from itertools import accumulate
 STAND_IN = "***"
 
 _ALWAYS = r"(?:pass(?:word|wd|phrase)|pwd|secret|credential|api[-_]?key)s?"
+"""The endings of a name that always make its value a secret."""
+
 _IF_LONG = r"key|pass|token|auth|authorization|bearer|cookie|signature|sig|pat"
-"""How the name of a secret ends. The second kind also names harmless things, as in `--key 2`."""
+"""The endings that do so only for a long value, since they also name harmless things, as in `--key
+2`."""
 
 LONG = 8
-"""Characters from which a value is taken for a secret of that second kind."""
+"""The length from which a value under an `_IF_LONG` name is taken for a secret."""
 
 _VALUE = r"""(?:'([^']+)'|"([^"]+)"|(?!-)['"]?([^\s'"&;]+))"""
 
@@ -42,15 +45,18 @@ _SECRET_VARIABLE = re.compile(rf"(?:^|_|PG)(?:{_ALWAYS}|{_IF_LONG})$", re.I)
 
 
 class Secrets:
-    """Those of one command line. Each has a stand-in of its own, so that designs which differ only
-    in a secret stay apart, and a run resumes after its key was renewed."""
+    """The secrets of one command line.
+
+    Each has a stand-in of its own, so that designs which differ only in a secret stay apart, and a
+    run resumes after its key was renewed.
+    """
 
     def __init__(self, words: Iterable[str] = ()) -> None:
         found = enumerate(dict.fromkeys(_secrets_in([*words])), start=1)
         self._stand_ins = {each: STAND_IN + (str(at) if at > 1 else "") for at, each in found}
 
     def hide(self, text: str) -> str:
-        """Each is also found as Python would quote it in an error."""
+        """Replace each secret by its stand-in, also where it is quoted as in a Python error."""
         for secret in sorted(self._stand_ins, key=len, reverse=True):
             spellings = "|".join(map(re.escape, [secret, repr(secret)[1:-1]]))
             # A short one may be part of an innocent word or number.
@@ -59,20 +65,23 @@ class Secrets:
         return text
 
     def reveal(self, text: str) -> str:
-        """The inverse of `hide`."""
+        """Put the secrets back in place of their stand-ins."""
         secrets = {stand_in: secret for secret, stand_in in self._stand_ins.items()}
         numbered = re.escape(STAND_IN) + r"\d*"
         return re.sub(numbered, lambda found: secrets.get(found[0], found[0]), text)
 
     def but_for(self, text: str) -> Secrets:
-        """Without those that stand in this text."""
+        """Return these secrets without those that stand in this text."""
         rest = Secrets()
         rest._stand_ins = {s: stand_in for s, stand_in in self._stand_ins.items() if s not in text}
         return rest
 
 
 def _secrets_in(words: list[str]) -> Iterator[str]:
-    """A word may be a whole line, or a flag whose value is the next word."""
+    """Yield the secrets in the words of a command line.
+
+    A word may be a whole line, or a flag whose value is the next word.
+    """
     line, ends = " ".join(words), [*accumulate(len(word) + 1 for word in words)]
     for pattern, least in zip([*_NAMED, _SHAPED], [1, LONG, 1], strict=True):
         for found in pattern.finditer(line):

@@ -16,7 +16,7 @@ from . import checks
 MAX_DESIGNS = 1_000_000
 
 FEW = 16
-"""So many designs are first tried in the order given."""
+"""Up to so many designs are first tried in the order given."""
 
 _NAN = ("nan",)
 _CONTAINERS = (list, dict, set)
@@ -66,15 +66,18 @@ class _OnlyItsKind:
 
 
 class OnlyFloat(_OnlyItsKind, float):
-    """Pickles name it here, like `OnlyInt`."""
+    """A float that equals no int. Pickles name it here."""
 
 
 class OnlyInt(_OnlyItsKind, int):
-    pass
+    """An int that equals no float. Pickles name it here."""
 
 
 def _comparable(value: Any) -> Hashable:
-    """A hashable stand-in under which NaN equals NaN, and a list the tuple that JSON made it of."""
+    """Return a hashable stand-in, under which NaN equals NaN and a list equals its tuple.
+
+    JSON turns a tuple into a list, and the design has to stay the same.
+    """
     if isinstance(value, float) and math.isnan(value):
         return _NAN
     if isinstance(value, (str, int, float)):
@@ -87,7 +90,7 @@ def _comparable(value: Any) -> Hashable:
 
 
 def freeze(design: Any) -> Any:
-    """The hashable form of a design."""
+    """Return the hashable form of a design."""
     try:
         if not isinstance(design, (str, Params)) and isinstance(design, Mapping):
             return Params(fresh_copy(dict(design)))
@@ -102,14 +105,14 @@ def freeze(design: Any) -> Any:
 
 
 def is_changeable(item: Any) -> bool:
-    """Whether it is, or holds, a plain container that a simulator could change."""
+    """Return whether an item is, or holds, a plain container that a simulator could change."""
     if type(item) is Params:
         return any(map(is_changeable, item.values()))
     return any(map(is_changeable, item)) if type(item) is tuple else type(item) in _CONTAINERS
 
 
 def fresh_copy(item: Any) -> Any:
-    """A design or an instance with plain containers of its own. Other objects stay themselves."""
+    """Copy the plain containers of a design or an instance. Other objects stay themselves."""
     if not is_changeable(item):
         return item
     if isinstance(item, dict):
@@ -119,14 +122,17 @@ def fresh_copy(item: Any) -> Any:
 
 
 def label(design: Any) -> str:
-    """A design as people read it. A dict's text does not depend on the order of its keys."""
+    """Return a design as people read it. A dict's text does not depend on the order of its keys."""
     if isinstance(design, Mapping):
         return ", ".join(f"{name}={label(design[name])}" for name in sorted(design, key=str))
     return str(getattr(design, "__name__", design) if callable(design) else design)
 
 
 def read_parameters(text: str) -> dict[str, str] | None:
-    """The inverse of `label` for a dict, or None. A comma ends a value only before a name and =."""
+    """Read the parameters from the `label` of a dict, or return None.
+
+    A comma ends a value only before a name and =.
+    """
     if not re.match(r"[^=,]+=", text):
         return None
     parts = (part.partition("=") for part in re.split(r",(?=[^=,]+=)", text))
@@ -142,7 +148,7 @@ def check_size(size: int) -> None:
 
 
 def collect(items: Iterable[Any], what: str) -> Any:
-    """`items` as a sized collection, without reading further than the limit on designs."""
+    """Return `items` as a sized collection, without reading further than the limit on designs."""
     if isinstance(items, (str, bytes, Mapping)) or not isinstance(items, Iterable):
         hint = " (grid(**choices) expands a dict of choices)" if isinstance(items, Mapping) else ""
         raise TypeError(f"{what} must be a list, not {items!r}{hint}")
@@ -157,11 +163,12 @@ def collect(items: Iterable[Any], what: str) -> Any:
 
 
 def spread_order(size: int) -> NDArray[np.intp]:
-    """All positions, in an order whose every beginning is spread evenly over a list or a grid."""
+    """Return all positions, in an order whose every beginning is spread over a list or a grid."""
     return np.arange(size) * spread_stride(size) % size
 
 
 def spread_stride(size: int) -> int:
+    """Return the step of `spread_order`."""
     stride = 1 if size <= FEW else round(size * (math.sqrt(5) - 1) / 2)
     while math.gcd(stride, size) > 1:
         stride += 1
@@ -181,6 +188,7 @@ class Designs:
         return len(self.items)
 
     def check_new(self, design: Any) -> Any:
+        """Return a design's hashable form, or raise if it is a duplicate or one too many."""
         frozen = freeze(design)
         if frozen in self.positions:
             twin = self.items[self.positions[frozen]]
@@ -200,8 +208,11 @@ class Designs:
 
 
 def position_of_baseline(baseline: Any, designs: Sequence[Any]) -> int:
-    """A table and a command line know designs as text, so it may be given as its text, or as
-    that of which the designs are the text."""
+    """Return the position of the baseline among the designs, or raise.
+
+    A table and a command line know designs as text. So the baseline may be given as its text, or as
+    that of which the designs are the text.
+    """
     frozen = freeze(baseline)
     if frozen in designs:
         return designs.index(frozen)

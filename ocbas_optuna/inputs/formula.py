@@ -25,7 +25,10 @@ OPERATORS: dict[type, Callable[..., float]] = {
 
 @dataclass(frozen=True)
 class Formula:
-    """A design without factors is called `design`, and by the name of its `column`."""
+    """A function that works out a design's cost from arithmetic on its factors.
+
+    A design without factors is called `design`, and by the name of its `column`.
+    """
 
     text: str
     column: str = "design"
@@ -48,6 +51,7 @@ class Formula:
 
 
 def _value(node: ast.expr, factors: Mapping[str, Any]) -> float:
+    """Evaluate a parsed expression, and refuse anything but plain arithmetic."""
     match node:
         case ast.Constant(value=int() | float() as number):
             return float(number)
@@ -61,6 +65,7 @@ def _value(node: ast.expr, factors: Mapping[str, Any]) -> float:
 
 
 def _level(name: str, factors: Mapping[str, Any]) -> float:
+    """Return the level of the named factor as a number."""
     if name not in factors:
         raise ValueError(f"there is no factor {name!r}. {checks.near_miss(name, factors)}")
     try:

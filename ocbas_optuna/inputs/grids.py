@@ -15,7 +15,7 @@ MOST_LISTED = 10_000
 
 
 def grid(**choices: Iterable[Any]) -> Sequence[Mapping[str, Any]]:
-    """Every combination of the choices, as read-only mappings. The last name varies fastest.
+    """Return every combination of the choices, as read-only mappings. The last name varies fastest.
 
     >>> grid(servers=[1, 2], rule=["fifo"])
     [{'servers': 1, 'rule': 'fifo'}, {'servers': 2, 'rule': 'fifo'}]
@@ -31,7 +31,7 @@ def grid(**choices: Iterable[Any]) -> Sequence[Mapping[str, Any]]:
 
 
 def _choices(name: str, given: Iterable[Any]) -> Sequence[Any]:
-    """A range stays one, however long it is."""
+    """Return a factor's choices as a sequence. A range stays one, however long it is."""
     if isinstance(given, range) and given:
         return given
     return [*collect(given, f"the choices of {name!r}")]
@@ -49,7 +49,7 @@ class Grid(Sequence[Mapping[str, Any]]):
         self.size = math.prod(map(len, choices.values()))
 
     def as_space(self) -> Space | None:
-        """None if it has more factors or choices than a space may."""
+        """Return the grid as a space, or None if it has too many factors or choices for one."""
         try:
             return space(**self._choices)
         except ValueError:

@@ -31,7 +31,7 @@ class Measure(NamedTuple):
     level: float = math.nan
 
     def cell(self, outputs: Mapping[str, float]) -> float:
-        """From one replication's outputs. NaN if one of them is."""
+        """Return what one replication's outputs add to the measure. It is NaN if one of them is."""
         parts = [outputs.get(source, math.nan) for source in self.sources]
         if any(map(math.isnan, parts)):
             return math.nan
@@ -47,6 +47,7 @@ class Measure(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def measure_named(name: str | None) -> Measure | None:
+    """Return the measure that a name such as "p95(wait)" stands for, or None."""
     if found := _RATIO.fullmatch(name or ""):
         return Measure("ratio", (found[1].strip(), found[2].strip()))
     if (found := _OF_A_TAIL.fullmatch(name or "")) and 0 < float(found[2] or 50) < 100:
@@ -55,19 +56,19 @@ def measure_named(name: str | None) -> Measure | None:
 
 
 def tail_level(name: str | None) -> float | None:
-    """That of a percentile or a `cvar`. None for any other name."""
+    """Return the level of a percentile or a `cvar`, and None for any other name."""
     measure = measure_named(name)
     return None if measure is None or measure.kind == "ratio" else measure.level
 
 
 def sources_of(name: str, is_there: Callable[[str], object]) -> tuple[str, ...]:
-    """The outputs to read for it. One that really has a measure's name wins."""
+    """Return the outputs to read for a name. An output that really has a measure's name wins."""
     measure = measure_named(name)
     return (name,) if measure is None or is_there(name) else measure.sources
 
 
 def cell_for(name: str, outputs: Mapping[str, float]) -> float:
-    """NaN if the outputs lack what it takes."""
+    """Return a replication's number for an output or a measure. NaN if the outputs lack it."""
     measure = measure_named(name)
     if measure is None or name in outputs:
         return outputs.get(name, math.nan)

@@ -11,8 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-KEPT, DIGITS = 128, 7
-"""Of a sequence, at most so many numbers are kept, each to so many digits."""
+KEPT = 128
+"""The most numbers of a sequence that are kept."""
+
+DIGITS = 7
+"""The number of digits to which each of them is kept."""
 
 _TEXT = re.compile(r"n=(\S+) sum=(\S+)((?: \S+)*)")
 
@@ -23,7 +26,7 @@ class Pool(float):
     Attributes:
         weight: How many they are; for a ratio, its denominator.
         total: Their sum; for a ratio, its numerator.
-        kept: Those at the `ranks`, in order. Empty where only the sum is kept.
+        kept: The numbers at the `ranks`, in order. Empty where only the sum is kept.
     """
 
     weight: float
@@ -37,24 +40,28 @@ class Pool(float):
 
     @classmethod
     def of(cls, numbers: Sequence[float] | NDArray[Any]) -> Pool:
+        """Summarise a sequence of numbers."""
         ordered = np.sort(np.asarray(numbers, dtype=float))
         kept = ordered[ranks(ordered.size)].tolist() if ordered.size > 1 else []
         return cls(ordered.size, ordered.sum(), (float(f"{each:.{DIGITS}g}") for each in kept))
 
     @property
     def numbers(self) -> tuple[float, ...]:
-        """`kept`, or the only one."""
+        """The numbers that are `kept`, or the only one that there is."""
         return (self.total,) if self.weight == 1 else self.kept
 
     @property
     def text(self) -> str:
-        """As a log and a study store it."""
+        """The pool as a log and a study store it."""
         weight, total = (repr(each).removesuffix(".0") for each in (self.weight, self.total))
         return f"n={weight} sum={total}" + "".join(f" {each:.{DIGITS}g}" for each in self.kept)
 
     @classmethod
     def read(cls, text: str) -> Pool | None:
-        """None if the text is of another kind. The error's text completes "the value ..."."""
+        """Read a pool from its `text`, or return None if the text is of another kind.
+
+        The message of the error for a damaged one completes "the value ...".
+        """
         if not (found := _TEXT.fullmatch(text.strip())):
             return None
         try:
@@ -76,7 +83,10 @@ class Pool(float):
 
 @lru_cache(maxsize=1024)
 def ranks(size: int) -> NDArray[np.intp]:
-    """Which of so many sorted numbers are kept. They lie closer together towards both ends."""
+    """Return which of so many sorted numbers are kept.
+
+    They lie closer together towards both ends.
+    """
     if size <= KEPT:
         return np.arange(size)
     reach = math.asinh(math.log(2 * size) / 3)
@@ -85,9 +95,10 @@ def ranks(size: int) -> NDArray[np.intp]:
 
 
 def stored(cell: float) -> float | str:
-    """For JSON and for pickles."""
+    """Return a number or a `Pool` in the form that JSON and pickles hold."""
     return cell.text if isinstance(cell, Pool) else cell
 
 
 def restored(cell: Any) -> Any:
+    """Return the number or the `Pool` that `stored` was given."""
     return Pool.read(cell) if isinstance(cell, str) else cell

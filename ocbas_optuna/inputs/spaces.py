@@ -29,7 +29,7 @@ Rule = Callable[[Mapping[str, Any]], object]
 
 
 def space(**factors: Any) -> Space:
-    """Designs to search among. It goes where a list of designs goes, and its designs are dicts.
+    """Return a space of designs to search, which are dicts. It goes where a list of designs goes.
 
     >>> space(agents=(2, 16), rate=(1e-4, 1.0, "log"), rule=["fifo", "lifo"])
     space(agents=(2, 16), rate=(0.0001, 1.0, 'log'), rule=['fifo', 'lifo'])
@@ -47,7 +47,7 @@ def space(**factors: Any) -> Space:
 
 
 class Space:
-    """What `space` gives. Only `where` is public.
+    """The designs that `space` describes. Only `where` is public.
 
     A design is a point in the unit cube, with a place on each factor's axis.
     """
@@ -56,7 +56,7 @@ class Space:
         self.axes, self.rules = dict(axes), tuple(rules)
 
     def where(self, rule: Rule) -> Space:
-        """Only the designs for which `rule(design)` is true."""
+        """Return a space of only the designs for which `rule(design)` is true."""
         if not callable(rule):
             raise TypeError(f"a rule must be a function of the design, not {rule!r}")
         narrower = Space(self.axes, [*self.rules, rule])
@@ -82,6 +82,7 @@ class Space:
         return self.designs(point[None])[0]
 
     def designs(self, points: Places) -> list[Params]:
+        """Return the designs at these points. A factor whose place is NaN is left out."""
         places = zip(self.axes.values(), np.nan_to_num(points).T, strict=True)
         rows = zip(*(axis.values(column) for axis, column in places), strict=True)
         return [
@@ -91,7 +92,7 @@ class Space:
 
     @cached_property
     def listed(self) -> list[Params]:
-        """All of its designs if it is small, and else none."""
+        """All of the space's designs if it is small, and else none."""
         if self._combinations > MOST_LISTED:
             return []
         rows = itertools.product(*(axis.levels for axis in self.axes.values()))
@@ -107,11 +108,15 @@ class Space:
         return math.prod(float(axis.size) for axis in self.axes.values())
 
     def without_rules(self) -> Space:
-        """One that can be pickled. A small space keeps the designs that its rules allow."""
+        """Return a space that can be pickled.
+
+        A small one keeps the designs that its rules allow.
+        """
         is_narrowed = self.rules and self.listed
         return Space(self.axes, [[*map(dict, self.listed)].__contains__] if is_narrowed else [])
 
     def points(self, designs: Iterable[Mapping[str, Any]]) -> Places:
+        """Return the points of these designs, with NaN for each factor that one lacks."""
         rows = list(designs)
         columns = [
             axis.places([each.get(name, ...) for each in rows]) for name, axis in self.axes.items()
@@ -119,18 +124,21 @@ class Space:
         return np.column_stack(columns)
 
     def snapped(self, points: Places) -> Places:
-        """The nearest points that are designs."""
+        """Return the nearest points that are designs."""
         columns = zip(self.axes.values(), points.clip(0.0, 1.0).T, strict=True)
         return np.column_stack([axis.snapped(column) for axis, column in columns])
 
     def allows(self, points: Places) -> Any:
-        """A mask, for snapped points."""
+        """Return the mask of the snapped points that the rules allow."""
         if not self.rules:
             return np.ones(len(points), dtype=bool)
         return np.array([*map(self._obeys, self.designs(points))], dtype=bool)
 
     def has(self, design: Mapping[str, Any]) -> bool:
-        """A design may lack factors, as on a branch of a conditional objective."""
+        """Return whether a design lies in the space.
+
+        A design may lack factors, as on a branch of a conditional objective.
+        """
         fits = all(name in self.axes and self.axes[name].has(v) for name, v in design.items())
         return fits and (len(design) < len(self.axes) or self._obeys(design))
 
@@ -138,7 +146,7 @@ class Space:
         return all(rule(design) for rule in self.rules)
 
     def check(self, design: Any) -> None:
-        """Raise unless it has this space's factors. It need not lie within their ranges."""
+        """Raise unless a design has this space's factors. It need not lie within their ranges."""
         if not isinstance(design, Mapping) or design.keys() != self.axes.keys():
             raise ValueError(
                 f"a design of this space is a dict of {checks.listing(list(self.axes))}, not"
@@ -146,7 +154,7 @@ class Space:
             )
 
     def read(self, text: str) -> Params | None:
-        """The design with this `label`, if it has this space's factors."""
+        """Return the design with this `label`, if it has this space's factors."""
         if (found := self._label.fullmatch(text)) is None:
             return None
         texts = dict(zip(sorted(self.axes), found.groups(), strict=True))
@@ -162,7 +170,7 @@ class Space:
         return re.compile(", ".join(parts))
 
     def dump(self) -> dict[str, Any]:
-        """Its factors as plain data, without its rules."""
+        """Return the factors as plain data, without the rules."""
         return {name: dump_axis(axis) for name, axis in self.axes.items()}
 
     @classmethod

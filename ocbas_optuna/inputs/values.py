@@ -25,7 +25,7 @@ Bounds = Mapping[Output, tuple[float, float]]
 """The range of each output that has one."""
 
 LARGEST = 1e100
-"""Beyond this, sums of squares could overflow."""
+"""The largest size of a value or a duration. Beyond it, sums of squares could overflow."""
 
 _DURATION_NAME = re.compile(
     r"duration|elapsed|sec|^(run|sim|simulation|wall|cpu|clock)?_?time(_taken)?$|^d?t$", re.I
@@ -35,7 +35,10 @@ _DURATION_NAME = re.compile(
 def parse(
     design: Any, value: Any, duration: Any, outputs: Sequence[Output]
 ) -> tuple[list[list[float]], list[float]]:
-    """Check one replication, or equal-length sequences of them."""
+    """Check one replication, or equal-length sequences of them.
+
+    Return the values as one list for each output, and the durations.
+    """
     plain = type(value) is float is type(duration) and outputs[0] is None
     if plain and abs(value) <= LARGEST and 0 <= duration <= LARGEST:
         return [[value]], [duration]
@@ -54,7 +57,7 @@ def parse(
 
 
 def for_each(value: Any, duration: float, outputs: Sequence[Output]) -> Any:
-    """This duration, or as many of it as `value` holds replications."""
+    """Return the duration, or a list of it for each replication if `value` is a batch."""
     is_a_batch = _is_sequence(value) and not _may_be_bare(outputs)
     return [duration] * len(value) if is_a_batch else duration
 
@@ -62,7 +65,10 @@ def for_each(value: Any, duration: float, outputs: Sequence[Output]) -> Any:
 def parse_value(
     design: Any, value: Any, outputs: Sequence[Output], nan_fails: bool = False
 ) -> list[float]:
-    """One number for each output; all NaN for a failure."""
+    """Return one number for each output. All are NaN for a failure.
+
+    With `nan_fails`, a NaN counts as a failure and not as an error.
+    """
     what = f"the value of design {design!r}"
     if _is_absent(value, outputs):
         return [math.nan] * len(outputs)
@@ -88,18 +94,19 @@ def parse_value(
 
 
 def _is_absent(value: Any, outputs: Sequence[Output]) -> bool:
-    """Whether it is None, or is masked where the goal needs a number."""
+    """Return whether a value is None, or is masked where the goal needs a number."""
     if isinstance(value, Mapping):
         return any(value.get(output) is np.ma.masked for output in outputs)
     return value is None or value is np.ma.masked
 
 
 def _may_be_bare(outputs: Sequence[Output]) -> bool:
-    """Whether the goal names nothing but the bare value, and measures of it."""
+    """Return whether the goal names nothing but the bare value, and measures of it."""
     return all(name and {*sources_of(name, lambda name: False)} == {BARE} for name in outputs)
 
 
 def _named_cells(value: Any, outputs: Sequence[str], what: str) -> list[float]:
+    """Return the number or the `Pool` of each named output or measure."""
     if not isinstance(value, Mapping):
         if not _may_be_bare(outputs):
             raise TypeError(f"{what} must be a dict with the outputs {outputs}, not {value!r:.300}")
@@ -113,7 +120,10 @@ def _named_cells(value: Any, outputs: Sequence[str], what: str) -> list[float]:
 
 
 def as_cell(output: Any, what: str) -> float:
-    """A number, or the `Pool` of a sequence. One that holds NaN or too large a number is that."""
+    """Return an output as a number, or a sequence as its `Pool`.
+
+    A sequence that holds NaN or too large a number gives that number's size instead.
+    """
     if output is np.ma.masked:
         return math.nan
     if not _is_sequence(output):
@@ -139,7 +149,10 @@ def parse_duration(design: Any, duration: Any) -> float:
 
 
 def check_bounds(design: Any, columns: Columns, outputs: Sequence[Output], bounds: Bounds) -> None:
-    """An output with bounds, be they infinite, is one that a rule takes value by value."""
+    """Raise if a value is outside its output's bounds, or is pooled although it has some.
+
+    An output with bounds, be they infinite, is one that a rule takes value by value.
+    """
     for output, column in zip(outputs, columns, strict=True):
         low, high = bounds.get(output, (-math.inf, math.inf))
         for value in column if output in bounds else ():
@@ -156,7 +169,10 @@ def check_bounds(design: Any, columns: Columns, outputs: Sequence[Output], bound
 
 
 def split(outcome: Any) -> tuple[Any, Any]:
-    """A simulator's `value` or `(value, duration)` as a pair; None for a duration not given."""
+    """Return a simulator's `value` or `(value, duration)` as a pair.
+
+    A duration that is not given is None.
+    """
     if not isinstance(outcome, (tuple, list)):
         return outcome, None
     if len(outcome) != 2:
@@ -165,7 +181,7 @@ def split(outcome: Any) -> tuple[Any, Any]:
 
 
 def doubt_about(outcome: Any, outputs: Sequence[Output]) -> str | None:
-    """A warning, if a simulator's outcome is valid but probably not what was meant."""
+    """Return a warning, if a simulator's outcome is valid but probably not what was meant."""
     fields: Sequence[str] = getattr(outcome, "_fields", ())
     if len(fields) == 2 and not _DURATION_NAME.search(fields[1]):
         return (
@@ -196,12 +212,13 @@ Extras = Mapping[str, float]
 """The numeric outputs that a goal does not name. They are kept, and are never an error."""
 
 MOST_EXTRAS = 100
-"""Of one run. A simulator that makes up new names as it goes must not fill memory, or the log."""
+"""The most extras of one run. A simulator that makes up new names as it goes must not fill memory,
+or the log."""
 
 LONGEST_NAME = 80
 
 MOST_SEQUENCES = 10
-"""Of a replication's extras, so many keep their numbers. The rest keep their count and sum."""
+"""The most extras of a replication that keep their numbers. The rest keep their count and sum."""
 
 
 class Accompanied(float):
@@ -211,6 +228,7 @@ class Accompanied(float):
 
 
 def extras_of(value: Any, outputs: Sequence[Output]) -> dict[str, float]:
+    """Return the numeric outputs in a value that are not among the goal's `outputs`."""
     if type(value) is float and outputs[0] is None:  # the usual case, which is worth a short cut
         return {}
     others = value.others if isinstance(value, Accompanied) else value

@@ -23,10 +23,11 @@ class Problem:
             each entry of the integer array `designs`. Durations are positive. Several outputs
             come as a dict of arrays.
         direction: `"minimize"` or `"maximize"`.
-        sample_paired: For `paired=True`: `sample_paired(designs, common, rng)`, where `common`
-            holds a uniform number in (0, 1) that is equal for replications that share a seed.
+        sample_paired: The function for `paired=True`, `sample_paired(designs, common, rng)`. There
+            `common` holds a uniform number in (0, 1) that is equal for replications that share a
+            seed.
         variances: The true variances, if known. Only for the reader; no policy sees them.
-        mean_durations: The true mean durations, likewise.
+        mean_durations: The true mean durations, if known. No policy sees them either.
 
     >>> coins = Problem([0.5, 0.6], lambda designs, rng: (
     ...     rng.random(designs.size) < 0.5 + 0.1 * designs, np.ones(designs.size)

@@ -26,7 +26,7 @@ SENSORS = dict(enumerate(itertools.product((2, 5, 8), repeat=2), start=1))
 
 
 def _placements() -> list[str]:
-    """The smallest member of each class of three positions under the square's symmetries."""
+    """Return the smallest member of each class of three positions under the square's symmetries."""
     number = {point: position for position, point in SENSORS.items()}
     smallest = set()
     for points in itertools.combinations(SENSORS.values(), 3):
@@ -71,7 +71,7 @@ def simulate(placement: str, seed: int) -> tuple[int, int]:
 
 
 def detection_time_pmf(placement: str) -> Array:
-    """The exact distribution: entry `t` is the chance of detection in slot `t`."""
+    """Return the exact distribution: entry `t` is the chance of detection in slot `t`."""
     clear = np.ones(len(INSIDE))
     clear[list(_sensor_cells(placement))] = 0.0
     # whereabouts[fire, cell] is the chance that a particle of this age is there, undetected.
@@ -85,7 +85,7 @@ def detection_time_pmf(placement: str) -> Array:
 
 @cache
 def smoke() -> Problem:
-    """Section IV-C: the 16 `PLACEMENTS`, drawn from their exact distributions."""
+    """Return the paper's problem of Section IV-C: the 16 `PLACEMENTS`, drawn exactly."""
     rows = [detection_time_pmf(placement) for placement in PLACEMENTS]
     slots = np.arange(max(map(len, rows)))
     pmf = np.array([np.pad(row, (0, len(slots) - len(row))) for row in rows])
@@ -110,7 +110,7 @@ def _sensor_cells(placement: str) -> frozenset[int]:
 
 @cache
 def _moves(fire: int) -> list[tuple[list[int], list[float]]]:
-    """For each cell, its four next cells and the cumulative chances that divide them."""
+    """Return each cell's four next cells, and the cumulative chances that divide them."""
     cells = {point: cell for cell, point in enumerate(INSIDE)}
     moves = []
     for (row, column), cell in cells.items():
@@ -123,6 +123,7 @@ def _moves(fire: int) -> list[tuple[list[int], list[float]]]:
 
 @cache
 def _transitions() -> Array:
+    """Return the chance of each move, as [fire, cell, next cell]."""
     chances = np.zeros((len(INSIDE),) * 3)
     for fire in range(len(INSIDE)):
         for cell, (targets, bounds) in enumerate(_moves(fire)):

@@ -19,12 +19,17 @@ STD = 6.0
 
 
 class Durations(NamedTuple):
+    """Each design's mean duration, and a function that draws durations for an array of designs."""
+
     means: Array
     sample: Callable[[Array, np.random.Generator], Array]
 
 
 def uniform(j: int = 10) -> Problem:
-    """Section IV-A: means 0..9, deviation 6, and durations uniform on 11 - j, ..., 9 + j."""
+    """Return the paper's problem of Section IV-A with uniform durations.
+
+    It has the means 0..9, the deviation 6, and durations uniform on 11 - j, ..., 9 + j.
+    """
     _check_j(j)
     return _normal(
         MEANS,
@@ -34,8 +39,9 @@ def uniform(j: int = 10) -> Problem:
 
 
 def gaussian(j: int = 1) -> Problem:
-    """Section IV-A: the same values; durations are normal with deviation j, cut to 1..19.
+    """Return the paper's problem of Section IV-A with normal durations.
 
+    Its values are those of `uniform`. Its durations have the deviation j, and are cut to 1..19.
     They are centred on the design's mean, so the better designs are also the faster ones.
     """
     _check_j(j)
@@ -46,9 +52,10 @@ def gaussian(j: int = 1) -> Problem:
 
 
 def correlated(p: float = 0.5) -> Problem:
-    """Section IV-B: a run takes 15 or 5. It is long with chance p if its noise is positive.
+    """Return the paper's problem of Section IV-B, in which a run's duration follows its noise.
 
-    If its noise is negative, it is short with that chance.
+    A run takes 15 or 5. It is long with chance p if its noise is positive. If its noise is
+    negative, it is short with that chance.
     """
     if not 0 <= checks.number(p, "p") <= 1:
         raise ValueError(f"p must be between 0 and 1, not {p!r}")
@@ -69,14 +76,14 @@ def normal(
     duration_spread: float = 0.5,
     correlation: float = 0.0,
 ) -> Problem:
-    """Normal values with lognormal durations, to be minimised.
+    """Return a problem of normal values with lognormal durations, to be minimised.
 
     Args:
-        means: One for each design.
-        stds: One for each design, or one for all.
-        mean_durations: Likewise.
+        means: The mean of each design.
+        stds: The standard deviation of each design, or one for all.
+        mean_durations: The mean duration of each design, or one for all.
         duration_spread: The standard deviation of a duration's logarithm; 0 makes it constant.
-        correlation: Between two designs' values under the same seed, in a paired run.
+        correlation: The correlation of two designs' values under the same seed, in a paired run.
     """
     if not 0 <= checks.number(correlation, "correlation") <= 1:
         raise ValueError(f"correlation must be between 0 and 1, not {correlation!r}")
@@ -86,7 +93,7 @@ def normal(
 
 
 def suite() -> dict[str, Problem]:
-    """The benchmark problems by name.
+    """Return the benchmark problems by name.
 
     Most have ten designs with means 0..9 and normal noise of deviation 6, and differ in their
     durations: `uniform` and `gaussian` are the paper's, and `slow_bad`, `slow_best` and

@@ -11,10 +11,14 @@ from .instances import Instances
 from .repeats import Repeats
 
 SCHEMES = [RepeatBlocks, InstanceBlocks, Blocks, Repeats, Instances, CommonSeeds, Scheme]
+"""The schemes that keywords can choose, the most specific first."""
 
 
 def scheme_for(keywords: Mapping[str, Any]) -> Scheme:
-    """The first of `SCHEMES` whose keywords are all given, unless `paired` is left open."""
+    """Return the first of `SCHEMES` whose keywords are all given.
+
+    If `paired` is left open, it is `GuardedSeeds`.
+    """
     if keywords["paired"] is None:
         return GuardedSeeds(keywords)
     given = {name for name, each in keywords.items() if each is not None and each is not False}

@@ -11,6 +11,8 @@ from .repeats import Repeats
 
 
 class Blocks(CommonSeeds):
+    """The scheme in which designs take turns, and are compared only within a turn."""
+
     keywords: ClassVar[tuple[str, ...]] = ("interleave",)
     in_blocks, needs_seeds = True, False
     compared_on = "within blocks"
@@ -21,15 +23,19 @@ class Blocks(CommonSeeds):
     )
 
     def series(self, *_: object, **__: object) -> list[Series]:
-        """Drift is what blocks take out."""
+        """Return no series, since drift is what blocks take out."""
         return []
 
 
 class InstanceBlocks(Blocks, Instances):
+    """Blocks in each of which all designs run one instance."""
+
     keywords = ("interleave", "instances")
     needs_seeds = True
 
 
 class RepeatBlocks(Blocks, Repeats):
+    """Blocks in each of which all designs run one repeat of an instance."""
+
     keywords = ("interleave", "repeats")
     needs_seeds = True

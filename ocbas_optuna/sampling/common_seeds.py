@@ -14,6 +14,8 @@ from .streams import Kept, Streams
 
 
 class CommonSeeds(Scheme):
+    """The scheme in which all designs run the same seeds in the same order."""
+
     keywords: ClassVar[tuple[str, ...]] = ("paired",)
     needs_seeds = True
     compared_on, cheaper_way = "on shared seeds", ""
@@ -24,8 +26,11 @@ class CommonSeeds(Scheme):
     def series(
         self, taken: Series, streams: Streams | None, output: str | None, most_tries: float
     ) -> list[Series]:
-        """Designs on one seed resemble each other by right. So these are one design by itself, and
-        its differences from another, in which the seeds' effects hide nothing."""
+        """Return the busiest design's values, and its differences from the next busiest.
+
+        Designs on one seed resemble each other by right, so they are not tested together. In the
+        differences, the seeds' effects hide nothing.
+        """
         assert streams is not None
         positions, values = taken
         counts = np.bincount(positions.astype(np.intp), minlength=streams.length.size)
@@ -37,6 +42,8 @@ class CommonSeeds(Scheme):
 
 
 class SharedNames(Names):
+    """Names that are the same in all designs at each index."""
+
     keeps_values = True
 
     def __init__(self, key: int, scheme: Scheme) -> None:
@@ -53,7 +60,7 @@ class SharedNames(Names):
         return self._fresh(count)
 
     def give_back(self, names: Sequence[int]) -> None:
-        """They stay the names of their indices."""
+        """Do nothing, since shared seeds stay the names of their indices."""
 
     def read(self, cell: str, number: int | None, will_run: bool) -> Hashable:
         if number is None and will_run and cell.strip():
@@ -61,7 +68,10 @@ class SharedNames(Names):
         return (cell.strip() or None) if number is None else number
 
     def index_for(self, position: int, name: Hashable, taken: Indices) -> int:
-        """Without names, replications pair by their order. A block ends where a design returns."""
+        """Return the index of a replication that nobody asked for here.
+
+        Without names, replications pair by their order. A block ends where a design returns.
+        """
         if name is not None:
             return self.index_of(name)
         if self.goes_in_blocks:

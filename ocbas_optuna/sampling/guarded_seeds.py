@@ -21,13 +21,16 @@ from .seeds import LOWEST_SEED
 from .streams import Kept, Streams
 
 LOWEST_PRIVATE = 3 * LOWEST_SEED // 2
-"""The upper half of our seeds are private, so that a log's reader can tell them."""
+"""The lowest private seed. The upper half of our seeds are private, so that a log's reader can tell
+them."""
 
 UNNAMED = -1
 """The index of a value without a seed. That of a private seed is minus the seed."""
 
 
 class GuardedSeeds(CommonSeeds):
+    """The scheme in which designs share seeds, though never two designs at the same time."""
+
     keywords: ClassVar[tuple[str, ...]] = ()
     needs_seeds = False
 
@@ -39,8 +42,10 @@ class GuardedSeeds(CommonSeeds):
         return GuardedNames(key, self)
 
     def to_compare(self, streams: Streams | None, count: Array) -> Streams | None:
-        """A run is paired if most of its values are, unless its seeds turn out to make no odds.
-        Even so, two designs with few seeds in common are compared as if they had none.
+        """Return the values to pair designs on, or None if the run counts as unpaired.
+
+        A run is paired if most of its values are, unless its seeds turn out to make no odds. Even
+        so, two designs with few seeds in common are compared as if they had none.
 
         A proof holds for one test alone, so there the values have no say in which is made.
         """
@@ -57,8 +62,11 @@ class GuardedSeeds(CommonSeeds):
     def series(
         self, taken: Series, streams: Streams | None, output: str | None, most_tries: float
     ) -> list[Series]:
-        """A seed that is slow elsewhere is put off, so the order of running says something of the
-        values, and the order of the seeds is taken in its place."""
+        """Return the series in which drift would show.
+
+        A seed that is slow elsewhere is put off, so the order of running says something of the
+        values, and the order of the seeds is taken in its place.
+        """
         if streams is None:
             return [taken]
         by_turn, differences = super().series(taken, streams, output, most_tries)
@@ -71,6 +79,8 @@ class GuardedSeeds(CommonSeeds):
 
 
 class GuardedNames(SharedNames):
+    """Shared seeds, and private ones whose index is minus the seed."""
+
     is_guarded = True
 
     def private_indices(self, count: int) -> list[int]:
@@ -80,7 +90,10 @@ class GuardedNames(SharedNames):
         return self._of_one_half(count, is_private=False)
 
     def _of_one_half(self, count: int, is_private: bool) -> list[int]:
-        """It takes no more from the stock than it must, so the seeds do not depend on `count`."""
+        """Return fresh seeds that are all private, or all shared.
+
+        It takes no more from the stock than it must, so the seeds do not depend on `count`.
+        """
         found: list[int] = []
         while missing := count - len(found):
             found += [

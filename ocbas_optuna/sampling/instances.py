@@ -20,14 +20,17 @@ from .seeds import LOWEST_SEED, read_seed, shuffled
 from .streams import Streams
 
 FORMAT_COLUMN = "ocbas_format"
-"""Holds a log's format in each row. A table without it is format 1."""
+"""The column that holds a log's format in each row. A table without it is format 1."""
 
 SAMPLED = 1000
 """The most items that go into a list's fingerprint, so that its cost is bounded."""
 
 
 def checked_instances(instances: Any, what: str) -> Sequence[Any]:
-    """The list itself where it can be indexed, so that a long one costs nothing."""
+    """Return the instances as a sequence, or raise.
+
+    That is the list itself where it can be indexed, so that a long one costs nothing.
+    """
     if isinstance(instances, (str, bytes, Mapping, Set)) or not isinstance(instances, Iterable):
         raise TypeError(f"{what} must be a list, such as range(5), not {instances!r:.80}")
     items: Any = instances
@@ -41,7 +44,7 @@ def checked_instances(instances: Any, what: str) -> Sequence[Any]:
 
 
 class Instances(CommonSeeds):
-    """A name is a position in the list. The question is the mean over that list.
+    """The scheme in which a name is a position in a list, and the question is the mean over it.
 
     The name and the index of a recheck are those of its first run, plus the list's length.
     """
@@ -108,7 +111,10 @@ class Instances(CommonSeeds):
     def series(
         self, taken: Series, streams: Streams | None, output: str | None, most_tries: float
     ) -> list[Series]:
-        """Order cannot matter once a design has run the whole list."""
+        """Return the series in which drift would show, or none once a design has run the list.
+
+        Order cannot matter then.
+        """
         is_done = most_tries >= self.population
         return [] if is_done else super().series(taken, streams, output, most_tries)
 
@@ -118,12 +124,12 @@ class Instances(CommonSeeds):
 
     @cached_property
     def fingerprint(self) -> str:
-        """It depends on the list's length, and on items from all over it."""
+        """A digest of the list's length, and of items from all over it."""
         sample = range(0, self.size, (self.size - 1) // SAMPLED + 1)
         return _digest(self.size, *(_essence(self.items[at]) for at in sample))
 
     def _check(self, at: int) -> str:
-        """A short text by which a resume knows that the list and this item are the same."""
+        """Return a short text by which a resume knows that the list and this item are the same."""
         if at not in self._checks:
             # The letter keeps a spreadsheet from taking it for a number.
             self._checks[at] = "k" + _digest(self.fingerprint, _essence(self.items[at]))[:8]
@@ -131,7 +137,7 @@ class Instances(CommonSeeds):
 
 
 class InstanceOrder(SharedNames):
-    """A random one, the same for all designs."""
+    """The instances in a random order, which is the same for all designs."""
 
     def __init__(self, key: int, scheme: Instances) -> None:
         super().__init__(key, scheme)
@@ -155,6 +161,7 @@ class InstanceOrder(SharedNames):
         return super().index_of(cast(int, name) - self._scheme.size) + self._scheme.size
 
     def kept_by_the_dead(self, indices: Sequence[int]) -> Sequence[int]:
+        """Return no indices, since every instance has to be run by someone."""
         return ()
 
     def arguments(self, name: int) -> tuple[Any, ...]:
@@ -196,7 +203,7 @@ def _digest(*parts: Any) -> str:
 
 
 def _essence(item: Any, depth: int = 6) -> Any:
-    """What an item is, in a form that is the same in every process."""
+    """Return what an item is, in a form that is the same in every process."""
     if isinstance(item, np.generic):
         item = item.item()
     if item is None or isinstance(item, (str, bytes, int, float, range)):

@@ -19,7 +19,7 @@ from .streams import Kept, Streams
 
 @dataclass(slots=True)
 class Indices:
-    """A set: all below `end`, but for the sorted `gaps`. It does not grow with the run.
+    """A set of indices: all below `end`, but for the sorted `gaps`. It does not grow with the run.
 
     A negative index is that of a replication outside the pairing, and is never in it.
     """
@@ -32,6 +32,7 @@ class Indices:
         return 0 <= index < self.end and self.gaps[at : at + 1] != [index]
 
     def gaps_below(self, index: int) -> int:
+        """Count the gaps below an index."""
         return bisect.bisect_left(self.gaps, index)
 
     def copy(self) -> Indices:
@@ -45,6 +46,7 @@ class Indices:
             del self.gaps[bisect.bisect_left(self.gaps, index)]
 
     def add_sorted(self, indices: Sequence[int]) -> None:
+        """Add sorted indices, in one step if they carry straight on from `end`."""
         if indices and (indices[0], indices[-1]) == (self.end, self.end + len(indices) - 1):
             self.end += len(indices)
             return
@@ -59,6 +61,7 @@ class Indices:
     def lowest_missing(
         self, count: int, fits: Callable[[int], bool] | None = None, start: int = 0
     ) -> list[int]:
+        """Return the lowest `count` indices from `start` on that are not in the set, and fit."""
         first, end = bisect.bisect_left(self.gaps, start), max(self.end, start)
         if fits is None:
             found = self.gaps[first : first + count]
@@ -68,15 +71,17 @@ class Indices:
 
 
 class Names:
-    """A replication is a design's index, and this gives it a name: here a seed of its own.
+    """The names of one run's replications. Here each has a seed of its own.
+
+    A replication is a design and an index, and this class says what to run for it.
 
     A name that is an int can be run. Any other, such as an Optuna step, only pairs what has it.
 
     Attributes:
-        key: Decides the seeds, and the order of the instances.
+        key: The number that decides the seeds, and the order of the instances.
         keeps_values: Whether single values are needed to compare designs, and not only sums.
-        goes_in_blocks: As the scheme's `in_blocks`.
-        most: As the scheme's.
+        goes_in_blocks: Whether designs take turns, which is the scheme's `in_blocks`.
+        most: How many replications a design can have.
         is_guarded: Whether a name must not be out for two designs at once.
     """
 
@@ -94,78 +99,90 @@ class Names:
         self.all_can_run = True
 
     def __len__(self) -> int:
-        """How many indices have one name in all designs."""
+        """Count the indices that have one name in all designs."""
         return len(self._by_index)
 
     # Names for work to come
 
     def free_indices(self, taken: Indices, count: int, start: int) -> list[int]:
+        """Return up to `count` indices from `start` on that are not `taken`, and can run."""
         return taken.lowest_missing(count, None if self.all_can_run else self.can_run, start)
 
     def private_indices(self, count: int) -> list[int]:
-        """Sorted ones for replications that are to pair with nothing, if there can be any."""
+        """Return sorted indices for replications that are to pair with nothing, if any can."""
         return []
 
     def can_run(self, index: int) -> bool:
         return index >= len(self._by_index) or isinstance(self._by_index[index], int)
 
     def draw(self, indices: Sequence[int]) -> list[int]:
-        """For sorted indices that can run."""
+        """Return the names of sorted indices that can run."""
         return self._fresh(len(indices))
 
     def give_back(self, names: Sequence[int]) -> None:
-        """Seeds that never ran are as good as new."""
+        """Take back seeds that never ran, which are as good as new."""
         self._stock += reversed(names)
 
     def is_recheck(self, number: object) -> bool:
-        """As the scheme's."""
+        """Return whether this name, or this index, stands for an instance that is run again."""
         return False
 
     def kept_by_the_dead(self, indices: Sequence[int]) -> Sequence[int]:
-        """Of a claim that may have died. Seeds are plenty, so nobody needs to take them over."""
+        """Return the indices that stay with a claim whose worker may have died.
+
+        Seeds are plenty, so nobody needs to take them over.
+        """
         return indices
 
     def adapt(self, streams: Streams | None, output: str | None) -> None:
-        """Before each round: a chance to draw later names by the values so far."""
+        """Look at the values so far before a round, so that later names can be drawn by them."""
 
     def avoid(self, seeds: Sequence[int]) -> None:
+        """Keep these seeds of earlier runs from being drawn."""
         self._avoided = np.sort(np.append(self._avoided, np.array(seeds, dtype=np.int32)))
 
     def recall(self, asked: Sequence[int]) -> None:
-        """The names that earlier processes handed out, in order. A row need not show its own."""
+        """Take in the names that earlier processes handed out, in order.
+
+        A row need not show its own.
+        """
         self.avoid([name for name in asked if could_be_ours(name)])
         for name in asked if self.keeps_values and not self.goes_in_blocks else ():
             self.index_of(name)
 
     def follow(self, key: int) -> None:
-        """From now on, draw as another worker does."""
+        """Draw from now on as the worker with this key does."""
         if key != self.key:
             self.key, self._drawn, self._stock = key, 0, []
 
     def resume(self, facts: Mapping[str, Any]) -> dict[str, Any]:
-        """From what is known of a log. Gives what a later resume has to know."""
+        """Take up what is known of a log, and return what a later resume has to know."""
         return {}
 
     # What a name stands for
 
     def arguments(self, name: int) -> tuple[Any, ...]:
-        """Under the scheme's `parameters`."""
+        """Return the simulator's arguments for a name, under the scheme's `parameters`."""
         return (name,)
 
     def arguments_by_name(self, names: Sequence[int], is_sent: bool) -> Any:
-        """To look up a worker's one argument, or its tuple of them. None if it is the name."""
+        """Return a table in which a worker looks up a name's one argument, or its tuple of them.
+
+        It is None if the argument is the name itself.
+        """
 
     def fields(self, name: int) -> dict[str, Any]:
-        """Those of a `Replication`."""
+        """Return the fields of the `Replication` that has this name."""
         return {"seed": name}
 
     def described(self, name: int) -> str:
+        """Return a name as a message shows it."""
         return str(name)
 
     # Replications that have run
 
     def index_of(self, name: Hashable) -> int:
-        """Of a name that designs share. A new one takes the next index."""
+        """Return the index of a name that designs share. A new one takes the next index."""
         index = self._index_of.setdefault(name, len(self._by_index))
         if index == len(self._by_index):
             self._by_index.append(name)
@@ -173,11 +190,14 @@ class Names:
         return index
 
     def read(self, cell: str, number: int | None, will_run: bool) -> Hashable:
-        """The name in a table's cell, which holds this whole `number`. None if it needs none."""
+        """Return the name in a table's cell, which holds this whole `number`.
+
+        It is None if the replication needs no name.
+        """
         return None
 
     def index_for(self, position: int, name: Hashable, taken: Indices) -> int:
-        """Of a replication that nobody asked for here. It may come without a name."""
+        """Return the index of a replication that nobody asked for here. It may have no name."""
         return taken.gaps[0] if taken.gaps else taken.end
 
     def check_unasked(self, design: Any, count: int) -> None:
@@ -188,10 +208,11 @@ class Names:
 
     @property
     def first_open(self) -> int:
-        """A design that has not run a lower index has missed it for good."""
+        """The lowest index that can still be run. A design has missed any lower one for good."""
         return 0
 
     def streams(self, kept: Kept) -> Streams | None:
+        """Return the kept values as `Streams`, or None if designs share no replications."""
         return None
 
     def dump(self) -> dict[str, Any]:
@@ -212,6 +233,7 @@ class Names:
             self.index_of(name)
 
     def _fresh(self, count: int) -> list[int]:
+        """Take the next `count` new names from the stock, which is refilled in blocks."""
         while len(self._stock) < count:
             block = max(count, min(self._drawn, 4096), 64)
             seeds = scramble(np.arange(block, dtype=np.int64) + self._drawn, self.key)

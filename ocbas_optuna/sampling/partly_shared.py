@@ -18,17 +18,25 @@ that, pairing would leave out more than it is likely to gain."""
 SURPRISE = 1e-4
 """Values that differ from a design's shared ones with less than this chance cannot be left out."""
 
-BUSIEST, ENOUGH, SLIGHT = 9, 12, 0.2
-"""So many designs show how values correlate, once they have so many degrees of freedom. Below the
-last, pairing gains less than it loses by leaving a leader's further values out."""
+BUSIEST = 9
+"""The number of designs, those with the most values, that show how values correlate."""
+
+ENOUGH = 12
+"""The degrees of freedom that those designs need to show it."""
+
+SLIGHT = 0.2
+"""The correlation below which pairing gains less than it loses by leaving a leader's further values
+out."""
 
 
 class _Side(NamedTuple):
     """One design of each pair.
 
     Attributes:
-        mean: For each pair, of the values that are shared. `squares` are those of their `offsets`.
-        offsets: From that mean, for each index that both have reached. NaN where it has no value.
+        mean: For each pair, the mean of the values that are shared.
+        offsets: The values less that mean, for each index that both have reached. NaN where the
+            design has no value.
+        squares: For each pair, the sum of the squared offsets of the shared values.
     """
 
     mean: Array
@@ -38,10 +46,12 @@ class _Side(NamedTuple):
 
 @dataclass(frozen=True)
 class PartlyShared(Streams):
-    """For one run. A pair that is not to be paired has no differences at all.
+    """The streams of a single run in which designs share only some seeds.
+
+    A pair that is not to be paired has no differences at all.
 
     Attributes:
-        count: Each design's values, paired or not.
+        count: The number of each design's values, paired or not.
     """
 
     may_be_apart: ClassVar[bool] = True
@@ -62,8 +72,10 @@ class PartlyShared(Streams):
     def _of_the_unshared(
         self, output: str | None, first: Array, second: Array
     ) -> tuple[Array, Array]:
-        """For each pair: how far the values that only one side has move the mean difference, and
-        whether they are too unlike the shared ones to be left out, by Student's test.
+        """Return what the values that only one side has say of each pair.
+
+        That is how far they move the mean difference, and whether they are too unlike the shared
+        ones to be left out, by Student's test.
 
         A design skips a seed that another has out, and a run that goes badly is out the longest. So
         the shared values are no fair sample. The differences are regressed on each side's values,
@@ -93,8 +105,11 @@ class PartlyShared(Streams):
         return shift, is_surprising
 
     def may_correlate(self) -> bool:
-        """False once the designs with the most values have shown, in every output, that a seed
-        does little to them alike."""
+        """Return whether sharing seeds may still be of use.
+
+        It is not, once the designs with the most values have shown in every output that a seed does
+        little to them alike.
+        """
         busiest = np.argsort(-self.length, kind="stable")[:BUSIEST]
         for output in self.values:
             pair, is_shared, count, ours, theirs = self._sides(output, busiest[:1], busiest)
@@ -109,8 +124,11 @@ class PartlyShared(Streams):
     def _sides(
         self, output: str | None, first: Array, second: Array
     ) -> tuple[Array, Array, Array, _Side, _Side]:
-        """For each index that both designs of a pair have reached, the pair's number and whether
-        both have a value. Then each pair's count of those, and its two sides."""
+        """Line up the values of each pair of designs.
+
+        For each index that both have reached, return the pair's number and whether both have a
+        value. Then come each pair's count of those, and its two sides.
+        """
         pair, _, ours, theirs = self.side_by_side(output, first, second)
         assert theirs is not None
         is_shared, size = ~np.isnan(ours + theirs), max(first.size, second.size)

@@ -17,11 +17,14 @@ from .seeds import read_seed, scramble, shuffled
 from .streams import Kept, Streams
 
 EVEN_PASSES = 2
-"""So often is every instance run before any gets more than another."""
+"""The number of times that every instance is run before any gets more than another."""
 
 
 class Repeats(Instances):
-    """A name is its repeat times the number of instances, plus its position."""
+    """The scheme in which each instance is run on several seeds.
+
+    A name is its repeat times the number of instances, plus its position.
+    """
 
     keywords: ClassVar[tuple[str, ...]] = ("repeats",)
     parameters = ("instance", "seed")
@@ -51,7 +54,7 @@ class Repeats(Instances):
         return name
 
     def series(self, *_: object, **__: object) -> list[Series]:
-        """The instances' own order would be taken for drift."""
+        """Return no series, since the instances' own order would be taken for drift."""
         return []
 
     def if_constant(self, is_complete: bool) -> dict[str, bool]:
@@ -63,7 +66,7 @@ class Repeats(Instances):
 
 
 def name_of_repeat(instance: str, repeat: str, instances: int) -> str:
-    """From a row's cells."""
+    """Return, as text, the name that a row's cells for the instance and the repeat stand for."""
     position, number = read_seed(instance), read_seed(repeat)
     if position is None or number is None or number < 0:
         raise ValueError(
@@ -73,7 +76,10 @@ def name_of_repeat(instance: str, repeat: str, instances: int) -> str:
 
 
 class RepeatOrder(InstanceOrder):
-    """After the even passes, a repeat goes where it removes the most variance (Neyman 1934)."""
+    """The order of the repeats.
+
+    After the even passes, a repeat goes where it removes the most variance (Neyman 1934).
+    """
 
     def __init__(self, key: int, scheme: Repeats) -> None:
         super().__init__(key, scheme)
@@ -92,7 +98,7 @@ class RepeatOrder(InstanceOrder):
             self._noise = streams.noise_by_instance(output, self._size)
 
     def resume(self, facts: Mapping[str, Any]) -> dict[str, Any]:
-        """A repeat has one seed for all designs, and that comes from the key."""
+        """Follow the log's key, since a repeat's one seed for all designs comes from that."""
         self.follow(facts.get("key", self.key))
         return {"key": self.key}
 
@@ -122,6 +128,7 @@ class RepeatOrder(InstanceOrder):
         self._noise = stored.get("noise") and np.array(stored["noise"])
 
     def _fresh(self, count: int) -> list[int]:
+        """Return just one new name, since each depends on those before it."""
         size, named = self._size, self._index_of
         while self._drawn < min(EVEN_PASSES, self._most) * size or self._noise is None:
             repeat, place = divmod(self._drawn, size)

@@ -10,7 +10,8 @@ import numpy as np
 
 BITS = 30
 LOWEST_SEED = 1 << BITS
-"""All seeds have ten digits, so a log's reader can tell when the last one was cut short."""
+"""The lowest seed. All seeds have ten digits, so a log's reader can tell when the last one was cut
+short."""
 
 
 def could_be_ours(seed: int) -> bool:
@@ -18,17 +19,18 @@ def could_be_ours(seed: int) -> bool:
 
 
 def fresh_seed() -> int:
-    """For a run that was given none, so that its report can name one."""
+    """Return a random seed for a run that was given none, so that its report can name one."""
     return random.SystemRandom().getrandbits(48)
 
 
 def make_key(seed: int | None) -> int:
+    """Return the 52-bit key from which a run's seeds are made."""
     seed = fresh_seed() if seed is None else seed
     return int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]) >> 12
 
 
 def scramble(counter: Any, key: int) -> Any:
-    """The seed for a counter below 2**BITS, or an array of them.
+    """Return the seed for a counter below 2**BITS, or an array of them.
 
     Each step can be undone, so no two counters collide. Stored studies depend on this
     function: it must never change.
@@ -42,7 +44,7 @@ def scramble(counter: Any, key: int) -> Any:
 
 
 def trial_seed(trial: int, replication: int, key: int) -> int:
-    """A seed for workers that cannot share a counter, but whose trials have different numbers.
+    """Return a seed for workers that share no counter, but whose trials differ in number.
 
     The trial's number fills the counter from one end and the replication's from the other.
     """
@@ -51,7 +53,7 @@ def trial_seed(trial: int, replication: int, key: int) -> int:
 
 
 def shuffled(counter: int, size: int, key: int) -> int:
-    """The position at place `counter` of a shuffled list, which is never built.
+    """Return the position at place `counter` of a shuffled list, which is never built.
 
     A Feistel network permutes a power of four, and is applied until it lands within the list.
     """
@@ -67,7 +69,10 @@ def shuffled(counter: int, size: int, key: int) -> int:
 
 
 def read_seed(cell: str) -> int | None:
-    """A whole number, also with the zeros or separators that table programs add; else None."""
+    """Read a whole number, also with the zeros or separators that table programs add.
+
+    Return None for any other text.
+    """
     try:
         return int(cell)
     except ValueError:
@@ -76,7 +81,7 @@ def read_seed(cell: str) -> int | None:
 
 
 def rounds_to(seed: int, cell: str) -> bool:
-    """Whether a spreadsheet could have shown this seed so, as in 1.70E+09."""
+    """Return whether a spreadsheet could have shown this seed so, as in 1.70E+09."""
     found = re.fullmatch(r"(\d)(?:[.,](\d+))?e\+0?9", cell.strip(), re.IGNORECASE)
     if found is None:
         return False

@@ -22,8 +22,10 @@ BORROWED = 3.0
 def stratified(
     group: Array, stratum: Array, terms: Array, size: int, for_a_test: bool
 ) -> tuple[Array, ...]:
-    """For each of `size` groups: the count, the origin and the sums of powers of as many
-    independent values that would have the same mean, error and skew.
+    """Return the sums of independent values that would match each group's stratified sample.
+
+    For each of `size` groups, these are the count, the origin and the sums of powers of as many
+    values that have the same mean, error and skew.
 
     `for_a_test` widens an error that has fewer degrees of freedom than those values would.
     """
@@ -57,7 +59,10 @@ def stratified(
 
 
 def _central(labels: Array, values: Array, origin: Array, count: Array) -> tuple[Array, ...]:
-    """By label: the mean, and the central sums of squares and cubes. Equal values give zeros."""
+    """Return, by label, the mean and the central sums of squares and cubes.
+
+    Equal values give zeros.
+    """
     offsets = values - origin[labels]
     shift = np.bincount(labels, offsets, count.size) / np.maximum(count, 1)
     offsets = offsets - shift[labels]
@@ -65,6 +70,7 @@ def _central(labels: Array, values: Array, origin: Array, count: Array) -> tuple
 
 
 def _widening(freedom: Array, count: Array) -> Array:
+    """Return the factor on a variance that has `freedom`, but is tested as if it had count - 1."""
     own, assumed = (
         scipy.special.stdtrit(np.maximum(each, 1), LEVEL) for each in (freedom, count - 1)
     )
@@ -72,7 +78,7 @@ def _widening(freedom: Array, count: Array) -> Array:
 
 
 def noise_by_instance(group: Array, stratum: Array, terms: Array, instances: int) -> Array:
-    """The variance within each instance, pooled over the groups and moderated."""
+    """Return the variance within each instance, pooled over the groups and moderated."""
     cells, first, cell = np.unique(
         group * instances + stratum, return_index=True, return_inverse=True
     )

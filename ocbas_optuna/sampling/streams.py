@@ -15,17 +15,17 @@ from ..arrays import Array, flatten
 from .strata import noise_by_instance, stratified
 
 Kept = Mapping[str | None, Sequence["array[float]"]]
-"""By output and design, the values by index."""
+"""The values by output, design and index."""
 
 BANDS = 64
-"""More than any design has."""
+"""A number of bands that is more than any design has."""
 
 
 class Bands(NamedTuple):
     """Groups of some designs' values, in the order of the designs.
 
     Attributes:
-        design: Each group's, as a place among those designs.
+        design: Each group's design, as a place among those designs.
         shared: The `overlaps` of the groups. None if designs share no seeds.
     """
 
@@ -46,7 +46,7 @@ class Streams:
 
     Attributes:
         values: A flat array for each output, NaN where an index failed or is still missing.
-        start: Where each design's index 0 is in it.
+        start: Where each design's index 0 is in that array.
         length: How many indices each design has there.
         in_blocks: Whether an index is a block in time, so that only differences within it count.
         strata: With repeats, the position of each index's instance.
@@ -63,13 +63,15 @@ class Streams:
 
     @classmethod
     def of(cls, kept: Kept, in_blocks: bool, strata: Array | None = None) -> Streams:
+        """Lay the kept values of a single run end to end."""
         length = np.fromiter(map(len, next(iter(kept.values()))), dtype=np.intp)
         values = {output: np.frombuffer(b"".join(each)) for output, each in kept.items()}
         return cls(values, length.cumsum() - length, length, in_blocks, strata)
 
     def block_adjusted(self, output: str | None, reference: int) -> tuple[Array, Array]:
-        """For one run: each design's mean as it would be on the first `reference` indices, and the
-        variance of its values once the effects of their indices are taken out.
+        """Return each design's mean and variance in a single run, without the seed effects.
+
+        The mean is as it would be on the first `reference` indices.
 
         This is the additive model of an incomplete block design, value = design effect + seed
         effect, fitted by least squares.
@@ -96,7 +98,7 @@ class Streams:
         return design_effects + level, squares / np.maximum(freedom, 0.5)
 
     def terms(self, output: str | None, first: Array, second: Array | None) -> tuple[Array, Array]:
-        """Each pair's `second - first` on common indices, or else the values of `first`.
+        """Return each pair's `second - first` on common indices, or else the values of `first`.
 
         Returns:
             For each term, the number of its pair in the flattened pairs; and the terms, in order.
@@ -106,7 +108,7 @@ class Streams:
     def indexed_terms(
         self, output: str | None, first: Array, second: Array | None
     ) -> tuple[Array, Array, Array]:
-        """`terms`, with the index of each between the two."""
+        """Return what `terms` does, with the index of each term between the two."""
         pair, index, ours, theirs = self.side_by_side(output, first, second)
         terms = ours if theirs is None else theirs - ours
         missing = np.isnan(terms)
@@ -117,8 +119,11 @@ class Streams:
     def side_by_side(
         self, output: str | None, first: Array, second: Array | None
     ) -> tuple[Array, Array, Array, Array | None]:
-        """For each index that both designs of a pair have reached: the pair's number, the index,
-        and the two values, which may be NaN."""
+        """Line up the values of each pair of designs.
+
+        For each index that both have reached, return the pair's number, the index, and the two
+        values, which may be NaN.
+        """
         sides = first, first if second is None else second
         a, b = np.broadcast_arrays(*(flatten(side, self.start.shape) for side in sides))
         a, b = a.ravel(), b.ravel()
@@ -132,7 +137,7 @@ class Streams:
         return pair, index, values[at], values[at + (self.start.take(b) - self.start.take(a))[pair]]
 
     def bands(self, output: str | None, some: Array, count: Array, mean: Array) -> Bands:
-        """For one run: these designs' values in bands of indices that double in length.
+        """Return these designs' values in a single run, in bands of indices that double in length.
 
         A design with many values can then be set against one with few on the seeds that both have
         run. Values outside the pairing, which `count` and `mean` include, make one more band.
@@ -150,7 +155,7 @@ class Streams:
         return Bands(keys // BANDS, counts, means, shared)
 
     def overlaps(self, group: Array, index: Array, counts: Array) -> Array:
-        """Of each two groups of values: the share of their pairs that met one seed or instance.
+        """Return, for each two groups, the share of their pairs of values on one seed or instance.
 
         Each paired value is given by its `group` and its `index`. The `counts` may hold others too.
         """
@@ -161,20 +166,23 @@ class Streams:
         return np.asarray((weights @ weights.T).toarray() + np.diag(unpaired / counts**2))
 
     def stratified_sums(self, output: str | None) -> tuple[Array, ...]:
-        """For one run with repeats: each design's origin and sums of powers."""
+        """Return each design's origin and sums of powers, in a single run with repeats."""
         assert self.strata is not None
         design, index, values = self.indexed_terms(output, np.arange(self.length.size), None)
         return stratified(design, self.strata[index], values, self.length.size, False)[1:]
 
     def noise_by_instance(self, output: str | None, instances: int) -> Array:
-        """For one run with repeats: in the differences of the designs that get the most time."""
+        """Return the variance within each instance, in a single run with repeats.
+
+        It is that of the differences between the designs that get the most time.
+        """
         assert self.strata is not None
         busiest = np.argsort(-self.length, kind="stable")[:4]
         pair, index, gaps = self.indexed_terms(output, busiest[:1], busiest)
         return noise_by_instance(pair, self.strata[index], gaps, instances)
 
     def differences(self, output: str | None, first: Array, second: Array) -> tuple[Array, ...]:
-        """Of each pair's `second - first` on common indices: count, origin and sums of powers."""
+        """Return the count, origin and power sums of each `second - first` on common indices."""
         pair, index, gaps = self.indexed_terms(output, first, second)
         shape = np.broadcast_shapes((*self.start.shape[:-1], 1), first.shape, second.shape)
         size = math.prod(shape)
