@@ -64,6 +64,7 @@ def flatten(positions: Array, shape: tuple[int, ...]) -> Array:
     """Turn positions on the last axis into positions in the flattened array of `shape`."""
     if len(shape) == 1:
         return positions
+    # Each run's designs begin at a multiple of the length of the last axis.
     starts = np.arange(0, math.prod(shape), shape[-1]).reshape(*shape[:-1], 1)
     return np.asarray(positions + starts)
 

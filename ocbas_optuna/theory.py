@@ -65,6 +65,8 @@ def apcs(
         means, variances=variances, mean_durations=mean_durations, times=times
     )
     best = where_lowest(mean)
+    # In the time T a design finishes about T / u replications, so its mean has the variance s² u /
+    # T.
     error = np.divide(variance * duration, time, out=np.full(mean.shape, np.inf), where=time > 0)
     z = (mean - take(mean, best)) / np.sqrt(error + take(error, best) + TINY)
     return bonferroni(np.where(marks(best, mean.shape[-1]), np.inf, z))
@@ -90,6 +92,7 @@ def replication_count_pmf(duration_pmf: ArrayLike, time: float) -> Array:
     """
     pmf = _checked_pmf(duration_pmf)
     limit = math.floor(checks.non_negative(time, "time"))
+    # at_least[c] is the chance that c or more finish. The shortest duration bounds c.
     at_least = np.zeros(limit // int(np.flatnonzero(pmf)[0]) + 2)
     at_least[0] = 1.0
     # sums[j] is the chance that `count` durations add up to start + j. Cutting the ends that have
@@ -127,6 +130,7 @@ def posterior_cdf(
     points = np.asarray(x, dtype=float)
     z = (points - checks.finite(mean, "mean")) / checks.positive(std, "std")
     pmf = replication_count_pmf(duration_pmf, time)
+    # Given c replications, the true mean is normal with the error std / √c. Mix over c.
     mixture = np.zeros_like(z)
     for count in np.flatnonzero(pmf[1:]) + 1:
         mixture = mixture + pmf[count] * scipy.special.ndtr(z * math.sqrt(count))

@@ -144,6 +144,7 @@ class Question:
     def shares_of_nothing(self, estimates: Estimates, pick: int) -> list[Output]:
         """Return the outputs of which a share is asked, and whose mean in the pick may be zero."""
         count, shares = max(estimates.count[pick], 1), self.tolerance_shares.items()
+        # A mean may be zero if it lies within two errors of that.
         return [
             output
             for output, share in shares
@@ -306,6 +307,7 @@ class Question:
         )
         # A tie is never beyond doubt, but comes to be known far better than the harm.
         is_known = (plain.z > BEYOND_DOUBT) | (harmed.z < -5 * BEYOND_DOUBT)
+        # Even two errors up, less than a fifth of the plain margin is left.
         is_undone = harmed.z + BEYOND_DOUBT / 2 < plain.z / 5
         return bool((is_known & is_undone & (plain.z >= 0) & (plain.count >= LEAST_COUNT)).any())
 

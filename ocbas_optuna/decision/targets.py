@@ -95,6 +95,7 @@ class MaxRegret(Target):
             if _regret(outcomes) <= self.amount:
                 short = (missing > 0) & posterior.picked
                 return Status(blocked_by=short) if short.any() else Status(is_met=True)
+        # It is not met. It is out of reach if most of the loss comes from closed designs.
         if is_open[posterior.drawn].all():
             return Status()
         if _lasting_regret(posterior, outcomes, is_open) < STUCK * _regret(outcomes):

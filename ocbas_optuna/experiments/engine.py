@@ -124,6 +124,7 @@ class Runs:
             owner, firsts = np.repeat(todo, wanted), wanted.cumsum() - wanted
             index = np.arange(owner.size) + np.repeat(drawn[todo] - firsts, wanted)
             values, durations = self._draw(cells[owner], index)
+            # When each replication begins within its slice. It runs if that is before the end.
             before = durations.cumsum() - durations
             begins = before + np.repeat(used[todo] - before[firsts], wanted)
             begins[firsts] = used[todo]
@@ -134,6 +135,7 @@ class Runs:
             guess[todo] = np.where(guess[todo] < np.inf, guess[todo], used[todo])
             todo = todo[used[todo] < allowed[todo]]
 
+        # A slice has only the budget that the designs before it have left.
         spent = np.zeros(slices.shape)
         spent.put(local, used)
         left = (remaining - (spent.cumsum(axis=-1) - spent)).take(local)
@@ -188,8 +190,10 @@ class Runs:
         new = self.count.take(each) == 0
         for output, column in values.items():
             origin, *powers = self.sums[output].reshape(-1, self.count.size)
+            # A cell's first value is the origin of its sums.
             origin[each[new]] = column[firsts[new]]
             offsets = column - origin[cells]
+            # The running product gives the offsets, their squares and their cubes.
             for sums, terms in zip(powers, accumulate(repeat(offsets), np.multiply), strict=False):
                 sums[each] += np.add.reduceat(terms, firsts)
         self.count.reshape(-1)[each] += counts

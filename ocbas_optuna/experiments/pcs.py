@@ -97,6 +97,7 @@ def estimate_pcs(
             asked = question.reordered(order)
             batch = Runs(problem, settings, question, order, rng)
             means = {output: column[order] for output, column in truth.items()}
+            # The same runs go on from one budget to the next, in rising order.
             for at in times.argsort():
                 batch.advance(times[at])
                 right = _is_right(asked, batch.picks(), means)

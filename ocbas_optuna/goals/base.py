@@ -215,8 +215,10 @@ class Goal(ABC):
 
     def false_claims(self, size: int) -> int:
         """Count the claims among `size` designs of which a wrong answer needs one to be false."""
+        # A wrong ranking puts one of the others ahead of one of the right designs.
         if self.is_ranking:
             return max(self.wanted * (size - self.wanted), 1)
+        # Otherwise any ordered pair may be wrong in any objective, and any design at any limit.
         return max(size * ((size - 1) * len(self.objectives) + len(self.limits)), 1)
 
     @property

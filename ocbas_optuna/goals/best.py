@@ -57,6 +57,7 @@ class Best(Goal):
     def defend(self, contrasts: Contrasts, picked: Array) -> Comparisons:
         leader = picked.argmax(axis=-1, keepdims=True)
         rivals = contrasts.between(self.output, self.sign, leader, contrasts.everyone)
+        # Without a pick, argmax names a design that is none, so its claims prove nothing.
         return rivals.void(~take(picked, leader)).only(~picked)
 
     def stakes(self, comparisons: Comparisons) -> Array | float:

@@ -99,6 +99,7 @@ class ByPrice(Goal):
     def defend(self, contrasts: Contrasts, picked: Array) -> Comparisons:
         leader, price = picked.argmax(axis=-1, keepdims=True), self._price_of(picked)
         rivals = contrasts.between(self.output, self.sign, leader, contrasts.everyone)
+        # A dearer design is out anyway. A cheaper one can be kept out only by a limit.
         return rivals.void(self.prices < price).only(~picked & (self.prices <= price))
 
     def _price_of(self, picked: Array) -> Array:
@@ -209,6 +210,7 @@ class Cheapest(ByPrice):
         if not self._only_limits:
             return super().right_picks(truth, picked)
         feasible = self.feasible(truth, np.ones(picked.size, dtype=bool))
+        # With these stand-ins for costs, a tie in price goes to the design that was picked.
         return super().pick([np.broadcast_to(1.0 * ~picked, feasible.shape)], feasible)
 
     def defend(self, contrasts: Contrasts, picked: Array) -> Comparisons:
@@ -225,6 +227,8 @@ class Cheapest(ByPrice):
             amount_of(self.within, take(scores, best)),
         )
         is_lost = ~take(picked, leader)
+        # The pick has to be within the slack of every design, and each cheaper one has to lag the
+        # best by more. That best design sets the standard only if it meets the limits.
         keeps_up = contrasts.between(self.output, self.sign, leader, everyone, slack)
         lags = contrasts.between(self.output, self.sign, best, everyone, -slack)
         is_best = marks(best, everyone.size)

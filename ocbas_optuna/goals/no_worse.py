@@ -78,6 +78,8 @@ class NoWorse(Goal):
     def defend(self, contrasts: Contrasts, picked: Array) -> Comparisons:
         eligible, everyone = contrasts.estimates.eligible, contrasts.everyone
         base = self.baseline.argmax(axis=-1, keepdims=True)
+        # A design that passes claims to be within the margin of the baseline. For one that fails,
+        # the claim is that the baseline leads it by more.
         first, second = np.where(picked, everyone, base), np.where(picked, base, everyone)
         slack = np.where(picked, 1, -1) * self.margin(contrasts.scores(self.output))
         claims = contrasts.between(self.output, self.sign, first, second, slack)

@@ -82,6 +82,7 @@ class Pareto(Goal):
     def defend(self, contrasts: Contrasts, picked: Array) -> Comparisons:
         size = picked.shape[-1]
         width = max(int(picked.sum(axis=-1).max()), 1)
+        # Set every pick against every design. Runs with smaller fronts are padded with void claims.
         front = (~picked).argsort(axis=-1, kind="stable")[..., :width]
         first, second = np.repeat(front, size, axis=-1), np.tile(contrasts.everyone, width)
         wins = [

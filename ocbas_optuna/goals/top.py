@@ -69,6 +69,7 @@ class Top(Goal):
 
     def pick(self, costs: Sequence[Array], eligible: Array) -> Array:
         order = np.where(eligible, costs[0], np.inf).argsort(axis=-1, kind="stable")
+        # Sorting the order again gives each design's rank.
         return np.asarray((order.argsort(axis=-1) < self.m) & eligible)
 
     def defend(self, contrasts: Contrasts, picked: Array) -> Comparisons:

@@ -138,6 +138,7 @@ class Comparisons:
     @property
     def support(self) -> Array:
         """The evidence in comparisons that a stopping rule has weighed."""
+        # Under a rule, `z` holds √(2 evidence).
         return np.asarray(np.maximum(self.z, 0.0) ** 2 / 2)
 
 

@@ -141,6 +141,7 @@ class Contrasts:
     def harm(self, output: Output, first: Array, second: Array, gap: Array) -> Harm:
         """Return the harm that missing values could do to the claim that `first` leads by `gap`."""
         ours, theirs = (take(self.deviation(output), side) for side in (first, second))
+        # The deviation of one difference: as if independent, unless shared values show it.
         apart = np.hypot(ours, theirs)
         if (streams := self.estimates.streams) is not None:
             common, *sums = streams.differences(output, first, second)
@@ -177,6 +178,7 @@ class Contrasts:
         """
         estimates = self.estimates
         gap = sign * (limit - estimates.mean[output])
+        # A limit is exact, so all of the doubt is the design's own.
         contrast = Contrast(gap, self.squared_error(output), np.ones(1), estimates.count)
         if self._rule is not None:
             sample, growth = self._own_values(output, sign)
@@ -399,8 +401,10 @@ class Contrasts:
         if self._rule is not None:
             contrast = contrast._replace(is_tied=(contrast.gap == 0) & (slack <= 0))
             evidence, share = self._rule.weigh(contrast, np.maximum(margin, 0.0), self.estimates)
+            # A normal z has the evidence z² / 2, so this is the z that equals the rule's evidence.
             z = np.where(margin < 0, z, np.sqrt(2 * evidence))
         elif self.estimates.population < np.inf:
+            # Once every instance has been run, even a tie is certain.
             z = np.where((contrast.variance <= NEXT_TO_NOTHING) & (margin >= 0), np.inf, z)
         return Comparisons.of(first, second, z, error, share, contrast.count)
 

@@ -46,6 +46,7 @@ def chance_of_order(groups: Array, values: Array) -> float:
             beaten + int((_variance_ratio_score(shuffled) >= observed).sum()),
             tried + size,
         )
+    # The real order counts as one of the permutations, so the chance is never zero.
     return (beaten + 1) / (tried + 1)
 
 
@@ -56,6 +57,7 @@ def _rank_scores(groups: Array, values: Array) -> Array:
     starts_group = np.diff(groups, prepend=-1) != 0
     ties = (starts_group | (np.diff(values, prepend=0.0) != 0)).cumsum() - 1
     group = starts_group.cumsum() - 1
+    # Tied values get the mean of their places.
     ranks = _means(places, ties) - _means(places, group)
     spread = np.sqrt(_means(ranks**2, group))
     scores = np.empty(order.size)
@@ -75,8 +77,10 @@ def _variance_ratio_score(scores: Array) -> Array:
     while 3 * window <= size:
         # The sums wrap round, and all scores add up to zero.
         moving = sums - np.roll(sums, window, axis=-1)
+        # In a random order, a sum of w of the n scores has the variance w (n - w) / (n - 1).
         ratio = (moving**2).mean(axis=-1) * (size - 1) / (window * (size - window))
         error = np.sqrt(2 * (2 * window - 1) * (window - 1) / (3 * window * size))
+        # The cube root makes a ratio of variances nearly normal.
         ratios.append(3 * (np.cbrt(ratio) - 1) / error)
         window *= 3
     return np.asarray(np.max(ratios, axis=0))

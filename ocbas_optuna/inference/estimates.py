@@ -244,6 +244,7 @@ class Estimates:
         """The mask of the designs that may be picked."""
         if self.screened is not None:
             return np.asarray(self.whole.eligible & ~self.screened)
+        # If every known design is barred, one of them still has to be picked.
         if self.barred is None or not (self.known & ~self.barred).any():
             return self.known
         return np.asarray(self.known & ~self.barred)
@@ -387,6 +388,7 @@ class Estimates:
         timed = self.known & (duration > 0)
         if timed.all():
             return np.asarray(duration)
+        # A design that has not been timed is taken to be as slow as the others are on average.
         typical = average(duration, timed)
         return np.where(timed, duration, np.where(typical > 0, typical, 1.0))
 

@@ -69,9 +69,11 @@ def harm_to_a_lead(
     lost, late, runs = _shares(estimates)
     own_share, other_share = take(lost, first), take(lost, second)
     wider, usual = np.maximum(ours, theirs), (own_share + other_share) / 2
+    # The error of a difference of two proportions, at their mean.
     error = np.sqrt(usual * (1 - usual) * (1 / take(runs, first) + 1 / take(runs, second)))
     full_price = OF_ITS_OWN * price(wider, gap)
 
+    # Part 1: what the first loses more.
     excess = np.maximum(own_share - other_share, 0.0)
     by_chance = np.minimum(excess, BY_CHANCE * error)
     unshared = np.minimum(apart / (np.hypot(ours, theirs) + NEXT_TO_NOTHING), 1.0)
@@ -80,10 +82,12 @@ def harm_to_a_lead(
     in_excess = by_chance * (1 + (OF_ITS_OWN - 1) * is_alone) * price(unshared * wider, gap)
     in_excess += (excess - by_chance) * full_price
 
+    # Part 2: what both lose. The doubt rises from 0 at `USUAL_SHARE` to 1 at a half.
     both = np.minimum(own_share, other_share)
     doubt = np.clip((both + error - USUAL_SHARE) / (0.5 - USUAL_SHARE), 0.0, 1.0)
     hidden = doubt * (both + error) * price(np.clip(ours - theirs, 0.0, apart), gap / BEYOND_DOUBT)
 
+    # Part 3: what is late.
     awaited = (take(late, first) + take(late, second)) * full_price
     return Harm(in_excess + hidden + awaited, error * full_price)
 
@@ -94,6 +98,7 @@ def harm_to_a_level(estimates: Estimates, margin: Array, deviation: Array, is_go
     No rival's lost runs make up for its own here, so the margin counts half.
     """
     lost, late, runs = _shares(estimates)
+    # Lost runs are taken to be bad, so they cannot undo a claim to break the limit.
     lost = lost if is_good else np.zeros(lost.shape)
     each = price(deviation, margin / 2)
     return Harm((lost + OF_ITS_OWN * late) * each, np.sqrt(lost * (1 - lost) / runs) * each)

@@ -44,6 +44,7 @@ def wild_values(estimates: Estimates) -> Iterator[WildValue]:
     for output, extremes in estimates.extremes.items():
         mean, variance = estimates.mean[output], estimates.variance[output]
         for values in extremes:
+            # The mean and the sum of squares without this value: Welford's update, in reverse.
             rest = mean + (mean - values) / others
             squares = np.maximum(variance * others - (values - mean) * (values - rest), 0.0)
             deviation, away = np.sqrt(squares / freedom), np.abs(values - rest)

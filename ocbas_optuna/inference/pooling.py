@@ -44,6 +44,8 @@ class Pooled(NamedTuple):
 def ratio(totals: Array, weights: Array) -> Pooled:
     """Return the pseudo-values of Cochran's (1977, chapter 6) ratio estimator."""
     figure = totals.sum() / weights.sum()
+    # With the ratio R, a replication of the sum t and the weight w has the influence (t - R w) /
+    # mean(w).
     return Pooled(figure + (totals - figure * weights) / weights.mean())
 
 
@@ -51,6 +53,7 @@ def of_a_tail(measure: Measure, spans: Spans, weights: Array) -> Pooled:
     """Return the pseudo-values of a percentile or a `cvar`."""
     if measure.level >= 0.5:
         return _Tail(spans, weights, measure.level).pooled(measure.kind)
+    # A lower tail is the upper one of the negatives.
     mirrored = spans._replace(start=-spans.end, end=-spans.start)
     found = _Tail(mirrored, weights, 1 - measure.level).pooled(measure.kind)
     return found._replace(pseudo_values=-found.pseudo_values)
@@ -65,6 +68,7 @@ class _Tail:
     def __init__(self, spans: Spans, weights: Array, level: float) -> None:
         self._spans, self._weights, self._level = spans, weights, level
         self._size = float(weights.sum())
+        # Single numbers are sorted, with their running count. The wide spans lie between them.
         is_point = spans.start == spans.end
         order = np.flatnonzero(is_point)[spans.start[is_point].argsort()]
         self._points, self._running = spans.start[order], np.append(0, spans.mass[order].cumsum())
@@ -108,6 +112,7 @@ class _Tail:
         """
         size, middle = max(round(self._size), 2), scipy.special.logit(self._level)
         low, high = scipy.special.expit(middle + np.array([-2, 2]) * error) * (size + 1)
+        # Go out to whole ranks, and keep them at least one apart.
         first = min(max(math.floor(low), 1), size - 1)
         last = min(max(math.ceil(high), first + 1), size)
         odds = scipy.special.logit(np.array([first, last]) / (size + 1))
@@ -129,6 +134,7 @@ class _Tail:
         just_below = self._count_up_to(points[at], is_strict=True)
         if just_below <= count:
             return float(points[at])
+        # The count is reached within the wide span between two single numbers.
         before = self._count_up_to(points[at - 1])
         return float(np.interp(count, [before, just_below], points[at - 1 : at + 1]))
 

@@ -50,6 +50,7 @@ class Proven(Rule):
         The sum has one independent term for each sample in a claim.
         """
         risk, samples = 1 - self.confidence, estimates.samples_in_a_claim
+        # Such a sum has a gamma distribution. The risk is shared among the false claims.
         if self.two_groups:
             return np.array(math.log(self.claims) + scipy.special.gammainccinv(samples, risk))
         return np.array(scipy.special.gammainccinv(samples, risk / self.claims))
@@ -57,6 +58,7 @@ class Proven(Rule):
     def weigh(self, contrast: Contrast, margin: Array, estimates: Estimates) -> tuple[Array, Array]:
         first, second = contrast.samples
         bounded = bool(np.isfinite(first.room).all())
+        # Two independent samples have to share the margin between them.
         if first is not second:
             evidence = _least_split(first, second, margin, float(self.threshold(estimates)))
         elif bounded and estimates.population < math.inf and contrast.terms is not None:
@@ -65,10 +67,12 @@ class Proven(Rule):
             evidence = _without_replacement(contrast, margin, population)
         else:
             evidence = log_martingale(first, margin)
+        # A claim on designs that have run every instance is exact.
         evidence = np.where(
             first.finite_correction + second.finite_correction == 0, np.inf, evidence
         )
         if bounded:
+            # Each side's part in the doubt: its variance, and a term for the room to its bound.
             ours, theirs = (
                 (side.variance + side.room * margin / 2 + NEXT_TO_NOTHING)
                 / np.maximum(side.count, 1)
@@ -102,6 +106,7 @@ def log_t_ratio(sample: Sample, offset: Array) -> Array:
     Wang and Ramdas, arXiv 2310.03722.
     """
     count = np.maximum(sample.count, 2)
+    # Without replacement, n values tell as much as n / (1 - n / N) independent ones.
     weight = count / np.maximum(sample.finite_correction, 1e-12)
     signal = weight * offset**2
     noise = (count - 1) * sample.variance + NEXT_TO_NOTHING
@@ -111,6 +116,7 @@ def log_t_ratio(sample: Sample, offset: Array) -> Array:
         explained = np.minimum(
             signal * (1 - shrinkage) / (noise + signal * shrinkage), 1 / NEXT_TO_NOTHING
         )
+        # This factor turns the ratio under a normal prior into that under its positive half.
         one_sided = 2 * scipy.special.stdtr(count, np.sign(offset) * np.sqrt(count * explained))
         ratios.append(
             np.log(prior * np.sqrt(shrinkage) * one_sided) + count / 2 * np.log1p(explained)
@@ -126,16 +132,20 @@ def log_wealth(sample: Sample, offset: Array) -> Array:
     The worst values with those moments are a coin, one side of which is the bound. The bets are
     those of Waudby-Smith and Ramdas, arXiv 2010.09686.
     """
+    # Values are scaled so that the bound lies at -1 and the mean under test at 0.
     stake = sample.room - offset
     possible = stake > SLACK * sample.room
     stake = np.where(possible, stake, 1.0)
     size = np.maximum(sample.count, 1)
     mean = offset / stake
     square = mean**2 + sample.variance * (size - 1) / size / stake**2
+    # The coin falls on -1 with the chance `lost`, and else on `gain`.
     gain = (square + mean) / np.maximum(1 + mean, NEXT_TO_NOTHING)
     lost = (gain - mean) / np.maximum(gain + 1, NEXT_TO_NOTHING)
     growths = [lost * math.log1p(-bet) + (1 - lost) * np.log1p(bet * gain) for bet in STAKES]
+    # The mixture's wealth is the mean of its bettors'.
     wealth = np.logaddexp.reduce([sample.count * each for each in growths]) - math.log(STAKES.size)
+    # A mean beyond the bound is impossible, whatever the values.
     return np.where(possible, wealth, CERTAIN * ((offset > sample.room) & (sample.count > 0)))
 
 
@@ -151,6 +161,7 @@ def _least_split(first: Sample, second: Sample, margin: Array, threshold: float)
         parts = np.linspace(0, 1, cells + 1)[:, None] * whole
         ours = log_martingale(Sample(*fields[: len(first)]), parts)
         theirs = log_martingale(Sample(*fields[len(first) :]), whole - parts)
+        # In a cell ours rises and theirs falls, so their sum is at least that of the low ends.
         return (ours[:-1] + theirs[1:]).min(axis=0), (ours + theirs).min(axis=0)
 
     low, high = limits(slice(None), GRIDS[0])
@@ -172,7 +183,9 @@ def _without_replacement(contrast: Contrast, margin: Array, population: Array) -
     floor = (margin - contrast.samples[0].room).ravel()[claim]
     before = terms.cumsum() - terms
     size = np.broadcast_to(population, margin.shape).ravel()[claim]
+    # If the mean of all is zero, this is the mean of the instances not seen before each term.
     rest = (before[start] - before) / (size - (np.arange(claim.size) - start))
+    # A gain is scaled so that the lowest possible term loses just the whole stake.
     gains = np.maximum((terms - rest) / np.where(rest > floor, rest - floor, np.inf), -1.0)
     wealth = [np.bincount(claim, np.log1p(bet * gains), margin.size) for bet in STAKES]
     evidence = np.maximum(np.logaddexp.reduce(wealth) - math.log(STAKES.size), 0.0)

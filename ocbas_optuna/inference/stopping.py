@@ -59,8 +59,10 @@ class Rule:
     def weigh(self, contrast: Contrast, margin: Array, estimates: Estimates) -> tuple[Array, Array]:
         """Return the evidence for margins of zero or more, and the first side's share of doubt."""
         first, second = contrast.samples
+        # The error is the one that the gap would have if the claim were just false.
         z = np.minimum(margin / np.sqrt(contrast.variance + contrast.growth * margin), 1e100)
         evidence = t_evidence(z, np.maximum(contrast.count - 1, 1))
+        # The evidence is capped by what each side's values can say of outcomes not yet seen.
         constant = first.variance + second.variance == 0
         tied = constant & contrast.is_tied
         least = self.least_count(contrast)
@@ -74,6 +76,7 @@ class Rule:
             ours = np.where(our_size > 0, np.minimum(ours, our_cap), ours)
             theirs = np.where(their_size > 0, np.minimum(theirs, their_cap), theirs)
         evidence, allowed = np.where(constant, np.inf, evidence), np.minimum(ours, theirs)
+        # Where one side's cap holds the evidence down, only more values of that side help.
         one_sided = (allowed < evidence) & (ours != theirs)
         return np.minimum(evidence, allowed), np.where(one_sided, ours < theirs, contrast.share)
 
@@ -88,6 +91,7 @@ class Rule:
         closest = lowest(np.where(contrast.gap > 0, contrast.gap, np.inf))
         deviation = np.maximum(first.jump, second.jump) / 2  # for skewed values it is more
         is_far = contrast.gap > np.maximum(BEYOND_DOUBT * deviation, closest)
+        # A sign test needs n values with 2⁻ⁿ <= risk.
         fewest = np.clip(math.ceil(-math.log2(1 - self.confidence)), 3, LEAST_COUNT)
         is_far &= (second.variance > 0) & (second.variance <= ALIKE * first.variance)
         is_worth_it = (total(is_far) >= MANY_FAR) & (not contrast.is_limit)
@@ -98,6 +102,7 @@ class Rule:
     ) -> Array:
         """Return the most evidence that a side's values can give, for fear of unseen outcomes."""
         constant = side.variance == 0
+        # Bounded values that never vary could jump all the way to their bound.
         jump = np.where(constant & (side.room < np.inf), side.room, side.jump)
         known = (jump > 0) & (margin > 0)
         evidence = evidence_against(
@@ -115,6 +120,7 @@ class Rule:
 def skew_rate(count: Array, sums: Array, squares: Array, cubes: Array) -> Array:
     """Return the third central moment over the second, by which a variance grows with its mean."""
     offset = sums / np.maximum(count, 1)
+    # The central sums of squares and cubes, from those around the origin.
     second = squares - sums * offset
     third = cubes - offset * (3 * squares - 2 * sums * offset)
     return np.asarray(third / np.where(second > TINY, second, np.inf))
@@ -128,6 +134,7 @@ def error_growth(count: Array, variance: Array, rate: Array) -> Array:
     others' rate.
     """
     size = np.maximum(count, 1)
+    # The rate is the skewness times the deviation. What chance explains is taken off.
     rate = np.maximum(rate - CHANCE_SKEW * np.sqrt(variance * (size - 1)) / size, 0.0)
     rate = np.where(variance > 0, rate, average(rate, count * (variance > 0)))
     return np.asarray(SKEW_MARGIN * rate / size)

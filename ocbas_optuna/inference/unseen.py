@@ -44,6 +44,7 @@ benchmarks/chances.py."""
 
 def values_needed(chance: float, confidence: float) -> int:
     """Return the number of values after which an outcome of this chance should have shown."""
+    # The least n with (1 - chance)ⁿ <= 1 - confidence.
     return math.ceil(math.log(1 - confidence) / math.log(1 - max(chance, RAREST)))
 
 
@@ -76,6 +77,8 @@ def evidence_against(size: Array, margin: Array, count: Array) -> Array:
 
 def jump_size(variance: Array, rate: Array) -> Array:
     """Return the distance between the two outcomes of a coin that has this variance and skew."""
+    # Outcomes J apart, with the chances q and 1 - q, have the variance J² q (1 - q) and the rate J
+    # (1 - 2q).
     return np.asarray(np.hypot(2 * np.sqrt(variance), rate))
 
 
@@ -86,6 +89,7 @@ def shown_by_another(gap: Array, variance: Array, rate: Array, own_variance: Arr
     It counts as far as its low side is like this design's values, as a solver's runs are but for
     its timeouts, and as far as its high side lies beyond them.
     """
+    # From this design's mean, the coin's sides lie at middle - half and middle + half.
     middle, half = gap + rate / 2, jump_size(variance, rate) / 2
     unlike = BEYOND_DOUBT * (np.sqrt(own_variance) + np.abs(middle - half))
     return np.asarray(np.maximum(middle + half - unlike, 0.0))
@@ -106,8 +110,10 @@ def may_have_missed(count: Array, mean: Array, variance: Array, rate: Array) -> 
     own, theirs, size = variance[..., None], variance[..., None, :], count[..., None, :]
     gap, rate = mean[..., None] - mean[..., None, :], rate[..., None, :]
     spread = theirs * (size - 1) / np.maximum(size, 1)
+    # The side of the other's coin that faces this design, from the other's mean.
     side = (rate + np.sign(gap) * jump_size(spread, rate)) / 2
     is_that_side = (own < STEADY * spread) & ((gap - side) ** 2 < BEYOND_DOUBT**2 * own)
+    # That side comes up with the chance spread / (spread + side²).
     could_repeat = (spread / (spread + side**2 + TINY)) ** count[..., None] > BY_LUCK
     is_in_doubt = gap**2 * size < BEYOND_DOUBT**2 * theirs
     others = (is_that_side & could_repeat & is_in_doubt).sum(axis=-1)
@@ -164,6 +170,7 @@ class Missed(NamedTuple):
 
         The chance of each is the one that is exceeded with the probability `own` or `others`.
         """
+        # Beta(1, n + 1) exceeds q with the probability (1 - q)^(n + 1). Solve that for q.
         loss = (1 - own ** (1 / (self.count + 1))) * self.bad if self.bad.any() else 0.0 * own
         if self.good.any():
             loss = loss + (1 - others ** (1 / (self.counts + 1))) * self.good

@@ -32,6 +32,7 @@ def pooled_variance(variance: Array, count: Array, mean: Array, focus: float) ->
     """
     freedom = np.maximum(count - 1, 0) * (variance > 0)
     pooled = _winsorized(variance, freedom, focus)
+    # If only a few designs put the pool far above the many quiet ones, pool those alone.
     quiet = freedom * (OUTLIER * variance < pooled)
     if quiet.any():
         many, few = total(quiet > 0), total(freedom > quiet)
@@ -66,5 +67,6 @@ def moderated_variance(variance: Array, count: Array, prior: Array, both_ways: b
     one is drawn down only if `both_ways`, and then by no more than one that is alike would be.
     """
     freedom = np.maximum(count - 1, 0) * np.minimum(np.maximum(variance / prior, LEAST_WEIGHT), 1.0)
+    # The formula is s² + (s0² - s²) d0 / (d + d0), with a lower limit on s0² - s².
     pull = np.maximum(prior - variance, (1 - ALIKE) * prior * both_ways)
     return np.asarray(variance + pull * (PRIOR_COUNT / (freedom + PRIOR_COUNT)))

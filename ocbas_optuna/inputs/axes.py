@@ -82,6 +82,7 @@ class Interval:
             return [min(max(round(each), self.low), self.high) for each in found]
         if self.step is not None:
             found = [round(each, self._decimals) for each in found]
+        # Adding 0.0 turns -0.0 into 0.0.
         return [min(max(float(f"{each:.15g}"), self.low), self.high) + 0.0 for each in found]
 
     @cached_property

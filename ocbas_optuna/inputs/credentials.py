@@ -86,6 +86,7 @@ def _secrets_in(words: list[str]) -> Iterator[str]:
     for pattern, least in zip([*_NAMED, _SHAPED], [1, LONG, 1], strict=True):
         for found in pattern.finditer(line):
             secret, start = found[found.lastindex or 0], found.start(found.lastindex or 0)
+            # Find the word in which the secret begins, and the part of that word before it.
             at = bisect(ends, start)
             before = words[at][: start - ends[at] + len(words[at]) + 1]
             # A value that ends a word of its own may hold spaces or punctuation.

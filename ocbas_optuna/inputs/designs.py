@@ -169,6 +169,7 @@ def spread_order(size: int) -> NDArray[np.intp]:
 
 def spread_stride(size: int) -> int:
     """Return the step of `spread_order`."""
+    # Steps of the golden ratio spread evenly, and one that is coprime to the size visits all.
     stride = 1 if size <= FEW else round(size * (math.sqrt(5) - 1) / 2)
     while math.gcd(stride, size) > 1:
         stride += 1

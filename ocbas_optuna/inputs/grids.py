@@ -66,6 +66,7 @@ class Grid(Sequence[Mapping[str, Any]]):
         found = range(self.size)[place]
         if isinstance(found, range):
             return [self[each] for each in found]
+        # The position is a number with one digit for each factor, of which the last varies fastest.
         values = []
         for choices in reversed([*self._choices.values()]):
             found, at = divmod(found, len(choices))

@@ -91,6 +91,7 @@ def ranks(size: int) -> NDArray[np.intp]:
         return np.arange(size)
     reach = math.asinh(math.log(2 * size) / 3)
     odds = np.exp(3 * np.sinh(np.linspace(-reach, reach, KEPT)))
+    # Adding 0, 1, 2 and so on keeps the ranks distinct.
     return np.asarray(np.arange(KEPT) + np.rint((size - KEPT) * odds / (1 + odds)), dtype=np.intp)
 
 

@@ -39,6 +39,7 @@ def parse(
 
     Return the values as one list for each output, and the durations.
     """
+    # One plain float with its duration is the usual case, which is worth a short cut.
     plain = type(value) is float is type(duration) and outputs[0] is None
     if plain and abs(value) <= LARGEST and 0 <= duration <= LARGEST:
         return [[value]], [duration]

@@ -65,6 +65,7 @@ class Draws:
         unseen = np.sort(-hope[(wins == 0) & ~self.picked])
         without = wins.size - unseen.size + unseen.searchsorted(-hope)
         needed = self.right * np.where((wins == 1) & ~self.picked, without, ranks).astype(np.int32)
+        # A draw is covered once the set reaches down to its right pick of the worst rank.
         size = np.quantile(highest(needed), level, method="higher")
         return np.asarray((ranks <= size) | self.picked)
 
@@ -203,6 +204,7 @@ class Posterior(ABC):
         for position, time in estimates.over.items():
             is_placed[position], cost[position] = True, time
         prices = np.zeros(cost.size) if self.goal.prices is None else self.goal.prices
+        # The last key decides first.
         keys = cost, prices, ~self.feasible, ~self.picked, ~estimates.eligible, ~is_placed
         return np.asarray(np.lexsort(keys))
 
@@ -361,6 +363,7 @@ class Posterior(ABC):
         if not estimates.missing.any():
             return harms
         contrasts = Contrasts(estimates)
+        # Each design moves towards the other side of each limit.
         for output, sign, level in goal.limits:
             margin, deviation = sign * (level - median[output]), contrasts.deviation(output)
             worse = harm_to_a_level(estimates, margin, deviation, is_good=True).amount
@@ -384,6 +387,7 @@ class Posterior(ABC):
     @property
     def pcs(self) -> float:
         """The chance that the picks are right."""
+        # A design of which nothing is known is as likely to be the best as any other.
         known = self.estimates.known.sum()
         return self.outcomes.pcs * float(known / (known + self.untried.sum()))
 

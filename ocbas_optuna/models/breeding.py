@@ -69,6 +69,7 @@ class Breeder:
         places = frame.places(points)
         shape, (shortest, longest) = places.shape, STEPS_IN_THE_WHOLE if frame.is_whole else STEPS
 
+        # A step either follows the frame's covariance, or moves only some of the factors.
         along = rng.standard_normal(shape) @ frame.axes.T
         is_moved = rng.random(shape) < max(0.3, 2 / max(shape[1], 1))
         few = rng.standard_normal(shape) * frame.spread * is_moved
@@ -76,6 +77,7 @@ class Breeder:
         if finer:
             shortest -= 0.5
         places += steps * 10 ** rng.uniform(shortest, longest, (size, 1))
+        # This folds the whole line back into the range from 0 to 1.
         reflected = 1 - np.abs(1 - places % 2)
         places = np.where(rng.random((size, 1)) < ONTO_AN_EDGE, places.clip(0, 1), reflected)
 

@@ -98,4 +98,5 @@ class Domain:
 def _keys(points: Array) -> Array:
     """Return a hash of each point that ignores rounding errors."""
     cells = np.round(np.nan_to_num(points, nan=ABSENT).clip(ABSENT, -ABSENT) * 1e9).astype(np.int64)
+    # A fixed random sum of the cells, which wraps round at 64 bits.
     return np.asarray(cells @ np.random.default_rng(0).integers(2**62, size=points.shape[1]))

@@ -130,9 +130,11 @@ def _columns(values: list[Any]) -> Iterator[tuple[list[Any], bool]]:
         yield amounts, True
         return
     if len(distinct) > 2:
+        # One factor holds the numbers, and the other says which designs have one.
         middle = distinct[len(distinct) // 2]
         yield [middle if amount is None else amount for amount in amounts], True
         values = [v if a is None else "a number" for v, a in zip(values, amounts, strict=True)]
+    # `Params` makes any value hashable.
     yield [v if isinstance(v, (str, bool)) else Params({"": v}) for v in values], False
 
 

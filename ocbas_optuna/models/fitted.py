@@ -130,15 +130,18 @@ class Fitted(Posterior):
     def _likelihood(self, output: Output) -> Likelihood:
         """Return the likelihood of each design's cost."""
         figures, errors = self._figures(output)
+        # A fitted figure's error is normal, which a thousand degrees of freedom stand for.
         count = 1 + np.where(self._uses_own_values(output), self.evidence(output).own.freedom, 1e3)
         return Likelihood.of_samples(count, self.goal.sign_of(output) * figures, errors**2 * count)
 
     def _figures(self, output: Output) -> tuple[Array, Array]:
         """Return each design's figure and its standard error."""
         estimates, (mean, variance) = self.estimates, self._costs[output]
+        # The delta method takes the error from the process's scale to the user's.
         stretch = self.surrogate.processes[output].scale.stretch(mean)
         errors = np.hypot(stretch * np.sqrt(variance), self._corrections[output][1])
         own = np.sqrt(self.evidence(output).own.squared_error) * estimates.variance[output].any()
+        # What has only been seen as positive, or as a share, is not shown as anything else.
         seen = estimates.mean[output][estimates.known]
         low = 0.0 if seen.min() >= 0 else -np.inf
         high = 1.0 if low == 0 and seen.max() <= 1 else np.inf
@@ -176,8 +179,10 @@ class Fitted(Posterior):
         if not uses_own_values[base]:  # the errors of fitted designs go together
             some = np.union1d(surrogate.fitted[~uses_own_values[surrogate.fitted]], [base])
             belief = surrogate.outlook(some).beliefs[output]
+            # This is -1 where a higher cost on the process's scale is a lower one for the goal.
             turn = sign * surrogate.processes[output].scale.side
             error = belief.errors_beside(belief.of(some == base)) + TINY
+            # The gap and its ends are found on that scale, and then turned into values.
             scores = np.array([[0.0], [1.0], [-1.0]]) * scipy.special.ndtri(risk)
             ends = self._values(output, belief.mean + turn * scores * error)
             found[:3, some] = sign * (ends - self.median[output][base])
@@ -217,6 +222,7 @@ class Fitted(Posterior):
     def draw(self, size: int, rng: np.random.Generator) -> dict[Output, Array]:
         truth = self._contenders.draw(size, rng)
         for output, (amount, error) in self._corrections.items():
+            # The correction's error moves all designs of a draw alike.
             truth[output] += amount + error * rng.standard_normal((size, 1))
             is_exact = self.surrogate.processes[output].sample.is_exact[self.drawn]
             truth[output][:, is_exact] = self.estimates.mean[output][self.drawn[is_exact]]
@@ -229,6 +235,8 @@ class Fitted(Posterior):
         goal, picked = outlook.goal, self.surrogate.picks_among(outlook)
         truth = outlook.draw(400, np.random.default_rng(0))
         for output, process in self.surrogate.processes.items():
+            # Picks and rivals each move by half of the slack. Against a limit, each needs all of
+            # it.
             amount = slack[output] if output in goal.limited else slack[output] / 2
             truth[output] += np.where(picked, -amount, amount) * process.scale.side
         return float((goal.right_picks(truth, picked) == picked).all(axis=-1).mean())
@@ -380,6 +388,7 @@ class AmongFinalists(Independent):
     @property
     def pcs(self) -> float:
         is_models = (self.picked == self.fitted.picked).all()
+        # The pick has to be the best finalist, and the answer has to be among the finalists.
         return self.outcomes.pcs * (self._coverage if is_models else 1.0)
 
     @cached_property

@@ -45,9 +45,11 @@ class Frame:
         self.centre, shape = np.full(size, 0.5), EVEN * np.eye(size)
         if good is not None and size:
             places = self.places(good)
+            # A factor with levels keeps a spread of half a level.
             least = np.maximum(0.5 / domain.sizes[domain.is_ordered], FINEST)
             self.centre, shape = places[0], _shape(places - places[0], elite, np.diag(least**2))
         self.spread, self.axes = np.sqrt(shape.diagonal()), np.linalg.cholesky(shape)
+        # Offsets times this matrix have the identity as their covariance.
         self._whitener = np.linalg.inv(self.axes).T
 
     def places(self, points: Array) -> Array:
@@ -81,6 +83,7 @@ class Frame:
         columns = np.hstack([offsets / self.spread, offsets @ self._whitener])
         groups = np.append(np.flatnonzero(self._is_ordered), np.full(self.centre.size, factors))
         codes = np.nan_to_num(points[:, ~self._is_ordered], nan=-1.0).round(9)
+        # A parabola near the centre, and a logarithm far out. A whole frame has no bowl.
         bowl = np.log1p(self.distance(points) ** 2 / BOWL) * BOWL**0.5 * (not self.is_whole)
         return Features(columns, groups, codes, np.flatnonzero(~self._is_ordered), bowl)
 
@@ -93,14 +96,18 @@ def _shape(offsets: Array, elite: int, least: Array) -> Array:
     count, size = offsets.shape
     shape = _covariance(offsets) + least
     for _ in range(2):
+        # Scale every offset to the typical Mahalanobis length of the elite.
         squares = (offsets * scipy.linalg.solve(shape, offsets.T, assume_a="gen").T).mean(axis=1)
         scale = np.sqrt(np.mean(squares[:elite]) / np.maximum(squares, 1e-3))
         shape = _covariance(offsets * scale[:, None]) + least
+    # The elite's own covariance counts for more, the more of them there are for each factor.
     trust = min(elite, count) / (min(elite, count) + 4 * size)
     shape = (1 - trust) * shape + trust * (_covariance(offsets[:elite]) + least)
+    # Lengthen the short axes, by `WIDENING` at most.
     squares, axes = np.linalg.eigh(shape)
     squares = squares.clip(FINEST**2)
     shape = axes * squares * np.minimum((squares.max() / squares) ** 0.25, WIDENING**2) @ axes.T
+    # No factor spreads further than it does over its whole range.
     shrink = np.sqrt(np.minimum(EVEN / shape.diagonal(), 1.0))
     return np.asarray(shape * np.outer(shrink, shrink))
 
@@ -114,6 +121,8 @@ def _covariance(offsets: Array) -> Array:
     covariance = offsets.T @ offsets / count
     spread = np.sqrt(covariance.diagonal()) + TINY**0.25
     squares = (covariance / np.outer(spread, spread))[~np.eye(size, dtype=bool)] ** 2
+    # A sample correlation r has a variance of about (1 - r²)² / n. Set that against r².
     by_chance = min(((1 - squares) ** 2).sum() / count / (squares.sum() + TINY**0.25), 1.0)
+    # Shrink towards the diagonal, and more so with fewer than two points for each factor.
     doubt = max(by_chance**3, 1e-7, 1 - count / (2 * size))
     return np.asarray((1 - doubt) * covariance + doubt * np.diag(covariance.diagonal()))

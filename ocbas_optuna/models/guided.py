@@ -132,6 +132,7 @@ class Guided(Model):
 
         The latest is kept, since a check or a result asks for it several times.
         """
+        # Copies of the same estimates share their `mean`, so its identity is the key.
         if self._latest is None or self._latest[0].mean is not estimates.mean:
             if self._tuning is None:
                 found = Surrogate.afresh(
@@ -172,6 +173,7 @@ class Guided(Model):
         fitted = Fitted(surrogate, estimates.whole)
         if not fitted.picked.any() or not estimates.shows_noise:
             return False
+        # The search must have stopped improving, and the model must expect no more of it.
         allowed = slack[goal.output] if goal.prices is None else 0.0
         return fitted.late_gain <= allowed and fitted.chance_of_no_gain(slack) >= level
 
@@ -188,6 +190,7 @@ class Guided(Model):
         if self._insists:
             check_factors([*self._designs[:1], design], len(self._designs) + 1)
         twin = self._with(_designs=[*self._designs, design], _tuning=None, _tuned_at=0.0)
+        # The new design may change the factors, so the cached domain has to go.
         vars(twin).pop("domain", None)
         return twin
 

@@ -203,6 +203,7 @@ class Independent(Posterior):
     def drawn(self) -> Array:
         could_win = self.estimates.eligible
         if self.goal.is_ranking:
+            # Leave out a design whose best draw could not reach the picks' worst.
             low, high = self.marginals[self.goal.output].quantiles(KNOTS[[0, -1]]).T
             low = low + self.goal.sign * self.harms.get(self.goal.output, 0.0)
             could_win = could_win & (low - self._missed[0].largest <= high[self.picked].max())

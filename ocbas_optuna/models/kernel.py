@@ -90,6 +90,7 @@ class Features(NamedTuple):
     def by_weight(self, slopes: Array, weights: Array) -> Array:
         """Return the gradient in the log weights, from symmetric `slopes` in the squares."""
         columns = self.columns
+        # For symmetric S, the sum of S[i, j] (x[i] - x[j])² is 2 (Σ S[i, j] x[i]² - xᵀ S x).
         by_column = slopes.sum(axis=1) @ columns**2 - (columns * (slopes @ columns)).sum(axis=0)
         found = 2.0 * np.bincount(self.groups, by_column, weights.size)
         for codes, group in zip(self.codes.T, self.code_groups, strict=True):
@@ -99,6 +100,7 @@ class Features(NamedTuple):
 
 def matern(squares: Array) -> tuple[Array, Array]:
     """Return the Matérn 5/2 correlation at these squared distances, and its slope in them."""
+    # With r = √5 d, it is (1 + r + r² / 3) exp(-r). Its slope in d² is -5/6 (1 + r) exp(-r).
     r = np.sqrt(5 * squares)
     decay = np.exp(-np.minimum(r, 40.0))  # smaller numbers would only slow the arithmetic down
     part = (1 + r) * decay
@@ -270,9 +272,11 @@ def misfit(rows: Data, logs: Array) -> tuple[float, Array]:
     scatter = rows.scatter(prior)
     expected = scatter.sum(axis=0)
     ratio, worth = rows.variance / expected, rows.freedom / (1 + rows.freedom / LIKE_VALUES) / 2
+    # For a large `tails` this is the chi-squared likelihood, (d / 2) (ln v + s² / v).
     value += worth @ (np.log(expected) + (rows.tails + 1) * np.log1p(ratio / rows.tails))
     parts += worth * (1 - (rows.tails + 1) * ratio / (rows.tails + ratio)) * scatter / expected
 
+    # The weights act through the squared distances, in both f and g.
     by_weight, through_g = np.zeros(prior.weights.size), slope * interaction * alike.g_slope
     if rows.features is not None:
         slopes = slope * prior.smooth * alike.f_slope + through_g
@@ -282,6 +286,7 @@ def misfit(rows: Data, logs: Array) -> tuple[float, Array]:
     by_roughness = (through_g * alike.squares).sum()
     gradient = np.array([by_smooth, by_own, *parts.sum(axis=1), by_roughness, *by_weight])
 
+    # Add the normal priors on the logarithms.
     factors = prior.weights.size - 1
     widths = np.array([*WIDTHS, *[WEIGHT_WIDTH] * factors, FRAME_WIDTH])
     deviates = (logs - rows.usual.logs) / widths

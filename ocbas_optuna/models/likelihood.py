@@ -72,12 +72,14 @@ class Likelihood:
         """
         freedom, away = np.maximum(self.freedom, 1.0), np.abs(self.mean)
         t = scipy.special.stdtrit(freedom, 1 - risk)[..., None] * [-1, 1]
+        # The error that the mean would have if it were truly zero.
         squared = self.squared_error + np.maximum(-np.sign(self.mean) * self.growth, 0.0) * away
         chance = scipy.special.stdtr(freedom, -self.mean / np.sqrt(squared + TINY))
         return np.array([self.mean, *(self.mean[..., None] + self._reach(t)).T, chance])
 
     def _reach(self, t: Array) -> Array:
         """Return the offset x that lies `t` of its own errors from the mean."""
+        # Solve x² = t² (squared_error + growth x). The growth counts only towards the long tail.
         half = np.maximum(t * self.growth[..., None], 0.0) / 2
         return np.asarray(t * (half + np.sqrt(half**2 + self.squared_error[..., None])))
 
@@ -184,6 +186,7 @@ class Evidence:
             estimates.finite_correction, take(estimates.finite_correction, base)
         )
         found = self._from_sample(gap, count, gap, variance, sums, finite_correction)
+        # Once every instance has been run, a single difference is enough.
         freedom = np.where(finite_correction > 0, found.freedom, 1.0) * (count > 0)
         return replace(found, freedom=freedom, is_paired=count > 0)
 
@@ -204,6 +207,7 @@ class Evidence:
             sums: The sums of the first three powers of the values.
         """
         rate = skew_rate(count, *sums)
+        # A design that may only have missed a rare outcome borrows as if its values were equal.
         is_blind = may_have_missed(count, self._sign * mean, seen, self._sign * rate)
         own = seen * ~is_blind
         likeness = Likeness(gap, own)
@@ -214,6 +218,7 @@ class Evidence:
         spread = variance_of_means(mean, count)
         leaders = np.where(shows_noise, take(variance, self._anchor), spread)
         variance = np.where(freedom > 0, variance, leaders)
+        # This is 1 / n, corrected for a finite population and for splits that overlap.
         per_value = finite_correction * self._estimates.inflation(count) / np.maximum(count, 1)
         # A variance grows with its mean at the rate skewness * deviation. Equal values may jump as
         # those of their like do.
@@ -239,17 +244,21 @@ def _anchor(estimates: Estimates, output: Output, sign: float) -> Array:
     """
     count, variance = np.maximum(estimates.count, 1), estimates.variance[output]
     cost, fit = sign * estimates.mean[output], estimates.count * estimates.eligible
+    # Each design is tested against the one that is best after two errors.
     good = where_lowest(np.where(fit > 1, cost + 2 * np.sqrt(variance / count), np.inf))
     behind, theirs = cost - take(cost, good), take(count, good)
     pooled = np.maximum(variance, take(variance, good)) * (1 / count + 1 / theirs)
     apart = variance / count + take(variance, good) / theirs
     quantile = scipy.special.stdtrit(np.maximum(np.minimum(count, theirs) - 1, 1), 0.9999)
+    # It is out by a z test at the larger of the two variances, or by a t test at their own.
     is_out = behind > np.minimum(BEYOND_DOUBT * np.sqrt(pooled), quantile * np.sqrt(apart))
     fit = fit * ~(is_out & (take(fit, good) > 1))
+    # In blocks, prefer designs that have taken part lately.
     lately = fit * (estimates.anchor_count > 0)
     fit = np.where(lately.any(axis=-1, keepdims=True), lately, fit)
     is_well_known = fit >= 0.75 * highest(fit)
     if (is_well_known & (fit < highest(fit))).any():
+        # Means of unequal counts hold different seeds, so go by the gaps to the best known.
         cost = sign * estimates.compared(output, where_lowest(-fit))[1]
     return where_lowest(np.where(is_well_known, cost, np.inf))
 
@@ -262,6 +271,7 @@ def _skewness(likeness: Likeness, count: Array, variance: Array, rate: Array) ->
     size = np.maximum(count, 1)
     deviation = np.sqrt(variance * (size - 1) / size)
     own = rate / np.where(deviation > 0, deviation, np.inf)
+    # Two values show no skewness.
     weights = np.maximum(count - 2, 0) * (deviation > 0)
     support = np.maximum(likeness.total(weights) + weights, 1)
     together = (likeness.total(weights * own) + weights * own) / support
@@ -287,10 +297,12 @@ class Marginals:
     def quantiles(self, scores: Array) -> Array:
         """Return the true means at these normal scores of the posterior, as [design, score]."""
         if self.prior is not None:
+            # An interval's posterior mass is its mass under the likelihood, times the prior.
             before, shares = scipy.special.ndtr(KNOTS), scipy.special.ndtr(scores)
             mass = self.prior * np.diff(before)
             mass = mass / mass.sum(axis=-1, keepdims=True)
             after = mass.cumsum(axis=-1)
+            # Find the interval of each quantile, and interpolate to the likelihood's score there.
             bins = (after[..., None, :-1] < shares[:, None]).sum(axis=-1)
             cells = flatten(bins, mass.shape)
             left = (after.take(cells) - shares) / (mass.take(cells) + TINY)
@@ -313,6 +325,7 @@ class Marginals:
         table, reach = self.quantiles(KNOTS), np.float32(KNOTS[-1])
         *runs, designs, _ = table.shape
         steps = np.diff(table, append=table[..., -1:])
+        # Each normal score is interpolated in the table, which is quicker than `quantiles`.
         scores = rng.standard_normal((size, designs), dtype=np.float32).clip(-reach, reach)
         places = (scores + reach) * ((KNOTS.size - 1) / (2 * reach))
         knots = np.floor(places)
@@ -320,6 +333,7 @@ class Marginals:
         start, step = (each.reshape(*runs, -1).take(cells, axis=-1) for each in (table, steps))
         draws = start + (places - knots) * step
         if (follows := self.likelihood.follows).any():
+            # Only the anchor follows by 1. Each other design gets its share of the anchor's error.
             errors = (draws - self.median) * (follows == 1)
             draws += follows * errors.sum(axis=1, keepdims=True) - errors
         return np.asarray(draws)

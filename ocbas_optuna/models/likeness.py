@@ -33,6 +33,7 @@ class Likeness:
         distance = np.abs(gap)
         nearest = np.where(variance > 0, distance, np.inf)
         unit = lowest(np.where((nearest == lowest(nearest)) & (variance > 0), variance, np.inf))
+        # That design's variance, if it is close enough to lend it to designs that never vary.
         self._nearby = np.where(lowest(nearest) < BEYOND_DOUBT * np.sqrt(unit), unit, 0.0)
         level = np.log1p(distance / np.sqrt(unit)) / np.log(STEP)
         self._bin = level.astype(np.intp)
@@ -58,9 +59,11 @@ class Likeness:
         # The logarithm of a sample variance has a known bias and error. True ones differ as well.
         unbiased = logarithm - scipy.special.digamma(half) + np.log(half)
         weights = varies / (scipy.special.zeta(2, half) + 0.5)
+        # zeta(2, x) is the trigamma function, so each weight is one over a variance.
         support = self.total(weights)
         has_like = support > 1e-6
         usual = np.where(has_like, self.total(weights * unbiased), 0.0) / np.maximum(support, 1e-6)
+        # The borrowed degrees of freedom rise with the weight W of the like, as 3 W / (W + 1.5).
         borrowed = has_like * PRIOR_COUNT * support / (support + PRIOR_COUNT / 2)
 
         # The density of the logarithm of an F ratio, against that of a design of another kind.

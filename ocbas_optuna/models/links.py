@@ -24,6 +24,8 @@ class Links:
     """
 
     def __init__(self, evidence: Evidence, some: Array) -> None:
+        # `best` holds each design's shortest link so far. A row of `_paths` marks the links that
+        # add up to a design's cost.
         size, best = evidence.own.mean.size, evidence.own
         self._paths, parents = np.zeros((size, some.size)), np.full(size, -1)
         self._some, is_left = some, np.isin(np.arange(size), some)

@@ -160,6 +160,7 @@ class BeliefContrasts(Contrasts):
         first, second = np.broadcast_arrays(first, second)
         leaders, places = np.unique(first, return_inverse=True)
         shared = belief.covariance(belief.of(leaders))[second, places]
+        # Var(a - b) = Var(a) + Var(b) - 2 Cov(a, b).
         apart = np.maximum(belief.variance[first] + belief.variance[second] - 2 * shared, 0.0)
         variance, halves = self._in_values(output, apart, first, second), np.full(first.shape, 0.5)
         return Contrast(sign * (mean[second] - mean[first]), variance, halves, 2 * halves)
@@ -170,6 +171,7 @@ class BeliefContrasts(Contrasts):
         """Return the variance with which the gap in values is as many errors as that in costs."""
         scale, costs = self._scales[output], self._beliefs[output].mean
         here, there = costs[first], 0.0 * costs[first] if second is None else costs[second]
+        # The scale is curved, so take its secant between the two, or its tangent if they meet.
         secant = np.abs(scale.values(here) - scale.values(there)) / (np.abs(here - there) + TINY)
         slope = np.where(np.abs(here - there) > 1e-6, secant, scale.stretch(here))
         return np.asarray(variance * slope**2 + NEXT_TO_NOTHING)

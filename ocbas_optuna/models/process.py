@@ -142,10 +142,12 @@ class Process:
         self._features = frame.features(points[self._owners])
         rows = self._plain_rows()
         alike = rows.alike(prior)
+        # The prior covariance of the true means, without seeds or noise.
         of_means = (
             prior.smooth * alike.of_f + prior.own * rows.same + self._features.trend(self._features)
         )
 
+        # First solve: with equal noise everywhere, how far behind is each design?
         rough = np.linalg.solve(rows.covariance(prior, alike), rows.mean)
         level = of_means @ rough
         behind = np.clip(level - np.quantile(level, 0.1), 0, FAR_BEHIND)
@@ -153,10 +155,13 @@ class Process:
         if not self.scale.shift and sample.estimates.shows_noise:
             rows = rows._replace(wider=1 + GROWTH * behind**2)
 
+        # Second solve: which rows are outliers?
         self._extra_noise, self._extra_own = self._outlier_variances(rows, alike, of_means)
         extra = np.diag(self._extra_noise) + rows.same * self._extra_own
         self.rows = rows = rows._replace(known=rows.known + extra)
         self._extra_own += prior.own * (rows.wider - 1)
+
+        # Third solve: alpha = K⁻¹ y, as in Algorithm 2.1 of Rasmussen and Williams.
         self._white = whitener(rows.covariance(prior, alike))
         self._alpha = self._white.T @ (self._white @ rows.mean)
         self._fit = (of_means + rows.same * self._extra_own) @ self._alpha
@@ -166,6 +171,7 @@ class Process:
         estimates, output, bands = self.sample.estimates, self.sample.output, self.sample.bands
         scale, owners = self.scale, self._owners
         means, runs = estimates.mean[output][owners], estimates.count[owners]
+        # The delta method takes each design's deviation to that scale.
         deviation = np.sqrt(estimates.variance[output][owners]) / scale.stretch(scale.costs(means))
         is_first = np.diff(owners, prepend=-1) != 0
         # A logarithm is taken of each row, but a pooled figure is of all of a design's runs.
@@ -208,6 +214,7 @@ class Process:
         A row is predicted from the others by equation 5.12 of Rasmussen and Williams. Its variance
         is then raised until it is no more than `OUTLYING`, much as under Student's t.
         """
+        # A design whose values vary far more than the prior expects has a less certain mean.
         expected = rows.scatter(self.prior).sum(axis=0)
         scattered = (
             np.maximum(rows.variance - ALIKE * self._outlier_factor**2 * expected, 0.0) / rows.count
@@ -218,11 +225,13 @@ class Process:
             scattered = np.maximum(np.maximum(rows.variance, usual) - expected, UNEVEN * expected)
             scattered *= (rows.count - 1) / rows.count**2
         white = whitener(rows.covariance(self.prior, alike) + np.diag(scattered))
+        # Left out, row i has the residual alpha[i] / K⁻¹[i, i], and the variance 1 / K⁻¹[i, i].
         precision = (white**2).sum(axis=0)
         alpha = white.T @ (white @ rows.mean)
         residual = alpha / precision
         errors = OUTLYING * self._outlier_factor
         surprise = np.maximum((residual / errors) ** 2 - 1 / precision, 0.0) * errors
+        # Only a surprise that all rows of a design show can be the design's own.
         in_all_rows = np.where(rows.same, surprise, np.inf).min(axis=1)
         is_repeated = self.sample.estimates.count[self._owners] > 1
         own = in_all_rows * np.where(is_repeated, OWN_IF_REPEATED, OWN_IF_SINGLE)
@@ -291,8 +300,10 @@ class Process:
         weights = rows.count * np.isin(self._owners, near) * ~is_penalty
         if not weights.any() or self._is_biased:
             return 0.0, 0.0
+        # What compression takes from each row, less what the fit gets back as a value.
         compressed = scale.straight(self.sample.bands.mean) - rows.mean
         compressed -= scale.straight(scale.values(self._fit)) - self._fit
+        # The extra noise times alpha is the part of a row that the fit put down to a wild value.
         lost = np.where(is_penalty, 0.0, compressed + self._extra_noise * self._alpha)
         weights = weights / weights.sum()
         mean = float(weights @ lost)
@@ -310,6 +321,7 @@ class Process:
         own = prior.own + (same * self._extra_own).max(axis=1)
         alike = matern(features.squares(self._features, prior.weights))[0]
         cross = prior.smooth * alike + same * own[:, None] + features.trend(self._features)
+        # For the covariance k with the rows, the mean is kᵀ K⁻¹ y, and |W k|² = kᵀ K⁻¹ k.
         mean, loadings = cross @ self._alpha, cross @ self._white.T
         estimates = self.sample.estimates
         is_exact = (positions >= 0) & self.sample.is_exact[positions.clip(0)]
@@ -366,6 +378,7 @@ class Belief(NamedTuple):
 
         The error of the level drops out of that.
         """
+        # Var(a - m) = Var(a) - (2 Cov(a, m) - Var(m)), for the others' mean m.
         shared = 2 * self.covariance(others).mean(axis=1) - others.covariance(others).mean()
         return np.asarray(np.sqrt(np.maximum(self.variance - shared, 0.0)))
 

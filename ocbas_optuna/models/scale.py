@@ -47,12 +47,14 @@ class Scale(NamedTuple):
             reaches = np.array([poor - good, 4 * (middle - good), 10 * (quarter - best)])
         else:
             origin, reaches = limit, np.quantile(np.abs(means - limit), [0.25, 0.8]) * [3, 1]
+        # The least of these spreads is the one that hopeless designs have widened least.
         reach = reaches[reaches > 0].min() if reaches.any() else np.ptp(means)
         reach = float(max(reach, STRAIGHT * deviation, 1e-12 * abs(origin))) or 1.0
 
         bound = 0.0 if side > 0 else 1.0
         room = 0.0 if limit is None else side * (limit - bound)
         if 0 < room < 2 * reach and (side * (means - bound) >= 0).all():
+            # The shift puts the cost zero at the limit.
             shift = KNEE * float(np.arcsinh(1 / BEFORE_A_LIMIT))
             return cls(bound, BEFORE_A_LIMIT * room / KNEE, side, shift)
         return cls(float(origin), reach / KNEE, side)

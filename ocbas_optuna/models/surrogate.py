@@ -139,6 +139,7 @@ class Surrogate:
             middle_first = np.abs(places - np.median(places, axis=0)).sum(axis=1).argsort()
             good = tuple(latest[middle_first].tolist())
             found = cls(domain, goal, estimates, Tuning(good=good, elite=len(good)))
+        # The frame and the outliers depend on the constants, so they are fitted in turns.
         for steps in (15, 10, 10) if found._closes_in else (12, 12):
             found = cls(domain, goal, estimates, found.retuned(steps))
         return found
@@ -166,6 +167,8 @@ class Surrogate:
         worth = (goal.costs(estimates.mean)[0] if goal.prices is None else goal.prices)[view]
         repeated, share = view[estimates.count[view] > 1], MOST_ROWS // 10
         latest = 5 * share if self.domain.is_open else 0  # a search is where it last ran
+        # In turn: the apparent picks, the frame's elite, the most repeated, the best, the latest,
+        # and an even spread of all.
         parts = [
             seems_right[: max(MOST_ROWS // 2, goal.wanted)],
             np.array(self.tuning.good[: min(self.tuning.elite, share)], dtype=np.intp),
@@ -224,11 +227,13 @@ class Surrogate:
         fits = {output: process.refitted(steps) for output, process in self.processes.items()}
         tuning = replace(self.tuning, fits={output: fit[0] for output, fit in fits.items()})
         if not self.domain.is_open:
+            # Evidence that is already overwhelming is not worked out again.
             if tuning.evidence < BEYOND_DOUBT**2:
                 evidence = max(each.evidence(steps) for each in self.processes.values())
                 tuning = replace(tuning, evidence=evidence)
             return tuning
         if not np.isnan(self.domain.log_offsets).all():
+            # Would the values be likelier with wide ranges on the other scale?
             other = replace(tuning, is_log=not tuning.is_log)
             frame, processes = other.frame(self.domain), self.processes.items()
             gain = sum(fits[out][1] - p.misfit_in(frame, fits[out][0]) for out, p in processes)
@@ -294,12 +299,15 @@ class Surrogate:
         """The mask of the picks, over all designs of the run."""
         tried, goal = self.tried, self.goal
         among = self.estimates.eligible[tried.positions] & np.isin(tried.positions, self.fitted)
+        # If enough are left, pass over possible wild values, and designs with too few runs for a
+        # tail.
         is_plausible = among & ~self._may_be_wild[tried.positions]
         among = is_plausible if is_plausible.sum() >= goal.wanted else among
         if (among & tried.is_safe & self.has_shown_its_tails).sum() >= goal.wanted:
             among &= self.has_shown_its_tails
         picked = tried.answer(among)
         if picked.sum() == 1 and len(goal.objectives) == 1 and goal.prices is None:
+            # Among designs that are as good as tied, take the one with the most values.
             costs = tried.beliefs[goal.output].mean
             is_as_good = costs <= costs[picked] + NEGLIGIBLE * np.sqrt(self.noise)
             is_as_good &= among & tried.is_safe & (np.abs(tried.clearances(picked)) < 1)
@@ -316,10 +324,12 @@ class Surrogate:
         """
         tried, found = self.tried, self.picked.copy()
         clearances = tried.clearances(found[tried.positions]).clip(0.0, 1e6)
+        # A rival's claim rises with the logarithm of its count, and falls with its clearance.
         claims = np.log(np.maximum(tried.count, 1)) - clearances * (1 + clearances / 2)
         is_rival = self.estimates.eligible[tried.positions] & ~found[tried.positions]
         rivals = np.flatnonzero(is_rival)[np.argsort(-claims[is_rival], kind="stable")[:RIVALS]]
         is_near = clearances[rivals] < BEYOND_DOUBT * 3 / 4
+        # The strongest rival is a finalist however far behind it is.
         is_near[:1] = True
         found[tried.positions[rivals[is_near]]] = True
         return found if self.goal.baseline is None else found | self.goal.baseline
@@ -380,6 +390,7 @@ class Surrogate:
         features, process = self._frame.features(points), self.processes[self.goal.output]
         finalists = features.of(np.flatnonzero(self.finalists)[: 2 * RIVALS])
         distance = features.squares(finalists, process.prior.weights).min(axis=1)
+        # Random factors on the distances make this a sample that favours the near ones.
         near = np.argpartition(distance * rng.exponential(size=len(points)), 3 * POOL)[: 3 * POOL]
         return np.union1d(self.fitted, [*near, *rng.integers(len(points), size=POOL)])
 

@@ -41,6 +41,7 @@ class Ballot(NamedTuple):
         wins = self._winners(truth, among)
         weights = self.quickness
         if goal.is_ranking and goal.wanted == 1 and self.picked.any():
+            # For the one best design, a win counts by how much it gains on the pick.
             costs = goal.costs(truth)[0]
             gains = (costs[:, self.picked] - costs) / outlook.unit
             if self.is_open:  # of neighbours that are about as good, the quickest

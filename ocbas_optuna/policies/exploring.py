@@ -124,6 +124,7 @@ class Explorer:
     def round(self, size: int | None) -> Wanted:
         """Choose about `size` runs, or else as many as the model can go without news."""
         wanted = self._fresh_round(size)
+        # A design whose warm-up is paid for gets a run in any case.
         return wanted._replace(old=np.maximum(wanted.old, self._is_warming))
 
     @property
@@ -139,6 +140,7 @@ class Explorer:
         unopened = domain.opening - int(is_opened.sum())
         if unopened <= 0 and not estimates.known.any() and self._is_warming.any():
             return self._nothing
+        # The opening goes on until it is all begun, and half of it has come back.
         is_blind = unopened > 0 or estimates.known.sum() < domain.opening / 2
         if is_blind and (runs := self._unguided(size or max(unopened, 1), only_untried=True)):
             return runs
@@ -200,6 +202,7 @@ class Explorer:
             wanting &= (estimates.time == 0) & (np.arange(old.size) < 2)
         if besides is not None:
             wanting = wanting & ~besides
+        # Those with the fewest runs go first, and the baseline a turn early.
         order, baseline = spread_order(old.size), self._question.goal.baseline
         turns = self._begun if baseline is None else self._begun - baseline
         order = order[np.argsort(turns[order], kind="stable")]
@@ -229,6 +232,7 @@ class Explorer:
                 point = np.nan_to_num(leader, nan=0.5)[None]
                 point[0, at] = seen[gap] + gaps[gap] / 2
                 point = domain.space.snapped(point)
+                # Snapping to a level must leave the point in the middle half of the gap.
                 if abs(point[0, at] - seen[gap] - gaps[gap] / 2) < gaps[gap] / 4:
                     found.append(point[domain.space.allows(point)])
         return np.vstack(found)
@@ -259,6 +263,7 @@ class Explorer:
         if not goal.is_ranking:
             return 1.0
         costs = np.sort(surrogate.tried.beliefs[goal.output].mean)[: goal.wanted + rivals]
+        # The noise's variance, against the square of half the range of their costs.
         return float(surrogate.noise / (surrogate.noise + np.ptp(costs) ** 2 / 4))
 
     def _guided(self, surrogate: Surrogate, size: int, repeats: int) -> Wanted:
@@ -272,6 +277,7 @@ class Explorer:
         quickness, is_failing = self._speed_and_failures(surrogate, outlook)
         allowed = np.where(is_old, estimates.open[inside], True) & ~(is_failing & is_fresh)
         noise_share = self._noise_share(surrogate, RIVALS)
+        # Tried designs may run again only in a share of the rounds, as far as noise matters.
         allowed &= is_fresh | ((outlook.count > 0) & (self._rng.random() < noise_share))
 
         # The finalists get the share of the draws that they win, for the time that they take.
@@ -296,6 +302,7 @@ class Explorer:
         runs, allowed = np.zeros(picked.size), allowed & ~is_final
         left = (size - shared) / repeats
         if peak is not None and left > 0:
+            # The point that looks best goes first, though less often if it is slow.
             is_peak = allowed & np.isclose(outlook.points, peak, 0, 1e-12, True).all(axis=1)
             is_peak &= quickness >= usual * self._rng.random()
             runs, allowed, left = runs + is_peak, allowed & ~is_peak, left - is_peak.sum()
@@ -312,6 +319,8 @@ class Explorer:
                 chosen = self._rng.multinomial(size_of_part, odds / odds.sum())
                 runs += np.where(is_fresh, chosen > 0, chosen)
                 allowed &= ~(is_fresh & (chosen > 0))
+
+        # If no other design has won a run, the finalists get the round.
         if not runs.any():
             shared = max(shared, size if noise_share else 1)
 
@@ -332,6 +341,8 @@ class Explorer:
         weights, common = won / won.sum(), []
         for output in goal.limited:
             costs = surrogate.processes[output].scale.costs(truth[output])
+            # The variance of the winners' weighted mean, over their mean variance: 1 if they move
+            # as one.
             common.append((costs @ weights).var() / (costs.var(axis=0) @ weights + TINY))
         return max(CHECKING_LIMITS, CHECKING_A_LEVEL * float(np.mean(common)))
 
@@ -363,6 +374,7 @@ class Explorer:
         owed = np.zeros(begun.size)
         for position in self._rng.permutation(np.flatnonzero(lacking)):
             owed[position] = min(np.ceil(lacking[position]), (shared + 1) // 2 - owed.sum())
+        # Keep up log2(runs) repeats, which show whether there is any noise.
         if np.maximum(begun - 1, 0).sum() < np.log2(self._runs + 1) and not owed.any():
             owed[(leaders & estimates.open).argmax()] = (leaders & estimates.open).any()
         if not estimates.is_noiseless:
@@ -394,6 +406,8 @@ class Explorer:
         squares = here.squares(there, np.ones(self._domain.sizes.size + 1))
         nearest = squares.argsort(axis=1)[:, :NEIGHBOURS]
 
+        # A tried design takes its nearest one's duration, and a new one the geometric mean of
+        # three.
         logs = np.log(durations.clip(durations.max() / 1e6))
         expected = np.where(
             outlook.count > 0, logs[nearest[:, 0]], logs[nearest[:, :3]].mean(axis=1)
@@ -403,5 +417,6 @@ class Explorer:
         repeats, known = (tries - 1).clip(0), estimates.known
         by_chance = (estimates.failures[known].sum() + 1) / (repeats[known].sum() + 12)
         failed, runs = (each[tried][nearest].sum(axis=1) for each in (estimates.failures, tries))
+        # The incomplete beta function gives the binomial chance of so many failures or more.
         chance = scipy.special.betainc(failed.clip(TINY), runs - failed + 1, min(by_chance, 1.0))
         return quickness, chance < BY_CHANCE

@@ -51,6 +51,7 @@ class OCBA(Policy):
             rest = time - total(counts * duration)
             slices = scaled(counts * duration + leader * rest * (rest > SLACK * time), time)
 
+        # Designs that are short of the initial count come first.
         lacking = np.maximum(self.initial_count - count, 0) * open_
         if not lacking.any():
             return np.asarray(slices)

@@ -52,6 +52,7 @@ class OCBAS(Policy):
         if time is None:
             increment = np.full_like(unit, self.increment) if self.increment else 10 * unit
             time = np.where(total(lacking) > 0, total(lacking), increment)
+        # What designs lack of the initial time comes first, and Theorem 2 shares the rest.
         first = np.minimum(total(lacking), time)
         rest = top_up(shares, estimates.served + lacking, time - first, estimates.open)
         return np.asarray(scaled(lacking, first) + rest)

@@ -115,6 +115,7 @@ def _selection_risks(estimates: Estimates, question: Question) -> Risks:
         if goal.is_gate:  # each is an answer of its own, so none waits for one that may never come
             evidence = np.where(in_doubt, 0.0, evidence)
     evidence = np.minimum(evidence, CERTAIN)
+    # The risk is exp(-focus * evidence). Taking off the least keeps it from underflowing.
     risks = np.exp(lowest(evidence) - evidence) * stakes
     return Risks(*_by_design(comparisons, risks, evidence, estimates), share)
 
@@ -134,6 +135,7 @@ def _regret_risks(estimates: Estimates, question: Question) -> Risks:
         risk, exponent = _by_design(comparisons, risks, FOCUS_ON_REGRET * evidence, estimates)
     else:  # the loss is too rare for the draws to show
         risk, exponent, _ = _selection_risks(estimates, question)
+    # A design that lacks the values for its loss to be believed gets the highest risk.
     lacking = missing_values(posterior) > 0
     return Risks(np.where(lacking, risk.max(), risk), exponent * ~lacking, ROUND)
 

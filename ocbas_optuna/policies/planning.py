@@ -135,6 +135,7 @@ def _round(
     if time is None:
         later = _policy_round(policy, question, rest, least, None)
         return np.where(starting.any(axis=-1, keepdims=True), first, later)
+    # Of a given time, each starting design gets an even share, and the policy what is left.
     first = np.maximum(first, time / np.maximum(total(estimates.open), 1) * starting)
     first = concentrate(first, least, estimates.time, time) if least.any() else first
     first = np.where(ready.any(axis=-1, keepdims=True), _at_most(first, time), scaled(first, time))
@@ -168,6 +169,7 @@ def _guided_round(
     size = None
     if time is not None and estimates.known.any():
         size = int(min(time[0] / typical, MOST_RUNS)) + 1
+    # The same state gives the same round, on any worker.
     rng = np.random.default_rng([salt, int(estimates.begun.sum())])
     wanted = Explorer(question, model, estimates, budget < np.inf, rng).round(size)
     space, finalists = model.domain.space, wanted.finalists

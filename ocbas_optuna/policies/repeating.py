@@ -58,6 +58,7 @@ def deserves_more(
     its_own = (comparisons.first == position) | (comparisons.second == position)
     if (comparisons.z[its_own] >= CLEAR).all():
         return False
+    # It is in doubt, so ask whether the policy would give it a whole replication.
     all_open = replace(estimates, room=np.where(estimates.known, np.inf, 0.0))
     time = HORIZON * estimates.served.sum(keepdims=True)
     slices = policy.plan(all_open, question.plainly(), time)

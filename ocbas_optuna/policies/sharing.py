@@ -17,6 +17,7 @@ def water_filling(level: Array, width: Array, amount: Array, open_: Array) -> Ar
     level = level - lowest(level)
     order = flatten(level.argsort(axis=-1), level.shape)
     widths = width.take(order)
+    # The surface if only the lowest k took part, for each k. The true one is the least.
     surfaces = (amount + (widths * level.take(order)).cumsum(axis=-1)) / widths.cumsum(axis=-1)
     taken = width * np.maximum(lowest(surfaces) - level, 0.0)
     # A slice that is only rounding error would still buy a whole replication.
@@ -31,6 +32,7 @@ def top_up(shares: Array, served: Array, amount: Array, open_: Array) -> Array:
     """
     shares = np.maximum(shares, 1e-100)
     scale = total(served)
+    # A design's level is what it has had over its share, so equal levels are the aim.
     return scale * water_filling(served / scale / shares, shares, amount / scale, open_)
 
 

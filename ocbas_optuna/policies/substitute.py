@@ -47,6 +47,7 @@ def substitute(
     is_new = outlook.positions < 0
     among = is_new if estimates.is_noiseless and is_new.any() else ones
     (votes,) = Ballot(outlook, ~ones, ones, is_open=True).votes(outlook.draw(1, rng), among)
+    # Random factors break a tie between winners.
     return part.design(outlook.points[(votes * rng.random(votes.size)).argmax()])
 
 

@@ -31,6 +31,7 @@ def _placements() -> list[str]:
     smallest = set()
     for points in itertools.combinations(SENSORS.values(), 3):
         images = []
+        # The eight symmetries are four quarter turns, each with its mirror image.
         for _ in range(4):
             points = tuple((column, SIDE - row) for row, column in points)  # type: ignore[assignment]
             images += [points, tuple((column, row) for row, column in points)]
@@ -65,6 +66,7 @@ def simulate(placement: str, seed: int) -> tuple[int, int]:
     moves = _moves(fire)
     particles: list[int] = []
     while sensors.isdisjoint(particles):
+        # In each slot the fire gives off one particle, and then all of them move.
         particles.append(fire)
         particles = [moves[cell][0][bisect(moves[cell][1], draw())] for cell in particles]
     return len(particles), len(particles)
@@ -115,6 +117,7 @@ def _moves(fire: int) -> list[tuple[list[int], list[float]]]:
     moves = []
     for (row, column), cell in cells.items():
         steps = [(row + 1, column), (row - 1, column), (row, column + 1), (row, column - 1)]
+        # A step is likelier the further from the fire it leads.
         weights = list(itertools.accumulate(math.dist(step, INSIDE[fire]) for step in steps))
         targets = [cells.get(step, cell) for step in steps]  # the boundary bounces it back
         moves.append((targets, [weight / weights[-1] for weight in weights[:-1]]))

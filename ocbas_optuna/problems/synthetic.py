@@ -139,6 +139,7 @@ def _normal(
         return means[designs] + std[designs] * noise, durations.sample(designs, rng)
 
     def sample_paired(designs: Array, common: Array, rng: np.random.Generator) -> Draws:
+        # The seed gives the share `correlation` of the variance, and the design the rest.
         noise = np.sqrt(correlation) * scipy.special.ndtri(common)
         noise += np.sqrt(1 - correlation) * rng.standard_normal(designs.size)
         return means[designs] + std[designs] * noise, durations.sample(designs, rng)
@@ -150,6 +151,7 @@ def _normal(
 
 def _lognormal(means: Array, spread: float = 0.5) -> Durations:
     def sample(designs: Array, rng: np.random.Generator) -> Array:
+        # Taking off spread² / 2 gives the factors a mean of 1.
         factors = np.exp(spread * rng.standard_normal(designs.size) - spread**2 / 2)
         return np.asarray(means[designs] * factors)
 

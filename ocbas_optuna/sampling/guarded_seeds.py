@@ -104,6 +104,7 @@ class GuardedNames(SharedNames):
     def draw(self, indices: Sequence[int]) -> list[int]:
         if not indices or indices[0] >= 0:
             return super().draw(indices)
+        # The indices are sorted, so the private ones come first.
         private = [-index for index in indices if index < 0]
         return private + super().draw(indices[len(private) :])
 

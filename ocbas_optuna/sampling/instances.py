@@ -227,4 +227,5 @@ def _essence(item: Any, depth: int = 6) -> Any:
     if repr(item) == object.__repr__(item):
         public = {name: v for name, v in getattr(item, "__dict__", {}).items() if name[0] != "_"}
         return type(item).__name__, _essence(public, min(depth - 1, 2))
+    # A memory address differs from one process to the next.
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(item))

@@ -92,12 +92,14 @@ class PartlyShared(Streams):
         for designs, side in zip(np.broadcast_arrays(first, second), (ours, theirs), strict=True):
             is_skipped = ~is_shared & ~np.isnan(side.offsets)
             if is_skipped.any():
+                # The regression's slope, times how far the skipped values move this side's mean.
                 products = np.bincount(pair[is_shared], side.offsets[is_shared] * gaps, size)
                 slope = (products / (side.squares + TINY**0.5)).clip(-1, 1)
                 skipped = np.bincount(pair[is_skipped], minlength=size)
                 excess = np.bincount(pair[is_skipped], side.offsets[is_skipped], size)
                 shift += slope * excess / (count + skipped).clip(1)
 
+            # The mean of n of N values differs from that of all with the variance s² (1/n - 1/N).
             left_out = (1 / count.clip(1) - 1 / in_all[designs]).clip(0)
             reach = quantile * np.sqrt(side.squares / (count - 1).clip(1) * left_out)
             away = np.abs(side.mean - means[designs])
@@ -115,6 +117,8 @@ class PartlyShared(Streams):
             pair, is_shared, count, ours, theirs = self._sides(output, busiest[:1], busiest)
             products = (ours.offsets * theirs.offsets)[is_shared]
             squares = ours.squares + theirs.squares
+            # This is 2 Cov(a, b) / (Var(a) + Var(b)), the share of the variance that pairing
+            # removes.
             correlation = 2 * np.bincount(pair[is_shared], products, count.size) / (squares + TINY)
             freedom = (count - 1).clip(0) * (squares > 0)
             if freedom.sum() < ENOUGH or correlation @ freedom > SLIGHT * freedom.sum():

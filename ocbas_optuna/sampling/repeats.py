@@ -137,6 +137,7 @@ class RepeatOrder(InstanceOrder):
             if name not in named:
                 return [name]
         runs = np.bincount(np.array(self._strata), minlength=size)
+        # One more run of an instance with n lowers its mean's variance by s² / (n (n + 1)).
         position = int((self._noise / (runs * (runs + 1)) * (runs < self._most)).argmax())
         names = range(position, position + (int(runs[position]) + 1) * size, size)
         return [next(name for name in reversed(names) if name not in named)]

@@ -86,5 +86,6 @@ def rounds_to(seed: int, cell: str) -> bool:
     if found is None:
         return False
     digits = found[1] + (found[2] or "")
+    # A seed has ten digits, and this is the unit of the last one that is shown.
     step: int = 10 ** max(10 - len(digits), 0)
     return abs(seed - int(digits) * step) <= step // 2

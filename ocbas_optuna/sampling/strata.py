@@ -29,6 +29,7 @@ def stratified(
 
     `for_a_test` widens an error that has fewer degrees of freedom than those values would.
     """
+    # A cell is one stratum of one group. Sum within the cells, and then between their means.
     width = int(stratum.max(initial=0)) + 1
     cells, first, cell = np.unique(group * width + stratum, return_index=True, return_inverse=True)
     owner, repeats = cells // width, np.bincount(cell)
@@ -41,16 +42,20 @@ def stratified(
     def by_group(amounts: Array) -> Array:
         return np.bincount(owner, amounts, size)
 
+    # Over L strata, the mean has the variance Σ (s² / n) / L² from the noise within them.
     freedom, strata = np.maximum(repeats - 1, 1), np.maximum(seen, 1)
     parts = within / freedom / repeats
     noise = by_group(parts) / strata**2
+    # The variance between the strata's means, over L, bounds that from above.
     spread = np.maximum(between / np.maximum(seen - 1, 1) / strata, noise)
     has_noise = (by_group(repeats < 2) == 0) & (seen > 0)
     if for_a_test:
+        # Satterthwaite's degrees of freedom are 1 / Σ (share² / freedom).
         shares = parts / np.maximum(by_group(parts), TINY)[owner]
         noise = noise * _widening(1 / np.maximum(by_group(shares**2 / freedom), 1e-9), count)
         spread = spread * _widening(seen - 1, count)
     is_within = has_noise & ((noise <= spread) | (seen == 1))
+    # Independent values with this variance would give their mean the same error.
     variance = np.where(is_within, noise, spread) * count
     second = np.where(is_within, by_group(within), between)
     third = np.where(is_within, by_group(within_cubes), between_cubes)
@@ -87,5 +92,6 @@ def noise_by_instance(group: Array, stratum: Array, terms: Array, instances: int
         cells % instances, _central(cell, terms, terms[first], repeats)[1], instances
     )
     freedom = np.bincount(cells % instances, repeats - 1, instances)
+    # Each instance's variance is moderated towards that of all instances.
     pooled = squares.sum() / max(freedom.sum(), 1) or 1.0
     return np.asarray((squares + BORROWED * pooled) / (freedom + BORROWED))

@@ -84,6 +84,7 @@ class Streams:
         counts, runs = np.bincount(design, minlength=self.length.size), np.bincount(index)
         # From each design's own mean, so that one which shares no index keeps that.
         design_effects = np.bincount(design, values, counts.size) / np.maximum(counts, 1)
+        # Each value has two entries in the incidence matrix: its design's and its index's.
         cells = np.tile(np.arange(values.size), 2), np.append(design, counts.size + index)
         scale = np.maximum(np.append(counts, runs), 1) ** -0.5  # so that it converges quickly
         incidence = scipy.sparse.csr_array((scale[cells[1]], cells), (values.size, scale.size))
@@ -93,6 +94,7 @@ class Streams:
         squares = np.bincount(
             design, (values - design_effects[design] - seed_effects[index]) ** 2, counts.size
         )
+        # A value loses 1 / runs of a degree of freedom to its seed, and a design one to its mean.
         freedom = np.bincount(design, 1 - 1 / runs[index], counts.size) - 1
         level = seed_effects[runs > 0][:reference].mean()
         return design_effects + level, squares / np.maximum(freedom, 0.5)
@@ -128,7 +130,9 @@ class Streams:
         a, b = np.broadcast_arrays(*(flatten(side, self.start.shape) for side in sides))
         a, b = a.ravel(), b.ravel()
         lengths = np.minimum(self.length.take(a), self.length.take(b))
+        # A design has no differences from itself.
         lengths = lengths if second is None else lengths * (a != b)
+        # All pairs are laid end to end, and the index starts at 0 in each.
         pair = np.repeat(np.arange(a.size), lengths)
         index = np.arange(pair.size) - (lengths.cumsum() - lengths)[pair]
         values, at = self.values[output], index + self.start.take(a)[pair]
@@ -143,6 +147,7 @@ class Streams:
         run. Values outside the pairing, which `count` and `mean` include, make one more band.
         """
         design, index, values = self.indexed_terms(output, some, None)
+        # The binary exponent puts the indices 0, 1, 2 to 3, 4 to 7 and so on into bands.
         band = np.frexp(index)[1]
         unpaired = count - np.bincount(design, minlength=some.size)
         rest = count * mean - np.bincount(design, values, some.size)
@@ -163,6 +168,7 @@ class Streams:
         shape = counts.size, index.max(initial=0) + 1
         weights = scipy.sparse.csr_array((1 / counts[group], (group, index)), shape)
         unpaired = counts - np.bincount(group, minlength=counts.size)
+        # A value outside the pairing meets only itself.
         return np.asarray((weights @ weights.T).toarray() + np.diag(unpaired / counts**2))
 
     def stratified_sums(self, output: str | None) -> tuple[Array, ...]:
@@ -190,6 +196,7 @@ class Streams:
             parts = stratified(pair, self.strata[index], gaps, size, for_a_test=True)
             return tuple(part.reshape(shape) for part in parts)
         count = np.bincount(pair, minlength=size)
+        # Sums from each pair's first difference lose next to nothing to rounding.
         origin = np.zeros(size)
         origin[count > 0] = gaps[(count.cumsum() - count)[count > 0]]
         gaps -= origin[pair]
