@@ -96,7 +96,7 @@ def sampler(pmf: Array) -> Callable[[Array, np.random.Generator], Array]:
     steps = (np.minimum(pmf.cumsum(axis=1), 1.0) + np.arange(rows)[:, None]).ravel()
 
     def sample(designs: Array, rng: np.random.Generator) -> Array:
-        found = steps.searchsorted(designs + rng.random(designs.shape), side="right")
-        return np.asarray(np.minimum(found - designs * width, width - 1))
+        cells = steps.searchsorted(designs + rng.random(designs.shape), side="right")
+        return np.asarray(np.minimum(cells - designs * width, width - 1))
 
     return sample

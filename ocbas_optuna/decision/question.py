@@ -335,9 +335,9 @@ class Question:
         # are new designs to try, no closed one stands in the way.
         if self.target.reason is None:
             return Status()
-        found = final()
+        final_estimates = final()
         both = self, replace(self, model=self.model.untuned())
-        return Status(all(q._is_met_in(found) for q in both))  # noqa: SLF001
+        return Status(all(question._is_met_in(final_estimates) for question in both))  # noqa: SLF001
 
     def _is_met_in(self, estimates: Estimates) -> bool:
         if not self.has_explored(estimates):

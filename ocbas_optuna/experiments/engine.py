@@ -186,18 +186,18 @@ class Runs:
         if not cells.size:
             return
         firsts = np.flatnonzero(np.diff(cells, prepend=-1))
-        each, counts = cells[firsts], np.diff(firsts, append=cells.size)
-        new = self.count.take(each) == 0
+        distinct, counts = cells[firsts], np.diff(firsts, append=cells.size)
+        new = self.count.take(distinct) == 0
         for output, column in values.items():
             origin, *powers = self.sums[output].reshape(-1, self.count.size)
             # A cell's first value is the origin of its sums.
-            origin[each[new]] = column[firsts[new]]
+            origin[distinct[new]] = column[firsts[new]]
             offsets = column - origin[cells]
             # The running product gives the offsets, their squares and their cubes.
             for sums, terms in zip(powers, accumulate(repeat(offsets), np.multiply), strict=False):
-                sums[each] += np.add.reduceat(terms, firsts)
-        self.count.reshape(-1)[each] += counts
-        self.time.reshape(-1)[each] += np.add.reduceat(durations, firsts)
+                sums[distinct] += np.add.reduceat(terms, firsts)
+        self.count.reshape(-1)[distinct] += counts
+        self.time.reshape(-1)[distinct] += np.add.reduceat(durations, firsts)
 
 
 def by_output(values: Any, outputs: list[Output], what: str) -> dict[Output, Array]:

@@ -270,7 +270,9 @@ class Goal(ABC):
 
     def sign_of(self, key: Output) -> float:
         """Return an objective's sign, also under its `relative` key. It is 1 for other outputs."""
-        signs = (sign for each, sign in self.objectives.items() if key in (each, relative(each)))
+        signs = (
+            sign for output, sign in self.objectives.items() if key in (output, relative(output))
+        )
         return next(signs, 1.0)
 
     def better_side(self, output: Output) -> float:
@@ -333,11 +335,11 @@ class Goal(ABC):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "format" not in state:  # format 1 was the attributes, each after an underscore
-            vars(self).update({name.removeprefix("_"): each for name, each in state.items()})
+            vars(self).update({name.removeprefix("_"): value for name, value in state.items()})
             self.wanted = vars(self).get("m", 1)
             return
         checks.known_format(state["format"], FORMAT, "goal")
-        arguments = {name: each for name, each in state.items() if name != "format"}
+        arguments = {name: value for name, value in state.items() if name != "format"}
         vars(self).update(vars(type(self)(**arguments)))
 
     def __repr__(self) -> str:

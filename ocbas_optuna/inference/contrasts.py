@@ -126,17 +126,17 @@ class Contrasts:
         contrast, spared = self.contrast(output, sign, first, second), slack
         if self._spare:
             spared = slack - self._spare(self.harm(output, first, second, contrast.gap))
-        found = self._weigh(output, first, second, contrast, spared)
+        comparisons = self._weigh(output, first, second, contrast, spared)
         streams = self.estimates.streams
         if self._rule is None or streams is None or not streams.may_be_apart:
-            return found
+            return comparisons
         # A stopping rule goes by the seeds that two designs share, or else by all of their values.
-        is_apart = (found.count == 0) & (found.first != found.second)
-        if not (is_apart & self.estimates.eligible[found.second]).any():
-            return found
+        is_apart = (comparisons.count == 0) & (comparisons.first != comparisons.second)
+        if not (is_apart & self.estimates.eligible[comparisons.second]).any():
+            return comparisons
         unpaired = copy(self)
         unpaired.estimates = replace(self.estimates, streams=None)
-        return unpaired.between(output, sign, first, second, slack).where(is_apart, found)
+        return unpaired.between(output, sign, first, second, slack).where(is_apart, comparisons)
 
     def harm(self, output: Output, first: Array, second: Array, gap: Array) -> Harm:
         """Return the harm that missing values could do to the claim that `first` leads by `gap`."""

@@ -123,10 +123,10 @@ class Estimates:
         With repeats, all instances weigh alike.
         """
         mean, variance, powers = {}, {}, {}
-        for output, own in sums.items():
+        for output, origin_and_powers in sums.items():
             if streams is not None and streams.strata is not None:
-                own = streams.stratified_sums(output)
-            origin, *powers[output] = map(np.array, own)
+                origin_and_powers = streams.stratified_sums(output)
+            origin, *powers[output] = map(np.array, origin_and_powers)
             mean[output], variance[output] = moments(count, origin, *powers[output][:2])
         return cls(count, mean=mean, variance=variance, streams=streams, sums=powers, **rest)
 
@@ -316,8 +316,8 @@ class Estimates:
             strata = self.streams.strata if self.streams else None
             streams = scheme.to_compare(Streams.of({name: values}, self.in_blocks, strata), count)
         both: dict[Output, tuple[Array, Array]] = {name: (mean, squares / np.maximum(count - 1, 1))}
-        found = Estimates.without_failures(count, self.time, both, self.room, streams)
-        return replace(found, overlap=self.overlap)
+        estimates = Estimates.without_failures(count, self.time, both, self.room, streams)
+        return replace(estimates, overlap=self.overlap)
 
     def has_error(self, output: Output) -> Array:
         """Return the mask of the designs whose values show their error.
@@ -515,8 +515,8 @@ def moments(count: Array, origin: Array, sums: Array, squares: Array) -> tuple[A
 
 
 def _lists(by_output: Mapping[Any, Any]) -> dict[Any, Any]:
-    return {output: np.asarray(each).tolist() for output, each in by_output.items()}
+    return {output: np.asarray(numbers).tolist() for output, numbers in by_output.items()}
 
 
 def _arrays(by_output: Mapping[Any, Any]) -> dict[Any, Any]:
-    return {output: np.array(each, dtype=float) for output, each in by_output.items()}
+    return {output: np.array(numbers, dtype=float) for output, numbers in by_output.items()}

@@ -77,8 +77,8 @@ def harm_to_a_lead(
     excess = np.maximum(own_share - other_share, 0.0)
     by_chance = np.minimum(excess, BY_CHANCE * error)
     unshared = np.minimum(apart / (np.hypot(ours, theirs) + NEXT_TO_NOTHING), 1.0)
-    each = estimates.gone * estimates.known
-    is_alone = np.exp(take(each, first) - total(each))  # it fades with each run that another loses
+    gone = estimates.gone * estimates.known
+    is_alone = np.exp(take(gone, first) - total(gone))  # it fades with each run that another loses
     in_excess = by_chance * (1 + (OF_ITS_OWN - 1) * is_alone) * price(unshared * wider, gap)
     in_excess += (excess - by_chance) * full_price
 
@@ -100,8 +100,10 @@ def harm_to_a_level(estimates: Estimates, margin: Array, deviation: Array, is_go
     lost, late, runs = _shares(estimates)
     # Lost runs are taken to be bad, so they cannot undo a claim to break the limit.
     lost = lost if is_good else np.zeros(lost.shape)
-    each = price(deviation, margin / 2)
-    return Harm((lost + OF_ITS_OWN * late) * each, np.sqrt(lost * (1 - lost) / runs) * each)
+    unit_price = price(deviation, margin / 2)
+    return Harm(
+        (lost + OF_ITS_OWN * late) * unit_price, np.sqrt(lost * (1 - lost) / runs) * unit_price
+    )
 
 
 def _shares(estimates: Estimates) -> tuple[Array, Array, Array]:

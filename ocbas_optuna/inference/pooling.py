@@ -55,8 +55,8 @@ def of_a_tail(measure: Measure, spans: Spans, weights: Array) -> Pooled:
         return _Tail(spans, weights, measure.level).pooled(measure.kind)
     # A lower tail is the upper one of the negatives.
     mirrored = spans._replace(start=-spans.end, end=-spans.start)
-    found = _Tail(mirrored, weights, 1 - measure.level).pooled(measure.kind)
-    return found._replace(pseudo_values=-found.pseudo_values)
+    pooled = _Tail(mirrored, weights, 1 - measure.level).pooled(measure.kind)
+    return pooled._replace(pseudo_values=-pooled.pseudo_values)
 
 
 class _Tail:
@@ -72,7 +72,7 @@ class _Tail:
         is_point = spans.start == spans.end
         order = np.flatnonzero(is_point)[spans.start[is_point].argsort()]
         self._points, self._running = spans.start[order], np.append(0, spans.mass[order].cumsum())
-        self._wide = Spans(*(each[~is_point] for each in spans))
+        self._wide = Spans(*(column[~is_point] for column in spans))
 
     def pooled(self, kind: str) -> Pooled:
         """Return the pseudo-values of the percentile if `kind` is "p", and else of the `cvar`.

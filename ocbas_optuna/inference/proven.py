@@ -144,7 +144,9 @@ def log_wealth(sample: Sample, offset: Array) -> Array:
     lost = (gain - mean) / np.maximum(gain + 1, NEXT_TO_NOTHING)
     growths = [lost * math.log1p(-bet) + (1 - lost) * np.log1p(bet * gain) for bet in STAKES]
     # The mixture's wealth is the mean of its bettors'.
-    wealth = np.logaddexp.reduce([sample.count * each for each in growths]) - math.log(STAKES.size)
+    wealth = np.logaddexp.reduce([sample.count * growth for growth in growths]) - math.log(
+        STAKES.size
+    )
     # A mean beyond the bound is impossible, whatever the values.
     return np.where(possible, wealth, CERTAIN * ((offset > sample.room) & (sample.count > 0)))
 
@@ -154,10 +156,10 @@ def _least_split(first: Sample, second: Sample, margin: Array, threshold: float)
 
     Both parts are monotone, so a grid bounds it on both sides. Only the lower bound can settle.
     """
-    flat = [each.ravel() for each in np.broadcast_arrays(margin, *first, *second)]
+    flat = [column.ravel() for column in np.broadcast_arrays(margin, *first, *second)]
 
     def limits(at: Array | slice, cells: int) -> tuple[Array, Array]:
-        whole, *fields = (each[at] for each in flat)
+        whole, *fields = (column[at] for column in flat)
         parts = np.linspace(0, 1, cells + 1)[:, None] * whole
         ours = log_martingale(Sample(*fields[: len(first)]), parts)
         theirs = log_martingale(Sample(*fields[len(first) :]), whole - parts)

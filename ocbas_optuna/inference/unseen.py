@@ -105,7 +105,7 @@ def may_have_missed(count: Array, mean: Array, variance: Array, rate: Array) -> 
     if not ((variance > 0) & (variance < STEADY * highest(variance))).any():
         return missed
     best = np.where(variance > 0, mean, np.inf).argsort(axis=-1)[..., :MOST_PAIRWISE]
-    count, mean, variance, rate = (take(each, best) for each in (count, mean, variance, rate))
+    count, mean, variance, rate = (take(column, best) for column in (count, mean, variance, rate))
     # From here on as [design, other].
     own, theirs, size = variance[..., None], variance[..., None, :], count[..., None, :]
     gap, rate = mean[..., None] - mean[..., None, :], rate[..., None, :]

@@ -113,10 +113,10 @@ def with_unit(amount: Any, unit: str | None, what: str) -> tuple[Any, str | None
     A time is given in that unit, and in seconds if there is none.
     """
     text = amount.strip() if isinstance(amount, str) and read_seconds(amount) is None else ""
-    if found := re.fullmatch(f"([{CURRENCIES}]) ?({_NUMBER})", text):
-        named, number = found.groups()
-    elif found := re.fullmatch(rf"({_NUMBER}) ?([{CURRENCIES}]|(?<= )[^\W\d_]{{3,}})", text):
-        number, named = found.groups()
+    if match := re.fullmatch(f"([{CURRENCIES}]) ?({_NUMBER})", text):
+        named, number = match.groups()
+    elif match := re.fullmatch(rf"({_NUMBER}) ?([{CURRENCIES}]|(?<= )[^\W\d_]{{3,}})", text):
+        number, named = match.groups()
     elif unit is None or not is_a_time(amount):
         return spoken(amount, what), unit
     elif unit in UNITS:

@@ -77,18 +77,20 @@ class Interval:
 
     def values(self, places: Places) -> list[Any]:
         """Return the values at these places as plain numbers, without the noise of rounding."""
-        found = self._values(places).tolist()
+        rounded = self._values(places).tolist()
         if isinstance(self.low, int):
-            return [min(max(round(each), self.low), self.high) for each in found]
+            return [min(max(round(value), self.low), self.high) for value in rounded]
         if self.step is not None:
-            found = [round(each, self._decimals) for each in found]
+            rounded = [round(value, self._decimals) for value in rounded]
         # Adding 0.0 turns -0.0 into 0.0.
-        return [min(max(float(f"{each:.15g}"), self.low), self.high) + 0.0 for each in found]
+        return [min(max(float(f"{value:.15g}"), self.low), self.high) + 0.0 for value in rounded]
 
     @cached_property
     def _decimals(self) -> int:
         """The number of decimals of its low end and its step, as they are written."""
-        return max(-int(Decimal(str(each)).as_tuple().exponent) for each in (self.low, self.step))
+        return max(
+            -int(Decimal(str(number)).as_tuple().exponent) for number in (self.low, self.step)
+        )
 
     def value(self, place: float) -> Any:
         return self.values(np.array([place]))[0]
@@ -101,8 +103,8 @@ class Interval:
 
     def places(self, values: Sequence[Any]) -> Places:
         """Return the places of these values. Anything but a finite number is absent."""
-        found = [each if _is_finite(each) else math.nan for each in values]
-        return self._places(np.array(found, dtype=float))
+        finite = [value if _is_finite(value) else math.nan for value in values]
+        return self._places(np.array(finite, dtype=float))
 
     def place(self, value: Any) -> float:
         return float(self.places([value])[0])
@@ -239,8 +241,8 @@ def _choices(name: str, given: Any) -> Choices:
         raise TypeError(f"factor {name!r} must be (low, high) or a list of choices, not {given!r}")
     if not 0 < len(given) <= MOST_CHOICES:
         raise ValueError(f"factor {name!r} must have from 1 to {MOST_CHOICES:,} choices")
-    options = [each.item() if isinstance(each, np.generic) else each for each in given]
-    if len({freeze({name: each}) for each in options}) < len(options):
+    options = [option.item() if isinstance(option, np.generic) else option for option in given]
+    if len({freeze({name: option}) for option in options}) < len(options):
         raise ValueError(f"factor {name!r} has a choice twice: {options!r}")
     return Choices(tuple(options))
 

@@ -52,8 +52,10 @@ class Secrets:
     """
 
     def __init__(self, words: Iterable[str] = ()) -> None:
-        found = enumerate(dict.fromkeys(_secrets_in([*words])), start=1)
-        self._stand_ins = {each: STAND_IN + (str(at) if at > 1 else "") for at, each in found}
+        numbered = enumerate(dict.fromkeys(_secrets_in([*words])), start=1)
+        self._stand_ins = {
+            secret: STAND_IN + (str(at) if at > 1 else "") for at, secret in numbered
+        }
 
     def hide(self, text: str) -> str:
         """Replace each secret by its stand-in, also where it is quoted as in a Python error."""
@@ -84,8 +86,8 @@ def _secrets_in(words: list[str]) -> Iterator[str]:
     """
     line, ends = " ".join(words), [*accumulate(len(word) + 1 for word in words)]
     for pattern, least in zip([*_NAMED, _SHAPED], [1, LONG, 1], strict=True):
-        for found in pattern.finditer(line):
-            secret, start = found[found.lastindex or 0], found.start(found.lastindex or 0)
+        for match in pattern.finditer(line):
+            secret, start = match[match.lastindex or 0], match.start(match.lastindex or 0)
             # Find the word in which the secret begins, and the part of that word before it.
             at = bisect(ends, start)
             before = words[at][: start - ends[at] + len(words[at]) + 1]
@@ -94,7 +96,7 @@ def _secrets_in(words: list[str]) -> Iterator[str]:
                 secret = words[at][len(before) :]
             if len(secret) >= least and not _is_harmless(secret, line[:start], least):
                 yield secret
-                yield from (each for each in secret.split(",") if len(each) >= LONG)  # levels
+                yield from (part for part in secret.split(",") if len(part) >= LONG)  # levels
     for name, value in os.environ.items():  # a shell may have filled one in anywhere
         is_secret = _SECRET_VARIABLE.search(name) and not os.path.isabs(value)
         if is_secret and len(value) >= LONG and value in line:

@@ -116,7 +116,7 @@ def fresh_copy(item: Any) -> Any:
     if not is_changeable(item):
         return item
     if isinstance(item, dict):
-        return type(item)({name: fresh_copy(each) for name, each in item.items()})
+        return type(item)({name: fresh_copy(value) for name, value in item.items()})
     is_flat = _NESTING.isdisjoint(map(type, item))  # a long list of numbers is copied at once
     return type(item)(item if is_flat else map(fresh_copy, item))
 

@@ -25,9 +25,9 @@ def grid(**choices: Iterable[Any]) -> Sequence[Mapping[str, Any]]:
     """
     if not choices:
         raise ValueError("a grid needs at least one parameter, as in grid(servers=[1, 2])")
-    axes = {name: _choices(name, each) for name, each in choices.items()}
-    found = Grid(axes)
-    return found if found.size > MOST_LISTED else list(found)
+    axes = {name: _choices(name, given) for name, given in choices.items()}
+    combinations = Grid(axes)
+    return combinations if combinations.size > MOST_LISTED else list(combinations)
 
 
 def _choices(name: str, given: Iterable[Any]) -> Sequence[Any]:
@@ -63,13 +63,13 @@ class Grid(Sequence[Mapping[str, Any]]):
         return (Params(zip(self._choices, row, strict=True)) for row in rows)
 
     def __getitem__(self, place: Any) -> Any:
-        found = range(self.size)[place]
-        if isinstance(found, range):
-            return [self[each] for each in found]
+        position = range(self.size)[place]
+        if isinstance(position, range):
+            return [self[each] for each in position]
         # The position is a number with one digit for each factor, of which the last varies fastest.
         values = []
         for choices in reversed([*self._choices.values()]):
-            found, at = divmod(found, len(choices))
+            position, at = divmod(position, len(choices))
             values.append(choices[at])
         return Params(zip(self._choices, reversed(values), strict=True))
 

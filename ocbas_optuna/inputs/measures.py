@@ -35,7 +35,7 @@ class Measure(NamedTuple):
         parts = [outputs.get(source, math.nan) for source in self.sources]
         if any(map(math.isnan, parts)):
             return math.nan
-        first, *rest = (each if isinstance(each, Pool) else Pool(1, each) for each in parts)
+        first, *rest = (part if isinstance(part, Pool) else Pool(1, part) for part in parts)
         if rest:
             return Pool(rest[0].total, first.total)
         if first.weight and not first.numbers:
@@ -48,10 +48,10 @@ class Measure(NamedTuple):
 @lru_cache(maxsize=1024)
 def measure_named(name: str | None) -> Measure | None:
     """Return the measure that a name such as "p95(wait)" stands for, or None."""
-    if found := _RATIO.fullmatch(name or ""):
-        return Measure("ratio", (found[1].strip(), found[2].strip()))
-    if (found := _OF_A_TAIL.fullmatch(name or "")) and 0 < float(found[2] or 50) < 100:
-        return Measure(found[1] or "p", (found[3].strip(),), float(found[2] or 50) / 100)
+    if match := _RATIO.fullmatch(name or ""):
+        return Measure("ratio", (match[1].strip(), match[2].strip()))
+    if (match := _OF_A_TAIL.fullmatch(name or "")) and 0 < float(match[2] or 50) < 100:
+        return Measure(match[1] or "p", (match[3].strip(),), float(match[2] or 50) / 100)
     return None
 
 

@@ -43,7 +43,7 @@ class Pool(float):
         """Summarise a sequence of numbers."""
         ordered = np.sort(np.asarray(numbers, dtype=float))
         kept = ordered[ranks(ordered.size)].tolist() if ordered.size > 1 else []
-        return cls(ordered.size, ordered.sum(), (float(f"{each:.{DIGITS}g}") for each in kept))
+        return cls(ordered.size, ordered.sum(), (float(f"{number:.{DIGITS}g}") for number in kept))
 
     @property
     def numbers(self) -> tuple[float, ...]:
@@ -62,10 +62,10 @@ class Pool(float):
 
         The message of the error for a damaged one completes "the value ...".
         """
-        if not (found := _TEXT.fullmatch(text.strip())):
+        if not (match := _TEXT.fullmatch(text.strip())):
             return None
         try:
-            numbers = [float(each) for each in (found[1], found[2], *found[3].split())]
+            numbers = [float(word) for word in (match[1], match[2], *match[3].split())]
         except ValueError:
             numbers = [math.nan]
         size = len(numbers) - 2

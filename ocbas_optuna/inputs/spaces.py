@@ -71,12 +71,12 @@ class Space:
             return middle
         points = np.random.default_rng(0).random((MOST_DRAWS, len(self.axes)))
         drawn = itertools.chain.from_iterable(map(self.designs, np.array_split(points, 1000)))
-        if (found := next(filter(self.has, drawn), None)) is None:
+        if (allowed := next(filter(self.has, drawn), None)) is None:
             raise ValueError(
                 f"the rule allows none of {MOST_DRAWS:,} designs from all over the space. If it"
                 " asks for an exact sum, leave one factor out and work it out from the others"
             )
-        return found
+        return allowed
 
     def design(self, point: Places) -> Params:
         return self.designs(point[None])[0]
@@ -119,7 +119,8 @@ class Space:
         """Return the points of these designs, with NaN for each factor that one lacks."""
         rows = list(designs)
         columns = [
-            axis.places([each.get(name, ...) for each in rows]) for name, axis in self.axes.items()
+            axis.places([design.get(name, ...) for design in rows])
+            for name, axis in self.axes.items()
         ]
         return np.column_stack(columns)
 
@@ -155,9 +156,9 @@ class Space:
 
     def read(self, text: str) -> Params | None:
         """Return the design with this `label`, if it has this space's factors."""
-        if (found := self._label.fullmatch(text)) is None:
+        if (match := self._label.fullmatch(text)) is None:
             return None
-        texts = dict(zip(sorted(self.axes), found.groups(), strict=True))
+        texts = dict(zip(sorted(self.axes), match.groups(), strict=True))
         try:
             design = Params({name: axis.read(texts[name]) for name, axis in self.axes.items()})
         except ValueError:

@@ -112,11 +112,11 @@ def _named_cells(value: Any, outputs: Sequence[str], what: str) -> list[float]:
         if not _may_be_bare(outputs):
             raise TypeError(f"{what} must be a dict with the outputs {outputs}, not {value!r:.300}")
         value = {BARE: value}
-    sources = {each: name for name in outputs for each in sources_of(name, value.__contains__)}
-    if missing := [each for each in sources if each not in value]:
+    sources = {source: name for name in outputs for source in sources_of(name, value.__contains__)}
+    if missing := [source for source in sources if source not in value]:
         use = "" if missing[0] in outputs else f" for {sources[missing[0]]}"
         raise ValueError(f"{what} lacks the output {missing[0]!r}{use}: {value!r:.300}")
-    cells = {each: as_cell(value[each], f"output {each!r} in {what}") for each in sources}
+    cells = {source: as_cell(value[source], f"output {source!r} in {what}") for source in sources}
     return [cell_for(name, cells) for name in outputs]
 
 
@@ -237,11 +237,11 @@ def extras_of(value: Any, outputs: Sequence[Output]) -> dict[str, float]:
         others = {} if outputs[0] is None else {BARE: value}
     extras: dict[str, float] = {}
     sequences = 0
-    for key, each in others.items():
+    for key, output in others.items():
         if key in outputs:
             continue
         try:
-            number = as_cell(each, "")
+            number = as_cell(output, "")
         except TypeError:
             continue
         if isinstance(number, Pool):

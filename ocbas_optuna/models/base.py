@@ -236,10 +236,10 @@ class Posterior(ABC):
 
         Each end fails with the chance `risk`. All but the gap are NaN where there are no grounds.
         """
-        found = self.evidence(output).against(np.array([base])).summary(risk)
+        rows = self.evidence(output).against(np.array([base])).summary(risk)
         is_measured = self._is_measured(output)
-        found[1:, ~(is_measured & is_measured[base])] = np.nan
-        return found
+        rows[1:, ~(is_measured & is_measured[base])] = np.nan
+        return rows
 
     def figures(self, output: Output, risk: float) -> Array:
         """Return [figure, standard error, low, high] of each design alone. NaN without grounds."""
@@ -256,7 +256,7 @@ class Posterior(ABC):
                 (estimates.count > 1, np.sqrt(estimates.variance[output])),
                 (estimates.has_error(output), estimates.errors(output)),
             ]
-            self._sample_figures[output] = np.array([np.where(*each, np.nan) for each in parts])
+            self._sample_figures[output] = np.array([np.where(*part, np.nan) for part in parts])
         return self._sample_figures[output]
 
     def _is_measured(self, output: Output) -> Array:
@@ -300,7 +300,7 @@ class Posterior(ABC):
         if self.picked.any():
             self._add_the_unseen(truth, size, rng)
         if with_harm:
-            truth |= {key: truth[key] + each[self.drawn] for key, each in self.harms.items()}
+            truth |= {key: truth[key] + harm[self.drawn] for key, harm in self.harms.items()}
         return Draws(self.goal, truth, self.answer(truth), self.picked[self.drawn])
 
     def _add_the_unseen(
@@ -341,7 +341,7 @@ class Posterior(ABC):
     @cached_property
     def _missed(self) -> list[Missed]:
         """For each objective, the unseen outcomes that could take the least known pick's lead."""
-        goal, pick, found = self.goal, np.array([self._least_known_pick]), []
+        goal, pick, missed = self.goal, np.array([self._least_known_pick]), []
         contrasts, costs = Contrasts(self.estimates, moderate=False), goal.costs(self.median)
         is_rival = self.estimates.eligible & ~self.picked
         for (output, sign), cost in zip(goal.objectives.items(), costs, strict=True):
@@ -350,10 +350,10 @@ class Posterior(ABC):
             good = contrasts.shown(output, -sign, contrasts.everyone, pick)
             bad, good = bad * self.borrows_outcomes, good * self.borrows_outcomes
             nearest = float(behind.min()) if behind.size else 0.0
-            found.append(
+            missed.append(
                 Missed(self._effective_count[pick[0]], bad, self._effective_count, good, nearest)
             )
-        return found
+        return missed
 
     @cached_property
     def harms(self) -> dict[Output, Array]:

@@ -43,10 +43,10 @@ class Breeder:
         Where a rule refuses a point, a walk finds another in its place.
         """
         cube = scipy.stats.qmc.LatinHypercube(self._sizes.size, seed=self._rng).random(size)
-        found = self._allowed(cube)
-        if len(found) < size:
-            found = np.vstack([found, self._walked(size - len(found))])
-        return found
+        points = self._allowed(cube)
+        if len(points) < size:
+            points = np.vstack([points, self._walked(size - len(points))])
+        return points
 
     def _walked(self, size: int) -> Array:
         """Return the ends of random walks from the space's first design.

@@ -56,7 +56,7 @@ class Domain:
         assert self.space is not None
         points = np.vstack([self.points, self.space.points(designs)])
         is_finite = self.space.size < np.inf
-        whole = (each for each in designs if is_finite and len(each) == self.sizes.size)
+        whole = (design for design in designs if is_finite and len(design) == self.sizes.size)
         return replace(self, points=points, inside=self.inside + sum(map(self.space.has, whole)))
 
     @property

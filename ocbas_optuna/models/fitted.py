@@ -69,7 +69,7 @@ class Fitted(Posterior):
             {out: [b.mean, b.variance] for out, b in self.surrogate.outlook(some).beliefs.items()}
             for some in blocks
         ]
-        return {output: np.hstack([each[output] for each in parts]) for output in self.goal.outputs}
+        return {output: np.hstack([part[output] for part in parts]) for output in self.goal.outputs}
 
     def _uses_own_values(self, output: Output) -> Array:
         """Return the mask of the designs whose own values say more than the fit.
@@ -92,7 +92,7 @@ class Fitted(Posterior):
 
         It comes from the designs most like the picks in that output.
         """
-        surrogate, found = self.surrogate, {}
+        surrogate, corrections = self.surrogate, {}
         for output, process in surrogate.processes.items():
             costs = self._costs[output][0]
             away = np.abs(
@@ -100,8 +100,8 @@ class Fitted(Posterior):
             )
             near = surrogate.fitted[away <= np.quantile(away, NEAREST)]
             amount, error = process.lost_from_the_level(near)
-            found[output] = process.scale.side * amount, error
-        return found
+            corrections[output] = process.scale.side * amount, error
+        return corrections
 
     def _values(self, output: Output, costs: Array) -> Array:
         """Turn costs on the process's scale into corrected figures in the user's unit."""
@@ -122,10 +122,10 @@ class Fitted(Posterior):
     def figures(self, output: Output, risk: float) -> Array:
         (figures, errors), sign = self._figures(output), self.goal.sign_of(output)
         ends = np.sort(sign * self._likelihood(output).summary(risk)[1:3], axis=0)
-        found = np.array([figures, errors, *ends])
+        rows = np.array([figures, errors, *ends])
         if not self.estimates.shows_noise:
-            found[1:] = np.nan
-        return found
+            rows[1:] = np.nan
+        return rows
 
     def _likelihood(self, output: Output) -> Likelihood:
         """Return the likelihood of each design's cost."""
@@ -154,13 +154,13 @@ class Fitted(Posterior):
 
         A design that meets a limit by too little to be picked counts as a miss.
         """
-        found, tried = (
+        meets, tried = (
             self.goal.feasible(self.median, self.estimates.eligible),
             self.surrogate.tried,
         )
         if self.goal.limits:
-            found = found & np.isin(np.arange(found.size), tried.positions[tried.is_safe])
-        return np.asarray(found | self.picked)
+            meets = meets & np.isin(np.arange(meets.size), tried.positions[tried.is_safe])
+        return np.asarray(meets | self.picked)
 
     @cached_property
     def order(self) -> Array:
@@ -174,8 +174,8 @@ class Fitted(Posterior):
 
     def compare(self, output: Output, base: int, risk: float) -> Array:
         surrogate, sign = self.surrogate, self.goal.sign_of(output)
-        each, uses_own_values = self._likelihood(output), self._uses_own_values(output)
-        found = each.minus(each.of(np.array([base]))).summary(risk)
+        likelihood, uses_own_values = self._likelihood(output), self._uses_own_values(output)
+        rows = likelihood.minus(likelihood.of(np.array([base]))).summary(risk)
         if not uses_own_values[base]:  # the errors of fitted designs go together
             some = np.union1d(surrogate.fitted[~uses_own_values[surrogate.fitted]], [base])
             belief = surrogate.outlook(some).beliefs[output]
@@ -185,14 +185,14 @@ class Fitted(Posterior):
             # The gap and its ends are found on that scale, and then turned into values.
             scores = np.array([[0.0], [1.0], [-1.0]]) * scipy.special.ndtri(risk)
             ends = self._values(output, belief.mean + turn * scores * error)
-            found[:3, some] = sign * (ends - self.median[output][base])
+            rows[:3, some] = sign * (ends - self.median[output][base])
             lead = turn * (belief.mean[some == base] - belief.mean)
-            found[3, some] = scipy.special.ndtr(lead / np.maximum(error, 1e-100))
+            rows[3, some] = scipy.special.ndtr(lead / np.maximum(error, 1e-100))
         is_unmeasured = (
-            uses_own_values & (each.squared_error > 0) & ~self.estimates.has_error(output)
+            uses_own_values & (likelihood.squared_error > 0) & ~self.estimates.has_error(output)
         )
-        found[1:, is_unmeasured | is_unmeasured[base] | (not self.estimates.shows_noise)] = np.nan
-        return found
+        rows[1:, is_unmeasured | is_unmeasured[base] | (not self.estimates.shows_noise)] = np.nan
+        return rows
 
     # All of them together
 
@@ -315,9 +315,9 @@ class Fitted(Posterior):
         belief = process.at(points, -1 - np.arange(len(points)))
         start = process.at(domain.points[[base]], np.array([base]))
         scores = np.array([[0.0], [1.0], [-1.0]]) * scipy.special.ndtri(risk)
-        found = self._values(output, belief.mean + scores * belief.errors_beside(start))
-        found[1:] = np.sort(found[1:], axis=0)
-        return np.asarray(found - self._values(output, start.mean))
+        rows = self._values(output, belief.mean + scores * belief.errors_beside(start))
+        rows[1:] = np.sort(rows[1:], axis=0)
+        return np.asarray(rows - self._values(output, start.mean))
 
 
 class AmongFinalists(Independent):

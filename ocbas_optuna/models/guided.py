@@ -116,8 +116,8 @@ class Guided(Model):
             return None
         if not is_bound and self._tuning is not None and not self._tuning.predicts:
             return None
-        found = self._solved(goal, estimates)
-        return found if is_bound or found.tuning.predicts else None
+        surrogate = self._solved(goal, estimates)
+        return surrogate if is_bound or surrogate.tuning.predicts else None
 
     def _is_past_the_opening(self, estimates: Estimates) -> bool:
         return bool(estimates.known.sum() >= min(self.domain.opening, self.domain.size))
@@ -135,12 +135,12 @@ class Guided(Model):
         # Copies of the same estimates share their `mean`, so its identity is the key.
         if self._latest is None or self._latest[0].mean is not estimates.mean:
             if self._tuning is None:
-                found = Surrogate.afresh(
+                surrogate = Surrogate.afresh(
                     self.domain, goal, estimates, np.inf if self._insists else 0
                 )
             else:
-                found = Surrogate(self.domain, goal, estimates, self._tuning)
-            self._latest = estimates, found
+                surrogate = Surrogate(self.domain, goal, estimates, self._tuning)
+            self._latest = estimates, surrogate
         return self._latest[1]
 
     # What it believes

@@ -137,7 +137,7 @@ class Independent(Posterior):
         is_a_front = len(self.goal.objectives) > 1 and estimates.count.ndim == 1
         if not is_a_front or estimates.samples_in_a_claim > 1 or some.size > MOST_PAIRWISE:
             return {}
-        readings = (each for each in self.goal.readings(estimates) if each.is_relative)
+        readings = (reading for reading in self.goal.readings(estimates) if reading.is_relative)
         return {key: Links(self.evidence(output), some) for output, key, _ in readings}
 
     @property
@@ -151,11 +151,11 @@ class Independent(Posterior):
         A prior may discount a design's values, but a design is not ranked ahead of them.
         """
         costs = {
-            key: np.maximum(each.median, each.likelihood.mean)
-            for key, each in self.marginals.items()
+            key: np.maximum(part.median, part.likelihood.mean)
+            for key, part in self.marginals.items()
         }
         costs |= {key: links.costs(costs[key]) for key, links in self._links.items()}
-        return {key: self.goal.sign_of(key) * each for key, each in costs.items()}
+        return {key: self.goal.sign_of(key) * part for key, part in costs.items()}
 
     def figures(self, output: Output, risk: float) -> Array:
         """Return [figure, standard error, low, high]. A front shows the figures it was chosen by.
@@ -163,19 +163,19 @@ class Independent(Posterior):
         The links' errors are added as if they were independent, which overstates that of a level.
         So a design keeps its own error and range, widened by the shift, where they are smaller.
         """
-        found = super().figures(output, risk)
+        rows = super().figures(output, risk)
         if output in self._links:
             cost, error, *ends = self._links[output].figures(risk)
             sign, some = self.goal.sign_of(output), self.estimates.eligible
             linked = np.array([sign * cost, error, *np.sort(sign * np.array(ends), axis=0)])
-            mean, error, low, high = own = found[:, some]
+            mean, error, low, high = own = rows[:, some]
             shift = linked[0] - mean
             shifted = np.array(
                 [linked[0], np.hypot(error, shift), low + shift.clip(max=0), high + shift.clip(0)]
             )
             shown = np.where(shifted[1] < linked[1], shifted, linked)
-            found[:, some] = np.where(np.isnan(own), np.nan, shown)
-        return found
+            rows[:, some] = np.where(np.isnan(own), np.nan, shown)
+        return rows
 
     @cached_property
     def picked(self) -> Array:
@@ -213,10 +213,10 @@ class Independent(Posterior):
         costs = {
             key: self._links[key].draw(self.drawn, size, rng)
             if key in self._links
-            else each.of(self.drawn).draw(size, rng)
-            for key, each in self.marginals.items()
+            else part.of(self.drawn).draw(size, rng)
+            for key, part in self.marginals.items()
         }
-        return {key: self.goal.sign_of(key) * each for key, each in costs.items()}
+        return {key: self.goal.sign_of(key) * part for key, part in costs.items()}
 
     @property
     def has_grounds(self) -> Array:

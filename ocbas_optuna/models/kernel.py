@@ -76,12 +76,12 @@ class Features(NamedTuple):
     def squares(self, other: Features, weights: Array) -> Array:
         """Return the weighted squared distances, as [point, point of the other]."""
         scale = np.sqrt(weights[self.groups])
-        found = scipy.spatial.distance.cdist(
+        squares = scipy.spatial.distance.cdist(
             self.columns * scale, other.columns * scale, "sqeuclidean"
         )
         for at, group in enumerate(self.code_groups):
-            found += UNLIKE * weights[group] * (self.codes[:, at, None] != other.codes[:, at])
-        return found
+            squares += UNLIKE * weights[group] * (self.codes[:, at, None] != other.codes[:, at])
+        return squares
 
     def trend(self, other: Features) -> Array:
         """Return the covariance from the level and from the bowl."""
@@ -92,10 +92,10 @@ class Features(NamedTuple):
         columns = self.columns
         # For symmetric S, the sum of S[i, j] (x[i] - x[j])² is 2 (Σ S[i, j] x[i]² - xᵀ S x).
         by_column = slopes.sum(axis=1) @ columns**2 - (columns * (slopes @ columns)).sum(axis=0)
-        found = 2.0 * np.bincount(self.groups, by_column, weights.size)
+        gradient = 2.0 * np.bincount(self.groups, by_column, weights.size)
         for codes, group in zip(self.codes.T, self.code_groups, strict=True):
-            found[group] += UNLIKE * np.vdot(slopes, codes[:, None] != codes)
-        return np.asarray(found * weights)
+            gradient[group] += UNLIKE * np.vdot(slopes, codes[:, None] != codes)
+        return np.asarray(gradient * weights)
 
 
 def matern(squares: Array) -> tuple[Array, Array]:
@@ -134,8 +134,8 @@ class Prior(NamedTuple):
     def usual(cls, sizes: Array) -> Prior:
         """Return the constants to start from, for factors with so many levels."""
         weights = np.full(sizes.size + 1, USUAL_WEIGHT - np.log(max(sizes.size, 1)))
-        found = cls.of(np.append(USUAL, weights))
-        return found._replace(own=np.exp(OWN_IF_CONTINUOUS)) if np.isinf(sizes).any() else found
+        prior = cls.of(np.append(USUAL, weights))
+        return prior._replace(own=np.exp(OWN_IF_CONTINUOUS)) if np.isinf(sizes).any() else prior
 
     @classmethod
     def of(cls, logs: Array) -> Prior:
@@ -152,10 +152,10 @@ class Prior(NamedTuple):
         Noise stays as it was in the user's unit, while f looks alike on any scale.
         """
         errors = {name: getattr(self, name) for name in ("seed_effect", "interaction", "noise")}
-        most = {name: max(each, 1.0) for name, each in errors.items()}
+        most = {name: max(variance, 1.0) for name, variance in errors.items()}
         changed: dict[str, Any] = {
-            name: float(np.clip(each / times**2, np.exp(LEAST), most[name]))
-            for name, each in errors.items()
+            name: float(np.clip(variance / times**2, np.exp(LEAST), most[name]))
+            for name, variance in errors.items()
         }
         return self._replace(**changed)
 
@@ -301,14 +301,14 @@ def fitted(rows: Data, start: Prior, steps: int) -> tuple[Prior, float]:
         value, gradient = misfit(rows, logs)
         return value / 10, gradient / 10
 
-    found = scipy.optimize.minimize(
+    optimum = scipy.optimize.minimize(
         scaled,
         start.logs,
         jac=True,
         bounds=[(LEAST, MOST)] * start.logs.size,
         options={"maxfun": steps, "ftol": 1e-4},
     )
-    return Prior.of(found.x), 10 * float(found.fun)
+    return Prior.of(optimum.x), 10 * float(optimum.fun)
 
 
 def whitener(covariance: Array) -> Array:

@@ -85,7 +85,7 @@ class Likelihood:
 
     def of(self, positions: Array) -> Likelihood:
         """Return the likelihood of the designs at these positions."""
-        return Likelihood(*(take(getattr(self, each.name), positions) for each in fields(self)))
+        return Likelihood(*(take(getattr(self, field.name), positions) for field in fields(self)))
 
     def minus(self, other: Likelihood) -> Likelihood:
         """Return the likelihood of a difference of independent means, with Welch's freedom."""
@@ -105,7 +105,7 @@ class Likelihood:
 
     def where(self, mask: Array, other: Likelihood) -> Likelihood:
         """Return this likelihood where `mask` is true, and the other elsewhere."""
-        both = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(self))
+        both = ((getattr(self, field.name), getattr(other, field.name)) for field in fields(self))
         return Likelihood(*(np.where(mask, ours, theirs) for ours, theirs in both))
 
 
@@ -185,10 +185,10 @@ class Evidence:
         finite_correction = np.maximum(
             estimates.finite_correction, take(estimates.finite_correction, base)
         )
-        found = self._from_sample(gap, count, gap, variance, sums, finite_correction)
+        likelihood = self._from_sample(gap, count, gap, variance, sums, finite_correction)
         # Once every instance has been run, a single difference is enough.
-        freedom = np.where(finite_correction > 0, found.freedom, 1.0) * (count > 0)
-        return replace(found, freedom=freedom, is_paired=count > 0)
+        freedom = np.where(finite_correction > 0, likelihood.freedom, 1.0) * (count > 0)
+        return replace(likelihood, freedom=freedom, is_paired=count > 0)
 
     def _from_sample(
         self,
@@ -276,8 +276,8 @@ def _skewness(likeness: Likeness, count: Array, variance: Array, rate: Array) ->
     support = np.maximum(likeness.total(weights) + weights, 1)
     together = (likeness.total(weights * own) + weights * own) / support
     ours, theirs = (
-        np.sign(each) * np.maximum(np.abs(each) - CHANCE_SKEW / np.sqrt(values), 0.0)
-        for each, values in ((own, size), (together, support))
+        np.sign(skewness) * np.maximum(np.abs(skewness) - CHANCE_SKEW / np.sqrt(values), 0.0)
+        for skewness, values in ((own, size), (together, support))
     )
     return np.where(np.abs(ours) > np.abs(theirs), ours, theirs)
 
@@ -330,7 +330,7 @@ class Marginals:
         places = (scores + reach) * ((KNOTS.size - 1) / (2 * reach))
         knots = np.floor(places)
         cells = knots.astype(np.intp) + np.arange(designs) * KNOTS.size
-        start, step = (each.reshape(*runs, -1).take(cells, axis=-1) for each in (table, steps))
+        start, step = (grid.reshape(*runs, -1).take(cells, axis=-1) for grid in (table, steps))
         draws = start + (places - knots) * step
         if (follows := self.likelihood.follows).any():
             # Only the anchor follows by 1. Each other design gets its share of the anchor's error.

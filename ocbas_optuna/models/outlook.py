@@ -78,7 +78,7 @@ class Outlook:
     def breach(self, means: Mapping[Output, Array]) -> Array:
         """Return by how much these means break the limits, in all."""
         none = np.zeros(means[self.goal.output].shape)
-        return sum((each.clip(0) for each in self.excesses(means)), none)
+        return sum((excess.clip(0) for excess in self.excesses(means)), none)
 
     # With each figure on its bad side
 
@@ -122,7 +122,7 @@ class Outlook:
         """
         if (among & self.is_safe).any() or not self.goal.limits:
             return self.goal.pick(self._costs, among & self.is_safe)
-        margins = np.min([self._contrasts.against(*each).z for each in self.goal.limits], axis=0)
+        margins = np.min([self._contrasts.against(*limit).z for limit in self.goal.limits], axis=0)
         safest = np.where(among, margins, -np.inf).argmax()
         return np.asarray(among & (margins > 0) & (np.arange(among.size) == safest))
 
@@ -135,9 +135,9 @@ class Outlook:
     def clearances(self, picked: Array) -> Array:
         """Return by how many errors each design is kept out of the answer. It is 0 for a pick."""
         comparisons = self.goal.comparisons(self._contrasts, picked)
-        found = np.full(picked.size, np.inf)
-        np.minimum.at(found, comparisons.second, comparisons.z)
-        return np.where(picked, 0.0, found)
+        least_z = np.full(picked.size, np.inf)
+        np.minimum.at(least_z, comparisons.second, comparisons.z)
+        return np.where(picked, 0.0, least_z)
 
 
 class BeliefContrasts(Contrasts):
@@ -146,7 +146,10 @@ class BeliefContrasts(Contrasts):
     def __init__(
         self, processes: Mapping[Output, Process], beliefs: Mapping[Output, Belief]
     ) -> None:
-        self._scales, self._beliefs = {out: each.scale for out, each in processes.items()}, beliefs
+        self._scales, self._beliefs = (
+            {out: process.scale for out, process in processes.items()},
+            beliefs,
+        )
         ones = np.ones(next(iter(beliefs.values())).mean.size)
         moments = {out: (self._scales[out].values(b.mean), ones) for out, b in beliefs.items()}
         super().__init__(Estimates.without_failures(ones, ones, moments, ones), moderate=False)

@@ -256,8 +256,8 @@ class Process:
 
     def refitted(self, steps: int) -> tuple[Fit, float]:
         """Return the likeliest prior, and its misfit."""
-        prior, found = fitted(self.rows, self.prior, steps)
-        return Fit(prior, self.scale.unit), found
+        prior, least_misfit = fitted(self.rows, self.prior, steps)
+        return Fit(prior, self.scale.unit), least_misfit
 
     def misfit_in(self, frame: Frame, fit: Fit) -> float:
         """Return the misfit that the rows would have in another frame."""
@@ -356,7 +356,7 @@ class Belief(NamedTuple):
 
     def of(self, some: Array) -> Belief:
         """Return the belief about some of these designs."""
-        return Belief(self.prior, self.features.of(some), *(each[some] for each in self[2:]))
+        return Belief(self.prior, self.features.of(some), *(column[some] for column in self[2:]))
 
     @property
     def variance(self) -> Array:

@@ -131,18 +131,18 @@ class Surrogate:
         Args:
             evidence: The evidence that the factors predict the values, before any has been seen.
         """
-        found = cls(domain, goal, estimates, Tuning(evidence=evidence))
-        if found._closes_in:
+        surrogate = cls(domain, goal, estimates, Tuning(evidence=evidence))
+        if surrogate._closes_in:
             known = np.flatnonzero(estimates.known)
             latest = known[-max(3 * domain.opening, min(known.size // 5, MOST_ROWS)) :]
-            places = found._frame.places(domain.points[latest])
+            places = surrogate._frame.places(domain.points[latest])
             middle_first = np.abs(places - np.median(places, axis=0)).sum(axis=1).argsort()
             good = tuple(latest[middle_first].tolist())
-            found = cls(domain, goal, estimates, Tuning(good=good, elite=len(good)))
+            surrogate = cls(domain, goal, estimates, Tuning(good=good, elite=len(good)))
         # The frame and the outliers depend on the constants, so they are fitted in turns.
-        for steps in (15, 10, 10) if found._closes_in else (12, 12):
-            found = cls(domain, goal, estimates, found.retuned(steps))
-        return found
+        for steps in (15, 10, 10) if surrogate._closes_in else (12, 12):
+            surrogate = cls(domain, goal, estimates, surrogate.retuned(steps))
+        return surrogate
 
     # The designs that are fitted
 
@@ -184,12 +184,12 @@ class Surrogate:
     def _bands(self) -> dict[Output, Bands]:
         """The rows of each output. Designs are left out from the end until all outputs fit."""
         positions, outputs = self._by_need, self.goal.outputs
-        found = {output: self.estimates.bands(output, positions) for output in outputs}
+        by_output = {output: self.estimates.bands(output, positions) for output in outputs}
         too_many = [
-            each.design[MOST_ROWS] for each in found.values() if each.count.size > MOST_ROWS
+            rows.design[MOST_ROWS] for rows in by_output.values() if rows.count.size > MOST_ROWS
         ]
         size = max(min(too_many, default=positions.size), self.goal.wanted)
-        return {output: bands.of_the_first(size) for output, bands in found.items()}
+        return {output: bands.of_the_first(size) for output, bands in by_output.items()}
 
     @cached_property
     def fitted(self) -> Array:
@@ -199,13 +199,15 @@ class Surrogate:
     @cached_property
     @single_threaded
     def processes(self) -> dict[Output, Process]:
-        goal, found = self.goal, {}
-        levels = {each.output: each.level for each in goal.limits if self._is_in_question(each)}
+        goal, processes = self.goal, {}
+        levels = {limit.output: limit.level for limit in goal.limits if self._is_in_question(limit)}
         for output, bands in self._bands.items():
             side = float(np.nan_to_num(goal.better_side(output), nan=1.0))
             sample = Measured(self.estimates, output, self.fitted, bands, side, levels.get(output))
-            found[output] = Process(sample, self.domain, self._frame, self.tuning.fits.get(output))
-        return found
+            processes[output] = Process(
+                sample, self.domain, self._frame, self.tuning.fits.get(output)
+            )
+        return processes
 
     def _is_in_question(self, limit: Limit) -> bool:
         """Return whether an output's scale should be centred on this limit.
@@ -290,7 +292,7 @@ class Surrogate:
         The fit alone is too easily taken in by a few calm days.
         """
         tails = filter(self.estimates.has_a_tail, self.goal.outputs)
-        needed = max((values_for_a_tail(each, USUAL_CONFIDENCE) for each in tails), default=0)
+        needed = max((values_for_a_tail(output, USUAL_CONFIDENCE) for output in tails), default=0)
         return np.asarray(self.tried.count >= min(needed, self.estimates.population))
 
     @cached_property
@@ -322,17 +324,17 @@ class Surrogate:
 
         Among near ties those with the most values stay, so that their runs add up.
         """
-        tried, found = self.tried, self.picked.copy()
-        clearances = tried.clearances(found[tried.positions]).clip(0.0, 1e6)
+        tried, is_final = self.tried, self.picked.copy()
+        clearances = tried.clearances(is_final[tried.positions]).clip(0.0, 1e6)
         # A rival's claim rises with the logarithm of its count, and falls with its clearance.
         claims = np.log(np.maximum(tried.count, 1)) - clearances * (1 + clearances / 2)
-        is_rival = self.estimates.eligible[tried.positions] & ~found[tried.positions]
+        is_rival = self.estimates.eligible[tried.positions] & ~is_final[tried.positions]
         rivals = np.flatnonzero(is_rival)[np.argsort(-claims[is_rival], kind="stable")[:RIVALS]]
         is_near = clearances[rivals] < BEYOND_DOUBT * 3 / 4
         # The strongest rival is a finalist however far behind it is.
         is_near[:1] = True
-        found[tried.positions[rivals[is_near]]] = True
-        return found if self.goal.baseline is None else found | self.goal.baseline
+        is_final[tried.positions[rivals[is_near]]] = True
+        return is_final if self.goal.baseline is None else is_final | self.goal.baseline
 
     @cached_property
     def is_startling(self) -> Array:

@@ -174,8 +174,8 @@ class Explorer:
         if self._domain.is_open and self._has_stalled(surrogate):
             return FREE_IF_STALLED * (1 - self._noise_share(surrogate, self._domain.opening))
         needs_all = self._question.target.reason and self._model.least_count
-        each = self._runs / self._domain.size
-        return each / (each + (HALF_FREE_FOR_A_TARGET if needs_all else HALF_FREE))
+        per_design = self._runs / self._domain.size
+        return per_design / (per_design + (HALF_FREE_FOR_A_TARGET if needs_all else HALF_FREE))
 
     def _has_stalled(self, surrogate: Surrogate) -> bool:
         """Return whether the latest third of the designs hold none better than all before them."""
@@ -221,9 +221,9 @@ class Explorer:
         Such stretches appear after a range was widened. The model would hardly look so far from
         where it has closed in.
         """
-        domain, found = self._domain, [self._nothing.new]
+        domain, points = self._domain, [self._nothing.new]
         if domain.space is None or not domain.is_open:
-            return found[0]
+            return points[0]
         leader = surrogate.tried.points[surrogate.tried.order[0]]
         for at, places in enumerate(domain.points[self._begun > 0].T):
             seen = np.sort(np.append(places[~np.isnan(places)].clip(0, 1), [0.0, 1.0]))
@@ -234,8 +234,8 @@ class Explorer:
                 point = domain.space.snapped(point)
                 # Snapping to a level must leave the point in the middle half of the gap.
                 if abs(point[0, at] - seen[gap] - gaps[gap] / 2) < gaps[gap] / 4:
-                    found.append(point[domain.space.allows(point)])
-        return np.vstack(found)
+                    points.append(point[domain.space.allows(point)])
+        return np.vstack(points)
 
     # Runs that follow it
 
@@ -313,7 +313,7 @@ class Explorer:
             draws = self._rng.integers(
                 len(winners), size=DRAWS_A_RUN * min(size_of_part, MOST_PARTS)
             )
-            some = {output: each[draws] for output, each in truth.items()}
+            some = {output: means[draws] for output, means in truth.items()}
             odds = ballot.votes(some, allowed).sum(axis=0)
             if odds.any():
                 chosen = self._rng.multinomial(size_of_part, odds / odds.sum())
@@ -416,7 +416,9 @@ class Explorer:
 
         repeats, known = (tries - 1).clip(0), estimates.known
         by_chance = (estimates.failures[known].sum() + 1) / (repeats[known].sum() + 12)
-        failed, runs = (each[tried][nearest].sum(axis=1) for each in (estimates.failures, tries))
+        failed, runs = (
+            counts[tried][nearest].sum(axis=1) for counts in (estimates.failures, tries)
+        )
         # The incomplete beta function gives the binomial chance of so many failures or more.
         chance = scipy.special.betainc(failed.clip(TINY), runs - failed + 1, min(by_chance, 1.0))
         return quickness, chance < BY_CHANCE

@@ -77,13 +77,13 @@ def plan(
     # Without a duration, there is no telling how many of a list's designs a given time would hold.
     is_sized = time is None or estimates.known.any() or model.is_open
     if isinstance(model, Guided) and is_sized and model.explores(estimates):
-        found = _guided_round(policy, question, model, estimates, budget, amount, salt)
+        guided = _guided_round(policy, question, model, estimates, budget, amount, salt)
         slices = (
-            _at_most(found.slices, remaining) if amount is None else scaled(found.slices, amount)
+            _at_most(guided.slices, remaining) if amount is None else scaled(guided.slices, amount)
         )
-        room = np.append(estimates.room, np.full(len(found.newcomers), np.inf))
-        if found.newcomers or (slices.any() and (amount is None or (slices <= room).all())):
-            return found._replace(slices=np.minimum(slices, room))
+        room = np.append(estimates.room, np.full(len(guided.newcomers), np.inf))
+        if guided.newcomers or (slices.any() and (amount is None or (slices <= room).all())):
+            return guided._replace(slices=np.minimum(slices, room))
     return Round(_plain_round(policy, question.plainly(), estimates, budget, remaining, amount))
 
 

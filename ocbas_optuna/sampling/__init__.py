@@ -21,7 +21,7 @@ def scheme_for(keywords: Mapping[str, Any]) -> Scheme:
     """
     if keywords["paired"] is None:
         return GuardedSeeds(keywords)
-    given = {name for name, each in keywords.items() if each is not None and each is not False}
+    given = {name for name, value in keywords.items() if value is not None and value is not False}
     if keywords["repeats"] == 1:  # it says that there are none
         given.remove("repeats")
     return next(kind for kind in SCHEMES if given.issuperset(kind.keywords))(keywords)

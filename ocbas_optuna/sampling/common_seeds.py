@@ -38,7 +38,7 @@ class CommonSeeds(Scheme):
         own, gaps = values[positions == most[0]], streams.terms(output, most[:1], most[-1:])[1]
         if gaps.size and np.ptp(gaps) <= SLACK * np.abs(gaps).max():
             gaps = np.zeros(gaps.size)  # the seeds explain all but the rounding
-        return [(np.zeros(each.size), each) for each in (own, gaps)]
+        return [(np.zeros(numbers.size), numbers) for numbers in (own, gaps)]
 
 
 class SharedNames(Names):

@@ -94,12 +94,12 @@ class GuardedNames(SharedNames):
 
         It takes no more from the stock than it must, so the seeds do not depend on `count`.
         """
-        found: list[int] = []
-        while missing := count - len(found):
-            found += [
-                each for each in self._fresh(missing) if (each >= LOWEST_PRIVATE) == is_private
+        seeds: list[int] = []
+        while missing := count - len(seeds):
+            seeds += [
+                seed for seed in self._fresh(missing) if (seed >= LOWEST_PRIVATE) == is_private
             ]
-        return found
+        return seeds
 
     def draw(self, indices: Sequence[int]) -> list[int]:
         if not indices or indices[0] >= 0:

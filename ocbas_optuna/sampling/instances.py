@@ -219,9 +219,9 @@ def _essence(item: Any, depth: int = 6) -> Any:
         item = {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
     if isinstance(item, (Mapping, Set)):
         members = item.items() if isinstance(item, Mapping) else item
-        return sorted(ascii(_essence(each, depth - 1)) for each in members)
+        return sorted(ascii(_essence(member, depth - 1)) for member in members)
     if isinstance(item, (list, tuple)):
-        return [_essence(each, depth - 1) for each in item]
+        return [_essence(member, depth - 1) for member in item]
     if callable(item) and hasattr(item, "__name__"):
         return item.__name__
     if repr(item) == object.__repr__(item):

@@ -64,8 +64,8 @@ class Indices:
         """Return the lowest `count` indices from `start` on that are not in the set, and fit."""
         first, end = bisect.bisect_left(self.gaps, start), max(self.end, start)
         if fits is None:
-            found = self.gaps[first : first + count]
-            return [*found, *range(end, end + count - len(found))]
+            gaps = self.gaps[first : first + count]
+            return [*gaps, *range(end, end + count - len(gaps))]
         missing = itertools.chain(self.gaps[first:], itertools.count(end))
         return list(itertools.islice(filter(fits, missing), count))
 

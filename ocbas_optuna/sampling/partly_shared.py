@@ -66,7 +66,7 @@ class PartlyShared(Streams):
             shift, is_surprising = self._of_the_unshared(output, first, second)
             least = SHARED * np.minimum(self.count[first], self.count[second])
             is_paired = (count >= least) & (count > 0) & ~is_surprising
-            self._found[key] = tuple(each * is_paired for each in (count, origin + shift, *sums))
+            self._found[key] = tuple(part * is_paired for part in (count, origin + shift, *sums))
         return self._found[key]
 
     def _of_the_unshared(

@@ -82,10 +82,10 @@ def read_seed(cell: str) -> int | None:
 
 def rounds_to(seed: int, cell: str) -> bool:
     """Return whether a spreadsheet could have shown this seed so, as in 1.70E+09."""
-    found = re.fullmatch(r"(\d)(?:[.,](\d+))?e\+0?9", cell.strip(), re.IGNORECASE)
-    if found is None:
+    match = re.fullmatch(r"(\d)(?:[.,](\d+))?e\+0?9", cell.strip(), re.IGNORECASE)
+    if match is None:
         return False
-    digits = found[1] + (found[2] or "")
+    digits = match[1] + (match[2] or "")
     # A seed has ten digits, and this is the unit of the last one that is shown.
     step: int = 10 ** max(10 - len(digits), 0)
     return abs(seed - int(digits) * step) <= step // 2

@@ -77,7 +77,7 @@ def _central(labels: Array, values: Array, origin: Array, count: Array) -> tuple
 def _widening(freedom: Array, count: Array) -> Array:
     """Return the factor on a variance that has `freedom`, but is tested as if it had count - 1."""
     own, assumed = (
-        scipy.special.stdtrit(np.maximum(each, 1), LEVEL) for each in (freedom, count - 1)
+        scipy.special.stdtrit(np.maximum(degrees, 1), LEVEL) for degrees in (freedom, count - 1)
     )
     return np.asarray(np.maximum(own / assumed, 1.0) ** 2)
 

@@ -65,7 +65,7 @@ class Streams:
     def of(cls, kept: Kept, in_blocks: bool, strata: Array | None = None) -> Streams:
         """Lay the kept values of a single run end to end."""
         length = np.fromiter(map(len, next(iter(kept.values()))), dtype=np.intp)
-        values = {output: np.frombuffer(b"".join(each)) for output, each in kept.items()}
+        values = {output: np.frombuffer(b"".join(by_design)) for output, by_design in kept.items()}
         return cls(values, length.cumsum() - length, length, in_blocks, strata)
 
     def block_adjusted(self, output: str | None, reference: int) -> tuple[Array, Array]:
