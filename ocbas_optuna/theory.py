@@ -97,13 +97,15 @@ def replication_count_pmf(duration_pmf: ArrayLike, time: float) -> Array:
     at_least[0] = 1.0
     # sums[j] is the chance that `count` durations add up to start + j. Cutting the ends that have
     # underflowed keeps the array about as wide as the square root of the count.
-    start, sums = 0, np.ones(1)
+    start = 0
+    sums = np.ones(1)
     for count in range(1, len(at_least)):
         sums = scipy.signal.convolve(sums, pmf[: limit + 1])[: limit + 1 - start].clip(min=0.0)
         support = np.flatnonzero(sums > TINY)
         if not support.size:
             break
-        start, sums = start + int(support[0]), sums[support[0] : support[-1] + 1]
+        start = start + int(support[0])
+        sums = sums[support[0] : support[-1] + 1]
         at_least[count] = sums.sum()  # Lemma 1
     return np.asarray((at_least[:-1] - at_least[1:]).clip(min=0.0))  # Lemma 2
 

@@ -143,7 +143,8 @@ class Question:
 
     def shares_of_nothing(self, estimates: Estimates, pick: int) -> list[Output]:
         """Return the outputs of which a share is asked, and whose mean in the pick may be zero."""
-        count, shares = max(estimates.count[pick], 1), self.tolerance_shares.items()
+        count = max(estimates.count[pick], 1)
+        shares = self.tolerance_shares.items()
         # A mean may be zero if it lies within two errors of that.
         return [
             output
@@ -168,7 +169,8 @@ class Question:
         return replace(self, target=target, rule=rule)
 
     def with_design(self, design: Any) -> Question:
-        goal, model = self.goal.with_designs([design]), self.model.with_design(design)
+        goal = self.goal.with_designs([design])
+        model = self.model.with_design(design)
         return replace(self, goal=goal, model=model)
 
     def reordered(self, order: Array) -> Question:
@@ -269,8 +271,10 @@ class Question:
 
     def _blurs_the_saving(self, estimates: Estimates, picked: Array, baseline: Array) -> bool:
         """Return whether the baseline has the larger part in an error too large to be of use."""
-        goal, counts = self.goal, estimates.count + estimates.failures
-        pick, base = np.array([(counts * picked).argmax()]), np.flatnonzero(baseline)
+        goal = self.goal
+        counts = estimates.count + estimates.failures
+        pick = np.array([(counts * picked).argmax()])
+        base = np.flatnonzero(baseline)
         if counts[base] < min(counts.max(), LEAST_COUNT):
             return True
         is_exact = goal.prices is not None or not estimates.variance[goal.output].any()
@@ -300,7 +304,8 @@ class Question:
 
         if not estimates.gone.any():
             return False
-        picked, arrived = self.own_picks(estimates), estimates.on_time()
+        picked = self.own_picks(estimates)
+        arrived = estimates.on_time()
         plain, harmed = (
             self.goal.comparisons(Contrasts(arrived, self.tolerance, spare=spare), picked)
             for spare in (None, at_best)

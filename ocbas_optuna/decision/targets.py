@@ -42,7 +42,8 @@ class Confidence(Target):
 
         A design that is alone has nothing to settle but its own mean, to the tolerance.
         """
-        status, output = super().status(question, estimates, final), question.goal.output
+        status = super().status(question, estimates, final)
+        output = question.goal.output
         if estimates.count.size > 1 or not (tolerance := question.tolerance[output]):
             return status
         is_precise = estimates.half_widths(output, self.level) <= tolerance
@@ -74,10 +75,12 @@ class MaxRegret(Target):
     def status(
         self, question: Question, estimates: Estimates, final: Callable[[], Estimates]
     ) -> Status:
-        is_open, is_short = estimates.open, estimates.count < question.model.least_count
+        is_open = estimates.open
+        is_short = estimates.count < question.model.least_count
         if not estimates.known.any() or ((is_short | question.owed(estimates)) & is_open).any():
             return Status()
-        posterior, model = question.posterior(final()), question.model.untuned()
+        posterior = question.posterior(final())
+        model = question.model.untuned()
         status = self._judged(posterior, is_open)
         if model is not question.model and (status.is_met or status.blocked_by is not None):
             # An end must hold for the result, whatever the model was tuned to on the way.
@@ -133,7 +136,8 @@ def target_for(confidence: float | None, max_regret: Amount | None) -> Target:
 
 def missing_values(posterior: Posterior) -> Array:
     """Return how many more values each design needs before the expected loss is believed."""
-    estimates, output = posterior.estimates, posterior.goal.output
+    estimates = posterior.estimates
+    output = posterior.goal.output
     needed = np.where(posterior.picked, LEAST_COUNT, posterior.least_counts)
     if not estimates.variance[output].any():
         tied = estimates.mean[output] == estimates.mean[output][posterior.order[0]]

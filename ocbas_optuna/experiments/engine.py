@@ -48,10 +48,15 @@ class Runs:
     ) -> None:
         if settings.paired and problem.sample_paired is None:
             raise ValueError("paired=True needs a problem with a sample_paired function")
-        self.problem, self.question, self.order, self.rng = problem, question, order, rng
-        self.policy, self.max_design_time = settings.policy, settings.max_design_time
+        self.problem = problem
+        self.question = question
+        self.order = order
+        self.rng = rng
+        self.policy = settings.policy
+        self.max_design_time = settings.max_design_time
         outputs = question.goal.outputs
-        self.count, self.time = np.zeros(order.shape), np.zeros(order.shape)
+        self.count = np.zeros(order.shape)
+        self.time = np.zeros(order.shape)
         # An origin, and sums of the first three powers.
         self.sums = {output: np.zeros((4, *order.shape)) for output in outputs}
         is_slow = question.model is not question.plain  # and so serves one run at a time
@@ -102,7 +107,8 @@ class Runs:
 
     def _plan_one(self, row: int, budget: float, remaining: Array) -> Array:
         """Plan one run's round, after tuning its model if that is due."""
-        estimates, replications = self.estimates(row), self.count[row].sum()
+        estimates = self.estimates(row)
+        replications = self.count[row].sum()
         if self._questions[row].model.is_due(replications):
             self._questions[row] = self._questions[row].tuned(estimates, replications)
         return plan(self.policy, self._questions[row], estimates, budget, remaining).slices
@@ -117,11 +123,13 @@ class Runs:
 
         # Draw about as many as each slice should hold, and again for those that hold more.
         used, drawn = np.zeros(local.size), np.zeros(local.size, dtype=np.intp)
-        draws, todo = [], np.arange(local.size)
+        draws = []
+        todo = np.arange(local.size)
         while todo.size:
             wanted = np.ceil((allowed[todo] - used[todo]) / guess[todo])
             wanted = wanted.clip(1, max(MAX_DRAWS // todo.size, 1)).astype(np.intp)
-            owner, firsts = np.repeat(todo, wanted), wanted.cumsum() - wanted
+            owner = np.repeat(todo, wanted)
+            firsts = wanted.cumsum() - wanted
             index = np.arange(owner.size) + np.repeat(drawn[todo] - firsts, wanted)
             values, durations = self._draw(cells[owner], index)
             # When each replication begins within its slice. It runs if that is before the end.
@@ -186,7 +194,8 @@ class Runs:
         if not cells.size:
             return
         firsts = np.flatnonzero(np.diff(cells, prepend=-1))
-        distinct, counts = cells[firsts], np.diff(firsts, append=cells.size)
+        distinct = cells[firsts]
+        counts = np.diff(firsts, append=cells.size)
         new = self.count.take(distinct) == 0
         for output, column in values.items():
             origin, *powers = self.sums[output].reshape(-1, self.count.size)

@@ -97,7 +97,8 @@ class ByPrice(Goal):
         return pick_lowest(costs[0], eligible & (prices == lowest(prices)))
 
     def defend(self, contrasts: Contrasts, picked: Array) -> Comparisons:
-        leader, price = picked.argmax(axis=-1, keepdims=True), self._price_of(picked)
+        leader = picked.argmax(axis=-1, keepdims=True)
+        price = self._price_of(picked)
         rivals = contrasts.between(self.output, self.sign, leader, contrasts.everyone)
         # A dearer design is out anyway. A cheaper one can be kept out only by a limit.
         return rivals.void(self.prices < price).only(~picked & (self.prices <= price))
@@ -139,7 +140,8 @@ class Cheapest(ByPrice):
     Cheapest(cost={'A': 9, 'B': 12}, at_most={'p95(wait)': 30.0})
     """
 
-    noun, price_name = "the cheapest design", "cost"
+    noun = "the cheapest design"
+    price_name = "cost"
 
     def __init__(
         self,
@@ -217,15 +219,14 @@ class Cheapest(ByPrice):
         is_cheaper = self.prices < self._price_of(picked)
         if self.within is None:
             return super().defend(contrasts, picked).only(is_cheaper | (not self._only_limits))
-        estimates, everyone = contrasts.estimates, contrasts.everyone
+        estimates = contrasts.estimates
+        everyone = contrasts.everyone
         scores = self.sign * contrasts.scores(self.output)
         best = where_lowest(
             np.where(self.feasible(estimates.mean, estimates.eligible), scores, np.inf)
         )
-        leader, slack = (
-            picked.argmax(axis=-1, keepdims=True),
-            amount_of(self.within, take(scores, best)),
-        )
+        leader = picked.argmax(axis=-1, keepdims=True)
+        slack = amount_of(self.within, take(scores, best))
         is_lost = ~take(picked, leader)
         # The pick has to be within the slack of every design, and each cheaper one has to lag the
         # best by more. That best design sets the standard only if it meets the limits.

@@ -31,7 +31,9 @@ class NoWorse(Goal):
     NoWorse(by='2%')
     """
 
-    noun, first_pick, is_gate = "the set that passes", "the baseline", True
+    noun = "the set that passes"
+    first_pick = "the baseline"
+    is_gate = True
     baseline: Array
 
     def __init__(self, by: Amount, output: str | None = None) -> None:
@@ -76,7 +78,8 @@ class NoWorse(Goal):
         return np.asarray(passes & eligible & (self._of_baseline(eligible) > 0))
 
     def defend(self, contrasts: Contrasts, picked: Array) -> Comparisons:
-        eligible, everyone = contrasts.estimates.eligible, contrasts.everyone
+        eligible = contrasts.estimates.eligible
+        everyone = contrasts.everyone
         base = self.baseline.argmax(axis=-1, keepdims=True)
         # A design that passes claims to be within the margin of the baseline. For one that fails,
         # the claim is that the baseline leads it by more.

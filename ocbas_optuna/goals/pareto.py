@@ -72,11 +72,14 @@ class Pareto(Goal):
         left = np.broadcast_to(eligible, costs[0].shape)
         front = np.zeros(left.shape, dtype=bool)
         while left.any():
-            first, covered = left, left
+            first = left
+            covered = left
             for cost in costs:
                 least = lowest(np.where(first, cost, np.inf))
-                first, covered = first & (cost == least), covered & (cost >= least)
-            front, left = front | first, left & ~covered
+                first = first & (cost == least)
+                covered = covered & (cost >= least)
+            front = front | first
+            left = left & ~covered
         return front
 
     def defend(self, contrasts: Contrasts, picked: Array) -> Comparisons:
@@ -84,7 +87,8 @@ class Pareto(Goal):
         width = max(int(picked.sum(axis=-1).max()), 1)
         # Set every pick against every design. Runs with smaller fronts are padded with void claims.
         front = (~picked).argsort(axis=-1, kind="stable")[..., :width]
-        first, second = np.repeat(front, size, axis=-1), np.tile(contrasts.everyone, width)
+        first = np.repeat(front, size, axis=-1)
+        second = np.tile(contrasts.everyone, width)
         wins = [
             contrasts.between(output, sign, first, second).void(~take(picked, first))
             for output, sign in self.objectives.items()

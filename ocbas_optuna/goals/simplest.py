@@ -23,7 +23,8 @@ class Simplest(ByPrice):
         at_least: Lower limits on other mean outputs.
     """
 
-    noun, price_name = "the simplest good design", "complexity"
+    noun = "the simplest good design"
+    price_name = "complexity"
 
     def __init__(
         self,

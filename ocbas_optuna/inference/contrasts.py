@@ -86,7 +86,8 @@ class Contrasts:
         self.everyone = np.arange(estimates.count.shape[-1])
         self._tolerance = tolerance or {}
         self._rule = rule
-        self._moderate, self._both_ways = moderate, both_ways
+        self._moderate = moderate
+        self._both_ways = both_ways
         self._scores: dict[Output, Array] = {}
         self.variance = {
             output: self.moderated(variance, estimates.count, estimates.mean[output])
@@ -123,7 +124,8 @@ class Contrasts:
         self, output: Output, sign: float, first: Array, second: Array, slack: Array | float = 0.0
     ) -> Comparisons:
         """Return the claims that `sign * output` in `first` is below `second`'s plus `slack`."""
-        contrast, spared = self.contrast(output, sign, first, second), slack
+        contrast = self.contrast(output, sign, first, second)
+        spared = slack
         if self._spare:
             spared = slack - self._spare(self.harm(output, first, second, contrast.gap))
         comparisons = self._weigh(output, first, second, contrast, spared)
@@ -151,13 +153,16 @@ class Contrasts:
     def shown(self, output: Output, sign: float, first: Array, second: Array) -> Array:
         """Return the size of a high `sign * output` that `second` has had, and `first` has not."""
         estimates = self.estimates
-        mean, variance = sign * estimates.mean[output], estimates.variance[output]
-        gap, rate = take(mean, second) - take(mean, first), sign * self._skew_rate(output)
+        mean = sign * estimates.mean[output]
+        variance = estimates.variance[output]
+        gap = take(mean, second) - take(mean, first)
+        rate = sign * self._skew_rate(output)
         theirs, ours = take(variance, second), take(variance, first)
         return shown_by_another(gap, theirs, take(rate, second), ours)
 
     def _skew_rate(self, output: Output) -> Array:
-        count, sums = self.estimates.count, self.estimates.sums
+        count = self.estimates.count
+        sums = self.estimates.sums
         return np.zeros(count.shape) if sums is None else skew_rate(count, *sums[output])
 
     def deviation(self, output: Output) -> Array:
@@ -298,7 +303,9 @@ class Contrasts:
     ) -> Contrast:
         """Return the paired contrast, with its differences as the one sample that a rule judges."""
         assert self._rule is not None
-        count, gap, noise = pairs.count, pairs.gap, pairs.noise
+        count = pairs.count
+        gap = pairs.gap
+        noise = pairs.noise
         ours, theirs = welch.samples
         rate = skew_rate(count, *pairs.powers) * (noise > 0)
         # Differences that never vary may jump as far as either design's own values.
@@ -358,7 +365,9 @@ class Contrasts:
         """Return each design's sample and error growth, for claims of a low `sign * output`."""
         assert self._rule is not None
         estimates = self.estimates
-        count, mean, variance = estimates.count, estimates.mean[output], estimates.variance[output]
+        count = estimates.count
+        mean = estimates.mean[output]
+        variance = estimates.variance[output]
         rate = self._skew_rate(output)
         jump = jump_size(variance, rate)
         if (variance == 0).any():
@@ -396,7 +405,8 @@ class Contrasts:
     ) -> Comparisons:
         """Turn a contrast into comparisons, with the slack and the tolerance added to its gap."""
         margin = contrast.gap + (slack + self._tolerance.get(output, 0.0))
-        error, share = np.sqrt(contrast.variance), contrast.share
+        error = np.sqrt(contrast.variance)
+        share = contrast.share
         z = np.minimum(margin / error, 1e100)
         if self._rule is not None:
             contrast = contrast._replace(is_tied=(contrast.gap == 0) & (slack <= 0))

@@ -27,14 +27,13 @@ def chance_of_order(groups: Array, values: Array) -> float:
     Each group has its own mean.
     """
     scores = _rank_scores(groups, values) if values.size >= FEWEST else values
-    groups, scores = groups[~np.isnan(scores)], scores[~np.isnan(scores)]
+    groups = groups[~np.isnan(scores)]
+    scores = scores[~np.isnan(scores)]
     if scores.size < FEWEST:
         return 1.0
-    rng, places, observed = (
-        np.random.default_rng(0),
-        groups.argsort(),
-        _variance_ratio_score(scores),
-    )
+    rng = np.random.default_rng(0)
+    places = groups.argsort()
+    observed = _variance_ratio_score(scores)
     beaten = tried = 0
     while beaten < ENOUGH and tried < PERMUTATIONS:
         # Most orders are soon beaten, so batches start small.
@@ -42,10 +41,8 @@ def chance_of_order(groups: Array, values: Array) -> float:
         shuffled = np.empty((size, scores.size))
         # Within each group: the ranks of a few values depend on each other by right.
         shuffled[:, places] = scores[(groups + rng.random(shuffled.shape)).argsort(axis=1)]
-        beaten, tried = (
-            beaten + int((_variance_ratio_score(shuffled) >= observed).sum()),
-            tried + size,
-        )
+        beaten = beaten + int((_variance_ratio_score(shuffled) >= observed).sum())
+        tried = tried + size
     # The real order counts as one of the permutations, so the chance is never zero.
     return (beaten + 1) / (tried + 1)
 
@@ -53,7 +50,9 @@ def chance_of_order(groups: Array, values: Array) -> float:
 def _rank_scores(groups: Array, values: Array) -> Array:
     """Return midranks within each group, centred and scaled. They are NaN if it never varies."""
     order = np.lexsort((values, groups))
-    groups, values, places = groups[order], values[order], np.arange(order.size)
+    groups = groups[order]
+    values = values[order]
+    places = np.arange(order.size)
     starts_group = np.diff(groups, prepend=-1) != 0
     ties = (starts_group | (np.diff(values, prepend=0.0) != 0)).cumsum() - 1
     group = starts_group.cumsum() - 1
@@ -72,8 +71,10 @@ def _means(values: Array, labels: Array) -> Array:
 
 def _variance_ratio_score(scores: Array) -> Array:
     """Return the highest variance ratio along the last axis, as a rough normal score."""
-    size, sums = scores.shape[-1], scores.cumsum(axis=-1)
-    ratios, window = [], 2
+    size = scores.shape[-1]
+    sums = scores.cumsum(axis=-1)
+    ratios = []
+    window = 2
     while 3 * window <= size:
         # The sums wrap round, and all scores add up to zero.
         moving = sums - np.roll(sums, window, axis=-1)

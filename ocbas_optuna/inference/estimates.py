@@ -122,7 +122,9 @@ class Estimates:
 
         With repeats, all instances weigh alike.
         """
-        mean, variance, powers = {}, {}, {}
+        mean = {}
+        variance = {}
+        powers = {}
         for output, origin_and_powers in sums.items():
             if streams is not None and streams.strata is not None:
                 origin_and_powers = streams.stratified_sums(output)
@@ -206,7 +208,9 @@ class Estimates:
 
         A percentile is only true of all of a design's runs, so those stay together.
         """
-        count, mean, streams = self.count[some], self.mean[output][some], self.streams
+        count = self.count[some]
+        mean = self.mean[output][some]
+        streams = self.streams
         if streams is not None and not self.has_a_tail(output) and streams.strata is None:
             return streams.bands(output, some, count, mean)
         shared = None
@@ -305,7 +309,8 @@ class Estimates:
 
         No recheck has shown that such an output is fixed, so its values count as random.
         """
-        size, sums = self.count.size, self.extras[name]
+        size = self.count.size
+        sums = self.extras[name]
         count, mean, squares = np.zeros((3, size))
         positions = list(sums)
         columns = np.reshape([*sums.values()], (-1, 3)).T
@@ -430,7 +435,8 @@ class Estimates:
 
     def dump(self) -> dict[str, Any]:
         """Return the estimates of a single run as plain data."""
-        streams, sums = self.streams, self.sums
+        streams = self.streams
+        sums = self.sums
         return {
             "values": self.count.tolist(),
             "time": self.time.tolist(),
@@ -465,10 +471,12 @@ class Estimates:
     @classmethod
     def load(cls, stored: Mapping[str, Any], scheme: Scheme) -> Estimates:
         """Build estimates from what `dump` gave. Older releases stored fewer keys."""
-        count, streams = np.array(stored["values"]), None
+        count = np.array(stored["values"])
+        streams = None
         if stored["indices"] is not None:
             length = np.array(stored["indices"], dtype=np.intp)
-            values, in_blocks = _arrays(stored["values by index"]), stored.get("in blocks", False)
+            values = _arrays(stored["values by index"])
+            in_blocks = stored.get("in blocks", False)
             strata = (
                 None if stored.get("strata") is None else np.array(stored["strata"], dtype=np.intp)
             )

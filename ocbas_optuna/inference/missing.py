@@ -68,7 +68,8 @@ def harm_to_a_lead(
     ours, theirs, apart = deviations
     lost, late, runs = _shares(estimates)
     own_share, other_share = take(lost, first), take(lost, second)
-    wider, usual = np.maximum(ours, theirs), (own_share + other_share) / 2
+    wider = np.maximum(ours, theirs)
+    usual = (own_share + other_share) / 2
     # The error of a difference of two proportions, at their mean.
     error = np.sqrt(usual * (1 - usual) * (1 / take(runs, first) + 1 / take(runs, second)))
     full_price = OF_ITS_OWN * price(wider, gap)
@@ -112,7 +113,8 @@ def _shares(estimates: Estimates) -> tuple[Array, Array, Array]:
     A design with few runs borrows its share of lost ones from the others, as it does its variance.
     """
     lost = np.broadcast_to(estimates.gone, estimates.count.shape)
-    runs, late = estimates.count + lost, estimates.late
+    runs = estimates.count + lost
+    late = estimates.late
     overall = total(lost) / np.maximum(total(runs), 1)
     borrowed = (lost + PRIOR_COUNT * overall) / (runs + PRIOR_COUNT)
     return borrowed, late / np.maximum(runs + late, 1), runs + PRIOR_COUNT

@@ -42,12 +42,14 @@ def wild_values(estimates: Estimates) -> Iterator[WildValue]:
     reach = np.maximum(scipy.special.stdtrit(freedom, 1 - BY_CHANCE), WILD)
     could_have_one = (others > 1) & (estimates.all_failures == estimates.failures)
     for output, extremes in estimates.extremes.items():
-        mean, variance = estimates.mean[output], estimates.variance[output]
+        mean = estimates.mean[output]
+        variance = estimates.variance[output]
         for values in extremes:
             # The mean and the sum of squares without this value: Welford's update, in reverse.
             rest = mean + (mean - values) / others
             squares = np.maximum(variance * others - (values - mean) * (values - rest), 0.0)
-            deviation, away = np.sqrt(squares / freedom), np.abs(values - rest)
+            deviation = np.sqrt(squares / freedom)
+            away = np.abs(values - rest)
             # Among equal values, such as right-or-wrong scores, any other one would stand out.
             # There it has to be many times their size, and zeros have none.
             size = np.where(np.abs(rest) > SLACK * away, np.abs(rest), np.inf)

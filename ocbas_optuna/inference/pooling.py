@@ -66,12 +66,15 @@ class _Tail:
     """
 
     def __init__(self, spans: Spans, weights: Array, level: float) -> None:
-        self._spans, self._weights, self._level = spans, weights, level
+        self._spans = spans
+        self._weights = weights
+        self._level = level
         self._size = float(weights.sum())
         # Single numbers are sorted, with their running count. The wide spans lie between them.
         is_point = spans.start == spans.end
         order = np.flatnonzero(is_point)[spans.start[is_point].argsort()]
-        self._points, self._running = spans.start[order], np.append(0, spans.mass[order].cumsum())
+        self._points = spans.start[order]
+        self._running = np.append(0, spans.mass[order].cumsum())
         self._wide = Spans(*(column[~is_point] for column in spans))
 
     def pooled(self, kind: str) -> Pooled:
@@ -81,7 +84,9 @@ class _Tail:
         influence on the percentile is k (b - (1 - p) w) / (p (1 - p) mean(w)), where k is the slope
         of the percentile against its log odds. See "Measures" in docs/method.md.
         """
-        level, weights, spans = self._level, self._weights, self._spans
+        level = self._level
+        weights = self._weights
+        spans = self._spans
         pivot = self._order_statistic(level * self._size)
         beyond = self._beyond(pivot)
         # Kish's effective count, since a few bad replications may hold all of the tail.
@@ -110,7 +115,8 @@ class _Tail:
 
         It is taken over two of the given errors each way.
         """
-        size, middle = max(round(self._size), 2), scipy.special.logit(self._level)
+        size = max(round(self._size), 2)
+        middle = scipy.special.logit(self._level)
         low, high = scipy.special.expit(middle + np.array([-2, 2]) * error) * (size + 1)
         # Go out to whole ranks, and keep them at least one apart.
         first = min(max(math.floor(low), 1), size - 1)
@@ -148,7 +154,8 @@ class _Tail:
             self._by_owner(spans.mass * (1 - _share(spans, pivot, is_strict)))
             for is_strict in (False, True)
         )
-        tied, short = (most - least).sum(), (1 - self._level) * self._size - least.sum()
+        tied = (most - least).sum()
+        short = (1 - self._level) * self._size - least.sum()
         return np.asarray(least + (most - least) * (short / tied if tied > SLACK else 0.0))
 
     def _by_owner(self, amounts: Array) -> Array:

@@ -49,7 +49,8 @@ class Proven(Rule):
 
         The sum has one independent term for each sample in a claim.
         """
-        risk, samples = 1 - self.confidence, estimates.samples_in_a_claim
+        risk = 1 - self.confidence
+        samples = estimates.samples_in_a_claim
         # Such a sum has a gamma distribution. The risk is shared among the false claims.
         if self.two_groups:
             return np.array(math.log(self.claims) + scipy.special.gammainccinv(samples, risk))

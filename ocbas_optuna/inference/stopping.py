@@ -75,7 +75,8 @@ class Rule:
             their_cap = evidence_against(their_size, margin, second.count)
             ours = np.where(our_size > 0, np.minimum(ours, our_cap), ours)
             theirs = np.where(their_size > 0, np.minimum(theirs, their_cap), theirs)
-        evidence, allowed = np.where(constant, np.inf, evidence), np.minimum(ours, theirs)
+        evidence = np.where(constant, np.inf, evidence)
+        allowed = np.minimum(ours, theirs)
         # Where one side's cap holds the evidence down, only more values of that side help.
         one_sided = (allowed < evidence) & (ours != theirs)
         return np.minimum(evidence, allowed), np.where(one_sided, ours < theirs, contrast.share)

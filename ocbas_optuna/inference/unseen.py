@@ -90,7 +90,8 @@ def shown_by_another(gap: Array, variance: Array, rate: Array, own_variance: Arr
     its timeouts, and as far as its high side lies beyond them.
     """
     # From this design's mean, the coin's sides lie at middle - half and middle + half.
-    middle, half = gap + rate / 2, jump_size(variance, rate) / 2
+    middle = gap + rate / 2
+    half = jump_size(variance, rate) / 2
     unlike = BEYOND_DOUBT * (np.sqrt(own_variance) + np.abs(middle - half))
     return np.asarray(np.maximum(middle + half - unlike, 0.0))
 
@@ -107,8 +108,11 @@ def may_have_missed(count: Array, mean: Array, variance: Array, rate: Array) -> 
     best = np.where(variance > 0, mean, np.inf).argsort(axis=-1)[..., :MOST_PAIRWISE]
     count, mean, variance, rate = (take(column, best) for column in (count, mean, variance, rate))
     # From here on as [design, other].
-    own, theirs, size = variance[..., None], variance[..., None, :], count[..., None, :]
-    gap, rate = mean[..., None] - mean[..., None, :], rate[..., None, :]
+    own = variance[..., None]
+    theirs = variance[..., None, :]
+    size = count[..., None, :]
+    gap = mean[..., None] - mean[..., None, :]
+    rate = rate[..., None, :]
     spread = theirs * (size - 1) / np.maximum(size, 1)
     # The side of the other's coin that faces this design, from the other's mean.
     side = (rate + np.sign(gap) * jump_size(spread, rate)) / 2

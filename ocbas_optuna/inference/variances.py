@@ -54,7 +54,8 @@ def variance_of_means(mean: Array, count: Array) -> Array:
 
 def _winsorized(variance: Array, freedom: Array, focus: float) -> Array:
     """Return a weighted mean of the variances, each capped at `ALIKE` times that mean."""
-    pooled, weights = average(variance, freedom), freedom**focus
+    pooled = average(variance, freedom)
+    weights = freedom**focus
     for _ in range(2):
         pooled = average(np.minimum(variance, ALIKE * pooled), weights)
     return pooled

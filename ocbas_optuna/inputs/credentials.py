@@ -84,10 +84,12 @@ def _secrets_in(words: list[str]) -> Iterator[str]:
 
     A word may be a whole line, or a flag whose value is the next word.
     """
-    line, ends = " ".join(words), [*accumulate(len(word) + 1 for word in words)]
+    line = " ".join(words)
+    ends = [*accumulate(len(word) + 1 for word in words)]
     for pattern, least in zip([*_NAMED, _SHAPED], [1, LONG, 1], strict=True):
         for match in pattern.finditer(line):
-            secret, start = match[match.lastindex or 0], match.start(match.lastindex or 0)
+            secret = match[match.lastindex or 0]
+            start = match.start(match.lastindex or 0)
             # Find the word in which the secret begins, and the part of that word before it.
             at = bisect(ends, start)
             before = words[at][: start - ends[at] + len(words[at]) + 1]

@@ -35,7 +35,9 @@ class Pool(float):
 
     def __new__(cls, weight: float, total: float, kept: Iterable[float] = ()) -> Pool:
         pool = super().__new__(cls, total / weight if weight else 0.0)
-        pool.weight, pool.total, pool.kept = float(weight), float(total), tuple(kept)
+        pool.weight = float(weight)
+        pool.total = float(total)
+        pool.kept = tuple(kept)
         return pool
 
     @classmethod

@@ -53,7 +53,8 @@ class Space:
     """
 
     def __init__(self, axes: Mapping[str, Axis], rules: Sequence[Rule] = ()) -> None:
-        self.axes, self.rules = dict(axes), tuple(rules)
+        self.axes = dict(axes)
+        self.rules = tuple(rules)
 
     def where(self, rule: Rule) -> Space:
         """Return a space of only the designs for which `rule(design)` is true."""

@@ -162,12 +162,16 @@ class Posterior(ABC):
     """
 
     assumption = gap_note = ""
-    is_free_of_luck, borrows_outcomes, has_near_twins = False, True, False
+    is_free_of_luck = False
+    borrows_outcomes = True
+    has_near_twins = False
     is_linked = False
     fitted: Any = None
 
     def __init__(self, goal: Goal, estimates: Estimates, settled: Array | None) -> None:
-        self.goal, self.estimates, self._settled = goal, estimates, settled
+        self.goal = goal
+        self.estimates = estimates
+        self._settled = settled
         self._evidence: dict[Output, Evidence] = {}
         self._sample_figures: dict[Output, Array] = {}
 
@@ -200,9 +204,11 @@ class Posterior(ABC):
     def _by_median(self) -> Array:
         """Return the designs' positions, sorted by their standing and then by their median cost."""
         estimates = self.estimates
-        is_placed, cost = estimates.known.copy(), self.goal.costs(self.median)[0].copy()
+        is_placed = estimates.known.copy()
+        cost = self.goal.costs(self.median)[0].copy()
         for position, time in estimates.over.items():
-            is_placed[position], cost[position] = True, time
+            is_placed[position] = True
+            cost[position] = time
         prices = np.zeros(cost.size) if self.goal.prices is None else self.goal.prices
         # The last key decides first.
         keys = cost, prices, ~self.feasible, ~self.picked, ~estimates.eligible, ~is_placed
@@ -310,7 +316,9 @@ class Posterior(ABC):
 
         The rivals gain on the pick with the fewest values, and that pick moves towards its limits.
         """
-        goal, drawn, pick = self.goal, self.drawn, self._least_known_pick
+        goal = self.goal
+        drawn = self.drawn
+        pick = self._least_known_pick
         seed = rng.integers(2**32)  # one outcome that was missed shows in all outputs at once
         for (output, sign), missed in zip(goal.objectives.items(), self._missed, strict=True):
             key = goal.key_of(output, truth)
@@ -318,7 +326,8 @@ class Posterior(ABC):
                 gain = missed.of(drawn).draw(size, np.random.default_rng(seed))
                 truth[key] = truth[key] - sign * gain * ~self.picked[drawn]
         for output, sign, level in goal.limits:
-            margin, none = max(sign * (level - self.median[output][pick]), 0.0), np.zeros(1)
+            margin = max(sign * (level - self.median[output][pick]), 0.0)
+            none = np.zeros(1)
             missed = Missed(self._count_for_a_limit(output), none, none, none, margin)
             loss = missed.draw(size, np.random.default_rng(seed))
             truth[output] = truth[output] + sign * loss * (drawn == pick)
@@ -341,14 +350,18 @@ class Posterior(ABC):
     @cached_property
     def _missed(self) -> list[Missed]:
         """For each objective, the unseen outcomes that could take the least known pick's lead."""
-        goal, pick, missed = self.goal, np.array([self._least_known_pick]), []
-        contrasts, costs = Contrasts(self.estimates, moderate=False), goal.costs(self.median)
+        goal = self.goal
+        pick = np.array([self._least_known_pick])
+        missed = []
+        contrasts = Contrasts(self.estimates, moderate=False)
+        costs = goal.costs(self.median)
         is_rival = self.estimates.eligible & ~self.picked
         for (output, sign), cost in zip(goal.objectives.items(), costs, strict=True):
             behind = (cost - cost[pick])[is_rival & (cost > cost[pick])]
             bad = contrasts.shown(output, sign, pick, contrasts.everyone)
             good = contrasts.shown(output, -sign, contrasts.everyone, pick)
-            bad, good = bad * self.borrows_outcomes, good * self.borrows_outcomes
+            bad = bad * self.borrows_outcomes
+            good = good * self.borrows_outcomes
             nearest = float(behind.min()) if behind.size else 0.0
             missed.append(
                 Missed(self._effective_count[pick[0]], bad, self._effective_count, good, nearest)
@@ -358,14 +371,17 @@ class Posterior(ABC):
     @cached_property
     def harms(self) -> dict[Output, Array]:
         """How far missing values could move each of the `median` figures against the picks."""
-        goal, estimates, median = self.goal, self.estimates, self.median
+        goal = self.goal
+        estimates = self.estimates
+        median = self.median
         harms: dict[Output, Array] = {}
         if not estimates.missing.any():
             return harms
         contrasts = Contrasts(estimates)
         # Each design moves towards the other side of each limit.
         for output, sign, level in goal.limits:
-            margin, deviation = sign * (level - median[output]), contrasts.deviation(output)
+            margin = sign * (level - median[output])
+            deviation = contrasts.deviation(output)
             worse = harm_to_a_level(estimates, margin, deviation, is_good=True).amount
             better = harm_to_a_level(estimates, -margin, deviation, is_good=False).amount
             harms[output] = harms.get(output, 0.0) + sign * np.where(margin >= 0, worse, -better)

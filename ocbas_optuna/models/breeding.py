@@ -34,8 +34,11 @@ class Breeder:
 
     def __init__(self, domain: Domain, frame: Frame, rng: np.random.Generator) -> None:
         assert domain.space is not None
-        self._space, self._frame, self._rng = domain.space, frame, rng
-        self._sizes, self._is_ordered = domain.sizes, domain.is_ordered
+        self._space = domain.space
+        self._frame = frame
+        self._rng = rng
+        self._sizes = domain.sizes
+        self._is_ordered = domain.is_ordered
 
     def spread(self, size: int) -> Array:
         """Draw a Latin hypercube.
@@ -56,7 +59,8 @@ class Breeder:
         """
         points = np.repeat(self._space.points([self._space.start]), size, axis=0)
         for step in range(12 * self._sizes.size):
-            moved, factor = points.copy(), step % self._sizes.size
+            moved = points.copy()
+            factor = step % self._sizes.size
             moved[:, factor] = self._rng.random(size)
             moved = self._space.snapped(moved)
             points = np.where(self._space.allows(moved)[:, None], moved, points)
@@ -64,10 +68,13 @@ class Breeder:
 
     def near(self, parents: Array, size: int, finer: bool = False) -> Array:
         """Draw up to `size` points, each a random step from one of the `parents`."""
-        rng, frame, is_ordered = self._rng, self._frame, self._is_ordered
+        rng = self._rng
+        frame = self._frame
+        is_ordered = self._is_ordered
         points = parents[rng.integers(len(parents), size=size)]
         places = frame.places(points)
-        shape, (shortest, longest) = places.shape, STEPS_IN_THE_WHOLE if frame.is_whole else STEPS
+        shape = places.shape
+        (shortest, longest) = STEPS_IN_THE_WHOLE if frame.is_whole else STEPS
 
         # A step either follows the frame's covariance, or moves only some of the factors.
         along = rng.standard_normal(shape) @ frame.axes.T

@@ -44,7 +44,10 @@ class Factors:
     def of(cls, designs: Sequence[Any]) -> Factors:
         """Find the factors of these designs, or raise `TooManyFactors`."""
         rows = [_parameters(design) for design in designs]
-        names, levels, codes, ordered = [], [], [], []
+        names = []
+        levels = []
+        codes = []
+        ordered = []
         for name in dict.fromkeys(name for row in rows for name in row):
             for column, is_ordered in _columns([row.get(name) for row in rows]):
                 distinct = sorted(set(column)) if is_ordered else list(dict.fromkeys(column))
@@ -63,7 +66,8 @@ class Factors:
     def without_labels(self) -> Factors:
         """Leave out each category that every design has for itself, since it is only a name."""
         is_kept = np.array(self.ordered, dtype=bool) | (self.sizes < self.codes.shape[1])
-        names, levels = [*compress(self.names, is_kept)], [*compress(self.levels, is_kept)]
+        names = [*compress(self.names, is_kept)]
+        levels = [*compress(self.levels, is_kept)]
         return Factors(names, levels, self.codes[is_kept], [*compress(self.ordered, is_kept)])
 
     @property

@@ -54,7 +54,8 @@ class Fitted(Posterior):
 
     def __init__(self, surrogate: Surrogate, estimates: Estimates) -> None:
         super().__init__(surrogate.goal, estimates, surrogate.picked)
-        self.surrogate, self.fitted = surrogate, self
+        self.surrogate = surrogate
+        self.fitted = self
         self.has_near_twins = surrogate.domain.is_open and bool(surrogate.picked.any())
         self.assumption = f"This rests on a model, {ASSUMES}{_unrun(surrogate)}."
 
@@ -77,7 +78,8 @@ class Fitted(Posterior):
         They are those that it leaves out or knows exactly, and those so far behind the good ones
         that its scale is too coarse.
         """
-        estimates, surrogate = self.estimates, self.surrogate
+        estimates = self.estimates
+        surrogate = self.surrogate
         costs = surrogate.processes[output].scale.costs(estimates.mean[output])
         is_far = (costs >= np.where(estimates.count > 1, KNEE, FARTHEST)) & ~self.picked
         is_out = ~np.isin(np.arange(costs.size), surrogate.fitted)
@@ -92,7 +94,8 @@ class Fitted(Posterior):
 
         It comes from the designs most like the picks in that output.
         """
-        surrogate, corrections = self.surrogate, {}
+        surrogate = self.surrogate
+        corrections = {}
         for output, process in surrogate.processes.items():
             costs = self._costs[output][0]
             away = np.abs(
@@ -120,7 +123,8 @@ class Fitted(Posterior):
         }
 
     def figures(self, output: Output, risk: float) -> Array:
-        (figures, errors), sign = self._figures(output), self.goal.sign_of(output)
+        (figures, errors) = self._figures(output)
+        sign = self.goal.sign_of(output)
         ends = np.sort(sign * self._likelihood(output).summary(risk)[1:3], axis=0)
         rows = np.array([figures, errors, *ends])
         if not self.estimates.shows_noise:
@@ -136,7 +140,8 @@ class Fitted(Posterior):
 
     def _figures(self, output: Output) -> tuple[Array, Array]:
         """Return each design's figure and its standard error."""
-        estimates, (mean, variance) = self.estimates, self._costs[output]
+        estimates = self.estimates
+        (mean, variance) = self._costs[output]
         # The delta method takes the error from the process's scale to the user's.
         stretch = self.surrogate.processes[output].scale.stretch(mean)
         errors = np.hypot(stretch * np.sqrt(variance), self._corrections[output][1])
@@ -154,10 +159,8 @@ class Fitted(Posterior):
 
         A design that meets a limit by too little to be picked counts as a miss.
         """
-        meets, tried = (
-            self.goal.feasible(self.median, self.estimates.eligible),
-            self.surrogate.tried,
-        )
+        meets = self.goal.feasible(self.median, self.estimates.eligible)
+        tried = self.surrogate.tried
         if self.goal.limits:
             meets = meets & np.isin(np.arange(meets.size), tried.positions[tried.is_safe])
         return np.asarray(meets | self.picked)
@@ -173,8 +176,10 @@ class Fitted(Posterior):
         return np.asarray(order[np.argsort(~(is_held | self.picked[order]), kind="stable")])
 
     def compare(self, output: Output, base: int, risk: float) -> Array:
-        surrogate, sign = self.surrogate, self.goal.sign_of(output)
-        likelihood, uses_own_values = self._likelihood(output), self._uses_own_values(output)
+        surrogate = self.surrogate
+        sign = self.goal.sign_of(output)
+        likelihood = self._likelihood(output)
+        uses_own_values = self._uses_own_values(output)
         rows = likelihood.minus(likelihood.of(np.array([base]))).summary(risk)
         if not uses_own_values[base]:  # the errors of fitted designs go together
             some = np.union1d(surrogate.fitted[~uses_own_values[surrogate.fitted]], [base])
@@ -199,7 +204,8 @@ class Fitted(Posterior):
     @cached_property
     def _contenders(self) -> Outlook:
         """The tried designs that are fitted, and of a list the likeliest untried ones too."""
-        surrogate, eligible = self.surrogate, self.estimates.eligible
+        surrogate = self.surrogate
+        eligible = self.estimates.eligible
         positions = surrogate.tried.positions[eligible[surrogate.tried.positions]]
         if not surrogate.domain.is_open:
             others = self._prospects.positions
@@ -232,7 +238,8 @@ class Fitted(Posterior):
     def chance_of_no_gain(self, slack: Mapping[Output, float]) -> float:
         """Return the chance that no design, tried or not, beats the answer by over `slack`."""
         outlook = self._prospects
-        goal, picked = outlook.goal, self.surrogate.picks_among(outlook)
+        goal = outlook.goal
+        picked = self.surrogate.picks_among(outlook)
         truth = outlook.draw(400, np.random.default_rng(0))
         for output, process in self.surrogate.processes.items():
             # Picks and rivals each move by half of the slack. Against a limit, each needs all of
@@ -250,7 +257,8 @@ class Fitted(Posterior):
         """
         chances = [super().chance_of_limits]
         for output, sign, level in self.goal.limits:
-            own, side = self.evidence(output).own, self.goal.sign_of(output)
+            own = self.evidence(output).own
+            side = self.goal.sign_of(output)
             below = replace(own, mean=own.mean - side * level).summary(0.5)[3]
             within = below if sign == side else 1 - below
             is_exact = self.surrogate.processes[output].sample.is_exact
@@ -287,7 +295,8 @@ class Fitted(Posterior):
         Designs are judged as they look now. Only those that meet the limits count, and the last is
         the pick.
         """
-        estimates, order = self.estimates, self.order
+        estimates = self.estimates
+        order = self.order
         begun = np.zeros(order.size) if estimates.debut is None else estimates.debut
         good = order[(self.goal.feasible(self.median, estimates.eligible) | self.picked)[order]]
         tries = estimates.count.sum() + estimates.failures.sum()
@@ -311,7 +320,8 @@ class Fitted(Posterior):
 
     def changes(self, points: Array, base: int, output: Output, risk: float) -> Array:
         """Return [change, low, high] of the figure, from the design at `base` to each point."""
-        process, domain = self.surrogate.processes[output], self.surrogate.domain
+        process = self.surrogate.processes[output]
+        domain = self.surrogate.domain
         belief = process.at(points, -1 - np.arange(len(points)))
         start = process.at(domain.points[[base]], np.array([base]))
         scores = np.array([[0.0], [1.0], [-1.0]]) * scipy.special.ndtri(risk)
@@ -351,7 +361,8 @@ class AmongFinalists(Independent):
         overrule it, however many other designs it still holds possible. That is not so under
         limits, where the finalists are just those designs that may or may not meet them.
         """
-        fitted, count = self.fitted, self.estimates.count
+        fitted = self.fitted
+        count = self.estimates.count
         is_short = (count < np.where(fitted.picked, LEAST_COUNT, NEAR_COUNT)) & (
             self.estimates.finite_correction > 0
         )
@@ -382,7 +393,8 @@ class AmongFinalists(Independent):
         if (prices := self.goal.prices) is None:
             return False
         is_cheaper = prices < prices[self.picked].min(initial=np.inf)
-        tried, finalists = self.fitted.estimates.eligible, self.estimates.eligible
+        tried = self.fitted.estimates.eligible
+        finalists = self.estimates.eligible
         return bool((is_cheaper & tried).any() and not (is_cheaper & finalists).any())
 
     @property
@@ -393,6 +405,7 @@ class AmongFinalists(Independent):
 
     @cached_property
     def order(self) -> Array:
-        own, others = self._by_median(), self.fitted.order
+        own = self._by_median()
+        others = self.fitted.order
         eligible = self.estimates.eligible
         return np.append(own[eligible[own]], others[~eligible[others]])

@@ -39,16 +39,20 @@ class Frame:
     def __init__(
         self, domain: Domain, good: Array | None = None, elite: int = 0, is_log: bool = False
     ) -> None:
-        self._is_ordered, self.is_whole = domain.is_ordered, good is None
+        self._is_ordered = domain.is_ordered
+        self.is_whole = good is None
         self._offsets = np.where(is_log, domain.log_offsets, np.nan)[domain.is_ordered]
         size = self._offsets.size
-        self.centre, shape = np.full(size, 0.5), EVEN * np.eye(size)
+        self.centre = np.full(size, 0.5)
+        shape = EVEN * np.eye(size)
         if good is not None and size:
             places = self.places(good)
             # A factor with levels keeps a spread of half a level.
             least = np.maximum(0.5 / domain.sizes[domain.is_ordered], FINEST)
-            self.centre, shape = places[0], _shape(places - places[0], elite, np.diag(least**2))
-        self.spread, self.axes = np.sqrt(shape.diagonal()), np.linalg.cholesky(shape)
+            self.centre = places[0]
+            shape = _shape(places - places[0], elite, np.diag(least**2))
+        self.spread = np.sqrt(shape.diagonal())
+        self.axes = np.linalg.cholesky(shape)
         # Offsets times this matrix have the identity as their covariance.
         self._whitener = np.linalg.inv(self.axes).T
 
@@ -79,7 +83,8 @@ class Frame:
 
         Each factor has a weight of its own in the kernel, and the frame's axes share one more.
         """
-        offsets, factors = self.places(points) - self.centre, self._is_ordered.size
+        offsets = self.places(points) - self.centre
+        factors = self._is_ordered.size
         columns = np.hstack([offsets / self.spread, offsets @ self._whitener])
         groups = np.append(np.flatnonzero(self._is_ordered), np.full(self.centre.size, factors))
         codes = np.nan_to_num(points[:, ~self._is_ordered], nan=-1.0).round(9)

@@ -59,7 +59,9 @@ class Guided(Model):
     def __init__(
         self, plain: FlatPrior, designs: Sequence[Any], space: Space | None, insists: bool
     ) -> None:
-        self._plain, self._insists, self._designs = plain, insists, list(designs)
+        self._plain = plain
+        self._insists = insists
+        self._designs = list(designs)
         self._tuning: Tuning | None = None
         self._tuned_at = self._started_at = 0.0
         self._latest: tuple[Estimates, Surrogate] | None = None
@@ -94,7 +96,8 @@ class Guided(Model):
 
     def lacking(self, estimates: Estimates) -> Array:
         """Return the mask of the designs with too few values to compare, even once all are in."""
-        begun, least = estimates.count + estimates.running, self._plain.least_count
+        begun = estimates.count + estimates.running
+        least = self._plain.least_count
         is_short = begun < min(least, estimates.population)
         return np.asarray(is_short & estimates.open & estimates.in_play)
 
@@ -109,7 +112,8 @@ class Guided(Model):
 
     def surrogate(self, goal: Goal, estimates: Estimates) -> Surrogate | None:
         """Return the surrogate for these estimates, or None if the model has no say."""
-        estimates, is_bound = estimates.whole, self._insists or self.is_open
+        estimates = estimates.whole
+        is_bound = self._insists or self.is_open
         if not estimates.known.any() or self._is_starting_afresh(estimates):
             return None
         if not is_bound and not (self.explores(estimates) and self._is_past_the_opening(estimates)):
@@ -208,7 +212,8 @@ class Guided(Model):
     def tuned(self, goal: Goal, estimates: Estimates, replications: float) -> Model:
         if self._is_starting_afresh(estimates):
             return self._with(_tuned_at=replications)
-        tuning, started_at = None, self._started_at
+        tuning = None
+        started_at = self._started_at
         if (self._insists or self.explores(estimates)) and self._is_past_the_opening(estimates):
             surrogate = self._solved(goal, estimates)
             tuning = surrogate.tuning

@@ -122,7 +122,9 @@ class Independent(Posterior):
     @cached_property
     def marginals(self) -> dict[Output, Marginals]:
         """The posterior of each cost, and of each output with a limit."""
-        goal, estimates, marginals = self.goal, self.estimates, {}
+        goal = self.goal
+        estimates = self.estimates
+        marginals = {}
         for output, key, is_relative in goal.readings(estimates):
             likelihood = (
                 self.evidence(output).relative if is_relative else self.evidence(output).own
@@ -133,7 +135,8 @@ class Independent(Posterior):
     @cached_property
     def _links(self) -> dict[Output, Links]:
         """By key, the trees that replace the `marginals` for a single front on shared seeds."""
-        estimates, some = self.estimates, np.flatnonzero(self.estimates.eligible)
+        estimates = self.estimates
+        some = np.flatnonzero(self.estimates.eligible)
         is_a_front = len(self.goal.objectives) > 1 and estimates.count.ndim == 1
         if not is_a_front or estimates.samples_in_a_claim > 1 or some.size > MOST_PAIRWISE:
             return {}
@@ -166,7 +169,8 @@ class Independent(Posterior):
         rows = super().figures(output, risk)
         if output in self._links:
             cost, error, *ends = self._links[output].figures(risk)
-            sign, some = self.goal.sign_of(output), self.estimates.eligible
+            sign = self.goal.sign_of(output)
+            some = self.estimates.eligible
             linked = np.array([sign * cost, error, *np.sort(sign * np.array(ends), axis=0)])
             mean, error, low, high = own = rows[:, some]
             shift = linked[0] - mean
@@ -184,7 +188,8 @@ class Independent(Posterior):
         However much the prior discounts a design, it is not left behind one that it clearly beats.
         Each step goes to the best ranked of those.
         """
-        picked, goal = super().picked, self.goal
+        picked = super().picked
+        goal = self.goal
         if self._settled is not None or picked.ndim > 1 or not goal.is_ranking or goal.wanted > 1:
             return picked
         if not picked.any():

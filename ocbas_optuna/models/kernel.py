@@ -237,7 +237,8 @@ class Data(NamedTuple):
 
     def scatter(self, prior: Prior) -> Array:
         """Return the variance that one value has from b, from g and from noise, as [part, row]."""
-        wider, is_paired = self.wider, self.shared is not None
+        wider = self.wider
+        is_paired = self.shared is not None
         seed_effect = np.full(wider.shape, prior.seed_effect * is_paired)
         return np.array([seed_effect, prior.interaction * is_paired * wider, prior.noise * wider])
 
@@ -271,13 +272,15 @@ def misfit(rows: Data, logs: Array) -> tuple[float, Array]:
     )
     scatter = rows.scatter(prior)
     expected = scatter.sum(axis=0)
-    ratio, worth = rows.variance / expected, rows.freedom / (1 + rows.freedom / LIKE_VALUES) / 2
+    ratio = rows.variance / expected
+    worth = rows.freedom / (1 + rows.freedom / LIKE_VALUES) / 2
     # For a large `tails` this is the chi-squared likelihood, (d / 2) (ln v + s² / v).
     value += worth @ (np.log(expected) + (rows.tails + 1) * np.log1p(ratio / rows.tails))
     parts += worth * (1 - (rows.tails + 1) * ratio / (rows.tails + ratio)) * scatter / expected
 
     # The weights act through the squared distances, in both f and g.
-    by_weight, through_g = np.zeros(prior.weights.size), slope * interaction * alike.g_slope
+    by_weight = np.zeros(prior.weights.size)
+    through_g = slope * interaction * alike.g_slope
     if rows.features is not None:
         slopes = slope * prior.smooth * alike.f_slope + through_g
         by_weight = rows.features.by_weight(slopes, prior.weights)

@@ -70,7 +70,8 @@ class Likelihood:
 
         Each end fails with the chance `risk`.
         """
-        freedom, away = np.maximum(self.freedom, 1.0), np.abs(self.mean)
+        freedom = np.maximum(self.freedom, 1.0)
+        away = np.abs(self.mean)
         t = scipy.special.stdtrit(freedom, 1 - risk)[..., None] * [-1, 1]
         # The error that the mean would have if it were truly zero.
         squared = self.squared_error + np.maximum(-np.sign(self.mean) * self.growth, 0.0) * away
@@ -119,10 +120,13 @@ class Evidence:
     """
 
     def __init__(self, estimates: Estimates, output: Output, sign: float) -> None:
-        self._estimates, self._output, self._sign = estimates, output, sign
+        self._estimates = estimates
+        self._output = output
+        self._sign = sign
         self._anchor = anchor = _anchor(estimates, output, sign)
         count, mean, *sums = estimates.compared(output, None)
-        gap, variance = (mean - take(mean, anchor)) * (count > 0), estimates.variance[output]
+        gap = (mean - take(mean, anchor)) * (count > 0)
+        variance = estimates.variance[output]
         self.own = self._from_sample(gap, count, mean, variance, sums, estimates.finite_correction)
 
     def against(self, base: Array) -> Likelihood:
@@ -140,10 +144,12 @@ class Evidence:
 
         Drawn apart, they give the right differences.
         """
-        anchor, own = self._anchor, self.own
+        anchor = self._anchor
+        own = self.own
         if (gaps := self._on_shared(anchor)) is None:
             return own
-        is_anchor, is_shared = marks(anchor, own.mean.shape[-1]), gaps.freedom > 0
+        is_anchor = marks(anchor, own.mean.shape[-1])
+        is_shared = gaps.freedom > 0
         # The anchor's error is part of every gap. It is half of the least among its close rivals'.
         z = np.where(is_shared, gaps.mean / np.sqrt(gaps.squared_error + TINY), np.inf)
         is_close = is_shared & (z <= np.maximum(lowest(z), BEYOND_DOUBT / 2))
@@ -242,11 +248,14 @@ def _anchor(estimates: Estimates, output: Output, sign: float) -> Array:
 
     One that is behind beyond doubt does not count, however well it is known.
     """
-    count, variance = np.maximum(estimates.count, 1), estimates.variance[output]
-    cost, fit = sign * estimates.mean[output], estimates.count * estimates.eligible
+    count = np.maximum(estimates.count, 1)
+    variance = estimates.variance[output]
+    cost = sign * estimates.mean[output]
+    fit = estimates.count * estimates.eligible
     # Each design is tested against the one that is best after two errors.
     good = where_lowest(np.where(fit > 1, cost + 2 * np.sqrt(variance / count), np.inf))
-    behind, theirs = cost - take(cost, good), take(count, good)
+    behind = cost - take(cost, good)
+    theirs = take(count, good)
     pooled = np.maximum(variance, take(variance, good)) * (1 / count + 1 / theirs)
     apart = variance / count + take(variance, good) / theirs
     quantile = scipy.special.stdtrit(np.maximum(np.minimum(count, theirs) - 1, 1), 0.9999)
@@ -322,7 +331,8 @@ class Marginals:
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         """Draw true means, as [draw, design] for each run. All runs use the same random numbers."""
-        table, reach = self.quantiles(KNOTS), np.float32(KNOTS[-1])
+        table = self.quantiles(KNOTS)
+        reach = np.float32(KNOTS[-1])
         *runs, designs, _ = table.shape
         steps = np.diff(table, append=table[..., -1:])
         # Each normal score is interpolated in the table, which is quicker than `quantiles`.

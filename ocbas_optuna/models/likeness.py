@@ -53,7 +53,8 @@ class Likeness:
         The last counts for `PRIOR_COUNT` values at most: for less if few are alike, and for nothing
         if the design's own values show that it is of another kind.
         """
-        freedom, varies = np.maximum(count - 1, 0), variance > 0
+        freedom = np.maximum(count - 1, 0)
+        varies = variance > 0
         half = np.maximum(freedom, 1) / 2
         logarithm = np.log(np.where(varies, variance, 1.0))
         # The logarithm of a sample variance has a known bias and error. True ones differ as well.

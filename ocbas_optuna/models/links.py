@@ -26,9 +26,12 @@ class Links:
     def __init__(self, evidence: Evidence, some: Array) -> None:
         # `best` holds each design's shortest link so far. A row of `_paths` marks the links that
         # add up to a design's cost.
-        size, best = evidence.own.mean.size, evidence.own
-        self._paths, parents = np.zeros((size, some.size)), np.full(size, -1)
-        self._some, is_left = some, np.isin(np.arange(size), some)
+        size = evidence.own.mean.size
+        best = evidence.own
+        self._paths = np.zeros((size, some.size))
+        parents = np.full(size, -1)
+        self._some = some
+        is_left = np.isin(np.arange(size), some)
         # Prim's algorithm. Each design starts with its own mean, as a link to no other.
         while is_left.any():
             widths = _width(best)
@@ -37,7 +40,8 @@ class Links:
             self._paths[at] = (some == at) + (self._paths[parents[at]] if parents[at] >= 0 else 0)
             gaps = evidence.against(np.array([at]))
             is_better = is_left & gaps.is_paired & (_width(gaps) < widths)
-            best, parents[is_better] = gaps.where(is_better, best), at
+            best = gaps.where(is_better, best)
+            parents[is_better] = at
         self._links = best.of(some)
 
     def costs(self, others: Array) -> Array:
@@ -46,7 +50,8 @@ class Links:
 
     def figures(self, risk: float) -> Array:
         """Return [cost, standard error, low, high] of the linked designs."""
-        paths, (mean, low, high, _) = self._paths[self._some], self._links.summary(risk)
+        paths = self._paths[self._some]
+        (mean, low, high, _) = self._links.summary(risk)
         cost = paths @ mean
         # The links count as independent, so their errors and ranges add in squares along a path.
         error = np.sqrt(paths @ self._links.squared_error)

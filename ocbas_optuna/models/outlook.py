@@ -44,8 +44,11 @@ class Outlook:
         count: Array,
         beliefs: Mapping[Output, Belief] | None = None,
     ) -> None:
-        self._processes, self.goal = processes, goal
-        self.points, self.positions, self.count = points, positions, count
+        self._processes = processes
+        self.goal = goal
+        self.points = points
+        self.positions = positions
+        self.count = count
         self.beliefs = beliefs or {out: p.at(points, positions) for out, p in processes.items()}
 
     def of(self, some: Array) -> Outlook:
@@ -146,10 +149,8 @@ class BeliefContrasts(Contrasts):
     def __init__(
         self, processes: Mapping[Output, Process], beliefs: Mapping[Output, Belief]
     ) -> None:
-        self._scales, self._beliefs = (
-            {out: process.scale for out, process in processes.items()},
-            beliefs,
-        )
+        self._scales = {out: process.scale for out, process in processes.items()}
+        self._beliefs = beliefs
         ones = np.ones(next(iter(beliefs.values())).mean.size)
         moments = {out: (self._scales[out].values(b.mean), ones) for out, b in beliefs.items()}
         super().__init__(Estimates.without_failures(ones, ones, moments, ones), moderate=False)
@@ -159,21 +160,25 @@ class BeliefContrasts(Contrasts):
         return self._in_values(output, self._beliefs[output].variance, self.everyone, None)
 
     def contrast(self, output: Output, sign: float, first: Array, second: Array) -> Contrast:
-        belief, mean = self._beliefs[output], self.estimates.mean[output]
+        belief = self._beliefs[output]
+        mean = self.estimates.mean[output]
         first, second = np.broadcast_arrays(first, second)
         leaders, places = np.unique(first, return_inverse=True)
         shared = belief.covariance(belief.of(leaders))[second, places]
         # Var(a - b) = Var(a) + Var(b) - 2 Cov(a, b).
         apart = np.maximum(belief.variance[first] + belief.variance[second] - 2 * shared, 0.0)
-        variance, halves = self._in_values(output, apart, first, second), np.full(first.shape, 0.5)
+        variance = self._in_values(output, apart, first, second)
+        halves = np.full(first.shape, 0.5)
         return Contrast(sign * (mean[second] - mean[first]), variance, halves, 2 * halves)
 
     def _in_values(
         self, output: Output, variance: Array, first: Array, second: Array | None
     ) -> Array:
         """Return the variance with which the gap in values is as many errors as that in costs."""
-        scale, costs = self._scales[output], self._beliefs[output].mean
-        here, there = costs[first], 0.0 * costs[first] if second is None else costs[second]
+        scale = self._scales[output]
+        costs = self._beliefs[output].mean
+        here = costs[first]
+        there = 0.0 * costs[first] if second is None else costs[second]
         # The scale is curved, so take its secant between the two, or its tangent if they meet.
         secant = np.abs(scale.values(here) - scale.values(there)) / (np.abs(here - there) + TINY)
         slope = np.where(np.abs(here - there) > 1e-6, secant, scale.stretch(here))

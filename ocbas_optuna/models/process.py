@@ -85,7 +85,8 @@ class Measured(NamedTuple):
         They have run every instance, or the limit is on an output without noise, such as a price.
         One with only a few levels may instead be a rare count that has not yet varied.
         """
-        estimates, output = self.estimates, self.output
+        estimates = self.estimates
+        output = self.output
         is_fixed = self.limit is not None and estimates.never_varies(output)
         is_fixed = is_fixed and np.unique(estimates.mean[output][self.positions]).size > FEW_LEVELS
         return np.asarray(estimates.known & ((estimates.finite_correction == 0) | is_fixed))
@@ -98,7 +99,8 @@ class Measured(NamedTuple):
 
     def deviation(self) -> float:
         """Return the deviation of one value in that half, or zero if none of it was repeated."""
-        estimates, positions = self.estimates, self.positions
+        estimates = self.estimates
+        positions = self.positions
         means, variances = (x[self.output][positions] for x in (estimates.mean, estimates.variance))
         if not (freedom := self.freedom()).any():
             return 0.0
@@ -126,19 +128,24 @@ class Process:
     """
 
     def __init__(self, sample: Measured, domain: Domain, frame: Frame, fit: Fit | None) -> None:
-        self._deviation, means = sample.deviation(), sample.estimates.mean[sample.output]
+        self._deviation = sample.deviation()
+        means = sample.estimates.mean[sample.output]
         self.scale = Scale.fitted(
             means[sample.positions], self._deviation, sample.side, sample.limit
         )
-        self._usual, points = Prior.usual(domain.sizes), domain.points
+        self._usual = Prior.usual(domain.sizes)
+        points = domain.points
         prior = fit.prior.in_a_unit(self.scale.unit / fit.unit) if fit else self._usual
         if fit and not sample.estimates.is_noiseless:
             # Only repeats tell what a design has for itself from noise. While the good designs have
             # few, part of it counts as noise, so that one lucky value is not taken for a fact.
             doubt = prior.own * LIKE_VALUES / (LIKE_VALUES + sample.freedom().sum())
             prior = prior._replace(noise=prior.noise + doubt)
-        self.sample, self.frame, self.prior = sample, frame, prior
-        self._points, self._owners = points, sample.positions[sample.bands.design]
+        self.sample = sample
+        self.frame = frame
+        self.prior = prior
+        self._points = points
+        self._owners = sample.positions[sample.bands.design]
         self._features = frame.features(points[self._owners])
         rows = self._plain_rows()
         alike = rows.alike(prior)
@@ -168,9 +175,13 @@ class Process:
 
     def _plain_rows(self) -> Data:
         """Return the rows on the process's scale, with equal noise and no outlier played down."""
-        estimates, output, bands = self.sample.estimates, self.sample.output, self.sample.bands
-        scale, owners = self.scale, self._owners
-        means, runs = estimates.mean[output][owners], estimates.count[owners]
+        estimates = self.sample.estimates
+        output = self.sample.output
+        bands = self.sample.bands
+        scale = self.scale
+        owners = self._owners
+        means = estimates.mean[output][owners]
+        runs = estimates.count[owners]
         # The delta method takes each design's deviation to that scale.
         deviation = np.sqrt(estimates.variance[output][owners]) / scale.stretch(scale.costs(means))
         is_first = np.diff(owners, prepend=-1) != 0
@@ -261,7 +272,8 @@ class Process:
 
     def misfit_in(self, frame: Frame, fit: Fit) -> float:
         """Return the misfit that the rows would have in another frame."""
-        features, old = frame.features(self._points[self._owners]), self._features
+        features = frame.features(self._points[self._owners])
+        old = self._features
         known = self.rows.known - old.trend(old) + features.trend(features)
         rows = self.rows._replace(features=features, known=known)
         return misfit(rows, fit.prior.logs)[0]
@@ -295,7 +307,8 @@ class Process:
         mean. A single value that was cut off is left out, since it may be a penalty for its design
         alone. Where the fit allows for a bias, that has made up for the loss already.
         """
-        rows, scale = self.rows, self.scale
+        rows = self.rows
+        scale = self.scale
         is_penalty = (np.abs(rows.mean) >= FARTHEST) & (rows.variance == 0)
         weights = rows.count * np.isin(self._owners, near) * ~is_penalty
         if not weights.any() or self._is_biased:
@@ -316,13 +329,15 @@ class Process:
 
         `positions` are those of the points in the run, or distinct negative numbers.
         """
-        prior, features = self.prior, self.frame.features(points)
+        prior = self.prior
+        features = self.frame.features(points)
         same = positions[:, None] == self._owners
         own = prior.own + (same * self._extra_own).max(axis=1)
         alike = matern(features.squares(self._features, prior.weights))[0]
         cross = prior.smooth * alike + same * own[:, None] + features.trend(self._features)
         # For the covariance k with the rows, the mean is kᵀ K⁻¹ y, and |W k|² = kᵀ K⁻¹ k.
-        mean, loadings = cross @ self._alpha, cross @ self._white.T
+        mean = cross @ self._alpha
+        loadings = cross @ self._white.T
         estimates = self.sample.estimates
         is_exact = (positions >= 0) & self.sample.is_exact[positions.clip(0)]
         mean[is_exact] = self.scale.costs(estimates.mean[self.sample.output][positions[is_exact]])

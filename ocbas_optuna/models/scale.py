@@ -46,7 +46,8 @@ class Scale(NamedTuple):
             origin = side * quarter
             reaches = np.array([poor - good, 4 * (middle - good), 10 * (quarter - best)])
         else:
-            origin, reaches = limit, np.quantile(np.abs(means - limit), [0.25, 0.8]) * [3, 1]
+            origin = limit
+            reaches = np.quantile(np.abs(means - limit), [0.25, 0.8]) * [3, 1]
         # The least of these spreads is the one that hopeless designs have widened least.
         reach = reaches[reaches > 0].min() if reaches.any() else np.ptp(means)
         reach = float(max(reach, STRAIGHT * deviation, 1e-12 * abs(origin))) or 1.0

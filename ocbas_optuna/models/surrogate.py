@@ -117,7 +117,10 @@ class Surrogate:
     """
 
     def __init__(self, domain: Domain, goal: Goal, estimates: Estimates, tuning: Tuning) -> None:
-        self.domain, self.goal, self.estimates, self.tuning = domain, goal, estimates, tuning
+        self.domain = domain
+        self.goal = goal
+        self.estimates = estimates
+        self.tuning = tuning
         self._frame = tuning.frame(domain)
         self._closes_in = domain.is_open and goal.is_ranking
         self._is_held = estimates.known & (np.arange(estimates.count.size) >= tuning.since)
@@ -159,13 +162,16 @@ class Surrogate:
     @cached_property
     def _by_need(self) -> Array:
         """The positions of as many designs as could be fitted, those that matter most first."""
-        estimates, goal, view = self.estimates, self.goal, self.in_view
+        estimates = self.estimates
+        goal = self.goal
+        view = self.in_view
         seems_right = np.flatnonzero(
             goal.answer(estimates.mean, estimates.eligible & self._is_held)
         )
         feasible = goal.feasible(estimates.mean, estimates.eligible)[view]
         worth = (goal.costs(estimates.mean)[0] if goal.prices is None else goal.prices)[view]
-        repeated, share = view[estimates.count[view] > 1], MOST_ROWS // 10
+        repeated = view[estimates.count[view] > 1]
+        share = MOST_ROWS // 10
         latest = 5 * share if self.domain.is_open else 0  # a search is where it last ran
         # In turn: the apparent picks, the frame's elite, the most repeated, the best, the latest,
         # and an even spread of all.
@@ -183,7 +189,8 @@ class Surrogate:
     @cached_property
     def _bands(self) -> dict[Output, Bands]:
         """The rows of each output. Designs are left out from the end until all outputs fit."""
-        positions, outputs = self._by_need, self.goal.outputs
+        positions = self._by_need
+        outputs = self.goal.outputs
         by_output = {output: self.estimates.bands(output, positions) for output in outputs}
         too_many = [
             rows.design[MOST_ROWS] for rows in by_output.values() if rows.count.size > MOST_ROWS
@@ -199,7 +206,8 @@ class Surrogate:
     @cached_property
     @single_threaded
     def processes(self) -> dict[Output, Process]:
-        goal, processes = self.goal, {}
+        goal = self.goal
+        processes = {}
         levels = {limit.output: limit.level for limit in goal.limits if self._is_in_question(limit)}
         for output, bands in self._bands.items():
             side = float(np.nan_to_num(goal.better_side(output), nan=1.0))
@@ -215,7 +223,9 @@ class Surrogate:
         That is not so for a limit on an objective that the good designs meet by far. A scale that
         reached out to it would be too coarse to tell them apart.
         """
-        goal, estimates, output = self.goal, self.estimates, limit.output
+        goal = self.goal
+        estimates = self.estimates
+        output = limit.output
         if output not in goal.objectives or not estimates.shows_noise:
             return True
         rooms = limit.sign * (limit.level - estimates.mean[output][self.fitted])
@@ -237,7 +247,8 @@ class Surrogate:
         if not np.isnan(self.domain.log_offsets).all():
             # Would the values be likelier with wide ranges on the other scale?
             other = replace(tuning, is_log=not tuning.is_log)
-            frame, processes = other.frame(self.domain), self.processes.items()
+            frame = other.frame(self.domain)
+            processes = self.processes.items()
             gain = sum(fits[out][1] - p.misfit_in(frame, fits[out][0]) for out, p in processes)
             tuning = other if gain > (FOR_A_LOG_SCALE if other.is_log else 0.0) else tuning
         return self._focused(tuning)
@@ -249,7 +260,8 @@ class Surrogate:
         """
         if not self._closes_in:
             return tuning
-        process, tried = self.processes[self.goal.output], self.tried
+        process = self.processes[self.goal.output]
+        tried = self.tried
         costs = tried.beliefs[self.goal.output].mean[tried.order]
         reach = NOISE_REACH * np.sqrt(self.noise + process.prior.own)
         elite = max(int((costs < costs[0] + reach).sum()), self.domain.opening)
@@ -267,11 +279,13 @@ class Surrogate:
     @single_threaded
     def outlook(self, positions: Array, new: Array | None = None) -> Outlook:
         """Return the outlook of these designs of the run, and of `new` points."""
-        goal, points = self.goal.reordered(positions), self.domain.points[positions]
+        goal = self.goal.reordered(positions)
+        points = self.domain.points[positions]
         count = self.estimates.count[positions]
         if new is not None and self.domain.space is not None:
             designs = [None] * len(new) if goal.prices is None else self.domain.space.designs(new)
-            goal, points = goal.with_designs(designs), np.vstack([points, new])
+            goal = goal.with_designs(designs)
+            points = np.vstack([points, new])
             positions = np.append(positions, -1 - np.arange(len(new)))
             count = np.append(count, np.zeros(len(new)))
         return Outlook(self.processes, goal, points, positions, count)
@@ -299,7 +313,8 @@ class Surrogate:
     @single_threaded
     def picked(self) -> Array:
         """The mask of the picks, over all designs of the run."""
-        tried, goal = self.tried, self.goal
+        tried = self.tried
+        goal = self.goal
         among = self.estimates.eligible[tried.positions] & np.isin(tried.positions, self.fitted)
         # If enough are left, pass over possible wild values, and designs with too few runs for a
         # tail.
@@ -324,7 +339,8 @@ class Surrogate:
 
         Among near ties those with the most values stay, so that their runs add up.
         """
-        tried, is_final = self.tried, self.picked.copy()
+        tried = self.tried
+        is_final = self.picked.copy()
         clearances = tried.clearances(is_final[tried.positions]).clip(0.0, 1e6)
         # A rival's claim rises with the logarithm of its count, and falls with its clearance.
         claims = np.log(np.maximum(tried.count, 1)) - clearances * (1 + clearances / 2)
@@ -349,9 +365,11 @@ class Surrogate:
 
         A design with only one value is judged by how far those of the others have jumped.
         """
-        estimates, output = self.estimates, self.goal.output
+        estimates = self.estimates
+        output = self.goal.output
         lead = np.abs(estimates.mean[output] - self.processes[output].scale.origin)
-        variance, count = estimates.variance[output], estimates.count.clip(1)
+        variance = estimates.variance[output]
+        count = estimates.count.clip(1)
         errors = np.sqrt(np.where(count > 1, variance / count, variance[self.fitted].max()))
         return np.asarray(self.is_startling & (lead < BEYOND_DOUBT / 2 * errors))
 
@@ -363,11 +381,13 @@ class Surrogate:
 
         With it comes the point that looks best of all, if that is new, and else None.
         """
-        peak, estimates = None, self.estimates
+        peak = None
+        estimates = self.estimates
         if self.domain.is_open:
             old, new, peak = self._bred(rng)
         else:
-            old, new = self._listed(rng), None
+            old = self._listed(rng)
+            new = None
         # The model knows nothing of the values of a design that it was not fitted to.
         is_clear = (estimates.eligible & np.isin(np.arange(estimates.count.size), self.fitted))[old]
         old = old[is_clear | (estimates.open & ~estimates.known)[old]]
@@ -389,7 +409,8 @@ class Surrogate:
         points = self.domain.points
         if len(points) <= 5 * POOL:
             return np.arange(len(points))
-        features, process = self._frame.features(points), self.processes[self.goal.output]
+        features = self._frame.features(points)
+        process = self.processes[self.goal.output]
         finalists = features.of(np.flatnonzero(self.finalists)[: 2 * RIVALS])
         distance = features.squares(finalists, process.prior.weights).min(axis=1)
         # Random factors on the distances make this a sample that favours the near ones.
@@ -398,7 +419,8 @@ class Surrogate:
 
     def _bred(self, rng: np.random.Generator) -> tuple[Array, Array, Array | None]:
         """Return old designs' positions, new points near the good ones, and the best of those."""
-        tried, goal = self.tried, self.goal
+        tried = self.tried
+        goal = self.goal
         frame = self._focused(self.tuning).frame(self.domain)
         breeder = Breeder(self.domain, frame, rng)
         leaders = self.domain.points[self.picked] if self.picked.any() else None

@@ -37,7 +37,8 @@ class Ballot(NamedTuple):
 
         It is split between its winners, and weighed by quickness.
         """
-        outlook, goal = self.outlook, self.outlook.goal
+        outlook = self.outlook
+        goal = self.outlook.goal
         wins = self._winners(truth, among)
         weights = self.quickness
         if goal.is_ranking and goal.wanted == 1 and self.picked.any():
@@ -61,8 +62,10 @@ class Ballot(NamedTuple):
         design is known to meet the limits, every other draw looks for the safest: hope alone would
         creep up on them from the cheap side, and might never get there.
         """
-        outlook, picked = self.outlook, self.picked
-        goal, breach = outlook.goal, outlook.breach(truth)
+        outlook = self.outlook
+        picked = self.picked
+        goal = outlook.goal
+        breach = outlook.breach(truth)
         if len(goal.objectives) > 1 or goal.wanted > 1:  # those that would change the answer
             wins = (goal.answer(truth, among | picked) != picked) & among
         else:

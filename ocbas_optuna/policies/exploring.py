@@ -116,9 +116,14 @@ class Explorer:
         is_timed: bool,
         rng: np.random.Generator,
     ) -> None:
-        self._question, self._model, self._estimates = question, model, estimates
-        self._domain, self._is_timed, self._rng = model.domain, is_timed, rng
-        self._begun, self._runs = estimates.begun, int(estimates.begun.sum())
+        self._question = question
+        self._model = model
+        self._estimates = estimates
+        self._domain = model.domain
+        self._is_timed = is_timed
+        self._rng = rng
+        self._begun = estimates.begun
+        self._runs = int(estimates.begun.sum())
 
     @single_threaded
     def round(self, size: int | None) -> Wanted:
@@ -135,7 +140,8 @@ class Explorer:
 
     def _fresh_round(self, size: int | None) -> Wanted:
         """Choose a round's runs: the opening, or else guided runs and some unguided ones."""
-        domain, estimates = self._domain, self._estimates
+        domain = self._domain
+        estimates = self._estimates
         is_opened = estimates.known | (estimates.running > 0) | self._is_warming
         unopened = domain.opening - int(is_opened.sum())
         if unopened <= 0 and not estimates.known.any() and self._is_warming.any():
@@ -179,7 +185,8 @@ class Explorer:
 
     def _has_stalled(self, surrogate: Surrogate) -> bool:
         """Return whether the latest third of the designs hold none better than all before them."""
-        goal, known = self._question.goal, np.flatnonzero(self._estimates.eligible)
+        goal = self._question.goal
+        known = np.flatnonzero(self._estimates.eligible)
         known = known[known >= surrogate.tuning.since]
         if not goal.is_ranking or not known.size:
             return False
@@ -193,7 +200,8 @@ class Explorer:
 
         Return None if none does.
         """
-        domain, estimates = self._domain, self._estimates
+        domain = self._domain
+        estimates = self._estimates
         old, new, *_ = self._nothing
         wanting = estimates.open & estimates.in_play & (self._begun == 0)
         if not only_untried and not domain.is_open:
@@ -203,7 +211,8 @@ class Explorer:
         if besides is not None:
             wanting = wanting & ~besides
         # Those with the fewest runs go first, and the baseline a turn early.
-        order, baseline = spread_order(old.size), self._question.goal.baseline
+        order = spread_order(old.size)
+        baseline = self._question.goal.baseline
         turns = self._begun if baseline is None else self._begun - baseline
         order = order[np.argsort(turns[order], kind="stable")]
         old[order[wanting[order]][:size]] = 1
@@ -221,7 +230,8 @@ class Explorer:
         Such stretches appear after a range was widened. The model would hardly look so far from
         where it has closed in.
         """
-        domain, points = self._domain, [self._nothing.new]
+        domain = self._domain
+        points = [self._nothing.new]
         if domain.space is None or not domain.is_open:
             return points[0]
         leader = surrogate.tried.points[surrogate.tried.order[0]]
@@ -257,7 +267,8 @@ class Explorer:
 
         Those are the picks and so many `rivals`.
         """
-        estimates, goal = self._estimates, self._question.goal
+        estimates = self._estimates
+        goal = self._question.goal
         if estimates.is_noiseless:
             return 0.0
         if not goal.is_ranking:
@@ -268,10 +279,12 @@ class Explorer:
 
     def _guided(self, surrogate: Surrogate, size: int, repeats: int) -> Wanted:
         """Choose `size` runs by Thompson sampling, as in "A guided round" of docs/method.md."""
-        estimates, finalists = self._estimates, surrogate.finalists
+        estimates = self._estimates
+        finalists = surrogate.finalists
         outlook, peak = surrogate.prospects(self._rng)
         inside = outlook.positions.clip(0)
-        is_old, picked = outlook.positions >= 0, surrogate.picks_among(outlook)
+        is_old = outlook.positions >= 0
+        picked = surrogate.picks_among(outlook)
         is_final = is_old & finalists[inside]
         is_fresh = (outlook.count == 0) & ~(is_old & (estimates.running[inside] > 0))
         quickness, is_failing = self._speed_and_failures(surrogate, outlook)
@@ -299,13 +312,16 @@ class Explorer:
             shared = 0
 
         # The rest go part by part to the best of the others, of which an untried one gets only one.
-        runs, allowed = np.zeros(picked.size), allowed & ~is_final
+        runs = np.zeros(picked.size)
+        allowed = allowed & ~is_final
         left = (size - shared) / repeats
         if peak is not None and left > 0:
             # The point that looks best goes first, though less often if it is slow.
             is_peak = allowed & np.isclose(outlook.points, peak, 0, 1e-12, True).all(axis=1)
             is_peak &= quickness >= usual * self._rng.random()
-            runs, allowed, left = runs + is_peak, allowed & ~is_peak, left - is_peak.sum()
+            runs = runs + is_peak
+            allowed = allowed & ~is_peak
+            left = left - is_peak.sum()
         wanted = self._randomly_rounded(max(left, 0))
         for size_of_part in np.diff(np.linspace(0, wanted, MOST_PARTS + 1).round()).astype(int):
             if not size_of_part or not allowed.any():
@@ -338,7 +354,8 @@ class Explorer:
         goal = self._question.goal
         if not goal.limits or not won.any():
             return CHECKING
-        weights, common = won / won.sum(), []
+        weights = won / won.sum()
+        common = []
         for output in goal.limited:
             costs = surrogate.processes[output].scale.costs(truth[output])
             # The variance of the winners' weighted mean, over their mean variance: 1 if they move
@@ -348,7 +365,8 @@ class Explorer:
 
     def _waits_for_finalists(self, surrogate: Surrogate) -> bool:
         """Return whether only the finalists' own values hold back the target or the pick."""
-        question, tried = self._question, surrogate.tried
+        question = self._question
+        tried = surrogate.tried
         is_unproved = tried.is_safe & ~surrogate.has_shown_its_tails
         if question.goal.limits and is_unproved[tried.order[0]]:
             return True
@@ -361,8 +379,11 @@ class Explorer:
         They take up to half of the finalists' runs. A few more show whether there is noise at all,
         and whether a startling value was luck.
         """
-        estimates, question, picked = self._estimates, self._question, surrogate.picked
-        begun, leader = estimates.count + estimates.running, surrogate.tried.order[:1]
+        estimates = self._estimates
+        question = self._question
+        picked = surrogate.picked
+        begun = estimates.count + estimates.running
+        leader = surrogate.tried.order[:1]
         leaders = picked
         if not picked.any() or not surrogate.has_shown_its_tails[leader].all():
             leaders = picked | np.isin(np.arange(begun.size), surrogate.tried.positions[leader])
@@ -388,7 +409,8 @@ class Explorer:
 
         Failures are set against those that come by chance, which show in designs that also work.
         """
-        estimates, size = self._estimates, len(outlook.points)
+        estimates = self._estimates
+        size = len(outlook.points)
         tries = estimates.count + estimates.failures
         # In a search, a long row of failed designs that has since ended was an outage.
         has_only_failed = (estimates.failures > 0) & ~estimates.known & self._domain.is_open
@@ -414,7 +436,8 @@ class Explorer:
         )
         quickness = np.exp(expected.min() - expected) if self._is_timed else np.ones(size)
 
-        repeats, known = (tries - 1).clip(0), estimates.known
+        repeats = (tries - 1).clip(0)
+        known = estimates.known
         by_chance = (estimates.failures[known].sum() + 1) / (repeats[known].sum() + 12)
         failed, runs = (
             counts[tried][nearest].sum(axis=1) for counts in (estimates.failures, tries)

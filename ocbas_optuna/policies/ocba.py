@@ -38,7 +38,9 @@ class OCBA(Policy):
     def plan(self, estimates: Estimates, question: Question, time: Array | None) -> Array:
         means, variances = plain_problem(estimates, question)
         shares = starving_none(theory.unchecked_shares(means, variances), question)
-        count, duration, open_ = estimates.expected_count, estimates.duration, estimates.open
+        count = estimates.expected_count
+        duration = estimates.duration
+        open_ = estimates.open
         leader = marks(where_lowest(np.where(open_, means, np.inf)), count.shape[-1])
 
         # Counts are rounded down, and the leader gets the rest.

@@ -64,7 +64,8 @@ class OCBASPlus(Policy):
 
         # The aim is times in proportion to risks. More time also adds evidence and so shrinks the
         # risk: `width` is the time that raises a design's level by one, allowing for both.
-        served, duration = estimates.served, estimates.duration
+        served = estimates.served
+        duration = estimates.duration
         level = np.log(served) - np.log(risk)
         width = served / (1 + exponent)
         amount = share * total(served) if time is None else time
@@ -107,11 +108,13 @@ def _selection_risks(estimates: Estimates, question: Question) -> Risks:
         focus = FOCUS * (np.minimum(total(estimates.eligible), 300) / 10) ** CROWDING
         evidence = comparisons.evidence
         is_sure = lowest(evidence) >= BEYOND_DOUBT**2 / 2
-        share, evidence = np.where(is_sure, ROUND_IF_SURE, ROUND), focus * evidence
+        share = np.where(is_sure, ROUND_IF_SURE, ROUND)
+        evidence = focus * evidence
         stakes = _precision(comparisons) if goal.is_plain else goal.stakes(comparisons)
     else:  # those that the target is judged on
         comparisons, in_doubt = question.weighed(estimates)
-        evidence, stakes = SHARP_FOCUS * comparisons.support, goal.stakes(comparisons)
+        evidence = SHARP_FOCUS * comparisons.support
+        stakes = goal.stakes(comparisons)
         if goal.is_gate:  # each is an answer of its own, so none waits for one that may never come
             evidence = np.where(in_doubt, 0.0, evidence)
     evidence = np.minimum(evidence, CERTAIN)

@@ -104,7 +104,8 @@ def _plain_round(
         return np.asarray(np.minimum(_at_most(slices, remaining), estimates.room))
 
     # What a full design cannot take goes to the others.
-    room, given = estimates.room, np.zeros_like(slices)
+    room = estimates.room
+    given = np.zeros_like(slices)
     while (slices > room).any():
         given += np.where(slices > room, room, 0.0)
         room = np.where(slices > room, 0.0, room)
@@ -164,7 +165,8 @@ def _guided_round(
 
     The model says what to try, and the policy shares the finalists' time.
     """
-    duration, least = estimates.duration, _least_slices(estimates, budget)
+    duration = estimates.duration
+    least = _least_slices(estimates, budget)
     typical = float(average(duration, estimates.count)[0]) or 1.0
     size = None
     if time is not None and estimates.known.any():
@@ -172,7 +174,8 @@ def _guided_round(
     # The same state gives the same round, on any worker.
     rng = np.random.default_rng([salt, int(estimates.begun.sum())])
     wanted = Explorer(question, model, estimates, budget < np.inf, rng).round(size)
-    space, finalists = model.domain.space, wanted.finalists
+    space = model.domain.space
+    finalists = wanted.finalists
     newcomers = [] if space is None else space.designs(wanted.new)
 
     slices = wanted.old * duration

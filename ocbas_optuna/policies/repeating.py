@@ -38,12 +38,14 @@ def deserves_more(
     policy: Policy, question: Question, scheme: Scheme, estimates: Estimates, position: int
 ) -> bool:
     """Return whether the design at `position`, which has a value, should run once more."""
-    goal, count = question.goal, estimates.count[position]
+    goal = question.goal
+    count = estimates.count[position]
     if count == estimates.count.max() < scheme.reference:
         return True  # one design has to show how hard those instances are
     # On shared seeds it may be behind, and yet have the best of the means that the search sees.
     seen = estimates.block_adjusted(scheme.reference)
-    leaders, costs = goal.answer(seen.mean, estimates.known), goal.costs(seen.mean)[0]
+    leaders = goal.answer(seen.mean, estimates.known)
+    costs = goal.costs(seen.mean)[0]
     looks_best = costs[position] in costs[leaders]
     root = math.sqrt(estimates.served.sum() / estimates.duration[position])
     most = GROWTH * root

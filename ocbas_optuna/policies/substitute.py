@@ -53,7 +53,9 @@ def substitute(
 
 def _near_the_part(surrogate: Surrogate, part: Space) -> Surrogate:
     """Return the surrogate, or one fitted near `part` if the search has closed in elsewhere."""
-    domain, estimates, goal = surrogate.domain, surrogate.estimates, surrogate.goal
+    domain = surrogate.domain
+    estimates = surrogate.estimates
+    goal = surrogate.goal
     leader = surrogate.tried.points[surrogate.tried.order[:1]]
     if surrogate.tuning.frame(domain).distance(part.snapped(leader))[0] <= RADIUS / 2:
         return surrogate

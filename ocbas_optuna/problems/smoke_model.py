@@ -77,7 +77,9 @@ def detection_time_pmf(placement: str) -> Array:
     clear = np.ones(len(INSIDE))
     clear[list(_sensor_cells(placement))] = 0.0
     # whereabouts[fire, cell] is the chance that a particle of this age is there, undetected.
-    whereabouts, undetected, survival = np.diag(clear), clear, [1.0]
+    whereabouts = np.diag(clear)
+    undetected = clear
+    survival = [1.0]
     while survival[-1] > 1e-15:
         whereabouts = (whereabouts[:, None, :] @ _transitions())[:, 0] * clear
         undetected = undetected * whereabouts.sum(axis=1)  # particles are independent
@@ -91,7 +93,8 @@ def smoke() -> Problem:
     rows = [detection_time_pmf(placement) for placement in PLACEMENTS]
     slots = np.arange(max(map(len, rows)))
     pmf = np.array([np.pad(row, (0, len(slots) - len(row))) for row in rows])
-    means, draw = pmf @ slots, sampler(pmf)
+    means = pmf @ slots
+    draw = sampler(pmf)
 
     def sample(designs: Array, rng: np.random.Generator) -> Draws:
         times = draw(designs, rng)

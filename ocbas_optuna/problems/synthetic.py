@@ -101,7 +101,8 @@ def suite() -> dict[str, Problem]:
     `skewed` have other values, `smoke` is the paper's model, and `hundred` has 100 designs.
     """
     ten = _lognormal(np.full(10, 10.0))
-    chances, centres = np.linspace(0.30, 0.03, 10), 1 + 0.15 * MEANS
+    chances = np.linspace(0.30, 0.03, 10)
+    centres = 1 + 0.15 * MEANS
     costs = np.exp(np.random.default_rng(0).uniform(np.log(2), np.log(30), 100))
     return {
         "uniform": uniform(10),

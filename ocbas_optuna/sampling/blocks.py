@@ -14,7 +14,8 @@ class Blocks(CommonSeeds):
     """The scheme in which designs take turns, and are compared only within a turn."""
 
     keywords: ClassVar[tuple[str, ...]] = ("interleave",)
-    in_blocks, needs_seeds = True, False
+    in_blocks = True
+    needs_seeds = False
     compared_on = "within blocks"
     if_used_up = "The blocks have come to the end of the instances"
     if_never_together = (

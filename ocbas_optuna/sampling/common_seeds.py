@@ -18,7 +18,8 @@ class CommonSeeds(Scheme):
 
     keywords: ClassVar[tuple[str, ...]] = ("paired",)
     needs_seeds = True
-    compared_on, cheaper_way = "on shared seeds", ""
+    compared_on = "on shared seeds"
+    cheaper_way = ""
 
     def names(self, key: int) -> Names:
         return SharedNames(key, self)
@@ -35,7 +36,8 @@ class CommonSeeds(Scheme):
         positions, values = taken
         counts = np.bincount(positions.astype(np.intp), minlength=streams.length.size)
         most = np.argsort(-counts, kind="stable")[:2]
-        own, gaps = values[positions == most[0]], streams.terms(output, most[:1], most[-1:])[1]
+        own = values[positions == most[0]]
+        gaps = streams.terms(output, most[:1], most[-1:])[1]
         if gaps.size and np.ptp(gaps) <= SLACK * np.abs(gaps).max():
             gaps = np.zeros(gaps.size)  # the seeds explain all but the rounding
         return [(np.zeros(numbers.size), numbers) for numbers in (own, gaps)]
@@ -48,7 +50,8 @@ class SharedNames(Names):
 
     def __init__(self, key: int, scheme: Scheme) -> None:
         super().__init__(key)
-        self.goes_in_blocks, self.most = scheme.in_blocks, scheme.most
+        self.goes_in_blocks = scheme.in_blocks
+        self.most = scheme.most
 
     def draw(self, indices: Sequence[int]) -> list[int]:
         while indices and (missing := indices[-1] + 1 - len(self)) > 0:

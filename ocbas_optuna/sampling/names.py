@@ -62,7 +62,8 @@ class Indices:
         self, count: int, fits: Callable[[int], bool] | None = None, start: int = 0
     ) -> list[int]:
         """Return the lowest `count` indices from `start` on that are not in the set, and fit."""
-        first, end = bisect.bisect_left(self.gaps, start), max(self.end, start)
+        first = bisect.bisect_left(self.gaps, start)
+        end = max(self.end, start)
         if fits is None:
             gaps = self.gaps[first : first + count]
             return [*gaps, *range(end, end + count - len(gaps))]
@@ -153,7 +154,9 @@ class Names:
     def follow(self, key: int) -> None:
         """Draw from now on as the worker with this key does."""
         if key != self.key:
-            self.key, self._drawn, self._stock = key, 0, []
+            self.key = key
+            self._drawn = 0
+            self._stock = []
 
     def resume(self, facts: Mapping[str, Any]) -> dict[str, Any]:
         """Take up what is known of a log, and return what a later resume has to know."""
@@ -226,7 +229,9 @@ class Names:
         }
 
     def load(self, stored: Mapping[str, Any]) -> None:
-        self.key, self._drawn, self._stock = stored["key"], stored["drawn"], stored["in stock"]
+        self.key = stored["key"]
+        self._drawn = stored["drawn"]
+        self._stock = stored["in stock"]
         self._avoided = np.frombuffer(stored["of earlier runs"], "<i4")
         self._unnamed = Counter(stored["without a seed"])
         for name in stored["by index"]:

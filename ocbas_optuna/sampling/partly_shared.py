@@ -82,7 +82,8 @@ class PartlyShared(Streams):
         as in Anderson's (1957) estimate for data that are missing at random.
         """
         pair, is_shared, count, ours, theirs = self._sides(output, first, second)
-        gaps, size = (theirs.offsets - ours.offsets)[is_shared], count.size
+        gaps = (theirs.offsets - ours.offsets)[is_shared]
+        size = count.size
         owner, values = self.terms(output, np.arange(self.length.size), None)
         in_all = np.bincount(owner, minlength=self.length.size).clip(1)
         means = np.bincount(owner, values, in_all.size) / in_all
@@ -135,7 +136,8 @@ class PartlyShared(Streams):
         """
         pair, _, ours, theirs = self.side_by_side(output, first, second)
         assert theirs is not None
-        is_shared, size = ~np.isnan(ours + theirs), max(first.size, second.size)
+        is_shared = ~np.isnan(ours + theirs)
+        size = max(first.size, second.size)
         shared = pair[is_shared]
         count = np.bincount(shared, minlength=size)
 

@@ -36,7 +36,8 @@ class Repeats(Instances):
     def __init__(self, given: Mapping[str, Any]) -> None:
         super().__init__(given)
         self.repeats: float = given["repeats"]
-        self.most, self.population = self.size * self.repeats, math.inf
+        self.most = self.size * self.repeats
+        self.population = math.inf
         self.way_past_the_end = "raise `repeats`, since the designs that matter may run no more."
 
     def names(self, key: int) -> Names:
@@ -83,7 +84,8 @@ class RepeatOrder(InstanceOrder):
 
     def __init__(self, key: int, scheme: Repeats) -> None:
         super().__init__(key, scheme)
-        self._size, self._most = scheme.size, scheme.repeats
+        self._size = scheme.size
+        self._most = scheme.repeats
         self._strata = array("q")  # the position of each index's instance
         self._noise: Array | None = None  # the variance within each instance, as last seen
 
@@ -129,7 +131,8 @@ class RepeatOrder(InstanceOrder):
 
     def _fresh(self, count: int) -> list[int]:
         """Return just one new name, since each depends on those before it."""
-        size, named = self._size, self._index_of
+        size = self._size
+        named = self._index_of
         while self._drawn < min(EVEN_PASSES, self._most) * size or self._noise is None:
             repeat, place = divmod(self._drawn, size)
             self._drawn += 1

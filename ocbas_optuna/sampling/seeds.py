@@ -58,9 +58,11 @@ def shuffled(counter: int, size: int, key: int) -> int:
     A Feistel network permutes a power of four, and is applied until it lands within the list.
     """
     half = max((size - 1).bit_length() + 1, 6) // 2
-    mask, position = (1 << half) - 1, counter
+    mask = (1 << half) - 1
+    position = counter
     while True:
-        left, right = position >> half, position & mask
+        left = position >> half
+        right = position & mask
         for turn in range(6):
             left, right = right, left ^ ((scramble(right | turn << 16, key) >> 8) & mask)
         position = left << half | right

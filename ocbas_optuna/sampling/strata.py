@@ -32,7 +32,8 @@ def stratified(
     # A cell is one stratum of one group. Sum within the cells, and then between their means.
     width = int(stratum.max(initial=0)) + 1
     cells, first, cell = np.unique(group * width + stratum, return_index=True, return_inverse=True)
-    owner, repeats = cells // width, np.bincount(cell)
+    owner = cells // width
+    repeats = np.bincount(cell)
     means, within, within_cubes = _central(cell, terms, terms[first], repeats)
     count, seen = np.bincount(group, minlength=size), np.bincount(owner, minlength=size)
     origin = np.zeros(size)

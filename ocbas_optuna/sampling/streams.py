@@ -80,7 +80,9 @@ class Streams:
         index = np.arange(design.size) - (self.length.cumsum() - self.length)[design]
         values = self.values[output][self.start[design] + index]
         is_there = ~np.isnan(values)
-        design, index, values = design[is_there], index[is_there], values[is_there]
+        design = design[is_there]
+        index = index[is_there]
+        values = values[is_there]
         counts, runs = np.bincount(design, minlength=self.length.size), np.bincount(index)
         # From each design's own mean, so that one which shares no index keeps that.
         design_effects = np.bincount(design, values, counts.size) / np.maximum(counts, 1)
@@ -128,14 +130,16 @@ class Streams:
         """
         sides = first, first if second is None else second
         a, b = np.broadcast_arrays(*(flatten(side, self.start.shape) for side in sides))
-        a, b = a.ravel(), b.ravel()
+        a = a.ravel()
+        b = b.ravel()
         lengths = np.minimum(self.length.take(a), self.length.take(b))
         # A design has no differences from itself.
         lengths = lengths if second is None else lengths * (a != b)
         # All pairs are laid end to end, and the index starts at 0 in each.
         pair = np.repeat(np.arange(a.size), lengths)
         index = np.arange(pair.size) - (lengths.cumsum() - lengths)[pair]
-        values, at = self.values[output], index + self.start.take(a)[pair]
+        values = self.values[output]
+        at = index + self.start.take(a)[pair]
         if second is None:
             return pair, index, values[at], None
         return pair, index, values[at], values[at + (self.start.take(b) - self.start.take(a))[pair]]
