@@ -270,10 +270,10 @@ class Goal(ABC):
 
     def sign_of(self, key: Output) -> float:
         """Return an objective's sign, also under its `relative` key. It is 1 for other outputs."""
-        signs = (
-            sign for output, sign in self.objectives.items() if key in (output, relative(output))
-        )
-        return next(signs, 1.0)
+        for output, sign in self.objectives.items():
+            if key in (output, relative(output)):
+                return sign
+        return 1.0
 
     def better_side(self, output: Output) -> float:
         """Return 1 if lower is better, -1 if higher is, and NaN if the goal does not say."""

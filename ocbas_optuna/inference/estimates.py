@@ -44,7 +44,7 @@ class Reading(NamedTuple):
 class Estimates:
     """The statistics of all designs at one moment, as arrays whose last axis is the design.
 
-    The fields from `unmeasured` to `debut` are there for a result to show.
+    `unmeasured`, `over`, `extras`, `extras_by_index`, `extremes` and `debut` are for a result.
 
     Attributes:
         count: The number of replications that gave a value.

@@ -43,8 +43,8 @@ def price(deviation: Array, margin: Array) -> Array:
     """Return how much worse than its design's mean a missing value is taken to be.
 
     The worst tenth or half of normal values lie 2.4 deviations of the rest beyond the rest's mean,
-    and those of exponential ones 4.2. The margin counts likewise, so that the price is far beyond
-    the other side's values too.
+    and those of exponential ones 4.2. The margin is added, so that the price is far beyond the
+    other side's values too.
     """
     return np.asarray(BEYOND_DOUBT * (deviation + np.maximum(margin, 0.0)))
 

@@ -98,11 +98,16 @@ class Measured(NamedTuple):
         return np.asarray((self.estimates.count[self.positions] - 1) * (away <= np.median(away)))
 
     def deviation(self) -> float:
-        """Return the deviation of one value in that half, or zero if none of it was repeated."""
+        """Return the deviation of one value among the designs that `freedom` counts.
+
+        It is zero if none of them was repeated.
+        """
         estimates = self.estimates
         positions = self.positions
-        means, variances = (x[self.output][positions] for x in (estimates.mean, estimates.variance))
-        if not (freedom := self.freedom()).any():
+        means = estimates.mean[self.output][positions]
+        variances = estimates.variance[self.output][positions]
+        freedom = self.freedom()
+        if not freedom.any():
             return 0.0
         # A median ignores wild values. But it is zero if outcomes are rare, and a limit is on the
         # mean with all of its bad days.

@@ -211,7 +211,7 @@ def _policy_round(
 ) -> Array:
     """Return the policy's slices, with time for designs that are owed values.
 
-    No slice is shorter than `least` unless the round has too little time.
+    Slices are lengthened to `least`, and those that then no longer fit are dropped.
     """
     if not estimates.open.any():
         return np.zeros(estimates.room.shape)
