@@ -10,7 +10,7 @@ from ..engine import OWN, WARM_UP, Batch, Clock, Copies, Ledger, Run
 from ..inputs.designs import Params
 from ..inputs.values import LARGEST
 from .outputs import Outputs
-from .records import CUT, INFINITE, LOST, SEEDED, WARM, Entry
+from .records import CUT, INFINITE, LOST, WARM, Entry
 
 MIXED_UNITS = (
     "This study has durations in your own unit, but some replications were timed in wall-clock"
@@ -173,71 +173,3 @@ class Imputation:
     def _mean(self, design: Hashable) -> float:
         key = design if self._time.get(design) else None
         return self._time[key] / max(self._count[key], 1)
-
-
-FIXED = (
-    "Trials of one design report the same steps again, as folds or test problems would, so the"
-    " repeats are not counted. Give OCBASSampler or OCBASPruner the list as instances=, and run"
-    " them with replicate()."
-)
-UNCLEAR = (
-    "Trials of one design report the same step numbers, and each is counted as a fresh replication."
-    " If the steps are folds or test problems, this result is too sure: pass them as instances=."
-    " If they are fresh runs, use replicate() or report() to say so."
-)
-
-
-class Steps:
-    """Whether the steps of `trial.report` are fresh replications, or the same folds again.
-
-    A step that ran on our seed is fresh. Others are fixed until one gives a different value.
-
-    Attributes:
-        are_fixed: Whether a step that a design has run already is no news.
-    """
-
-    def __init__(self) -> None:
-        self.are_fixed = True
-        self._values: dict[tuple[Params, int | None], Mapping[str, float]] = {}
-
-    @property
-    def advice(self) -> str:
-        return FIXED if self.are_fixed else UNCLEAR
-
-    def is_again(self, design: Params, entry: Entry) -> bool:
-        if entry.value is None or entry.mark == SEEDED:
-            return False
-        earlier = self._values.get((design, entry.step))
-        if earlier is None:
-            self._values[design, entry.step] = entry.value
-        elif earlier != entry.value and entry.pair is None:  # paired, steps are said to be shared
-            self.are_fixed = False
-        return earlier is not None
-
-
-LEARNING_CURVE = (
-    "Within trials, the reported values keep {} with the step, as along a learning curve. So they"
-    " are not replications, and OCBASPruner has stopped pruning. For epochs use MedianPruner, and"
-    " for folds give instances; then start a new study."
-)
-
-FIRST_STEPS, SURE = 32, 4.5
-"""So many of a trial's steps are looked at, and a trend has to be of so many standard errors."""
-
-
-class Trend:
-    """Of values within trials: the seasonal Kendall test (Hirsch, Slack and Smith 1982)."""
-
-    def __init__(self) -> None:
-        self._values: defaultdict[int, list[float]] = defaultdict(list)
-        self._score = self._variance = 0.0
-        self.warning = ""
-
-    def add(self, trial: int, value: float) -> None:
-        earlier = self._values[trial]
-        if len(earlier) < FIRST_STEPS and not self.warning:
-            self._score += sum((value > each) - (value < each) for each in earlier)
-            self._variance += len(earlier) * (len(earlier) + 2) / 3
-            earlier.append(value)
-            if self._score**2 > SURE**2 * self._variance:
-                self.warning = LEARNING_CURVE.format("rising" if self._score > 0 else "falling")

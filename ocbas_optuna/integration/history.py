@@ -16,12 +16,12 @@ from ..sampling.repeats import Repeats
 from ..sampling.seeds import make_key
 from ..settings import Settings
 from ..settings.space_rules import check_prices
-from .counting import FIXED, Counting, Steps, Trend
-from .curves import GUESSED, Curves
+from .counting import Counting
 from .outputs import Outputs
 from .records import CUT, UNASKED, Entry
 from .roles import Inheritance
 from .space import Candidates
+from .steps import FIXED, GUESSED, Curves, Steps, Trend
 
 NO_INSTANCE = (
     "The objective gave values without asking for their instances: use sampler.instance(trial) or"

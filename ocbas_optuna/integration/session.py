@@ -12,6 +12,8 @@ from weakref import WeakKeyDictionary
 from optuna import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from ..engine import OWN
+from ..reporting.words import REPLICATIONS
 from ..settings import Settings
 from . import storage
 from .history import History
@@ -19,12 +21,46 @@ from .outputs import Outputs, check_same_output
 from .reader import Reader
 from .roles import ONLOOKER, Role, role_of
 from .running_trial import RunningTrial
-from .shown_verdict import ShownVerdict
 from .space import Candidates, most_listed
 from .stored_settings import Stored, StoredSettings
 
 LEAST_PAUSE, PAUSE_IN_GAPS = 1.0, 10
 """A study has paused if no trial began for so many seconds, and so many times as long as usual."""
+
+
+VERDICT_KEY = "ocbas:verdict"
+
+PAUSE_IN_COSTS = 50
+"""Between two renewals: so many times what the last one took. After a slow trial one is always due.
+Optuna does not tell a sampler which trial is the last."""
+
+REMINDER = "The best trial may only be the luckiest one."
+
+
+class ShownVerdict:
+    """It says how many replications it rests on."""
+
+    def __init__(self, store: storage.Storage, history: History) -> None:
+        self._storage, self._history = store, history
+        self._due = 0.0
+        self._shown: object = None
+
+    def renew_if_due(self) -> None:
+        if monotonic() >= self._due:
+            self.renew()
+
+    def renew(self) -> None:
+        run, began = self._history.run, monotonic()
+        if run is None or not run.has_result:
+            return
+        state = len(self._history), run.ending.reason()
+        if state != self._shown:
+            found = run.answer()
+            if self._history.ignores_the_clock and self._history.clock.unit != OWN:
+                found.unit = REPLICATIONS
+            text = "\n".join([*found.glance(), REMINDER])
+            self._storage.show(VERDICT_KEY, text.replace("`", ""))
+            self._shown, self._due = state, monotonic() + PAUSE_IN_COSTS * (monotonic() - began)
 
 
 class Session:

@@ -13,8 +13,7 @@ from ..inputs import grids, spaces
 from ..inputs.designs import MAX_DESIGNS, Params
 from ..inputs.spaces import Space
 from ..settings import Settings
-from .asked_space import AskedSpace
-from .asking import Asking
+from .asking import AskedSpace, Asking
 from .choices import PlainSpace, agrees, designs_of, on_steps
 
 

@@ -1,0 +1,147 @@
+"""x"""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections import defaultdict, deque
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..inputs.designs import Params
+from .records import SEEDED, Entry
+
+FIXED = (
+    "Trials of one design report the same steps again, as folds or test problems would, so the"
+    " repeats are not counted. Give OCBASSampler or OCBASPruner the list as instances=, and run"
+    " them with replicate()."
+)
+UNCLEAR = (
+    "Trials of one design report the same step numbers, and each is counted as a fresh replication."
+    " If the steps are folds or test problems, this result is too sure: pass them as instances=."
+    " If they are fresh runs, use replicate() or report() to say so."
+)
+
+
+class Steps:
+    """Whether the steps of `trial.report` are fresh replications, or the same folds again.
+
+    A step that ran on our seed is fresh. Others are fixed until one gives a different value.
+
+    Attributes:
+        are_fixed: Whether a step that a design has run already is no news.
+    """
+
+    def __init__(self) -> None:
+        self.are_fixed = True
+        self._values: dict[tuple[Params, int | None], Mapping[str, float]] = {}
+
+    @property
+    def advice(self) -> str:
+        return FIXED if self.are_fixed else UNCLEAR
+
+    def is_again(self, design: Params, entry: Entry) -> bool:
+        if entry.value is None or entry.mark == SEEDED:
+            return False
+        earlier = self._values.get((design, entry.step))
+        if earlier is None:
+            self._values[design, entry.step] = entry.value
+        elif earlier != entry.value and entry.pair is None:  # paired, steps are said to be shared
+            self.are_fixed = False
+        return earlier is not None
+
+
+LEARNING_CURVE = (
+    "Within trials, the reported values keep {} with the step, as along a learning curve. So they"
+    " are not replications, and OCBASPruner has stopped pruning. For epochs use MedianPruner, and"
+    " for folds give instances; then start a new study."
+)
+
+FIRST_STEPS, SURE = 32, 4.5
+"""So many of a trial's steps are looked at, and a trend has to be of so many standard errors."""
+
+
+class Trend:
+    """Of values within trials: the seasonal Kendall test (Hirsch, Slack and Smith 1982)."""
+
+    def __init__(self) -> None:
+        self._values: defaultdict[int, list[float]] = defaultdict(list)
+        self._score = self._variance = 0.0
+        self.warning = ""
+
+    def add(self, trial: int, value: float) -> None:
+        earlier = self._values[trial]
+        if len(earlier) < FIRST_STEPS and not self.warning:
+            self._score += sum((value > each) - (value < each) for each in earlier)
+            self._variance += len(earlier) * (len(earlier) + 2) / 3
+            earlier.append(value)
+            if self._score**2 > SURE**2 * self._variance:
+                self.warning = LEARNING_CURVE.format("rising" if self._score > 0 else "falling")
+
+
+StepValues = Mapping[int, float]
+
+GUESSED = (
+    "Pruned trials count with an estimate from the start of their learning curves, so a design that"
+    " starts slowly may be underrated. To vouch for the pick, run a `shortlist` in a new study"
+    " whose objective lets each trial finish."
+)
+
+LEAST_CURVES, MOST_CURVES = 3, 200
+"""A guess rests on so many whole ones, and on the latest. That bounds the cost of a trial."""
+
+
+class Curve(NamedTuple):
+    design: Params
+    steps: StepValues
+    end: float
+
+
+class Curves:
+    """A cut trial keeps the rank that it had among the whole ones when it was cut."""
+
+    def __init__(self) -> None:
+        self._whole: deque[Curve] = deque(maxlen=MOST_CURVES)
+        self._cut: dict[int, StepValues] = {}
+        self._seen = 0
+
+    def add_whole(self, design: Params, steps: StepValues, end: float) -> bool:
+        """Gives whether the earlier guesses are due to be made again, as these have doubled."""
+        self._whole.append(Curve(design, steps, end))
+        self._seen += 1
+        return bool(self._cut) and self._seen.bit_count() == 1
+
+    def add_cut(self, trial: int, steps: StepValues) -> None:
+        self._cut[trial] = steps
+
+    def guess(self, trial: int, design: Params) -> float | None:
+        """None if too few whole trials have passed the steps at which it was cut."""
+        steps = self._cut.get(trial, {})
+        late = sorted(steps)[len(steps) // 2 :]  # the early ones say little of the end
+        if not late or not math.isfinite(level := _level(steps, late)):
+            return None
+        curves = [each for each in self._whole if math.isfinite(_level(each.steps, late))]
+        if len(curves) < LEAST_CURVES:
+            return None
+        levels = np.array([_level(each.steps, late) for each in curves])
+        ends = np.array([each.end for each in curves])
+        *guesses, found = _by_rank(np.append(levels, level), levels, ends)
+        is_own = np.array([each.design == design for each in curves])
+        return float(found + ((ends - guesses)[is_own].mean() if is_own.any() else 0.0))
+
+
+def _level(steps: StepValues, late: list[int]) -> float:
+    values = [steps.get(step, math.nan) for step in late]
+    return statistics.fmean(values) if all(map(math.isfinite, values)) else math.nan
+
+
+def _by_rank(wanted: Array, levels: Array, ends: Array) -> Array:
+    """The ends that have the ranks of the `wanted` levels. Beyond them, it goes on in a line."""
+    slope = ends.std() / levels.std() if np.ptp(levels) and np.ptp(ends) else 1.0
+    beyond = wanted - wanted.clip(levels.min(), levels.max())
+    distinct, groups = np.unique(np.sort(levels), return_inverse=True)
+    middles = np.bincount(groups, np.sort(ends)) / np.bincount(groups)
+    return np.asarray(np.interp(wanted, distinct, middles) + slope * beyond)
