@@ -69,6 +69,11 @@ def price(amount: float) -> str:
     return f"{amount:,.10g}"
 
 
+def share(amount: float, whole: float) -> str:
+    """Write an amount in percent of a whole, to two digits."""
+    return f"{significant(100 * amount / whole, 2)}%"
+
+
 def quoted(text: Any) -> str:
     """An output's name in a sentence. In quotes, it need not be a noun."""
     return f'"{name(text)}"'

@@ -14,8 +14,8 @@ from ...inference.estimates import Estimates
 from ...inputs.designs import freeze
 from ...persistence import pickles
 from .base import Answer
-from .case import Case, Source, SuiteRow
 from .fastest import Fastest
+from .findings import Case, Source, SuiteRow
 from .front import Front
 from .gate import Gate
 from .priced import Priced

@@ -3,35 +3,78 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...goals.base import Limit
 from ...goals.best import Best
-from ...inference.estimates import LEAST_COUNT
+from ...inference.estimates import LEAST_COUNT, Estimates
 from ...inputs import checks
 from ...inputs.measures import measure_named
 from ...inputs.values import Output
 from ...models.base import Posterior
 from ...models.independent import FlatPrior
 from ...persistence import pickles
+from ...settings import Settings
 from .. import words
 from ..record import STANDINGS, Figure
 from ..rows import Difference, Row, Summary
 from . import cautions
-from .case import Case
-from .credible import CredibleSets
+from .credible import CredibleSets, saving
 from .notation import Numbers, Times
-from .saving import saving
 from .scope import scope_of
 
 MISSES = 3
 """So many of the designs that just miss a limit are always shown."""
+
+
+class SuiteRow(NamedTuple):
+    """How one entry of a suite stands in one design, against its namesake in the baseline.
+
+    Attributes:
+        change: The share by which it is worse, if that is known.
+    """
+
+    entry: str
+    position: int
+    stand: str
+    change: float | None
+
+
+class Source(NamedTuple):
+    """Of a table: what was read, and what its values are called.
+
+    Attributes:
+        suite: If the run is that of one entry of a suite, how they all stand, the worst first.
+    """
+
+    account: str = ""
+    value_name: str = "value"
+    suite: Sequence[SuiteRow] = ()
+
+
+class Case(NamedTuple):
+    """A run at one moment.
+
+    Attributes:
+        notes: The run's own warnings, each with whether it voids any claim of confidence.
+        was_explored: As for a `Question`.
+    """
+
+    designs: list[Any]
+    settings: Settings
+    estimates: Estimates
+    spent: float
+    stop_reason: str | None
+    notes: Mapping[str, bool]
+    unit: str | None
+    source: Source
+    was_explored: bool | None = None
 
 
 class Findings:
@@ -348,6 +391,13 @@ class Findings:
             "order": self.posterior.order.tolist(),
             "picks": int(self.posterior.picked.sum()),
         }
+
+
+def as_figure(difference: Difference, sign: float) -> Figure:
+    """Return a difference as a figure, or with a `sign` of -1 its negative."""
+    ends = [sign * end for end in (difference.low, difference.high) if end is not None]
+    value = None if difference.estimate is None else sign * difference.estimate
+    return Figure(value, None, min(ends, default=None), max(ends, default=None))
 
 
 def or_none(number: float) -> float | None:

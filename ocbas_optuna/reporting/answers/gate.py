@@ -29,7 +29,7 @@ from ..record import (
 )
 from . import cautions, panels, sentences
 from .base import MOST_ROWS, PICKS, RIVALS, Answer
-from .case import Case, SuiteRow
+from .findings import Case, SuiteRow
 from .wording import Wording
 
 

@@ -8,8 +8,8 @@ from ...inputs.values import Output
 from .. import words
 from ..naming import differing
 from ..record import Cell, Figure, Label, Panel, Scorecard
-from . import baseline, sentences
-from .findings import Findings
+from . import sentences
+from .findings import Findings, as_figure
 
 MOST_EXTRAS = 8
 """Of the outputs that the goal does not name, so many are on a scorecard."""
@@ -102,9 +102,9 @@ def _is_the_saving(found: Findings, positions: Sequence[int]) -> bool:
 
 
 def _change(found: Findings, output: Output, before: int, after: int) -> Cell:
-    figure = baseline.turned(found.compare(after, before, output), 1)
+    figure = as_figure(found.compare(after, before, output), 1)
     if found.saving and output == found.goal.output and _is_the_saving(found, [before, after]):
-        figure = baseline.turned(found.saving, -found.goal.sign)
+        figure = as_figure(found.saving, -found.goal.sign)
     text, span = found.notation(output).difference(figure)
     return _signed(Cell(text, span if found.is_trusted else "", figure=figure))
 

@@ -10,9 +10,8 @@ from ...arrays import Array
 from .. import words
 from ..record import RULED_OUT
 from ..rows import Difference
-from . import baseline
 from .base import Answer
-from .case import Case
+from .findings import Case
 from .wording import Wording
 
 
@@ -21,16 +20,19 @@ class PricedWording(Wording):
         return float(self.found.prices[self.goal.price_name][position])
 
     def _against_the_baseline(self, saving: Difference) -> str:
-        assert self.found.baseline is not None
+        baseline = self.found.baseline
+        assert baseline is not None
         name, amount = self.goal.price_name, saving.estimate or 0.0
-        whole = self._price(self.found.baseline)
-        share = f" ({baseline.share(abs(amount), whole)})" if whole > 0 else ""
+        whole = self._price(baseline)
+        share = f" ({words.share(abs(amount), whole)})" if whole > 0 else ""
         change = f"{words.price(abs(amount))}{share} {'less' if amount > 0 else 'more'}"
         how = f"costs {change} than" if name == "cost" else f"has {change} {name} than"
-        start, today = (
-            part(self.found, self.names) for part in (baseline.opening, baseline.with_any_breach)
-        )
-        return f"{start} {how if amount else f'has the same {name} as'} {today}."
+        if not amount:
+            how = f"has the same {name} as"
+        today = self.names.baseline
+        if self.found.breaks_a_limit(baseline):
+            today += f", which breaks {'the' if len(self.goal.limits) == 1 else 'a'} limit"
+        return f"{self._subject()} {how} {today}."
 
     def _figure(self) -> str:
         text = f"Its {self.goal.price_name} is {words.price(self._price(self.found.picks[0]))}."

@@ -11,8 +11,8 @@ from ...inputs.values import Output
 from .. import words
 from ..record import CONTENDER, UNLIKELY, Verdict
 from ..rows import Difference
-from . import baseline, sentences
-from .findings import Findings
+from . import sentences
+from .findings import Findings, as_figure
 from .names import DesignNames
 
 
@@ -57,7 +57,48 @@ class Wording:
         return f"{lead}\n{rest}"
 
     def _against_the_baseline(self, saving: Difference) -> str:
-        return baseline.against_it(self.found, self.names, saving)
+        """Set the pick against the baseline. The first line is the headline."""
+        found, names, start = self.found, self.names, self._subject()
+        assert found.baseline is not None
+        output = self.goal.output
+        within = "" if output is None else f" in {words.quoted(output)}"
+        if (saving.low or 0.0) > 0:
+            level = sentences.at_the_level(found)
+            return f"{start} beats {names.baseline}{within} by {self._saved(saving, 1)}, {level}."
+        if found.breaks_a_limit(found.baseline):
+            side, sign = ("worse", -1) if (saving.estimate or 0.0) < 0 else ("better", 1)
+            limits = "the limit" if len(self.goal.limits) == 1 else "the limits"
+            return (
+                f"{start} seems to meet {limits}, and {names.baseline} does not.\nIt is {side} than"
+                f" the baseline{within} by {self._saved(saving, sign)}."
+            )
+        return (
+            f"No change is shown to beat {names.baseline}.\nThe likeliest to do so is"
+            f" {names.first_pick}. Without the luck that made it look best, it gains"
+            f" {self._saved(saving, 1)}{within}."
+        )
+
+    def _subject(self) -> str:
+        """Return the subject of a sentence on the first pick."""
+        if len(self.found.selected) == 1:
+            return f"Pick {self.names.first_pick}: it"
+        return f"The first pick, {self.names.first_pick},"
+
+    def _saved(self, saving: Difference, sign: int) -> str:
+        """Write the saving times `sign` with its range, and as a share of the baseline's figure."""
+        found = self.found
+        assert found.baseline is not None
+        figure = as_figure(saving, sign)
+        text, span = found.notation(self.goal.output).difference(figure)
+        if span:
+            text += f" ({span})"
+        today = found.figure(self.goal.output, found.baseline)
+        whole = abs(today.value or 0.0)
+        if whole <= 4 * (today.error or 0.0):
+            return text  # the baseline's figure may be zero, and a share of that means nothing
+        parts = figure.value, figure.low, figure.high
+        value, low, high = (words.share(part or 0.0, whole) for part in parts)
+        return f"{text}, or {value}" + (f" ({low} to {high})" if span else "")
 
     def _headline(self, claim: str) -> str:
         return words.joined(self._pick(), claim, by=": ") + "."
