@@ -36,7 +36,8 @@ class BlockPlanner(Planner):
 
     def by_design(self, time: float | None) -> dict[Any, float]:
         """What is left of one block. Each slice is so short that it buys one replication."""
-        due = [self._experiment.designs.items[at] for at in BlockPlanner._current(copy(self))[1]]
+        _, positions = BlockPlanner._current(copy(self))
+        due = [self._experiment.designs.items[at] for at in positions]
         return dict.fromkeys(due, PROBE * min(self._ending.remaining, 1.0) / max(len(due), 1))
 
     def first_turn(self, number: int) -> int | None:
@@ -163,5 +164,5 @@ class BlockPlanner(Planner):
     def _may_hang(self, position: int) -> bool:
         """Such a design gets one worker at a time."""
         seen = self._seen
-        is_proven = seen.count[position] or position in seen.unmeasured.last_warm_up
-        return self._experiment.settings.stopwatch and not is_proven
+        has_finished_a_call = seen.count[position] or position in seen.unmeasured.last_warm_up
+        return self._experiment.settings.stopwatch and not has_finished_a_call

@@ -57,7 +57,8 @@ class Capping:
         if not self.applies:
             return Limits()
         seen, pace = self._seen, self._pace(self._usual_times(), position)
-        tries = len(seen.unmeasured.ended.get(position, ())) * (position in seen.unmeasured.cold)
+        is_cold = position in seen.unmeasured.cold
+        tries = len(seen.unmeasured.ended.get(position, ())) if is_cold else 0
         grace = GRACE * GRACE_GROWTH**tries
         if pace == math.inf:
             return Limits(grace)
@@ -94,7 +95,8 @@ class Capping:
 
     def _usual_times(self) -> Array:
         """Infinite for a design that cannot set the pace, such as one that may fail quickly."""
-        seen, (mean, variance) = self._seen, self._seen.moments()
+        seen = self._seen
+        mean, variance = seen.moments()
         usual = np.where(np.array(seen.count) > 0, mean + 2 * np.sqrt(variance), np.inf)
         for position, duration in seen.unmeasured.last_warm_up.items():
             usual[position] = usual[position] if seen.count[position] else duration

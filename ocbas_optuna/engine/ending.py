@@ -79,7 +79,8 @@ class Ending:
             if self._latest[0] != seen.replications:
                 self._latest = seen.replications, self._check()
             verdict = self._latest[1]
-            if reason := (verdict if verdict in CONCLUSIVE else spent or verdict):
+            reason = verdict if verdict in CONCLUSIVE else spent or verdict
+            if reason:
                 return reason
         # A long run may have long rounds of a free design, so the streak has to outweigh the rest.
         if 2 * self.free_streak > 2 * FREE_STREAK + seen.replications + 2 * len(seen.count):
@@ -129,8 +130,11 @@ class Ending:
         Of the other runs that are out, at most as many count. So one straggler does not cut short
         the list for a whole night, on a mere forecast.
         """
-        seen, (due, is_met) = self._seen, self._forecast
-        if (events := 2 * seen.replications + int(running.sum())) >= due:
+        seen = self._seen
+        due, is_met = self._forecast
+        # A replication is two events, its start and its end, so this grows with either.
+        events = 2 * seen.replications + int(running.sum())
+        if events >= due:
             estimates = seen.estimates(self.cap)
             late, fresh = estimates.late, np.maximum(running - estimates.late, 0.0)
             coming = late + np.floor(fresh * min(late.sum() / max(fresh.sum(), 1), 1))
@@ -159,9 +163,9 @@ class Ending:
         if not question.has_shares or estimates.count.max() < LOOKS_LIKE_ZERO:
             return False
         pick = int(question.own_picks(estimates).argmax())
-        outputs = question.shares_of_nothing(estimates, pick) * int(
-            estimates.count[pick] >= LOOKS_LIKE_ZERO
-        )
+        if estimates.count[pick] < LOOKS_LIKE_ZERO:
+            return False
+        outputs = question.shares_of_nothing(estimates, pick)
         has_no_cap = self._experiment.settings.ends_only_at_a_target
         return any(has_no_cap or not estimates.variance[output][pick] for output in outputs)
 
@@ -206,8 +210,9 @@ class Ending:
 
     def check_progress(self, design: Any, position: int, durations: Sequence[float]) -> None:
         """Break the caller's loop if it is trying to use up a slice with free replications."""
-        free = not self._seen.time[position] and not any(durations)
-        times = (self.stuck[1] if self.stuck[0] == position else 0) + 1 if free else 0
+        is_free = not self._seen.time[position] and not any(durations)
+        earlier = self.stuck[1] if self.stuck[0] == position else 0
+        times = earlier + 1 if is_free else 0
         if times > FREE_STREAK:
             raise ValueError(
                 f"design {design!r} was told duration 0 {FREE_STREAK:,} times in a row, so its"
@@ -216,12 +221,12 @@ class Ending:
         self.stuck = position, times
 
     def dump(self) -> dict[str, Any]:
-        due = {"due at": self._next_check, "drift due at": self._next_drift_check}
         return {
             "verdict": self._verdict,
             "free": self.free_streak,
             "forecast": self._forecast,
-            **due,
+            "due at": self._next_check,
+            "drift due at": self._next_drift_check,
         }
 
     def load(self, stored: Mapping[str, Any]) -> None:

@@ -63,7 +63,8 @@ class Exclusions:
         return behind | self.hopeless.keys()
 
     def closed(self, size: int) -> set[int]:
-        return {*filter(self._has_no_try_left, self.set_aside | self.retired), *self.barred(size)}
+        out_of_tries = filter(self._has_no_try_left, self.set_aside | self.retired)
+        return {*out_of_tries, *self.barred(size)}
 
     def is_closed(self, position: int, size: int) -> bool:
         is_behind = (

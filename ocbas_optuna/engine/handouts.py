@@ -49,7 +49,8 @@ class Handouts:
     def _should_wait(self) -> bool:
         """A user who asks again with nothing new to tell may be waiting for runs that have died.
         One further run at a time then keeps the study going."""
-        is_again, self._waited_at = self._waited_at == self._seen.replications, None
+        is_again = self._waited_at == self._seen.replications
+        self._waited_at = None
         if self._planner.should_wait(least=int(is_again)):
             self._waited_at = self._seen.replications
         return self._waited_at is not None

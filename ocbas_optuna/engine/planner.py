@@ -48,8 +48,9 @@ class Planner:
 
     def fair_share(self, position: int) -> float:
         """The longest slice that leaves each design its turn, and each worker its part."""
-        each, count = self._seen.typical_duration(position), self._seen.count
-        left = min(self.uncommitted, self.starts_left * each if each else self.uncommitted)
+        duration, count = self._seen.typical_duration(position), self._seen.count
+        left = min(self.uncommitted, self.starts_left * duration if duration else self.uncommitted)
+        # Two parts are kept for each design that has fewer than two values.
         starting = count.count(0.0) + count.count(1.0)
         return left / (2 * starting + len(self._ledger.claims) + 1)
 
@@ -91,7 +92,8 @@ class Planner:
         """The design whose turn it is, or None if no more should start."""
         if not self._may_start():
             return None
-        if (position := self._next_of_the_round()) is None:
+        position = self._next_of_the_round()
+        if position is None:
             self._begin_round()
             position = self._next_of_the_round()
         return position

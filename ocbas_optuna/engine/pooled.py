@@ -40,7 +40,7 @@ class Pools:
         self._found = None
 
     def _add_spans(self, pool: Pool, owner: int) -> None:
-        numbers = pool.numbers if pool.weight == pool.weight else (pool.total,)
+        numbers = (pool.total,) if math.isnan(pool.weight) else pool.numbers
         starts, ends, masses = [*numbers], [*numbers], [1.0] * len(numbers)
         if pool.weight > len(numbers):
             starts += numbers[:-1]
@@ -51,7 +51,7 @@ class Pools:
             column.extend(more)
 
     @property
-    def found(self) -> pooling.Pooled | None:
+    def pooled(self) -> pooling.Pooled | None:
         """None while all of its sequences are empty, or its denominators add up to zero."""
         if self._found is None and self.cells:
             weights, totals = np.array(self._weights), np.array(self._totals)
@@ -90,7 +90,8 @@ class PooledOutput:
 
     def _fresh(self) -> Array:
         while self._stale:
-            pools = self._designs[position := self._stale.pop()]
+            position = self._stale.pop()
+            pools = self._designs[position]
             self._figures[:, position] = 0, 0, 0, 0, 0, bool(pools.cells)
             if (found := pools.found) is not None:
                 origin = found.pseudo_values[0]

@@ -46,7 +46,8 @@ class Rechecks:
         """Take note of how far a design has come. `values` are those of one output, by index."""
         if tries >= self._earliest and position not in self._needed:
             # A random value comes again by luck about as often as two instances share one.
-            times = np.unique(known := [v for v in values if v == v], return_counts=True)[1]
+            known = [value for value in values if not math.isnan(value)]
+            _, times = np.unique(known, return_counts=True)
             luck = (times * (times - 1)).sum() / max(len(known) * (len(known) - 1), 1)
             needed = math.log(RISK) / math.log(np.clip(luck, RISK, RISK ** (1 / MOST)))
             self._needed[position] = min(math.ceil(needed - 1e-9), len(known))

@@ -215,9 +215,8 @@ class Run:
         if (log := self.recorder.log) is not None:
             self.recorder.remember()
             facts = log.about.facts()
-            if new := {
-                key: [*each] for key, each in labels.items() if [*each] != facts.get(key, [])
-            }:
+            new = {key: [*texts] for key, texts in labels.items() if [*texts] != facts.get(key, [])}
+            if new:
                 log.about.write(**new)
             log.note_disorder()
             log.about.sync()
@@ -363,5 +362,9 @@ class Run:
         return run
 
     def _parts(self) -> dict[str, Observations | Ledger | Planner | Ending]:
-        parts = self.seen, self.ledger, self.planner, self.ending
-        return dict(zip(["sums", "ledger", "round", "stopping"], parts, strict=True))
+        return {
+            "sums": self.seen,
+            "ledger": self.ledger,
+            "round": self.planner,
+            "stopping": self.ending,
+        }

@@ -6,7 +6,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping
 
-from ..engine import OWN, WARM_UP, Batch, Clock, Copies, Ledger, Run
+from ..engine import OWN, WARM_UP, Batch, Copies, Run
 from ..inputs.designs import Params
 from ..inputs.values import LARGEST
 from .outputs import Outputs
@@ -34,13 +34,11 @@ class Counting:
     def __init__(
         self,
         run: Run,
-        clock: Clock,
-        ledger: Ledger,
         outputs: Outputs,
         knows_durations: bool,
         ignores_the_clock: bool,
     ) -> None:
-        self._clock, self._ledger, self._earlier = clock, ledger, Copies()
+        self._clock, self._ledger, self._earlier = run.clock, run.ledger, Copies()
         self._run, self._outputs = run, outputs
         self._knows_durations, self._ignores_the_clock = knows_durations, ignores_the_clock
         self.imputation = Imputation(run)

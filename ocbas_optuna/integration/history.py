@@ -115,7 +115,8 @@ class History:
 
     def release(self, trial: int) -> bool:
         """Gives whether it was in flight."""
-        if (claim := self.ledger.claims.get(trial)) is None:
+        claim = self.ledger.claims.get(trial)
+        if claim is None:
             return False
         claim.finished = 0  # what it has used and not told, such as a killed run, is free again
         if self._run is None:
@@ -124,7 +125,7 @@ class History:
             self._run.planner.finish(claim)
         return not claim.has_lapsed
 
-    def follow(self, trial: int, key: int) -> None:
+    def follow_key(self, trial: int, key: int) -> None:
         """All workers draw their seeds by the key of the first trial, whatever they were given."""
         if trial < self.key_source:
             self.key_source = trial
@@ -151,17 +152,19 @@ class History:
                 self.constraints.update(dict.fromkeys(levels))
                 self._built_for = None
 
-    def trace(
+    def add_curve(
         self, trial: FrozenTrial, design: Params, state: TrialState, values: Sequence[float] | None
     ) -> None:
         """Take in the learning curve of an ordinary trial that has ended, before it is counted."""
-        if not (steps := trial.intermediate_values) or len(self.outputs.goal.outputs) > 1:
+        steps = trial.intermediate_values
+        if not steps or len(self.outputs.goal.outputs) > 1:
             return
         if state == TrialState.PRUNED:
             self._curves.add_cut(trial.number, steps)
         elif state == TrialState.COMPLETE and values and self.outputs.returned(values):
             is_due = self._curves.add_whole(design, steps, values[0])
-            self._built_for = None if is_due else self._built_for
+            if is_due:
+                self._built_for = None
 
     def add(self, trial: int, design: Params, entry: Entry) -> bool:
         """Count a replication. Gives whether it is fresh, and not a step that was run before."""
@@ -229,8 +232,9 @@ class History:
         name, ledger, scheme = self.instance_at(step), self.ledger, self.settings.scheme
         if name is not None and isinstance(scheme, Repeats):
             while ledger.has_taken(self._place(design), ledger.names.index_of(name)):
-                if (name := name + scheme.size) >= scheme.most:
-                    return name - scheme.size
+                if name + scheme.size >= scheme.most:
+                    break
+                name += scheme.size  # the next repeat of the same instance
         return name
 
     def inherit(self, inheritance: Inheritance) -> None:
@@ -282,24 +286,23 @@ class History:
             tried = (design for _, design, entry, _ in self._entries if design or entry.value)
             designs = list(dict.fromkeys([*designs, *map(self.space.canonical, tried)]))
         claims = list(self._ledger.claims.values())
-        block, self._ledger = (
-            self._ledger.block,
-            Ledger(self.settings.scheme.names(self.key)),
-        )
+        block = self._ledger.block
+        self._ledger = Ledger(self.settings.scheme.names(self.key))
         self._ledger.block = block
         if designs:
             settings = self.outputs.applied_to(self.settings, self.constraints)
             settings = replace(settings, space=searched)
             self._run = run = Run(designs, settings, self.clock, self.notes, self._ledger)
-            parts = self.clock, self._ledger, self.outputs
-            self._counting = Counting(run, *parts, self._knows_durations, self.ignores_the_clock)
+            self._counting = Counting(
+                run, self.outputs, self._knows_durations, self.ignores_the_clock
+            )
             for position in range(len(self.space.designs) or len(designs), len(designs)):
                 run.exclude(position, "outsiders")
             for design, entry in self._inherited:
                 self._count(run, -1, design, entry, again=False)
             run.seen.write_off()
-            for each in self._entries:
-                self._count(run, *each)
+            for trial, design, entry, again in self._entries:
+                self._count(run, trial, design, entry, again)
             self._counting.imputation.revise()
             for design in self._run_out if self._steps.are_fixed else ():
                 if design in run.designs.positions:
@@ -321,9 +324,9 @@ class History:
     def _place(self, design: Params) -> int:
         design = self.space.canonical(design)
         position = None if self._run is None else self._run.designs.positions.get(design)
-        return (
-            self._outside.setdefault(design, ~len(self._outside)) if position is None else position
-        )
+        if position is None:
+            return self._outside.setdefault(design, ~len(self._outside))  # -1, -2, and so on
+        return position
 
     def _carry_over(self, claim: Claim) -> None:
         """Claim the same again, where its design now stands. It is no longer part of a round."""

@@ -74,6 +74,7 @@ def replicate(trial: Trial, simulate: Callable[..., Any]) -> Any:
                     running.report(Entry(None, running.elapsed(), mark=mark))
                 raise
             seconds = running.elapsed()
+            # With several objectives, a pair of numbers is two values, not a value and a duration.
             bare = outputs.several and isinstance(outcome, (list, tuple)) and _are_numbers(outcome)
             value, duration = (outcome, None) if bare else values.split(outcome)
             with lock:

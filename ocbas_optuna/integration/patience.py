@@ -43,14 +43,16 @@ class Patience:
     def forget(self, number: int) -> None:
         self._workers.pop(number, None)
 
-    def trust(self, claim: Claim) -> float:
+    def wait_factor(self, claim: Claim) -> float:
         """How many times the usual wait this trial gets. Zero if its worker is known to be dead."""
         worker, optimizing = self._workers.get(number_of(claim), (None, False))
         if worker is THIS_ONE:
             # Until its design has a value, nothing says how long the caller may need.
             return ALIVE if optimizing or not self._has_value(claim) else 1
         alive = is_alive(worker)
-        return 0 if alive is False else ALIVE if alive and optimizing else 1
+        if alive is False:
+            return 0
+        return ALIVE if alive and optimizing else 1
 
     def _has_value(self, claim: Claim) -> bool:
         run = self._history.run

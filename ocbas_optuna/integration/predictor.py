@@ -74,8 +74,8 @@ class Habit:
                 del kept[next(iter(kept))]  # type: ignore[arg-type]
         if is_usual:
             return False
-        if gone := [each for each in known if each != answer and self._ends(each, answer, is_new)]:
-            self._outdated |= {each: known.pop(each) for each in gone}
+        gone = [old for old in known if old != answer and self._ends(old, answer, is_new)]
+        self._outdated |= {old: known.pop(old) for old in gone}
         if gone or not is_expected:
             self._table = None
         return bool(gone) or not is_expected
@@ -106,7 +106,7 @@ class Habit:
         """Whether it has the categories of some of them, and numbers within the span of those."""
 
         def branch(each: Context) -> list[object]:
-            return [(name, number * (name in self._categories)) for name, number in each]
+            return [(name, number if name in self._categories else 0) for name, number in each]
 
         latest, own = itertools.islice(reversed(others), MOST_COMPARED), branch(context)
         alike = [each for each in latest if branch(each) == own]
@@ -129,7 +129,9 @@ class _Table(NamedTuple):
         answers = np.repeat([*known], [*map(len, known.values())])
         names = list(dict.fromkeys(name for context in contexts for name in context))
         columns = {name: np.array([each.get(name, _ABSENT) for each in contexts]) for name in names}
-        if causes := [n for n in names if _explains(columns[n], answers, n in categories)]:
+        causes = [name for name in names if _explains(columns[name], answers, name in categories)]
+        if causes:
+            # The simplest cause is taken: a category before a number, and then the fewest levels.
             names = [min(causes, key=lambda n: (n not in categories, np.unique(columns[n]).size))]
         rows = np.column_stack([columns[name] for name in names])
         rows, firsts = np.unique(rows, axis=0, return_index=True)

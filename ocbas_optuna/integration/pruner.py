@@ -97,10 +97,11 @@ class OCBASPruner(BasePruner, HasRole):
             began = perf_counter()
             running.write()
             over = has_had_share(running, self)
-            unseen = over and not trial.intermediate_values and not session.role.sampling
-            if unseen and not math.isnan(mean := running.means()[0]):
+            if over and not trial.intermediate_values and not session.role.sampling:
                 # If the objective now raises TrialPruned, this is what its sampler learns from.
-                session.storage.write_mean(trial, mean)
+                mean = running.means()[0]
+                if not math.isnan(mean):
+                    session.storage.write_mean(trial, mean)
             running.discount(began)
             return over
 

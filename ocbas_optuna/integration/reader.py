@@ -46,8 +46,8 @@ class Reader:
         self._cursor = self._reads = 0
         self._knows_the_objective = False
         self._unfinished: set[int] = set()
-        self._owners: dict[str, int] = {}  # by token
-        self._counted: dict[str, int] = {}  # likewise
+        self._owners: dict[str, int] = {}  # by token, the first trial that had it
+        self._counted: dict[str, int] = {}  # by token, how many of its rows are counted
 
     def catch_up(self, before: int | None = None) -> None:
         """Read what is new: all of it, or else what others have done before this trial number."""
@@ -119,7 +119,8 @@ class Reader:
             for token, record in records.read(trial.system_attrs).items()
             if self._owners.setdefault(token, number) == number
         }
-        if assigned is None and (claim := _claim_among(list(own.values()))):
+        claim = _claim_among(list(own.values()))
+        if assigned is None and claim:
             assigned = None if claim["design"] is None else Params(claim["design"])
             history.follow(number, claim["key"])
             is_planned = bool(assigned) or claim["time"] > 0
@@ -182,7 +183,8 @@ class Reader:
     def _unrecorded(self, trial: FrozenTrial, own: list[Record]) -> list[Entry]:
         """The replications of a finished trial that we were not there to write down."""
         outputs = self.history.outputs
-        if steps := {step for record in own for step in record.steps if step is not None}:
+        steps = {step for record in own for step in record.steps if step is not None}
+        if steps:  # its steps were replications, and it may have reported more after our last look
             steps |= self.inherited_steps(trial)
             pair = self.history.instance_at
             return [

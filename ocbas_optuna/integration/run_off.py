@@ -110,7 +110,8 @@ def _from_a_shortlist(
         kept.pop("on_failure", None)
     if "goal" in kept and kept["goal"].is_gate and given["baseline"] is None:
         kept["goal"] = Best(kept["goal"].output)
-    if "goal" in kept and (misfit := _misfit(kept["goal"], designs)):
+    misfit = _misfit(kept["goal"], designs) if "goal" in kept else None
+    if misfit:
         notes.append(NO_GOAL.format(misfit))
         kept["goal"] = Best(kept["goal"].output)
     settings = Settings.among({**given, **kept})

@@ -112,11 +112,11 @@ class RunningTrial:
             claim.design = design
         else:
             claim = history.hold(number, design)
-        # In memory no other process can be looking, and the claim would be a tenth of a trial's
-        # cost. Only the first is needed there, for its key.
         if history.settings.interleave and claim.round >= 0:
             self._reserve_seeds(claim)  # its place in the block is taken with its seed
         elif reader.storage.is_shared or history.key_source == number:
+            # In memory no other process can be looking, and the claim would be a tenth of a trial's
+            # cost. Only the first is needed there, for its key.
             self._announce(claim)
         return claim
 
@@ -182,7 +182,9 @@ class RunningTrial:
 
     def _own_seed(self) -> int:
         """Shared seeds come from the study's key too, so beside those it takes another."""
-        key = self.history.key + (self.history.settings.paired is None) * (1 << 40)
+        key = self.history.key
+        if self.history.settings.paired is None:
+            key += 1 << 40  # shared seeds come from the study's key too, so these take another
         return trial_seed(self.trial.number, len(self.entries), key)
 
     def _reserve_seeds(self, claim: Claim) -> None:
@@ -222,7 +224,8 @@ class RunningTrial:
         """
         if not self.is_optimizing or self.assigned is not None or not self.history.ledger.claims:
             return False
-        if (run := self.history.run) is None or not run.planner.should_wait():
+        run = self.history.run
+        if run is None or not run.planner.should_wait():
             return False
         self.reader.catch_up()
         claims = self.history.ledger.claims.values()
@@ -303,24 +306,25 @@ class RunningTrial:
             entry = entry._replace(includes_sampling=True)
         self._record(entry)
 
-    def take_steps(self) -> bool:
+    def take_steps(self) -> None:
         """Count what `trial.report` has been given since the last time, unless `report` is used."""
         steps = self.trial.intermediate_values
         if not steps or (self.entries and not self._by_steps):
-            return False
+            return
         new = {step: value for step, value in steps.items() if step not in self._steps_seen}
         seconds, outputs = self.elapsed(), self.history.outputs
         for step, value in new.items():
             self._by_steps = True
-            mark = (
-                INFINITE if outputs.is_infinitely_bad(value) else SEEDED if self._seeded else None
-            )
-            each = seconds and seconds / len(new)
-            self.report(Entry(outputs.returned([value]), each, SECONDS, None, step, mark))
+            mark = None
+            if outputs.is_infinitely_bad(value):
+                mark = INFINITE
+            elif self._seeded:
+                mark = SEEDED
+            duration = seconds and seconds / len(new)  # the new steps share the time evenly
+            self.report(Entry(outputs.returned([value]), duration, step=step, mark=mark))
         self._steps_seen.update(new)
         if new:
             self.restart_clock()
-        return bool(new)
 
     def write(self, only_if_due: bool = False) -> None:
         due = perf_counter() - self._last_write >= WRITE_SECONDS
@@ -361,52 +365,65 @@ class RunningTrial:
             history.space.narrow(trial, self.assigned, self.suggested.union(self.fixed))
 
     def _record(self, entry: Entry) -> None:
-        entry = self._as_warm_up(entry) or self._named(entry)
+        """Mark a replication as a warm-up or else name it, charge it to the slice, and count it."""
+        history, reader = self.history, self.reader
+        is_warm_up = False
+        if entry.value is not None and history.settings.warmup:
+            key = threading.get_ident(), self.design
+            is_warm_up = reader.warm_ups[key] < history.settings.warmup
+        if is_warm_up:
+            reader.warm_ups[key] += 1
+            entry = entry._replace(mark=WARM)
+        else:
+            entry = self._named(entry)
         self._seeded = False
         self.entries.append(entry)
-        if (claim := self._claim) is not None and self.history.clock.accepts(entry.unit):
-            is_one = entry.unit == SECONDS and self.history.ignores_the_clock
-            claim.used += 1.0 if is_one else entry.duration or 0.0
-        if self.history.constraints:
+
+        claim = self._claim
+        if claim is not None and history.clock.accepts(entry.unit):
+            counts_as_one = entry.unit == SECONDS and history.ignores_the_clock
+            claim.used += 1.0 if counts_as_one else entry.duration or 0.0
+        if history.constraints:
             self.fresh += 1  # it is counted once the trial has set them
         else:
-            self.fresh += self.reader.count(
-                self.trial.number, self.token, self.design, self.entries
-            )
-
-    def _as_warm_up(self, entry: Entry) -> Entry | None:
-        if entry.value is None or not self.history.settings.warmup:
-            return None
-        key, warm_ups = (threading.get_ident(), self.design), self.reader.warm_ups
-        if warm_ups[key] >= self.history.settings.warmup:
-            return None
-        warm_ups[key] += 1
-        return entry._replace(mark=WARM)
+            self.fresh += reader.count(self.trial.number, self.token, self.design, self.entries)
 
     def _named(self, entry: Entry) -> Entry:
-        """With its seed, its instance or its step, by which other workers know it."""
-        has_instances = self.history.settings.instances is not None
-        is_ours = has_instances or self.history.sampling
-        if (
-            self.history.settings.paired
-            and is_ours
-            and not self._seeded
-            and entry.step is None
-            and entry.mark is None
-        ):
-            self.seed()  # it uses one up all the same, so that the study ends
-            if entry.value is not None and self.history.settings.scheme.needs_seeds:
+        """Return the entry with the name by which other workers know its replication.
+
+        Replications of different designs are compared side by side if they have the same `pair`.
+        The first of these five cases that holds gives the name:
+
+        1. The trial has reserved a shared seed or an instance for it. `pair` is that.
+        2. It is a step of `trial.report`, and the study has instances. The step is a position in
+           their list, and `pair` is the design's next repeat of that instance.
+        3. It is such a step in a paired study without instances. `pair` is the text "step 3", say.
+        4. It ran on a seed of the trial's own, which pairs it with nothing. `seed` is that, and
+           serves only to recognise a copy.
+        5. Otherwise it has no name, and is known only by its place among the trial's entries.
+        """
+        history = self.history
+        has_instances = history.settings.instances is not None
+
+        # An objective that did not ask for its seed uses one up all the same, so that the study
+        # ends. That puts it under case 1.
+        we_hand_out_seeds = history.settings.paired and (has_instances or history.sampling)
+        if we_hand_out_seeds and not self._seeded and entry.step is None and entry.mark is None:
+            self.seed()
+            if entry.value is not None and history.settings.scheme.needs_seeds:
                 entry = entry._replace(mark=UNASKED)
+
         claim = self._claim
         if claim and claim.finished < len(claim.seeds) and (self._seeded or entry.step is None):
-            entry = entry._replace(pair=claim.seeds[claim.finished])
+            reserved = claim.seeds[claim.finished]
             claim.finished += 1
-        elif entry.step is not None and has_instances:
-            entry = entry._replace(pair=self.history.next_repeat(self.design, entry.step))
-        elif entry.step is not None and self.history.settings.paired:
-            entry = entry._replace(pair=f"step {entry.step}")
-        elif self._seeded and not self.history.settings.paired:
-            entry = entry._replace(seed=self._own_seed())
+            return entry._replace(pair=reserved)
+        if entry.step is not None and has_instances:
+            return entry._replace(pair=history.next_repeat(self.design, entry.step))
+        if entry.step is not None and history.settings.paired:
+            return entry._replace(pair=f"step {entry.step}")
+        if self._seeded and not history.settings.paired:
+            return entry._replace(seed=self._own_seed())
         return entry
 
     def _store(self) -> None:

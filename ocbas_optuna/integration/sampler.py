@@ -80,7 +80,8 @@ class OCBASSampler(BaseSampler, HasRole):
         settings.first_designs()  # which checks them
         space = None if search_space is None else checked_space(search_space)
         if space is not None:  # the rest needs the study, and is checked then
-            settings.model(designs := designs_of(space))
+            designs = designs_of(space)
+            settings.model(designs)
             (given["goal"] or Best()).bind(designs, 1.0)
             if given["baseline"] is not None:
                 position_of_baseline(given["baseline"], designs)
@@ -115,7 +116,8 @@ class OCBASSampler(BaseSampler, HasRole):
             session.reader.catch_up()
             session.resume_after_a_pause()
             run = session.history.run
-            if is_done := run is not None and (run.done or run.is_met_but_for_late_runs()):
+            is_done = run is not None and (run.done or run.is_met_but_for_late_runs())
+            if is_done:
                 session.verdict.renew()
             return is_done
 
@@ -259,11 +261,10 @@ def _choose(
         is_refused = must_be_named or design == run.settings.baseline
         if is_refused or _fits(design, given, name, distribution):
             return design
-    if (
-        space.searched
-        and (position := run.planner.turn_within(space.searched.given(given))) is not None
-    ):
-        return designs[position]
+    if space.searched:
+        position = run.planner.turn_within(space.searched.given(given))
+        if position is not None:
+            return designs[position]
 
     def need(position: int) -> tuple[bool, bool, int, float]:
         standing, fits = run.standing(position), _fits(designs[position], {}, name, distribution)

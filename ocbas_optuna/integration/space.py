@@ -126,14 +126,15 @@ class Candidates:
             self._completions[partial] = assigned
             self.version += 1
 
-    def adopt(self, partial: Iterable[Mapping[str, Any]]) -> None:
+    def add_partial(self, partial: Iterable[Mapping[str, Any]]) -> None:
         for design in partial:
             self._partial.setdefault(frozenset(design), {})[Params(design)] = None
             self._changed()
 
     def _restrict(self, given: Mapping[str, Any], name: str, value: Any) -> None:
         """Where the `given` parameters hold, `name` can take only this value."""
-        if (tried := (Params(given), Params({name: value}))) in self._tried:
+        tried = Params(given), Params({name: value})
+        if tried in self._tried:
             return
         self._tried.add(tried)
         before = len(self.designs)

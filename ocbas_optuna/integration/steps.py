@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..inputs.designs import Params
 from .records import SEEDED, Entry
 
@@ -121,27 +120,33 @@ class Curves:
         """None if too few whole trials have passed the steps at which it was cut."""
         steps = self._cut.get(trial, {})
         late = sorted(steps)[len(steps) // 2 :]  # the early ones say little of the end
-        if not late or not math.isfinite(level := _level(steps, late)):
+        if not late:
+            return None
+        level = _level(steps, late)
+        if not math.isfinite(level):
             return None
         curves = [each for each in self._whole if math.isfinite(_level(each.steps, late))]
         if len(curves) < LEAST_CURVES:
             return None
         levels = np.array([_level(each.steps, late) for each in curves])
         ends = np.array([each.end for each in curves])
-        *guesses, found = _by_rank(np.append(levels, level), levels, ends)
-        is_own = np.array([each.design == design for each in curves])
-        return float(found + ((ends - guesses)[is_own].mean() if is_own.any() else 0.0))
+
+        # Quantile mapping: the k-th lowest level goes to the k-th lowest end, and equal levels to
+        # the mean of their ends. The whole curves are mapped too, to show how far off that is.
+        wanted = np.append(levels, level)
+        distinct, groups = np.unique(np.sort(levels), return_inverse=True)
+        middles = np.bincount(groups, np.sort(ends)) / np.bincount(groups)
+        # Beyond the levels that were seen, the map goes on in a straight line.
+        slope = ends.std() / levels.std() if np.ptp(levels) and np.ptp(ends) else 1.0
+        beyond = wanted - wanted.clip(levels.min(), levels.max())
+        *guesses, guess = np.interp(wanted, distinct, middles) + slope * beyond
+
+        # The guess is corrected by the mean residual of the design's own whole curves.
+        is_own = np.array([curve.design == design for curve in curves])
+        residual = (ends - guesses)[is_own].mean() if is_own.any() else 0.0
+        return float(guess + residual)
 
 
 def _level(steps: StepValues, late: list[int]) -> float:
     values = [steps.get(step, math.nan) for step in late]
     return statistics.fmean(values) if all(map(math.isfinite, values)) else math.nan
-
-
-def _by_rank(wanted: Array, levels: Array, ends: Array) -> Array:
-    """The ends that have the ranks of the `wanted` levels. Beyond them, it goes on in a line."""
-    slope = ends.std() / levels.std() if np.ptp(levels) and np.ptp(ends) else 1.0
-    beyond = wanted - wanted.clip(levels.min(), levels.max())
-    distinct, groups = np.unique(np.sort(levels), return_inverse=True)
-    middles = np.bincount(groups, np.sort(ends)) / np.bincount(groups)
-    return np.asarray(np.interp(wanted, distinct, middles) + slope * beyond)

@@ -96,9 +96,9 @@ class StoredSettings:
         if goal.prices is None:
             return
         new = [
-            [dict(d), p]
-            for d, p in zip(designs, goal.prices.tolist(), strict=True)
-            if d not in self._priced
+            [dict(design), price]
+            for design, price in zip(designs, goal.prices.tolist(), strict=True)
+            if design not in self._priced
         ]
         self._priced.update(designs)
         for page, start in enumerate(range(0, len(new), PRICES_A_PAGE)):
@@ -106,9 +106,10 @@ class StoredSettings:
 
     def with_prices(self, stored: Settings) -> Settings:
         """Those that the trials of a search have kept."""
-        if stored.space is None or (goal := stored.goal) is None or not goal.price_name:
+        goal = stored.goal
+        if stored.space is None or goal is None or not goal.price_name:
             return stored
-        attrs = (each for trial in self._trials for each in trial.system_attrs.items())
+        attrs = (item for trial in self._trials for item in trial.system_attrs.items())
         prices = [row for key, rows in attrs if key.startswith(PRICES_KEY) for row in rows]
         arguments = {**goal.arguments, **goal.from_json({goal.price_name: prices})}
         return replace(stored, goal=type(goal)(**arguments))
@@ -118,12 +119,13 @@ class StoredSettings:
         """The `size` and the `fingerprint` of the list, and any `repeats`."""
         if INSTANCES_KEY in self._attrs or KEY in self._attrs:
             return self._attrs.get(INSTANCES_KEY)
-        found = [each for t in self._trials if (each := t.system_attrs.get(INSTANCES_KEY))]
-        if any(the_list(each) != the_list(found[0]) for each in found):
+        attrs = (trial.system_attrs.get(INSTANCES_KEY) for trial in self._trials)
+        copies = [copy for copy in attrs if copy]
+        if any(the_list(copy) != the_list(copies[0]) for copy in copies):
             raise ValueError(
                 "this study has trials from several lists of instances, which cannot be compared"
             )
-        return found[-1] if found else None
+        return copies[-1] if copies else None
 
     @property
     def repeats(self) -> float | None:
@@ -185,21 +187,26 @@ def the_list(stored: Mapping[str, Any] | None) -> dict[str, Any] | None:
 
 
 def description_of(settings: Settings) -> dict[str, Any] | None:
-    if not isinstance(scheme := settings.scheme, Instances):
+    scheme = settings.scheme
+    if not isinstance(scheme, Instances):
         return None
     return {"size": scheme.size, "fingerprint": scheme.fingerprint}
 
 
 def why_not_reused(searched: Mapping[str, Any] | None, run_off: Settings) -> str:
     """The values on the list that was `searched`. Empty if they are."""
-    if searched is None or (ours := description_of(run_off)) == searched:
+    if searched is None:
+        return ""
+    ours = description_of(run_off)
+    if ours == searched:
         return ""
     return OTHER_INSTANCES if ours else NO_INSTANCES.format(**searched)
 
 
 def _loaded(attrs: Mapping[str, Any]) -> Stored:
     stored = _in_one_piece(attrs)
-    if (goal := stored["goal"]) is not None:
+    goal = stored["goal"]
+    if goal is not None:
         stored["goal"] = {**goal, **getattr(goals, goal["kind"]).from_json(goal)}
     stored["budget"] = stored["budget"] or math.inf
     inheritance = Inheritance(**stored.get("inheritance", {}))

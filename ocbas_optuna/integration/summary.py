@@ -85,7 +85,8 @@ def _search(study: Study, history: History, designs: list[Params]) -> Search:
             keywords |= {"instances": role.settings.instances, "repeats": role.settings.repeats}
     rows = [(dict(design), entry.row) for design, entry in history.instances_run(set(designs))]
     is_constrained = any("constraints" in trial.system_attrs for trial in study.get_trials(False))
-    inheritance = Inheritance(history.outputs.directions, rows, [NO_CONSTRAINTS] * is_constrained)
+    notes = [NO_CONSTRAINTS] if is_constrained else []
+    inheritance = Inheritance(history.outputs.directions, rows, notes)
     kept = {name: each for name, each in keywords.items() if each is not None}
     return Search(inheritance, kept, described)
 
@@ -94,8 +95,9 @@ def _read(study: Study, given: dict[str, Any]) -> tuple[History, Run]:
     """With the `given` keywords in place of the stored ones."""
     if not isinstance(study, Study):
         raise TypeError(f"expected an Optuna study, not {study!r}")
-    if (pruners := role_of(study.pruner)) and pruners.settings.goal is not None:
-        given = {"goal": pruners.settings.goal, **given}
+    pruner_role = role_of(study.pruner)
+    if pruner_role and pruner_role.settings.goal is not None:
+        given = {"goal": pruner_role.settings.goal, **given}
     goal, max_regret = given.get("goal"), given.get("max_regret")
     storage = Storage(study)
     stored = StoredSettings(storage)
@@ -105,10 +107,8 @@ def _read(study: Study, given: dict[str, Any]) -> tuple[History, Run]:
         Candidates(None),
         Inheritance(),
     )
-    before, settings = (
-        settings,
-        stored.with_prices(settings).asked_anew({**given, **stored.scheme_keywords}),
-    )
+    before = settings
+    settings = stored.with_prices(before).asked_anew({**given, **stored.scheme_keywords})
     outputs = Outputs(study, settings.goal, inheritance, stored_name(before, settings))
     history = History(settings, space, outputs, sampling=False, on_hold=True)
     history.inherit(inheritance)
@@ -120,6 +120,7 @@ def _read(study: Study, given: dict[str, Any]) -> tuple[History, Run]:
         space.search(box_around(storage.fetch_all()))
     if max_regret is None and history.constraints:
         history.settings = replace(history.settings, max_regret=None)  # the sampler refused it
-    if (run := history.count_all()) is None:
+    run = history.count_all()
+    if run is None:
         raise ValueError("a result needs a replication with a value: the study has none yet")
     return history, run

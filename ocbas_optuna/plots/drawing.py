@@ -142,7 +142,8 @@ def label_axis(axis: Axis, text: str, width: int = 42) -> None:
 
 def label_rows(ax: Axes, labels: list[str], names: Labels) -> None:
     """With what the names leave out, if that fits beside the rows."""
-    note = " ".join(filter(None, [names.heading * (names.heading != "design"), names.shared]))
+    heading = "" if names.heading == "design" else names.heading
+    note = " ".join(filter(None, [heading, names.shared]))
     width = 14 + 4 * min(max(len(labels), 4), 20)
     lines = wrapped(note, width)
     if len(lines) > 3:

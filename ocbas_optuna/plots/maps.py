@@ -107,10 +107,12 @@ def surface(
         heights, pick_heights = fitted.means[0, columns], fitted.means[0, pick_columns]
     ax.plot(columns, heights, "o", color="white", mec="black", markersize=4, label="was run")
     ax.plot(pick_columns, pick_heights, "D", color=PICKED, mec="white", ms=9, label="picked")
-    tilt = 90 * (len(across.labels) * (max(map(len, across.labels)) + 1) > 50)
+    characters = len(across.labels) * (max(map(len, across.labels)) + 1)
+    tilt = 90 if characters > 50 else 0
     ax.set_xticks(range(len(across.labels)), across.labels, parse_math=False, rotation=tilt)
     ax.set_xlabel(across.name, parse_math=False, loc="left" if tilt else "center")
-    ax.set_title("The surface" + ", at the best of the other factors" * fitted.hides_factors)
+    remark = ", at the best of the other factors" if fitted.hides_factors else ""
+    ax.set_title(f"The surface{remark}")
     drawing.legend(ax)
     return ax
 

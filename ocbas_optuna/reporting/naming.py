@@ -169,21 +169,23 @@ def _differing(words: list[str], holders: Counter[str], common: int) -> str:
 
 def _without_common_ends(labels: list[str]) -> list[str]:
     columns = zip(*labels, strict=False)
-    start = max(next((at for at, each in enumerate(columns) if len(set(each)) > 1), 0) - 3, 0)
-    return [GAP * bool(start) + label[start:] for label in labels]
+    first_difference = next((at for at, letters in enumerate(columns) if len(set(letters)) > 1), 0)
+    start = max(first_difference - 3, 0)
+    prefix = GAP if start else ""
+    return [prefix + label[start:] for label in labels]
 
 
 def _cut(label: str, width: int) -> str:
-    """In the middle, since names differ most at their ends."""
+    """Shorten a label to `width` columns in its middle, since names differ most at their ends."""
     keep = width
-    while width_of(short := label if keep >= len(label) else _ends(label, keep)) > width and keep:
-        keep -= 1
-    return short
-
-
-def _ends(label: str, size: int) -> str:
-    size = max(size - len(GAP), 0)
-    return label[: size - size // 2] + GAP + label[len(label) - size // 2 :]
+    while True:
+        short = label
+        if keep < len(label):
+            size = max(keep - len(GAP), 0)
+            short = label[: size - size // 2] + GAP + label[len(label) - size // 2 :]
+        if width_of(short) <= width or not keep:
+            return short
+        keep -= 1  # some characters take two columns
 
 
 def _distinct(labels: list[str], width: int) -> list[str]:

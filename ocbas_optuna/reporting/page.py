@@ -35,7 +35,8 @@ def page(
         return (words.as_flags(text) if command else text).replace("`", "")
 
     settings = [f"ocbas-optuna {version('ocbas-optuna')}"]
-    settings += [words.name(command, 5000)] if command else []
+    if command:
+        settings.append(words.name(command, 5000))
     settings += [words.name(line, LONGEST_SETTING) for line in answer.described()]
     return _template("page.html").render(
         answer=answer, title=title, reloads=reloads, spelled=spelled, settings=settings
@@ -61,8 +62,8 @@ def _template(name: str) -> jinja2.Template:
         "unbroken": _unbroken,
         "fitting": _fitting,
         "room": _room,
+        "track": Track.of,
     }
-    environment.filters["track"] = Track.of
     environment.globals |= {"MOST_FACTORS": MOST_FACTORS, "LONG": LONG}
     return environment.get_template(name)
 

@@ -19,9 +19,11 @@ ROOMY_NAMES, LEAST_NAMES = 32, 14
 def printout(answer: Answer, spelled: Callable[[str], str] = str) -> str:
     """`spelled` is for the keywords that it names."""
     width = min(max(shutil.get_terminal_size((WIDEST, 0)).columns, NARROWEST), WIDEST)
-    above = [f"Warning: {each}" for each in answer.warnings]
-    above = [*above, "", *answer.verdict().lines] if above else answer.verdict().lines
-    above = [row for line in above for row in wrapped(spelled(line), width)]
+    lines = [f"Warning: {warning}" for warning in answer.warnings]
+    if lines:
+        lines.append("")
+    lines += answer.verdict().lines
+    above = [row for line in lines for row in wrapped(spelled(line), width)]
     return "\n".join([*above, "", *_laid_out(answer.table(), width)])
 
 

@@ -62,7 +62,8 @@ class Progress:
             self._bar.close()
 
     def update(self) -> None:
-        if (start := monotonic()) >= self._due:
+        start = monotonic()
+        if start >= self._due:
             self._show()
             self._due = monotonic() + max(PAUSE, (monotonic() - start) / SHARE)
 

@@ -137,7 +137,9 @@ def as_flags(text: str) -> str:
 def percent(chance: float) -> str:
     if chance < 0.01:
         return "below 1%"
-    return "above 99.9%" if chance > 0.999 else f"{chance:.{int(chance > 0.99)}%}"
+    if chance > 0.999:
+        return "above 99.9%"
+    return f"{chance:.1%}" if chance > 0.99 else f"{chance:.0%}"
 
 
 def brief_percent(chance: float) -> str:

@@ -26,8 +26,11 @@ _BY_GOAL: dict[type, type[Answer]] = {NoWorse: Gate, Pareto: Front, ByPrice: Pri
 
 
 def answer_to(case: Case) -> Answer:
-    own = (kind for goal, kind in _BY_GOAL.items() if isinstance(case.settings.goal, goal))
-    return next(own, Fastest if case.settings.stopwatch else Answer)(case)
+    """Return the answer to a case, of the class that suits its goal."""
+    for goal, kind in _BY_GOAL.items():
+        if isinstance(case.settings.goal, goal):
+            return kind(case)
+    return Fastest(case) if case.settings.stopwatch else Answer(case)
 
 
 def load_answer(stored: Mapping[str, Any]) -> Answer:

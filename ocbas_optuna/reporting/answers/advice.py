@@ -37,8 +37,10 @@ def next_step(found: Findings, own_step: str = "") -> str:
     if reason in ("confidence", "max_regret"):
         return DONE
     notation = found.notation(found.goal.output)
-    if not obstacle and (more := found.scope.more(question, reason == "exhausted", notation)):
-        return question.target.if_not_met + more
+    if not obstacle:
+        search_step = found.scope.more(question, reason == "exhausted", notation)
+        if search_step:
+            return question.target.if_not_met + search_step
     if reason == "exhausted" and not obstacle:
         return DONE
     if own_step:
@@ -76,7 +78,8 @@ def _pick_is_thin(found: Findings) -> bool:
 
 
 def _towards_the_target(found: Findings) -> str:
-    if (effort := _effort(found, found.question.target)) == HOPELESS:
+    effort = _effort(found, found.question.target)
+    if effort == HOPELESS:
         return "set an easier target, since this one may take far longer than the run so far."
     reason = f", since the pick needs at least {LEAST_COUNT} values" if _pick_is_thin(found) else ""
     return words.joined(f"give the run more time{reason}.", effort)
@@ -93,7 +96,8 @@ def _towards_a_target(found: Findings) -> str:
         )
         return words.joined(step, _effort(found, MaxRegret(amount=regret / 2)))
     level = found.credible.confidence
-    if (effort := _effort(found, Confidence(level))) == HOPELESS:
+    effort = _effort(found, Confidence(level))
+    if effort == HOPELESS:
         return "the closest calls may be too close to settle in any reasonable time."
     return words.joined(f"to settle it, go on with `confidence={level:g}`.", effort)
 
@@ -101,7 +105,8 @@ def _towards_a_target(found: Findings) -> str:
 def _effort(found: Findings, target: Target) -> str:
     """What a target takes: one figure if that is good to a factor of two, and else a range."""
     is_counted = found.is_counted or found.stop_reason == "max_replications" or not found.spent
-    if (needed := need(found, target, is_counted)) is None:
+    needed = need(found, target, is_counted)
+    if needed is None:
         return ""
     low, likely, high = (each and _two_digits(each, is_counted) for each in needed)
     unit = words.REPLICATIONS if is_counted else found.unit or TIME
@@ -128,5 +133,6 @@ def _other_ways(found: Findings) -> str:
     needs_a_winner = settings.confidence is not None or not found.goal.is_ranking
     if needs_a_winner and not any(found.question.tolerance.values()):
         ways.append("give a `tolerance` (a difference too small to matter)")
-    ways += filter(None, [settings.scheme.cheaper_way])
+    if settings.scheme.cheaper_way:
+        ways.append(settings.scheme.cheaper_way)
     return f"To need fewer runs, {', or '.join(ways)}." if ways else ""

@@ -137,11 +137,15 @@ class Answer(Findings):
     def _rows(self) -> list[int]:
         """The picks, the other contenders, and a few of the rest."""
         screened = self.estimates.screened
-        # Of the designs that a model has passed over, any number may be as good as equal.
         size = self.credible.contenders.size + self._spare_rows()
-        size = size if screened is None else int((~screened).sum())
-        size += (self.baseline is not None) + min(self.misses.size, MISSES - 1)
-        size += len(self.designs) == size + 1
+        if screened is not None:
+            # Of the designs that a model has passed over, any number may be as good as equal.
+            size = int((~screened).sum())
+        size += min(self.misses.size, MISSES - 1)
+        if self.baseline is not None:
+            size += 1
+        if len(self.designs) == size + 1:
+            size += 1  # a note on one hidden design would take as much room as its row
         return [*map(int, self.shown_order[: min(size, MOST_ROWS)])]
 
     def _spare_rows(self) -> int:
@@ -258,7 +262,8 @@ class Answer(Findings):
         if self.is_trusted and not self.posterior.has_near_twins:
             shown.append(columns.chances(self, rows))
             notes.append(self._about_chances)
-        if left := len(self.selected) - len(rows):
+        left = len(self.selected) - len(rows)
+        if left:
             notes.append(f"Not shown: {left:,} further picks.")
         return Table(designs, [""] * len(rows), labels, factors, shown, "", notes)
 
@@ -282,7 +287,8 @@ class Answer(Findings):
 
     def comparison(self) -> Chart | None:
         """The nearest alternatives, in all that the goal names."""
-        if len(rows := self._nearest()) < 2:
+        rows = self._nearest()
+        if len(rows) < 2:
             return None
         first = self.goal.first_pick if self.selected else "the closest"
         texts, note = DesignNames(self).rows(rows, first)
@@ -328,7 +334,8 @@ class Answer(Findings):
             "mean" if statistic == "average" else "",
             self.output_name(output),
         )
-        if (sign := self.goal.objectives.get(output)) is None:
+        sign = self.goal.objectives.get(output)
+        if sign is None:
             return name
         return f"{name} ({'lower' if sign > 0 else 'higher'} is better)"
 

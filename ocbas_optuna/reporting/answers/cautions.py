@@ -103,7 +103,8 @@ def _too_little(case: Grounds) -> Iterator[Caution]:
 def _short_tails(case: Grounds) -> Iterator[Caution]:
     estimates = case.estimates
     for output, lacking in case.question.short_tails(estimates, case.posterior.picked):
-        if (is_short := (lacking > 0) & (estimates.finite_correction > 0)).any():
+        is_short = (lacking > 0) & (estimates.finite_correction > 0)
+        if is_short.any():
             needed = counted((estimates.count + lacking)[is_short].max(), "replication")
             text = (
                 f"There are too few runs to know the {name(output)} of {_listed(case, is_short)},"
@@ -121,7 +122,8 @@ def too_alike(case: Grounds) -> Iterator[Caution]:
     if not any(variance.any() for variance in estimates.variance.values()):
         is_complete = not estimates.finite_correction[estimates.known].any()
         yield from case.settings.scheme.if_constant(is_complete).items()
-    elif (rest := np.flatnonzero(repeated)).size > 1:
+    elif repeated.sum() > 1:
+        rest = np.flatnonzero(repeated)
         differences = (estimates.differences(each, rest[:1], rest) for each in estimates.mean)
         if all(each.size and not each.any() for each in differences):
             yield "All designs gave the same values on the same seeds: is the design used?", True
@@ -152,7 +154,8 @@ def _never_together(case: Grounds) -> Iterator[Caution]:
 
 def _failures(case: Grounds) -> Iterator[Caution]:
     estimates, picked = case.estimates, case.posterior.picked
-    if (disqualified := _disqualified(case)).any():
+    disqualified = _disqualified(case)
+    if disqualified.any():
         yield f"Ruled out for exiting with an error: {_listed(case, disqualified)}.", False
     elif case.settings.must_succeed and estimates.failures[picked].any():
         yield "Every command has exited with an error, the pick too: mend them.", True
@@ -170,7 +173,8 @@ def _failures(case: Grounds) -> Iterator[Caution]:
 def _missing(case: Grounds) -> Iterator[Caution]:
     """Every figure allows for missing values. Where they decide the answer, nothing is claimed."""
     estimates, posterior = case.estimates, case.posterior
-    if not (which := (estimates.missing > 0) & estimates.eligible).any():
+    which = (estimates.missing > 0) & estimates.eligible
+    if not which.any():
         return
     counts = [(each * which).sum() for each in (estimates.failures, estimates.lost, estimates.late)]
     kinds = (f"{count:,.0f} {kind}" for kind, count in zip(MISSING, counts, strict=True) if count)

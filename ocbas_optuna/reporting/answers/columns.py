@@ -69,8 +69,8 @@ def gaps(found: Findings, rows: Sequence[int]) -> Column:
 
 
 def chances(found: Findings, rows: Sequence[int]) -> Column:
-    found_chances = map(found.chance, rows)
-    cells = ["-" if each is None else words.brief_percent(each) for each in found_chances]
+    values = map(found.chance, rows)
+    cells = ["-" if chance is None else words.brief_percent(chance) for chance in values]
     return Column("chance", cells, USEFUL)
 
 

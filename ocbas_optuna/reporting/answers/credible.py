@@ -121,10 +121,11 @@ class CredibleSets:
         contrasts, one = self._contrasts, np.array([base])
         # Gaps are in costs. Of an output that only has a lower limit, a high one is good.
         turn = -1 if self._goal.better_side(output) * self._goal.sign_of(output) < 0 else 1
-        lower, higher = (
-            contrasts.harm(output, one, contrasts.everyone, turn * gap).amount,
-            contrasts.harm(output, contrasts.everyone, one, -turn * gap).amount,
-        )[::turn]
+        lower = contrasts.harm(output, one, contrasts.everyone, turn * gap).amount
+        higher = contrasts.harm(output, contrasts.everyone, one, -turn * gap).amount
+        if turn < 0:
+            lower, higher = higher, lower
+        # The normal score of the chance shrinks to the share of the gap that the harm leaves.
         left = 1 - np.where(gap > 0, lower, higher) / (np.abs(gap) + NEXT_TO_NOTHING)
         score = scipy.special.ndtri(chance.clip(TINY, 1 - 1e-16)) * np.maximum(left, 0.0)
         return np.array([gap, low - lower, high + higher, scipy.special.ndtr(score)])

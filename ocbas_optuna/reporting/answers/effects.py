@@ -47,9 +47,9 @@ def effects(found: Findings, centre: int, name: str) -> Chart | None:
         slight[output], unclear[output] = _weak_factors(near, changes, crosses, tolerance)
     note = f"In each row one factor is changed, and the others stay as in {name}."
     varied = differing([found.designs[at] for at in found.shown_order[:200]])
-    if left := [
-        f for f in varied if f not in {words.name(each.factor, words.WHOLE) for each in near}
-    ]:
+    shown = {words.name(neighbour.factor, words.WHOLE) for neighbour in near}
+    left = [factor for factor in varied if factor not in shown]
+    if left:
         note += f" No design is known that differs in {words.in_a_row(left, 'or')} alone."
     if any(each.lines for each in drawn):
         note += " A dashed line is a limit."
@@ -121,7 +121,8 @@ def _summary(
     parts = [f"Here, {_hardly_matter(everywhere)}."] if everywhere else []
     for output in slight:
         clauses = []
-        if rest := [each for each in slight[output] if each not in everywhere]:
+        rest = [factor for factor in slight[output] if factor not in everywhere]
+        if rest:
             clauses.append(_hardly_matter(rest))
         if unclear[output]:
             factors = words.in_a_row(unclear[output], "or")

@@ -22,7 +22,9 @@ class FastestWording(Wording):
 
     def _figure(self) -> str:
         """Only beside a baseline does the headline lack it."""
-        return "" if self._opening().startswith(timed := self._timed()) else f"{timed}."
+        opening = self._opening()
+        timed = self._timed()
+        return "" if opening.startswith(timed) else f"{timed}."
 
     def _timed(self) -> str:
         found, estimates = self.found, self.found.estimates

@@ -367,7 +367,8 @@ class Findings:
     def shown_order(self) -> Array:
         """The picks, the other contenders, the baseline, the nearest misses, and then the rest."""
         order, places = self.posterior.order, 4.0 * (self.standings > 1)
-        if (screened := self.estimates.screened) is not None:
+        screened = self.estimates.screened
+        if screened is not None:
             places[screened & ~self.posterior.picked] += 4
         misses = self.misses[: MISSES if self.selected else None]
         places[misses] = np.minimum(places[misses], 2 + np.arange(misses.size) / len(order))

@@ -175,7 +175,8 @@ def need(found: Findings, target: Target, in_replications: bool) -> Need | None:
         return None
     # An expected loss cannot be planned for in many runs at once, so those plan as for a budget.
     aim = Target() if target.confidence is None else Confidence(target.confidence)
-    runs = Continuations(found, question := found.question.aimed_at(aim), size)
+    question = found.question.aimed_at(aim)
+    runs = Continuations(found, question, size)
     if runs.question.progress(runs.estimates())[0].any() and not question.is_confident(now):
         return None  # what is lacking, such as runs on shared seeds, is not played
     needs = np.sort(_needs(found, runs, target, in_replications))

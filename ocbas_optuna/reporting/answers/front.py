@@ -83,7 +83,8 @@ class FrontWording(Wording):
             f"The {_extreme(found, output)} {words.quoted(output)} comes with {self._point(at)}."
             for output, at in _ends(found).items()
         ]
-        if (knee := _knee(found)) is not None:
+        knee = _knee(found)
+        if knee is not None:
             lines.append(
                 f"The best compromise, or knee, is {self._point(knee)}. From there, a little gain"
                 " in one output costs a lot in another."

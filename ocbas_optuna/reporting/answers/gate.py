@@ -76,7 +76,8 @@ class GateWording(Wording):
         if stands.size == 1:
             yield "Not settled: there is only the baseline."
         for mask, word, what in kinds:
-            if (some := np.flatnonzero(mask)).size:
+            some = np.flatnonzero(mask)
+            if some.size:
                 verb = "is" if some.size == 1 else "are"
                 yield f"{word}: {listed(found.designs, some, 5)} {verb} {what}."
 

@@ -9,7 +9,10 @@ from ..record import Figure
 class Numbers:
     """Digits follow the error, so that none is shown which the runs do not bear out."""
 
-    worse, gap_heading, gaps, no_gap = "worse", "worse by", "Gaps", 0.0
+    worse = "worse"
+    gap_heading = "worse by"
+    gaps = "Gaps"
+    no_gap = 0.0  # the shown gap of a design that is level with the reference
 
     def name(self, stated: str) -> str:
         """That of a value which has no name of its own."""

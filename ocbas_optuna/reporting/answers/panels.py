@@ -20,12 +20,13 @@ def cell(found: Findings, output: Output, figure: Figure) -> Cell:
     if not found.is_trusted:
         figure = figure._replace(low=None, high=None)
     for limit in (each for each in found.goal.limits if each.output == output):
-        value, *ends = (
+        is_beyond, *ends_are_beyond = (
             part is not None and limit.sign * (part - limit.level) > 0
             for part in (figure.value, figure.low, figure.high)
         )
-        if value:
-            flag = sentences.breach(limit) if all(ends) else f"seems {sentences.breach(limit)}"
+        if is_beyond:
+            breach = sentences.breach(limit)
+            flag = breach if all(ends_are_beyond) else f"seems {breach}"
     return Cell(notation.value(figure), notation.span(figure), flag, figure)
 
 
@@ -56,7 +57,12 @@ def scorecard(found: Findings, columns: dict[int, Label], with_the_change: bool)
     positions, headings = [*columns], [*columns.values()]
     everyone = [found.designs[at] for at in (*positions, *found.shown_order[:200])]
     factors = {name: levels[: len(positions)] for name, levels in differing(everyone).items()}
-    kept = {name: each[0] for name, each in factors.items() if len(each) > 1 == len(set(each))}
+    # A factor that is the same in every column gets a note in place of a row.
+    kept = {
+        name: levels[0]
+        for name, levels in factors.items()
+        if len(levels) > 1 and len(set(levels)) == 1
+    }
     rows = [
         (Label(name), [*map(Cell, levels)]) for name, levels in factors.items() if name not in kept
     ]
@@ -71,12 +77,14 @@ def scorecard(found: Findings, columns: dict[int, Label], with_the_change: bool)
     for output in (*found.estimates.mean, *extras):
         own = own_panel(found, output, positions)
         cells = [
-            _with_room(found, output, *each) for each in zip(positions, own.cells, strict=True)
+            _with_room(found, output, position, own_cell)
+            for position, own_cell in zip(positions, own.cells, strict=True)
         ]
         rows.append((own.heading, cells))
         changes.append(_change(found, output, *positions) if with_the_change else Cell(""))
     notes = [f"The same in each: {words.name(kept, 1000)}."] if kept else []
-    if left := len(found.extras) - len(extras):
+    left = len(found.extras) - len(extras)
+    if left:
         notes.append(f"Not shown: {words.counted(left, 'further output')}.")
     if found.is_trusted:
         notes.append(f"Ranges hold {sentences.at_the_level(found)}.")

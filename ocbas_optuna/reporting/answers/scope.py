@@ -106,14 +106,16 @@ class Searched(Listed):
     def coverage(self) -> str:
         count, failures = self._posterior.estimates.count, self._posterior.estimates.failures
         tried = words.counted((count + failures > 0).sum(), "design")
-        if failed := int(((failures > 0) & (count == 0)).sum()):
+        failed = int(((failures > 0) & (count == 0)).sum())
+        if failed:
             tried += f", of which {failed:,} gave no value"
         return f"The search tried {tried}, and the space may hold better ones."
 
     def edges(self) -> str:
         picks, ends = np.flatnonzero(self._posterior.picked), []
         for name, value in (self._designs[picks[0]] if picks.size == 1 else {}).items():
-            if isinstance(axis := self._space.axes.get(name), Interval) and axis.size > 2:
+            axis = self._space.axes.get(name)
+            if isinstance(axis, Interval) and axis.size > 2:
                 for end, side in (axis.low, "lowest"), (axis.high, "highest"):
                     if abs(axis.place(value) - axis.place(end)) < EDGE:
                         ends.append(f"{words.name(name)} (the {side} allowed is {end:g})")
@@ -128,7 +130,8 @@ class Searched(Listed):
             return ""
         if not posterior.picked.any():
             return "Next: give the search more time, or wider ranges, or easier limits."
-        if 0 < (gain := posterior.fitted.late_gain) < math.inf:
+        gain = posterior.fitted.late_gain
+        if 0 < gain < math.inf:
             gained = f"its latest runs gained {notation.amount(gain)}"
             return f"The search was still improving: {gained}. Next: give it more time."
         step = "Next: give it more time, since it may yet find a better design."

@@ -99,7 +99,8 @@ def limits(found: Findings) -> str:
     for limit in found.goal.limits:
         lines.append(f"Limit: {rule(found, limit)}.")
         if len(found.selected) == 1:
-            own = figure(found, limit.output, pick := found.picks[0])
+            pick = found.picks[0]
+            own = figure(found, limit.output, pick)
             lines[-1] += f" The pick has {own}, {margin(found, limit, pick)}."
     return words.joined(*lines, found.goal.condition(found.phrase), by="\n")
 

@@ -239,7 +239,8 @@ class Wording:
         rival = next((at for at in shown if not found.posterior.picked[at]), None)
         if not found.selected:
             return "These come closest, but each breaks a limit."
-        if rival is None or (gap := found.gap(rival).value) is None:
+        gap = None if rival is None else found.gap(rival).value
+        if rival is None or gap is None:
             return ""
         how = f"{found.notation(output).amount(abs(gap))} {'worse' if gap > 0 else 'better'} than"
         text = (
