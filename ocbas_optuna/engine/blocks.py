@@ -25,7 +25,7 @@ class BlockPlanner(Planner):
     def __init__(self, *parts: Any) -> None:
         super().__init__(*parts)
         self._members: list[int] = []
-        self._next_look = 0
+        self._next_renewal = 0
         self._hopeless: set[int] = set()
         self._queue: deque[int] = deque()
 
@@ -36,7 +36,7 @@ class BlockPlanner(Planner):
 
     def by_design(self, time: float | None) -> dict[Any, float]:
         """What is left of one block. Each slice is so short that it buys one replication."""
-        _, positions = BlockPlanner._current(copy(self))
+        _, positions = BlockPlanner._current_block(copy(self))
         due = [self._experiment.designs.items[at] for at in positions]
         return dict.fromkeys(due, PROBE * min(self._ending.remaining, 1.0) / max(len(due), 1))
 
@@ -49,7 +49,7 @@ class BlockPlanner(Planner):
         while self._queue and not self._is_due(self._queue[0], self._ledger.block):
             self._queue.popleft()
         if not self._queue:
-            self._ledger.block, due = self._current()
+            self._ledger.block, due = self._current_block()
             self._queue = deque(due)
         return self._queue[0] if self._queue else None
 
@@ -60,7 +60,7 @@ class BlockPlanner(Planner):
     def start(self, position: int, most: int, holder: Hashable = None, least: float = 0.0) -> Claim:
         """One replication: in this block, or in the next if the design has had its turn."""
         if not self._queue or self._queue[0] != position:
-            block, due = self._current()
+            block, due = self._current_block()
             if position in due:  # any other design joins the block that has just been run
                 self._ledger.block = block
         if self._queue and self._queue[0] == position:
@@ -81,7 +81,7 @@ class BlockPlanner(Planner):
         self._ledger.release(claim)
 
     def replan(self) -> None:
-        self._next_look = 0
+        self._next_renewal = 0
         self._queue.clear()
 
     def resume(self) -> None:
@@ -98,11 +98,11 @@ class BlockPlanner(Planner):
         ledger.block = max(ledger.block, newest)
 
     def dump(self) -> dict[str, Any]:
-        race = [list(self._members), self._next_look, sorted(self._hopeless), list(self._queue)]
+        race = [list(self._members), self._next_renewal, sorted(self._hopeless), list(self._queue)]
         return {**super().dump(), "race": race}
 
     def load(self, stored: Mapping[str, Any]) -> None:
-        self._members, self._next_look, hopeless, queue = stored.get("race", ([], 0, (), ()))
+        self._members, self._next_renewal, hopeless, queue = stored.get("race", ([], 0, (), ()))
         self._hopeless, self._queue = set(hopeless), deque(queue)
 
     @property
@@ -113,7 +113,7 @@ class BlockPlanner(Planner):
     def _last_block(self) -> int:
         return int(min(self._experiment.settings.scheme.most - 1, 2**62))
 
-    def _current(self) -> tuple[int, list[int]]:
+    def _current_block(self) -> tuple[int, list[int]]:
         """The first block in which a design is still due, and those designs in their order."""
         names = self._ledger.names
         block = max(self._ledger.block, names.first_open)  # other workers may have moved on
@@ -128,11 +128,11 @@ class BlockPlanner(Planner):
 
     def _due(self, block: int) -> list[int]:
         seen = self._seen
-        is_stale = seen.replications >= self._next_look or block >= self._last_block
+        is_stale = seen.replications >= self._next_renewal or block >= self._last_block
         if is_stale or seen.hopeless.keys() != self._hopeless:
-            self._look()
+            self._renew_members()
         if not any(self._is_open(at) for at in self._members):
-            self._look()
+            self._renew_members()
         called = dict.fromkeys([*self._members, *self._ledger.debtors])
         return [at for at in called if self._is_due(at, block)]
 
@@ -144,14 +144,16 @@ class BlockPlanner(Planner):
     def _has_had(self, position: int, block: int) -> bool:
         return self._ledger.has_taken(position, block) and not self._ledger.owed(position)
 
-    def _look(self) -> None:
+    def _renew_members(self) -> None:
         estimates = self._seen.estimates(self._ending.cap)
         self._hopeless = set(self._seen.hopeless)
         question = self._experiment.question.sized(estimates)
         self._members = np.flatnonzero(
             self._experiment.settings.policy.members(estimates, question)
         ).tolist()
-        self._next_look = self._seen.replications + max(int(RECHECK * self._seen.replications), 1)
+        self._next_renewal = self._seen.replications + max(
+            int(RECHECK * self._seen.replications), 1
+        )
 
     def _is_open(self, position: int) -> bool:
         return self._ending.is_open(position, self._ledger.running.get(position, 0))

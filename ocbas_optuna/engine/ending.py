@@ -93,12 +93,12 @@ class Ending:
         if is_open and not seen.has_value and seen.replications - self._resumed_at >= PATIENCE:
             return "failures"
         if seen.is_all_excluded and not is_open:
-            return self._obstacle(range(len(seen.count)))
+            return self._why_closed(range(len(seen.count)))
         if not (question.target.reason or self.designs_fill_up):
             return None
         estimates = seen.estimates(self.cap)
         if is_open and not estimates.open.any() and question.model.is_used_up():
-            return self._obstacle(range(len(seen.count)))
+            return self._why_closed(range(len(seen.count)))
         question = question.sized(estimates)
         is_met, blocked_by = question.status(estimates, seen.final_estimates)
         if is_met:
@@ -112,7 +112,7 @@ class Ending:
             return "failures"
         if blocked_by is not None:
             closed = blocked_by & ~estimates.open
-            reason = self._obstacle(
+            reason = self._why_closed(
                 np.flatnonzero(closed if closed.any() else ~estimates.open).tolist()
             )
             # Under a cap the others will close too, and until then they have something to show.
@@ -122,7 +122,7 @@ class Ending:
             return "share_of_zero"
         if self._experiment.settings.ends_only_at_a_target and question.is_too_close(estimates):
             return "too_close"
-        return "drift" if self._drifts_for_ever() else None
+        return "drift" if self._is_kept_open_by_drift() else None
 
     def will_be_met(self, running: Array) -> bool:
         """Whether the target will be met if the late runs turn out like the others.
@@ -150,7 +150,7 @@ class Ending:
         question = self._experiment.question.sized(estimates)
         return question.status(estimates, lambda: self._seen.final_estimates().on_time()).is_met
 
-    def _obstacle(self, closed: Iterable[int]) -> str:
+    def _why_closed(self, closed: Iterable[int]) -> str:
         """Why these designs get no more. They are only exhausted if all of them are."""
         seen = self._seen
         with_more = [at for at in closed if seen.left(at) > 0 and not seen.has_retired(at)]
@@ -174,7 +174,7 @@ class Ending:
         has_more = self.remaining > 0 and self._seen.replications < settings.most_replications
         return has_more and bool(estimates.open[estimates.count.argmax()])
 
-    def _drifts_for_ever(self) -> bool:
+    def _is_kept_open_by_drift(self) -> bool:
         """A trend can keep a target out of reach. It is looked for whenever the run has doubled."""
         replications = self._seen.replications
         if (

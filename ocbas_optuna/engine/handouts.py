@@ -88,14 +88,16 @@ class Handouts:
         for number in roll.told:
             self._ledger.arrivals.come_back(number)
         for job in roll.abandoned():
-            if claim := self._taken_over(job, position_of(job.label), is_awaited=True):
+            if claim := self._claim_for_job(job, position_of(job.label), is_awaited=True):
                 self._ledger.give_up(claim)
                 self._ledger.release(claim)
         for job in roll.out():
-            if claim := self._taken_over(job, position_of(job.label), is_awaited):
+            if claim := self._claim_for_job(job, position_of(job.label), is_awaited):
                 self._restored.add(claim)
 
-    def _taken_over(self, job: PendingJob, position: int | None, is_awaited: bool) -> Claim | None:
+    def _claim_for_job(
+        self, job: PendingJob, position: int | None, is_awaited: bool
+    ) -> Claim | None:
         if position is None:
             return None
         claim = Claim(

@@ -182,14 +182,14 @@ class Planner:
             expected, first = self._seen.typical_duration(position), probes.popleft().first_index
             claim = Claim(position, 1, 0.0, expected, self._schedule.round, first_index=first)
         else:
-            claim = self._of_a_slice(position, most, least)
+            claim = self._claim_of_a_slice(position, most, least)
         claim.turn = self._begun
         self._ledger.claim(claim, holder)
         if holder is None:
             self._ledger.name(claim, claim.size)
         return claim
 
-    def _of_a_slice(self, position: int, most: int, least: float) -> Claim:
+    def _claim_of_a_slice(self, position: int, most: int, least: float) -> Claim:
         duration = self._seen.mean_duration(position)
         left = self._seen.left(position) - self._ledger.running.get(position, 0)
         most = max(int(min(most, left, self.starts_left)), 1)

@@ -27,7 +27,7 @@ class Pools:
         self.indices: list[int] = []  # -1 outside the pairing
         self._weights, self._totals = array("d"), array("d")
         self._spans = [array("d") for _ in pooling.Spans._fields]
-        self._found: pooling.Pooled | None = None
+        self._pooled: pooling.Pooled | None = None
 
     def add(self, cell: float, index: int | None) -> None:
         pool = cell if isinstance(cell, Pool) else Pool(math.nan, cell)
@@ -37,7 +37,7 @@ class Pools:
         self.indices.append(-1 if index is None else max(index, -1))
         self._weights.append(pool.weight)
         self._totals.append(pool.total)
-        self._found = None
+        self._pooled = None
 
     def _add_spans(self, pool: Pool, owner: int) -> None:
         numbers = (pool.total,) if math.isnan(pool.weight) else pool.numbers
@@ -53,19 +53,19 @@ class Pools:
     @property
     def pooled(self) -> pooling.Pooled | None:
         """None while all of its sequences are empty, or its denominators add up to zero."""
-        if self._found is None and self.cells:
+        if self._pooled is None and self.cells:
             weights, totals = np.array(self._weights), np.array(self._totals)
             is_plain = np.isnan(weights)
             scale = np.where(is_plain, 1.0 if is_plain.all() else np.nanmean(weights) or 1.0, 1.0)
             weights = np.where(is_plain, scale, weights)
             if weights.sum() and self._tail is None:
-                self._found = pooling.ratio(totals * scale, weights)
+                self._pooled = pooling.ratio(totals * scale, weights)
             elif weights.sum() and self._tail is not None:
                 start, end, mass, owner = map(np.array, self._spans)
                 owner = owner.astype(np.intp)
                 spans = pooling.Spans(start, end, mass * scale[owner], owner)
-                self._found = pooling.of_a_tail(self._tail, spans, weights)
-        return self._found
+                self._pooled = pooling.of_a_tail(self._tail, spans, weights)
+        return self._pooled
 
 
 class PooledOutput:
@@ -88,12 +88,12 @@ class PooledOutput:
                 self._designs[position].add(cell, index)
         self._stale.add(position)
 
-    def _fresh(self) -> Array:
+    def _current_figures(self) -> Array:
         while self._stale:
             position = self._stale.pop()
             pools = self._designs[position]
             self._figures[:, position] = 0, 0, 0, 0, 0, bool(pools.cells)
-            if (found := pools.found) is not None:
+            if (found := pools.pooled) is not None:
                 origin = found.pseudo_values[0]
                 sums = (((found.pseudo_values - origin) ** power).sum() for power in (1, 2, 3))
                 self._figures[:, position] = origin, *sums, found.lacking, False
@@ -101,23 +101,23 @@ class PooledOutput:
 
     @property
     def sums(self) -> Sequence[Any]:
-        return [*self._fresh()[:4]]
+        return [*self._current_figures()[:4]]
 
     @property
     def lacking(self) -> Array:
-        return np.asarray(self._fresh()[4])
+        return np.asarray(self._current_figures()[4])
 
     @property
     def is_empty(self) -> Array:
         """The designs whose replications have given nothing to pool."""
-        return np.asarray(self._fresh()[5] > 0)
+        return np.asarray(self._current_figures()[5] > 0)
 
     def by_index(self, kept: Sequence[array[float]]) -> list[array[float]]:
         """The pseudo-values, in the places of the values that a paired run has kept."""
         streams = []
         for pools, values in zip(self._designs, kept, strict=True):
             stream = np.full(len(values) + 1, np.nan)  # with a last place for those outside
-            if (found := pools.found) is not None:
+            if (found := pools.pooled) is not None:
                 stream[pools.indices] = found.pseudo_values
             streams.append(array("d", stream[:-1].tobytes()))
         return streams
@@ -137,4 +137,4 @@ def figure_of(output: Output, cells: Sequence[float]) -> float:
     pools = Pools(measure_named(output))
     for cell in cells:
         pools.add(cell, None)
-    return math.nan if pools.found is None else float(pools.found.pseudo_values.mean())
+    return math.nan if pools.pooled is None else float(pools.pooled.pseudo_values.mean())

@@ -85,7 +85,7 @@ class Run:
         self.designs, self.outputs = experiment.designs, experiment.outputs
         self.lock = threading.RLock()
         for position in range(len(self.designs) if settings.space else 0):
-            self._screen(position)
+            self._exclude_if_outside(position)
 
     # Where things stand
 
@@ -266,11 +266,11 @@ class Run:
         position = len(self.designs) - 1
         if self.settings.space is None:
             self.ending.look_again()
-        self._screen(position)
+        self._exclude_if_outside(position)
         self.recorder.remember()
         return position
 
-    def _screen(self, position: int) -> None:
+    def _exclude_if_outside(self, position: int) -> None:
         """A search learns from a design outside its space, but neither runs nor picks it."""
         space, design = self.settings.space, self.designs.items[position]
         if space is not None and design != self.settings.baseline and not space.has(design):

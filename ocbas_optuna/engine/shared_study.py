@@ -30,7 +30,7 @@ class SharedStudy:
         self._lock, self._threads, self.is_taken = Lock(path), threading.RLock(), False
         self._study: int | None = None
         with self._lock.held(PATIENCE):
-            self.run, self._seen = self._read(), self._marks()
+            self.run, self._stamps_read = self._read(), self._file_stamps()
 
     def _read(self) -> Run:
         path, given = self._files[0], dict(self.keywords)
@@ -49,9 +49,11 @@ class SharedStudy:
     def turn(self, will_write: bool) -> Iterator[None]:
         """One that only looks waits for no other process: it then sees what it saw before."""
         with self._threads, ExitStack() as stack:
-            is_needed = not self.is_taken and (will_write or self._marks() != self._seen)
+            is_needed = not self.is_taken and (
+                will_write or self._file_stamps() != self._stamps_read
+            )
             if is_needed and self._takes_the_lock(stack, will_write):
-                if self._marks() != self._seen:
+                if self._file_stamps() != self._stamps_read:
                     self.run = self._read()
                 stack.callback(self._note_its_own_writes)
             yield
@@ -66,7 +68,7 @@ class SharedStudy:
         return True
 
     def _note_its_own_writes(self) -> None:
-        self._seen = self._marks()
+        self._stamps_read = self._file_stamps()
 
     @contextmanager
     def taken(self) -> Iterator[None]:
@@ -80,6 +82,6 @@ class SharedStudy:
                 self.is_taken = False
                 self._note_its_own_writes()
 
-    def _marks(self) -> list[tuple[int, int, int]]:
+    def _file_stamps(self) -> list[tuple[int, int, int]]:
         found = (each.stat() for each in self._files if each.exists())
         return [(each.st_ino, each.st_size, each.st_mtime_ns) for each in found]

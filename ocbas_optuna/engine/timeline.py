@@ -40,7 +40,7 @@ class Timeline:
     def __init__(self) -> None:
         self._rows = array("d")  # its number, turn, position and value
         self._seen, self._stride = 0, 1
-        self._known: tuple[int, float] = 0, 1.0
+        self._cached_chance: tuple[int, float] = 0, 1.0
 
     def add(self, turn: float, position: int, values: Sequence[float]) -> None:
         first, at = self._seen, 0
@@ -74,13 +74,13 @@ class Timeline:
 
     def chance(self, series_of: Callable[[Series], list[Series]]) -> float:
         """That independent values would come in such an order, in any of some series."""
-        if self._known[0] != self._seen:
+        if self._cached_chance[0] != self._seen:
             rows = self._table()
             _, _, positions, values = rows[rows[:, 1].argsort(kind="stable")].T
             series = series_of((positions, values)) if values.size else []
             chances = [chance_of_order(*map(_in_bursts, each)) for each in series]
-            self._known = self._seen, min([1.0, *(len(series) * each for each in chances)])
-        return self._known[1]
+            self._cached_chance = self._seen, min([1.0, *(len(series) * each for each in chances)])
+        return self._cached_chance[1]
 
     def dump(self) -> dict[str, Any]:
         return {"rows": list(self._rows), "seen": self._seen, "stride": self._stride}

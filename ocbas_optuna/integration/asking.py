@@ -17,7 +17,7 @@ from ..inputs.axes import Axis, Choices, Interval, Places
 from ..inputs.designs import Params
 from ..inputs.spaces import Space
 from .choices import PlainSpace, axis_for
-from .predictor import MOST_KEPT, Columns, Context, Habit
+from .predictor import MOST_KEPT, AnswerPredictor, Columns, Context
 
 
 class Ranges(NamedTuple):
@@ -38,15 +38,15 @@ class Parameter:
     def __init__(self, name: str, distribution: BaseDistribution, categories: set[str]) -> None:
         self._name, self._distribution = name, distribution
         self.latest = axis_for(name, distribution)
-        self.presence = Habit(categories)
-        self.range = [Habit(categories) for _ in Ranges._fields if self.is_a_range]
+        self.presence = AnswerPredictor(categories)
+        self.range = [AnswerPredictor(categories) for _ in Ranges._fields if self.is_a_range]
 
     @property
     def is_a_range(self) -> bool:
         return isinstance(self.latest, Interval)
 
     @property
-    def habits(self) -> list[Habit]:
+    def predictors(self) -> list[AnswerPredictor]:
         return [self.presence, *self.range]
 
     def learn(self, context: Context, distribution: BaseDistribution | None) -> bool:
@@ -58,8 +58,8 @@ class Parameter:
             self._distribution, self.latest = distribution, axis_for(self._name, distribution)
             assert isinstance(self.latest, Interval)
         answers = self.latest.low, self.latest.high, self.latest.step or 0
-        for habit, answer in zip(self.range, answers, strict=True):
-            is_news |= habit.learn(context, answer)
+        for predictor, answer in zip(self.range, answers, strict=True):
+            is_news |= predictor.learn(context, answer)
         return is_news
 
     @property
@@ -67,7 +67,7 @@ class Parameter:
         """One that covers all of its ranges that still hold."""
         if not isinstance(self.latest, Interval):
             return self.latest
-        lows, highs, steps = (habit.answers for habit in self.range)
+        lows, highs, steps = (predictor.answers for predictor in self.range)
         finest = 1 if isinstance(self.latest.low, int) else None
         step = self.latest.step if len(lows) == len(steps) == 1 else finest
         return replace(self.latest, low=min(lows), high=max(highs), step=step)
@@ -80,7 +80,7 @@ class Parameter:
         """On a new branch they are taken to be the widest."""
         widest = self.axis
         assert isinstance(widest, Interval)
-        found = (habit.expected(columns, size) for habit in self.range)
+        found = (predictor.expected(columns, size) for predictor in self.range)
         pairs = zip(found, (widest.low, widest.high, widest.step or 0), strict=True)
         return Ranges(*(np.where(np.isnan(each), otherwise, each) for each, otherwise in pairs))
 
@@ -97,7 +97,7 @@ class Parameter:
         return [each if is_asked[at] else None for at, each in enumerate(found)]
 
     def number(self, value: Any) -> float:
-        """As habits know a value."""
+        """As predictors know a value."""
         return self.latest.place(value) if isinstance(self.latest, Choices) else value
 
 
@@ -116,7 +116,7 @@ class Asking:
         self.held: Mapping[str, Any] = {}
         self.parameters: dict[str, Parameter] = {}
         self._categories: set[str] = set()
-        self._whole: deque[dict[str, float]] = deque(maxlen=MOST_KEPT)
+        self._whole_trials: deque[dict[str, float]] = deque(maxlen=MOST_KEPT)
 
     def learn(
         self,
@@ -144,7 +144,7 @@ class Asking:
             if name in numbers:
                 context += ((name, numbers[name]),)
         if is_whole:
-            self._whole.append(numbers)
+            self._whole_trials.append(numbers)
         return is_news
 
     def _add(self, name: str, distributions: Mapping[str, BaseDistribution]) -> None:
@@ -155,7 +155,7 @@ class Asking:
         if not parameter.is_a_range:
             self._categories.add(name)
         self.parameters[name], earlier = parameter, self.order[: self.order.index(name)]
-        for numbers in self._whole:
+        for numbers in self._whole_trials:
             parameter.learn(tuple((n, numbers[n]) for n in earlier if n in numbers), None)
 
     @property
@@ -167,13 +167,20 @@ class Asking:
     @property
     def edits(self) -> list[Any]:
         """It changes whenever a design that was tried may have come to lie inside or outside."""
-        habits = (habit for each in self.parameters.values() for habit in each.habits)
-        return [repr(self.held), *(set(habit.outdated) for habit in habits if habit.outdated)]
+        predictors = (
+            predictor for each in self.parameters.values() for predictor in each.predictors
+        )
+        return [
+            repr(self.held),
+            *(set(predictor.outdated) for predictor in predictors if predictor.outdated),
+        ]
 
     def is_plain(self, name: str) -> bool:
         """Whether it is asked for in the same way by every design."""
-        habits = self.parameters[name].habits
-        return name not in self.held and all(len(habit.answers) == 1 for habit in habits)
+        predictors = self.parameters[name].predictors
+        return name not in self.held and all(
+            len(predictor.answers) == 1 for predictor in predictors
+        )
 
     def columns(self, designs: Sequence[Mapping[str, Any]]) -> Columns:
         def column(name: str) -> Array:
@@ -189,7 +196,7 @@ class Asking:
             if name in self.held and name in design:
                 if not Choices((self.held[name],)).has(design[name]):
                     return False
-            elif any(habit.outdated for habit in parameter.habits):
+            elif any(predictor.outdated for predictor in parameter.predictors):
                 (axis,) = parameter.axes(self.columns([design]), 1)
                 if not (name not in design if axis is None else axis.has(design.get(name, ...))):
                     return False
@@ -241,7 +248,7 @@ class AskedSpace(Space):
 
     def snapped(self, points: Places) -> Places:
         points = super().snapped(np.nan_to_num(points, nan=0.5))
-        moved = self._moved(points)
+        moved = self._corrected_values(points)
         for at, (name, axis) in enumerate(self.axes.items()):
             if name in moved:
                 points[:, at] = axis.places(moved[name])
@@ -249,7 +256,7 @@ class AskedSpace(Space):
 
     def designs(self, points: Places) -> list[Params]:
         found = super().designs(points)
-        if not (moved := self._moved(np.nan_to_num(points, nan=0.5))):
+        if not (moved := self._corrected_values(np.nan_to_num(points, nan=0.5))):
             return found
         rows = (dict(zip(moved, row, strict=True)) for row in zip(*moved.values(), strict=True))
         whole = ({**design, **row} for design, row in zip(found, rows, strict=True))
@@ -259,7 +266,7 @@ class AskedSpace(Space):
         """A rule may read a parameter that this design's branch does not have."""
         return not self.rules or super()._obeys({**self.start, **design})
 
-    def _moved(self, points: Places) -> dict[str, list[Any]]:
+    def _corrected_values(self, points: Places) -> dict[str, list[Any]]:
         """The values of those parameters that the box may get wrong. An absent one is `...`."""
         asking, size = self._asking, len(points)
         places = dict(zip(self.axes, points.T, strict=True))
@@ -280,7 +287,7 @@ class AskedSpace(Space):
             if name in fixed:
                 values = [fixed[name]] * size
             elif isinstance(axis, Interval) and parameter.is_a_range:
-                values = _inside(axis, places[name], parameter.ranges(column, size))
+                values = _reflected_into(axis, places[name], parameter.ranges(column, size))
             else:
                 values = axis.values(places[name])
             is_asked = parameter.is_asked(column, size).tolist()
@@ -292,7 +299,7 @@ class AskedSpace(Space):
         return self.box.__reduce_ex__(4)
 
 
-def _inside(axis: Interval, places: Places, ranges: Ranges) -> list[Any]:
+def _reflected_into(axis: Interval, places: Places, ranges: Ranges) -> list[Any]:
     """The values at these places, or at their reflections in the ends of their ranges."""
     low, high, step = ranges
     first = axis.places((low - step / 2).tolist()).clip(0.0, 1.0)

@@ -68,7 +68,8 @@ class Patience:
         overdue = [
             claim
             for claim in waited_for
-            if trials - number_of(claim) > one_round * self._rounds(run, claim) * self.trust(claim)
+            if trials - number_of(claim)
+            > one_round * self._rounds(run, claim) * self.wait_factor(claim)
         ]
         for claim in overdue:
             ledger.lapse(claim)

@@ -36,7 +36,7 @@ ANOTHER_BRANCH = 1e3
 _ABSENT = -1e100
 
 
-class Habit:
+class AnswerPredictor:
     """Answers are numbers.
 
     Args:
@@ -49,7 +49,7 @@ class Habit:
         self._outdated: dict[float, dict[Context, None]] = {}
         self._doubts: Counter[float] = Counter()
         self._has_come_back = False
-        self._table: _Table | None = None
+        self._table: _NearestNeighbours | None = None
 
     @property
     def answers(self) -> KeysView[float]:
@@ -74,7 +74,7 @@ class Habit:
                 del kept[next(iter(kept))]  # type: ignore[arg-type]
         if is_usual:
             return False
-        gone = [old for old in known if old != answer and self._ends(old, answer, is_new)]
+        gone = [old for old in known if old != answer and self._is_superseded(old, answer, is_new)]
         self._outdated |= {old: known.pop(old) for old in gone}
         if gone or not is_expected:
             self._table = None
@@ -85,7 +85,7 @@ class Habit:
         if len(self._contexts) < 2:
             return np.full(size, next(iter(self._contexts), math.nan))
         if self._table is None:
-            self._table = _Table.of(self._contexts, self._categories)
+            self._table = _NearestNeighbours.of(self._contexts, self._categories)
         return self._table.nearest(columns)
 
     def _expects(self, context: Context, answer: float) -> bool:
@@ -93,7 +93,7 @@ class Habit:
         found = self.expected(lambda name: np.array([numbers.get(name, math.nan)]), 1)
         return bool(found[0] == answer)
 
-    def _ends(self, old: float, new: float, is_a_new_context: bool) -> bool:
+    def _is_superseded(self, old: float, new: float, is_a_new_context: bool) -> bool:
         """Whether the latest trial, which got the `new` answer, shows the `old` one to be gone."""
         theirs, ours = self._contexts[old], self._contexts[new]
         if not ours.keys().isdisjoint(theirs.keys()):
@@ -114,7 +114,7 @@ class Habit:
         return bool(alike) and all(min(seen) <= ours <= max(seen) for ours, seen in spans)
 
 
-class _Table(NamedTuple):
+class _NearestNeighbours(NamedTuple):
     """Answers by the parameters that they depend on, with `rows` as [context, name]."""
 
     names: list[str]
@@ -123,7 +123,9 @@ class _Table(NamedTuple):
     answers: Array
 
     @classmethod
-    def of(cls, known: dict[float, dict[Context, None]], categories: Collection[str]) -> _Table:
+    def of(
+        cls, known: dict[float, dict[Context, None]], categories: Collection[str]
+    ) -> _NearestNeighbours:
         """By one parameter if that explains them, and else by all."""
         contexts = [dict(context) for each in known.values() for context in each]
         answers = np.repeat([*known], [*map(len, known.values())])

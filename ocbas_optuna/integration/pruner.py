@@ -18,7 +18,7 @@ from ..inputs import checks
 from ..persistence import migrations, pickles
 from ..policies.repeating import deserves_more
 from ..settings import Settings
-from .roles import MOST_REPLICATIONS, ONLOOKER, HasRole, Role, role_of
+from .roles import DEFAULT_ROLE, MOST_REPLICATIONS, HasRole, Role, role_of
 from .running_trial import RunningTrial
 from .session import session_of
 
@@ -110,7 +110,7 @@ def has_had_share(running: RunningTrial, pruner: BasePruner) -> bool:
     """Whether the trial should end. Only a pruner of ours can lower the most replications."""
     if not running.entries:
         return False
-    if len(running.entries) >= (role_of(pruner) or ONLOOKER).most:
+    if len(running.entries) >= (role_of(pruner) or DEFAULT_ROLE).most:
         return True
     if running.history.is_learning_curve and running.entries[-1].step is not None:
         return False

@@ -79,7 +79,7 @@ class Reader:
             self.catch_up(number + 1)
         if self.history.release(number) and (run := self.history.run):
             run.planner.replan()
-        self.history.follow(number, self.history.key)
+        self.history.follow_key(number, self.history.key)
 
     def leave(self, number: int) -> bool:
         """Forget a trial that has ended and is fully counted. Gives whether it was in flight."""
@@ -122,12 +122,12 @@ class Reader:
         claim = _claim_among(list(own.values()))
         if assigned is None and claim:
             assigned = None if claim["design"] is None else Params(claim["design"])
-            history.follow(number, claim["key"])
+            history.follow_key(number, claim["key"])
             is_planned = bool(assigned) or claim["time"] > 0
             self.has_seen_our_sampler |= is_planned and trial.state == TrialState.COMPLETE
         design = history.space.design_of(trial, assigned)
         if trial.state.is_finished() and not any(record.reported for record in own.values()):
-            history.trace(trial, design, trial.state, trial.values)
+            history.add_curve(trial, design, trial.state, trial.values)
         history.constrain(number, constraints_of(trial, history.outputs.names))
         # A constraint is set after the replications that it belongs to, so they wait for the end.
         if not history.constraints or trial.state.is_finished():

@@ -67,7 +67,7 @@ class Role(NamedTuple):
     inheritance: Inheritance = Inheritance()
 
 
-ONLOOKER = Role(Settings(math.inf))
+DEFAULT_ROLE = Role(Settings(math.inf))
 
 
 class HasRole:

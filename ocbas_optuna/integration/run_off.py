@@ -110,7 +110,7 @@ def _from_a_shortlist(
         kept.pop("on_failure", None)
     if "goal" in kept and kept["goal"].is_gate and given["baseline"] is None:
         kept["goal"] = Best(kept["goal"].output)
-    misfit = _misfit(kept["goal"], designs) if "goal" in kept else None
+    misfit = _why_goal_does_not_fit(kept["goal"], designs) if "goal" in kept else None
     if misfit:
         notes.append(NO_GOAL.format(misfit))
         kept["goal"] = Best(kept["goal"].output)
@@ -133,7 +133,7 @@ def _outputs(search: Search) -> list[Output]:
     return (search.keywords.get("goal") or Best()).outputs
 
 
-def _misfit(goal: Goal, designs: Sequence[Any]) -> str | None:
+def _why_goal_does_not_fit(goal: Goal, designs: Sequence[Any]) -> str | None:
     try:
         goal.bind(designs, 1.0)
     except ValueError as error:

@@ -55,7 +55,9 @@ class RunningTrial:
         self.suggested: set[str] = set()
         self.entries: list[Entry] = []
         self.fresh = self._written = self._checked = 0
-        self.skipped = self._is_backdated = self._by_steps = self._reported = self._seeded = False
+        self.skipped = self._is_backdated = self._by_steps = self._reported = (
+            self._has_asked_for_seed
+        ) = False
         self._asked_early, self._is_sampled_here = False, True
         earlier = records.read(attrs).values() if attrs and not is_retry(trial) else ()
         self._steps_seen = reader.inherited_steps(trial).union(*(each.steps for each in earlier))
@@ -64,7 +66,7 @@ class RunningTrial:
             reader.join(trial.number, self.token, self)
             reader.patience.expect(trial.number, THIS_ONE, self.is_optimizing)
         finally:  # a trial that is refused still has to end
-            self._born = self._started = self._last_write = perf_counter()
+            self._created_at = self._started = self._last_write = perf_counter()
 
     # Its design and its slice
 
@@ -77,7 +79,7 @@ class RunningTrial:
         self.assigned = design
         self._make_claim(design)
 
-    def _show_what_is_asked(self, is_whole: bool) -> None:
+    def _learn_what_is_asked(self, is_whole: bool) -> None:
         """Learn from it, and from the values that came neither from us nor from the queue."""
         trial, space = self.trial, self.history.space
         if is_whole and self.history.sampling:
@@ -162,7 +164,7 @@ class RunningTrial:
     def seed(self) -> int | None:
         """The seed of the next replication. None if the design has no instance free."""
         claim = self._ensure_claim()
-        self._seeded = True
+        self._has_asked_for_seed = True
         # By default it is paired, unless it asks for a seed before it has its design.
         self._asked_early |= not (self.trial.params or self.fixed)
         paired = self.history.settings.paired
@@ -237,7 +239,7 @@ class RunningTrial:
         typical = run.seen.mean_duration() if self.history.is_timed else 0.0
         enough = max(LEAST_WAIT, PATIENCE * max(typical, self.reader.longest_trial))
         for claim in claims:
-            if waited > enough * self.reader.patience.trust(claim):
+            if waited > enough * self.reader.patience.wait_factor(claim):
                 self.history.ledger.lapse(claim)
 
     # Its stopwatch
@@ -298,7 +300,7 @@ class RunningTrial:
         """Count a replication that the objective reports. The next `write` stores it."""
         self.reader.reports_slices = self._reported = True
         if entry.value is not None and not self.has_value:
-            self._show_what_is_asked(is_whole=True)
+            self._learn_what_is_asked(is_whole=True)
         if entry.unit == SECONDS and entry.duration is not None:
             self.reader.overhead.observe(entry.duration, is_first=not self.entries)
         self._ensure_claim()
@@ -318,7 +320,7 @@ class RunningTrial:
             mark = None
             if outputs.is_infinitely_bad(value):
                 mark = INFINITE
-            elif self._seeded:
+            elif self._has_asked_for_seed:
                 mark = SEEDED
             duration = seconds and seconds / len(new)  # the new steps share the time evenly
             self.report(Entry(outputs.returned([value]), duration, step=step, mark=mark))
@@ -341,15 +343,15 @@ class RunningTrial:
         reader, history, trial = self.reader, self.history, self.trial
         is_lost = self._interruption.end() and state == TrialState.FAIL
         if not self.has_value:
-            self._show_what_is_asked(has_asked_for_all(trial, state))
+            self._learn_what_is_asked(has_asked_for_all(trial, state))
         stored = reader.read_records(trial, self.assigned)[1] if trial.system_attrs else ()
         if self.entries:
-            reader.longest_trial = max(reader.longest_trial, perf_counter() - self._born)
+            reader.longest_trial = max(reader.longest_trial, perf_counter() - self._created_at)
         if self.skipped:
             self._store()
         elif not self.entries and not any(record.is_written for record in stored):
             reader.reports_slices = False
-            history.trace(trial, self.design, state, values)
+            history.add_curve(trial, self.design, state, values)
             whole = reader.whole_trial(trial, state, values, seconds)
             self._record(whole._replace(mark=LOST) if is_lost else whole)
             reader.longest_trial = max(reader.longest_trial, seconds or 0.0)
@@ -375,8 +377,8 @@ class RunningTrial:
             reader.warm_ups[key] += 1
             entry = entry._replace(mark=WARM)
         else:
-            entry = self._named(entry)
-        self._seeded = False
+            entry = self._with_name(entry)
+        self._has_asked_for_seed = False
         self.entries.append(entry)
 
         claim = self._claim
@@ -388,7 +390,7 @@ class RunningTrial:
         else:
             self.fresh += reader.count(self.trial.number, self.token, self.design, self.entries)
 
-    def _named(self, entry: Entry) -> Entry:
+    def _with_name(self, entry: Entry) -> Entry:
         """Return the entry with the name by which other workers know its replication.
 
         Replications of different designs are compared side by side if they have the same `pair`.
@@ -408,13 +410,22 @@ class RunningTrial:
         # An objective that did not ask for its seed uses one up all the same, so that the study
         # ends. That puts it under case 1.
         we_hand_out_seeds = history.settings.paired and (has_instances or history.sampling)
-        if we_hand_out_seeds and not self._seeded and entry.step is None and entry.mark is None:
+        if (
+            we_hand_out_seeds
+            and not self._has_asked_for_seed
+            and entry.step is None
+            and entry.mark is None
+        ):
             self.seed()
             if entry.value is not None and history.settings.scheme.needs_seeds:
                 entry = entry._replace(mark=UNASKED)
 
         claim = self._claim
-        if claim and claim.finished < len(claim.seeds) and (self._seeded or entry.step is None):
+        if (
+            claim
+            and claim.finished < len(claim.seeds)
+            and (self._has_asked_for_seed or entry.step is None)
+        ):
             reserved = claim.seeds[claim.finished]
             claim.finished += 1
             return entry._replace(pair=reserved)
@@ -422,7 +433,7 @@ class RunningTrial:
             return entry._replace(pair=history.next_repeat(self.design, entry.step))
         if entry.step is not None and history.settings.paired:
             return entry._replace(pair=f"step {entry.step}")
-        if self._seeded and not history.settings.paired:
+        if self._has_asked_for_seed and not history.settings.paired:
             return entry._replace(seed=self._own_seed())
         return entry
 

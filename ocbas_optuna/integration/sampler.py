@@ -216,7 +216,7 @@ def suggest(running: RunningTrial, name: str, distribution: BaseDistribution) ->
     history, trial, design = running.history, running.trial, running.assigned
     space = history.space
     if history.run is None:
-        return _blindly(running, name, distribution)
+        return _suggest_without_a_design(running, name, distribution)
     params = {**running.fixed, **trial.params}
     given = {each: value for each, value in params.items() if each in space.names}
     if design is not None and _fits(design, given, name, distribution):
@@ -233,8 +233,8 @@ def suggest(running: RunningTrial, name: str, distribution: BaseDistribution) ->
     if name in design and storage.allows(distribution, design[name]):
         return design[name]
     if space.is_given or design == history.settings.baseline:
-        raise ValueError(_misfit(design, name, distribution))
-    return _blindly(running, name, distribution)
+        raise ValueError(_why_design_does_not_fit(design, name, distribution))
+    return _suggest_without_a_design(running, name, distribution)
 
 
 def _fits(
@@ -266,15 +266,17 @@ def _choose(
         if position is not None:
             return designs[position]
 
-    def need(position: int) -> tuple[bool, bool, int, float]:
+    def priority(position: int) -> tuple[bool, bool, int, float]:
         standing, fits = run.standing(position), _fits(designs[position], {}, name, distribution)
         return not fits, not standing.is_open, standing.running, standing.time
 
     fitting = [at for at, design in enumerate(designs) if agrees(design, given)]
-    return designs[min(fitting or range(len(designs)), key=need)]
+    return designs[min(fitting or range(len(designs)), key=priority)]
 
 
-def _blindly(running: RunningTrial, name: str, distribution: BaseDistribution) -> Any:
+def _suggest_without_a_design(
+    running: RunningTrial, name: str, distribution: BaseDistribution
+) -> Any:
     """Before there is a space. Trials that start together differ, and a range begins in its
     middle."""
     history, axis = running.history, axis_for(name, distribution)
@@ -287,7 +289,7 @@ def _blindly(running: RunningTrial, name: str, distribution: BaseDistribution) -
     return axis.value(rng.random() if number else 0.5)
 
 
-def _misfit(design: Params, name: str, distribution: BaseDistribution) -> str:
+def _why_design_does_not_fit(design: Params, name: str, distribution: BaseDistribution) -> str:
     if name not in design:
         return (
             f"parameter {name!r} is not in the search space's design {design!r}. Add it"

@@ -19,7 +19,7 @@ from . import storage
 from .history import History
 from .outputs import Outputs, check_same_output
 from .reader import Reader
-from .roles import ONLOOKER, Role, role_of
+from .roles import DEFAULT_ROLE, Role, role_of
 from .running_trial import RunningTrial
 from .space import Candidates, most_listed
 from .stored_settings import Stored, StoredSettings
@@ -74,7 +74,9 @@ class Session:
             Candidates(role.space, role.settings.space),
         )
         self._stored = StoredSettings(self.storage)
-        self._stored.keep_to_instances(role.settings, (role_of(study.pruner) or ONLOOKER).settings)
+        self._stored.keep_to_instances(
+            role.settings, (role_of(study.pruner) or DEFAULT_ROLE).settings
+        )
         self._inheritance = role.inheritance
         stored = self._stored.read() if role.sampling else None
         self._settings = role.settings.resuming(stored and vars(stored.settings))
@@ -84,7 +86,7 @@ class Session:
         if stored is not None:
             self.space.asking.order += stored.space.asking.order
         if stored is not None and (role.space is None or stored.space.names == self.space.names):
-            self.space.adopt(stored.space.partial if self.space.is_given else ())
+            self.space.add_partial(stored.space.partial if self.space.is_given else ())
             if stored.inheritance.rows or not role.inheritance.directions:
                 self._inheritance = stored.inheritance  # a run-off that resumes
         outputs = Outputs(study, role.settings.goal, self._inheritance)
@@ -181,7 +183,7 @@ def session_of(study: Study, role: Role | None = None) -> Session:
             # The sampler may be ours inside another, as in `PartialFixedSampler`.
             if session is not None and session.sampler_id == id(study.sampler):
                 return session
-            role = role_of(study.sampler) or role_of(study.pruner) or ONLOOKER
+            role = role_of(study.sampler) or role_of(study.pruner) or DEFAULT_ROLE
         if session is None or session.role is not role:
             session = _sessions[study] = Session(study, role)
         session.sampler_id = id(study.sampler)

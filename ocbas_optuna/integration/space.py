@@ -73,7 +73,7 @@ class Candidates:
         """As `Asking.learn` does."""
         is_learnt = self.searched or (self.most_listed and not self.is_given)
         if is_learnt and self.asking.learn(params, distributions, is_whole):
-            self._follow()
+            self._update_from_asking()
 
     def search(self, box: Space) -> None:
         """For a reader: take the designs for a search of this space, unless that is small."""
@@ -90,9 +90,9 @@ class Candidates:
         self._given = given
         if repr(held) != repr(self.asking.held):
             self.asking.held = held
-            self._follow()
+            self._update_from_asking()
 
-    def _follow(self) -> None:
+    def _update_from_asking(self) -> None:
         """Keep up with what the objective asks for."""
         before = repr((self.choices, self._box, self._edits))
         if not self.is_given and (axes := self.asking.axes):
@@ -121,7 +121,7 @@ class Candidates:
         if not partial or partial in self._completions:
             return
         if sum(agrees(design, partial) for design in self.designs) > 1:
-            self.adopt([partial])
+            self.add_partial([partial])
         else:
             self._completions[partial] = assigned
             self.version += 1
@@ -192,7 +192,7 @@ class Candidates:
     def load(cls, stored: Mapping[str, Any]) -> Candidates:
         box = stored.get("searched") and Space.load(stored["searched"])
         space = cls(stored["space"], box, stored.get("order") or stored.get("searched") or ())
-        space.adopt(stored["partial"])
+        space.add_partial(stored["partial"])
         space._completions = {Params(a): Params(b) for a, b in stored.get("completions", ())}
         return space
 

@@ -69,7 +69,7 @@ class StoredSettings:
         )
         if is_merged:
             partial, space = space.partial, Candidates(None)
-            space.adopt(partial)
+            space.add_partial(partial)
         return Stored(settings, space, inheritance)
 
     def write(self, trial: FrozenTrial, what: Stored) -> None:
@@ -121,7 +121,7 @@ class StoredSettings:
             return self._attrs.get(INSTANCES_KEY)
         attrs = (trial.system_attrs.get(INSTANCES_KEY) for trial in self._trials)
         copies = [copy for copy in attrs if copy]
-        if any(the_list(copy) != the_list(copies[0]) for copy in copies):
+        if any(identity_of_list(copy) != identity_of_list(copies[0]) for copy in copies):
             raise ValueError(
                 "this study has trials from several lists of instances, which cannot be compared"
             )
@@ -145,7 +145,7 @@ class StoredSettings:
     def keep_to_instances(self, settings: Settings, pruners: Settings) -> None:
         """Trials store positions, so a study has to keep the list that it began with."""
         stored, given, repeats = (
-            the_list(self.instances),
+            identity_of_list(self.instances),
             description_of(settings),
             settings.repeats,
         )
@@ -181,7 +181,7 @@ class StoredSettings:
         return self._storage.fetch_all()
 
 
-def the_list(stored: Mapping[str, Any] | None) -> dict[str, Any] | None:
+def identity_of_list(stored: Mapping[str, Any] | None) -> dict[str, Any] | None:
     """Without how often each instance may be run."""
     return None if stored is None else {key: stored[key] for key in ("size", "fingerprint")}
 

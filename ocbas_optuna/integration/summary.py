@@ -24,7 +24,7 @@ from .run_off import NO_CONSTRAINTS, Finalist, Search
 from .run_off import Shortlist as Shortlist  # pickles of releases name it here
 from .space import Candidates
 from .storage import Storage
-from .stored_settings import StoredSettings, description_of, the_list
+from .stored_settings import StoredSettings, description_of, identity_of_list
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -75,7 +75,10 @@ def shortlist(
 
 
 def _search(study: Study, history: History, designs: list[Params]) -> Search:
-    settings, described = history.settings, the_list(StoredSettings(Storage(study)).instances)
+    settings, described = (
+        history.settings,
+        identity_of_list(StoredSettings(Storage(study)).instances),
+    )
     keywords: dict[str, Any] = {"goal": settings.goal, "on_failure": settings.on_failure}
     if settings.goal is None and len(study.metric_names or ()) > 1:
         keywords["goal"] = history.outputs.goal  # it has the objectives' names

@@ -97,7 +97,7 @@ def surface(
     rows, columns = np.nonzero(fitted.run)
     pick_columns, pick_rows = np.array(fitted.picks, dtype=np.intp).reshape(-1, 2).T
     if up:
-        _cells(ax, fitted, caption)
+        _draw_heat_map(ax, fitted, caption)
         ax.set_yticks(range(len(up[0].labels)), up[0].labels, parse_math=False)
         ax.set_ylabel(up[0].name, parse_math=False)
         heights, pick_heights = rows, pick_rows
@@ -108,16 +108,16 @@ def surface(
     ax.plot(columns, heights, "o", color="white", mec="black", markersize=4, label="was run")
     ax.plot(pick_columns, pick_heights, "D", color=PICKED, mec="white", ms=9, label="picked")
     characters = len(across.labels) * (max(map(len, across.labels)) + 1)
-    tilt = 90 if characters > 50 else 0
-    ax.set_xticks(range(len(across.labels)), across.labels, parse_math=False, rotation=tilt)
-    ax.set_xlabel(across.name, parse_math=False, loc="left" if tilt else "center")
+    rotation = 90 if characters > 50 else 0
+    ax.set_xticks(range(len(across.labels)), across.labels, parse_math=False, rotation=rotation)
+    ax.set_xlabel(across.name, parse_math=False, loc="left" if rotation else "center")
     remark = ", at the best of the other factors" if fitted.hides_factors else ""
     ax.set_title(f"The surface{remark}")
     drawing.legend(ax)
     return ax
 
 
-def _cells(ax: Axes, fitted: FittedSurface, caption: str) -> None:
+def _draw_heat_map(ax: Axes, fitted: FittedSurface, caption: str) -> None:
     """Colours are spent on the better designs: the worst quarter all get the last."""
     best, far = fitted.sign * np.nanquantile(fitted.sign * fitted.means, [0, 0.75])
     image = ax.imshow(

@@ -40,7 +40,10 @@ def ranking(
     drawing.points(ax, found, positions, drawing.intervals(found, shown), None)
     drawing.limits(ax.axvline, ax.xaxis, found, shown)
     names = drawing.names(found, positions)
-    labels = [n + _limited(found, at, shown) for n, at in zip(names.labels, positions, strict=True)]
+    labels = [
+        n + _note_on_limited_outputs(found, at, shown)
+        for n, at in zip(names.labels, positions, strict=True)
+    ]
     drawing.label_rows(ax, labels, names)
     drawing.label_axis(ax.xaxis, f"{found.caption(shown)}, with {drawing.level(found)} interval")
     _title(ax, "Ranking", len(positions), found)
@@ -98,7 +101,7 @@ def time_spent(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes
     return ax
 
 
-def _limited(found: Answer, at: int, shown: Output) -> str:
+def _note_on_limited_outputs(found: Answer, at: int, shown: Output) -> str:
     """A design's means of the other outputs that have a limit."""
     others = [each for each in found.goal.outputs if each in found.goal.limited and each != shown]
     values = {each: found.figure(each, at).value for each in others[:2]}

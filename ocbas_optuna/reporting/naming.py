@@ -147,9 +147,9 @@ def _by_words(labels: list[str], width: int) -> Labels:
         return Labels(labels)
     split = [re.findall(r"[^\W_]+|.", label, re.S) for label in labels]
     holders = Counter(word for words in split for word in set(words))
-    short = _without_common_ends(labels)
+    short = _without_common_start(labels)
     for common in sorted({n for n in holders.values() if 2 * n > len(labels)}, reverse=True):
-        tried = [_differing(words, holders, common) for words in split]
+        tried = [_without_common_words(words, holders, common) for words in split]
         if len(set(tried)) < len(set(labels)) or GAP in tried:
             break
         short = tried
@@ -158,7 +158,7 @@ def _by_words(labels: list[str], width: int) -> Labels:
     return Labels(short, shared=f"In full, the first is {_cut(labels[0], 300)}.")
 
 
-def _differing(words: list[str], holders: Counter[str], common: int) -> str:
+def _without_common_words(words: list[str], holders: Counter[str], common: int) -> str:
     marked = "".join(word if holders[word] < common else "\0" * len(word) for word in words)
     whole = "".join(words)
     # A short stretch in common, such as a space, stays.
@@ -167,7 +167,7 @@ def _differing(words: list[str], holders: Counter[str], common: int) -> str:
     )
 
 
-def _without_common_ends(labels: list[str]) -> list[str]:
+def _without_common_start(labels: list[str]) -> list[str]:
     columns = zip(*labels, strict=False)
     first_difference = next((at for at, letters in enumerate(columns) if len(set(letters)) > 1), 0)
     start = max(first_difference - 3, 0)

@@ -88,13 +88,17 @@ def _fitting(table: Table, with_extras: bool) -> list[Column]:
 def _room(columns: Sequence[Column], has_names: bool) -> int:
     """The characters that a table needs side by side, if no figure or short word is to break."""
     widths = (
-        max(min(len(word), LONG) for text in (each.heading, *each.cells) for word in _parts(text))
+        max(
+            min(len(word), LONG)
+            for text in (each.heading, *each.cells)
+            for word in _unbreakable_parts(text)
+        )
         for each in columns
     )
     return sum(width + 2 for width in widths) + (LONG if has_names else 0)
 
 
-def _parts(text: str) -> list[str]:
+def _unbreakable_parts(text: str) -> list[str]:
     return text.split(" (") if any(map(str.isdigit, text)) else text.split() or [""]
 
 

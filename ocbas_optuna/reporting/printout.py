@@ -24,10 +24,10 @@ def printout(answer: Answer, spelled: Callable[[str], str] = str) -> str:
         lines.append("")
     lines += answer.verdict().lines
     above = [row for line in lines for row in wrapped(spelled(line), width)]
-    return "\n".join([*above, "", *_laid_out(answer.table(), width)])
+    return "\n".join([*above, "", *_table_lines(answer.table(), width)])
 
 
-def _laid_out(table: Table, width: int) -> list[str]:
+def _table_lines(table: Table, width: int) -> list[str]:
     designs, marks = table.designs, Column("", table.marks, ESSENTIAL)
     wanted = max(map(width_of, [*side_by_side(designs, WIDEST).labels, "design"]))
     every, room = table.columns, width - _width([marks])

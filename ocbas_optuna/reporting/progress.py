@@ -83,7 +83,7 @@ def _line(found: Answer) -> str:
     settings, parts = found.settings, []
     target = found.question.target
     if target.confidence is not None:
-        parts.append(_confidence(found, target.confidence))
+        parts.append(_confidence_so_far(found, target.confidence))
     elif isinstance(target, MaxRegret):
         regret = words.loss(found.posterior.outcomes.regret or 0.0)
         parts.append(f"expected loss {regret}, to be {target.amount:.3g}")
@@ -99,7 +99,7 @@ def _line(found: Answer) -> str:
     return ", ".join(parts)
 
 
-def _confidence(found: Answer, target: float) -> str:
+def _confidence_so_far(found: Answer, target: float) -> str:
     if found.stop_reason == "confidence":
         return f"confidence {100 * target:g}% reached"
     for level in (level for level in LEVELS if level < target):

@@ -50,9 +50,9 @@ def next_step(found: Findings, own_step: str = "") -> str:
     start = question.target.pending(question, found.estimates).if_not_met
     if question.is_confident(found.estimates) and len(question.target.parts) == 1:
         start = ""  # it was met after the run had last looked
-    is_thin = _pick_is_thin(found) and not found.settings.scheme.overlap
+    has_few_values = _pick_has_few_values(found) and not found.settings.scheme.overlap
     is_clear = _is_settled(found) or found.ruled_out[found.credible.rivals].all()
-    if not start and is_thin and is_clear:
+    if not start and has_few_values and is_clear:
         return f"Next: so few values can hide a rare outcome; run the pick {LEAST_COUNT} times."
     if not start and _is_settled(found):
         return DONE
@@ -70,7 +70,7 @@ def _is_settled(found: Findings) -> bool:
     return is_within or found.posterior.pcs >= found.credible.confidence
 
 
-def _pick_is_thin(found: Findings) -> bool:
+def _pick_has_few_values(found: Findings) -> bool:
     estimates = found.estimates
     return bool(
         ((estimates.count < LEAST_COUNT) & (estimates.finite_correction > 0))[found.picks].any()
@@ -81,7 +81,11 @@ def _towards_the_target(found: Findings) -> str:
     effort = _effort(found, found.question.target)
     if effort == HOPELESS:
         return "set an easier target, since this one may take far longer than the run so far."
-    reason = f", since the pick needs at least {LEAST_COUNT} values" if _pick_is_thin(found) else ""
+    reason = (
+        f", since the pick needs at least {LEAST_COUNT} values"
+        if _pick_has_few_values(found)
+        else ""
+    )
     return words.joined(f"give the run more time{reason}.", effort)
 
 

@@ -119,7 +119,7 @@ class Answer(Findings):
         names, factors = side_by_side(designs, WIDTH).labels, differing(designs)
         marks, every = [*map(self._mark, rows)], [*self._columns(rows)]
         notes = [
-            self._hidden([*rows, *shown_elsewhere]),
+            self._note_on_hidden_rows([*rows, *shown_elsewhere]),
             *columns.notes(self, rows, self._shows_gaps),
         ]
         if self._shows_chances(rows):
@@ -197,7 +197,7 @@ class Answer(Findings):
     def _breach(self) -> str:
         return f"it {'may well break' if self.is_fitted(self.goal.output) else 'breaks'} a limit"
 
-    def _hidden(self, rows: list[int]) -> str:
+    def _note_on_hidden_rows(self, rows: list[int]) -> str:
         hidden = np.bincount(np.delete(self.standings, rows), minlength=4)
         kinds = "picked", CONTENDER, UNLIKELY if self.is_trusted else "others", RULED_OUT
         parts = [f"{number:,} {kind}" for number, kind in zip(hidden, kinds, strict=True) if number]
@@ -207,11 +207,11 @@ class Answer(Findings):
         """With the design's standing in words."""
         standing = self.standing(position)
         kind = {PICK: "picked", CONTENDER: "rival"}.get(standing, "out")
-        parts = [BASELINE if position == self.baseline else "", self._in_words(position)]
+        parts = [BASELINE if position == self.baseline else "", self._standing_in_words(position)]
         parts.append(self._breach if self.breaks_a_limit(position) else "")
         return Label(text, words.joined(*parts, by="; "), kind)
 
-    def _in_words(self, position: int) -> str:
+    def _standing_in_words(self, position: int) -> str:
         standing = self.standing(position)
         if standing == PICK and len(self.selected) > 1:
             return "picked"

@@ -55,14 +55,14 @@ class Grounds(NamedTuple):
 def usual(case: Grounds) -> Iterator[Caution]:
     """Those that hold for every goal. The other public checks are for an answer to choose from."""
     kinds = (
-        _too_little,
+        _too_few_values,
         _short_tails,
         _never_together,
         _failures,
         _missing,
-        _wild_value,
-        _twins,
-        _namesakes,
+        _decisive_outlier,
+        _near_duplicate_names,
+        _duplicate_names,
         _share_of_nothing,
     )
     return (caution for kind in kinds for caution in kind(case))
@@ -88,7 +88,7 @@ def lone_survivor(case: Grounds) -> Iterator[Caution]:
         yield "All the others have failed, so the pick was compared with nothing.", True
 
 
-def _too_little(case: Grounds) -> Iterator[Caution]:
+def _too_few_values(case: Grounds) -> Iterator[Caution]:
     estimates, untried = case.estimates, case.posterior.untried
     is_explained = any(alone(case)) or estimates.over or _disqualified(case).any()
     if estimates.known.sum() == 1 and not is_explained:
@@ -193,7 +193,7 @@ def _missing(case: Grounds) -> Iterator[Caution]:
     yield f"{text} If they were going badly, {other}. To settle that, {advice}.", True
 
 
-def _wild_value(case: Grounds) -> Iterator[Caution]:
+def _decisive_outlier(case: Grounds) -> Iterator[Caution]:
     """One without which the means would give another answer. It may be a slip of the hand."""
     estimates, goal = case.estimates, case.question.goal
     answer = goal.answer(estimates.mean, estimates.eligible)
@@ -222,7 +222,7 @@ def _share_of_nothing(case: Grounds) -> Iterator[Caution]:
         yield SHARE_OF_NOTHING, False
 
 
-def _namesakes(case: Grounds) -> Iterator[Caution]:
+def _duplicate_names(case: Grounds) -> Iterator[Caution]:
     """Functions made by one factory, say, print alike."""
     designs, pick = case.designs, int(case.posterior.order[0])
     if len(designs) < 10_000:
@@ -235,7 +235,7 @@ def _namesakes(case: Grounds) -> Iterator[Caution]:
             yield text, False
 
 
-def _twins(case: Grounds) -> Iterator[Caution]:
+def _near_duplicate_names(case: Grounds) -> Iterator[Caution]:
     """Labels that differ only in case or spaces are more often a slip than two designs."""
     seen: dict[str, str] = {}
     for design in case.designs:

@@ -46,8 +46,10 @@ class CredibleSets:
         if not posterior.estimates.shows_noise:
             contends = contends | posterior.estimates.single
         if not self._target_met or any(self._tolerance.values()):
-            hope = np.nan_to_num(self.gaps[3], nan=np.inf)[posterior.drawn]
-            contends[posterior.drawn] |= posterior.outcomes.credible_set(self.confidence, hope)
+            chance_ahead = np.nan_to_num(self.gaps[3], nan=np.inf)[posterior.drawn]
+            contends[posterior.drawn] |= posterior.outcomes.credible_set(
+                self.confidence, chance_ahead
+            )
         return np.asarray(posterior.order[contends[posterior.order]])
 
     @property
@@ -109,13 +111,13 @@ class CredibleSets:
         posterior = posterior or self.posterior
         found = posterior.compare(output, base, risk or self.tail)
         if posterior.estimates.missing.any():
-            found = self._with_harm(found, output, base)
+            found = self._widened_for_missing(found, output, base)
         found[:, base] = 0.0, 0.0, 0.0, 0.5
         known = posterior.estimates.known
         found[:, ~(known & known[base])] = np.nan
         return np.asarray(found + 0.0)
 
-    def _with_harm(self, found: Array, output: Output, base: int) -> Array:
+    def _widened_for_missing(self, found: Array, output: Output, base: int) -> Array:
         """Each end of a range is a claim, and gives way to what missing values could do to it."""
         gap, low, high, chance = found
         contrasts, one = self._contrasts, np.array([base])
@@ -143,15 +145,15 @@ class CredibleSets:
     @cached_property
     def gaps(self) -> Array:
         """Against that, in the goal's first output."""
-        return self._from(self.reference, None)
+        return self._gaps_from(self.reference, None)
 
     @cached_property
     def joint_gaps(self) -> Array:
         """Against the first pick, with ranges that all hold at once (Bonferroni)."""
         ends = 2 * max(self.posterior.estimates.known.sum() - 1, 1)
-        return self._from(self.posterior.order[0], JOINT_SHARE * self._risk / ends)
+        return self._gaps_from(self.posterior.order[0], JOINT_SHARE * self._risk / ends)
 
-    def _from(self, base: int, risk: float | None) -> Array:
+    def _gaps_from(self, base: int, risk: float | None) -> Array:
         found = self.against(self._goal.output, base, risk)
         return found if self.posterior.picked.any() else np.full(found.shape, np.nan)
 

@@ -39,7 +39,7 @@ def effects(found: Findings, centre: int, name: str) -> Chart | None:
         is_own = _has_its_own_figure(found, each)
         labels.append(Label(text) if is_own else Label(text, "by the model", "out"))
     for output in found.goal.outputs:
-        figures, changes = _along(found, near, centre, output)
+        figures, changes = _neighbour_figures(found, near, centre, output)
         drawn.append(panels.panel(found, output, [found.figure(output, centre), *figures]))
         flags = [bool(each.flag) for each in drawn[-1].cells]
         crosses = np.array(flags[1:]) != flags[0]
@@ -68,7 +68,7 @@ def _has_its_own_figure(found: Findings, neighbour: Neighbour) -> bool:
     return found.posterior.fitted is None or bool(found.estimates.eligible[neighbour.position])
 
 
-def _along(
+def _neighbour_figures(
     found: Findings, near: Sequence[Neighbour], centre: int, output: Output
 ) -> tuple[list[Figure], Array]:
     """Each neighbour's figure, and as [neighbour, (change, low, high)] what sets it apart."""

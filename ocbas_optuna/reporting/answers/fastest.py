@@ -18,19 +18,19 @@ class FastestWording(Wording):
     def _headline(self, claim: str) -> str:
         if len(self.found.selected) != 1:
             return super()._headline(claim)
-        return f"{self._timed()}.\n{words.sentence(claim)}"
+        return f"{self._time_and_ratio()}.\n{words.sentence(claim)}"
 
     def _figure(self) -> str:
         """Only beside a baseline does the headline lack it."""
         opening = self._opening()
-        timed = self._timed()
+        timed = self._time_and_ratio()
         return "" if opening.startswith(timed) else f"{timed}."
 
-    def _timed(self) -> str:
+    def _time_and_ratio(self) -> str:
         found, estimates = self.found, self.found.estimates
         mean = found.figure(None, found.picks[0]).value or 0.0
         if len(found.designs) == 1:
-            return self._alone(mean)
+            return self._time_of_the_only_design(mean)
         text = f"{self.names.first_pick}, at {words.duration(mean)}"
         if self.goal.sign < 0:
             return f"Slowest: {text}"
@@ -44,7 +44,7 @@ class FastestWording(Wording):
             how = "about" if ratio < 1 + ALIKE else f"{times(ratio)} times"
         return f"Fastest: {text}, {how} as fast as the next"
 
-    def _alone(self, mean: float) -> str:
+    def _time_of_the_only_design(self, mean: float) -> str:
         found, own = self.found, self.found.figure(None, 0)
         text = f"{self.names.first_pick} takes {words.duration(mean)}"
         if not found.is_trusted or not mean or own.low is None or own.high is None:

@@ -179,13 +179,13 @@ class Findings:
 
     def statistic(self, output: Output) -> str:
         """What its figure is, such as "average" or "95th percentile"."""
-        return self._described(output)[0]
+        return self._statistic_and_subject(output)[0]
 
     def phrase(self, output: Output) -> str:
         """Its figure in a sentence, such as 'the average of "wait"'."""
-        return "the {} {}".format(*self._described(output))
+        return "the {} {}".format(*self._statistic_and_subject(output))
 
-    def _described(self, output: Output) -> tuple[str, str]:
+    def _statistic_and_subject(self, output: Output) -> tuple[str, str]:
         measure = measure_named(output) if output in self.estimates.lacking else None
         if measure is None:
             name = self.output_name(output)

@@ -44,14 +44,14 @@ class FittedSurface:
             raise ValueError("only designs with parameters have a surface to draw")
         factors, sign = Factors.of(found.designs), posterior.goal.sign_of(output)
         figures = posterior.figures(output, found.credible.tail)[0]
-        each_cost = np.where(posterior.has_grounds, sign * figures, np.inf)
+        design_costs = np.where(posterior.has_grounds, sign * figures, np.inf)
         if not factors.names:
             raise ValueError("the designs have no factor that varies")
         for each in wanted:
             if each is not None and each not in factors.names:
                 raise ValueError(f"no factor {each!r}. {checks.near_miss(each, factors.names)}")
         chosen = [factors.names.index(each) for each in wanted if each is not None]
-        effects = [_effect(_axis(factors, at), each_cost) for at in range(len(factors.names))]
+        effects = [_effect(_axis(factors, at), design_costs) for at in range(len(factors.names))]
         others = [at for at in np.argsort(effects)[::-1].tolist() if at not in chosen]
         rest = iter(sorted(others[: 2 - len(chosen)]))
         both = [next(rest, None) if n is None else factors.names.index(n) for n in wanted]
@@ -62,7 +62,7 @@ class FittedSurface:
         across, *up = self.axes
         rows = up[0].places if up else np.zeros_like(across.places)
         costs = np.full((rows.max() + 1, len(across.labels)), np.inf)
-        np.minimum.at(costs, (rows, across.places), each_cost)
+        np.minimum.at(costs, (rows, across.places), design_costs)
         self.sign, self.means = sign, np.where(costs < np.inf, sign * costs, np.nan)
         self.run = np.zeros(costs.shape, dtype=bool)
         self.run[rows[found.estimates.known], across.places[found.estimates.known]] = True

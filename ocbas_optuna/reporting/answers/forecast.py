@@ -35,13 +35,16 @@ class Continuations:
         self.added = np.zeros((runs, playing.size))  # replications, which need not be whole
         self.truth, self._mean, self._noise, self._skew_rate = {}, {}, {}, {}
         marginals = question.plain.fit(question.goal, now).marginals
-        worth = (now.count / np.maximum(now.finite_correction, 1e-9))[playing]
+        effective_count = (now.count / np.maximum(now.finite_correction, 1e-9))[playing]
         for output in question.goal.outputs:
             sign, own = question.goal.sign_of(output), marginals[output].of(playing)
             self.truth[output] = sign * own.draw(runs, self._rng)
             self._mean[output] = np.broadcast_to(sign * own.likelihood.mean, self.added.shape)
             # A variance s² on d degrees of freedom is truly s² d / χ²(d).
-            seen, freedom = own.likelihood.squared_error * worth, own.likelihood.freedom.clip(3)
+            seen, freedom = (
+                own.likelihood.squared_error * effective_count,
+                own.likelihood.freedom.clip(3),
+            )
             true = seen * freedom / self._rng.chisquare(freedom, self.added.shape)
             self._noise[output] = seen, freedom, true
             self._skew_rate[output] = np.zeros(playing.size)
@@ -171,7 +174,7 @@ def need(found: Findings, target: Target, in_replications: bool) -> Need | None:
     if not is_plain or size < FEWEST_RUNS or not any(each.any() for each in now.variance.values()):
         return None
     regret = found.posterior.outcomes.regret or 0.0
-    if any(amount < FINEST_FALL * regret for amount in _losses(target)):
+    if any(amount < FINEST_FALL * regret for amount in _allowed_losses(target)):
         return None
     # An expected loss cannot be planned for in many runs at once, so those plan as for a budget.
     aim = Target() if target.confidence is None else Confidence(target.confidence)
@@ -179,7 +182,7 @@ def need(found: Findings, target: Target, in_replications: bool) -> Need | None:
     runs = Continuations(found, question, size)
     if runs.question.progress(runs.estimates())[0].any() and not question.is_confident(now):
         return None  # what is lacking, such as runs on shared seeds, is not played
-    needs = np.sort(_needs(found, runs, target, in_replications))
+    needs = np.sort(_play_until_met(found, runs, target, in_replications))
     low, high = np.quantile(needs, (1 + np.array([-1, 1]) * USUALLY) / 2, method="nearest")
     held = int(np.ceil(USUALLY * size))  # the figure is amid the narrowest stretch of so many
     with np.errstate(invalid="ignore"):
@@ -189,21 +192,23 @@ def need(found: Findings, target: Target, in_replications: bool) -> Need | None:
     return Need(float(low), likely, float(high))
 
 
-def _losses(target: Target) -> list[float]:
+def _allowed_losses(target: Target) -> list[float]:
     """The expected loss that it allows, if it has one."""
     return [part.amount for part in target.parts if isinstance(part, MaxRegret)]
 
 
-def _needs(found: Findings, runs: Continuations, target: Target, in_replications: bool) -> Array:
+def _play_until_met(
+    found: Findings, runs: Continuations, target: Target, in_replications: bool
+) -> Array:
     """What each continuation takes to meet the target. benchmarks/next_steps.py checks them."""
-    losses, size = _losses(target), len(runs.added)
+    losses, size = _allowed_losses(target), len(runs.added)
     needs: list[float] = []
     state, lacking, allowed = runs.estimates(), np.zeros(1), np.inf
     before, added = float(total(state.time)[0, 0]), 0.0
     prices = np.ones(runs.duration.size) if in_replications else runs.duration
     if losses:
         # The real loss also allows for shared seeds and for rare outcomes, so only its fall counts.
-        loss, lacking = _loss(runs.question, state)
+        loss, lacking = _expected_loss(runs.question, state)
         regret = found.posterior.outcomes.regret
         allowed = loss[0] * losses[0] / regret if regret else np.inf
     while added < HOPELESS * before and len(needs) <= size * (1 + USUALLY) / 2:
@@ -219,7 +224,7 @@ def _needs(found: Findings, runs: Continuations, target: Target, in_replications
         if target.confidence is not None:
             is_met &= runs.question.progress(state)[0]
         if losses:
-            loss, lacking = _loss(runs.question, state)
+            loss, lacking = _expected_loss(runs.question, state)
             is_met &= (loss <= allowed) & (lacking < 0.5).all(axis=1)
             lacking = lacking[~is_met]
         needs += ((earlier + runs.added)[is_met] / 2 @ prices).tolist()
@@ -230,12 +235,12 @@ def _needs(found: Findings, runs: Continuations, target: Target, in_replications
     return np.asarray(np.append(needs, [np.inf] * (size - len(needs))).clip(prices.min()))
 
 
-def _loss(question: Question, state: Estimates) -> tuple[Array, Array]:
+def _expected_loss(question: Question, state: Estimates) -> tuple[Array, Array]:
     """Each run's expected loss, and the values that its designs lack before that is believed."""
     goal, posterior = question.goal, Independent(question.plain, question.goal, state, None)
     marginals, picked = posterior.marginals[goal.output], posterior.picked
-    hopes = marginals.likelihood.mean - 2 * np.sqrt(marginals.likelihood.squared_error)
-    near = np.where(picked, -np.inf, hopes).argsort(axis=-1)[:, : goal.wanted + LOSS_RIVALS]
+    optimistic = marginals.likelihood.mean - 2 * np.sqrt(marginals.likelihood.squared_error)
+    near = np.where(picked, -np.inf, optimistic).argsort(axis=-1)[:, : goal.wanted + LOSS_RIVALS]
     costs = [marginals.of(near).draw(LOSS_DRAWS, np.random.default_rng(0))]
     right = goal.pick(costs, np.ones(near.shape[-1], dtype=bool))
     losses = goal.regret(costs, take(picked, near)[:, None], right)

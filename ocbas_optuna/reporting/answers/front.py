@@ -29,7 +29,7 @@ FEW = 3
 MOST_POINTS = 300
 
 
-def _costs(found: Findings) -> Array:
+def _scaled_costs(found: Findings) -> Array:
     """[objective, pick], from 0 for the best of the picks to 1 for the worst."""
     aims = found.goal.objectives.items()
     costs = np.array([sign * found.figures(output)[0, found.picks] for output, sign in aims])
@@ -39,13 +39,13 @@ def _costs(found: Findings) -> Array:
 
 def _ends(found: Findings) -> dict[Output, int]:
     """For each objective, the pick that is best in it."""
-    best = found.picks[_costs(found).argmin(axis=1)].tolist()
+    best = found.picks[_scaled_costs(found).argmin(axis=1)].tolist()
     return dict(zip(found.goal.objectives, best, strict=True))
 
 
 def _knee(found: Findings) -> int | None:
     """The pick of the least total cost, which is the farthest beyond the line between the ends."""
-    totals = _costs(found).sum(axis=0)
+    totals = _scaled_costs(found).sum(axis=0)
     is_end = np.isin(found.picks, [*_ends(found).values()])
     has_one = totals.min() < (1 - BEND) * totals[is_end].min()
     return int(found.picks[totals.argmin()]) if has_one else None
@@ -58,7 +58,7 @@ def _extreme(found: Findings, output: Output) -> str:
 class FrontWording(Wording):
     def verdict(self) -> Verdict:
         said = super().verdict()
-        return said._replace(claim=words.joined(self._shape(), said.claim, by="\n"))
+        return said._replace(claim=words.joined(self._ends_and_knee(), said.claim, by="\n"))
 
     @staticmethod
     def right(found: Findings) -> str:
@@ -74,7 +74,7 @@ class FrontWording(Wording):
             f" something in another.\n{words.sentence(claim)}"
         )
 
-    def _shape(self) -> str:
+    def _ends_and_knee(self) -> str:
         """The ends and the knee."""
         found = self.found
         if len(found.selected) < 2:
@@ -130,14 +130,14 @@ class FrontWording(Wording):
         expected = found.credible.chances[found.picks].sum()
         return f"About {expected:,.0f} of these designs are likely to belong in that set."
 
-    def _worth(self, position: int) -> str:
+    def _merit_of_a_miss(self, position: int) -> str:
         return ""
 
 
 def _letters(found: Findings) -> dict[int, str]:
     """For the ends and any knee, in their order along the first objective."""
     named = {*_ends(found).values(), _knee(found)}
-    along = found.picks[_costs(found)[0].argsort(kind="stable")].tolist()
+    along = found.picks[_scaled_costs(found)[0].argsort(kind="stable")].tolist()
     return {at: chr(ord("A") + rank) for rank, at in enumerate(filter(named.__contains__, along))}
 
 
@@ -158,7 +158,7 @@ class Front(Answer):
 
     def _spread(self, most: int) -> list[int]:
         """Picks from all along the front, with its ends and its knee, by the first objective."""
-        along = self.picks[_costs(self)[0].argsort(kind="stable")]
+        along = self.picks[_scaled_costs(self)[0].argsort(kind="stable")]
         if along.size <= most:
             return [*map(int, along)]
         even = np.linspace(0, along.size - 1, max(most - len(self._letters) + 2, 2))

@@ -51,7 +51,7 @@ class GateWording(Wording):
         return ""
 
     @property
-    def _beyond(self) -> str:
+    def _beyond_the_margin(self) -> str:
         found, output, by = self.found, self.goal.output, self.goal.arguments["by"]
         notation = found.notation(output)
         margin = by if isinstance(by, str) else notation.given(by)
@@ -64,7 +64,7 @@ class GateWording(Wording):
         return text
 
     def _of_designs(self) -> Iterator[str]:
-        found, beyond = self.found, self._beyond
+        found, beyond = self.found, self._beyond_the_margin
         stands, level = np.array(found.stands), sentences.at_the_level(found)
         has_broken = (found.estimates.failures > 0) & (stands == FAILS)
         kinds = [
@@ -83,7 +83,7 @@ class GateWording(Wording):
 
     def _of_a_suite(self) -> Iterator[str]:
         """A line for each way in which a design's entries stand. It passes only as a whole."""
-        found, beyond = self.found, self._beyond
+        found, beyond = self.found, self._beyond_the_margin
         suite, level = found.source.suite, sentences.at_the_level(found)
         for stand, position in dict.fromkeys((row.stand, row.position) for row in suite):
             rows = [row for row in suite if (row.stand, row.position) == (stand, position)]
@@ -174,7 +174,7 @@ class Gate(Answer):
     def _mark(self, position: int) -> str:
         return ""
 
-    def _hidden(self, rows: list[int]) -> str:
+    def _note_on_hidden_rows(self, rows: list[int]) -> str:
         left = len(self.designs) - len(rows)
         return f"Not shown: {left:,} that look better." if left else ""
 

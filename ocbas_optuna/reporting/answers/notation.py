@@ -37,7 +37,7 @@ class Numbers:
             return "-"
         if figure.is_rough:
             return f"about {self.rounded(figure.value, abs(figure.value))}"
-        return self.rounded(figure.value, _blur(figure))
+        return self.rounded(figure.value, _uncertainty(figure))
 
     def with_error(self, figure: Figure) -> str:
         value, error = figure.value, figure.error
@@ -50,8 +50,8 @@ class Numbers:
         value, _, low, high, _ = figure
         if value is None or low is None or high is None or words.is_exact(value, high - low):
             return ""
-        blur = _blur(figure) or high - low
-        return f"{self.rounded(low, blur)} to {self.rounded(high, blur)}"
+        uncertainty = _uncertainty(figure) or high - low
+        return f"{self.rounded(low, uncertainty)} to {self.rounded(high, uncertainty)}"
 
     def shown_gap(self, gap: Figure, reference: float, sign: float) -> Figure:
         """How much worse a design is than one whose figure is `reference`, as it is shown."""
@@ -118,7 +118,7 @@ def times(ratio: float) -> str:
     return words.significant(ratio, 3 if ratio < 1.5 else 2)
 
 
-def _blur(figure: Figure) -> float | None:
+def _uncertainty(figure: Figure) -> float | None:
     """What decides its digits: its error, or else half of its range."""
     if figure.error is not None or figure.low is None or figure.high is None:
         return figure.error

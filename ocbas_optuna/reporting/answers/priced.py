@@ -42,7 +42,7 @@ class PricedWording(Wording):
     def _direction(self) -> str:
         return super()._direction() if self.goal.compared else ""
 
-    def _worth(self, position: int) -> str:
+    def _merit_of_a_miss(self, position: int) -> str:
         return f"at a {self.goal.price_name} of {words.price(self._price(position))}"
 
     def alternative(self, shown: Sequence[int]) -> str:
@@ -80,8 +80,8 @@ class Priced(Answer):
         is_laddered = self.selected and self.goal.idle(self.estimates) is not None
         return 1 if is_laddered else super()._spare_rows()
 
-    def _in_words(self, position: int) -> str:
-        text = super()._in_words(position)
+    def _standing_in_words(self, position: int) -> str:
+        text = super()._standing_in_words(position)
         is_dearer = self.goal.beaten(self.posterior.picked)[position]
         if text == RULED_OUT and is_dearer and not self.breaks_a_limit(position):
             return f"{text} by its {self.goal.price_name}"

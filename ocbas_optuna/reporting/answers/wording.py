@@ -130,9 +130,9 @@ class Wording:
             return "every design has run every instance, so the comparison is exact"
         if found.stop_reason == "confidence":
             # A limit's own tolerance is said with that limit.
-            loose = [*filter(self._is_loose, goal.compared)] if found.selected else []
+            loose = [*filter(self._tolerance_matters, goal.compared)] if found.selected else []
             amounts = " and ".join(map(self._tolerance, loose))
-            return f"{goal.promise(amounts) if loose else self._is_right()}, {level}"
+            return f"{goal.promise(amounts) if loose else self._clause_of_being_right()}, {level}"
         if self._is_about_limits():
             limits = "the limit" if len(goal.limits) == 1 else "all of the limits"
             chance = words.percent(found.posterior.chance_of_limits)
@@ -150,7 +150,7 @@ class Wording:
         is_whole = (estimates.count >= estimates.population) & (estimates.finite_correction == 0)
         return self.found.scope.is_whole and bool(is_whole.all())
 
-    def _is_loose(self, output: Output) -> bool:
+    def _tolerance_matters(self, output: Output) -> bool:
         """A tolerance on an output that is known exactly only matters between designs so close."""
         estimates, tolerance = self.found.estimates, self.found.question.tolerance[output]
         steps = np.diff(np.unique(estimates.mean[output][estimates.known]))
@@ -166,11 +166,12 @@ class Wording:
         found = self.found
         return bool(found.loss_bound) and found.posterior.pcs < found.credible.confidence
 
-    def _is_right(self) -> str:
+    def _clause_of_being_right(self) -> str:
         return f"this is {self.goal.answer_name}" if self.found.selected else "none truly does"
 
     def _chance(self) -> str:
-        return f"the chance that {self._is_right()} is {words.percent(self.found.posterior.pcs)}"
+        chance = words.percent(self.found.posterior.pcs)
+        return f"the chance that {self._clause_of_being_right()} is {chance}"
 
     def _is_all_said(self) -> bool:
         found = self.found
@@ -220,14 +221,14 @@ class Wording:
         starts = "Nearest miss" if found.selected else "Closest", "Next nearest"
         for start, at in zip(starts, found.misses.tolist(), strict=False):
             limit = found.worst_limit(at)
-            design = words.joined(self.names.others([at]), self._worth(at), by=", ")
+            design = words.joined(self.names.others([at]), self._merit_of_a_miss(at), by=", ")
             there = sentences.statement(found, limit.output, at)
             lines.append(
                 f"{start}: {design}. There, {there}, {sentences.margin(found, limit, at)}."
             )
         return "\n".join(lines)
 
-    def _worth(self, position: int) -> str:
+    def _merit_of_a_miss(self, position: int) -> str:
         """What a miss would have brought."""
         output = self.goal.output
         value = self.found.notation(output).value(self.found.figure(output, position))
