@@ -1,4 +1,7 @@
-"""One run's state. Front ends claim work, record it, release it, and ask for the result."""
+"""The engine holds one run's state.
+
+Front ends claim work, record it, release it, and ask for the result.
+"""
 
 from .capping import Limits
 from .exclusions import RETRIED, WARM_UP

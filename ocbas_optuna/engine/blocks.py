@@ -1,4 +1,7 @@
-"""Which work an interleaved run starts next. A block is an index in the ledger."""
+"""An interleaved run starts its work in blocks, in which each design gets one replication.
+
+A block is an index in the ledger.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +20,9 @@ from .planner import Planner
 
 
 class BlockPlanner(Planner):
-    """Who is due follows from the ledger, so resumed runs and other workers agree on it.
+    """Plans an interleaved run, in which the policy only says which designs are members.
+
+    Who is due follows from the ledger, so resumed runs and other workers agree on it.
 
     Finding that out may renew the members, so whatever only looks does it on a copy.
     """
@@ -35,7 +40,10 @@ class BlockPlanner(Planner):
         return block + (self._ending.is_done or not BlockPlanner._due(copy(self), block))
 
     def by_design(self, time: float | None) -> dict[Any, float]:
-        """What is left of one block. Each slice is so short that it buys one replication."""
+        """Return a slice for each design that is still due in the current block.
+
+        Each slice is so short that it buys one replication.
+        """
         _, positions = BlockPlanner._current_block(copy(self))
         due = [self._experiment.designs.items[at] for at in positions]
         return dict.fromkeys(due, PROBE * min(self._ending.remaining, 1.0) / max(len(due), 1))
@@ -58,7 +66,7 @@ class BlockPlanner(Planner):
         return super().has_room(position) and not is_out
 
     def start(self, position: int, most: int, holder: Hashable = None, least: float = 0.0) -> Claim:
-        """One replication: in this block, or in the next if the design has had its turn."""
+        """Claim one replication: in this block, or in the next if the design has had its turn."""
         if not self._queue or self._queue[0] != position:
             block, due = self._current_block()
             if position in due:  # any other design joins the block that has just been run
@@ -74,7 +82,7 @@ class BlockPlanner(Planner):
         return claim
 
     def claim_for_unasked(self, position: int) -> Claim | None:
-        """The order of telling makes the blocks."""
+        """Claim a replication that is told unasked, so that the order of telling makes blocks."""
         return self.start(position, 1)
 
     def finish(self, claim: Claim) -> None:
@@ -85,7 +93,9 @@ class BlockPlanner(Planner):
         self._queue.clear()
 
     def resume(self) -> None:
-        """Conditions may have changed in the pause, so a block that it cut is left unfinished.
+        """Go on after a pause, and leave unfinished the block that the pause has cut.
+
+        Conditions may have changed in the pause.
 
         That is not done twice in a row, or a run that pauses after each replication would never
         compare anything. Nor is it done to a block of a list that has no others in its place.
@@ -107,6 +117,7 @@ class BlockPlanner(Planner):
 
     @property
     def _is_finite(self) -> bool:
+        """Whether the blocks can run out, as those of a list of instances do."""
         return self._experiment.settings.scheme.most < math.inf
 
     @property
@@ -114,7 +125,9 @@ class BlockPlanner(Planner):
         return int(min(self._experiment.settings.scheme.most - 1, 2**62))
 
     def _current_block(self) -> tuple[int, list[int]]:
-        """The first block in which a design is still due, and those designs in their order."""
+        """Return the first block in which a design is still due, and those designs in their
+        order.
+        """
         names = self._ledger.names
         block = max(self._ledger.block, names.first_open)  # other workers may have moved on
         while True:
@@ -127,6 +140,9 @@ class BlockPlanner(Planner):
             block += 1
 
     def _due(self, block: int) -> list[int]:
+        """Return the designs that are due in a block, after renewing the members if they are
+        old.
+        """
         seen = self._seen
         is_stale = seen.replications >= self._next_renewal or block >= self._last_block
         if is_stale or seen.hopeless.keys() != self._hopeless:
@@ -137,7 +153,9 @@ class BlockPlanner(Planner):
         return [at for at in called if self._is_due(at, block)]
 
     def _is_held_up(self, block: int) -> bool:
-        """A list waits for a design that is kept out of this block by its own first call."""
+        """Return whether a list has to wait for a design whose first call keeps it out of a
+        block.
+        """
         waiting = (at for at in self._ledger.running if self._may_hang(at) and self._is_open(at))
         return self._is_finite and not all(self._has_had(at, block) for at in waiting)
 
@@ -145,6 +163,7 @@ class BlockPlanner(Planner):
         return self._ledger.has_taken(position, block) and not self._ledger.owed(position)
 
     def _renew_members(self) -> None:
+        """Ask the policy which designs take part in the coming blocks."""
         estimates = self._seen.estimates(self._ending.cap)
         self._hopeless = set(self._seen.hopeless)
         question = self._experiment.question.sized(estimates)
@@ -164,7 +183,10 @@ class BlockPlanner(Planner):
         return not self._has_had(position, block) and self._is_open(position)
 
     def _may_hang(self, position: int) -> bool:
-        """Such a design gets one worker at a time."""
+        """Return whether a timed design has yet to finish a call.
+
+        It then gets one worker at most.
+        """
         seen = self._seen
         has_finished_a_call = seen.count[position] or position in seen.unmeasured.last_warm_up
         return self._experiment.settings.stopwatch and not has_finished_a_call

@@ -1,5 +1,7 @@
-"""Adaptive capping, as in ParamILS, SMAC and irace: when the value is the time, a run is ended once
-its design cannot be among the picks."""
+"""Adaptive capping ends a timed run once its design cannot be among the picks.
+
+It applies where the value is the time, as in ParamILS, SMAC and irace.
+"""
 
 from __future__ import annotations
 
@@ -12,35 +14,50 @@ from ..arrays import Array
 from .experiment import Experiment
 from .observations import Observations
 
-MULTIPLE, SLACK = 2.0, 0.02
-"""A run is ended at so many times the pace, plus so many seconds for a machine's hiccups."""
+MULTIPLE = 2.0
+"""A run is ended at this many times the pace, plus `SLACK`."""
 
-GRACE, GRACE_GROWTH = 5.0, 4.0
-"""The further seconds that a first call gets, and their growth each time that it is tried again."""
+SLACK = 0.02
+"""A run gets this many further seconds, for a machine's hiccups."""
+
+GRACE = 5.0
+"""A first call gets this many further seconds."""
+
+GRACE_GROWTH = 4.0
+"""The grace grows by this factor each time that a first call is tried again."""
 
 COLD_TRIES = 2
 """A design's first call is ended so often before the design is given up."""
 
-STRIKES, FAR_BEYOND, BEYOND = 3, 10.0, 1.5
-"""A design is hopeless after so many ended runs, or after ones that add up to so many paces. It
-stays so while its mean is known to be more than the last times the pace."""
+STRIKES = 3
+"""A design is hopeless after this many ended runs."""
+
+FAR_BEYOND = 10.0
+"""A design is also hopeless after ended runs that add up to this many paces."""
+
+BEYOND = 1.5
+"""A design stays hopeless while its mean is known to be more than this many times the pace."""
 
 
 class Limits(NamedTuple):
-    """Seconds, for a design's first calls in a worker and for its later ones."""
+    """Holds the seconds allowed for a design's first calls in a worker, and for its later ones."""
 
     first: float = math.inf
     later: float = math.inf
 
 
 class Capping:
-    """The pace is the time to beat, which the goal sets: a mean, plus two of its deviations."""
+    """Sets the time limits of calls, and finds the designs that are hopeless.
+
+    The pace is the time to beat, which the goal sets: a mean, plus two of its deviations.
+    """
 
     def __init__(self, experiment: Experiment, seen: Observations) -> None:
         self._experiment, self._seen = experiment, seen
 
     @property
     def applies(self) -> bool:
+        """Whether the run minimises the time of calls, under a goal that can leave a design out."""
         settings = self._experiment.settings
         if not settings.stopwatch or settings.direction != "minimize":
             return False
@@ -48,12 +65,13 @@ class Capping:
         return goal.is_gate or (goal.is_ranking and goal.wanted < len(self._experiment.designs))
 
     def may_be_hopeless(self, position: int) -> bool:
-        """Whether a first call that is ended would be one of those that suggest so."""
+        """Return whether ending a first call of this design would count towards giving it up."""
         unmeasured = self._seen.unmeasured
         tries = COLD_TRIES if position in unmeasured.cold else 1
         return self.applies and len(unmeasured.ended.get(position, ())) < tries
 
     def limits(self, position: int) -> Limits:
+        """Return the seconds after which a call of this design is ended."""
         if not self.applies:
             return Limits()
         seen, pace = self._seen, self._pace(self._usual_times(), position)
@@ -73,7 +91,7 @@ class Capping:
         return Limits(first, MULTIPLE * pace + SLACK)
 
     def hopeless(self) -> dict[int, float]:
-        """The designs that cannot be among the picks, each with the time that it exceeds."""
+        """Return the designs that cannot be among the picks, each with the time that it exceeds."""
         seen, hopeless = self._seen, {}
         if seen.unmeasured.ended and self.applies:
             usual = self._usual_times()
@@ -87,14 +105,19 @@ class Capping:
         return hopeless
 
     def _least_mean(self, position: int) -> float:
-        """Of its runs, if those that were ended had been just about to finish."""
+        """Return a lower bound on a design's mean, as if its ended runs had been about to
+        finish.
+        """
         times, count = self._seen.unmeasured.ended[position], self._seen.count[position]
         return float(
             (sum(times) + count * self._seen.moments()[0][position]) / (len(times) + count)
         )
 
     def _usual_times(self) -> Array:
-        """Infinite for a design that cannot set the pace, such as one that may fail quickly."""
+        """Return each design's mean time plus two standard deviations.
+
+        It is infinite for a design that cannot set the pace, such as one that may fail quickly.
+        """
         seen = self._seen
         mean, variance = seen.moments()
         usual = np.where(np.array(seen.count) > 0, mean + 2 * np.sqrt(variance), np.inf)

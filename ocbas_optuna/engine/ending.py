@@ -1,4 +1,4 @@
-"""Whether a run has ended, and why, at a constant cost for each replication."""
+"""This module says whether a run has ended, and why, at a constant cost for each replication."""
 
 from __future__ import annotations
 
@@ -15,15 +15,16 @@ from .observations import Observations
 from .timeline import DRIFTS, SURELY_DRIFTS, SUSPECT
 
 TARGETS = ("confidence", "max_regret")
-"""The stop reasons of a run that has found what it was asked for."""
+"""These are the stop reasons of a run that has found what it was asked for."""
 
 CONCLUSIVE = (*TARGETS, "exhausted", "drift")
-"""Those that say more than that a budget is spent as well."""
+"""These stop reasons are given even if the budget is spent as well, since they say more."""
 
 RECHECK = 0.02
 """The comparisons are looked at again when the replications have grown by this share."""
 
 FIRST_DRIFT_CHECK = 500
+"""A run that only a target can end is first tested for drift after this many replications."""
 
 LOOKS_LIKE_ZERO = 1000
 """If so many values leave a mean within two errors of zero, 2% of it would take millions."""
@@ -36,6 +37,14 @@ FREE_STREAK = 1000
 
 
 class Ending:
+    """Says whether a cap is reached or the target is met, and which designs may get more runs.
+
+    Attributes:
+        cap: The most time that one design may take, or None.
+        designs_fill_up: Whether a design can run out of time or of instances.
+        free_streak: How many replications in a row have taken no time.
+    """
+
     def __init__(self, experiment: Experiment, seen: Observations) -> None:
         self._experiment, self._seen, settings = experiment, seen, experiment.settings
         self.cap = settings.max_design_time
@@ -50,7 +59,7 @@ class Ending:
 
     @property
     def remaining(self) -> float:
-        """Of the budget."""
+        """The part of the budget that is not yet spent."""
         return max(self._experiment.settings.limit - self._seen.spent, 0.0)
 
     @property
@@ -58,7 +67,10 @@ class Ending:
         return self.reason() is not None
 
     def catch_up(self) -> None:
-        """Do what is due. It comes before each look and each change, so a look changes nothing."""
+        """Tune the model and check the target, if either is due.
+
+        It comes before each look and each change, so a look changes nothing.
+        """
         replications, question = self._seen.replications, self._experiment.question
         if question.model.is_due(replications):
             self._experiment.question = question.tuned(self._seen.estimates(None), replications)
@@ -70,6 +82,7 @@ class Ending:
                 self._next_drift_check = 2 * replications
 
     def reason(self) -> str | None:
+        """Return the stop reason, or None while the run goes on."""
         self.catch_up()
         seen, settings = self._seen, self._experiment.settings
         spent = "budget" if seen.spent >= settings.limit else None
@@ -88,6 +101,7 @@ class Ending:
         return None
 
     def _check(self) -> str | None:
+        """Return the stop reason that the values give, leaving the budget aside, or None."""
         seen, question = self._seen, self._experiment.question
         is_open = question.model.is_open
         if is_open and not seen.has_value and seen.replications - self._resumed_at >= PATIENCE:
@@ -125,7 +139,7 @@ class Ending:
         return "drift" if self._is_kept_open_by_drift() else None
 
     def will_be_met(self, running: Array) -> bool:
-        """Whether the target will be met if the late runs turn out like the others.
+        """Return whether the target will be met if the late runs turn out like the others.
 
         Of the other runs that are out, at most as many count. So one straggler does not cut short
         the list for a whole night, on a mere forecast.
@@ -145,13 +159,18 @@ class Ending:
         return is_met
 
     def is_met_on_time(self, estimates: Estimates, coming: Array | float = 0.0) -> bool:
-        """Whether the target is met if none is late, and so many more come as the others have."""
+        """Return whether the target is met if none is late, and so many more come as the others
+        have.
+        """
         estimates = estimates.on_time(coming)
         question = self._experiment.question.sized(estimates)
         return question.status(estimates, lambda: self._seen.final_estimates().on_time()).is_met
 
     def _why_closed(self, closed: Iterable[int]) -> str:
-        """Why these designs get no more. They are only exhausted if all of them are."""
+        """Return the stop reason for designs that get no more runs.
+
+        It is "exhausted" only if all of them are.
+        """
         seen = self._seen
         with_more = [at for at in closed if seen.left(at) > 0 and not seen.has_retired(at)]
         if self.cap is not None and any(seen.is_capped(at, self.cap) for at in with_more):
@@ -159,7 +178,10 @@ class Ending:
         return "failures" if with_more else "exhausted"
 
     def _is_share_of_zero(self, question: Question, estimates: Estimates) -> bool:
-        """While there is noise the mean may yet show, so a run that has a cap goes on to that."""
+        """Return whether the target is a share of a mean that looks like zero, so is out of reach.
+
+        While there is noise the mean may yet show, so a run that has a cap goes on to that.
+        """
         if not question.has_shares or estimates.count.max() < LOOKS_LIKE_ZERO:
             return False
         pick = int(question.own_picks(estimates).argmax())
@@ -170,12 +192,18 @@ class Ending:
         return any(has_no_cap or not estimates.variance[output][pick] for output in outputs)
 
     def _can_wait(self, estimates: Estimates) -> bool:
+        """Return whether the budget, and the design with the most runs, have room for more
+        values.
+        """
         settings = self._experiment.settings
         has_more = self.remaining > 0 and self._seen.replications < settings.most_replications
         return has_more and bool(estimates.open[estimates.count.argmax()])
 
     def _is_kept_open_by_drift(self) -> bool:
-        """A trend can keep a target out of reach. It is looked for whenever the run has doubled."""
+        """Return whether a run that only a target can end surely drifts.
+
+        A trend can keep a target out of reach. It is looked for whenever the run has doubled.
+        """
         replications = self._seen.replications
         if (
             not self._experiment.settings.ends_only_at_a_target
@@ -185,12 +213,13 @@ class Ending:
         return self._seen.chance_of_order() <= SURELY_DRIFTS
 
     def resume(self) -> None:
-        """The cause of failures may have been mended."""
+        """Count failures afresh after a pause, since their cause may have been mended."""
         self._resumed_at = self._seen.replications
         if not self._seen.has_value:
             self.look_again()
 
     def look_again(self) -> None:
+        """Make the next check due at once."""
         self._next_check = 0
 
     def note(self, position: int, durations: Sequence[float] = ()) -> None:
@@ -200,9 +229,11 @@ class Ending:
             self.look_again()
 
     def is_open(self, position: int, running: int) -> bool:
+        """Return whether a design may start a replication beside the `running` ones."""
         return not self._seen.is_closed(position) and not self.is_full(position, running)
 
     def is_full(self, position: int, running: int) -> bool:
+        """Return whether the `running` replications use up a design's instances or its time."""
         seen = self._seen
         if running >= seen.left(position):
             return True

@@ -1,4 +1,4 @@
-"""What goes wrong with designs: calls that give no value, and being left without more time."""
+"""This module keeps the designs that get no more time, and the calls that gave no value."""
 
 from __future__ import annotations
 
@@ -7,22 +7,28 @@ from collections.abc import Mapping
 from typing import Any
 
 FRESH_TRIES = 3
-"""For a design that was set aside, when a run resumes."""
+"""A design that was set aside gets this many tries when a run resumes."""
 
-AFTER_AN_OUTAGE, ALONE = (2, 50), (10, 100)
-"""In mid-run it gets one more whenever the replications have grown so many times, plus so many.
-That is soon if it has worked before, or if others fail too."""
+AFTER_AN_OUTAGE = (2, 50)
+"""With (a, b), a design set aside after n replications gets one more try after a * n + b.
+
+This pair is for a design that has worked before, or if others fail too.
+"""
+
+ALONE = (10, 100)
+"""This pair takes the place of `AFTER_AN_OUTAGE` for a design that alone has always failed."""
 
 
 class Exclusions:
-    """Sets of positions.
+    """Holds the positions of the designs that are left out, by the reason for it.
 
     Attributes:
-        set_aside: They keep failing. A value brings one back.
-        retired: They have nothing left to run.
-        outsiders: They are shown, but were never candidates.
-        disqualified: They have given an infinitely bad value, or have failed where none may.
-        hopeless: Their runs were ended. Each has the time that it is known to exceed.
+        set_aside: The designs that keep failing. A value brings one back.
+        retired: The designs that have nothing left to run.
+        outsiders: The designs that are shown, but were never candidates.
+        disqualified: The designs that have given an infinitely bad value, or have failed where none
+            may.
+        hopeless: The designs whose runs were ended, each with the time that it is known to exceed.
         cuts: How often another pruner has ended each design's trials.
     """
 
@@ -37,7 +43,7 @@ class Exclusions:
         self._next_try = 0
 
     def put_aside(self, position: int, replications: int, has_worked: bool) -> None:
-        """After a failure that is one too many."""
+        """Set a design aside after a failure that is one too many, and plan its next try."""
         outage = has_worked or len(self.set_aside | {position}) > 1
         times, plus = AFTER_AN_OUTAGE if outage else ALONE
         self._next_try = times * replications + plus
@@ -49,6 +55,7 @@ class Exclusions:
         self._tries.pop(position, None)
 
     def pardon(self, tries: int = FRESH_TRIES) -> None:
+        """Give each design that is set aside this many fresh tries."""
         self._tries = dict.fromkeys(self.set_aside, tries)
 
     def pardon_if_due(self, replications: int) -> None:
@@ -57,12 +64,16 @@ class Exclusions:
             self.pardon(1)
 
     def barred(self, size: int) -> set[int]:
-        """The disqualified designs are behind the others, as long as there are others."""
+        """Return the designs that cannot be picked, out of `size` in all.
+
+        The disqualified designs are behind the others, as long as there are others.
+        """
         behind = self.outsiders | self.disqualified
         behind = behind if len(behind | self.set_aside) < size else self.outsiders
         return behind | self.hopeless.keys()
 
     def closed(self, size: int) -> set[int]:
+        """Return the designs that get no more runs, out of `size` in all."""
         out_of_tries = filter(self._has_no_try_left, self.set_aside | self.retired)
         return {*out_of_tries, *self.barred(size)}
 
@@ -77,7 +88,10 @@ class Exclusions:
         return is_failing or position in self.retired
 
     def dump(self) -> dict[str, Any]:
-        """The other sets come from Optuna studies, which are their own record."""
+        """Return the state as plain data.
+
+        The sets that it leaves out come from Optuna studies, which are their own record.
+        """
         return {
             "set aside": sorted(self.set_aside),
             "fresh tries": dict(self._tries),
@@ -92,16 +106,22 @@ class Exclusions:
         self._tries, self._next_try = stored.get("fresh tries", {}), stored.get("next try", 0)
 
 
-WARM_UP, ENDED, ENDED_COLD, RETRIED = "warm-up", "ended", "first call ended", "retried"
+WARM_UP = "warm-up"
+ENDED = "ended"
+ENDED_COLD = "first call ended"
+RETRIED = "retried"
 
 
 class Unmeasured:
-    """By position.
+    """Holds, by each design's position, the calls that took time and are no replications.
+
+    These are warm-ups, calls that were ended, and calls that were tried again.
 
     Attributes:
-        time: Of all of them.
-        warm_ups: How many have been told. `Allocator.run` leaves that count to each worker.
-        last_warm_up: The duration of the latest that came to its end.
+        time: The time of all such calls.
+        warm_ups: How many warm-ups have been told. `Allocator.run` leaves that count to each
+            worker.
+        last_warm_up: The duration of the latest warm-up that came to its end.
         ended: How long each run that was ended had lasted.
         cold: The designs whose latest call was a first one, and was ended.
     """
@@ -125,7 +145,10 @@ class Unmeasured:
             self.cold.add(position)
 
     def forgive(self, position: int) -> None:
-        """It has got through a call, so it may only have been slow to warm up."""
+        """Forget the ended first calls of a design that has now got through a call.
+
+        It may only have been slow to warm up.
+        """
         if position in self.cold:
             self.cold.remove(position)
             del self.ended[position]

@@ -1,4 +1,4 @@
-"""What all parts of a run share: its designs, settings and question, its clock and its notes."""
+"""All parts of a run share its designs, settings and question, its clock and its notes."""
 
 from __future__ import annotations
 
@@ -15,33 +15,39 @@ from ..settings import Settings
 
 
 class Notes(dict[str, bool]):
-    """A run's own warnings, each with whether it voids any claim of confidence."""
+    """Holds a run's own warnings, each with whether it voids any claim of confidence."""
 
     def keep(self, text: str, undermines: bool = False) -> None:
-        """For the result only."""
+        """Keep a warning for the result, without raising a Python warning."""
         self.setdefault(text, undermines)
 
     def warn(self, text: str, undermines: bool = False) -> None:
-        """For the result, and at once as a Python warning if it is new."""
+        """Keep a warning for the result, and give it at once as a Python warning if it is new."""
         if text not in self:
             self.keep(text, undermines)
             warnings.warn(text, stacklevel=3)
 
     @property
     def undermine(self) -> bool:
+        """Whether any of the warnings voids the claims of confidence."""
         return any(self.values())
 
 
-SECONDS, OWN = "seconds", "own"
-"""Wall-clock seconds that we measured, and whatever unit the user's durations are in."""
+SECONDS = "seconds"
+"""This is the unit of the wall-clock seconds that we measured."""
+
+OWN = "own"
+"""This stands for whatever unit the user's durations are in."""
 
 
 @dataclass
 class Clock:
-    """Seconds are never added to the user's unit: once that has been seen, it is the run's.
+    """Knows the unit of a run's durations.
+
+    Seconds are never added to the user's unit: once that has been seen, it is the run's.
 
     Attributes:
-        unit: None until a value or a duration shows it. Failures alone do not.
+        unit: `SECONDS` or `OWN`. None until a value or a duration shows it. Failures alone do not.
         mixed: Whether there have been values in both units.
         stated_name: What the unit is called, if the user or a table has said so.
     """
@@ -51,7 +57,7 @@ class Clock:
     stated_name: str | None = None
 
     def state(self, unit: str | None) -> None:
-        """What the user calls the unit. Only seconds can be measured by us."""
+        """Take note of what the user calls the unit. Only seconds can be measured by us."""
         if unit is not None:
             self.stated_name = unit
             self.unit = self.unit if UNITS.get(unit) == 1 else OWN
@@ -67,16 +73,17 @@ class Clock:
             self.unit = OWN if own else SECONDS
 
     def was_mixed(self) -> bool:
-        """Since this was last asked."""
+        """Return whether the units have been mixed since this was last asked."""
         mixed, self.mixed = self.mixed, False
         return mixed
 
     def accepts(self, unit: str) -> bool:
+        """Return whether a duration in this unit can be added to the run's time."""
         return unit == OWN or self.unit != OWN
 
 
 class Experiment:
-    """Through it, each part sees a new design or a new budget."""
+    """Holds what the parts of a run share, so that each sees a new design or a new budget."""
 
     def __init__(
         self, designs: Iterable[Any] | None, settings: Settings, clock: Clock, notes: Notes
@@ -90,11 +97,14 @@ class Experiment:
 
     @cached_property
     def question(self) -> Question:
-        """Put off in a run that starts without designs: a goal may need several."""
+        """The question that the run is asked.
+
+        It is put off in a run that starts without designs, since a goal may need several.
+        """
         return self.settings.question(self.designs.items)
 
     def add(self, design: Any, admit: Callable[[Any], None]) -> None:
-        """Nothing changes if the design is refused, here or by `admit`."""
+        """Add a design. Nothing changes if it is refused, here or by `admit`."""
         frozen = self.designs.check_new(design)
         question = self.question.with_design(frozen) if "question" in vars(self) else None
         admit(frozen)

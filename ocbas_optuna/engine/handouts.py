@@ -1,4 +1,4 @@
-"""Replications that users hold. With a log, they outlive the process that asked for them."""
+"""Users can hold replications. With a log, these outlive the process that asked for them."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from .recorder import Recorder
 
 
 class Handouts:
+    """Hands replications out to users, takes them back, and notes both in the log."""
+
     def __init__(
         self,
         seen: Observations,
@@ -28,7 +30,10 @@ class Handouts:
         self._waited_at: int | None = None
 
     def hand_out(self, position: int | None) -> Claim | None:
-        """One replication: of this design, or of that whose turn it is."""
+        """Claim one replication: of this design, or of that whose turn it is.
+
+        Return None if none should start.
+        """
         if position is None:
             position = None if self._should_wait() else self._planner.next_turn()
         elif not self._planner.has_room(position):
@@ -47,8 +52,11 @@ class Handouts:
         return claim
 
     def _should_wait(self) -> bool:
-        """A user who asks again with nothing new to tell may be waiting for runs that have died.
-        One further run at a time then keeps the study going."""
+        """Return whether to hand out nothing for now, since late runs should meet the target.
+
+        A user who asks again with nothing new to tell may be waiting for runs that have died. One
+        further run at a time then keeps the study going.
+        """
         is_again = self._waited_at == self._seen.replications
         self._waited_at = None
         if self._planner.should_wait(least=int(is_again)):
@@ -56,7 +64,7 @@ class Handouts:
         return self._waited_at is not None
 
     def take_back(self, claim: Claim, batch: Batch) -> None:
-        """With its outcome."""
+        """Record the outcome of a replication that was handed out, and release its claim."""
         log = self._recorder.log
         if log is not None and claim in self._restored:
             log.note_disorder()
@@ -66,13 +74,19 @@ class Handouts:
         self._release(claim)
 
     def abandon(self, claim: Claim) -> None:
-        """It may have been given up for going badly, so its value counts as missing."""
+        """Release a replication that will never be told.
+
+        It may have been given up for going badly, so its value counts as missing.
+        """
         self._ending.catch_up()
         self._release(claim, is_lost=True)
         self._ending.look_again()
 
     def _release(self, claim: Claim, is_lost: bool = False) -> None:
-        """Unless it has given a row, the log has to hear that it is no longer out."""
+        """Free a claim.
+
+        Unless it has given a row, the log has to hear that it is no longer out.
+        """
         if (log := self._recorder.log) is not None and claim.job and not claim.finished:
             with log.held():
                 log.jobs.give_up(claim.job, is_lost)
@@ -84,7 +98,10 @@ class Handouts:
     def restore(
         self, roll: Roll, position_of: Callable[[str], int | None], is_awaited: bool
     ) -> None:
-        """What a log says is out, or was given up. If it is not awaited, it can still be told."""
+        """Take over the replications that a log says are out, or were given up.
+
+        One that is not awaited can still be told.
+        """
         for number in roll.told:
             self._ledger.arrivals.come_back(number)
         for job in roll.abandoned():
@@ -98,6 +115,7 @@ class Handouts:
     def _claim_for_job(
         self, job: PendingJob, position: int | None, is_awaited: bool
     ) -> Claim | None:
+        """Enter a log's pending job in the ledger. Return None if its design is not in the run."""
         if position is None:
             return None
         claim = Claim(
@@ -114,7 +132,9 @@ class Handouts:
         return claim
 
     def stop_waiting(self) -> None:
-        """For what was restored, since a run that simulates by itself has no way to be told."""
+        """Let the restored claims lapse, since a run that simulates by itself cannot be told
+        them.
+        """
         for claim in self._restored:
             if not claim.has_lapsed:
                 self._ledger.lapse(claim)

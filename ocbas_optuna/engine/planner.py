@@ -1,4 +1,4 @@
-"""Which work a run starts next."""
+"""The planner says which work a run starts next."""
 
 from __future__ import annotations
 
@@ -21,12 +21,12 @@ from .schedule import Probe, Schedule, in_turn
 
 
 class Planner:
-    """Has rounds planned, and hands each out a piece at a time.
+    """Has the policy plan rounds, and hands each out a piece at a time.
 
     A new design joins the run only when its turn comes, so a round that is cut short leaves none.
 
     Args:
-        admit: Gives a design's position, and adds it to the run if it is new.
+        admit: A function that gives a design's position, and adds it to the run if it is new.
     """
 
     def __init__(
@@ -43,11 +43,11 @@ class Planner:
 
     @property
     def uncommitted(self) -> float:
-        """What will be left of the budget once the running work is in. It may be negative."""
+        """The budget that will be left once the running work is in. It may be negative."""
         return self._ending.remaining - self._ledger.running_time
 
     def fair_share(self, position: int) -> float:
-        """The longest slice that leaves each design its turn, and each worker its part."""
+        """Return the longest slice that leaves each design its turn, and each worker its part."""
         duration, count = self._seen.typical_duration(position), self._seen.count
         left = min(self.uncommitted, self.starts_left * duration if duration else self.uncommitted)
         # Two parts are kept for each design that has fewer than two values.
@@ -62,7 +62,10 @@ class Planner:
         )
 
     def by_design(self, time: float | None) -> dict[Any, float]:
-        """The slices of `time`, or of a round, in the order to run them. It starts nothing."""
+        """Return the slices of `time`, or of a round, in the order to run them.
+
+        It starts nothing.
+        """
         estimates, designs = self._seen.estimates(self._ending.cap), self._experiment.designs.items
         slices, newcomers, *_ = self._plan(estimates, self._ending.remaining, time)
         old, new = np.split(slices, [len(designs)])
@@ -70,7 +73,7 @@ class Planner:
         return found | dict(zip(newcomers, new.tolist(), strict=True))
 
     def first_turn(self, number: int) -> int | None:
-        """The design for the `number`th piece of work of all, if nobody has touched it yet.
+        """Return the design for the `number`th piece of work of all, if nobody has touched it yet.
 
         Workers that start together cannot see each other, but can have different numbers. Those
         make their guided rounds differ too.
@@ -89,7 +92,7 @@ class Planner:
         return None if is_touched else position
 
     def next_turn(self) -> int | None:
-        """The design whose turn it is, or None if no more should start."""
+        """Return the design whose turn it is, or None if no more should start."""
         if not self._may_start():
             return None
         position = self._next_of_the_round()
@@ -99,7 +102,7 @@ class Planner:
         return position
 
     def turn_within(self, part: Space) -> int | None:
-        """In a search, a design for work that has to keep to this `part` of the space."""
+        """Return a design of a search for work that has to keep to this `part` of the space."""
         estimates = self._seen.estimates(self._ending.cap)
         question = self._experiment.question.sized(estimates)
         rng = np.random.default_rng([self._ledger.names.key, self._number, self._begun])
@@ -107,6 +110,7 @@ class Planner:
         return None if design is None else self._admit(design)
 
     def _next_of_the_round(self) -> int | None:
+        """Return the round's next design that is still open, and drop the closed ones before it."""
         ledger, schedule = self._ledger, self._schedule
         if schedule.probes and self._begun >= schedule.stale_at:
             schedule.probes.clear()
@@ -124,6 +128,7 @@ class Planner:
         return None
 
     def _begin_round(self) -> None:
+        """Plan a round, allowing for the work in flight, and put it on the schedule."""
         ledger, schedule, ending = self._ledger, self._schedule, self._ending
         size, question = len(self._experiment.designs), self._experiment.question
         estimates = self._seen.estimates(ending.cap, ledger.running_counts(size))
@@ -140,8 +145,11 @@ class Planner:
         schedule.add_probes(self._probes(found, estimates) if found.probes else (), self._begun)
 
     def _probes(self, found: Round, estimates: Estimates) -> Iterator[Probe]:
-        """Each group of designs gets seeds of its own. What one seed does to them is soon known,
-        and a search must not come to suit a few seeds."""
+        """Yield the single replications that the model asks for in a round.
+
+        Each group of designs gets seeds of its own. What one seed does to them is soon known, and a
+        search must not come to suit a few seeds.
+        """
         designs = [*self._experiment.designs.items, *found.newcomers]
         places = [*dict.fromkeys(found.probes)]
         groups, first = 1, 0
@@ -155,7 +163,8 @@ class Planner:
             yield from [Probe(designs[place], index)] * runs[place]
 
     def should_wait(self, least: int = 0) -> bool:
-        """Whether to start nothing for now, since the runs that are late should meet the target.
+        """Return whether to start nothing for now, since the runs that are late should meet the
+        target.
 
         It does not wait while fewer than `least` others are out.
         """
@@ -167,7 +176,7 @@ class Planner:
         return running is not None and self._ending.will_be_met(running) and ledger.can_wait(least)
 
     def has_room(self, position: int) -> bool:
-        """Whether a replication of this design may start out of turn."""
+        """Return whether a replication of this design may start out of turn."""
         running = self._ledger.running.get(position, 0)
         return self._may_start() and not self._ending.is_full(position, running)
 
@@ -190,6 +199,7 @@ class Planner:
         return claim
 
     def _claim_of_a_slice(self, position: int, most: int, least: float) -> Claim:
+        """Take up to `most` replications from the design's slice, lengthened to `least` time."""
         duration = self._seen.mean_duration(position)
         left = self._seen.left(position) - self._ledger.running.get(position, 0)
         most = max(int(min(most, left, self.starts_left)), 1)
@@ -205,11 +215,11 @@ class Planner:
         return claim
 
     def claim_for_unasked(self, position: int) -> Claim | None:
-        """What a replication is part of that a user tells without having asked for it."""
+        """Return the claim for a replication that a user tells unasked, if it needs one."""
         return None
 
     def finish(self, claim: Claim) -> None:
-        """The time and the seeds of replications that never ran are free again."""
+        """End a claim, and free the time and the seeds of its replications that never ran."""
         self._schedule.close(claim)
         self._ledger.release(claim)
 
@@ -222,7 +232,7 @@ class Planner:
             self._schedule.abandon()
 
     def resume(self) -> None:
-        """Time has passed since the last replication."""
+        """Go on after a pause. Only a planner of blocks has anything to do for that."""
 
     def dump(self) -> dict[str, Any]:
         return self._schedule.dump()
@@ -235,10 +245,12 @@ class Planner:
 
     @property
     def starts_left(self) -> float:
+        """How many more replications `max_replications` allows to start."""
         return self._experiment.settings.most_replications - self._begun
 
     @property
     def _begun(self) -> int:
+        """The number of replications that are told or in flight."""
         return self._seen.replications + sum(self._ledger.running.values())
 
     def _plan(self, estimates: Estimates, remaining: float, time: float | None = None) -> Round:

@@ -1,4 +1,4 @@
-"""What is kept of an output that is pooled over replications: a bounded summary of each."""
+"""An output that is pooled over replications is kept as a bounded summary of each of them."""
 
 from __future__ import annotations
 
@@ -18,8 +18,11 @@ from ..inputs.values import Output
 
 
 class Pools:
-    """Of one design. A plain number among them, such as the price of a failure, weighs as much as
-    a usual replication."""
+    """Holds one design's summaries, and pools them into one figure.
+
+    Of one design. A plain number among them, such as the price of a failure, weighs as much as a
+    usual replication.
+    """
 
     def __init__(self, measure: Measure | None) -> None:
         self._tail = None if measure is None or measure.kind == "ratio" else measure
@@ -40,6 +43,7 @@ class Pools:
         self._pooled = None
 
     def _add_spans(self, pool: Pool, owner: int) -> None:
+        """Add a replication's distribution: its kept numbers, and the mass between each two."""
         numbers = (pool.total,) if math.isnan(pool.weight) else pool.numbers
         starts, ends, masses = [*numbers], [*numbers], [1.0] * len(numbers)
         if pool.weight > len(numbers):
@@ -52,7 +56,11 @@ class Pools:
 
     @property
     def pooled(self) -> pooling.Pooled | None:
-        """None while all of its sequences are empty, or its denominators add up to zero."""
+        """The pooled figure, as a pseudo-value for each replication.
+
+        It is None while all of the design's sequences are empty, or its denominators add up to
+        zero.
+        """
         if self._pooled is None and self.cells:
             weights, totals = np.array(self._weights), np.array(self._totals)
             is_plain = np.isnan(weights)
@@ -69,7 +77,10 @@ class Pools:
 
 
 class PooledOutput:
-    """It gives what `Mean` does, of pseudo-values. Only designs with news are worked out again."""
+    """Gives the sums that `Mean` does, but of the pseudo-values of a pooled output.
+
+    Only designs with news are worked out again.
+    """
 
     def __init__(self, output: Output, size: int) -> None:
         self._measure = measure_named(output)
@@ -89,6 +100,11 @@ class PooledOutput:
         self._stale.add(position)
 
     def _current_figures(self) -> Array:
+        """Return six rows with a column for each design, after renewing the stale columns.
+
+        The rows are an origin, the sums of the first three powers of the pseudo-values about it,
+        how many replications are lacking, and whether there was nothing to pool.
+        """
         while self._stale:
             position = self._stale.pop()
             pools = self._designs[position]
@@ -109,11 +125,11 @@ class PooledOutput:
 
     @property
     def is_empty(self) -> Array:
-        """The designs whose replications have given nothing to pool."""
+        """The mask of the designs whose replications have given nothing to pool."""
         return np.asarray(self._current_figures()[5] > 0)
 
     def by_index(self, kept: Sequence[array[float]]) -> list[array[float]]:
-        """The pseudo-values, in the places of the values that a paired run has kept."""
+        """Return the pseudo-values, in the places of the values that a paired run has kept."""
         streams = []
         for pools, values in zip(self._designs, kept, strict=True):
             stream = np.full(len(values) + 1, np.nan)  # with a last place for those outside
@@ -131,7 +147,10 @@ class PooledOutput:
 
 
 def figure_of(output: Output, cells: Sequence[float]) -> float:
-    """The mean of some replications' values, or their pooled figure. NaN if there is none."""
+    """Return the mean of some replications' values, or their pooled figure.
+
+    NaN if there is none.
+    """
     if Pool not in map(type, cells):
         return statistics.fmean(cells) if cells else math.nan
     pools = Pools(measure_named(output))

@@ -1,4 +1,4 @@
-"""Rechecks: a few instances that are run again, to see whether a design's values are fixed.
+"""A recheck runs an instance again, to see whether a design's values are fixed.
 
 Only then may its error shrink as the list is used up. A recheck is charged, and is no replication.
 """
@@ -16,21 +16,26 @@ from ..arrays import Array
 from ..inference.estimates import LEAST_COUNT
 
 RISK = 0.01
-"""The chance that random values pass all of a design's rechecks by luck."""
+"""Random values pass all of a design's rechecks by luck with this chance."""
 
 MOST = 30
-"""Of one design. Values that hardly vary between instances can hardly be told from fixed ones."""
+"""A design needs at most this many rechecks.
+
+Values that hardly vary between instances can hardly be told from fixed ones.
+"""
 
 SAME = 1e-6
-"""The share by which two values may differ from the order of their arithmetic alone."""
+"""Two values may differ by this share from the order of their arithmetic alone."""
 
 
 class Rechecks:
-    """A design is due for them at the end of the list. Under a target it is sooner, since its
-    smaller error may then end the run. Instances are known by their indices.
+    """Says which instances each design has to run again, and keeps what came of that.
+
+    A design is due for them at the end of the list. Under a target it is sooner, since its smaller
+    error may then end the run. Instances are known by their indices.
 
     Attributes:
-        has_changed: Whether any value has. All then count as random, and none is rechecked.
+        has_changed: Whether any value has changed. All then count as random, and none is rechecked.
     """
 
     def __init__(self, instances: int) -> None:
@@ -55,7 +60,10 @@ class Rechecks:
     def due(
         self, position: int, tries: float, values: Sequence[float], is_early: bool
     ) -> list[int]:
-        """The indices that a design has yet to run again. One that failed gives way to another."""
+        """Return the indices that a design has yet to run again.
+
+        One that failed gives way to another.
+        """
         if self.has_changed or (tries < self._instances and not is_early):
             return []
         lacking = self._needed.get(position, 0) - self._agreed[position]
@@ -67,7 +75,7 @@ class Rechecks:
     def add(
         self, position: int, index: int, first: Sequence[float], again: Sequence[float]
     ) -> None:
-        """Count one, by each output's two values. A failure says nothing either way."""
+        """Count a recheck, from each output's two values. A failure says nothing either way."""
         is_new = index not in self._tried[position]
         self._tried[position].add(index)
         if not math.isnan(first[0] + again[0]):
@@ -76,7 +84,7 @@ class Rechecks:
             self.has_changed |= not is_same
 
     def unproven(self, size: int) -> Array:
-        """The mask of the designs whose values are not shown to be fixed."""
+        """Return the mask of the designs whose values are not shown to be fixed."""
         mask = np.ones(size, dtype=bool)
         mask[[at for at, needed in self._needed.items() if self._agreed[at] >= needed > 0]] = False
         return mask | self.has_changed

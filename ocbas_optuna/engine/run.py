@@ -1,4 +1,4 @@
-"""One run, and all that a front end may do with it."""
+"""A `Run` is one selection in progress, with all that a front end may do with it."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ FIRST_CALL_ENDED = (
 
 
 class Standing(NamedTuple):
-    """Where one design stands."""
+    """Says how many values and running replications a design has, its time, and if it is open."""
 
     count: int  # type: ignore[assignment]
     running: int
@@ -48,7 +48,7 @@ class Standing(NamedTuple):
 
 
 class Run:
-    """One selection in progress, made of parts that each have one job.
+    """Holds one selection in progress, in parts that each have one job.
 
     Designs are known by their positions. Threads take `lock` around each call. A front end that
     keeps replications in a store of its own brings the clock, the notes and the ledger.
@@ -123,14 +123,14 @@ class Run:
         return self.recorder.log is not None
 
     def usual_duration(self, design: Any) -> float:
-        """What a replication is charged that was told without a duration."""
+        """Return the time to charge for a replication that was told without a duration."""
         position, seen = self.designs.positions.get(freeze(design)), self.seen
         if not seen.replications:
             return self.settings.first_duration()
         return seen.mean_duration() if position is None else seen.typical_duration(position)
 
     def set_aside(self) -> list[int]:
-        """The positions of the designs that get no more runs because they keep failing."""
+        """Return the positions of the designs that get no more runs because they keep failing."""
         return [*map(int, self.seen.final_estimates().set_aside.nonzero()[0])]
 
     def standing(self, position: int) -> Standing:
@@ -142,6 +142,7 @@ class Run:
         return Result(self.answer(stop_reason))
 
     def answer(self, stop_reason: str | None = None) -> Answer:
+        """Work out the answer as it stands, with this stop reason or else the run's own."""
         seen, reason = self.seen, stop_reason or self.ending.reason()
         if reason in TARGETS and self.notes.undermine:
             reason = "untrusted"
@@ -174,8 +175,9 @@ class Run:
         """Count what this file holds, and from now on write each replication to it first.
 
         Args:
-            awaits: Whether what it says is still out is running, and not lost.
-            lock: The log's, if the caller holds it.
+            awaits: Whether the replications that the log has as still out are running, and not
+                lost.
+            lock: The log's lock, if the caller holds it.
         """
         log = self.recorder.keep_log(path, self.add, lock)
         self.handouts.restore(log.roll, log.position_of, awaits)
@@ -189,7 +191,7 @@ class Run:
         lock: Lock,
         dropped: Iterable[str] | None = None,
     ) -> Run:
-        """One that waits for what is still out.
+        """Return the run of a log, which waits for the replications that are still out.
 
         Args:
             dropped: The labels of designs to neither run nor pick. By default, as the log says.
@@ -203,11 +205,11 @@ class Run:
         return run
 
     def name_of(self, claim: Claim) -> int:
-        """That by which a run in a log's list is told."""
+        """Return the name by which a run in the log's list of jobs is told."""
         return cast(Log, self.recorder.log).jobs.runs[cast(int, claim.job)]
 
     def log_will_be_told(self, **labels: Sequence[str]) -> None:
-        """By other processes, in any order, and perhaps after a power cut.
+        """Ready the log to be told by other processes, in any order, and after a power cut.
 
         Args:
             **labels: Lists of designs' labels, for the log to keep as facts.
@@ -223,7 +225,7 @@ class Run:
 
     @property
     def pending(self) -> dict[tuple[int, int, int], Claim]:
-        """What users hold, by position, index and name."""
+        """The claims that users hold, by position, index and name."""
         return self.ledger.held_by_users
 
     def set_budget(self, budget: Any) -> None:
@@ -233,16 +235,20 @@ class Run:
         self.ending.look_again()
 
     def lift_caps(self) -> None:
-        """For a run that was read, and is asked how to go on."""
+        """Remove the budget and the limit on replications, to ask a run that was read how to
+        go on.
+        """
         self._experiment.settings = replace(self.settings, budget=math.inf, max_replications=None)
         self.ending.look_again()
 
     def set_source(self, source: Source, unit: str | None) -> None:
-        """For a run that was read from a table."""
+        """Say which table the run was read from, and the unit of its durations."""
         self._source, self.clock.stated_name = source, self.settings.unit or unit
 
     def under(self, settings: Settings) -> Run:
-        """This run, or a new one in its place, with other keywords for how calls are made."""
+        """Return this run, or a new one in its place, with other keywords for how calls are
+        made.
+        """
         old, log = self.settings, self.recorder.log
         if (type(settings.scheme), settings.stopwatch) == (type(old.scheme), old.stopwatch):
             self._experiment.settings = settings
@@ -258,7 +264,7 @@ class Run:
         return run
 
     def add(self, design: Any) -> int:
-        """Nothing changes if the design is refused."""
+        """Add a design, and return its position. Nothing changes if it is refused."""
         log = self.recorder.log
         self._experiment.add(design, log.admit if log else lambda design: None)
         self.seen.grow(1)
@@ -271,25 +277,31 @@ class Run:
         return position
 
     def _exclude_if_outside(self, position: int) -> None:
-        """A search learns from a design outside its space, but neither runs nor picks it."""
+        """Make a design an outsider if it lies outside the space and is not the baseline.
+
+        A search learns from a design outside its space, but neither runs nor picks it.
+        """
         space, design = self.settings.space, self.designs.items[position]
         if space is not None and design != self.settings.baseline and not space.has(design):
             self.exclude(position, "outsiders")
 
     def position(self, design: Any) -> int:
-        """Of a design that a user names. A search takes in any that has its factors."""
+        """Return the position of a design that a user names.
+
+        A search takes in any design that has its factors.
+        """
         if (space := self.settings.space) is None:
             return self.designs.position(design)
         space.check(design)
         return self.admit(design)
 
     def admit(self, design: Any) -> int:
-        """The design's position. It is added if it is new."""
+        """Return the design's position. It is added if it is new."""
         position = self.designs.positions.get(freeze(design))
         return self.add(design) if position is None else position
 
     def is_met_but_for_late_runs(self) -> bool:
-        """Whether the values that have arrived meet the target, while some are late."""
+        """Return whether the values that have arrived meet the target, while some are late."""
         return self.planner.should_wait() and self.ending.is_met_on_time(
             self.seen.final_estimates()
         )
@@ -310,7 +322,9 @@ class Run:
         self.planner.finish(claim)
 
     def recall_handouts(self, roll: Roll, position_of: Callable[[str], int]) -> None:
-        """For a run that was read from a log, and waits for nothing."""
+        """Take in what a log says was handed out, for a run that is only read and waits for
+        nothing.
+        """
         self.handouts.restore(roll, position_of, is_awaited=False)
 
     def exclude(self, position: int, why: Literal["retired", "outsiders", "disqualified"]) -> None:
@@ -319,7 +333,10 @@ class Run:
 
     @contextmanager
     def sharing_seeds(self, are_used: bool) -> Iterator[None]:
-        """By default, the seeds of a simulator that takes none are private, and pair nothing."""
+        """Within this context, share seeds between designs only if that can be of use.
+
+        By default, the seeds of a simulator that takes none are private, and pair nothing.
+        """
         self.ledger.shares_seeds = are_used or not self.ledger.names.is_guarded
         try:
             yield
@@ -327,7 +344,10 @@ class Run:
             self.ledger.shares_seeds = True
 
     def resume(self) -> None:
-        """After a pause. Designs that were set aside get fresh tries: the cause may be mended."""
+        """Go on after a pause.
+
+        Designs that were set aside get fresh tries, since the cause may be mended.
+        """
         self.planner.resume()
         self.ending.resume()
         if self.seen.pardon():
@@ -337,7 +357,7 @@ class Run:
     # The pickled form
 
     def dump(self) -> dict[str, Any]:
-        """A copy of the state as plain data. `persistence.pickles` has its versions."""
+        """Return a copy of the state as plain data. `persistence.pickles` has its versions."""
         log = self.recorder.log
         return {
             "designs": pickles.dump_designs(self.designs.items),
@@ -362,6 +382,7 @@ class Run:
         return run
 
     def _parts(self) -> dict[str, Observations | Ledger | Planner | Ending]:
+        """Return the parts that have a state, by their keys in the pickled form."""
         return {
             "sums": self.seen,
             "ledger": self.ledger,

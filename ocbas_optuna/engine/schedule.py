@@ -1,4 +1,4 @@
-"""What is left of a round, and whose turn comes next."""
+"""The schedule holds what is left of a round, and says whose turn comes next."""
 
 from __future__ import annotations
 
@@ -16,10 +16,10 @@ from .ledger import Claim
 
 
 class Probe(NamedTuple):
-    """One replication that the model asks for, of a design that may not be in the run yet.
+    """Stands for one replication that the model asks for, perhaps of a design not yet in the run.
 
     Attributes:
-        first_index: It takes the lowest index from there on that its design has free.
+        first_index: The lowest index that it may take. It takes the first that its design has free.
     """
 
     design: Any
@@ -27,13 +27,13 @@ class Probe(NamedTuple):
 
 
 def in_turn(slices: Array) -> Array:
-    """The designs that have a slice, so that a round which is cut short has still been spread."""
+    """Return the designs that have a slice, in an order that spreads a round that is cut short."""
     order = spread_order(slices.size)
     return np.asarray(order[slices[order] > 0])
 
 
 class Schedule:
-    """The time that the round still owes each design, and the probes that it has left.
+    """Holds the time that the round still owes each design, and the probes that it has left.
 
     Attributes:
         stale_at: The probes are dropped once so many replications have begun, here or elsewhere.
@@ -61,13 +61,16 @@ class Schedule:
         self.probes.clear()
 
     def add_probes(self, probes: Iterable[Probe], begun: int) -> None:
-        """To a round that begins after so many replications."""
+        """Give the round its probes. `begun` is the number of replications that began before it."""
         self.probes = deque(probes)
         self.stale_at = begun + 2 * (len(self.probes) + self._runs_owed)
 
     def is_a_probe_next(self, number: int) -> bool:
-        """For the `number`th piece of work. Probes and slices take turns in proportion, so a
-        process that only starts one run of its round is as likely to start either."""
+        """Return whether the `number`th piece of work is a probe, and not part of a slice.
+
+        Probes and slices take turns in proportion, so a process that only starts one run of its
+        round is as likely to start either.
+        """
         if not self.probes or not self.owed:
             return bool(self.probes)
         place = number % 89 * 55 % 89 / 89  # neighbours in Fibonacci's series spread evenly

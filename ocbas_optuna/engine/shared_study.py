@@ -1,4 +1,4 @@
-"""A study that many processes ask and tell. Each takes the log's lock, and first catches up."""
+"""Many processes can ask and tell one study. Each takes the log's lock, and first catches up."""
 
 from __future__ import annotations
 
@@ -17,11 +17,13 @@ from .run import Run
 
 
 class SharedStudy:
-    """The log is the truth, so a run that others have overtaken is simply read again.
+    """Keeps this process's run in step with a log that other processes write as well.
+
+    The log is the truth, so a run that others have overtaken is simply read again.
 
     Attributes:
-        keywords: Those that stand in place of the stored ones.
-        run: As of the latest turn.
+        keywords: The keywords that stand in place of the stored ones.
+        run: The run as of the latest turn.
         is_taken: Whether the run is simulating by itself. It then holds the lock throughout.
     """
 
@@ -47,7 +49,10 @@ class SharedStudy:
 
     @contextmanager
     def turn(self, will_write: bool) -> Iterator[None]:
-        """One that only looks waits for no other process: it then sees what it saw before."""
+        """Bring the run up to date, and keep other writers out while the caller uses it.
+
+        A caller that only looks waits for no other process: it then sees what it saw before.
+        """
         with self._threads, ExitStack() as stack:
             is_needed = not self.is_taken and (
                 will_write or self._file_stamps() != self._stamps_read
@@ -59,6 +64,7 @@ class SharedStudy:
             yield
 
     def _takes_the_lock(self, stack: ExitStack, must: bool) -> bool:
+        """Try to take the log's lock, and return whether that worked. Raise if it `must` work."""
         try:
             stack.enter_context(self._lock.held(PATIENCE if must else 0.5))
         except BlockingIOError:
@@ -72,7 +78,10 @@ class SharedStudy:
 
     @contextmanager
     def taken(self) -> Iterator[None]:
-        """For a whole run. A log that is in use is refused at once, as it is by `select`."""
+        """Hold the lock for a whole run.
+
+        A log that is in use is refused at once, as by `select`.
+        """
         with self._lock.held(0.5):
             with self.turn(will_write=True):
                 self.is_taken = True
@@ -83,5 +92,6 @@ class SharedStudy:
                 self._note_its_own_writes()
 
     def _file_stamps(self) -> list[tuple[int, int, int]]:
+        """Return the inode, size and time of change of each file, which show any write."""
         found = (each.stat() for each in self._files if each.exists())
         return [(each.st_ino, each.st_size, each.st_mtime_ns) for each in found]

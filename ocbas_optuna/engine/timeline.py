@@ -1,4 +1,4 @@
-"""A sample of a run's values in the order in which they were taken, to notice drift."""
+"""The timeline samples a run's values in the order in which they were taken, to notice drift."""
 
 from __future__ import annotations
 
@@ -12,13 +12,23 @@ from ..arrays import Array
 from ..inference.drift import chance_of_order
 from ..sampling.base import Series
 
-MOST, BURST = 1024, 32
-"""So many values are kept, as bursts of neighbours that are spread over the whole run."""
+MOST = 1024
+"""At most this many values are kept."""
 
-SUSPECT, DRIFTS, SURELY_DRIFTS = 0.03, 0.002, 0.0002
-"""At a lower `chance` than the first, a target waits for more values. Below the second a result
-warns. Only the third ends a run, since one that waits is tested again at every look.
-Set by benchmarks/drift.py."""
+BURST = 32
+"""Values are kept in bursts of this many neighbours, which are spread over the whole run."""
+
+SUSPECT = 0.03
+"""At a lower `Timeline.chance` than this, a target waits for more values.
+
+This threshold and the next two are set by benchmarks/drift.py.
+"""
+
+DRIFTS = 0.002
+"""At a lower chance than this, a result warns of drift."""
+
+SURELY_DRIFTS = 0.0002
+"""Only a chance below this ends a run, since one that waits is tested again at every look."""
 
 WARNING = (
     "The values depend on when they were taken, so a design may only have met better conditions."
@@ -29,13 +39,16 @@ WARNING = (
 
 
 def _in_bursts(series: Array) -> Array:
-    """At most `MOST` of it, from all over its length."""
+    """Return at most `MOST` items of a series, in bursts from all over its length."""
     stride = max(-(-series.size // MOST), 1)
     return np.asarray(series[np.arange(series.size) // BURST % stride == 0][:MOST])
 
 
 class Timeline:
-    """A value's `turn` says when it began. Quick ones end first, so their ends would mislead."""
+    """Keeps a bounded sample of the values, and tests their order for drift.
+
+    A value's `turn` says when it began. Quick ones end first, so their ends would mislead.
+    """
 
     def __init__(self) -> None:
         self._rows = array("d")  # its number, turn, position and value
@@ -43,6 +56,7 @@ class Timeline:
         self._cached_chance: tuple[int, float] = 0, 1.0
 
     def add(self, turn: float, position: int, values: Sequence[float]) -> None:
+        """Take in some values of one design, and keep those that fall in a sampled burst."""
         first, at = self._seen, 0
         self._seen += len(values)
         while at < len(values):
@@ -57,7 +71,10 @@ class Timeline:
             at += 1
 
     def forget_if_sorted(self) -> None:
-        """A file that was sorted by its values no longer shows when they were taken."""
+        """Drop the sample if each design's values only rise, or only fall.
+
+        A file that was sorted by its values no longer shows when they were taken.
+        """
         rows = self._table()
         _, _, positions, values = rows[rows[:, 2].argsort(kind="stable")].T
         steps = np.diff(values)[np.diff(positions) == 0]
@@ -65,6 +82,7 @@ class Timeline:
             self._rows = array("d")
 
     def _thin(self) -> None:
+        """Drop every other burst, and sample half as many from now on."""
         self._stride *= 2
         rows = self._table()
         self._rows = array("d", rows[rows[:, 0] // BURST % self._stride == 0].tobytes())
@@ -73,7 +91,11 @@ class Timeline:
         return np.array(self._rows).reshape(-1, 4)
 
     def chance(self, series_of: Callable[[Series], list[Series]]) -> float:
-        """That independent values would come in such an order, in any of some series."""
+        """Return the chance that independent values would come in such an order.
+
+        `series_of` makes the series to test from the sample, and the chance is that for any of
+        them.
+        """
         if self._cached_chance[0] != self._seen:
             rows = self._table()
             _, _, positions, values = rows[rows[:, 1].argsort(kind="stable")].T

@@ -1,4 +1,4 @@
-"""All that touches Optuna."""
+"""This package holds all that touches Optuna."""
 
 from .objective import replicate, report
 from .pruner import OCBASPruner

@@ -1,4 +1,7 @@
-"""What an objective asks for now: its parameters, their order, and where each has which range."""
+"""This module learns what an objective asks for, and so which designs it would run.
+
+That is its parameters, their order, and where each has which range.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +24,7 @@ from .predictor import MOST_KEPT, AnswerPredictor, Columns, Context
 
 
 class Ranges(NamedTuple):
-    """Of one parameter, for each of some designs. A step of zero leaves it continuous."""
+    """Holds one parameter's range for each of some designs. A step of zero leaves it continuous."""
 
     low: Array
     high: Array
@@ -29,10 +32,12 @@ class Ranges(NamedTuple):
 
 
 class Parameter:
-    """One name that the objective has asked for.
+    """Predicts whether the objective asks for one name, and with which range.
 
     Attributes:
         latest: The axis that it last asked for. Optuna lets only a range's numbers change.
+        presence: The predictor of whether it is asked for.
+        range: The predictors of its low end, its high end and its step. A category has none.
     """
 
     def __init__(self, name: str, distribution: BaseDistribution, categories: set[str]) -> None:
@@ -50,7 +55,10 @@ class Parameter:
         return [self.presence, *self.range]
 
     def learn(self, context: Context, distribution: BaseDistribution | None) -> bool:
-        """None says that it was not asked for. Gives whether that changes what is expected."""
+        """Take in what one trial asked for, and return whether that changes what is expected.
+
+        A `distribution` of None says that the parameter was not asked for.
+        """
         is_news = self.presence.learn(context, distribution is not None)
         if distribution is None or not isinstance(self.latest, Interval):
             return is_news
@@ -64,7 +72,7 @@ class Parameter:
 
     @property
     def axis(self) -> Axis:
-        """One that covers all of its ranges that still hold."""
+        """An axis that covers all of the parameter's ranges that still hold."""
         if not isinstance(self.latest, Interval):
             return self.latest
         lows, highs, steps = (predictor.answers for predictor in self.range)
@@ -73,11 +81,14 @@ class Parameter:
         return replace(self.latest, low=min(lows), high=max(highs), step=step)
 
     def is_asked(self, columns: Columns, size: int) -> Array:
-        """On a new branch it is taken to be."""
+        """Return whether each design is asked for this parameter.
+
+        On a new branch it is taken to be.
+        """
         return np.asarray(self.presence.expected(columns, size) != 0)
 
     def ranges(self, columns: Columns, size: int) -> Ranges:
-        """On a new branch they are taken to be the widest."""
+        """Return each design's range. On a new branch it is taken to be the widest."""
         widest = self.axis
         assert isinstance(widest, Interval)
         found = (predictor.expected(columns, size) for predictor in self.range)
@@ -85,7 +96,7 @@ class Parameter:
         return Ranges(*(np.where(np.isnan(each), otherwise, each) for each, otherwise in pairs))
 
     def axes(self, columns: Columns, size: int) -> list[Axis | None]:
-        """For each design. None where it is not asked for."""
+        """Return each design's axis, or None where the parameter is not asked for."""
         found: list[Axis] = [self.latest] * size
         if isinstance(self.latest, Interval):
             kind = type(self.latest.low)
@@ -97,15 +108,15 @@ class Parameter:
         return [each if is_asked[at] else None for at, each in enumerate(found)]
 
     def number(self, value: Any) -> float:
-        """As predictors know a value."""
+        """Return a value as the number by which predictors know it."""
         return self.latest.place(value) if isinstance(self.latest, Choices) else value
 
 
 class Asking:
-    """It is learnt from trials.
+    """Learns from trials which parameters the objective asks for.
 
     Args:
-        order: Of the names, as far as that is known. Some storages lose it.
+        order: The order of the names, as far as that is known. Some storages lose it.
 
     Attributes:
         held: The values that a sampler around ours gives in its place.
@@ -124,10 +135,10 @@ class Asking:
         distributions: Mapping[str, BaseDistribution],
         is_whole: bool,
     ) -> bool:
-        """From a trial, which need have no value yet for the last of its distributions.
+        """Learn from a trial, which need have no value yet for the last of its distributions.
 
         Args:
-            is_whole: Whether it has asked for all that it will.
+            is_whole: Whether the trial has asked for all that it will.
 
         Returns:
             Whether that changes what is expected.
@@ -148,6 +159,7 @@ class Asking:
         return is_news
 
     def _add(self, name: str, distributions: Mapping[str, BaseDistribution]) -> None:
+        """Add a parameter that is new, after those that its trial asked for before it."""
         parameter = Parameter(name, distributions[name], self._categories)
         if name not in self.order:
             earlier = list(distributions)[: list(distributions).index(name)]
@@ -160,13 +172,13 @@ class Asking:
 
     @property
     def axes(self) -> dict[str, Axis]:
-        """Of the parameters that it still asks for."""
+        """The axes of the parameters that the objective still asks for."""
         found = ((name, self.parameters.get(name)) for name in self.order)
         return {name: each.axis for name, each in found if each and True in each.presence.answers}
 
     @property
     def edits(self) -> list[Any]:
-        """It changes whenever a design that was tried may have come to lie inside or outside."""
+        """A value that changes whenever a tried design may have come to lie inside or outside."""
         predictors = (
             predictor for each in self.parameters.values() for predictor in each.predictors
         )
@@ -176,13 +188,15 @@ class Asking:
         ]
 
     def is_plain(self, name: str) -> bool:
-        """Whether it is asked for in the same way by every design."""
+        """Return whether every design is asked for this parameter in the same way."""
         predictors = self.parameters[name].predictors
         return name not in self.held and all(
             len(predictor.answers) == 1 for predictor in predictors
         )
 
     def columns(self, designs: Sequence[Mapping[str, Any]]) -> Columns:
+        """Return a function that gives these designs' numbers for a parameter's name."""
+
         def column(name: str) -> Array:
             number = self.parameters[name].number
             numbers = [number(each[name]) if name in each else math.nan for each in designs]
@@ -191,7 +205,7 @@ class Asking:
         return column
 
     def still_allows(self, design: Mapping[str, Any]) -> bool:
-        """Whether a design is inside all that has been edited or is held."""
+        """Return whether a design is inside all that has been edited or is held."""
         for name, parameter in self.parameters.items():
             if name in self.held and name in design:
                 if not Choices((self.held[name],)).has(design[name]):
@@ -203,7 +217,7 @@ class Asking:
         return True
 
     def listed(self, most: int) -> PlainSpace | None:
-        """All of its designs, unless there are more than so many."""
+        """Return all designs that the objective can run, or None if there are more than `most`."""
         axes = self.axes
         if all(map(self.is_plain, axes)):
             is_small = math.prod(float(axis.size) for axis in axes.values()) <= most
@@ -224,10 +238,12 @@ class Asking:
 
 
 class AskedSpace(Space):
-    """A point outside its parameter's range is reflected into that, as at the edge of a space.
+    """Narrows a space to those of its designs that the objective would run.
+
+    A point outside its parameter's range is reflected into that, as at the edge of a space.
 
     Args:
-        box: A space that covers it.
+        box: A plain space that covers this one.
         pinned: Values that all of its designs have.
     """
 
@@ -236,7 +252,7 @@ class AskedSpace(Space):
         self.box, self._asking, self._pinned = box, asking, pinned or {}
 
     def given(self, params: Mapping[str, Any]) -> AskedSpace:
-        """The part of it that has these values."""
+        """Return the part of this space that has these values."""
         return AskedSpace(self.box, self._asking, params)
 
     @cached_property
@@ -263,11 +279,17 @@ class AskedSpace(Space):
         return [Params({name: v for name, v in each.items() if v is not ...}) for each in whole]
 
     def _obeys(self, design: Mapping[str, Any]) -> bool:
-        """A rule may read a parameter that this design's branch does not have."""
+        """Return whether a design meets the rules, with the start's values for those that it lacks.
+
+        A rule may read a parameter that this design's branch does not have.
+        """
         return not self.rules or super()._obeys({**self.start, **design})
 
     def _corrected_values(self, points: Places) -> dict[str, list[Any]]:
-        """The values of those parameters that the box may get wrong. An absent one is `...`."""
+        """Return the values of those parameters that the box may get wrong.
+
+        An absent one is `...`.
+        """
         asking, size = self._asking, len(points)
         places = dict(zip(self.axes, points.T, strict=True))
         fixed = {**asking.held, **self._pinned}
@@ -295,12 +317,12 @@ class AskedSpace(Space):
         return moved
 
     def __reduce__(self) -> Any:
-        """What has been learnt of the objective stays with the study."""
+        """Pickle as the box alone: what has been learnt of the objective stays with the study."""
         return self.box.__reduce_ex__(4)
 
 
 def _reflected_into(axis: Interval, places: Places, ranges: Ranges) -> list[Any]:
-    """The values at these places, or at their reflections in the ends of their ranges."""
+    """Return the values at these places, or at their reflections in the ends of their ranges."""
     low, high, step = ranges
     first = axis.places((low - step / 2).tolist()).clip(0.0, 1.0)
     width = np.maximum(axis.places((high + step / 2).tolist()).clip(0.0, 1.0) - first, 1e-300)

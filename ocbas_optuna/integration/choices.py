@@ -1,4 +1,4 @@
-"""Parameters' choices, from a given search space or from Optuna's distributions."""
+"""This module gets parameters' choices from a given search space, or Optuna's distributions."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ PlainSpace = dict[str, list[Any]] | list[dict[str, Any]]
 
 
 def checked_space(space: SearchSpace) -> PlainSpace:
-    """The user's space in the types that every storage gives back unchanged."""
+    """Return the user's space in the types that every storage gives back unchanged."""
     if isinstance(space, Mapping):
         axes = {name: collect(each, f"the choices of {name!r}") for name, each in space.items()}
         check_size(math.prod(map(len, axes.values())))
@@ -46,7 +46,7 @@ def axis_for(name: str, distribution: BaseDistribution) -> Axis:
 
 
 def box_around(trials: Iterable[FrozenTrial]) -> Space:
-    """One that holds all of them, whichever sampler chose them."""
+    """Return a space that holds all of these trials, whichever sampler chose them."""
     axes: dict[str, Axis] = {}
     for name, each in (pair for trial in trials for pair in trial.distributions.items()):
         old = axes.get(name)
@@ -61,7 +61,7 @@ def box_around(trials: Iterable[FrozenTrial]) -> Space:
 
 
 def checked_axes(space: Space) -> Space:
-    """Its choices have to be ones that a storage gives back unchanged."""
+    """Return the space, after checking that a storage gives its choices back unchanged."""
     for name, axis in space.axes.items():
         if isinstance(axis, Choices):
             checked_choices(name, axis.options)
@@ -69,7 +69,7 @@ def checked_axes(space: Space) -> Space:
 
 
 def on_steps(params: Params, distributions: Mapping[str, BaseDistribution]) -> Params:
-    """`params` without the rounding error that other samplers leave in stepped floats."""
+    """Return `params` without the rounding error that other samplers leave in stepped floats."""
     exact = dict(params)
     for name, each in distributions.items():
         if isinstance(each, FloatDistribution) and each.step is not None and name in exact:
@@ -79,7 +79,7 @@ def on_steps(params: Params, distributions: Mapping[str, BaseDistribution]) -> P
 
 
 def agrees(design: Mapping[str, Any], params: Mapping[str, Any]) -> bool:
-    """Whether the design has each of these parameters, with the same value."""
+    """Return whether the design has each of these parameters, with the same value."""
     return not params or all(
         name in design
         and (design[name] == value or (value != value and design[name] != design[name]))
@@ -88,6 +88,7 @@ def agrees(design: Mapping[str, Any], params: Mapping[str, Any]) -> bool:
 
 
 def checked_choices(name: str, choices: Iterable[Any]) -> list[Any]:
+    """Return a parameter's choices as plain values, and refuse any two that are equal."""
     seen: dict[Any, Any] = {}
     for choice in (_checked_choice(name, each) for each in choices):
         key = choice if choice == choice else Ellipsis

@@ -1,4 +1,4 @@
-"""What each of a study's entries counts as in its run."""
+"""This module decides what each of a study's entries counts as in its run."""
 
 from __future__ import annotations
 
@@ -24,11 +24,11 @@ NOT_ON_THE_LIST = "Some replications did not run on one of the instances, and ar
 
 
 class Counting:
-    """It serves one run.
+    """Enters a study's entries in one run, as replications, rechecks, warm-ups or mere time.
 
     Args:
-        knows_durations: Whether any was timed by itself, and not from the start of its trial.
-        ignores_the_clock: Whether each that was timed in seconds is taken to have lasted one.
+        knows_durations: Whether any entry was timed by itself, and not from the start of its trial.
+        ignores_the_clock: Whether each entry that was timed in seconds is taken to have lasted one.
     """
 
     def __init__(
@@ -52,7 +52,7 @@ class Counting:
         levels: Mapping[str, float],
         is_stale: bool,
     ) -> None:
-        """Count it as a replication, or else charge its time.
+        """Count an entry as a replication, or else charge its time.
 
         Args:
             place: The design's position; negative if it is not in the run.
@@ -92,7 +92,9 @@ class Counting:
             run.seen.charge(duration, place if is_its_own else None, is_cut=True)
 
     def _is_run_again(self, place: int, entry: Entry) -> bool:
-        """Whether it is a recheck, be it one that we asked for or one that came by itself."""
+        """Return whether an entry is a recheck, be it one that we asked for or one that just
+        came.
+        """
         scheme, ledger = self._run.settings.scheme, self._ledger
         if entry.mark in (LOST, CUT) or not scheme.rechecks:
             return False
@@ -102,7 +104,9 @@ class Counting:
         return is_told or scheme.is_recheck(entry.pair)
 
     def _enter(self, place: int, entry: Entry) -> tuple[bool, int | None]:
-        """Whether the ledger takes it for a new replication, and its index if it is paired."""
+        """Return whether the ledger takes an entry for a new replication, and its index if
+        paired.
+        """
         ledger, scheme = self._ledger, self._run.settings.scheme
         if entry.mark in (LOST, CUT, WARM) or scheme.is_recheck(entry.pair):
             return False, None
@@ -119,13 +123,17 @@ class Counting:
         return seed is None or not self._earlier.is_copy(place, seed, values), index
 
     def _duration(self, entry: Entry) -> float | None:
+        """Return an entry's duration in the run's unit, or None if it has to be imputed."""
         if self._ignores_the_clock and self._clock.unit != OWN:
             return 1.0
         is_too_long = entry.includes_sampling and self._knows_durations
         return entry.duration if self._clock.accepts(entry.unit) and not is_too_long else None
 
     def _numbers(self, position: int, entry: Entry, levels: Mapping[str, float]) -> list[float]:
-        """One for each output, or all NaN for a failure."""
+        """Return an entry's number for each output, or all NaN for a failure.
+
+        An infinitely bad value or constraint also disqualifies the design.
+        """
         run = self._run
         is_infinite = entry.mark == INFINITE and run.settings.on_failure is None
         if is_infinite or (levels and any(level > LARGEST for level in levels.values())):
@@ -139,8 +147,11 @@ class Counting:
 
 
 class Imputation:
-    """A replication that nobody timed in the study's unit is charged its design's mean
-    duration, or else everyone's, as that stands now. So all readers of a study agree on it."""
+    """Charges for the replications that have no duration in the study's unit.
+
+    A replication that nobody timed in the study's unit is charged its design's mean duration, or
+    else everyone's, as that stands now. So all readers of a study agree on it.
+    """
 
     def __init__(self, run: Run) -> None:
         self._run = run
@@ -156,13 +167,17 @@ class Imputation:
             self._count[key] += 1
 
     def impute(self, design: Hashable, position: int | None) -> float:
-        """A first charge, which the caller makes: to this position's time too, if there is one."""
+        """Return a first charge for a replication that was not timed.
+
+        The caller makes that charge: to this position's time too, if there is one.
+        """
         price = self._mean(design)
         self._untimed[design, position] += 1
         self._charged[design, position] += price
         return price
 
     def revise(self) -> None:
+        """Bring the charges so far into line with the mean durations as they are now."""
         for (design, position), count in self._untimed.items():
             change = count * self._mean(design) - self._charged[design, position]
             self._charged[design, position] += change

@@ -1,4 +1,4 @@
-"""A study's replications, counted into a run that is rebuilt when their meaning changes."""
+"""A study's replications are counted into a run, which is rebuilt when their meaning changes."""
 
 from __future__ import annotations
 
@@ -38,7 +38,9 @@ OUT_OF_BOUNDS = (
 
 
 class History:
-    """Its counts depend on the space, the unit of time, the constraints, and what a step is.
+    """Keeps all of a study's entries, and the run that counts them.
+
+    Its counts depend on the space, the unit of time, the constraints, and what a step is.
 
     Args:
         sampling: Whether we choose the designs. If not, every trial's parameters are one.
@@ -72,14 +74,14 @@ class History:
 
     @property
     def run(self) -> Run | None:
-        """With all replications counted. None until there is a design."""
+        """The run, with all replications counted. None until there is a design."""
         if self._built_for != self.space.version and not self._on_hold:
             self._rebuild()
         return self._run
 
     @property
     def ledger(self) -> Ledger:
-        """It is there before the run is, and is rebuilt with it."""
+        """The run's ledger, which is there before the run is, and is rebuilt with it."""
         _ = self.run
         return self._ledger
 
@@ -95,7 +97,10 @@ class History:
 
     @property
     def ignores_the_clock(self) -> bool:
-        """A seed is to repeat the study, so seconds steer it only if the budget is in seconds."""
+        """Whether each replication that we time counts as 1, whatever its seconds.
+
+        A seed is to repeat the study, so seconds steer it only if the budget is in seconds.
+        """
         return self.sampling and self.settings.seed is not None and self.settings.limit == math.inf
 
     @property
@@ -105,7 +110,7 @@ class History:
 
     @property
     def key(self) -> int:
-        """That of the study's seeds."""
+        """The key from which the study's seeds are drawn."""
         return self._ledger.names.key
 
     def hold(self, trial: int, design: Params, size: int = 1, time: float = 0.0) -> Claim:
@@ -114,7 +119,7 @@ class History:
         return ledger.claim(Claim(self._place(design), size, time, time, design=design), trial)
 
     def release(self, trial: int) -> bool:
-        """Gives whether it was in flight."""
+        """End a trial's claim, and return whether it was in flight."""
         claim = self.ledger.claims.get(trial)
         if claim is None:
             return False
@@ -126,12 +131,16 @@ class History:
         return not claim.has_lapsed
 
     def follow_key(self, trial: int, key: int) -> None:
-        """All workers draw their seeds by the key of the first trial, whatever they were given."""
+        """Take over a trial's key, if that trial is the earliest so far.
+
+        All workers draw their seeds by the key of the first trial, whatever they were given.
+        """
         if trial < self.key_source:
             self.key_source = trial
             self._ledger.names.follow(key)
 
     def count_all(self) -> Run | None:
+        """End the hold, and return the run with all entries counted."""
         self._on_hold = False
         return self.run
 
@@ -167,7 +176,7 @@ class History:
                 self._built_for = None
 
     def add(self, trial: int, design: Params, entry: Entry) -> bool:
-        """Count a replication. Gives whether it is fresh, and not a step that was run before."""
+        """Count a replication. Return whether it is fresh, and not a step that was run before."""
         again = self._revise_basis(design, entry)
         if again:
             self.notes.warn(self._steps.advice)
@@ -187,7 +196,7 @@ class History:
         return fresh
 
     def _revise_basis(self, design: Params, entry: Entry) -> bool:
-        """Take in what an entry shows of how entries count. Gives whether it repeats a step."""
+        """Take in what an entry shows of how entries count. Return whether it repeats a step."""
         before, steps_were_fixed = self._basis, self._steps.are_fixed
         self.clock.observe(entry.unit == OWN, entry.value is not None and bool(entry.duration))
         by_steps = entry.step is not None and self.settings.instances is None
@@ -203,7 +212,10 @@ class History:
 
     @property
     def _basis(self) -> tuple[bool, ...]:
-        """That on which the count of the entries so far depends."""
+        """The facts on which the count of the entries depends.
+
+        A change in them rebuilds the run.
+        """
         return self.clock.unit == OWN, self._steps.are_fixed, self._knows_durations
 
     def _warn_of(self, design: Params, entry: Entry) -> None:
@@ -223,12 +235,12 @@ class History:
             check_bounds(design, columns, settings.outputs, settings.checked_ranges)
 
     def instance_at(self, pair: int) -> int | None:
-        """`pair`, if it is a position in the list of instances."""
+        """Return `pair` if it is a position in the list of instances, and else None."""
         instances = self.settings.instances
         return pair if instances is not None and 0 <= pair < len(instances) else None
 
     def next_repeat(self, design: Params, step: int) -> int | None:
-        """The name of a run on the instance at `step` that nobody asked for."""
+        """Return the name of a run on the instance at `step` that nobody asked for."""
         name, ledger, scheme = self.instance_at(step), self.ledger, self.settings.scheme
         if name is not None and isinstance(scheme, Repeats):
             while ledger.has_taken(self._place(design), ledger.names.index_of(name)):
@@ -238,7 +250,7 @@ class History:
         return name
 
     def inherit(self, inheritance: Inheritance) -> None:
-        """Before any trial is read."""
+        """Take in what a run-off keeps of its search. Call this before any trial is read."""
         for note in filter(None, [self.outputs.doubt, *inheritance.notes]):
             self.notes.warn(note)
         self._inherited = inheritance.entries()
@@ -246,7 +258,9 @@ class History:
             self.clock.observe(entry.unit == OWN, entry.value is not None and bool(entry.duration))
 
     def instances_run(self, designs: Collection[Params]) -> list[tuple[Params, Entry]]:
-        """The values that these designs have on instances, with their trials' constraints."""
+        """Return the values that these designs have on instances, with their trials'
+        constraints.
+        """
         own = [
             (self.space.canonical(design), entry, self._levels.get(trial, {}))
             for trial, design, entry, _ in self._entries
@@ -263,14 +277,19 @@ class History:
         ]
 
     def end_trial(self, trial: int, design: Params) -> None:
-        """A trial that only repeated steps shows that its design has none left to run."""
+        """Retire the design of a trial that has brought nothing fresh.
+
+        A trial that only repeated steps shows that its design has none left to run.
+        """
         if self._trials.get(trial) is False and self._steps.are_fixed:
             self._run_out.add(design)
             if (run := self.run) and (position := self.position(design)) is not None:
                 run.exclude(position, "retired")
 
     def drop_unrun(self, planned: Params) -> None:
-        """A design of a search that a trial could not run as it stood must not come up again."""
+        """Exclude a search's design that a trial could not run as it stood, so that it never
+        recurs.
+        """
         run, position = self.run, self.position(planned)
         if run and self.space.searched and position is not None:
             standing = run.standing(position)
@@ -278,6 +297,7 @@ class History:
                 run.exclude(position, "outsiders")
 
     def _rebuild(self) -> None:
+        """Make a new ledger and a new run, count every entry again, and keep the work in flight."""
         designs, searched = self.space.designs, self.space.searched
         if searched is not None:
             designs = self._first_of_a_search()
@@ -317,11 +337,13 @@ class History:
         return not self.sampling or self.space.searched is not None
 
     def _first_of_a_search(self) -> list[Params]:
+        """Return the designs that a search has before any trial."""
         if self.sampling and self.space.is_given:
             return self.settings.first_designs()
         return [] if self.settings.baseline is None else [self.settings.baseline]
 
     def _place(self, design: Params) -> int:
+        """Return a design's position in the run, or else a negative number of its own."""
         design = self.space.canonical(design)
         position = None if self._run is None else self._run.designs.positions.get(design)
         if position is None:
@@ -335,6 +357,7 @@ class History:
         self._ledger.name_as(self._ledger.claim(claim, claim.holder), seeds)
 
     def _count(self, run: Run, trial: int, design: Params, entry: Entry, again: bool) -> None:
+        """Count one entry, after adding its design if every trial's parameters are one."""
         place = self._place(design)
         if place < 0 and self._lists_trials and (design or entry.value):
             outside, place = place, run.add(self.space.canonical(design))

@@ -1,4 +1,4 @@
-"""Ctrl-C in a trial. Optuna tells a sampler only that the trial has failed."""
+"""This module notices Ctrl-C in a trial. Optuna tells a sampler only that the trial has failed."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from types import FrameType
 
 
 class Interruption:
-    """It listens from a trial's start to its end, unless the program handles the signal itself.
+    """Listens for Ctrl-C from a trial's start to its end, unless the program handles it itself.
 
     Args:
         may_listen: Whether the trial is sure to end in this thread.
@@ -31,7 +31,10 @@ class Interruption:
         signal.default_int_handler(number, frame)
 
     def end(self) -> bool:
-        """Gives whether it came. A loop of ask and tell may be handling it just now."""
+        """Stop listening, and return whether Ctrl-C came.
+
+        A loop of ask and tell may be handling it just now.
+        """
         if self._listens and signal.getsignal(signal.SIGINT) == self._note:
             signal.signal(signal.SIGINT, signal.default_int_handler)
         error = sys.exc_info()[1]

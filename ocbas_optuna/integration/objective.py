@@ -1,4 +1,4 @@
-"""Replications inside an objective: `report` for one, `replicate` for the whole loop."""
+"""An objective runs replications with `report` for one, or `replicate` for the whole loop."""
 
 from __future__ import annotations
 
@@ -30,7 +30,8 @@ def report(trial: Trial, value: Any, duration: float | None = None) -> None:
         trial: The running trial, with its parameters suggested.
         value: A number; a list in a multi-objective study; a dict if the goal names outputs; None
             if the replication failed or was cut off.
-        duration: In your unit. If omitted, the seconds since the last report or the trial's start.
+        duration: Its duration, in your unit. If omitted, the seconds since the last report or the
+            trial's start.
     """
     session, running = _running(trial)
     seconds = running.elapsed()
@@ -97,7 +98,10 @@ def replicate(trial: Trial, simulate: Callable[..., Any]) -> Any:
 
 
 def next_seed(session: Session, running: RunningTrial) -> int | None:
-    """None if the design has no instance left. It waits for trials that hold the last ones."""
+    """Return the name of the trial's next replication, or None if its design has no instance left.
+
+    It waits for the trials that hold the last ones.
+    """
     began = time.monotonic()
     while True:
         with session.lock:
@@ -120,7 +124,7 @@ def _are_numbers(outcome: Any) -> bool:
 def _entry(
     running: RunningTrial, value: Any, duration: Any, seconds: float | None, nan_fails: bool
 ) -> Entry:
-    """Check what the objective gave."""
+    """Check what the objective gave, and return it as an entry."""
     history, design = running.history, running.design
     is_infinite = nan_fails and history.outputs.is_infinitely_bad(value)
     stored = None if is_infinite else history.outputs.stored(design, value, nan_fails)

@@ -1,4 +1,4 @@
-"""How a study's objectives and constraints become a goal and its outputs."""
+"""This module turns a study's objectives and constraints into a goal and its outputs."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
 
 def levels_from(constraints_func: ConstraintsFunc, trial: FrozenTrial) -> tuple[float, ...]:
+    """Call the user's `constraints_func` on a trial, and return its numbers, checked."""
     found = constraints_func(trial)
     if not isinstance(found, Iterable):
         raise TypeError(f"constraints_func must return a sequence, such as [{found!r}]")
@@ -34,7 +35,10 @@ def levels_from(constraints_func: ConstraintsFunc, trial: FrozenTrial) -> tuple[
 
 
 def constraints_of(trial: FrozenTrial, taken: Collection[str]) -> Mapping[str, float]:
-    """From a sampler's `constraints_func`, which numbers them, and from `trial.set_constraint`.
+    """Return a trial's constraints by name.
+
+    They come from a sampler's `constraints_func`, which numbers them, and from
+    `trial.set_constraint`.
 
     One with a name that is `taken`, or that is a number as an objective's may be, is renamed.
     """
@@ -48,7 +52,9 @@ def constraints_of(trial: FrozenTrial, taken: Collection[str]) -> Mapping[str, f
 
 
 class Outputs:
-    """Objective `i` is stored as `str(i)`, and is known to the goal by its name.
+    """Translates between a study's objectives and the goal's outputs.
+
+    Objective `i` is stored as `str(i)`, and is known to the goal by its name.
 
     Attributes:
         doubt: A warning, if the study's directions are not those of the search before it.
@@ -88,7 +94,10 @@ class Outputs:
             )
 
     def applied_to(self, settings: Settings, constraints: Iterable[str]) -> Settings:
-        """With the study's direction, and its constraints, which are met at zero or below."""
+        """Return the settings with the study's direction, and with its constraints as limits.
+
+        A constraint is met at zero or below.
+        """
         limits, tolerance = dict.fromkeys(constraints, 0.0), settings.tolerance
         price: Any = settings.on_failure
         bounds: Any = settings.bounds
@@ -106,7 +115,7 @@ class Outputs:
         )
 
     def stored(self, design: Any, value: Any, nan_fails: bool) -> dict[str, float] | None:
-        """Check a reported value, and give it in its stored form."""
+        """Check a reported value, and return it in its stored form, or None for a failure."""
         if self.several and isinstance(value, (list, tuple)):
             if len(value) != len(self.names):
                 raise ValueError(f"the study has {len(self.names)} objectives, not {value!r}")
@@ -120,7 +129,10 @@ class Outputs:
         return objectives | {str(name): number for name, number in rest}
 
     def returned(self, objectives: Sequence[float] | None) -> dict[str, float] | None:
-        """A trial's returned values in stored form. An infinite one is no value."""
+        """Convert the values that a trial returned to their stored form.
+
+        An infinite one is none.
+        """
         if objectives is None or not all(abs(each) <= values.LARGEST for each in objectives):
             return None
         cells = {str(at): each for at, each in enumerate(objectives)}
@@ -130,7 +142,9 @@ class Outputs:
         return cells
 
     def is_infinitely_bad(self, objectives: Any) -> bool:
-        """Whether a value is infinitely bad, which is how Optuna's users say "not this one"."""
+        """Return whether a value is infinitely bad, which is how Optuna's users say "not this
+        one".
+        """
         if isinstance(objectives, Mapping):
             objectives = [objectives.get(name) for name in self.names]
         listed = objectives if isinstance(objectives, (list, tuple)) else [objectives]
@@ -142,7 +156,9 @@ class Outputs:
     def cells(
         self, outputs: Iterable[Output], entry: Entry, levels: Mapping[str, float]
     ) -> list[float]:
-        """For each output, from an entry and its trial's constraints. NaN where it has none."""
+        """Return a number for each output, from an entry and its trial's constraints, or else
+        NaN.
+        """
         if not entry.value:
             return [math.nan for _ in outputs]
         # A constraint of minus infinity is met, by no amount that a mean could take in.
@@ -154,7 +170,10 @@ class Outputs:
 
 
 def stored_name(stored: Settings, given: Settings) -> Output:
-    """Of the objective, for a reader. A measure is worked out from what has been stored."""
+    """Return the name of the stored objective, for a reader.
+
+    A measure is worked out from what has been stored.
+    """
     if measure_named(given.outputs[0]) or (measure_named(stored.outputs[0]) and given.outputs[0]):
         return stored.outputs[0] or BARE
     check_same_output(stored, given)
@@ -162,7 +181,10 @@ def stored_name(stored: Settings, given: Settings) -> Output:
 
 
 def check_same_output(stored: Settings, given: Settings) -> None:
-    """A study's objectives are stored by number, so another name would be given the same values."""
+    """Raise if the given goal is about another output than the stored one.
+
+    A study's objectives are stored by number, so another name would be given the same values.
+    """
     before, now = stored.outputs[0], given.outputs[0]
     if None not in (before, now) and before != now and not isinstance(given.goal, Pareto):
         raise ValueError(

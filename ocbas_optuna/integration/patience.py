@@ -1,4 +1,4 @@
-"""What trials take of the wall clock: when one is given up for dead, and its own overhead."""
+"""This module says when a trial is given up for dead, and measures the overhead of trials."""
 
 from __future__ import annotations
 
@@ -21,15 +21,20 @@ BACK_OFF = 8
 """A design without a value may only be slow, so each new try at it gets this much longer."""
 
 ALIVE = 64
-"""So many times as long is a trial waited for whose worker is known to be there. It may still have
-been abandoned, by an error or by a caller that never tells it."""
+"""A trial whose worker is known to be there is waited for this many times as long.
+
+It may still have been abandoned, by an error or by a caller that never tells it.
+"""
 
 THIS_ONE: Sequence[Any] = ()
 """The worker of a trial that runs here."""
 
 
 class Patience:
-    """On another machine a dead worker looks like a slow one, so none is waited for for ever."""
+    """Decides how long a running trial is waited for, counted in later trials.
+
+    On another machine a dead worker looks like a slow one, so none is waited for for ever.
+    """
 
     def __init__(self, history: History) -> None:
         self._history = history
@@ -44,7 +49,7 @@ class Patience:
         self._workers.pop(number, None)
 
     def wait_factor(self, claim: Claim) -> float:
-        """How many times the usual wait this trial gets. Zero if its worker is known to be dead."""
+        """Return how many times the usual wait a trial gets: zero if its worker is surely dead."""
         worker, optimizing = self._workers.get(number_of(claim), (None, False))
         if worker is THIS_ONE:
             # Until its design has a value, nothing says how long the caller may need.
@@ -59,7 +64,10 @@ class Patience:
         return run is not None and claim.position >= 0 and run.standing(claim.position).count > 0
 
     def lapse_overdue(self, trials: int) -> bool:
-        """Now that there are so many trials. Gives whether any was overdue."""
+        """Give up on the trials that are overdue, now that there are so many `trials` in all.
+
+        Return whether there were any.
+        """
         ledger, run = self._history.ledger, self._history.run
         if run is None or not ledger.claims:
             return False
@@ -77,6 +85,7 @@ class Patience:
         return bool(overdue)
 
     def _rounds(self, run: Run, claim: Claim) -> float:
+        """Return how many rounds of the study a trial is waited for. A slow design gets more."""
         if claim.position < 0:
             return PATIENCE
         if not self._has_value(claim):
@@ -87,21 +96,26 @@ class Patience:
 
 
 def number_of(claim: Claim) -> int:
-    """In a study, a claim's holder is its trial's number."""
+    """Return the number of a claim's trial, which in a study is the claim's holder."""
     assert isinstance(claim.holder, int)
     return claim.holder
 
 
 NEGLIGIBLE = 0.002
-"""Seconds. A trial in memory costs less, and its slice is the policy's alone."""
+"""Below this many seconds of overhead, as in memory, a trial's slice is the policy's alone."""
 
-FIRST, LATER = 2.0, 16.0
-"""In costs of a trial: the shortest slice of a design without two values, and that of any other.
-Tuned by benchmarks/optuna_storage.py."""
+FIRST = 2.0
+"""A design without two values gets a slice of at least this many times a trial's overhead."""
+
+LATER = 16.0
+"""Any other design gets a slice of at least this many times a trial's overhead.
+
+This and `FIRST` are tuned by benchmarks/optuna_storage.py.
+"""
 
 
 class Overhead:
-    """The wall-clock time from a trial's last replication to the first of the next in its thread.
+    """Measures the time from a trial's last replication to the first of the next in its thread.
 
     Only replications that we time count. A study in the user's unit must not depend on the clock,
     so that its seed repeats it.
@@ -120,7 +134,10 @@ class Overhead:
         self._thread.last, self._latest = now, seconds
 
     def least_slice(self, run: Run, position: int, is_timed: bool) -> float:
-        """In seconds, or else in replications."""
+        """Return the shortest slice that is worth a trial's overhead.
+
+        It is in seconds if the run `is_timed`, and else in replications.
+        """
         cost = statistics.median_low(self._gaps) if self._gaps else 0.0
         if cost < NEGLIGIBLE:
             return 0.0

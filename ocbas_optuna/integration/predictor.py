@@ -1,4 +1,6 @@
-"""One thing that an objective says when it asks for a parameter, such as the range's low end.
+"""This module predicts an answer: a thing that an objective says when it asks for a parameter.
+
+An answer is whether it asks at all, or an end or the step of the range.
 
 It may depend on the parameters before it, and the user may edit it between two trials. The two
 are told apart by whether trials that were alike so far got different answers.
@@ -17,27 +19,32 @@ import numpy as np
 from ..arrays import Array
 
 Context = tuple[tuple[str, float], ...]
-"""The parameters that a trial had when it was asked, each as a name and a number."""
+"""A context is the parameters that a trial had when it was asked, each as a name and a number."""
 
 Columns = Callable[[str], Array]
-"""By name, those numbers for some designs. NaN where a design lacks the parameter."""
+"""This function gives a parameter's numbers for some designs, with NaN where one lacks it."""
 
-MOST_KEPT, MOST_COMPARED = 500, 50
-"""Of the latest answers, and of the contexts of each; and of those that a new one is set against.
-They bound the cost of a trial."""
+MOST_KEPT = 500
+"""This many of the latest answers are kept, and as many contexts of each.
+
+That bounds the cost of a trial, as `MOST_COMPARED` does.
+"""
+
+MOST_COMPARED = 50
+"""A new context is set against this many of an answer's latest ones."""
 
 DOUBTS = 3
 """An answer is outdated once so many trials in a row, which were like those that got it, did not.
 One is enough if its context is exactly the same."""
 
 ANOTHER_BRANCH = 1e3
-"""The distance between two categories, or to a parameter that is absent. A range spans 1."""
+"""This is the distance between two categories, or to an absent parameter. A range spans 1."""
 
 _ABSENT = -1e100
 
 
 class AnswerPredictor:
-    """Answers are numbers.
+    """Predicts one answer, which is a number, from the nearest context that has been seen.
 
     Args:
         categories: The names of the parameters whose numbers are only labels.
@@ -53,15 +60,16 @@ class AnswerPredictor:
 
     @property
     def answers(self) -> KeysView[float]:
-        """Those that still hold."""
+        """The answers that still hold."""
         return self._contexts.keys()
 
     @property
     def outdated(self) -> KeysView[float]:
+        """The answers that the objective no longer gives, as if it had been edited."""
         return self._outdated.keys()
 
     def learn(self, context: Context, answer: float) -> bool:
-        """Gives whether that changes what is expected."""
+        """Take in one trial's answer, and return whether that changes what is expected."""
         known = self._contexts
         is_usual = len(known) == 1 and answer in known
         is_expected = is_usual or self._expects(context, answer)
@@ -81,7 +89,9 @@ class AnswerPredictor:
         return bool(gone) or not is_expected
 
     def expected(self, columns: Columns, size: int) -> Array:
-        """For so many designs. NaN on a branch that no trial has taken."""
+        """Return the answer for each of `size` designs, or NaN on a branch that no trial has
+        taken.
+        """
         if len(self._contexts) < 2:
             return np.full(size, next(iter(self._contexts), math.nan))
         if self._table is None:
@@ -94,7 +104,9 @@ class AnswerPredictor:
         return bool(found[0] == answer)
 
     def _is_superseded(self, old: float, new: float, is_a_new_context: bool) -> bool:
-        """Whether the latest trial, which got the `new` answer, shows the `old` one to be gone."""
+        """Return whether the latest trial, which got the `new` answer, shows the `old` one to be
+        gone.
+        """
         theirs, ours = self._contexts[old], self._contexts[new]
         if not ours.keys().isdisjoint(theirs.keys()):
             return True
@@ -103,7 +115,9 @@ class AnswerPredictor:
         return self._doubts[old] >= DOUBTS
 
     def _lies_among(self, context: Context, others: dict[Context, None]) -> bool:
-        """Whether it has the categories of some of them, and numbers within the span of those."""
+        """Return whether a context has the categories of some others, and numbers within their
+        span.
+        """
 
         def branch(each: Context) -> list[object]:
             return [(name, number if name in self._categories else 0) for name, number in each]
@@ -115,7 +129,7 @@ class AnswerPredictor:
 
 
 class _NearestNeighbours(NamedTuple):
-    """Answers by the parameters that they depend on, with `rows` as [context, name]."""
+    """Holds answers by the parameters that they depend on, with `rows` as [context, name]."""
 
     names: list[str]
     is_category: list[bool]
@@ -126,7 +140,7 @@ class _NearestNeighbours(NamedTuple):
     def of(
         cls, known: dict[float, dict[Context, None]], categories: Collection[str]
     ) -> _NearestNeighbours:
-        """By one parameter if that explains them, and else by all."""
+        """Tabulate the answers by one parameter if that explains them, and else by all."""
         contexts = [dict(context) for each in known.values() for context in each]
         answers = np.repeat([*known], [*map(len, known.values())])
         names = list(dict.fromkeys(name for context in contexts for name in context))
@@ -140,6 +154,7 @@ class _NearestNeighbours(NamedTuple):
         return cls(names, [name in categories for name in names], rows, answers[firsts])
 
     def nearest(self, columns: Columns) -> Array:
+        """Return for each design the answer of the nearest row, by the sum of scaled distances."""
         distance = np.zeros((1, 1))
         for name, is_category, seen in zip(self.names, self.is_category, self.rows.T, strict=True):
             present = seen[seen != _ABSENT]
@@ -153,7 +168,7 @@ class _NearestNeighbours(NamedTuple):
 
 
 def _explains(column: Array, answers: Array, is_category: bool) -> bool:
-    """Whether equal numbers have equal answers, and that is more than their all being different."""
+    """Return whether equal numbers have equal answers, and not just because all numbers differ."""
     order = column.argsort()
     is_tied, changes = np.diff(column[order]) == 0, np.diff(answers[order])
     if changes[is_tied].any():

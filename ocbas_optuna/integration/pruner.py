@@ -1,4 +1,4 @@
-"""The pruner: it says when a trial has had its share of time."""
+"""The pruner says when a trial has had its share of time."""
 
 from __future__ import annotations
 
@@ -23,16 +23,18 @@ from .running_trial import RunningTrial
 from .session import session_of
 
 SALT = 1 << 40
-"""Added to the seed, so that a run-off that is given the same one has seeds of its own."""
+"""This is added to the seed, so that a run-off that is given the same one has seeds of its own."""
 
 FIRST = 6
-"""The replications of the first design, which give a first idea of the noise."""
+"""The first design gets this many replications, which give a first idea of the noise."""
 
 TO_SHOW_A_CURVE = 14
-"""The steps of a first trial that uses `trial.report`, which may turn out to be epochs."""
+"""A first trial that uses `trial.report` gets this many steps, which may turn out to be epochs."""
 
 UNJUDGED = 5
-"""The replications of a trial that cannot be compared yet, because its constraints come last."""
+"""A trial that cannot be compared yet, as its constraints come last, gets this many
+replications.
+"""
 
 
 class OCBASPruner(BasePruner, HasRole):
@@ -46,13 +48,13 @@ class OCBASPruner(BasePruner, HasRole):
     after a few replications, and one that keeps up gets more.
 
     Args:
-        max_replications: The most in one trial.
+        max_replications: The most replications in one trial.
         paired: Under another sampler, compare designs on equal steps (the same problem instance,
             say), and let `replicate` give all designs the same seeds.
         seed: Under another sampler, makes the seeds of `replicate` repeatable.
         instances: Under another sampler, the folds, test problems or items that `replicate` hands
             out. The step of a `trial.report` is then a position in this list.
-        repeats: As for `Allocator`.
+        repeats: How often a design may run each instance, as for `Allocator`.
         goal: Under another sampler, a `goals.Best` that names the output and any limits. That
             sampler is told the output alone, so only the pruner and the result keep to the limits.
     """
@@ -107,7 +109,10 @@ class OCBASPruner(BasePruner, HasRole):
 
 
 def has_had_share(running: RunningTrial, pruner: BasePruner) -> bool:
-    """Whether the trial should end. Only a pruner of ours can lower the most replications."""
+    """Return whether the trial should end.
+
+    Only a pruner of ours can lower the most replications.
+    """
     if not running.entries:
         return False
     if len(running.entries) >= (role_of(pruner) or DEFAULT_ROLE).most:
@@ -118,7 +123,9 @@ def has_had_share(running: RunningTrial, pruner: BasePruner) -> bool:
 
 
 def _is_served(running: RunningTrial) -> bool:
-    """Whether a trial of another sampler has had its share against the designs tried so far."""
+    """Return whether a trial of another sampler has had its share against the designs tried
+    so far.
+    """
     history = running.history
     run, position = history.run, history.position(running.design)
     if run is None or position is None or history.constraints:

@@ -1,4 +1,4 @@
-"""Reading a study's trials from its storage, which is the only source of truth."""
+"""This module reads a study's trials from its storage, which is the only source of truth."""
 
 from __future__ import annotations
 
@@ -28,11 +28,11 @@ class Reader:
     """Reads each trial once, and unfinished ones again until they end.
 
     Attributes:
-        here: The numbers of the trials that are running in this process, and count themselves.
+        here: The trials that are running in this process, by number. They count themselves.
         reports_slices: Whether the objective was last seen to report its replications.
-        has_seen_our_sampler: Whether it has planned a trial that is complete.
-        warm_ups: By thread and design, how many have been run here.
-        longest_trial: Here, in wall-clock seconds.
+        has_seen_our_sampler: Whether our sampler has planned a trial that is complete.
+        warm_ups: By thread and design, how many warm-ups have been run in this process.
+        longest_trial: The wall-clock seconds of the longest trial in this process.
     """
 
     def __init__(self, storage: Storage, history: History) -> None:
@@ -82,14 +82,14 @@ class Reader:
         self.history.follow_key(number, self.history.key)
 
     def leave(self, number: int) -> bool:
-        """Forget a trial that has ended and is fully counted. Gives whether it was in flight."""
+        """Forget a trial that has ended and is fully counted. Return whether it was in flight."""
         self._unfinished.discard(number)
         self.here.pop(number, None)
         self.patience.forget(number)
         return self.history.release(number)
 
     def count(self, number: int, token: str, design: Params, rows: Sequence[Any]) -> int:
-        """Count those of a token's replications that are not yet. Gives how many were fresh."""
+        """Count those of a token's replications that are not yet. Return how many were fresh."""
         fresh = 0
         for row in rows[self._counted.get(token, 0) :]:
             entry = row if isinstance(row, Entry) else Entry.of(row)
@@ -112,7 +112,7 @@ class Reader:
     def read_records(
         self, trial: FrozenTrial, assigned: Params | None = None
     ) -> tuple[Params, list[Record]]:
-        """Count what the trial has stored. Gives its design, and the records that are its own."""
+        """Count what the trial has stored. Return its design, and the records that are its own."""
         number, history = trial.number, self.history
         own = {
             token: record
@@ -136,7 +136,7 @@ class Reader:
         return design, list(own.values())
 
     def _read(self, trial: FrozenTrial) -> bool:
-        """Gives whether work in flight elsewhere has changed."""
+        """Take in one stored trial, and return whether work in flight elsewhere has changed."""
         number, finished = trial.number, trial.state.is_finished()
         if trial.state == TrialState.WAITING:
             return False
@@ -163,7 +163,7 @@ class Reader:
         self.learn_from(trial, is_whole, is_ours=bool(stored))
 
     def _hold_for_another(self, number: int, design: Params, own: list[Record]) -> bool:
-        """Enter what a trial that runs elsewhere has announced. Gives whether that is news."""
+        """Enter what a trial that runs elsewhere has announced. Return whether that is news."""
         history = self.history
         announced = _claim_among(own) or {"size": 1, "time": 0.0, "seeds": []}
         self.patience.expect(number, announced.get("worker"), announced.get("optimizing", False))
@@ -181,7 +181,7 @@ class Reader:
         return is_news
 
     def _unrecorded(self, trial: FrozenTrial, own: list[Record]) -> list[Entry]:
-        """The replications of a finished trial that we were not there to write down."""
+        """Return the replications of a finished trial that we were not there to write down."""
         outputs = self.history.outputs
         steps = {step for record in own for step in record.steps if step is not None}
         if steps:  # its steps were replications, and it may have reported more after our last look
@@ -204,11 +204,16 @@ class Reader:
         return [self.whole_trial(trial, trial.state, trial.values, max(seconds or 0, 0) or None)]
 
     def _never_began(self, trial: FrozenTrial) -> bool:
-        """Whether a trial of our sampler's has no parameters, which it would have claimed."""
+        """Return whether a trial of our sampler's has no parameters, which it would have
+        claimed.
+        """
         return self.history.space.choices is not None and not trial.params
 
     def inherited_steps(self, trial: FrozenTrial) -> set[int]:
-        """Those that a retry was given from the trial before it, which has them from all others."""
+        """Return the steps that a retry was given from the trial before it.
+
+        That trial has those of all the earlier tries.
+        """
         tried = trial.system_attrs.get("retry_history")
         if not tried or not trial.intermediate_values or tried[-1] >= trial.number:
             return set()
@@ -219,7 +224,7 @@ class Reader:
     def whole_trial(
         self, trial: FrozenTrial, state: TrialState, values: Any, seconds: float | None
     ) -> Entry:
-        """The one replication of a trial that did not report."""
+        """Return the one replication of a trial that did not report."""
         if state == TrialState.COMPLETE:
             value = self.history.outputs.returned(values)
             return Entry(value, seconds, mark=None if value else self._mark(values))
@@ -232,7 +237,7 @@ class Reader:
 
 
 def has_asked_for_all(trial: FrozenTrial, state: TrialState) -> bool:
-    """Whether it got as far as a value or a step, and so has all of its parameters."""
+    """Return whether a trial got as far as a value or a step, and so has all of its parameters."""
     return state == TrialState.COMPLETE or bool(trial.intermediate_values)
 
 

@@ -1,4 +1,6 @@
-"""What we store in a trial's system attributes. docs/reference/optuna.md gives the format.
+"""This module has what we store in a trial's system attributes.
+
+docs/reference/optuna.md gives the format.
 
 Each run of a trial has a random token. A heartbeat retry inherits the dead trial's attributes, and
 the token is how we know that they are not its own.
@@ -25,42 +27,43 @@ from ..inputs.pools import restored, stored
 
 FORMAT = 5
 PREFIX = "ocbas:"
-CLAIM, TAIL = f"{PREFIX}claim", f"{PREFIX}tail"
+CLAIM = f"{PREFIX}claim"
+TAIL = f"{PREFIX}tail"
 HELD = "ocbas_held"
-"""The parameters that a sampler around ours has set, with their values."""
+"""This attribute holds the parameters that a sampler around ours has set, with their values."""
 
 MOST_BYTES = 48_000
-"""In one attribute. MySQL's limit is 65,535."""
+"""One attribute holds at most this many bytes. MySQL's limit is 65,535."""
 
 TAIL_ROWS = 16
 """The latest few replications have an attribute of their own, so that most writes are short."""
 
 SEEDED = "seeded"
-"""A step that ran on one of our seeds, so it is fresh whatever its number."""
+"""This marks a step that ran on one of our seeds, and so is fresh whatever its number."""
 INFINITE = "ruined"
-"""The value was infinitely bad."""
+"""This marks a replication whose value was infinitely bad."""
 LOST = "lost"
-"""It was killed or interrupted, which says nothing of its design."""
+"""This marks a replication that was killed or interrupted, which says nothing of its design."""
 CUT = "cut"
-"""Another pruner ended it."""
+"""This marks a trial that another pruner ended."""
 WARM = "warm-up"
-"""One of its design's first calls in a worker, which is only charged."""
+"""This marks one of a design's first calls in a worker, which is only charged."""
 UNASKED = "unasked"
-"""The objective gave a value without asking for its shared seed or its instance."""
+"""This marks a value that the objective gave without asking for its shared seed or instance."""
 
 
 class Entry(NamedTuple):
-    """One replication.
+    """Holds one replication, with its fields in the order in which they are stored.
 
     Attributes:
-        value: By output, with the objectives named "0", "1", ...; None without one.
-        duration: None if nobody timed it.
+        value: The values by output, with the objectives named "0", "1", ...; None without one.
+        duration: How long it took, or None if nobody timed it.
         unit: `SECONDS` from a clock, or the user's `OWN`.
         pair: What replications of other designs that share its random numbers also have here.
             With instances, the position of its instance.
-        step: That of `trial.report`, if it came from there.
+        step: The step of `trial.report`, if it came from there.
         mark: One of the marks above.
-        seed: That which it was given, where that is not its `pair`.
+        seed: The seed that it was given, where that is not its `pair`.
         includes_sampling: Whether its duration had to be counted from the start of its trial.
         cut_by: In formats 3 and 4, the name of the pruner, with the mark `CUT`.
         extras: The outputs that the goal does not name.
@@ -79,11 +82,12 @@ class Entry(NamedTuple):
 
     @property
     def row(self) -> list[Any]:
-        """As it is stored."""
+        """The entry as the list that is stored."""
         return [_converted(self.value, stored), *self[1:-1], _converted(self.extras, stored)]
 
     @classmethod
     def of(cls, row: Sequence[Any]) -> Entry:
+        """Return the entry of a stored row. Rows of older formats have fewer fields."""
         entry = cls(*row)
         value, extras = (_converted(each, restored) for each in (entry.value, entry.extras))
         return entry._replace(value=value, extras=extras)
@@ -95,7 +99,7 @@ def _converted(cells: Mapping[str, Any] | None, convert: Callable[[Any], Any]) -
 
 @dataclass
 class Record:
-    """All that one run of a trial has stored.
+    """Holds all that one run of a trial has stored.
 
     Attributes:
         claim: What it means to do, so that other workers can allow for it.
@@ -111,7 +115,7 @@ class Record:
 
 
 def read(attrs: Mapping[str, Any]) -> dict[str, Record]:
-    """A trial's records by token, from attributes in any format."""
+    """Return a trial's records by token, from attributes in any format."""
     records: dict[str, Record] = {}
     for token, _, content in sorted(_parts(attrs), key=lambda part: part[1]):
         record = records.setdefault(token, Record())
@@ -127,7 +131,7 @@ def read(attrs: Mapping[str, Any]) -> dict[str, Record]:
 
 
 def _parts(attrs: Mapping[str, Any]) -> Iterator[tuple[str, int, Mapping[str, Any]]]:
-    """Each of our attributes, with its token and its place in the order of replications."""
+    """Yield each of our attributes, with its token and its place in the order of replications."""
     for name, content in attrs.items():
         if name.startswith(PREFIX):
             checks.known_format(content["format"], FORMAT, "study")
@@ -139,6 +143,7 @@ def _parts(attrs: Mapping[str, Any]) -> Iterator[tuple[str, int, Mapping[str, An
 
 
 def claim(token: str, design: Any, claim: Claim, seed_key: int, optimizing: bool) -> dict[str, Any]:
+    """Return the attribute by which a trial tells other workers what it has taken."""
     return {
         "format": FORMAT,
         "token": token,
@@ -160,7 +165,7 @@ class Pages:
         self._tail_start = self._page = self._page_start = self._page_bytes = 0
 
     def updates(self, entries: Sequence[Entry], reported: bool) -> list[tuple[str, Any]]:
-        """The attributes to write, so that the storage holds all of `entries`."""
+        """Return the attributes to write, so that the storage holds all of `entries`."""
         new = [entry.row for entry in entries[self._tail_start :]]
         if len(new) <= TAIL_ROWS and (len(new) < 2 or len(json.dumps(new)) < MOST_BYTES):
             return [(TAIL, self._content(entries, self._tail_start, len(entries), reported))]
@@ -189,16 +194,19 @@ def is_retry(trial: FrozenTrial) -> bool:
 
 
 CLOCK_SLACK = 2.0
-"""Seconds by which two readings of a process's start may differ."""
+"""Two readings of a process's start may differ by this many seconds."""
 
 
 def this_worker() -> list[Any]:
-    """A digest of the machine, the process's id, and its start, since ids are used again."""
+    """Return a digest of the machine, the process's id, and its start, since ids are used again."""
     return [_machine(), os.getpid(), _start_of(os.getpid())]
 
 
 def is_alive(worker: Sequence[Any] | None) -> bool | None:
-    """None if it is on another machine, or has not said where it is."""
+    """Return whether a worker's process is still running.
+
+    Return None if it is on another machine, or has not said where it is.
+    """
     if worker is None or worker[0] != _machine():
         return None
     try:
@@ -218,7 +226,10 @@ def _start_of(pid: int) -> float:
 
 @cache
 def _machine() -> str:
-    """Containers may share a host name, but then number their processes apart."""
+    """Return a digest of the host's name and of its namespace of process ids.
+
+    Containers may share a host name, but then number their processes apart.
+    """
     namespace = ""
     with suppress(OSError):
         namespace = os.readlink("/proc/self/ns/pid")

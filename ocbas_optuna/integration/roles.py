@@ -1,4 +1,4 @@
-"""What our samplers and pruners were given, and finding them in a study."""
+"""This module holds what our samplers and pruners were given, and finds them in a study."""
 
 from __future__ import annotations
 
@@ -25,10 +25,10 @@ OTHER_DIRECTIONS = "The search had the directions {}, but this run-off goes by i
 
 @dataclass(frozen=True)
 class Inheritance:
-    """What a run-off keeps of its search, as plain data. By default there was none.
+    """Holds what a run-off keeps of its search, as plain data. By default there was none.
 
     Attributes:
-        directions: The search's.
+        directions: The directions of the search's objectives.
         rows: The replications on instances that need not run again, each after its design.
         notes: Warnings of what could not be kept.
     """
@@ -41,7 +41,8 @@ class Inheritance:
         return [(Params(design), Entry.of(row)) for design, row in self.rows]
 
     def directions_for(self, own: list[str]) -> tuple[list[str], str | None]:
-        """Those to go by in a study with its `own`, and a warning if the two differ.
+        """Return the directions to go by in a study with its `own`, and a warning if the two
+        differ.
 
         A study that was given no direction minimises, so there the search's outranks it.
         """
@@ -54,11 +55,20 @@ class Inheritance:
 
 
 MOST_REPLICATIONS = 4096
-"""In one trial. This many seeds are each trial's own in a study of up to 2**18 trials."""
+"""One trial has at most this many replications.
+
+This many seeds are each trial's own in a study of up to 2**18 trials.
+"""
 
 
 class Role(NamedTuple):
-    """The settings and the space, whether we choose the designs, and a trial's limit."""
+    """Holds what a sampler or a pruner of ours was given.
+
+    Attributes:
+        space: The list of designs or of choices, if one was given.
+        sampling: Whether we choose the designs.
+        most: The most replications in one trial.
+    """
 
     settings: Settings
     space: PlainSpace | None = None
@@ -68,16 +78,20 @@ class Role(NamedTuple):
 
 
 DEFAULT_ROLE = Role(Settings(math.inf))
+"""This is the role in a study that has neither our sampler nor our pruner."""
 
 
 class HasRole:
-    """Our sampler or our pruner."""
+    """Marks our sampler and our pruner, so that `role_of` can find their roles."""
 
     _role: Role
 
 
 def role_of(part: object) -> Role | None:
-    """Of a sampler or a pruner that is ours, or of ours inside a pruner such as `PatientPruner`."""
+    """Return the role of a sampler or a pruner of ours, or None for any other.
+
+    It also finds ours inside a pruner such as `PatientPruner`.
+    """
     if isinstance(part, HasRole):
         return part._role  # noqa: SLF001 (a function, so that it is no member of a public class)
     inside = getattr(part, "__dict__", {}).values() if isinstance(part, BasePruner) else ()

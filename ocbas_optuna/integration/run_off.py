@@ -1,4 +1,4 @@
-"""What a run-off takes over from the search that made its shortlist."""
+"""A run-off takes settings and values over from the search that made its shortlist."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ NO_CONSTRAINTS = (
 
 @dataclass(frozen=True)
 class Search:
-    """All that a shortlist carries.
+    """Holds all that a shortlist carries of its search.
 
     Attributes:
         keywords: The sampler's keywords that a run-off keeps, unless it is given others.
@@ -38,7 +38,7 @@ class Search:
 
 
 class Finalist(dict[str, Any]):
-    """A design that knows its search's directions, into whatever list it is put."""
+    """Holds a design that knows its search's directions, into whatever list it is put."""
 
     directions: Sequence[str] = ()
 
@@ -50,7 +50,10 @@ class Finalist(dict[str, Any]):
 
 
 class Shortlist(list[dict[str, Any]]):
-    """Parameter dicts. A sampler adds `salt` to its seed, so that a run-off's seeds are fresh."""
+    """Lists parameter dicts, and keeps their search through slices, sums and copies.
+
+    A sampler adds `salt` to its seed, so that a run-off's seeds are fresh.
+    """
 
     salt = 0
     search = Search()
@@ -92,7 +95,7 @@ class Shortlist(list[dict[str, Any]]):
 
 
 def taken_over(designs: object, given: Mapping[str, Any]) -> tuple[Settings, Inheritance]:
-    """The settings of a sampler that was `given` these arguments, and what it inherits."""
+    """Return the settings of a sampler that was `given` these arguments, and what it inherits."""
     if isinstance(designs, Shortlist):
         return _from_a_shortlist(designs, given)
     listed = designs if isinstance(designs, list) else []
@@ -103,6 +106,7 @@ def taken_over(designs: object, given: Mapping[str, Any]) -> tuple[Settings, Inh
 def _from_a_shortlist(
     shortlist: Shortlist, given: Mapping[str, Any]
 ) -> tuple[Settings, Inheritance]:
+    """Fill in the keywords that were not given from the search, as far as they still fit."""
     search, designs = shortlist.search, designs_of(checked_space(shortlist))
     kept = {name: each for name, each in search.keywords.items() if given[name] is None}
     notes = list(search.inheritance.notes) if given["constraints_func"] is None else []

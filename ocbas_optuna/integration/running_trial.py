@@ -1,4 +1,9 @@
-"""A trial that is running in this process: its design, its slice, its stopwatch and its seeds."""
+"""A trial that is running in this process has a design, a slice, a stopwatch and seeds.
+
+Its work is a `Claim` in the ledger. Each replication becomes an `Entry`, which is counted in the
+run and is stored as a row under the trial's token. `RunningTrial._with_name` lists the names that
+an entry can have.
+"""
 
 from __future__ import annotations
 
@@ -25,24 +30,29 @@ from .records import HELD, INFINITE, LOST, SEEDED, UNASKED, WARM, Entry, is_retr
 from .roles import MOST_REPLICATIONS
 
 MOST_RESERVED = 2048
-"""Paired seeds in one claim, which has to fit in an attribute."""
+"""One claim has at most this many paired seeds, since it has to fit in an attribute."""
 
 WRITE_SECONDS = 1.0
+"""`replicate` writes to the storage once in this many seconds."""
 
 LEAST_WAIT = 5.0
-"""Seconds for which another process is left to end a trial that this one waits for."""
+"""Another process gets at least this many seconds to end a trial that this one waits for."""
 
 
 class RunningTrial:
-    """Callers hold the session's lock.
+    """Holds the state of a trial from its start to its end.
+
+    Callers hold the session's lock.
 
     Attributes:
         is_optimizing: Whether `study.optimize` runs it, and not a loop of ask and tell.
         assigned: The design that we chose for it.
         suggested: The parameters whose values came from us.
         entries: Its replications.
-        fresh: How many of those were no repeat of a step.
+        fresh: How many of its replications were no repeat of a step.
         skipped: Whether it was pruned before it ran anything, because nothing was left to run.
+        token: A random name for this run of the trial, under which its attributes are stored.
+        fixed: The parameters that it had before it began, as from `enqueue_trial`.
     """
 
     def __init__(self, reader: Reader, trial: FrozenTrial, is_optimizing: bool) -> None:
@@ -75,12 +85,12 @@ class RunningTrial:
         return self.history.space.design_of(self.trial, self.assigned)
 
     def assign(self, design: Params) -> None:
-        """Give it this design, and a slice of time."""
+        """Give the trial this design, and a slice of time."""
         self.assigned = design
         self._make_claim(design)
 
     def _learn_what_is_asked(self, is_whole: bool) -> None:
-        """Learn from it, and from the values that came neither from us nor from the queue."""
+        """Learn the trial's parameters, and the values that came neither from us nor the queue."""
         trial, space = self.trial, self.history.space
         if is_whole and self.history.sampling:
             given = dict(space.asking.held)
@@ -95,6 +105,7 @@ class RunningTrial:
         self.reader.learn_from(trial, is_whole, is_ours=True)
 
     def slice_is_used(self) -> bool:
+        """Return whether the trial has used its slice, or has no reason to go on."""
         run, claim = self.history.run, self._claim
         if run is None or claim is None or claim.round < 0 or claim.has_lapsed:
             return True
@@ -106,6 +117,7 @@ class RunningTrial:
         return self.history.ledger.claims.get(self.trial.number)
 
     def _make_claim(self, design: Params) -> Claim:
+        """Put the trial in flight, with a slice if we plan the study, and tell other workers."""
         reader, history, number = self.reader, self.history, self.trial.number
         run, position = history.run, history.position(design)
         if run is not None and position is not None and history.sampling:
@@ -123,7 +135,7 @@ class RunningTrial:
         return claim
 
     def _size_of_slice(self, run: Run, position: int) -> tuple[int, float]:
-        """Its most replications, and its least time."""
+        """Return the most replications that the slice may have, and its least time."""
         if not self.reader.reports_slices or self.history.constraints:
             return 1, 0.0
         least = 0.0
@@ -138,17 +150,24 @@ class RunningTrial:
         return max(int(min(fitting, MOST_REPLICATIONS)), 1), least
 
     def _announce(self, claim: Claim) -> None:
+        """Write the claim to the storage, where other workers can see it."""
         key = self.history.key
         content = records.claim(self.token, self.assigned, claim, key, self.is_optimizing)
         self.reader.storage.write(self.trial, records.CLAIM, content)
 
     def announce_if_fixed(self) -> None:
-        """No sampler hears of fixed parameters, and a kill must not be taken for a failure."""
+        """Write an empty claim for a trial that has fixed parameters.
+
+        No sampler hears of fixed parameters, and a kill must not be taken for a failure.
+        """
         if self.fixed and self.reader.storage.is_shared:
             self._announce(Claim(-1))
 
     def _ensure_claim(self) -> Claim:
-        """A trial whose parameters were all set without us has none until it needs one."""
+        """Return the trial's claim, which is made now if it has none.
+
+        A trial whose parameters were all set without us has none until it needs one.
+        """
         return self._claim or self._make_claim(self.design)
 
     # Its seeds
@@ -162,7 +181,10 @@ class RunningTrial:
             raise ValueError("a paired seed depends on the design: suggest the parameters first")
 
     def seed(self) -> int | None:
-        """The seed of the next replication. None if the design has no instance free."""
+        """Return the seed of the next replication, or None if the design has no instance free.
+
+        With instances, the number is the name of one.
+        """
         claim = self._ensure_claim()
         self._has_asked_for_seed = True
         # By default it is paired, unless it asks for a seed before it has its design.
@@ -183,7 +205,7 @@ class RunningTrial:
         return self._own_seed()
 
     def _own_seed(self) -> int:
-        """Shared seeds come from the study's key too, so beside those it takes another."""
+        """Return a seed for the next replication that no other trial has."""
         key = self.history.key
         if self.history.settings.paired is None:
             key += 1 << 40  # shared seeds come from the study's key too, so these take another
@@ -208,7 +230,9 @@ class RunningTrial:
             time.sleep(random.SystemRandom().uniform(0, 0.02))
 
     def should_wait(self, waited: float) -> bool:
-        """Whether an instance may yet come free, because the trial that holds it may have died."""
+        """Return whether an instance may yet come free, because the trial that holds it may have
+        died.
+        """
         reader, run, ledger = self.reader, self.history.run, self.history.ledger
         holders = ledger.holders(self._ensure_claim().position)
         if self.entries or not holders or not self.history.sampling or run is None or run.done:
@@ -220,7 +244,7 @@ class RunningTrial:
         return True
 
     def waits_for_late_trials(self, waited: float) -> bool:
-        """Before it has a design: whether those should meet the target without it.
+        """Return whether a trial without a design should wait, as late ones may meet the target.
 
         Under ask and tell it cannot, since its own caller may be the one to end them.
         """
@@ -235,7 +259,7 @@ class RunningTrial:
         return True
 
     def _give_up_on(self, run: Run, claims: Sequence[Claim], waited: float) -> None:
-        """Those that have been waited for so long that their workers may have died."""
+        """Let those claims lapse that were waited for so long that their workers may have died."""
         typical = run.seen.mean_duration() if self.history.is_timed else 0.0
         enough = max(LEAST_WAIT, PATIENCE * max(typical, self.reader.longest_trial))
         for claim in claims:
@@ -245,7 +269,7 @@ class RunningTrial:
     # Its stopwatch
 
     def elapsed(self) -> float | None:
-        """Seconds of the replication in progress, if we know when it began."""
+        """Return the seconds of the replication in progress, or None if its start is unknown."""
         seconds = perf_counter() - self._started
         return None if math.isnan(seconds) else seconds
 
@@ -253,7 +277,10 @@ class RunningTrial:
         self._started, self._is_backdated = perf_counter(), False
 
     def backdate(self, seconds: float | None) -> None:
-        """For a trial that we did not see start. Its sampler's time is then on the clock too."""
+        """Move the clock's start back, for a trial that we did not see start.
+
+        Its sampler's time is then on the clock too.
+        """
         self._is_backdated, self._is_sampled_here = True, False
         self._started -= math.nan if seconds is None else max(seconds, 0.0)
 
@@ -268,7 +295,10 @@ class RunningTrial:
         return any(entry.value is not None for entry in self.entries)
 
     def means(self) -> list[float]:
-        """Of this trial's values, or else its measure, for each objective; NaN without any."""
+        """Return the mean of this trial's values, or their measure, for each objective.
+
+        It is NaN without any. With instances, it is the estimate of the design's mean.
+        """
         if self.history.settings.instances is not None and (whole := self._estimates()):
             return whole
         outputs = self.history.outputs
@@ -277,7 +307,7 @@ class RunningTrial:
         return [figure_of(name, [row[at] for row in rows]) for at, name in enumerate(names)]
 
     def _estimates(self) -> list[float] | None:
-        """The design's means, allowing for how hard the instances were that it has run."""
+        """Return the design's means, allowing for how hard the instances were that it has run."""
         run, position = self.history.run, self.history.position(self.design)
         if run is None or position is None or not run.standing(position).count:
             return None
@@ -290,7 +320,7 @@ class RunningTrial:
         return [float(contrasts.scores(output)[position]) for output in objectives]
 
     def check_bounds(self) -> None:
-        """Raise for a value outside them, once it has been recorded."""
+        """Raise for a value outside the bounds, once it has been recorded."""
         if self.history.settings.checked_ranges:
             entries, self._checked = self.entries[self._checked :], len(self.entries)
             for entry in entries:
@@ -329,6 +359,7 @@ class RunningTrial:
             self.restart_clock()
 
     def write(self, only_if_due: bool = False) -> None:
+        """Store the replications that are not yet stored, and now and then read those of others."""
         due = perf_counter() - self._last_write >= WRITE_SECONDS
         if self._written < len(self.entries) and (due or not only_if_due):
             self._store()
@@ -339,7 +370,10 @@ class RunningTrial:
     def finish(
         self, state: TrialState, values: Sequence[float] | None, seconds: float | None
     ) -> None:
-        """The last moment to write. An objective that never reported is one replication."""
+        """Count and store all that is left, at the last moment that the trial can be written to.
+
+        An objective that never reported is one replication.
+        """
         reader, history, trial = self.reader, self.history, self.trial
         is_lost = self._interruption.end() and state == TrialState.FAIL
         if not self.has_value:

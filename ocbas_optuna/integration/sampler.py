@@ -1,4 +1,4 @@
-"""The sampler: it picks each trial's design and slice of time."""
+"""The sampler picks each trial's design and slice of time, and suggests that design's values."""
 
 from __future__ import annotations
 
@@ -106,7 +106,8 @@ class OCBASSampler(BaseSampler, HasRole):
         self._constraints_func = stored.get("constraints")
 
     def is_done(self, study: Study) -> bool:
-        """Whether the budget is spent or the answer found. For `study.ask()` and `tell` loops.
+        """Return whether the budget is spent or the answer found. For `study.ask()` and `tell`
+        loops.
 
         It is true as well while only trials that are running keep the target from being met. Tell
         those, and look again.
@@ -122,12 +123,15 @@ class OCBASSampler(BaseSampler, HasRole):
             return is_done
 
     def seed(self, trial: Trial) -> int:
-        """The seed of the trial's next replication. Suggest the parameters first."""
+        """Return the seed of the trial's next replication. Suggest the parameters first."""
         name, session = self._next_name(trial), session_of(trial.study, self._role)
         with session.lock:
             return int(session.history.ledger.names.fields(name)["seed"])
 
     def _next_name(self, trial: Trial) -> int:
+        """Return the ledger's name for the next replication, which stands for a seed or
+        instance.
+        """
         frozen, session = storage.frozen(trial), session_of(trial.study, self._role)
         with session.lock:
             running = session.running(trial.study, frozen)
@@ -142,7 +146,7 @@ class OCBASSampler(BaseSampler, HasRole):
         return seed
 
     def instance(self, trial: Trial) -> Any:
-        """The instance for the trial's next replication. Suggest the parameters first.
+        """Return the instance for the trial's next replication. Suggest the parameters first.
 
         Raises:
             TrialPruned: If the design has none left, because other trials have taken the last.
@@ -212,7 +216,10 @@ class OCBASSampler(BaseSampler, HasRole):
 
 
 def suggest(running: RunningTrial, name: str, distribution: BaseDistribution) -> Any:
-    """That of the trial's design. If that no longer fits, the trial gets another which does."""
+    """Return the value that the trial's design has for a parameter.
+
+    If that design no longer fits what is asked, the trial gets another which does.
+    """
     history, trial, design = running.history, running.trial, running.assigned
     space = history.space
     if history.run is None:
@@ -250,7 +257,7 @@ def _choose(
     name: str,
     distribution: BaseDistribution,
 ) -> Params:
-    """The design whose turn it is, or else one that has the `given` parameters."""
+    """Return the design whose turn it is, or else one that has the `given` parameters."""
     designs: list[Params] = run.designs.items
     space, position = running.history.space, run.planner.first_turn(running.trial.number)
     if position is None and (running.assigned is None or space.searched is None):
@@ -277,8 +284,10 @@ def _choose(
 def _suggest_without_a_design(
     running: RunningTrial, name: str, distribution: BaseDistribution
 ) -> Any:
-    """Before there is a space. Trials that start together differ, and a range begins in its
-    middle."""
+    """Return a value for a parameter that no design has yet, as before there is a space.
+
+    Trials that start together differ, and a range begins in its middle.
+    """
     history, axis = running.history, axis_for(name, distribution)
     number, earlier = running.trial.number, len(running.trial.params)
     if axis.size > MAX_DESIGNS:

@@ -1,4 +1,7 @@
-"""What this process keeps for a study. Samplers and pruners hold no state, so they pickle."""
+"""A session is what this process keeps for a study.
+
+Samplers and pruners hold no state, so they pickle.
+"""
 
 from __future__ import annotations
 
@@ -24,21 +27,29 @@ from .running_trial import RunningTrial
 from .space import Candidates, most_listed
 from .stored_settings import Stored, StoredSettings
 
-LEAST_PAUSE, PAUSE_IN_GAPS = 1.0, 10
-"""A study has paused if no trial began for so many seconds, and so many times as long as usual."""
+LEAST_PAUSE = 1.0
+"""A study has not paused unless no trial began for this many seconds."""
+
+PAUSE_IN_GAPS = 10
+"""A pause also has to be this many times as long as the usual gap between trials."""
 
 
 VERDICT_KEY = "ocbas:verdict"
 
 PAUSE_IN_COSTS = 50
-"""Between two renewals: so many times what the last one took. After a slow trial one is always due.
-Optuna does not tell a sampler which trial is the last."""
+"""The shown verdict is renewed after this many times what the last renewal took.
+
+After a slow trial one is always due. Optuna does not tell a sampler which trial is the last.
+"""
 
 REMINDER = "The best trial may only be the luckiest one."
 
 
 class ShownVerdict:
-    """It says how many replications it rests on."""
+    """Keeps the verdict in a user attribute, which optuna-dashboard shows by the best trial.
+
+    The text says how many replications it rests on.
+    """
 
     def __init__(self, store: storage.Storage, history: History) -> None:
         self._storage, self._history = store, history
@@ -64,7 +75,10 @@ class ShownVerdict:
 
 
 class Session:
-    """Callers hold `lock`."""
+    """Joins a study's storage, its history and its running trials in this process.
+
+    Callers hold `lock`.
+    """
 
     def __init__(self, study: Study, role: Role) -> None:
         self.role, self.lock = role, threading.RLock()
@@ -104,6 +118,7 @@ class Session:
         self._has_paused = True
 
     def start(self, study: Study, trial: FrozenTrial) -> RunningTrial:
+        """Take in a trial that begins, and return its state."""
         running = RunningTrial(self.reader, trial, storage.is_optimizing(study))
         if self._ended_at is not None:
             gap, self._ended_at = monotonic() - self._ended_at, None
@@ -119,7 +134,7 @@ class Session:
         return running
 
     def end(self, study: Study, trial: FrozenTrial) -> None:
-        """After a trial of our sampler's."""
+        """Store the settings after a trial of our sampler's, and stop the study if it is done."""
         self._store_settings(trial)
         if (run := self.history.run) is not None and run.done:
             if storage.is_optimizing(study):
@@ -130,7 +145,9 @@ class Session:
         self._ended_at = monotonic()
 
     def running(self, study: Study, trial: FrozenTrial) -> RunningTrial:
-        """The state of a running trial, made now if another sampler or process started it."""
+        """Return the state of a running trial, made now if another sampler or process started
+        it.
+        """
         running: RunningTrial | None = self.reader.here.get(trial.number)
         if running is None:
             (stored,) = self.storage.fetch([trial.number])
@@ -146,8 +163,11 @@ class Session:
         return running
 
     def _age_of(self, study: Study, trial: FrozenTrial) -> float | None:
-        """A remote storage may be in another time zone. There, a trial of `study.optimize` is taken
-        to have begun when we last saw the one before it."""
+        """Return the seconds since a trial began, or None if that is unknown.
+
+        A remote storage may be in another time zone. There, a trial of `study.optimize` is taken to
+        have begun when we last saw the one before it.
+        """
         began = trial.datetime_start
         if not self.storage.uses_our_clock:
             is_in_turn = storage.is_optimizing(study)
@@ -155,7 +175,7 @@ class Session:
         return None if began is None else (datetime.datetime.now() - began).total_seconds()
 
     def resume_after_a_pause(self) -> None:
-        """Time has passed, and a bug may have been mended."""
+        """Resume the run if the study has paused, since a bug may have been mended meanwhile."""
         if self._has_paused and (run := self.history.run) is not None:
             self._has_paused = False
             run.resume()
@@ -175,7 +195,10 @@ _sessions_lock = threading.Lock()
 
 
 def session_of(study: Study, role: Role | None = None) -> Session:
-    """By default, in the role of the study's sampler or else of its pruner."""
+    """Return the study's session, which is made anew if it has none in this role.
+
+    By default, the role is that of the study's sampler, or else of its pruner.
+    """
     study = storage.whole(study)
     with _sessions_lock:
         session = _sessions.get(study)

@@ -1,4 +1,4 @@
-"""A study's candidates: the search space, and what trials have shown about it."""
+"""A study's candidates are its search space, with what trials have shown about that."""
 
 from __future__ import annotations
 
@@ -18,17 +18,17 @@ from .choices import PlainSpace, agrees, designs_of, on_steps
 
 
 class Candidates:
-    """They are given, or else learnt from what the objective asks for.
+    """Holds a study's designs, which are given or else learnt from what the objective asks for.
 
     A list that is given can hold designs that the objective never runs. A trial that ends without
     asking for all of its design's parameters shows a *partial* design, which stands for all that
     agree with it. One whose parameter cannot take its design's value shows a *restriction*.
 
     Attributes:
-        choices: Those of a list. None in a search, and before the first trial.
+        choices: The designs or the choices of a list. None in a search, and before the first trial.
         most_listed: A space that is learnt is searched if it has more designs. With 0, as for a
             reader, none is learnt.
-        version: Goes up with all that is learnt.
+        version: A number that goes up with all that is learnt.
     """
 
     def __init__(
@@ -47,7 +47,7 @@ class Candidates:
 
     @cached_property
     def searched(self) -> AskedSpace | None:
-        """In place of the `choices`. Each trial is then a design."""
+        """The space of a search, in which each trial is a design. None if there are `choices`."""
         return None if self._box is None else AskedSpace(self._box, self.asking)
 
     @cached_property
@@ -70,13 +70,13 @@ class Candidates:
         distributions: Mapping[str, BaseDistribution],
         is_whole: bool = False,
     ) -> None:
-        """As `Asking.learn` does."""
+        """Learn from a trial as `Asking.learn` does, unless the designs are a given list."""
         is_learnt = self.searched or (self.most_listed and not self.is_given)
         if is_learnt and self.asking.learn(params, distributions, is_whole):
             self._update_from_asking()
 
     def search(self, box: Space) -> None:
-        """For a reader: take the designs for a search of this space, unless that is small."""
+        """Take the designs for a search of this space, unless that is small. It is for a reader."""
         if box.size > spaces.MOST_LISTED:
             self._box = box
             self._changed()
@@ -103,7 +103,7 @@ class Candidates:
             self._changed()
 
     def narrow(self, trial: FrozenTrial, assigned: Params, ours: Collection[str]) -> None:
-        """A given list, by a whole trial of which we or the queue set only `ours`."""
+        """Narrow a given list by a whole trial, of which we or the queue set only `ours`."""
         if not (self.is_given and self.choices):
             return
         before: dict[str, Any] = {}
@@ -116,7 +116,7 @@ class Candidates:
             self._learn_partial(trial.params, assigned)
 
     def _learn_partial(self, params: Mapping[str, Any], assigned: Params) -> None:
-        """From a trial that was given `assigned`, and ran to its end on `params` alone."""
+        """Learn from a trial that was given `assigned`, and ran to its end on `params` alone."""
         partial = Params({name: params[name] for name in assigned if name in params})
         if not partial or partial in self._completions:
             return
@@ -127,12 +127,13 @@ class Candidates:
             self.version += 1
 
     def add_partial(self, partial: Iterable[Mapping[str, Any]]) -> None:
+        """Add partial designs, each of which stands for all that agree with it."""
         for design in partial:
             self._partial.setdefault(frozenset(design), {})[Params(design)] = None
             self._changed()
 
     def _restrict(self, given: Mapping[str, Any], name: str, value: Any) -> None:
-        """Where the `given` parameters hold, `name` can take only this value."""
+        """Note that where the `given` parameters hold, `name` can take only this value."""
         tried = Params(given), Params({name: value})
         if tried in self._tried:
             return
@@ -145,14 +146,16 @@ class Candidates:
             self._restrictions.pop()
 
     def canonical(self, design: Params) -> Params:
-        """The one design that stands for this and for all that run the same way."""
+        """Return the one design that stands for this and for all that run the same way."""
         for names, partial in self._partial.items():
             if names <= design.keys() and (part := _part(design, names)) in partial:
                 return part
         return design
 
     def design_of(self, trial: FrozenTrial, assigned: Params | None) -> Params:
-        """The design that a trial ran, though it may have used only some of its parameters."""
+        """Return the design that a trial ran, though it may have used only some of its
+        parameters.
+        """
         params = trial.params
         if assigned is not None and dict.__eq__(assigned, params):
             return assigned
@@ -197,12 +200,14 @@ class Candidates:
         return space
 
     def _can_run(self, design: Params) -> bool:
+        """Return whether a design meets every restriction."""
         return all(
             agrees(design, needed) or not (agrees(design, given) and needed.keys() <= design.keys())
             for given, needed in self._restrictions
         )
 
     def _changed(self) -> None:
+        """Raise the version, and drop the cached properties."""
         self.version += 1
         for derived in ("searched", "designs", "names", "members"):
             vars(self).pop(derived, None)
@@ -213,7 +218,10 @@ def _part(params: Mapping[str, Any], names: Iterable[str]) -> Params:
 
 
 def most_listed(settings: Settings) -> int:
-    """Of the designs of a space that is learnt. Only what needs a list gets a long one."""
+    """Return the most designs that a learnt space may have and still be listed, not searched.
+
+    Only what needs a list gets a long one.
+    """
     if settings.needs_a_list:
         return MAX_DESIGNS
     return grids.MOST_LISTED if settings.runs_every_design else spaces.MOST_LISTED

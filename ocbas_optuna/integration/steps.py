@@ -1,4 +1,6 @@
-"""x"""
+"""This module says what the steps of `trial.report` are: replications, folds or a learning
+curve.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +28,7 @@ UNCLEAR = (
 
 
 class Steps:
-    """Whether the steps of `trial.report` are fresh replications, or the same folds again.
+    """Tells whether the steps of `trial.report` are fresh replications, or the same folds again.
 
     A step that ran on our seed is fresh. Others are fixed until one gives a different value.
 
@@ -43,6 +45,7 @@ class Steps:
         return FIXED if self.are_fixed else UNCLEAR
 
     def is_again(self, design: Params, entry: Entry) -> bool:
+        """Take note of a step, and return whether its design has run that step before."""
         if entry.value is None or entry.mark == SEEDED:
             return False
         earlier = self._values.get((design, entry.step))
@@ -59,12 +62,18 @@ LEARNING_CURVE = (
     " for folds give instances; then start a new study."
 )
 
-FIRST_STEPS, SURE = 32, 4.5
-"""So many of a trial's steps are looked at, and a trend has to be of so many standard errors."""
+FIRST_STEPS = 32
+"""The test for a trend looks at this many of each trial's steps."""
+
+SURE = 4.5
+"""A trend has to be of this many standard errors."""
 
 
 class Trend:
-    """Of values within trials: the seasonal Kendall test (Hirsch, Slack and Smith 1982)."""
+    """Looks for a trend within trials, by the seasonal Kendall test with a trial as a season.
+
+    See Hirsch, Slack and Smith (1982).
+    """
 
     def __init__(self) -> None:
         self._values: defaultdict[int, list[float]] = defaultdict(list)
@@ -89,8 +98,11 @@ GUESSED = (
     " whose objective lets each trial finish."
 )
 
-LEAST_CURVES, MOST_CURVES = 3, 200
-"""A guess rests on so many whole ones, and on the latest. That bounds the cost of a trial."""
+LEAST_CURVES = 3
+"""A guess needs at least this many whole curves."""
+
+MOST_CURVES = 200
+"""Only this many of the latest whole curves are kept, which bounds the cost of a trial."""
 
 
 class Curve(NamedTuple):
@@ -100,7 +112,12 @@ class Curve(NamedTuple):
 
 
 class Curves:
-    """A cut trial keeps the rank that it had among the whole ones when it was cut."""
+    """Guesses where a trial that another pruner cut would have ended, from the curves that did.
+
+    A pruner cuts the trials that look bad, so those that are left flatter their designs, and a
+    noisy design most of all. But it decides by the reported steps, and those are known. A cut trial
+    keeps the rank that it had among the whole ones when it was cut.
+    """
 
     def __init__(self) -> None:
         self._whole: deque[Curve] = deque(maxlen=MOST_CURVES)
@@ -108,7 +125,11 @@ class Curves:
         self._seen = 0
 
     def add_whole(self, design: Params, steps: StepValues, end: float) -> bool:
-        """Gives whether the earlier guesses are due to be made again, as these have doubled."""
+        """Add a curve that came to its end, and return whether the guesses are due to be made
+        again.
+
+        They are whenever the number of whole curves has doubled.
+        """
         self._whole.append(Curve(design, steps, end))
         self._seen += 1
         return bool(self._cut) and self._seen.bit_count() == 1
@@ -117,7 +138,10 @@ class Curves:
         self._cut[trial] = steps
 
     def guess(self, trial: int, design: Params) -> float | None:
-        """None if too few whole trials have passed the steps at which it was cut."""
+        """Return the value at which a cut trial would have ended.
+
+        Return None if too few whole trials have passed the steps at which it was cut.
+        """
         steps = self._cut.get(trial, {})
         late = sorted(steps)[len(steps) // 2 :]  # the early ones say little of the end
         if not late:
@@ -148,5 +172,6 @@ class Curves:
 
 
 def _level(steps: StepValues, late: list[int]) -> float:
+    """Return a curve's mean over the `late` steps, or NaN if it lacks a finite value at any."""
     values = [steps.get(step, math.nan) for step in late]
     return statistics.fmean(values) if all(map(math.isfinite, values)) else math.nan

@@ -1,4 +1,7 @@
-"""Every use of Optuna's private names. Optuna 5 has no public way to write a system attribute."""
+"""This module has every use of Optuna's private names.
+
+Optuna 5 has no public way to write a system attribute.
+"""
 
 from __future__ import annotations
 
@@ -15,18 +18,19 @@ from optuna.trial import FrozenTrial
 
 
 def whole(study: Study) -> Study:
-    """The real study behind the filtered one that `HyperbandPruner` shows to a sampler."""
+    """Return the real study behind the filtered one that `HyperbandPruner` shows to a sampler."""
     return study if type(study) is Study else getattr(study, "_study", study)
 
 
 def frozen(trial: Trial) -> FrozenTrial:
-    """The trial's own view of itself, without a trip to the storage."""
+    """Return the trial's own view of itself, without a trip to the storage."""
     if not isinstance(trial, Trial):
         raise TypeError(f"expected the running trial that the objective was given, not {trial!r}")
     return trial._cached_frozen_trial
 
 
 def allows(distribution: BaseDistribution, value: Any) -> bool:
+    """Return whether a distribution contains a value."""
     try:
         return distribution._contains(distribution.to_internal_repr(value))
     except ValueError:
@@ -34,12 +38,12 @@ def allows(distribution: BaseDistribution, value: Any) -> bool:
 
 
 def is_optimizing(study: Study) -> bool:
-    """Whether this thread is in its `optimize`, which ends each trial that it begins."""
+    """Return whether this thread is in the study's `optimize`, which ends each trial it begins."""
     return whole(study)._thread_local.in_optimize_loop
 
 
 class Storage:
-    """One study's part of a storage. It does not keep the study alive."""
+    """Reads and writes one study's part of a storage. It does not keep the study alive."""
 
     def __init__(self, study: Study) -> None:
         self._backend, self._study_id = study._storage, study._study_id
@@ -50,7 +54,10 @@ class Storage:
         self._find = lru_cache(1024)(self._ask_for_id)
 
     def size(self, at_least: int) -> int:
-        """How many trials there are. It does not download them."""
+        """Return the number of trials, which is known to be `at_least`.
+
+        It does not download them.
+        """
         if self.is_shared:
             return self._backend.get_n_trials(self._study_id)
         with suppress(KeyError):
@@ -60,7 +67,11 @@ class Storage:
         return at_least
 
     def fetch(self, numbers: Sequence[int]) -> list[FrozenTrial]:
-        """One by one, unless they are so large a part of the study that all of it is cheaper."""
+        """Return the trials with these numbers.
+
+        They are fetched one by one, unless they are so large a part of the study that all of it is
+        cheaper.
+        """
         if len(numbers) > 8 + max(numbers, default=0) / 8:
             trials = self.fetch_all()
             return [trials[number] for number in numbers]
@@ -76,13 +87,18 @@ class Storage:
         self._backend.set_trial_system_attr(trial._trial_id, key, value)
 
     def constrained(self, trial: FrozenTrial, levels: Sequence[float]) -> FrozenTrial:
-        """Store them where Optuna's own samplers do. Gives a copy of the trial that has them."""
+        """Store constraints where Optuna's own samplers do, and return a copy of the trial with
+        them.
+        """
         self.write(trial, "constraints", levels)
         twin = copy.copy(trial)
         twin.system_attrs = {**trial.system_attrs, "constraints": levels}
         return twin
 
     def write_mean(self, trial: FrozenTrial, mean: float) -> None:
+        """Store a mean as the trial's step 0, which Optuna takes for the value of a pruned
+        trial.
+        """
         self._backend.set_trial_intermediate_value(trial._trial_id, 0, mean)
 
     def study_attrs(self) -> Mapping[str, Any]:
@@ -92,4 +108,5 @@ class Storage:
         self._backend.set_study_system_attr(self._study_id, key, value)
 
     def show(self, key: str, text: str) -> None:
+        """Set a user attribute of the study."""
         self._backend.set_study_user_attr(self._study_id, key, text)

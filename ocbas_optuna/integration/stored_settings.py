@@ -1,4 +1,4 @@
-"""A sampler's settings and space, and a study's list of instances, kept for later readers.
+"""A sampler's settings and space, and a study's list of instances, are kept for later readers.
 
 They go in the study's system attributes, and in those of a trial as well, since a study that is
 renamed in optuna-dashboard, or merged with another, keeps only its trials.
@@ -28,10 +28,12 @@ from .roles import Inheritance
 from .space import Candidates
 from .storage import Storage
 
-KEY, INSTANCES_KEY, PRICES_KEY = "ocbas_settings", "ocbas_instances", "ocbas_prices"
+KEY = "ocbas_settings"
+INSTANCES_KEY = "ocbas_instances"
+PRICES_KEY = "ocbas_prices"
 
 PIECE = MOST_BYTES // 2
-"""Characters of JSON text in one attribute. Storing it as a string may double them."""
+"""One attribute holds this many characters of JSON text. Storing it as a string may double them."""
 
 PRICES_A_PAGE = 20
 
@@ -49,13 +51,14 @@ class Stored(NamedTuple):
 
 
 class StoredSettings:
-    """What one study holds, as it was when first read."""
+    """Reads and writes the settings that one study holds. It sees them as when first read."""
 
     def __init__(self, storage: Storage) -> None:
         self._storage, self._attrs = storage, storage.study_attrs()
         self._priced: set[Params] = set()
 
     def read(self) -> Stored | None:
+        """Return the settings from the study's attributes, or else from its trials' last copy."""
         if KEY in self._attrs:
             return _loaded(self._attrs)
         copies = [trial for trial in self._trials if KEY in trial.system_attrs]
@@ -73,6 +76,7 @@ class StoredSettings:
         return Stored(settings, space, inheritance)
 
     def write(self, trial: FrozenTrial, what: Stored) -> None:
+        """Store the settings, as JSON text in pieces, on the study and on this trial."""
         settings, space, inheritance = what
         stored = {**pickles.dump_settings(settings), **space.dump(), "instances": None}
         stored["repeats"] = None  # it is kept with the instances
@@ -92,7 +96,10 @@ class StoredSettings:
             self._storage.write(trial, key, content)
 
     def write_prices(self, trial: FrozenTrial, goal: Goal, designs: Sequence[Params]) -> None:
-        """A search's designs are not known beforehand, so a trial keeps those of the new ones."""
+        """Store the prices of the new designs on this trial.
+
+        A search's designs are not known beforehand, so they cannot go with its settings.
+        """
         if goal.prices is None:
             return
         new = [
@@ -105,7 +112,7 @@ class StoredSettings:
             self._storage.write(trial, f"{PRICES_KEY}:{page}", new[start : start + PRICES_A_PAGE])
 
     def with_prices(self, stored: Settings) -> Settings:
-        """Those that the trials of a search have kept."""
+        """Return the settings with the prices that the trials of a search have kept."""
         goal = stored.goal
         if stored.space is None or goal is None or not goal.price_name:
             return stored
@@ -116,7 +123,7 @@ class StoredSettings:
 
     @cached_property
     def instances(self) -> Mapping[str, Any] | None:
-        """The `size` and the `fingerprint` of the list, and any `repeats`."""
+        """The `size` and the `fingerprint` of the list of instances, and any `repeats`."""
         if INSTANCES_KEY in self._attrs or KEY in self._attrs:
             return self._attrs.get(INSTANCES_KEY)
         attrs = (trial.system_attrs.get(INSTANCES_KEY) for trial in self._trials)
@@ -138,12 +145,15 @@ class StoredSettings:
 
     @property
     def scheme_keywords(self) -> dict[str, Any]:
-        """For a reader, to whom only the instances' positions matter."""
+        """The keywords of the scheme for a reader, to whom only the instances' positions matter."""
         positions = None if self.instances is None else range(self.instances["size"])
         return {"instances": positions, "repeats": self.repeats}
 
     def keep_to_instances(self, settings: Settings, pruners: Settings) -> None:
-        """Trials store positions, so a study has to keep the list that it began with."""
+        """Check that the given instances are those of the study, and store them if they are new.
+
+        Trials store positions, so a study has to keep the list that it began with.
+        """
         stored, given, repeats = (
             identity_of_list(self.instances),
             description_of(settings),
@@ -182,11 +192,12 @@ class StoredSettings:
 
 
 def identity_of_list(stored: Mapping[str, Any] | None) -> dict[str, Any] | None:
-    """Without how often each instance may be run."""
+    """Return what identifies a stored list of instances, without how often each may be run."""
     return None if stored is None else {key: stored[key] for key in ("size", "fingerprint")}
 
 
 def description_of(settings: Settings) -> dict[str, Any] | None:
+    """Return the size and the fingerprint of the settings' instances, or None without any."""
     scheme = settings.scheme
     if not isinstance(scheme, Instances):
         return None
@@ -194,7 +205,7 @@ def description_of(settings: Settings) -> dict[str, Any] | None:
 
 
 def why_not_reused(searched: Mapping[str, Any] | None, run_off: Settings) -> str:
-    """The values on the list that was `searched`. Empty if they are."""
+    """Return why a run-off cannot use the values on the `searched` list, or nothing if it can."""
     if searched is None:
         return ""
     ours = description_of(run_off)
@@ -214,6 +225,7 @@ def _loaded(attrs: Mapping[str, Any]) -> Stored:
 
 
 def _in_one_piece(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the stored settings as one dict, from the attributes of any format."""
     head = attrs[KEY]
     checks.known_format(head["format"], FORMAT, "study")
     if head["format"] == 1:

@@ -1,4 +1,4 @@
-"""What a study has found, read from its storage alone."""
+"""This module says what a study has found, from its storage alone."""
 
 from __future__ import annotations
 
@@ -38,7 +38,8 @@ SETTINGS_LOST = (
 
 @takes(VerdictKeywords, **dict.fromkeys(declared(VerdictKeywords)))
 def summarize(study: Study, **keywords: Unpack[VerdictKeywords]) -> Result:
-    """The `Result` of any study. Trials with equal parameters are replications of one design.
+    """Return the `Result` of any study. Trials with equal parameters are replications of one
+    design.
 
     A trial that never reported is one replication: its value if it is complete, else a failure.
 
@@ -47,7 +48,7 @@ def summarize(study: Study, **keywords: Unpack[VerdictKeywords]) -> Result:
     trial is judged together with similar ones, if the parameters predict the values.
 
     Args:
-        study: It may have any sampler, and need not be finished.
+        study: The study, which may have any sampler, and need not be finished.
     """
     given = only_given(keywords, VerdictKeywords, "summarize")
     return _read(study, given)[1].result()
@@ -56,7 +57,8 @@ def summarize(study: Study, **keywords: Unpack[VerdictKeywords]) -> Result:
 def shortlist(
     study: Study, n: int, *, surface: bool | None = None, on_failure: Value | None = None
 ) -> list[dict[str, Any]]:
-    """The `n` distinct parameter dicts that `summarize` ranks first, or all if there are fewer.
+    """Return the `n` distinct parameter dicts that `summarize` ranks first, or all if there are
+    fewer.
 
     Pass them to `OCBASSampler` in a new study, so that the run-off rests on fresh replications and
     not on the luck that put them on the list. The run-off keeps this study's direction, goal,
@@ -75,6 +77,7 @@ def shortlist(
 
 
 def _search(study: Study, history: History, designs: list[Params]) -> Search:
+    """Return what a shortlist of these designs carries of its search."""
     settings, described = (
         history.settings,
         identity_of_list(StoredSettings(Storage(study)).instances),
@@ -95,7 +98,7 @@ def _search(study: Study, history: History, designs: list[Params]) -> Search:
 
 
 def _read(study: Study, given: dict[str, Any]) -> tuple[History, Run]:
-    """With the `given` keywords in place of the stored ones."""
+    """Read a whole study into a run, with the `given` keywords in place of the stored ones."""
     if not isinstance(study, Study):
         raise TypeError(f"expected an Optuna study, not {study!r}")
     pruner_role = role_of(study.pruner)

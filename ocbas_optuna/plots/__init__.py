@@ -1,4 +1,4 @@
-"""Pictures of a `Result`. They need the extra `plot`, and return matplotlib axes."""
+"""These functions draw a `Result`. They need the extra `plot`, and return matplotlib axes."""
 
 from .maps import pareto, surface
 from .rows import gaps, ranking, time_spent

@@ -1,4 +1,4 @@
-"""What the pictures share."""
+"""The pictures share these colours and helpers."""
 
 from __future__ import annotations
 
@@ -19,13 +19,14 @@ if TYPE_CHECKING:
 PICKED, OTHER, RULED_OUT, LIMIT = "#d55e00", "#0072b2", "#999999", "#000000"
 
 NAMES = 32
-"""The most characters of a design's name."""
+"""A design's name is cut to this many characters."""
 
 CROWD = 50
 """With more designs than this in a picture, only the picks get intervals."""
 
 
 def axes(ax: Axes | None, rows: int) -> Axes:
+    """Return the given axes, or those of a new figure that has room for this many rows."""
     if ax is None:
         pyplot = checks.import_extra("matplotlib.pyplot", "plot")
         _, ax = pyplot.subplots(figsize=(8, 2.2 + 0.25 * max(rows, 4)), layout="constrained")
@@ -35,6 +36,7 @@ def axes(ax: Axes | None, rows: int) -> Axes:
 
 
 def checked_output(found: Answer, output: str | None) -> Output:
+    """Return the output to draw, which is by default the goal's first."""
     outputs = found.goal.outputs
     if output is not None and output not in outputs:
         raise ValueError(
@@ -44,11 +46,12 @@ def checked_output(found: Answer, output: str | None) -> Output:
 
 
 def level(found: Answer) -> str:
+    """Return the confidence level of the ranges, such as "95%"."""
     return f"{100 * found.credible.confidence:g}%"
 
 
 def legend(ax: Axes) -> None:
-    """Below the axis's label, where it hides nothing."""
+    """Put the legend below the axis's label, where it hides nothing."""
     from matplotlib.transforms import ScaledTranslation
 
     lines = ax.get_xlabel().count("\n") + 1
@@ -64,11 +67,15 @@ def legend(ax: Axes) -> None:
 
 
 def reaches(values: Array, low: Array, high: Array) -> tuple[Array, Array]:
-    """The values, and how far their ranges reach below and above. Without a range, that is zero."""
+    """Return the values, and how far their ranges reach below and above.
+
+    Without a range, that is zero.
+    """
     return values, np.maximum(np.nan_to_num([values - low, high - values]), 0.0)
 
 
 def intervals(found: Answer, output: Output) -> tuple[Array, Array]:
+    """Return each design's figure for an output, and how far its range reaches below and above."""
     values, _, low, high = found.figures(output)
     return reaches(values, low, high)
 
@@ -111,7 +118,9 @@ def points(
 
 
 def frame(set_limits: Any, means: Array, halves: Array) -> None:
-    """An interval from two or three values can be vast. Let it run off the edge.
+    """Set an axis's limits so that the means stay apart.
+
+    An interval from two or three values can be vast. Let it run off the edge.
 
     `halves` has two rows, for the reach below and above.
     """
@@ -124,6 +133,7 @@ def frame(set_limits: Any, means: Array, halves: Array) -> None:
 
 
 def limits(line: Any, axis: Axis, found: Answer, output: Output) -> None:
+    """Draw the goal's limits on an output with `line`, and widen the axis to show them."""
     for limit in found.goal.limits:
         if limit.output == output:
             label = f"{'at most' if limit.sign > 0 else 'at least'} {limit.level:g}"
@@ -141,7 +151,7 @@ def label_axis(axis: Axis, text: str, width: int = 42) -> None:
 
 
 def label_rows(ax: Axes, labels: list[str], names: Labels) -> None:
-    """With what the names leave out, if that fits beside the rows."""
+    """Label the rows, with a note on what the names leave out if that fits beside them."""
     heading = "" if names.heading == "design" else names.heading
     note = " ".join(filter(None, [heading, names.shared]))
     width = 14 + 4 * min(max(len(labels), 4), 20)

@@ -1,4 +1,4 @@
-"""Pictures with two dimensions."""
+"""These pictures have two dimensions: two outputs, or two factors."""
 
 from __future__ import annotations
 
@@ -23,12 +23,12 @@ NAMED = 18
 def pareto(
     result: Result, *, x: str | None = None, y: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Two outputs' means against each other, with the picks named and limits drawn as lines.
+    """Draw two outputs' means against each other, with the picks named and limits as lines.
 
     Args:
-        result: One whose goal has two or more outputs.
+        result: A result whose goal has two or more outputs.
         x: The horizontal output. By default the goal's first.
-        y: The vertical one. By default the next.
+        y: The vertical output. By default the goal's next.
         ax: Where to draw. By default, a new figure.
     """
     found = answer_of(result)
@@ -52,7 +52,10 @@ def pareto(
 
 
 def _name_picks(ax: Axes, found: Answer, x: Array, y: Array) -> None:
-    """In a column beside the picture, each joined to its point, so that none hides another."""
+    """Name the picks in a column beside the picture, so that no name hides another.
+
+    A line joins each name to its point.
+    """
     picks = found.picks
     picks = picks[np.linspace(0, picks.size - 1, min(picks.size, NAMED)).round().astype(int)]
     names = drawing.names(found, picks)
@@ -80,12 +83,12 @@ def surface(
     output: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The fitted means over one or two factors. With more, each cell shows its best design.
+    """Draw the fitted means over one or two factors. With more, each cell shows its best design.
 
     Args:
-        result: One whose designs have parameters, from a list or a space.
+        result: A result whose designs have parameters, from a list or a space.
         x: The horizontal factor. By default, one along which the means change most.
-        y: The vertical one, likewise.
+        y: The vertical factor. By default, another along which the means change most.
         output: Which output, if there are several. By default the goal's first.
         ax: Where to draw. By default, a new figure.
     """
@@ -118,7 +121,10 @@ def surface(
 
 
 def _draw_heat_map(ax: Axes, fitted: FittedSurface, caption: str) -> None:
-    """Colours are spent on the better designs: the worst quarter all get the last."""
+    """Draw the means as coloured cells.
+
+    Colours are spent on the better designs: the worst quarter all get the last.
+    """
     best, far = fitted.sign * np.nanquantile(fitted.sign * fitted.means, [0, 0.75])
     image = ax.imshow(
         fitted.means,

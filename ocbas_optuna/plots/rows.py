@@ -1,4 +1,4 @@
-"""Pictures with a row for each design."""
+"""These pictures have a row for each design."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def ranking(
     result: Result, *, output: str | None = None, top: int = 20, ax: Axes | None = None
 ) -> Axes:
-    """The best `top` designs' means with their ranges. Limits are drawn as lines.
+    """Draw the best `top` designs' means with their ranges. Limits are drawn as lines.
 
     Where shared seeds or a surface decided the order, it draws the `gaps`, which show why.
 
@@ -52,7 +52,7 @@ def ranking(
 
 
 def gaps(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
-    """How much worse than the pick each of the best `top` designs is.
+    """Draw how much worse than the pick each of the best `top` designs is.
 
     Each range is for its row alone. A design whose range reaches below zero may be the better.
     """
@@ -86,7 +86,9 @@ def gaps(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
 
 
 def time_spent(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
-    """Where the time went: a bar for each of the best `top` designs, and for bands of the rest."""
+    """Draw where the time went: a bar for each of the best `top` designs, and for bands of the
+    rest.
+    """
     found = answer_of(result)
     bands = found.time_by_rank(checks.whole(top, "top", 1), drawing.NAMES)
     labels, times = [label.text for label, _, _ in bands], [time for _, time, _ in bands]
@@ -102,7 +104,7 @@ def time_spent(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes
 
 
 def _note_on_limited_outputs(found: Answer, at: int, shown: Output) -> str:
-    """A design's means of the other outputs that have a limit."""
+    """Return a note with a design's means of up to two other outputs that have a limit."""
     others = [each for each in found.goal.outputs if each in found.goal.limited and each != shown]
     values = {each: found.figure(each, at).value for each in others[:2]}
     notes = [f"{name(each, 12)} {value:.3g}" for each, value in values.items() if value is not None]

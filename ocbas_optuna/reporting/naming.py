@@ -1,4 +1,4 @@
-"""Names for some designs side by side. However short they have to be, they keep them apart."""
+"""This module names designs side by side, and keeps them apart however short the names must be."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ GAP = "..."
 
 
 class Labels(NamedTuple):
-    """For a table or a picture.
+    """Holds the names of some designs, for a table or a picture.
 
     Attributes:
         heading: What the labels are.
@@ -32,7 +32,7 @@ class Labels(NamedTuple):
 
 
 def width_of(text: str) -> int:
-    """In a terminal's columns."""
+    """Return the width of a text in a terminal's columns."""
     if text.isascii():
         return len(text)
     wide = sum(unicodedata.east_asian_width(each) in "WF" for each in text)
@@ -40,7 +40,10 @@ def width_of(text: str) -> int:
 
 
 def wrapped(line: str, width: int) -> list[str]:
-    """Some scripts take two columns for a character."""
+    """Break a line into lines of at most `width` columns.
+
+    Some scripts take two columns for a character.
+    """
     for characters in range(width, 0, -1):
         lines = textwrap.wrap(line, characters, break_on_hyphens=False)
         if all(width_of(each) <= width for each in lines):
@@ -49,6 +52,7 @@ def wrapped(line: str, width: int) -> list[str]:
 
 
 def side_by_side(designs: Sequence[Any], width: int) -> Labels:
+    """Return a distinct label of at most `width` columns for each design."""
     rows = [*map(_parameters, designs)]
     if len(designs) > 1 and all(rows):
         names = _by_factors([row or {} for row in rows], width)
@@ -64,7 +68,11 @@ def listed(
     in_full: bool = False,
     remarks: Sequence[str] = (),
 ) -> str:
-    """For a sentence. Unless `in_full`, what all designs share is left out, as in a table."""
+    """Return the designs at these positions as a list for a sentence, naming at most `most`.
+
+    Unless `in_full`, what all designs share is left out, as in a table. Each of the `remarks`
+    follows its design's name.
+    """
     positions = list(positions)
     chosen = [designs[at] for at in positions[:most]]
     has_factors = all(isinstance(each, Mapping) for each in designs)
@@ -82,7 +90,10 @@ def listed(
 
 
 def levels(designs: Sequence[Any]) -> dict[str, list[str]]:
-    """By factor, each design's level, or "-" if it has none. Empty if a design is only a name."""
+    """Return each design's level of each factor, or "-" if it has none.
+
+    The result is empty if a design is only a name.
+    """
     rows = [_parameters(each) or {} for each in designs]
     keys = dict.fromkeys(key for row in rows for key in row) if all(rows) else {}
     return {
@@ -91,17 +102,20 @@ def levels(designs: Sequence[Any]) -> dict[str, list[str]]:
 
 
 def differing(designs: Sequence[Any]) -> dict[str, list[str]]:
-    """The `levels` of the factors in which these designs differ."""
+    """Return the `levels` of the factors in which these designs differ."""
     return {key: each for key, each in levels(designs).items() if len(set(each)) > 1}
 
 
 def changes(design: Any, base: Any) -> str:
-    """The factors that make `design` out of `base`, as in "nurses=4"."""
+    """Return the factors that make `design` out of `base`, as in "nurses=4"."""
     return ", ".join(f"{key}={own}" for key, (own, _) in differing([design, base]).items())
 
 
 def _parameters(design: Any) -> Mapping[Any, Any] | None:
-    """A log gives a dict as text. A command with an `=` in it is no dict."""
+    """Return a design's parameters, or None if it has none.
+
+    A log gives a dict as text. A command with an `=` in it is no dict.
+    """
     if isinstance(design, Mapping):
         return design
     found = read_parameters(design) if isinstance(design, str) else None
@@ -121,6 +135,7 @@ def _common_factors(rows: Sequence[Mapping[Any, Any]]) -> list[Any]:
 
 
 def _by_factors(rows: list[Mapping[Any, Any]], width: int) -> Labels:
+    """Label designs by the factors in which they differ, without the factors' names if need be."""
     texts = [{key: name({key: value}, WHOLE) for key, value in row.items()} for row in rows]
     common = _common_factors(rows)
     shared = f"In every row, {', '.join(texts[0][key] for key in common)}." if common else ""
@@ -142,7 +157,10 @@ def _by_factors(rows: list[Mapping[Any, Any]], width: int) -> Labels:
 
 
 def _by_words(labels: list[str], width: int) -> Labels:
-    """Words that most labels have give way to a gap, the commonest first."""
+    """Shorten labels until they fit, by leaving out the words that most of them have.
+
+    The commonest words give way to a gap first.
+    """
     if _fits(labels, width) or len(labels) < 2:
         return Labels(labels)
     split = [re.findall(r"[^\W_]+|.", label, re.S) for label in labels]
@@ -159,6 +177,7 @@ def _by_words(labels: list[str], width: int) -> Labels:
 
 
 def _without_common_words(words: list[str], holders: Counter[str], common: int) -> str:
+    """Join a label's words, with a gap for those that at least `common` labels have."""
     marked = "".join(word if holders[word] < common else "\0" * len(word) for word in words)
     whole = "".join(words)
     # A short stretch in common, such as a space, stays.
@@ -189,6 +208,7 @@ def _cut(label: str, width: int) -> str:
 
 
 def _distinct(labels: list[str], width: int) -> list[str]:
+    """Add its number to each label that is not unique."""
     times = Counter(labels)
     return [
         label if times[label] == 1 else _cut(label, width - len(f" #{at}")) + f" #{at}"

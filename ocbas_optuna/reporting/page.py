@@ -1,4 +1,4 @@
-"""The report: one HTML file, with no script and nothing to fetch. The templates lay it out."""
+"""The report is one HTML file, with no script and nothing to fetch. The templates lay it out."""
 
 from __future__ import annotations
 
@@ -14,22 +14,28 @@ from . import words
 from .answers import Answer
 from .record import EXTRA, Cell, Column, Label, Panel, Table
 
-MOST_COLUMNS, MOST_FACTORS = 6, 8
-"""Of a table: the columns of figures, and the factors that get a column each."""
+MOST_COLUMNS = 6
+"""A table has at most this many columns of figures."""
+
+MOST_FACTORS = 8
+"""Factors get a column each in a table if there are at most this many."""
 
 LONG = 18
-"""A longer text in a table may break anywhere."""
+"""A text in a table that is longer than this may break anywhere."""
 
 LONGEST_SETTING = 300
 
 APART = 30
-"""The percent of an axis that its labels keep between them."""
+"""The labels of an axis keep this percent of its length between them."""
 
 
 def page(
     answer: Answer, command: str | None = None, title: str | None = None, reloads: bool = False
 ) -> str:
-    """`command` is the line that made the answer. Keywords are then spelled as its flags."""
+    """Return the report on an answer, as HTML.
+
+    `command` is the line that made the answer. Keywords are then spelled as its flags.
+    """
 
     def spelled(text: str) -> str:
         return (words.as_flags(text) if command else text).replace("`", "")
@@ -44,7 +50,7 @@ def page(
 
 
 def fragment(answer: Answer) -> str:
-    """For a notebook, which has its own style."""
+    """Return the verdict and the table as HTML for a notebook, which has its own style."""
     return _template("notebook.html").render(answer=answer)
 
 
@@ -73,12 +79,13 @@ def _signs(text: str) -> str:
 
 
 def _unbroken(figure: str) -> str:
-    """It may break before a bracket, and nowhere else."""
+    """Return a figure that may break before a bracket, and nowhere else."""
     space = "\N{NO-BREAK SPACE}"
     return _signs(figure).replace(" ", space).replace(f"{space}(", " (")
 
 
 def _fitting(table: Table, with_extras: bool) -> list[Column]:
+    """Return the columns that the page has room for. The least important go, from the right."""
     columns = [each for each in table.columns if with_extras or each.rank != EXTRA]
     while len(columns) > MOST_COLUMNS:
         columns.remove(max(reversed(columns), key=lambda each: each.rank))
@@ -86,7 +93,9 @@ def _fitting(table: Table, with_extras: bool) -> list[Column]:
 
 
 def _room(columns: Sequence[Column], has_names: bool) -> int:
-    """The characters that a table needs side by side, if no figure or short word is to break."""
+    """Return the characters that a table needs side by side, if no figure or short word is to
+    break.
+    """
     widths = (
         max(
             min(len(word), LONG)
@@ -103,14 +112,15 @@ def _unbreakable_parts(text: str) -> list[str]:
 
 
 class Track(NamedTuple):
-    """The stretch of values that a panel's width stands for."""
+    """Maps a stretch of values to the width of a panel."""
 
     start: float
     length: float
 
     @classmethod
     def of(cls, panel: Panel, labels: Sequence[Label] = ()) -> Track:
-        """It holds the panel's lines and its values, or with `labels` only those of the picks.
+        """Return a track that holds the panel's lines and values, or with `labels` the picks'
+        values.
 
         A range from two or three runs can be vast, so that may run off the edge.
         """
@@ -126,14 +136,14 @@ class Track(NamedTuple):
         return cls(start, end - start) if end > start else cls(start - 0.5, 1.0)
 
     def at(self, value: float) -> float:
-        """In percent of the width. What lies beyond the track is put at its end."""
+        """Return a value's place, in percent of the width. What lies beyond is put at the end."""
         return round(float(np.clip(100 * (value - self.start) / self.length, 0, 100)), 2)
 
     def holds(self, value: float | None) -> bool:
         return value is not None and 0 <= (value - self.start) / self.length <= 1 + 1e-9
 
     def ticks(self, panel: Panel, labels: Sequence[Label]) -> list[Cell]:
-        """The picks whose figures label an axis: its two ends, and any near the middle."""
+        """Return the picks whose figures label an axis: its two ends, and any near the middle."""
         by_place = {self.at(each.figure.value or 0.0): each for each in _picked(panel, labels)}
         low, middle, high = (min(by_place, key=lambda at: abs(at - aim)) for aim in (0, 50, 100))
         places = {low, high} if high - low > APART else {low}

@@ -1,4 +1,4 @@
-"""How a result prints: its warnings, its verdict and its table, within the terminal's width."""
+"""A result prints as its warnings, its verdict and its table, within the terminal's width."""
 
 from __future__ import annotations
 
@@ -10,14 +10,18 @@ from .answers import Answer
 from .naming import side_by_side, width_of, wrapped
 from .record import DETAIL, ESSENTIAL, EXTRA, USEFUL, Column, Table
 
-NARROWEST, WIDEST = 40, 100
+NARROWEST = 40
+WIDEST = 100
 
-ROOMY_NAMES, LEAST_NAMES = 32, 14
-"""The columns that names get before figures are made briefer, and before any are left out."""
+ROOMY_NAMES = 32
+"""Names get this many columns before figures are made briefer."""
+
+LEAST_NAMES = 14
+"""Names get this many columns before any of the useful figures are left out."""
 
 
 def printout(answer: Answer, spelled: Callable[[str], str] = str) -> str:
-    """`spelled` is for the keywords that it names."""
+    """Return an answer as text. `spelled` rewrites the keywords that it names, as for flags."""
     width = min(max(shutil.get_terminal_size((WIDEST, 0)).columns, NARROWEST), WIDEST)
     lines = [f"Warning: {warning}" for warning in answer.warnings]
     if lines:
@@ -28,6 +32,7 @@ def printout(answer: Answer, spelled: Callable[[str], str] = str) -> str:
 
 
 def _table_lines(table: Table, width: int) -> list[str]:
+    """Return the lines of a table and of its notes, within `width` columns."""
     designs, marks = table.designs, Column("", table.marks, ESSENTIAL)
     wanted = max(map(width_of, [*side_by_side(designs, WIDEST).labels, "design"]))
     every, room = table.columns, width - _width([marks])
@@ -45,7 +50,10 @@ def _table_lines(table: Table, width: int) -> list[str]:
 
 
 def _fitted(columns: list[Column], room: int, names: int) -> list[Column]:
-    """What matters least gives way first, and from the right."""
+    """Return the columns that fit in `room`, beside names that would like to be `names` wide.
+
+    What matters least gives way first, and from the right.
+    """
     steps = [
         (DETAIL, _without, names),
         (EXTRA, _briefer, names),
@@ -70,7 +78,7 @@ def _briefer(column: Column) -> list[Column]:
 
 
 def _width(columns: list[Column]) -> int:
-    """With the space beside each."""
+    """Return the width of some columns, with the space beside each."""
     return sum(max(map(width_of, [each.heading, *each.cells])) + 2 for each in columns)
 
 

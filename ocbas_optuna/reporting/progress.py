@@ -1,4 +1,4 @@
-"""Progress bars, and the line that a run shows while it goes on."""
+"""This module has the progress bars, and the line that a run shows while it goes on."""
 
 from __future__ import annotations
 
@@ -14,16 +14,20 @@ from . import words
 from .answers import Answer
 
 PAUSE = 0.25
-"""The least seconds between two looks at the run."""
+"""At least this many seconds pass between two looks at the run."""
 
 SHARE = 0.05
-"""The most of the wall-clock time that those looks may take."""
+"""Looks at the run take at most this share of the wall-clock time."""
 
 LEVELS = (0.99, 0.95, 0.9, 0.8, 0.7, 0.6, 0.5)
+"""The line shows the highest of these confidence levels that is reached so far."""
 
 
 def progress_bar(show: bool | None, total: float | None, unit: str, **options: Any) -> Any:
-    """A tqdm bar. With `show=None` it appears only in a terminal or a notebook, after a second."""
+    """Return a tqdm bar.
+
+    With `show=None` it appears only in a terminal or a notebook, after a second.
+    """
     from tqdm.auto import tqdm  # slow to import, and workers never need it
 
     delay = 1.0 if show is None else 0.0
@@ -33,7 +37,7 @@ def progress_bar(show: bool | None, total: float | None, unit: str, **options: A
 
 
 class Progress:
-    """How far a run has come, and who leads. `answer` gives None until there is a value."""
+    """Shows how far a run has come, and who leads. `answer` gives None until there is a value."""
 
     def __init__(
         self,
@@ -80,6 +84,7 @@ class Progress:
 
 
 def _line(found: Answer) -> str:
+    """Return the text beside the bar: the way to the target, the counts, and the leader."""
     settings, parts = found.settings, []
     target = found.question.target
     if target.confidence is not None:

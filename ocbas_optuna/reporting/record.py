@@ -1,4 +1,4 @@
-"""The parts of an answer, as plain data. What shows them works out no figure of its own."""
+"""These are the parts of an answer, as plain data. What shows them works out no figure itself."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ BASELINE, PASSES, FAILS, OPEN = "the baseline", "passes", "fails", "not settled"
 WORST_FIRST = FAILS, OPEN, PASSES
 
 ESSENTIAL, USEFUL, EXTRA, DETAIL = range(4)
-"""How readily a column gives way where there is no room."""
+"""These ranks say how readily a column gives way where there is no room, the last most readily."""
 
 
 class Figure(NamedTuple):
-    """A number with its range at the run's level. A part is None if there are no grounds for it.
+    """Holds a number with its range at the run's level. A part without grounds is None.
 
     Attributes:
         error: The standard error, for a design's own figure.
@@ -31,7 +31,7 @@ class Figure(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """The answer in words. Each part is some lines, and `pick` is a sentence that can stand alone.
+    """Holds the answer in words. Each part is some lines, and `pick` can stand alone as a sentence.
 
     If the values are not trusted, no part claims any certainty.
     """
@@ -53,7 +53,7 @@ class Verdict(NamedTuple):
 
 
 class Column(NamedTuple):
-    """`briefer` is what stands in its place where there is little room."""
+    """Holds a column of a table. `briefer` stands in its place where there is little room."""
 
     heading: str
     cells: list[str]
@@ -62,7 +62,7 @@ class Column(NamedTuple):
 
 
 class Label(NamedTuple):
-    """What a row or a column is about.
+    """Says what a row or a column is about.
 
     Attributes:
         kind: "picked", "rival" or "out", which decides how its marks are drawn.
@@ -74,11 +74,11 @@ class Label(NamedTuple):
 
 
 class Table(NamedTuple):
-    """A row for each of some designs.
+    """Holds a row for each of some designs.
 
     Attributes:
-        marks: Signs for their standings, which the `legend` explains.
-        labels: Their names and their standings in words.
+        marks: Signs for the designs' standings, which the `legend` explains.
+        labels: The designs' names, and their standings in words.
         factors: A column for each factor in which they differ, to stand in place of the names.
     """
 
@@ -92,7 +92,7 @@ class Table(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """A figure as it is written: its value, its range, and any breach of a limit or room to it."""
+    """Holds a figure as it is written: value, range, and any breach of a limit or room to it."""
 
     text: str
     span: str = ""
@@ -102,7 +102,7 @@ class Cell(NamedTuple):
 
 
 class Scorecard(NamedTuple):
-    """A few designs side by side, with a row for each factor and each output."""
+    """Holds a few designs side by side, with a row for each factor and each output."""
 
     headings: list[Label]
     rows: list[tuple[Label, list[Cell]]]
@@ -110,7 +110,7 @@ class Scorecard(NamedTuple):
 
 
 class Panel(NamedTuple):
-    """One quantity on one scale. `lines` are the levels to draw across it, such as limits."""
+    """Holds one quantity on one scale. `lines` are the levels to draw across it, such as limits."""
 
     heading: Label
     cells: list[Cell]
@@ -118,7 +118,7 @@ class Panel(NamedTuple):
 
 
 class Chart(NamedTuple):
-    """Each label is a row, and has a cell in each panel."""
+    """Holds panels side by side. Each label is a row, and has a cell in each panel."""
 
     title: str
     summary: str
@@ -128,7 +128,10 @@ class Chart(NamedTuple):
 
 
 class Scatter(NamedTuple):
-    """Each label is a point. Its `remark` is the letter by which a scorecard knows it, if any."""
+    """Holds two panels to draw against each other.
+
+    Each label is a point. Its `remark` is the letter by which a scorecard knows it, if any.
+    """
 
     labels: list[Label]
     across: Panel

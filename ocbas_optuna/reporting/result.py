@@ -1,4 +1,4 @@
-"""The outcome of a run."""
+"""A `Result` is the public face of a run's answer."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """The answer of a run at one moment. It prints as a verdict above a ranked table.
+    """Holds the answer of a run at one moment. It prints as a verdict above a ranked table.
 
     Results come from `Allocator.result`, `select`, `summarize` and `analyze`.
 
@@ -32,7 +32,7 @@ class Result:
         selected: The picks: `[best]`, or what the goal asks for.
         best: The first pick. None if no design meets the goal's limits.
         spent: The sum of all durations.
-        replications: How many there were, failed ones included.
+        replications: The number of replications, failed ones included.
         stop_reason: `"budget"`, `"max_replications"`, `"max_regret"`, `"confidence"`,
             `"exhausted"`, `"max_design_time"`, `"failures"`, `"zero_durations"`, `"drift"`,
             `"untrusted"`, `"share_of_zero"`, `"too_close"`, `"timeout"`, `"callback"`,
@@ -64,12 +64,12 @@ class Result:
 
     @property
     def x(self) -> Any:
-        """`best`, under scikit-optimize's name."""
+        """The same as `best`, under scikit-optimize's name."""
         return self.best
 
     @property
     def fun(self) -> float | None:
-        """`estimate`, under scikit-optimize's name."""
+        """The same as `estimate`, under scikit-optimize's name."""
         return self.estimate
 
     @property
@@ -79,7 +79,9 @@ class Result:
 
     @property
     def apcs(self) -> float:
-        """The paper's lower bound on that chance, kept between 0 and `pcs`."""
+        """The paper's lower bound on the chance that `selected` is right, kept between 0 and
+        `pcs`.
+        """
         return self._posterior.apcs
 
     @property
@@ -98,7 +100,9 @@ class Result:
 
     @property
     def contenders(self) -> list[Any]:
-        """The fewest designs that hold the right answer at that same level, best first."""
+        """The fewest designs that hold the right answer at the run's confidence or else 0.95, best
+        first.
+        """
         return [self._answer.designs[at] for at in self._answer.credible.contenders]
 
     @property
@@ -117,16 +121,16 @@ class Result:
 
     @cached_property
     def designs(self) -> dict[Any, Row]:
-        """`{design: row}`, best first."""
+        """The `Row` of each design, as `{design: row}`, best first."""
         return Rows(
             (self._answer.designs[at], self._answer.row(at)) for at in self._posterior.order
         )
 
     def compare(self, a: Any, b: Any, output: str | None = None) -> Difference:
-        """The figure of design `a` minus that of `b`, with a range for this pair alone.
+        """Return the figure of design `a` minus that of `b`, with a range for this pair alone.
 
         Args:
-            output: Which one, if there are several. By default the goal's first.
+            output: The output to compare, if there are several. By default the goal's first.
         """
         found = self._answer
         outputs = [*found.estimates.mean, *found.estimates.extras]
@@ -141,7 +145,7 @@ class Result:
         return Designs(self._answer.designs)
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as strict JSON data. `designs` is keyed by each design's text."""
+        """Return the fields as strict JSON data. `designs` is keyed by each design's text."""
         names = "best mean stderr x fun selected pcs apcs regret spent replications stop_reason"
         names += " loss_bound contenders warnings estimate"
         fields = {name: _plain(getattr(self, name)) for name in names.split()}
@@ -161,7 +165,7 @@ class Result:
         }
 
     def to_dataframe(self) -> pandas.DataFrame:
-        """The rows as a pandas table indexed by design, best first."""
+        """Return the rows as a pandas table indexed by design, best first."""
         import pandas as pd  # which is slow to import
 
         records = [asdict(row) for row in self.designs.values()]
@@ -175,10 +179,11 @@ class Result:
         return frame
 
     def to_html(self, path: str | os.PathLike[str] | None = None, title: str | None = None) -> str:
-        """A report in one file that needs no network. It is also written to `path`, if given.
+        """Return a report in one file that needs no network. It is also written to `path`, if
+        given.
 
         Args:
-            title: Its heading. By default the question.
+            title: The report's heading. By default the question.
         """
         from .page import page
 
@@ -209,14 +214,14 @@ class Result:
 
 
 def answer_of(result: Result) -> Answer:
-    """For the plots and the command, which take a result."""
+    """Return the `Answer` behind a result, for the plots and the command."""
     if not isinstance(result, Result):
         raise TypeError(f"expected a Result, such as allocator.result(), not {result!r}")
     return result._answer  # noqa: SLF001 (a function, so that it is no member of a public class)
 
 
 def _plain(value: Any) -> Any:
-    """`value` in the types that JSON has."""
+    """Return `value` in the types that JSON has."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, Mapping):

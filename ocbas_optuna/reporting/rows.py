@@ -1,4 +1,4 @@
-"""What a result says of each design."""
+"""These records hold what a result says of each design."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from ..inputs.designs import freeze
 
 @dataclass(frozen=True)
 class Summary:
-    """One output of one design. `mean` is None without a value; the others, without two.
+    """Sums up one output of one design. `mean` is None without a value; the others, without two.
 
     Attributes:
         estimate: The figure that the verdict gives: `mean`, or what the model fits, or on a
             paired front what its differences from its neighbours give.
         low: The low end of the range of `estimate`, at the run's confidence or else 0.95.
-        high: Its high end.
+        high: The high end of that range.
     """
 
     mean: float | None
@@ -30,13 +30,13 @@ class Summary:
 
 @dataclass(frozen=True)
 class Difference:
-    """One design's figure minus another's. Each part is None while there are no grounds for it.
+    """Holds one design's figure minus another's. Each part is None while it has no grounds.
 
     Attributes:
-        estimate: On the replications that they share, if they are paired.
+        estimate: The difference, on the replications that they share if they are paired.
         low: The low end of a range for this pair alone, at the run's confidence or else 0.95.
-        high: Its high end.
-        chance: That the first design is the better, by these two alone.
+        high: The high end of that range.
+        chance: The chance that the first design is the better, by these two alone.
     """
 
     estimate: float | None
@@ -47,17 +47,17 @@ class Difference:
 
 @dataclass(frozen=True)
 class Row:
-    """What is known of one design.
+    """Holds what is known of one design.
 
     Attributes:
         count: Replications that gave a value, or were given one by `on_failure`.
-        mean: Their mean, or None. With several outputs, that of the goal's first. For a measure or
-            a sequence, it is the pooled figure.
-        std: Their standard deviation; None without two values. With `repeats`, it is that of
+        mean: The mean of its values, or None. With several outputs, that of the goal's first. For a
+            measure or a sequence, it is the pooled figure.
+        std: The standard deviation of its values; None without two. With `repeats`, it is that of
             independent values with the same `stderr`, and `mean` weighs all instances alike.
-        stderr: The standard error of the mean; likewise, or with next to nothing beyond a
-            percentile. It falls to 0 as instances are used up.
-        mean_duration: Over all its replications, failed ones too; None without any.
+        stderr: The standard error of the mean; None without two values, or with next to nothing
+            beyond a percentile. It falls to 0 as instances are used up.
+        mean_duration: The mean duration of all its replications, failed ones too; None without any.
         time: All the time that it was charged.
         failures: Replications that failed or were cut off.
         set_aside: Whether it gets no more time because it keeps failing.
@@ -65,13 +65,13 @@ class Row:
         gap: How much worse than `best` it is, from shared seeds when paired. None while unknown.
         gap_low: The low end of a range for that gap. All rows' ranges hold at once, so they are
             wider than those of `Result.compare`, which the table shows.
-        gap_high: Its high end.
-        chance: That it is the right answer, or among it. None without grounds.
+        gap_high: The high end of the range for that gap.
+        chance: The chance that it is the right answer, or among it. None without grounds.
         over: If its runs were ended as hopeless, the time that it is known to exceed.
         estimate: The figure that the verdict gives for it: `mean`, or else what a surface fits.
         cost: Under `Cheapest`, its cost; under `Simplest`, its complexity.
         low: The low end of the range of `estimate`, at the run's confidence or else 0.95.
-        high: Its high end.
+        high: The high end of the range of `estimate`.
     """
 
     count: int
@@ -94,12 +94,12 @@ class Row:
     high: float | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A row that was pickled without an estimate has its mean."""
+        """Load a pickled row. One that was stored without an estimate gets its mean for that."""
         vars(self).update({"estimate": state["mean"], "cost": None, **state})
 
 
 class Rows(dict[Any, Row]):
-    """Rows by design, in which a plain dict finds the design that it equals."""
+    """Maps designs to their rows, so that a plain dict finds the design that it equals."""
 
     def __getitem__(self, design: Any) -> Row:
         return super().__getitem__(freeze(design))

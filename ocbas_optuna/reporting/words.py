@@ -1,4 +1,4 @@
-"""Designs, amounts and chances as people read them."""
+"""This module writes designs, amounts and chances as people read them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ..inputs.amounts import CURRENCIES
 from ..inputs.designs import label
 
 REPLICATIONS = "replications"
-"""The unit of a run in which every duration is 1, because a table has none."""
+"""This is the unit of a run in which every duration is 1, because a table has none."""
 
 _KEYWORD = re.compile(
     "`(max_regret|confidence|tolerance|paired|surface|interleave|repeats|on_failure|max_duration"
@@ -19,11 +19,11 @@ _KEYWORD = re.compile(
 )
 
 WHOLE = 1000
-"""So long may a name be that is given in full."""
+"""A name that is given in full may have this many characters."""
 
 
 def name(design: Any, most: int = 80) -> str:
-    """A design on one line, with no character that a terminal would act on."""
+    """Write a design on one line, with no character that a terminal would act on."""
     text = label(design)
     if isinstance(design, Mapping):
         text = ", ".join(f"{factor}={level(value, WHOLE)}" for factor, value in design.items())
@@ -32,17 +32,18 @@ def name(design: Any, most: int = 80) -> str:
 
 
 def level(value: Any, most: int = 60) -> str:
-    """A factor's value."""
+    """Write a factor's value, with a long float cut to six digits."""
     is_long = isinstance(value, float) and len(str(value)) > 12
     return name(f"{value:.6g}" if is_long else label(value), most)
 
 
 def counted(number: float, noun: str) -> str:
+    """Write a number with its noun, such as "1 run" or "2,000 runs"."""
     return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
 
 
 def rounded(value: float, error: float | None) -> str:
-    """With as many digits as its error supports."""
+    """Write a value with as many digits as its error supports."""
     if error is None:
         return f"{value:.6g}"
     if is_exact(value, error):
@@ -56,12 +57,12 @@ def rounded(value: float, error: float | None) -> str:
 
 
 def is_exact(value: float, error: float) -> bool:
-    """Whether the error is no more than what arithmetic leaves."""
+    """Return whether the error is no more than what arithmetic leaves."""
     return error <= 1e-14 * abs(value)
 
 
 def loss(amount: float) -> str:
-    """To two digits."""
+    """Write an amount to two significant digits."""
     return rounded(amount, amount)
 
 
@@ -75,20 +76,22 @@ def share(amount: float, whole: float) -> str:
 
 
 def quoted(text: Any) -> str:
-    """An output's name in a sentence. In quotes, it need not be a noun."""
+    """Write an output's name for a sentence. In quotes, it need not be a noun."""
     return f'"{name(text)}"'
 
 
 def sentence(text: str) -> str:
+    """Give a text a capital and a full stop, unless it is empty."""
     return f"{text[:1].upper()}{text[1:]}." if text else ""
 
 
 def joined(*parts: str, by: str = " ") -> str:
+    """Join the parts that are not empty."""
     return by.join(filter(None, parts))
 
 
 def in_a_row(parts: list[str], last: str = "and") -> str:
-    """Such as "a, b and c"."""
+    """Join parts as in "a, b and c"."""
     return joined(", ".join(parts[:-1]), *parts[-1:], by=f" {last} ")
 
 
@@ -99,6 +102,7 @@ def ordinal(number: float) -> str:
 
 
 def amount(time: float, unit: str | None = None) -> str:
+    """Write an amount of time, or of money, with its unit."""
     number = f"{time:,.0f}" if 999 <= time < 1e12 else f"{time:.3g}"
     if unit and unit in CURRENCIES:
         return unit + (f"{time:,.2f}" if 0.1 <= time < 999 else number)
@@ -108,7 +112,7 @@ def amount(time: float, unit: str | None = None) -> str:
 
 
 def time_unit(seconds: float) -> tuple[float, str]:
-    """The largest unit of which this is at least one, in seconds, and its name."""
+    """Return the largest unit of which this is at least one: its size in seconds, and its name."""
     units = (1.0, "s"), (1e-3, "ms"), (1e-6, "us"), (1e-9, "ns")
     return next((unit for unit in units if abs(seconds) >= 0.9995 * unit[0]), units[-1])
 
@@ -119,13 +123,13 @@ def duration(seconds: float, digits: int = 3) -> str:
 
 
 def significant(number: float, digits: int) -> str:
-    """With no exponent, and with all of its digits before the point."""
+    """Write a number to so many digits, with no exponent and all digits before the point."""
     decimals = digits - 1 - math.floor(math.log10(abs(float(f"{number:.{digits}g}")) or 1))
     return f"{number:,.{max(decimals, 0)}f}"
 
 
 def as_flags(text: str) -> str:
-    """Our own text, with its keywords as the command spells them."""
+    """Return a text of ours with its keywords spelled as the command's flags."""
 
     def flag(found: re.Match[str]) -> str:
         value = "" if found[2] is None else " " + found[2].strip('"')
@@ -135,6 +139,7 @@ def as_flags(text: str) -> str:
 
 
 def percent(chance: float) -> str:
+    """Write a chance in percent, without ever rounding it to 0% or 100%."""
     if chance < 0.01:
         return "below 1%"
     if chance > 0.999:

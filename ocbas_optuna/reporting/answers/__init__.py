@@ -1,4 +1,4 @@
-"""The record of a result, and the one place that asks which kind of goal is to fill it."""
+"""This package fills the record of a result. Only this module asks which kind of goal it has."""
 
 from __future__ import annotations
 
@@ -34,7 +34,10 @@ def answer_to(case: Case) -> Answer:
 
 
 def load_answer(stored: Mapping[str, Any]) -> Answer:
-    """The inverse of `dump`. The picks stay as they were, however a later release would rank."""
+    """Rebuild an answer from its `dump`.
+
+    The picks stay as they were, however a later release would rank.
+    """
     settings = pickles.load_settings(stored["settings"])
     suite = [SuiteRow(*each) for each in stored.get("suite", ())]
     case = Case(

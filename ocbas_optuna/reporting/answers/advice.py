@@ -1,4 +1,4 @@
-"""The verdict's next step. It names only what a run that follows it will do."""
+"""This module words the verdict's next step. It names only what a run that follows it will do."""
 
 from __future__ import annotations
 
@@ -21,13 +21,16 @@ OBSTACLES = {
     "too_close": "give a `tolerance` or another margin, or take it as being on the margin.",
     "zero_durations": "give each replication a duration above zero, such as 1.",
 }
-"""By stop reason: what has to change before more time can help."""
+"""For each stop reason, this says what has to change before more time can help."""
 
 HOPELESS = "That may take far longer than the run so far."
 
 
 def next_step(found: Findings, own_step: str = "") -> str:
-    """`own_step` is the goal's own advice for a run that is not done, if it has any."""
+    """Return the verdict's last line, which says what to do next.
+
+    `own_step` is the goal's own advice for a run that is not done, if it has any.
+    """
     question, reason = found.question, found.stop_reason
     if not found.is_trusted:
         return "Next: deal with the warnings above. Until then, nothing says how sure the pick is."
@@ -65,12 +68,14 @@ def next_step(found: Findings, own_step: str = "") -> str:
 
 
 def _is_settled(found: Findings) -> bool:
+    """Return whether the pick is within the tolerance, or surely right, at the run's level."""
     bound = found.loss_bound
     is_within = bound is not None and bound <= found.question.tolerance[found.goal.output]
     return is_within or found.posterior.pcs >= found.credible.confidence
 
 
 def _pick_has_few_values(found: Findings) -> bool:
+    """Return whether a pick has too few values to be trusted, and could have more."""
     estimates = found.estimates
     return bool(
         ((estimates.count < LEAST_COUNT) & (estimates.finite_correction > 0))[found.picks].any()
@@ -78,6 +83,7 @@ def _pick_has_few_values(found: Findings) -> bool:
 
 
 def _towards_the_target(found: Findings) -> str:
+    """Return the step for a run that has a target and has not met it."""
     effort = _effort(found, found.question.target)
     if effort == HOPELESS:
         return "set an easier target, since this one may take far longer than the run so far."
@@ -90,6 +96,7 @@ def _towards_the_target(found: Findings) -> str:
 
 
 def _towards_a_target(found: Findings) -> str:
+    """Return the step for a run without an unmet target, by proposing one."""
     if (regret := found.posterior.outcomes.regret) is not None:
         notation = found.notation(found.goal.output)
         half = notation.amount(regret / 2)
@@ -107,7 +114,7 @@ def _towards_a_target(found: Findings) -> str:
 
 
 def _effort(found: Findings, target: Target) -> str:
-    """What a target takes: one figure if that is good to a factor of two, and else a range."""
+    """Say what a target takes: one figure if that is good to a factor of two, and else a range."""
     is_counted = found.is_counted or found.stop_reason == "max_replications" or not found.spent
     needed = need(found, target, is_counted)
     if needed is None:
@@ -124,7 +131,7 @@ def _effort(found: Findings, target: Target) -> str:
 
 
 def _two_digits(amount: float, is_whole: bool) -> float:
-    """Rounded down, so that it never names more runs than a list of instances has left."""
+    """Round down to two digits, so as never to name more runs than a list of instances has left."""
     if amount == math.inf:
         return amount
     step = 10.0 ** (math.floor(math.log10(amount)) - 1)
@@ -133,6 +140,7 @@ def _two_digits(amount: float, is_whole: bool) -> float:
 
 
 def _other_ways(found: Findings) -> str:
+    """Return a sentence on the settings that would need fewer runs, if there are any."""
     settings, ways = found.settings, []
     needs_a_winner = settings.confidence is not None or not found.goal.is_ranking
     if needs_a_winner and not any(found.question.tolerance.values()):

@@ -1,4 +1,4 @@
-"""The record of a result: the picks, the alternatives, the figures, the grounds, the next step."""
+"""An `Answer` records a result: its picks, alternatives, figures, grounds and next step."""
 
 from __future__ import annotations
 
@@ -36,13 +36,20 @@ from .findings import MISSES, Findings
 from .names import WIDTH, DesignNames
 from .wording import Wording
 
-MOST_ROWS, PAGE_ROWS = 20, 10
+MOST_ROWS = 20
+"""The printed table has at most this many rows."""
+
+PAGE_ROWS = 10
+"""The page's table of evidence has this many rows, and one for the baseline."""
 
 FEW_RULED_OUT = 4
-"""So many are shown in a table, or one more if that is all of them."""
+"""A table shows this many designs that are no contenders, or one more if that is all of them."""
 
-PICKS, RIVALS = 6, 4
-"""The most of each in the chart of the nearest alternatives."""
+PICKS = 6
+"""The chart of the nearest alternatives shows at most this many picks."""
+
+RIVALS = 4
+"""That chart shows this many other designs, and one more if any just misses a limit."""
 
 KNOWN_COST = (
     "{} never varies within a design. If it is known without a run, `goals.Cheapest` spares the"
@@ -51,7 +58,7 @@ KNOWN_COST = (
 
 
 class Answer(Findings):
-    """It chooses what is worth showing of the findings, and has the words for it.
+    """Chooses what is worth showing of the findings, and has the words for it.
 
     This one serves `Best` and `Top`. Other goals have subclasses, and nothing that shows an answer
     asks which one it has.
@@ -71,11 +78,12 @@ class Answer(Findings):
         return self.goal.question(self.output_name, self._is_timed)
 
     def verdict(self, is_beside_a_table: bool = False) -> Verdict:
+        """Return the answer in words. Beside a table, it leaves long names to that table."""
         said = self.wording(self, DesignNames(self, is_beside_a_table)).verdict()
         return said._replace(effort=sentences.effort_and_source(self), next_step=self._next_step)
 
     def glance(self) -> list[str]:
-        """For a run that may still be going: the pick, how sure it is, and any warning."""
+        """Return a few lines on a run that may still be going: the pick, how sure, any warning."""
         said = self.wording(self, DesignNames(self)).verdict()
         lines = said._replace(contention="", effort=sentences.effort(self)).lines
         return lines + [f"Warning: {text}" for text in [*self.warnings][:2]]
@@ -85,9 +93,11 @@ class Answer(Findings):
         return words.joined(advice.next_step(self, self._own_step()), self._tip())
 
     def _own_step(self) -> str:
+        """Return the goal's own advice for a run that is not done. A ranking has none."""
         return ""
 
     def _tip(self) -> str:
+        """Return a hint at `Cheapest` if the objective looks like a cost that is known."""
         output, estimates = self.goal.output, self.estimates
         if self.goal.limits and self.has_gaps and estimates.never_varies(output):
             return KNOWN_COST.format(words.quoted(self.output_name(output)))
@@ -95,11 +105,11 @@ class Answer(Findings):
 
     @property
     def stands(self) -> list[str]:
-        """Whether each design passes. Only a gate says."""
+        """Whether each design passes, in words. The list is empty unless the goal is a gate."""
         return []
 
     def described(self) -> list[str]:
-        """What would repeat the run."""
+        """Return the lines of settings that would repeat the run."""
         return [*self.scope.described(), *self.settings.described()]
 
     # The table
@@ -108,7 +118,10 @@ class Answer(Findings):
         return self._table(self._rows())
 
     def evidence(self) -> Table:
-        """A shorter one, for the page. Picks that have a list of their own there are left out."""
+        """Return the page's shorter table.
+
+        Picks that have a list of their own there are left out.
+        """
         listed = self._picks_in_order() if self.list_of_picks() else []
         rows = [at for at in self._rows() if at not in listed]
         today = [at for at in rows[PAGE_ROWS:] if at == self.baseline]
@@ -135,7 +148,7 @@ class Answer(Findings):
         )
 
     def _rows(self) -> list[int]:
-        """The picks, the other contenders, and a few of the rest."""
+        """Return the table's designs: the picks, the other contenders, and a few of the rest."""
         screened = self.estimates.screened
         size = self.credible.contenders.size + self._spare_rows()
         if screened is not None:
@@ -177,6 +190,7 @@ class Answer(Findings):
         return f"Each chance is that of being {self.wording.right(self)}."
 
     def _mark(self, position: int) -> str:
+        """Return the signs that stand before a design in the printed table."""
         signs = {PICK: "*", CONTENDER: "?", UNLIKELY: "~" if self.is_trusted else ""}
         return words.joined(
             signs.get(self.standing(position), ""),
@@ -186,6 +200,7 @@ class Answer(Findings):
         )
 
     def _legend(self, rows: list[int], marks: str) -> str:
+        """Explain the signs that occur in `marks`. A star alone needs no legend."""
         meanings = {"*": "picked", "?": f"still {CONTENDER}", "~": UNLIKELY}
         meanings |= {"x": self._breach, "b": BASELINE}
         parts = [f"{mark} {meaning}" for mark, meaning in meanings.items() if mark in marks]
@@ -204,7 +219,7 @@ class Answer(Findings):
         return f"Not shown: {', '.join(parts)}." if parts else ""
 
     def label(self, position: int, text: str) -> Label:
-        """With the design's standing in words."""
+        """Return a label with this text, and with the design's standing in words."""
         standing = self.standing(position)
         kind = {PICK: "picked", CONTENDER: "rival"}.get(standing, "out")
         parts = [BASELINE if position == self.baseline else "", self._standing_in_words(position)]
@@ -220,7 +235,7 @@ class Answer(Findings):
     # The page
 
     def conditions(self) -> str:
-        """What was asked."""
+        """Return what was asked, in sentences: among how many, under what limits and tolerances."""
         size, goal = len(self.designs), self.goal
         lines = [f"The choice was among {size:,} designs."] if size > 1 else []
         lines += [words.sentence(sentences.rule(self, each)) for each in goal.limits]
@@ -235,7 +250,9 @@ class Answer(Findings):
         return words.joined(*lines)
 
     def scorecard(self) -> Scorecard:
-        """Today against the proposal. Without a baseline, the pick and its nearest alternative."""
+        """Set today against the proposal, or without a baseline the pick against its
+        alternative.
+        """
         nearest, today = self._nearest(), self.baseline
         first = int(self.shown_order[0] if not nearest else nearest[0])
         proposal = Label("Proposal" if self.selected else "Closest", kind="picked")
@@ -250,7 +267,7 @@ class Answer(Findings):
         return panels.scorecard(self, headings, False)
 
     def list_of_picks(self) -> Table | None:
-        """Where there are several, with their figures."""
+        """Return a table of the picks with their figures, or None unless there are several."""
         if len(self.selected) < 2:
             return None
         rows = self._picks_in_order()
@@ -271,10 +288,15 @@ class Answer(Findings):
         return [*map(int, self.picks[: 2 * MOST_ROWS])]
 
     def scatters(self) -> list[Scatter]:
+        """Return the page's charts of one objective against another. Only a front has any."""
         return []
 
     def _nearest(self) -> list[int]:
-        """The first picks, the likeliest rivals, the nearest misses, the next, and the baseline."""
+        """Return the designs to compare on the page.
+
+        They are the first picks, the likeliest rivals, the nearest misses, the next in rank, and
+        the baseline.
+        """
         order, picks, known = self.posterior.order, len(self.selected), self.estimates.known
         rivals, misses = self.credible.rivals[:RIVALS], self.misses[: MISSES if picks else RIVALS]
         following = order[picks : picks + 2 * RIVALS]
@@ -286,7 +308,7 @@ class Answer(Findings):
         return [*dict.fromkeys(map(int, shown))]
 
     def comparison(self) -> Chart | None:
-        """The nearest alternatives, in all that the goal names."""
+        """Return a chart of the nearest alternatives, in all that the goal names."""
         rows = self._nearest()
         if len(rows) < 2:
             return None
@@ -310,6 +332,7 @@ class Answer(Findings):
         return Chart("How it compares", summary, labels, shown, words.joined(note, bars + lines))
 
     def _other_lines(self) -> list[str]:
+        """Return what the chart's dashed lines stand for, apart from the pick."""
         return ["a limit"] if self.goal.limits else []
 
     def _gap_panel(self, rows: Sequence[int]) -> Panel:
@@ -320,6 +343,7 @@ class Answer(Findings):
         return Panel(Label(title), cells, [notation.no_gap])
 
     def effects(self) -> Chart | None:
+        """Return a chart of what each factor does near the pick, or else near the closest miss."""
         if self.selected:
             return effects(self, int(self.picks[0]), self.goal.first_pick)
         return effects(self, int(self.misses[0]), "the closest") if self.misses.size else None
@@ -327,7 +351,7 @@ class Answer(Findings):
     # The plots
 
     def caption(self, output: Output, is_fitted: bool = False) -> str:
-        """An axis's label, which says which way is better."""
+        """Return an axis's label, which says which way is better."""
         statistic = self.statistic(output)
         name = words.joined(
             "fitted" if is_fitted or self.is_fitted(output) else "",
@@ -346,7 +370,9 @@ class Answer(Findings):
         return bool(is_indirect) and self.goal.is_ranking
 
     def time_by_rank(self, top: int, width: int) -> list[tuple[Label, float, float]]:
-        """The time and the runs of each of the best `top` designs, then of bands of the rest."""
+        """Return the time and the runs of each of the best `top` designs, then of bands of the
+        rest.
+        """
         order, start, estimates = self.shown_order, top, self.estimates
         names = side_by_side([self.designs[at] for at in order[:top]], width).labels
         bands: list[tuple[Label, Any]] = [

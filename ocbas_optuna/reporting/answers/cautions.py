@@ -1,4 +1,4 @@
-"""Reasons not to trust a result, each with what to do about it."""
+"""These checks find reasons not to trust a result, each with what to do about it."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from ..naming import listed
 from ..words import counted, duration, name, quoted
 
 Caution = tuple[str, bool]
-"""A warning, and whether it voids any claim of confidence."""
+"""A caution is a warning, with whether it voids any claim of confidence."""
 
 ALONE = "There is only one design, so there is nothing to compare: give two or more."
 SHARE_OF_NOTHING = (
@@ -33,17 +33,20 @@ MISSING = {
     "lost, pruned or overdue": "tell any that do finish, and let further runs come to their end",
     "still out": "wait for them",
 }
-"""The kinds of runs without a value, and what to do about each."""
+"""This names the kinds of runs without a value, and says what to do about each."""
 
 DECISIVE = 0.5
 """Missing values decide the answer if they could take so much off its chance of being right."""
 
-SLOW_START, NOTICEABLE = 10.0, 0.01
-"""A first call is suspect if it takes so many times as long as later ones, and so many seconds."""
+SLOW_START = 10.0
+"""A first call is suspect if it takes this many times as long as later ones."""
+
+NOTICEABLE = 0.01
+"""A first call is not suspect unless it takes this many seconds."""
 
 
 class Grounds(NamedTuple):
-    """What the checks look at."""
+    """Holds what the checks look at."""
 
     designs: list[Any]
     settings: Settings
@@ -53,7 +56,10 @@ class Grounds(NamedTuple):
 
 
 def usual(case: Grounds) -> Iterator[Caution]:
-    """Those that hold for every goal. The other public checks are for an answer to choose from."""
+    """Yield the cautions that hold for every goal.
+
+    The other public checks are for an answer to choose from.
+    """
     kinds = (
         _too_few_values,
         _short_tails,
@@ -73,22 +79,26 @@ def _listed(case: Grounds, mask: Array) -> str:
 
 
 def _disqualified(case: Grounds) -> Array:
+    """Return the mask of the designs that are out for a failure, where none may fail."""
     estimates = case.estimates
     barred = case.settings.must_succeed and estimates.barred is not None and estimates.barred
     return np.asarray((estimates.failures > 0) & barred)
 
 
 def alone(case: Grounds) -> Iterator[Caution]:
+    """Warn if a list has only one design."""
     if len(case.designs) == 1 and case.settings.space is None:
         yield ALONE, True
 
 
 def lone_survivor(case: Grounds) -> Iterator[Caution]:
+    """Warn if failures have disqualified all designs but the pick."""
     if case.estimates.has_lone_survivor and _disqualified(case).any():
         yield "All the others have failed, so the pick was compared with nothing.", True
 
 
 def _too_few_values(case: Grounds) -> Iterator[Caution]:
+    """Warn of designs that have no value yet, or too few to show their noise."""
     estimates, untried = case.estimates, case.posterior.untried
     is_explained = any(alone(case)) or estimates.over or _disqualified(case).any()
     if estimates.known.sum() == 1 and not is_explained:
@@ -101,6 +111,7 @@ def _too_few_values(case: Grounds) -> Iterator[Caution]:
 
 
 def _short_tails(case: Grounds) -> Iterator[Caution]:
+    """Warn of designs with too few runs for a measure of the tail, such as a far percentile."""
     estimates = case.estimates
     for output, lacking in case.question.short_tails(estimates, case.posterior.picked):
         is_short = (lacking > 0) & (estimates.finite_correction > 0)
@@ -115,6 +126,7 @@ def _short_tails(case: Grounds) -> Iterator[Caution]:
 
 
 def too_alike(case: Grounds) -> Iterator[Caution]:
+    """Warn if no value varies, or if all designs give the same values on the same seeds."""
     estimates = case.estimates
     repeated = estimates.count > 1
     if not repeated.any():
@@ -130,7 +142,7 @@ def too_alike(case: Grounds) -> Iterator[Caution]:
 
 
 def slow_first_call(case: Grounds) -> Iterator[Caution]:
-    """Only where the pick would have lost, had all of its calls been like its first."""
+    """Warn if the pick would have lost, had all of its calls been as slow as its first."""
     estimates, pick, settings = case.estimates, case.posterior.order[0], case.settings
     if not settings.warmup or estimates.eligible.sum() < 2:
         return
@@ -145,6 +157,7 @@ def slow_first_call(case: Grounds) -> Iterator[Caution]:
 
 
 def _never_together(case: Grounds) -> Iterator[Caution]:
+    """Warn if the pick shares no replication with any rival, under a scheme that needs that."""
     text, rivals = case.settings.scheme.if_never_together, np.flatnonzero(case.estimates.eligible)
     if text and rivals.size > 1:
         pick, output = case.posterior.order[:1], case.settings.outputs[0]
@@ -153,6 +166,7 @@ def _never_together(case: Grounds) -> Iterator[Caution]:
 
 
 def _failures(case: Grounds) -> Iterator[Caution]:
+    """Warn of designs that were ruled out or set aside for failing, and of a pick that fails."""
     estimates, picked = case.estimates, case.posterior.picked
     disqualified = _disqualified(case)
     if disqualified.any():
@@ -171,7 +185,10 @@ def _failures(case: Grounds) -> Iterator[Caution]:
 
 
 def _missing(case: Grounds) -> Iterator[Caution]:
-    """Every figure allows for missing values. Where they decide the answer, nothing is claimed."""
+    """Warn of runs that gave no value.
+
+    Every figure allows for missing values. Where they decide the answer, nothing is claimed.
+    """
     estimates, posterior = case.estimates, case.posterior
     which = (estimates.missing > 0) & estimates.eligible
     if not which.any():
@@ -194,7 +211,10 @@ def _missing(case: Grounds) -> Iterator[Caution]:
 
 
 def _decisive_outlier(case: Grounds) -> Iterator[Caution]:
-    """One without which the means would give another answer. It may be a slip of the hand."""
+    """Warn of one value without which the means would give another answer.
+
+    It may be a slip of the hand.
+    """
     estimates, goal = case.estimates, case.question.goal
     answer = goal.answer(estimates.mean, estimates.eligible)
     for output, position, value, rest in islice(wild_values(estimates), MOST_PAIRWISE):
@@ -211,6 +231,7 @@ def _decisive_outlier(case: Grounds) -> Iterator[Caution]:
 
 
 def no_baseline(case: Grounds) -> Iterator[Caution]:
+    """Warn if the baseline has failed for good."""
     goal, estimates = case.question.goal, case.estimates
     has_failed = ~estimates.open & (~estimates.known | _disqualified(case))
     if goal.baseline is not None and has_failed[goal.baseline].any():
@@ -218,12 +239,13 @@ def no_baseline(case: Grounds) -> Iterator[Caution]:
 
 
 def _share_of_nothing(case: Grounds) -> Iterator[Caution]:
+    """Warn if the target is a share of a mean that may be zero."""
     if case.question.shares_of_nothing(case.estimates, case.posterior.order[0]):
         yield SHARE_OF_NOTHING, False
 
 
 def _duplicate_names(case: Grounds) -> Iterator[Caution]:
-    """Functions made by one factory, say, print alike."""
+    """Warn if another design prints as the pick does, as functions from one factory do."""
     designs, pick = case.designs, int(case.posterior.order[0])
     if len(designs) < 10_000:
         names = [name(design, 10_000) for design in designs]
@@ -236,7 +258,7 @@ def _duplicate_names(case: Grounds) -> Iterator[Caution]:
 
 
 def _near_duplicate_names(case: Grounds) -> Iterator[Caution]:
-    """Labels that differ only in case or spaces are more often a slip than two designs."""
+    """Warn of labels that differ only in case or spaces, which is usually a slip."""
     seen: dict[str, str] = {}
     for design in case.designs:
         if isinstance(design, str) or (isinstance(design, dict) and len(case.designs) < 10_000):

@@ -1,4 +1,4 @@
-"""The columns of a result's table, and the notes under it."""
+"""This module makes the columns of a result's table, and the notes under it."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ def prices(found: Findings, rows: Sequence[int]) -> Iterator[Column]:
 
 
 def means(found: Findings, rows: Sequence[int], output: Output, rank: int) -> Column:
+    """Return the column of an output's figures, with their errors unless room is short."""
     name = words.joined(
         "fitted" if found.is_fitted(output) else "", words.name(output or "mean", 30)
     )
@@ -30,7 +31,7 @@ def means(found: Findings, rows: Sequence[int], output: Output, rank: int) -> Co
 
 
 def is_reranked(found: Findings) -> bool:
-    """Whether a design is behind the pick although its own figure, or its gap, is better."""
+    """Return whether a design is behind the pick although its own figure, or its gap, is better."""
     if not found.goal.is_ranking or found.is_fitted(found.goal.output) or not found.selected:
         return False
     gaps, rivals = found.credible.gaps[0], found.estimates.eligible & ~found.posterior.picked
@@ -39,6 +40,7 @@ def is_reranked(found: Findings) -> bool:
 
 
 def ranked_by(found: Findings, rows: Sequence[int]) -> Column:
+    """Return the column of the posterior medians, by which the designs are ranked."""
     output = found.goal.output
     medians, rounded = found.posterior.median[output], found.notation(output).rounded
     cells = [
@@ -49,7 +51,7 @@ def ranked_by(found: Findings, rows: Sequence[int]) -> Column:
 
 
 def gap_cell(found: Findings, position: int) -> Cell:
-    """How a design compares with the reference, whose own cell has no text."""
+    """Return how a design compares with the reference, whose own cell has no text."""
     output, base = found.goal.output, found.credible.reference
     notation, reference = found.notation(output), found.figure(output, base).value or 0.0
     shown = notation.shown_gap(found.gap(position), reference, found.goal.sign)
@@ -75,6 +77,7 @@ def chances(found: Findings, rows: Sequence[int]) -> Column:
 
 
 def effort(found: Findings, rows: Sequence[int]) -> Iterator[Column]:
+    """Yield the columns of the runs, of any failures, and of the time."""
     estimates = found.estimates
     yield Column("runs", [f"{estimates.count[at]:,.0f}" for at in rows], USEFUL)
     if estimates.all_failures.any():
@@ -85,6 +88,7 @@ def effort(found: Findings, rows: Sequence[int]) -> Iterator[Column]:
 
 
 def notes(found: Findings, rows: Sequence[int], has_gaps: bool) -> Iterator[str]:
+    """Yield the notes that explain why figures may seem to disagree."""
     estimates, where = found.estimates, found.how_compared
     if found.posterior.gap_note:
         yield found.posterior.gap_note
@@ -104,6 +108,7 @@ def notes(found: Findings, rows: Sequence[int], has_gaps: bool) -> Iterator[str]
 
 
 def _gaps_depart_from_means(found: Findings, rows: Sequence[int]) -> bool:
+    """Return whether any gap is more than 1% from the difference of the two means."""
     means, gaps = found.figures(found.goal.output)[0], found.credible.gaps[0]
     apart = abs(means - means[found.credible.reference])
     known = (at for at in rows if not math.isnan(gaps[at]))

@@ -1,4 +1,7 @@
-"""What the posterior allows at a run's level: the contenders, the pick's loss, and the gaps."""
+"""This module works out what the posterior allows at a run's level.
+
+That is the contenders, the pick's loss, the gaps, and the saving against a baseline.
+"""
 
 from __future__ import annotations
 
@@ -14,22 +17,35 @@ from ...inputs.values import Output
 from ...models.base import Posterior
 
 JOINT_SHARE = 0.1
-"""Of the risk, for ranges that hold all at once. Those lie so far out that a few skewed values
-understate them. Set by benchmarks/verdicts.py."""
+"""Ranges that hold all at once take only this share of the risk.
+
+They lie so far out that a few skewed values understate them. Set by benchmarks/verdicts.py.
+"""
 
 MOST_RIVALS = 15
-"""So many at most split the risk of the bound. Set by benchmarks/verdicts.py."""
+"""At most this many rivals split the risk of the loss bound. Set by benchmarks/verdicts.py."""
 
-DRAWS, MOST_REPLAYED = 4000, 200
+DRAWS = 4000
+"""The choice is played again on this many draws, to find the saving."""
 
-MAY_TIE, LIKELY_TIE = 3.0, 1.0
-"""In errors. For the range's low end, each rival is taken to be the first closer to the pick than
-it looks (Andrews and Soares 2010), and for the estimate the second. benchmarks/questions.py checks
-them."""
+MOST_REPLAYED = 200
+"""At most this many rivals take part when the choice is played again."""
+
+MAY_TIE = 3.0
+"""For the low end of a saving, each rival is taken to be this many errors closer to the pick.
+
+This follows Andrews and Soares (2010). benchmarks/questions.py checks it, and `LIKELY_TIE`.
+"""
+
+LIKELY_TIE = 1.0
+"""For the estimate of a saving, each rival is taken to be this many errors closer to the pick."""
 
 
 class CredibleSets:
-    """If a confidence target is met, nothing here says less than its promise."""
+    """Gives the sets and the ranges that hold at the run's confidence level.
+
+    If a confidence target is met, nothing here says less than its promise.
+    """
 
     def __init__(self, question: Question, posterior: Posterior, target_met: bool) -> None:
         self._tolerance = question.tolerance
@@ -40,7 +56,9 @@ class CredibleSets:
 
     @cached_property
     def contenders(self) -> Array:
-        """Positions, best first."""
+        """The positions of the fewest designs that hold the right answer at the level, best
+        first.
+        """
         posterior = self.posterior
         contends = posterior.picked | posterior.untried | self.ties
         if not posterior.estimates.shows_noise:
@@ -61,7 +79,7 @@ class CredibleSets:
 
     @cached_property
     def ties(self) -> Array:
-        """The designs that the values do not tell from the last pick."""
+        """The mask of the designs that the values do not tell from the last pick."""
         posterior = self.posterior
         picks = int(posterior.picked.sum())
         last = posterior.order[picks - 1 : picks]
@@ -73,7 +91,10 @@ class CredibleSets:
 
     @cached_property
     def chances(self) -> Array:
-        """Of designs that are known to be exactly equal, each is as right as the other."""
+        """Each design's chance of being the right answer, or among it.
+
+        Of designs that are known to be exactly equal, each is as right as the other.
+        """
         posterior = self.posterior
         # `pcs` also allows for the designs that the draws leave out.
         share = posterior.pcs / posterior.outcomes.pcs if posterior.outcomes.pcs else 1.0
@@ -103,10 +124,13 @@ class CredibleSets:
         risk: float | None = None,
         posterior: Posterior | None = None,
     ) -> Array:
-        """As `Posterior.compare`. By default, each range is for its pair alone.
+        """Return [gap, low, high, chance of being ahead] of each design against `base`.
+
+        It is `Posterior.compare`, with room for missing values. By default, each range is for its
+        pair alone.
 
         Args:
-            posterior: That of the output, if the goal does not name it.
+            posterior: The output's own posterior, if the goal does not name that output.
         """
         posterior = posterior or self.posterior
         found = posterior.compare(output, base, risk or self.tail)
@@ -118,7 +142,10 @@ class CredibleSets:
         return np.asarray(found + 0.0)
 
     def _widened_for_missing(self, found: Array, output: Output, base: int) -> Array:
-        """Each end of a range is a claim, and gives way to what missing values could do to it."""
+        """Return a comparison that allows for the runs that gave no value.
+
+        Each end of a range is a claim, and gives way to what missing values could do to it.
+        """
         gap, low, high, chance = found
         contrasts, one = self._contrasts, np.array([base])
         # Gaps are in costs. Of an output that only has a lower limit, a high one is good.
@@ -144,12 +171,14 @@ class CredibleSets:
 
     @cached_property
     def gaps(self) -> Array:
-        """Against that, in the goal's first output."""
+        """Each design's comparison with the `reference`, in the goal's first output."""
         return self._gaps_from(self.reference, None)
 
     @cached_property
     def joint_gaps(self) -> Array:
-        """Against the first pick, with ranges that all hold at once (Bonferroni)."""
+        """Each design's comparison with the first pick, with ranges that hold at once
+        (Bonferroni).
+        """
         ends = 2 * max(self.posterior.estimates.known.sum() - 1, 1)
         return self._gaps_from(self.posterior.order[0], JOINT_SHARE * self._risk / ends)
 
@@ -159,7 +188,9 @@ class CredibleSets:
 
 
 def saving(credible: CredibleSets, pick: int, baseline: int) -> Array:
-    """[estimate, low, high, chance of being above zero].
+    """Return how much better the pick is than the baseline, without the luck that made it the pick.
+
+    The result is [estimate, low, high, chance of being above zero].
 
     The choice is played again on the posterior's draws. That shows by how many of its own errors a
     winner's saving is flattered, and the pair's comparison is then read at those scores.

@@ -1,4 +1,4 @@
-"""How each factor moves each output that the goal names, near one design."""
+"""This module shows how each factor moves each output that the goal names, near one design."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ MOST_ROWS = 40
 
 
 def effects(found: Findings, centre: int, name: str) -> Chart | None:
-    """None if there is nothing to show. `name` is what the design at the `centre` is called."""
+    """Return a chart with a row for each design that differs from the `centre` in one factor.
+
+    Return None if there is nothing to show. `name` is what the design at the `centre` is called.
+    """
     known = found.estimates.known
     near = [
         each
@@ -61,8 +64,10 @@ def effects(found: Findings, centre: int, name: str) -> Chart | None:
 
 
 def _has_its_own_figure(found: Findings, neighbour: Neighbour) -> bool:
-    """Whether it is among the designs that the verdict compares. The few runs of any other say less
-    than the model does."""
+    """Return whether a neighbour is among the designs that the verdict compares.
+
+    The few runs of any other say less than the model does.
+    """
     if neighbour.position is None or not found.estimates.known[neighbour.position]:
         return False
     return found.posterior.fitted is None or bool(found.estimates.eligible[neighbour.position])
@@ -71,7 +76,10 @@ def _has_its_own_figure(found: Findings, neighbour: Neighbour) -> bool:
 def _neighbour_figures(
     found: Findings, near: Sequence[Neighbour], centre: int, output: Output
 ) -> tuple[list[Figure], Array]:
-    """Each neighbour's figure, and as [neighbour, (change, low, high)] what sets it apart."""
+    """Return each neighbour's figure, and how it differs from the centre.
+
+    The differences are an array of [neighbour, (change, low, high)].
+    """
     fitted, tail, level = (
         found.posterior.fitted,
         found.credible.tail,
@@ -99,7 +107,7 @@ def _neighbour_figures(
 def _weak_factors(
     near: Sequence[Neighbour], changes: Array, crosses: Array, tolerance: float
 ) -> tuple[list[str], list[str]]:
-    """The factors that are shown to do little, and those of which the runs show nothing."""
+    """Return the factors that are shown to do little, and those of which the runs show nothing."""
     _, low, high = changes.T
     is_clear = (low > 0) | (high < 0)
     little = max(SLIGHT * np.abs(changes[is_clear, 0]).max(initial=0.0), tolerance)
@@ -117,6 +125,7 @@ def _weak_factors(
 def _summary(
     found: Findings, slight: dict[Output, list[str]], unclear: dict[Output, list[str]]
 ) -> str:
+    """Say which factors hardly matter, and of which the runs show no clear effect."""
     everywhere = [f for f in slight[found.goal.output] if all(f in own for own in slight.values())]
     parts = [f"Here, {_hardly_matter(everywhere)}."] if everywhere else []
     for output in slight:

@@ -1,4 +1,4 @@
-"""The answer where values are the times of calls."""
+"""This module has the answer of a run whose values are the times of calls."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ ALIKE = 0.005
 
 
 class FastestWording(Wording):
-    """The headline has the time, and how many times as fast that is."""
+    """Words a verdict whose headline has the pick's time, and how many times as fast that is."""
 
     def _headline(self, claim: str) -> str:
         if len(self.found.selected) != 1:
@@ -21,7 +21,7 @@ class FastestWording(Wording):
         return f"{self._time_and_ratio()}.\n{words.sentence(claim)}"
 
     def _figure(self) -> str:
-        """Only beside a baseline does the headline lack it."""
+        """Return the pick's time if the headline lacks it, as it does beside a baseline."""
         opening = self._opening()
         timed = self._time_and_ratio()
         return "" if opening.startswith(timed) else f"{timed}."
@@ -55,4 +55,6 @@ class FastestWording(Wording):
 
 
 class Fastest(Answer):
+    """Serves `Best` and `Top` where values are the times of calls."""
+
     wording = FastestWording

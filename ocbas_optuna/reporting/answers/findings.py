@@ -1,4 +1,4 @@
-"""The figures of an answer. Each is worked out here once, for all that shows it."""
+"""A run hands over a `Case`, and `Findings` works out each figure once, for all that shows it."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ MISSES = 3
 
 
 class SuiteRow(NamedTuple):
-    """How one entry of a suite stands in one design, against its namesake in the baseline.
+    """Says how one entry of a suite stands in one design, against its namesake in the baseline.
 
     Attributes:
         change: The share by which it is worse, if that is known.
@@ -47,7 +47,7 @@ class SuiteRow(NamedTuple):
 
 
 class Source(NamedTuple):
-    """Of a table: what was read, and what its values are called.
+    """Says what was read from a table, and what its values are called.
 
     Attributes:
         suite: If the run is that of one entry of a suite, how they all stand, the worst first.
@@ -59,11 +59,11 @@ class Source(NamedTuple):
 
 
 class Case(NamedTuple):
-    """A run at one moment.
+    """Holds a run at one moment, as it is handed over to have its answer worked out.
 
     Attributes:
         notes: The run's own warnings, each with whether it voids any claim of confidence.
-        was_explored: As for a `Question`.
+        was_explored: The `Question`'s field of this name, for a result that was stored.
     """
 
     designs: list[Any]
@@ -78,7 +78,9 @@ class Case(NamedTuple):
 
 
 class Findings:
-    """It does not change once it is made. Designs are known by their positions.
+    """Works out the figures of an answer.
+
+    It does not change once it is made. Designs are known by their positions.
 
     What is written here holds for the best designs by one output, under any limits. Other goals
     override it.
@@ -135,14 +137,17 @@ class Findings:
 
     @property
     def how_compared(self) -> str:
-        """Such as "on shared seeds". Empty if designs are compared on all of their runs."""
+        """A phrase such as "on shared seeds".
+
+        Empty if designs are compared on all of their runs.
+        """
         return self.settings.scheme.how_compared(self.estimates.streams)
 
     # How far it is to be trusted
 
     @cached_property
     def warnings(self) -> dict[str, bool]:
-        """Each with whether it voids any claim of confidence."""
+        """The warnings, each with whether it voids any claim of confidence."""
         case = cautions.Grounds(
             self.designs, self.settings, self.question, self.estimates, self.posterior
         )
@@ -151,6 +156,7 @@ class Findings:
         return self._notes | dict(found)
 
     def _own_cautions(self, case: cautions.Grounds) -> Iterator[cautions.Caution]:
+        """Yield the cautions that depend on the kind of goal."""
         for check in (cautions.lone_survivor, cautions.too_alike, cautions.no_baseline):
             yield from check(case)
 
@@ -166,7 +172,7 @@ class Findings:
 
     @property
     def extras(self) -> list[str]:
-        """The further outputs to show. One may only repeat a cost that is known."""
+        """The further outputs to show, without any that only repeats a cost that is known."""
         return [name for name in self.estimates.extras if name not in self.prices]
 
     def notation(self, output: Output) -> Numbers:
@@ -178,11 +184,11 @@ class Findings:
         return words.name(output)
 
     def statistic(self, output: Output) -> str:
-        """What its figure is, such as "average" or "95th percentile"."""
+        """Return what an output's figure is, such as "average" or "95th percentile"."""
         return self._statistic_and_subject(output)[0]
 
     def phrase(self, output: Output) -> str:
-        """Its figure in a sentence, such as 'the average of "wait"'."""
+        """Return an output's figure as a sentence names it, such as 'the average of "wait"'."""
         return "the {} {}".format(*self._statistic_and_subject(output))
 
     def _statistic_and_subject(self, output: Output) -> tuple[str, str]:
@@ -199,10 +205,14 @@ class Findings:
         return "median" if measure.level == 0.5 else percentile, of
 
     def is_fitted(self, output: Output) -> bool:
+        """Return whether an output's figures come from a model of all designs together."""
         return bool(self._posterior_of(output).gap_note)
 
     def _posterior_of(self, output: Output) -> Posterior:
-        """An output that the goal does not name is judged as if it were the only one."""
+        """Return the posterior of an output.
+
+        An output that the goal does not name is judged as if it were the only one.
+        """
         if output not in self._posteriors:
             estimates = self.estimates.of_an_extra(str(output), self.settings.scheme)
             self._posteriors[output] = FlatPrior().fit(Best(output), estimates)
@@ -211,7 +221,9 @@ class Findings:
     # Figures
 
     def figures(self, output: Output) -> Array:
-        """[figure, error, low, high] of each design: what the verdict and the marks go by."""
+        """Return [figure, error, low, high] of each design, which the verdict and the marks
+        go by.
+        """
         if output not in self._figures:
             self._figures[output] = self._posterior_of(output).figures(output, self.credible.tail)
         return self._figures[output]
@@ -223,12 +235,17 @@ class Findings:
         return Figure(value, error, low, high, bool(is_rough))
 
     def gap(self, position: int) -> Figure:
-        """How much worse it is than the reference, with a range for this pair alone."""
+        """Return how much worse a design is than the reference, with a range for this pair
+        alone.
+        """
         value, low, high = map(or_none, self.credible.gaps[:3, position])
         return Figure(value, None, low, high)
 
     def compare(self, first: int, second: int, output: Output) -> Difference:
-        """It is worked out from the better ranked of the two, so that their order only turns it."""
+        """Return the first design's figure minus the second's.
+
+        It is worked out from the better ranked of the two, so that their order only turns it.
+        """
         posterior, ranks = self._posterior_of(output), self.posterior.order.argsort()
         base, other = sorted([first, second], key=ranks.__getitem__)
         gap, *ends, chance = self.credible.against(output, base, posterior=posterior)[:, other]
@@ -248,10 +265,14 @@ class Findings:
         return Difference(*map(or_none, (*amounts, chance if self.is_trusted else np.nan)))
 
     def _saved(self, baseline: int) -> Array:
+        """Return [estimate, low, high, chance of being above zero] of the pick's saving."""
         return saving(self.credible, int(self.picks[0]), baseline)
 
     def chance(self, position: int) -> float | None:
-        """That it is the right answer, or among it."""
+        """Return the chance that a design is the right answer, or among it.
+
+        None without grounds.
+        """
         has_grounds = self.is_trusted and self.posterior.has_grounds[position]
         return float(self.credible.chances[position]) if has_grounds else None
 
@@ -287,13 +308,16 @@ class Findings:
     # Limits
 
     def excess(self, limit: Limit) -> Array:
-        """How far each design's figure is beyond a limit. Negative if it meets it."""
+        """Return how far each design's figure is beyond a limit. Negative if it meets it."""
         return np.asarray(limit.sign * (self.figures(limit.output)[0] - limit.level))
 
     @cached_property
     def breaches(self) -> Array:
-        """The designs that seem to break a limit. One that a model has passed over goes by its
-        own figures, if those are good enough to have an error."""
+        """The mask of the designs that seem to break a limit.
+
+        One that a model has passed over goes by its own figures, if those are good enough to have
+        an error.
+        """
         estimates, is_beyond = self.posterior.estimates, np.zeros(len(self.designs), dtype=bool)
         for limit in self.goal.limits:
             is_beyond |= (self.excess(limit) > 0) & ~np.isnan(self.figures(limit.output)[1])
@@ -310,7 +334,9 @@ class Findings:
 
     @cached_property
     def _shortfalls(self) -> Array:
-        """[limit, design]: each `excess`, as a share of its limit or else of the figures' size."""
+        """Each `excess` as a share of its limit, or else of the figures' size, as [limit,
+        design].
+        """
         excesses = ((each.level, np.nan_to_num(self.excess(each))) for each in self.goal.limits)
         return np.array([x / (abs(level) or np.abs(x).max() or 1.0) for level, x in excesses])
 
@@ -327,7 +353,7 @@ class Findings:
         return np.asarray(nearest_first[is_miss[nearest_first]])
 
     def _would_win(self) -> Array:
-        """The designs that would displace a pick, were it not for the limits."""
+        """Return the mask of the designs that would displace a pick, were it not for the limits."""
         costs = self.goal.costs(self.posterior.median)[0]
         return np.asarray(costs < costs[self.picks].max())
 
@@ -335,7 +361,7 @@ class Findings:
 
     @cached_property
     def ruled_out(self) -> Array:
-        """The designs whose range lies wholly behind the picks, or wholly beyond a limit."""
+        """The mask of the designs whose range lies wholly behind the picks, or beyond a limit."""
         posterior, goal = self.posterior, self.goal
         is_out = self._is_behind() if self.selected else np.zeros(len(self.designs), dtype=bool)
         for output, sign, level in goal.limits:
@@ -348,13 +374,16 @@ class Findings:
         return np.asarray(is_out | goal.beaten(posterior.picked))
 
     def _is_behind(self) -> Array:
-        """Given that there is a pick."""
+        """Return the mask of the designs whose range lies wholly behind the picks.
+
+        It needs a pick.
+        """
         last = self.credible.against(self.goal.output, self.picks[-1])
         return np.asarray((self.credible.gaps[1] > 0) & (last[1] > 0))
 
     @cached_property
     def standings(self) -> Array:
-        """As places in `STANDINGS`. A design that cannot be picked is ruled out too."""
+        """Each design's index in `STANDINGS`. A design that cannot be picked is ruled out too."""
         estimates = self.estimates
         contends = np.isin(np.arange(len(self.designs)), self.credible.contenders)
         is_out = (self.ruled_out & self.is_trusted) | (~estimates.open & ~estimates.eligible)
@@ -365,7 +394,7 @@ class Findings:
 
     @cached_property
     def shown_order(self) -> Array:
-        """The picks, the other contenders, the baseline, the nearest misses, and then the rest."""
+        """The order of display: picks, other contenders, baseline, nearest misses, and the rest."""
         order, places = self.posterior.order, 4.0 * (self.standings > 1)
         screened = self.estimates.screened
         if screened is not None:
@@ -377,6 +406,7 @@ class Findings:
         return np.asarray(order[np.argsort(places[order], kind="stable")])
 
     def dump(self) -> dict[str, Any]:
+        """Return the answer as plain data, from which `load_answer` rebuilds it."""
         goal = self.settings.goal and self.settings.goal.frozen(self.designs)
         return {
             "designs": pickles.dump_designs(self.designs),
@@ -402,4 +432,5 @@ def as_figure(difference: Difference, sign: float) -> Figure:
 
 
 def or_none(number: float) -> float | None:
+    """Return a plain float, with None for NaN and 0.0 for -0.0."""
     return None if math.isnan(number) else float(number) + 0.0

@@ -1,4 +1,4 @@
-"""A surface's fitted means over one or two factors, for `plots.surface`."""
+"""This module lays the fitted means out over one or two factors, for `plots.surface`."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ MOST_LEVELS = 24
 
 
 class Axis(NamedTuple):
-    """`places` gives each design's position among the `labels`."""
+    """Holds one factor as an axis of the picture.
+
+    `places` gives each design's position among the `labels`.
+    """
 
     name: str
     labels: list[str]
@@ -29,12 +32,14 @@ class Axis(NamedTuple):
 
 
 class FittedSurface:
-    """Where several designs share a cell, it shows the best of them.
+    """Holds a grid of the fitted means.
+
+    Where several designs share a cell, it shows the best of them.
 
     Attributes:
-        axes: One or two. By default, the factors along which the means change most.
-        means: [second axis, first axis], NaN where there is no design.
-        run: Likewise, whether any of a cell's designs has been run.
+        axes: One or two axes. By default, the factors along which the means change most.
+        means: The means as [second axis, first axis], NaN where there is no design.
+        run: Whether any of a cell's designs has been run, in the shape of `means`.
         picks: The picks' cells, as (first axis, second axis).
     """
 
@@ -72,13 +77,14 @@ class FittedSurface:
 
 
 def _effect(axis: Axis, costs: Array) -> float:
-    """How much of the order of the costs a factor's levels explain."""
+    """Return how much of the order of the costs a factor's levels explain."""
     ranks = scipy.stats.rankdata(costs) - (costs.size + 1) / 2
     counts = np.maximum(np.bincount(axis.places), 1)
     return float((np.bincount(axis.places, ranks) ** 2 / counts).sum() - counts.size * ranks.var())
 
 
 def _axis(factors: Factors, at: int) -> Axis:
+    """Return the axis of the factor at this index, in bands if it has too many levels."""
     levels, places = factors.levels[at], factors.codes[at].astype(np.intp)
     labels = [level(factors.level(at, code), WHOLE) for code in range(len(levels))]
     labels = side_by_side(labels, 20).labels

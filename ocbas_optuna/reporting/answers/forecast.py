@@ -1,4 +1,4 @@
-"""What more time would buy, and what a target needs: the run is played on, on drawn truths."""
+"""A forecast plays the run on, on drawn truths, to see what time would buy or a target needs."""
 
 from __future__ import annotations
 
@@ -17,11 +17,13 @@ from ...policies.planning import plan, room_left
 from .findings import Findings
 
 STEP = 0.15
-"""A round, as a share of the run so far. Coarse, since only the totals matter."""
+"""A played round is this share of the run so far. It is coarse, since only the totals matter."""
 
 
 class Continuations:
-    """Each of the `runs` has true means of its own, in `truth`, and its own true noise.
+    """Plays many continuations of a run at once, with arrays of [run, design].
+
+    Each of the `runs` has true means of its own, in `truth`, and its own true noise.
 
     Shared seeds enter only through the smaller errors that they have given so far.
     """
@@ -53,6 +55,7 @@ class Continuations:
                 self._skew_rate[output] = skew_rate(now.count, *sums)[playing]
 
     def estimates(self) -> Estimates:
+        """Return the estimates that each continuation would have by now."""
         now, playing, count, finite_correction = (
             self._now,
             self._playing,
@@ -72,12 +75,13 @@ class Continuations:
         return replace(state, population=now.population, failures=now.failures[playing])
 
     def wanted(self, state: Estimates, time: float) -> Array:
-        """The replications that the run's own policy would buy with this time."""
+        """Return the replications that the run's own policy would buy with this time."""
         endless = np.full((len(self.added), 1), np.inf)
         slices = plan(self._settings.policy, self.question, state, np.inf, endless, time).slices
         return np.asarray(slices / self.duration)
 
     def run(self, more: Array) -> None:
+        """Add `more` replications to each design of each continuation, and draw their effect."""
         left = self._now.population - self._now.failures[self._playing] - self._count
         more = np.minimum(more, left)
         self.added = self.added + more
@@ -88,7 +92,7 @@ class Continuations:
             self._mean[output] = np.where(self._finite_correction > 0, mean, self.truth[output])
 
     def keep(self, runs: Array) -> None:
-        """Play on only those in this mask."""
+        """Play on only the continuations in this mask."""
         self.added = self.added[runs]
         for output, (seen, freedom, true) in self._noise.items():
             self._noise[output] = seen, freedom, true[runs]
@@ -103,16 +107,17 @@ class Continuations:
 
     @property
     def _finite_correction(self) -> Array:
+        """The finite population correction 1 - n / N, after n of a design's N instances."""
         begun = self._count + self._now.failures[self._playing]
         return np.asarray(np.maximum(1 - begun / self._now.population, 0.0))
 
 
 CELLS = 100_000
-"""The most runs * designs to play for a forecast."""
+"""A forecast plays at most this many runs * designs."""
 
 
 def forecast(found: Findings, extra_times: Array) -> Array:
-    """For each further time, the share of continuations that end on the right answer."""
+    """Return, for each further time, the share of continuations that end on the right answer."""
     now = found.estimates.whole
     if found.scope.no_forecast:
         raise ValueError(found.scope.no_forecast)
@@ -135,26 +140,40 @@ def forecast(found: Findings, extra_times: Array) -> Array:
     return chances
 
 
-FEW_CELLS, FEWEST_RUNS, MOST_RUNS = 3000, 12, 60
+FEW_CELLS = 3000
+"""A verdict plays this many runs * comparisons, which keeps it quick."""
+
+FEWEST_RUNS = 12
+"""A verdict says nothing of the need if it could play fewer runs than this."""
+
+MOST_RUNS = 60
 """A verdict plays so many runs * comparisons, which keeps it quick. It says nothing of the need if
 that leaves fewer runs than the second."""
 
-FIRST_STEP, HOPELESS = 0.03, 30
-"""Of the time so far: the first round, and the need beyond which no number is worth giving."""
+FIRST_STEP = 0.03
+"""The first round that a verdict plays is this share of the time so far."""
+
+HOPELESS = 30
+"""No number is worth giving for a need beyond this many times the time so far."""
 
 USUALLY = 0.9
-"""The share of the continuations that a range of needs has to hold, and that one figure has to be
-right for, to a factor of two."""
+"""A range of needs has to hold this share of the continuations.
 
-LOSS_DRAWS, LOSS_RIVALS = 300, 10
-"""A played run's expected loss comes from so many draws of its so many nearest rivals."""
+One figure has to be right for as many, to a factor of two.
+"""
+
+LOSS_DRAWS = 300
+"""A played run's expected loss comes from this many draws."""
+
+LOSS_RIVALS = 10
+"""A played run's expected loss allows for this many of its nearest rivals."""
 
 FINEST_FALL = 10 / LOSS_DRAWS
-"""Those draws cannot follow the loss below this share of what it is now."""
+"""The draws of a played run cannot follow the loss below this share of what it is now."""
 
 
 class Need(NamedTuple):
-    """How much more a target takes. An end is infinite if it is `HOPELESS`.
+    """Says how much more a target takes. An end is infinite if it is `HOPELESS`.
 
     Attributes:
         likely: One figure for it, if the continuations agree well enough.
@@ -166,7 +185,10 @@ class Need(NamedTuple):
 
 
 def need(found: Findings, target: Target, in_replications: bool) -> Need | None:
-    """None where playing on would say nothing, because the run does not go as it is played."""
+    """Return how much more time, or how many more replications, a target takes.
+
+    Return None where playing on would say nothing, because the run does not go as it is played.
+    """
     now = found.estimates
     size = min(FEW_CELLS // (len(found.designs) * max(len(found.selected), 1)), MOST_RUNS)
     is_plain = found.posterior.fitted is None and not found.posterior.is_linked
@@ -193,14 +215,17 @@ def need(found: Findings, target: Target, in_replications: bool) -> Need | None:
 
 
 def _allowed_losses(target: Target) -> list[float]:
-    """The expected loss that it allows, if it has one."""
+    """Return the expected loss that a target allows, as a list that is empty if it has none."""
     return [part.amount for part in target.parts if isinstance(part, MaxRegret)]
 
 
 def _play_until_met(
     found: Findings, runs: Continuations, target: Target, in_replications: bool
 ) -> Array:
-    """What each continuation takes to meet the target. benchmarks/next_steps.py checks them."""
+    """Return what each continuation takes to meet the target, or infinity if it never does.
+
+    benchmarks/next_steps.py checks these needs.
+    """
     losses, size = _allowed_losses(target), len(runs.added)
     needs: list[float] = []
     state, lacking, allowed = runs.estimates(), np.zeros(1), np.inf
@@ -236,7 +261,7 @@ def _play_until_met(
 
 
 def _expected_loss(question: Question, state: Estimates) -> tuple[Array, Array]:
-    """Each run's expected loss, and the values that its designs lack before that is believed."""
+    """Return each run's expected loss, and the values its designs lack before that is believed."""
     goal, posterior = question.goal, Independent(question.plain, question.goal, state, None)
     marginals, picked = posterior.marginals[goal.output], posterior.picked
     optimistic = marginals.likelihood.mean - 2 * np.sqrt(marginals.likelihood.squared_error)

@@ -1,4 +1,4 @@
-"""The answer of `Pareto`: the whole front, its ends and its knee."""
+"""This module has the answer of `Pareto`: the whole front, its ends and its knee."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ MOST_POINTS = 300
 
 
 def _scaled_costs(found: Findings) -> Array:
-    """[objective, pick], from 0 for the best of the picks to 1 for the worst."""
+    """Return costs as [objective, pick], from 0 for the best of the picks to 1 for the worst."""
     aims = found.goal.objectives.items()
     costs = np.array([sign * found.figures(output)[0, found.picks] for output, sign in aims])
     costs -= costs.min(axis=1, keepdims=True)
@@ -38,13 +38,16 @@ def _scaled_costs(found: Findings) -> Array:
 
 
 def _ends(found: Findings) -> dict[Output, int]:
-    """For each objective, the pick that is best in it."""
+    """Return, for each objective, the pick that is best in it."""
     best = found.picks[_scaled_costs(found).argmin(axis=1)].tolist()
     return dict(zip(found.goal.objectives, best, strict=True))
 
 
 def _knee(found: Findings) -> int | None:
-    """The pick of the least total cost, which is the farthest beyond the line between the ends."""
+    """Return the pick of the least total cost, or None if the front hardly bends there.
+
+    That pick is the farthest beyond the line between the ends.
+    """
     totals = _scaled_costs(found).sum(axis=0)
     is_end = np.isin(found.picks, [*_ends(found).values()])
     has_one = totals.min() < (1 - BEND) * totals[is_end].min()
@@ -56,6 +59,8 @@ def _extreme(found: Findings, output: Output) -> str:
 
 
 class FrontWording(Wording):
+    """Words the verdict on a front, which names its ends and its knee."""
+
     def verdict(self) -> Verdict:
         said = super().verdict()
         return said._replace(claim=words.joined(self._ends_and_knee(), said.claim, by="\n"))
@@ -75,7 +80,7 @@ class FrontWording(Wording):
         )
 
     def _ends_and_knee(self) -> str:
-        """The ends and the knee."""
+        """Return a line on each end of the front, and one on its knee."""
         found = self.found
         if len(found.selected) < 2:
             return ""
@@ -118,12 +123,18 @@ class FrontWording(Wording):
         return f"{super()._tolerance(output)} in {words.quoted(output)}"
 
     def _claim(self) -> str:
-        """The picks of a search are near twins, so there an exact set means nothing."""
+        """Return the claim on the whole front, unless the picks are near twins.
+
+        The picks of a search are near twins, so there an exact set means nothing.
+        """
         is_moot = self.found.posterior.has_near_twins and len(self.found.selected) > 1
         return "" if is_moot and not self._is_all_said() else super()._claim()
 
     def _odds(self) -> str:
-        """A long front is seldom exactly right, though most of its designs are."""
+        """Say how many of a long front's designs are likely to belong in it.
+
+        A long front is seldom exactly right, though most of its designs are.
+        """
         found = self.found
         if self._is_all_said() or len(found.selected) <= FEW or found.posterior.has_near_twins:
             return super()._odds()
@@ -135,13 +146,15 @@ class FrontWording(Wording):
 
 
 def _letters(found: Findings) -> dict[int, str]:
-    """For the ends and any knee, in their order along the first objective."""
+    """Return a letter for each end and any knee, in their order along the first objective."""
     named = {*_ends(found).values(), _knee(found)}
     along = found.picks[_scaled_costs(found)[0].argsort(kind="stable")].tolist()
     return {at: chr(ord("A") + rank) for rank, at in enumerate(filter(named.__contains__, along))}
 
 
 class Front(Answer):
+    """Serves `Pareto`. It has no gaps, since no one number says how far a design is behind."""
+
     wording = FrontWording
     has_gaps = False
 
@@ -149,7 +162,7 @@ class Front(Answer):
         return np.ones(len(self.designs), dtype=bool)
 
     def _is_behind(self) -> Array:
-        """The designs whose ranges lie wholly behind one pick on every objective."""
+        """Return the mask of the designs that lie wholly behind one pick on every objective."""
         is_behind = np.zeros(len(self.designs), dtype=bool)
         for pick in self._spread(MOST_PICKS):
             lows = [self.credible.against(each, pick)[1] for each in self.goal.objectives]
@@ -157,7 +170,7 @@ class Front(Answer):
         return is_behind
 
     def _spread(self, most: int) -> list[int]:
-        """Picks from all along the front, with its ends and its knee, by the first objective."""
+        """Return picks from all along the front, with its ends and knee, by the first objective."""
         along = self.picks[_scaled_costs(self)[0].argsort(kind="stable")]
         if along.size <= most:
             return [*map(int, along)]
@@ -186,7 +199,7 @@ class Front(Answer):
         return panels.scorecard(self, headings, False)
 
     def scatters(self) -> list[Scatter]:
-        """The first objective against each other one: all picks, and the nearest of the rest."""
+        """Chart the first objective against each other one: the picks, and the nearest others."""
         if len(self.selected) < 2:
             return []
         others = self.shown_order[len(self.selected) :]
@@ -202,7 +215,10 @@ class Front(Answer):
         return [Scatter(labels, first, each) for each in rest]
 
     def comparison(self) -> Chart | None:
-        """The chart of the front and the list of its designs have said it."""
+        """Return a chart of the alternatives only if there are fewer than two picks.
+
+        With more, the chart of the front and the list of its designs have said it.
+        """
         if len(self.selected) > 1:
             return None
         chart = super().comparison()

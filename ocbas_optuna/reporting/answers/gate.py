@@ -1,4 +1,4 @@
-"""The answer of `NoWorse`: each design passes, fails, or is not settled."""
+"""This module has the answer of `NoWorse`: each design passes, fails, or is not settled."""
 
 from __future__ import annotations
 
@@ -34,10 +34,12 @@ from .wording import Wording
 
 
 class GateWording(Wording):
+    """Words a gate's verdict, with the worst news first."""
+
     found: Gate
 
     def verdict(self) -> Verdict:
-        """Its first line says whether all designs pass."""
+        """Return the verdict, whose first line says whether all designs pass."""
         lines = self._of_a_suite() if self.found.source.suite else self._of_designs()
         first, *rest = lines
         grounds = sentences.grounds(self.found)
@@ -52,6 +54,7 @@ class GateWording(Wording):
 
     @property
     def _beyond_the_margin(self) -> str:
+        """The phrase for failing, such as "more than 5% slower than the baseline, A"."""
         found, output, by = self.found, self.goal.output, self.goal.arguments["by"]
         notation = found.notation(output)
         margin = by if isinstance(by, str) else notation.given(by)
@@ -64,6 +67,7 @@ class GateWording(Wording):
         return text
 
     def _of_designs(self) -> Iterator[str]:
+        """Yield a line for each way in which designs stand."""
         found, beyond = self.found, self._beyond_the_margin
         stands, level = np.array(found.stands), sentences.at_the_level(found)
         has_broken = (found.estimates.failures > 0) & (stands == FAILS)
@@ -82,7 +86,10 @@ class GateWording(Wording):
                 yield f"{word}: {listed(found.designs, some, 5)} {verb} {what}."
 
     def _of_a_suite(self) -> Iterator[str]:
-        """A line for each way in which a design's entries stand. It passes only as a whole."""
+        """Yield a line for each way in which a design's entries stand.
+
+        It passes only as a whole.
+        """
         found, beyond = self.found, self._beyond_the_margin
         suite, level = found.source.suite, sentences.at_the_level(found)
         for stand, position in dict.fromkeys((row.stand, row.position) for row in suite):
@@ -105,7 +112,10 @@ def _entry_text(row: SuiteRow) -> str:
 
 
 class Gate(Answer):
-    """`base` is the position of the baseline, which a gate always has."""
+    """Serves `NoWorse`.
+
+    `base` is the position of the baseline, which a gate always has.
+    """
 
     wording = GateWording
 
@@ -118,7 +128,10 @@ class Gate(Answer):
 
     @cached_property
     def stands(self) -> list[str]:
-        """In a suite, a design stands as its worst entry does."""
+        """Whether each design is the baseline, passes, fails, or is not settled.
+
+        In a suite, a design stands as its worst entry does.
+        """
         if not self.source.suite:
             return self.stands_under(self.question)
         worst = {row.position: row.stand for row in reversed(self.source.suite)}
@@ -126,7 +139,7 @@ class Gate(Answer):
         return [worst.get(position, OPEN) for position in range(len(self.designs))]
 
     def stands_under(self, question: Question) -> list[str]:
-        """How each design stands with the stopping rule of this gate."""
+        """Return how each design stands under the stopping rule of this question."""
         estimates = self.estimates
         is_out = np.array(False) if estimates.barred is None else estimates.barred
         is_settled = ~question.weighed(estimates)[1] & ~question.owed(estimates) & estimates.known
@@ -157,7 +170,9 @@ class Gate(Answer):
 
     @cached_property
     def shown_order(self) -> Array:
-        """The baseline, and then the worst first: what does not pass is the news."""
+        """The order of display: the baseline, and then the worst first, since those are the
+        news.
+        """
         order = self.posterior.order[::-1]
         return np.asarray(np.append(self.base, order[order != self.base]))
 
@@ -187,7 +202,7 @@ class Gate(Answer):
         return [*map(int, first[self.estimates.known[first]])]
 
     def scorecard(self) -> Scorecard:
-        """Today against the design that looks worst."""
+        """Set today against the design that looks worst."""
         worst = [at for at in self._nearest() if at != self.base][:1]
         headings = {self.base: Label("Today")}
         for at in worst:

@@ -1,4 +1,4 @@
-"""What designs are called in an answer's sentences and charts."""
+"""This module says what designs are called in an answer's sentences and charts."""
 
 from __future__ import annotations
 
@@ -11,14 +11,17 @@ from ..naming import changes, differing, listed, side_by_side
 from .findings import Findings
 
 MANY_FACTORS = 3
-"""From so many on, a label is too long to take in, and only what differs in it is said."""
+"""With this many factors, a label is too long to take in, and only what differs in it is said."""
 
 WIDTH = 90
-"""The most characters of a design's name in a chart or a table of the page."""
+"""A design's name has at most this many characters in a chart or a table of the page."""
 
 
 class DesignNames:
-    """With `is_beside_a_table`, long labels of picks and of the baseline are left to that table."""
+    """Names the picks, the baseline and the other designs of one answer.
+
+    With `is_beside_a_table`, long labels of picks and of the baseline are left to that table.
+    """
 
     def __init__(self, found: Findings, is_beside_a_table: bool = False) -> None:
         self._designs, self._picks = found.designs, found.picks
@@ -50,7 +53,7 @@ class DesignNames:
         return f"the baseline {listed(self._designs, [self._baseline])}"
 
     def of_a_letter(self, position: int, letter: str) -> str:
-        """A pick that the page's table and chart know by this letter."""
+        """Name a pick that the page's table and chart know by this letter."""
         if self._is_beside_a_table:
             return f"design {letter}"
         return words.name(self._designs[position], 200)
@@ -58,7 +61,7 @@ class DesignNames:
     def others(
         self, some: Sequence[int] | Array, most: int = 4, remarks: Sequence[str] = ()
     ) -> str:
-        """Designs that are no picks."""
+        """List designs that are no picks, by how they differ from the pick if that is shorter."""
         own = [
             self._changes(at, self._picks[0]) if self._picks.size == 1 else "" for at in some[:most]
         ]
@@ -69,7 +72,7 @@ class DesignNames:
         return checks.listing(texts + [""] * (len(some) - len(texts)), most)
 
     def rows(self, positions: Sequence[int], first: str) -> tuple[list[str], str]:
-        """Labels for the rows of a chart, and a note on what they leave out.
+        """Return labels for the rows of a chart, and a note on what they leave out.
 
         Args:
             first: What the first of them is, such as "the pick".
@@ -82,6 +85,9 @@ class DesignNames:
         return names.labels, words.joined(names.shared, heading)
 
     def _changes(self, position: int, base: int) -> str:
+        """Return the factors in which a design differs from `base`, or nothing if factors are
+        few.
+        """
         if self._factors < MANY_FACTORS:
             return ""
         return changes(self._designs[position], self._designs[base])

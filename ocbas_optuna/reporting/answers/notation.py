@@ -1,4 +1,4 @@
-"""How an output's figures are written: as plain numbers, or as times and their ratios."""
+"""An output's figures are written as plain numbers, or as times and their ratios."""
 
 from __future__ import annotations
 
@@ -7,7 +7,10 @@ from ..record import Figure
 
 
 class Numbers:
-    """Digits follow the error, so that none is shown which the runs do not bear out."""
+    """Writes figures as plain numbers.
+
+    Digits follow the error, so that none is shown which the runs do not bear out.
+    """
 
     worse = "worse"
     gap_heading = "worse by"
@@ -15,7 +18,7 @@ class Numbers:
     no_gap = 0.0  # the shown gap of a design that is level with the reference
 
     def name(self, stated: str) -> str:
-        """That of a value which has no name of its own."""
+        """Return what to call a value that has no name of its own."""
         return words.name(stated)
 
     def gap_title(self, reference: str, output: str) -> str:
@@ -25,11 +28,11 @@ class Numbers:
         return words.rounded(number, error)
 
     def amount(self, number: float) -> str:
-        """A difference, to two digits."""
+        """Write a difference, to two digits."""
         return words.loss(number)
 
     def given(self, number: float) -> str:
-        """An amount that the user gave."""
+        """Write an amount that the user gave, without rounding it."""
         return f"{number:.12g}"
 
     def value(self, figure: Figure) -> str:
@@ -46,7 +49,7 @@ class Numbers:
         return f"{self.rounded(value, error)} +/- {self.rounded(error, error)}"
 
     def span(self, figure: Figure) -> str:
-        """Its range, as in "7.1 to 8.3". Empty if it has none."""
+        """Write a figure's range, as in "7.1 to 8.3". The text is empty if it has none."""
         value, _, low, high, _ = figure
         if value is None or low is None or high is None or words.is_exact(value, high - low):
             return ""
@@ -54,26 +57,26 @@ class Numbers:
         return f"{self.rounded(low, uncertainty)} to {self.rounded(high, uncertainty)}"
 
     def shown_gap(self, gap: Figure, reference: float, sign: float) -> Figure:
-        """How much worse a design is than one whose figure is `reference`, as it is shown."""
+        """Return a gap as it is shown, given the figure of the design that it is measured from."""
         return gap
 
     def difference(self, figure: Figure) -> tuple[str, str]:
-        """Its value and its range."""
+        """Write the value and the range of a difference."""
         if figure.value is not None and figure.low is None:
             return self.rounded(figure.value, abs(figure.value) / 10), ""
         return self.value(figure), self.span(figure)
 
     def gap_texts(self, shown: Figure) -> tuple[str, str]:
-        """The value and the range of a `shown_gap`."""
+        """Write the value and the range of a `shown_gap`."""
         return self.difference(shown)
 
     def at_least(self, level: float, reference: float) -> str:
-        """The gap of a design whose runs were ended at this level."""
+        """Write the gap of a design whose runs were ended at this level."""
         return f"over {self.amount(level - reference)}"
 
 
 class Times(Numbers):
-    """The times of calls, in seconds."""
+    """Writes the times of calls, which are in seconds, with a unit, and their gaps as ratios."""
 
     worse, gap_heading, gaps, no_gap = "slower", "times as long", "Ratios", 1.0
 
@@ -115,11 +118,12 @@ class Times(Numbers):
 
 
 def times(ratio: float) -> str:
+    """Write a ratio, with a third digit if it is below 1.5."""
     return words.significant(ratio, 3 if ratio < 1.5 else 2)
 
 
 def _uncertainty(figure: Figure) -> float | None:
-    """What decides its digits: its error, or else half of its range."""
+    """Return what decides a figure's digits: its error, or else half of its range."""
     if figure.error is not None or figure.low is None or figure.high is None:
         return figure.error
     return (figure.high - figure.low) / 2

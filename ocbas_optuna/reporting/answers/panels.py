@@ -1,4 +1,4 @@
-"""Designs side by side, for the scorecard and the charts of the page."""
+"""This module sets designs side by side, for the scorecard and the charts of the page."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ from . import sentences
 from .findings import Findings, as_figure
 
 MOST_EXTRAS = 8
-"""Of the outputs that the goal does not name, so many are on a scorecard."""
+"""A scorecard has at most this many of the outputs that the goal does not name."""
 
 
 def cell(found: Findings, output: Output, figure: Figure) -> Cell:
+    """Write a figure with its range, and flag it if it is beyond a limit."""
     notation, flag = found.notation(output), ""
     if not found.is_trusted:
         figure = figure._replace(low=None, high=None)
@@ -31,7 +32,7 @@ def cell(found: Findings, output: Output, figure: Figure) -> Cell:
 
 
 def heading(found: Findings, output: Output) -> Label:
-    """An output's name, with what its figure is and what the goal asks of it."""
+    """Return an output's name, with what its figure is and what the goal asks of it."""
     limits = (each for each in found.goal.limits if each.output == output)
     asked = [f"must be {sentences.bound(found, each)}" for each in limits]
     if output in found.goal.compared:
@@ -45,6 +46,7 @@ def panel(found: Findings, output: Output, figures: Sequence[Figure]) -> Panel:
 
 
 def own_panel(found: Findings, output: Output, rows: Sequence[int]) -> Panel:
+    """Return the panel of these designs' own figures for an output."""
     return panel(found, output, [found.figure(output, at) for at in rows])
 
 
@@ -53,7 +55,10 @@ def _price_cell(amount: float) -> Cell:
 
 
 def scorecard(found: Findings, columns: dict[int, Label], with_the_change: bool) -> Scorecard:
-    """With the change, there are two columns, and a third has the second minus the first."""
+    """Return a scorecard with a column for each of these designs, under its label.
+
+    With the change, there are two designs, and a third column has the second minus the first.
+    """
     positions, headings = [*columns], [*columns.values()]
     everyone = [found.designs[at] for at in (*positions, *found.shown_order[:200])]
     factors = {name: levels[: len(positions)] for name, levels in differing(everyone).items()}
@@ -96,7 +101,7 @@ def scorecard(found: Findings, columns: dict[int, Label], with_the_change: bool)
 
 
 def _with_room(found: Findings, output: Output, position: int, own: Cell) -> Cell:
-    """For a pick, with what it has to spare to the nearer of the output's limits."""
+    """Add to a pick's cell what it has to spare to the nearer of the output's limits."""
     limits = [each for each in found.goal.limits if each.output == output]
     if own.flag or not limits or not found.posterior.picked[position]:
         return own
@@ -105,11 +110,13 @@ def _with_room(found: Findings, output: Output, position: int, own: Cell) -> Cel
 
 
 def _is_the_saving(found: Findings, positions: Sequence[int]) -> bool:
+    """Return whether the change between two designs is the saving that the verdict gives."""
     is_by_one_output = found.goal.compared == [found.goal.output] and not found.prices
     return is_by_one_output and [*positions] == [found.baseline, *found.picks[:1]]
 
 
 def _change(found: Findings, output: Output, before: int, after: int) -> Cell:
+    """Return the cell of the change in an output from one design to another."""
     figure = as_figure(found.compare(after, before, output), 1)
     if found.saving and output == found.goal.output and _is_the_saving(found, [before, after]):
         figure = as_figure(found.saving, -found.goal.sign)
@@ -122,6 +129,7 @@ def _signed(change: Cell) -> Cell:
 
 
 def _how_changes_are_found(found: Findings, positions: Sequence[int]) -> str:
+    """Return a note on why a change may differ from the gap between the columns, if it may."""
     ways = []
     if found.how_compared:
         ways.append(f"compares runs {found.how_compared}")

@@ -1,4 +1,4 @@
-"""The answer of `Cheapest` and `Simplest`, whose picks go by a price that is known."""
+"""This module has the answer of `Cheapest` and `Simplest`, whose picks go by a known price."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ from .wording import Wording
 
 
 class PricedWording(Wording):
+    """Words a verdict that gives the pick's price, and its saving in that price."""
+
     def _price(self, position: int) -> float:
         return float(self.found.prices[self.goal.price_name][position])
 
@@ -46,11 +48,13 @@ class PricedWording(Wording):
         return f"at a {self.goal.price_name} of {words.price(self._price(position))}"
 
     def alternative(self, shown: Sequence[int]) -> str:
-        """The misses have said it."""
+        """Say nothing of the alternative to a pick, since the lines on the misses have said it."""
         return "" if self.found.selected else super().alternative(shown)
 
 
 class Priced(Answer):
+    """Serves `Cheapest` and `Simplest`."""
+
     wording = PricedWording
     has_gaps = False
 
@@ -67,7 +71,7 @@ class Priced(Answer):
         return np.asarray(self._prices < self._prices[self.picks].max())
 
     def _is_behind(self) -> Array:
-        """With `within`: those that are clearly too far from the best."""
+        """Return the mask of the designs that are clearly too far from the best, under `within`."""
         goal, posterior = self.goal, self.posterior
         if not goal.compared:
             return np.zeros(len(self.designs), dtype=bool)
@@ -76,7 +80,7 @@ class Priced(Answer):
         return np.asarray(low > goal.margin(costs))
 
     def _spare_rows(self) -> int:
-        """Dearer designs have hardly been run."""
+        """Return how many rows follow the contenders: one, if dearer designs were hardly run."""
         is_laddered = self.selected and self.goal.idle(self.estimates) is not None
         return 1 if is_laddered else super()._spare_rows()
 

@@ -1,4 +1,4 @@
-"""What the designs were chosen from: a list that is all there is, or a space that holds more."""
+"""The designs were chosen from a list that is all there is, or from a space that holds more."""
 
 from __future__ import annotations
 
@@ -22,16 +22,16 @@ EDGE = 0.02
 """A pick within this share of a range's end lies at its edge."""
 
 NEAR = 0.1
-"""The step by which a design's surroundings are shown, as a share of a factor's range."""
+"""A design's surroundings are shown in steps of this share of a factor's range."""
 
 MOST_CATEGORIES = 5
 
 
 class Neighbour(NamedTuple):
-    """A design that differs from another in one factor alone.
+    """Stands for a design that differs from another in one factor alone.
 
     Attributes:
-        position: Its own, if it is in the run.
+        position: Its position, if it is in the run.
         point: Where the run's model has it, if there is one that knows.
     """
 
@@ -42,7 +42,13 @@ class Neighbour(NamedTuple):
 
 
 class Listed:
-    """All designs are in the run."""
+    """Describes a choice from a list, all of whose designs are in the run.
+
+    Attributes:
+        is_whole: Whether the run has all the designs that there are.
+        tried: What follows "No design" in a sentence, to say that there may be others.
+        no_forecast: Why there can be no forecast. Empty if there can.
+    """
 
     is_whole, tried, no_forecast = True, "", ""
 
@@ -50,20 +56,25 @@ class Listed:
         self._designs, self._posterior = designs, posterior
 
     def described(self) -> list[str]:
-        """For the settings of a report."""
+        """Return the lines on the designs, for the settings of a report."""
         return [f"designs: {listed(self._designs, range(len(self._designs)), 5, True)}"]
 
     def coverage(self) -> str:
+        """Return a sentence on how many designs were tried. A list needs none."""
         return ""
 
     def edges(self) -> str:
+        """Return a sentence on a pick at the edge of its space. A list needs none."""
         return ""
 
     def more(self, question: Question, is_exhausted: bool, notation: Numbers) -> str:
-        """The next step, while untried designs may hold a gain that matters. Else it is empty."""
+        """Return the next step while untried designs may hold a gain that matters, or else
+        nothing.
+        """
         return ""
 
     def neighbours(self, centre: int) -> Iterator[Neighbour]:
+        """Yield the designs that differ from the one at `centre` in one factor alone."""
         try:
             factors = Factors.of(self._designs if can_be_modelled(self._designs) else [0])
         except TooManyFactors:
@@ -87,7 +98,7 @@ class Listed:
 
 
 class Searched(Listed):
-    """Those in the run were found by a search, and the space holds others."""
+    """Describes a choice from a space, which holds other designs than the search has found."""
 
     is_whole, tried = False, " tried"
     no_forecast = (
@@ -100,7 +111,7 @@ class Searched(Listed):
         self._space = space
 
     def described(self) -> list[str]:
-        """The settings have the space."""
+        """Return no lines, since the settings have the space."""
         return []
 
     def coverage(self) -> str:
@@ -162,7 +173,7 @@ class Searched(Listed):
 
 
 def _steps(factors: int) -> Array:
-    """Few factors leave room to show two steps each way."""
+    """Return the steps to take along a factor. Few factors leave room for two each way."""
     return np.array([-2, -1, 1, 2] if factors <= 2 else [-1, 1])
 
 

@@ -1,4 +1,4 @@
-"""The pieces of sentences that answers of every kind share."""
+"""Answers of every kind share these pieces of sentences."""
 
 from __future__ import annotations
 
@@ -38,6 +38,7 @@ def at_the_level(found: Findings) -> str:
 
 
 def tolerance(found: Findings, output: Output) -> str:
+    """Write an output's tolerance, as a share and an amount if it was given as a share."""
     amount, notation = found.question.tolerance[output], found.notation(output)
     if share := found.question.tolerance_shares[output]:
         return f"{100 * share:g}% ({notation.amount(amount)})"
@@ -45,20 +46,20 @@ def tolerance(found: Findings, output: Output) -> str:
 
 
 def figure(found: Findings, output: Output, position: int) -> str:
-    """Such as "7.7 (likely 7.1 to 8.3)"."""
+    """Write a design's figure with its range, such as "7.7 (likely 7.1 to 8.3)"."""
     own, notation = found.figure(output, position), found.notation(output)
     span = notation.span(own) if found.is_trusted else ""
     return notation.value(own) + (f" (likely {span})" if span else "")
 
 
 def statement(found: Findings, output: Output, position: int) -> str:
-    """Such as 'the average of "wait" is 7.7 (likely 7.1 to 8.3)'."""
+    """Write a clause such as 'the average of "wait" is 7.7 (likely 7.1 to 8.3)'."""
     form = "the model puts {} at {}" if found.is_fitted(output) else "{} is {}"
     return form.format(found.phrase(output), figure(found, output, position))
 
 
 def direction(found: Findings) -> str:
-    """Which way the first output is better."""
+    """Say which way the first output is better."""
     return f"{'Lower' if found.goal.sign > 0 else 'Higher'} is better."
 
 
@@ -66,11 +67,13 @@ def direction(found: Findings) -> str:
 
 
 def bound(found: Findings, limit: Limit) -> str:
+    """Write a limit, such as "at most 5"."""
     level = found.notation(limit.output).given(limit.level)
     return f"at {'most' if limit.sign > 0 else 'least'} {level}"
 
 
 def rule(found: Findings, limit: Limit) -> str:
+    """Write a limit as a clause, such as 'the average of "wait" must be at most 5'."""
     text = f"{found.phrase(limit.output)} must be {bound(found, limit)}"
     if found.question.tolerance[limit.output]:
         text += f" (give or take {tolerance(found, limit.output)})"
@@ -78,7 +81,7 @@ def rule(found: Findings, limit: Limit) -> str:
 
 
 def margin(found: Findings, limit: Limit, position: int) -> str:
-    """How a design stands with a limit, to follow its figure."""
+    """Say how a design stands with a limit, in words that follow its figure."""
     excess, error = float(found.excess(limit)[position]), found.figure(limit.output, position).error
     amount = found.notation(limit.output).rounded(
         abs(excess), abs(excess) if error is None else error
@@ -94,7 +97,7 @@ def breach(limit: Limit) -> str:
 
 
 def limits(found: Findings) -> str:
-    """A line for each, with the pick's own margin."""
+    """Write a line for each limit, with the pick's own margin."""
     lines = []
     for limit in found.goal.limits:
         lines.append(f"Limit: {rule(found, limit)}.")
@@ -109,12 +112,14 @@ def limits(found: Findings) -> str:
 
 
 def grounds(found: Findings) -> str:
+    """Write the lines on what the answer assumes."""
     model = words.joined(found.scope.coverage(), found.posterior.assumption)
     lines = _same_each_time(found), model, found.scope.edges(), _overlap(found)
     return words.joined(*lines, by="\n")
 
 
 def _same_each_time(found: Findings) -> str:
+    """Say whether an instance is assumed, or was seen, to give the same value each time."""
     estimates = found.estimates
     if estimates.unproven is None:
         return "" if estimates.finite_correction.all() else ASSUMED_FIXED
@@ -130,6 +135,7 @@ def _overlap(found: Findings) -> str:
 
 
 def effort(found: Findings) -> str:
+    """Say why the run has ended, and what it has taken."""
     ending = {**ENDINGS, "exhausted": found.settings.scheme.if_used_up}[found.stop_reason]
     text = f"{ending}: {words.counted(found.replications, 'replication')}"
     if not found.is_counted:
@@ -140,7 +146,10 @@ def effort(found: Findings) -> str:
 
 
 def effort_and_source(found: Findings) -> str:
-    """The account of a table has said it all, unless the table has durations or runs still out."""
+    """Say what was read from a table, if anything was, and what the run has taken.
+
+    The account of a table has said it all, unless the table has durations or runs still out.
+    """
     is_all_said = found.stop_reason is None and found.unit == words.REPLICATIONS
     if found.source.account and is_all_said and not found.estimates.out:
         return found.source.account

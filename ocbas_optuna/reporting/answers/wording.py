@@ -1,4 +1,4 @@
-"""The verdict on the best designs by one output: what to pick, and how sure that is."""
+"""This module words the verdict on a ranking: what to pick, and how sure that is."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ from .names import DesignNames
 
 
 class Wording:
-    """Other goals override the sentences that they say otherwise."""
+    """Writes the verdict on the best designs by one output.
+
+    Other goals override the sentences that they say otherwise.
+    """
 
     def __init__(self, found: Findings, names: DesignNames) -> None:
         self.found, self.names, self.goal = found, names, found.goal
@@ -38,14 +41,14 @@ class Wording:
 
     @staticmethod
     def right(found: Findings) -> str:
-        """What a design's own chance is the chance of being."""
+        """Return what a design's own chance is the chance of being."""
         is_one = max(found.goal.wanted, len(found.selected)) == 1
         return "the right choice" if is_one else "among the right picks"
 
     # The opening
 
     def _opening(self) -> str:
-        """Its first line is the headline."""
+        """Return the verdict's opening, whose first line is the headline."""
         found, saving = self.found, self.found.saving
         claim = self._claim() if found.is_trusted and len(found.designs) > 1 else ""
         if saving is None or saving.estimate is None or not found.is_trusted:
@@ -124,7 +127,9 @@ class Wording:
     # How sure it is
 
     def _claim(self) -> str:
-        """The most useful that holds at the run's level, or else the chance of being right."""
+        """Return the most useful claim that holds at the run's level, or else the chance of being
+        right.
+        """
         found, goal, level = self.found, self.goal, sentences.at_the_level(self.found)
         if self._is_exact():
             return "every design has run every instance, so the comparison is exact"
@@ -146,23 +151,35 @@ class Wording:
         return sentences.tolerance(self.found, output)
 
     def _is_exact(self) -> bool:
+        """Return whether every design there is has run every instance, so that nothing is in
+        doubt.
+        """
         estimates = self.found.estimates
         is_whole = (estimates.count >= estimates.population) & (estimates.finite_correction == 0)
         return self.found.scope.is_whole and bool(is_whole.all())
 
     def _tolerance_matters(self, output: Output) -> bool:
-        """A tolerance on an output that is known exactly only matters between designs so close."""
+        """Return whether the claim has to mention an output's tolerance.
+
+        A tolerance on an output that is known exactly only matters between designs so close.
+        """
         estimates, tolerance = self.found.estimates, self.found.question.tolerance[output]
         steps = np.diff(np.unique(estimates.mean[output][estimates.known]))
         is_noisy = estimates.variance[output].any() or not self.goal.limits
         return bool(tolerance and (is_noisy or (steps <= tolerance).any()))
 
     def _is_about_limits(self) -> bool:
-        """Among many designs, some other may be better by a hair. The limits then matter more."""
+        """Return whether the claim is that the pick meets the limits, and not that it is the best.
+
+        Among many designs, some other may be better by a hair. The limits then matter more.
+        """
         has_one_pick = len(self.found.selected) == 1 and bool(self.goal.limits)
         return has_one_pick and self.found.posterior.fitted is not None
 
     def _is_bounded(self) -> bool:
+        """Return whether the claim is a bound on the loss, since the pick may not be the very
+        best.
+        """
         found = self.found
         return bool(found.loss_bound) and found.posterior.pcs < found.credible.confidence
 
@@ -174,11 +191,12 @@ class Wording:
         return f"the chance that {self._clause_of_being_right()} is {chance}"
 
     def _is_all_said(self) -> bool:
+        """Return whether the opening leaves no chance worth adding."""
         found = self.found
         return self._is_exact() or found.stop_reason == "confidence" or len(found.designs) == 1
 
     def _odds(self) -> str:
-        """What the opening sentence has left unsaid."""
+        """Give the chance and the expected loss that the opening sentence has left unsaid."""
         found, parts = self.found, []
         if self._is_all_said():
             return ""
@@ -194,6 +212,7 @@ class Wording:
     # The alternatives
 
     def _contention(self) -> str:
+        """Name the designs that could still be the right answer, with their chances."""
         found, rivals = self.found, self.found.credible.rivals
         if found.posterior.has_near_twins:
             return ""
@@ -209,14 +228,16 @@ class Wording:
         return "\n".join(lines)
 
     def _with_chances(self, kind: str, some: Array) -> str:
-        """The first chance says what it is the chance of."""
+        """List designs with their chances. The first chance says what it is the chance of."""
         first, *others = map(words.percent, self.found.credible.chances[some[:4]])
         remarks = [f" ({first} chance of being {self.right(self.found)})"]
         remarks += [f" ({chance})" for chance in others]
         return f"{kind}: {self.names.others(some, 4, remarks)}."
 
     def _misses(self) -> str:
-        """Why not one fewer: the designs that come nearest to meeting the limits."""
+        """Name the two designs that come nearest to meeting the limits, and by how much they
+        miss.
+        """
         found, lines = self.found, []
         starts = "Nearest miss" if found.selected else "Closest", "Next nearest"
         for start, at in zip(starts, found.misses.tolist(), strict=False):
@@ -229,13 +250,13 @@ class Wording:
         return "\n".join(lines)
 
     def _merit_of_a_miss(self, position: int) -> str:
-        """What a miss would have brought."""
+        """Say what a design that misses a limit would have brought."""
         output = self.goal.output
         value = self.found.notation(output).value(self.found.figure(output, position))
         return f"with {words.quoted(self.found.output_name(output))} at {value}"
 
     def alternative(self, shown: Sequence[int]) -> str:
-        """What the page says above its chart of these designs."""
+        """Return what the page says above its chart of these designs."""
         found, output = self.found, self.goal.output
         rival = next((at for at in shown if not found.posterior.picked[at]), None)
         if not found.selected:
