@@ -133,6 +133,7 @@ class BlockPlanner(Planner):
         while True:
             due = self._due(block) if names.can_run(block) else []
             if due or block >= min(len(names), self._last_block) or self._is_held_up(block):
+                # The order within a block is random, and the same for every worker.
                 order = np.random.default_rng([names.key, block]).random(
                     len(self._experiment.designs)
                 )
@@ -149,6 +150,7 @@ class BlockPlanner(Planner):
             self._renew_members()
         if not any(self._is_open(at) for at in self._members):
             self._renew_members()
+        # A design that is owed a replication gets it even if it is no longer a member.
         called = dict.fromkeys([*self._members, *self._ledger.debtors])
         return [at for at in called if self._is_due(at, block)]
 

@@ -78,6 +78,7 @@ class Capping:
         is_cold = position in seen.unmeasured.cold
         tries = len(seen.unmeasured.ended.get(position, ())) if is_cold else 0
         grace = GRACE * GRACE_GROWTH**tries
+        # Without a time to beat, only a first call is limited, since it may hang.
         if pace == math.inf:
             return Limits(grace)
         first, count = grace + MULTIPLE * pace, seen.count[position]
@@ -121,6 +122,7 @@ class Capping:
         seen = self._seen
         mean, variance = seen.moments()
         usual = np.where(np.array(seen.count) > 0, mean + 2 * np.sqrt(variance), np.inf)
+        # Until a design has a measured run, its latest warm-up stands in for one.
         for position, duration in seen.unmeasured.last_warm_up.items():
             usual[position] = usual[position] if seen.count[position] else duration
         for position in seen.unmeasured.ended:

@@ -77,6 +77,7 @@ class Ending:
         if replications >= self._next_check:
             self._verdict = self._check()
             self._latest = replications, self._verdict
+            # Checks grow rarer in proportion to the run, which keeps their cost in step with it.
             self._next_check = replications + max(int(RECHECK * replications), 1)
             if replications >= self._next_drift_check and not self._verdict:
                 self._next_drift_check = 2 * replications
@@ -116,9 +117,11 @@ class Ending:
         question = question.sized(estimates)
         is_met, blocked_by = question.status(estimates, seen.final_estimates)
         if is_met:
+            # A design that has won only because all the others fail has met no target.
             if estimates.has_lone_survivor and not (seen.hopeless or question.goal.is_gate):
                 return "failures"
             chance = seen.chance_of_order()
+            # A mere suspicion of drift puts the end off, so that more values can settle it.
             if SURELY_DRIFTS < chance < SUSPECT and self._can_wait(estimates):
                 return None
             return "drift" if chance < DRIFTS else question.target.reason

@@ -106,6 +106,7 @@ class Experiment:
     def add(self, design: Any, admit: Callable[[Any], None]) -> None:
         """Add a design. Nothing changes if it is refused, here or by `admit`."""
         frozen = self.designs.check_new(design)
+        # A question that is still put off is not made here. It will find the design in the list.
         question = self.question.with_design(frozen) if "question" in vars(self) else None
         admit(frozen)
         if question is not None:

@@ -46,6 +46,7 @@ class Handouts:
             try:
                 self._recorder.remember()
                 claim.job = log.note_asked(position, claim.seeds[0], number)
+            # What the log could not note must not stay in flight.
             except OSError:
                 self._planner.finish(claim)
                 raise

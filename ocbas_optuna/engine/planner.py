@@ -68,6 +68,7 @@ class Planner:
         """
         estimates, designs = self._seen.estimates(self._ending.cap), self._experiment.designs.items
         slices, newcomers, *_ = self._plan(estimates, self._ending.remaining, time)
+        # The slices of the run's designs come first, and then those of the newcomers.
         old, new = np.split(slices, [len(designs)])
         found = {designs[at]: float(old[at]) for at in in_turn(old).tolist()}
         return found | dict(zip(newcomers, new.tolist(), strict=True))
@@ -83,6 +84,7 @@ class Planner:
         question = self._experiment.question
         if number >= min(size, question.model.opening):
             return None
+        # A stride spreads the first pieces of work over the whole list.
         position = number * spread_stride(size) % size
         if question.goal.prices is not None:  # the cheapest first, as far as they are wanted
             position = int(question.goal.prices.argsort(kind="stable")[number])
@@ -140,6 +142,7 @@ class Planner:
         ledger.names.adapt(estimates.streams, self._experiment.outputs[0])
         found = self._plan(estimates, self.uncommitted)
         slices = found.slices.copy()
+        # Probes are scheduled one by one, so they get no slice as well.
         slices[list(found.probes)] = 0.0
         schedule.begin(slices[:size], estimates.duration * estimates.known, estimates.begun == 0)
         schedule.add_probes(self._probes(found, estimates) if found.probes else (), self._begun)

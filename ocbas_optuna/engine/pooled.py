@@ -46,6 +46,7 @@ class Pools:
         """Add a replication's distribution: its kept numbers, and the mass between each two."""
         numbers = (pool.total,) if math.isnan(pool.weight) else pool.numbers
         starts, ends, masses = [*numbers], [*numbers], [1.0] * len(numbers)
+        # Of a long sequence only some order statistics are kept. The others lie between them.
         if pool.weight > len(numbers):
             starts += numbers[:-1]
             ends += numbers[1:]
@@ -63,6 +64,7 @@ class Pools:
         """
         if self._pooled is None and self.cells:
             weights, totals = np.array(self._weights), np.array(self._totals)
+            # A plain number has no weight of its own, and gets the mean of the others' weights.
             is_plain = np.isnan(weights)
             scale = np.where(is_plain, 1.0 if is_plain.all() else np.nanmean(weights) or 1.0, 1.0)
             weights = np.where(is_plain, scale, weights)
@@ -110,6 +112,7 @@ class PooledOutput:
             pools = self._designs[position]
             self._figures[:, position] = 0, 0, 0, 0, 0, bool(pools.cells)
             if (found := pools.pooled) is not None:
+                # Sums about one of the values lose less to rounding than sums about zero.
                 origin = found.pseudo_values[0]
                 sums = (((found.pseudo_values - origin) ** power).sum() for power in (1, 2, 3))
                 self._figures[:, position] = origin, *sums, found.lacking, False

@@ -54,6 +54,8 @@ class Rechecks:
             known = [value for value in values if not math.isnan(value)]
             _, times = np.unique(known, return_counts=True)
             luck = (times * (times - 1)).sum() / max(len(known) * (len(known) - 1), 1)
+            # k rechecks all agree by luck with the chance luck ** k. Solve luck ** k = RISK for k,
+            # which the clip keeps between 1 and MOST.
             needed = math.log(RISK) / math.log(np.clip(luck, RISK, RISK ** (1 / MOST)))
             self._needed[position] = min(math.ceil(needed - 1e-9), len(known))
 
@@ -67,6 +69,7 @@ class Rechecks:
         if self.has_changed or (tries < self._instances and not is_early):
             return []
         lacking = self._needed.get(position, 0) - self._agreed[position]
+        # If rechecks keep failing, they are given up at twice the number that is needed.
         if lacking <= 0 or len(self._tried[position]) >= 2 * self._needed[position]:
             return []
         untried = (i for i, v in enumerate(values) if v == v and i not in self._tried[position])

@@ -48,6 +48,7 @@ class Schedule:
     def begin(self, slices: Array, durations: Array, is_untouched: Array) -> None:
         """Start a round. Untouched designs go first, and then the longest slice."""
         chosen = in_turn(slices)
+        # lexsort sorts by its last key first, and leaves ties in the spread order.
         chosen = chosen[np.lexsort((-slices[chosen], ~is_untouched[chosen]))]
         positions = chosen.tolist()
         self.round += 1
@@ -97,6 +98,7 @@ class Schedule:
         position, used = claim.position, claim.used
         if claim.round == self.round and self.durations.get(position) and used:
             owed = self.owed.get(position, 0.0) + claim.time - used
+            # A remainder that is only rounding error would buy a whole further replication.
             if owed > 1e-10 * self.durations[position]:
                 self.owed[position] = owed
             else:

@@ -58,6 +58,7 @@ class SharedStudy:
                 will_write or self._file_stamps() != self._stamps_read
             )
             if is_needed and self._takes_the_lock(stack, will_write):
+                # This is asked again under the lock, since another process may just have written.
                 if self._file_stamps() != self._stamps_read:
                     self.run = self._read()
                 stack.callback(self._note_its_own_writes)

@@ -40,6 +40,7 @@ WARNING = (
 
 def _in_bursts(series: Array) -> Array:
     """Return at most `MOST` items of a series, in bursts from all over its length."""
+    # -(-a // b) is a / b, rounded up.
     stride = max(-(-series.size // MOST), 1)
     return np.asarray(series[np.arange(series.size) // BURST % stride == 0][:MOST])
 
@@ -61,6 +62,7 @@ class Timeline:
         self._seen += len(values)
         while at < len(values):
             number = first + at
+            # Only every `stride`th burst is kept, so skip to the start of the next such one.
             if number // BURST % self._stride:
                 at += BURST * self._stride - number % (BURST * self._stride)
                 continue
@@ -101,6 +103,7 @@ class Timeline:
             _, _, positions, values = rows[rows[:, 1].argsort(kind="stable")].T
             series = series_of((positions, values)) if values.size else []
             chances = [chance_of_order(*map(_in_bursts, each)) for each in series]
+            # Bonferroni's correction: the least p-value, times the number of series.
             self._cached_chance = self._seen, min([1.0, *(len(series) * each for each in chances)])
         return self._cached_chance[1]
 

@@ -153,6 +153,7 @@ class Asking:
             if name in self.parameters and (is_whole or name in distributions):
                 is_news |= self.parameters[name].learn(context, distributions.get(name))
             if name in numbers:
+                # A parameter can depend only on those that were asked for before it.
                 context += ((name, numbers[name]),)
         if is_whole:
             self._whole_trials.append(numbers)
@@ -167,6 +168,7 @@ class Asking:
         if not parameter.is_a_range:
             self._categories.add(name)
         self.parameters[name], earlier = parameter, self.order[: self.order.index(name)]
+        # The earlier trials that came to their end show where it is not asked for.
         for numbers in self._whole_trials:
             parameter.learn(tuple((n, numbers[n]) for n in earlier if n in numbers), None)
 
@@ -222,6 +224,7 @@ class Asking:
         if all(map(self.is_plain, axes)):
             is_small = math.prod(float(axis.size) for axis in axes.values()) <= most
             return {name: axis.levels for name, axis in axes.items()} if is_small else None
+        # Otherwise the designs are grown a parameter at a time, each along its own branch.
         designs: list[dict[str, Any]] = [{}]
         for name in axes:
             asked = self.parameters[name].axes(self.columns(designs), len(designs))
@@ -326,6 +329,7 @@ def _reflected_into(axis: Interval, places: Places, ranges: Ranges) -> list[Any]
     low, high, step = ranges
     first = axis.places((low - step / 2).tolist()).clip(0.0, 1.0)
     width = np.maximum(axis.places((high + step / 2).tolist()).clip(0.0, 1.0) - first, 1e-300)
+    # A triangle wave folds any place into the stretch from `first` to `first + width`.
     reflected = first + width * (1 - np.abs(1 - (places - first) / width % 2))
     values = np.array(axis.values(reflected), dtype=float)
     stepped = low + np.round((values - low) / np.where(step, step, 1.0)) * step
@@ -333,4 +337,5 @@ def _reflected_into(axis: Interval, places: Places, ranges: Ranges) -> list[Any]
     if isinstance(axis.low, int):
         return [*map(round, values.tolist())]
     pairs = zip(values.tolist(), step, strict=True)
+    # Fifteen digits drop the rounding error that steps leave, as in 0.1 + 0.2.
     return [float(f"{value:.15g}") if is_stepped else value for value, is_stepped in pairs]

@@ -82,6 +82,7 @@ def agrees(design: Mapping[str, Any], params: Mapping[str, Any]) -> bool:
     """Return whether the design has each of these parameters, with the same value."""
     return not params or all(
         name in design
+        # NaN can be a choice, and is the only value that differs from itself.
         and (design[name] == value or (value != value and design[name] != design[name]))
         for name, value in params.items()
     )
@@ -91,6 +92,7 @@ def checked_choices(name: str, choices: Iterable[Any]) -> list[Any]:
     """Return a parameter's choices as plain values, and refuse any two that are equal."""
     seen: dict[Any, Any] = {}
     for choice in (_checked_choice(name, each) for each in choices):
+        # NaN does not equal itself, so it needs another key to be found again.
         key = choice if choice == choice else Ellipsis
         if key in seen:
             raise ValueError(

@@ -82,6 +82,7 @@ class History:
     @property
     def ledger(self) -> Ledger:
         """The run's ledger, which is there before the run is, and is rebuilt with it."""
+        # Reading the run rebuilds it, if that is due.
         _ = self.run
         return self._ledger
 
@@ -155,6 +156,7 @@ class History:
 
     def constrain(self, trial: int, levels: Mapping[str, float]) -> None:
         """Make a trial's constraints outputs of its replications, counted already or not."""
+        # They are compared as text, so that NaN equals NaN.
         if levels and repr(levels) != repr(self._levels.get(trial)):
             self._levels[trial] = dict(levels)
             if trial in self._trials or not self.constraints.keys() >= levels.keys():
@@ -316,10 +318,12 @@ class History:
             self._counting = Counting(
                 run, self.outputs, self._knows_durations, self.ignores_the_clock
             )
+            # Where the space has a list, what trials ran outside it is shown and cannot be picked.
             for position in range(len(self.space.designs) or len(designs), len(designs)):
                 run.exclude(position, "outsiders")
             for design, entry in self._inherited:
                 self._count(run, -1, design, entry, again=False)
+            # What was inherited has been paid for by the search, and uses none of this budget.
             run.seen.write_off()
             for trial, design, entry, again in self._entries:
                 self._count(run, trial, design, entry, again)
@@ -365,6 +369,7 @@ class History:
                 if claim.position == outside:
                     self._carry_over(claim)
         levels, is_stale = self._levels.get(trial, {}), again and self._steps.are_fixed
+        # A trial that was cut counts with a guess at its end, or its design would be flattered.
         if entry.mark == CUT and (guess := self._curves.guess(trial, design)) is not None:
             entry = entry._replace(value=self.outputs.returned([guess]), mark=None)
             self.notes.keep(GUESSED, undermines=True)

@@ -70,6 +70,7 @@ def replicate(trial: Trial, simulate: Callable[..., Any]) -> Any:
             try:
                 outcome = simulate(*arguments)
             except BaseException as error:
+                # An error counts against the design. Ctrl-C or an exit says nothing of it.
                 mark = None if isinstance(error, Exception) else LOST
                 with lock:
                     running.report(Entry(None, running.elapsed(), mark=mark))

@@ -85,6 +85,7 @@ class Outputs:
             self.names = [*named]  # a study that is renamed loses its objectives' names
         self._stored_as = self.names
         objectives = dict(zip(self.names, directions, strict=True))
+        # A Pareto goal that a run-off has inherited may only carry the objectives' names.
         only_names = inheritance.directions and isinstance(goal, Pareto) and not goal.limits
         self.goal = Pareto(objectives) if goal is None or only_names else goal
         if not isinstance(self.goal, Pareto) or self.goal.directions != objectives:

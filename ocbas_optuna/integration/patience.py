@@ -72,6 +72,7 @@ class Patience:
         if run is None or not ledger.claims:
             return False
         waited_for = [claim for claim in ledger.claims.values() if not claim.has_lapsed]
+        # A round is a trial for each design, and two for each trial that is running.
         one_round = len(run.designs) + 2 * len(waited_for)
         overdue = [
             claim

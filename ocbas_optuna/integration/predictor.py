@@ -73,6 +73,7 @@ class AnswerPredictor:
         known = self._contexts
         is_usual = len(known) == 1 and answer in known
         is_expected = is_usual or self._expects(context, answer)
+        # An answer that returns was not edited away. From then on, no further doubts are counted.
         self._has_come_back |= answer in self._outdated or bool(self._doubts.pop(answer, 0))
         contexts = known.setdefault(answer, self._outdated.pop(answer, {}))
         is_new = context not in contexts
@@ -108,6 +109,7 @@ class AnswerPredictor:
         gone.
         """
         theirs, ours = self._contexts[old], self._contexts[new]
+        # The very same context has got both answers, so the objective must have been edited.
         if not ours.keys().isdisjoint(theirs.keys()):
             return True
         if is_a_new_context and not self._has_come_back and len(theirs) > 1:
@@ -158,6 +160,7 @@ class _NearestNeighbours(NamedTuple):
         distance = np.zeros((1, 1))
         for name, is_category, seen in zip(self.names, self.is_category, self.rows.T, strict=True):
             present = seen[seen != _ABSENT]
+            # With so small a span, any two categories are as far apart as can be.
             span = 1e-100 if is_category else float(np.ptp(present)) or abs(present[0]) or 1.0
             ours = columns(name)
             apart = np.abs(np.where(ours == ours, ours, _ABSENT)[:, None] - seen) / span

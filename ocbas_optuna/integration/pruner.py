@@ -117,6 +117,7 @@ def has_had_share(running: RunningTrial, pruner: BasePruner) -> bool:
         return False
     if len(running.entries) >= (role_of(pruner) or DEFAULT_ROLE).most:
         return True
+    # Steps along a learning curve are no replications, so nothing is pruned on them.
     if running.history.is_learning_curve and running.entries[-1].step is not None:
         return False
     return running.slice_is_used() if running.history.sampling else _is_served(running)
@@ -133,6 +134,7 @@ def _is_served(running: RunningTrial) -> bool:
     standing, estimates, settings = run.standing(position), run.seen.final_estimates(), run.settings
     if not standing.is_open or not standing.count:
         return not standing.is_open
+    # The first design has nothing to be compared with yet.
     if estimates.known.sum() == 1 and not settings.scheme.reference:
         return standing.count >= (FIRST if running.entries[-1].step is None else TO_SHOW_A_CURVE)
     return not deserves_more(settings.policy, run.question, settings.scheme, estimates, position)

@@ -114,6 +114,7 @@ class Reader:
     ) -> tuple[Params, list[Record]]:
         """Count what the trial has stored. Return its design, and the records that are its own."""
         number, history = trial.number, self.history
+        # A retry or a copy has the records of an earlier trial, whose tokens give them away.
         own = {
             token: record
             for token, record in records.read(trial.system_attrs).items()
@@ -165,6 +166,7 @@ class Reader:
     def _hold_for_another(self, number: int, design: Params, own: list[Record]) -> bool:
         """Enter what a trial that runs elsewhere has announced. Return whether that is news."""
         history = self.history
+        # A trial that has announced nothing is taken to run one replication.
         announced = _claim_among(own) or {"size": 1, "time": 0.0, "seeds": []}
         self.patience.expect(number, announced.get("worker"), announced.get("optimizing", False))
         left = max(announced["size"] - sum(len(record.rows) for record in own), 1)
@@ -219,6 +221,7 @@ class Reader:
             return set()
         earlier = self.storage.fetch(tried[-1:])[0].intermediate_values
         own = trial.intermediate_values.items()
+        # Values are compared as text, so that NaN equals NaN.
         return {step for step, value in own if repr(value) == repr(earlier.get(step))}
 
     def whole_trial(

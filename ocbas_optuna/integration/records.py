@@ -125,6 +125,7 @@ def read(attrs: Mapping[str, Any]) -> dict[str, Record]:
         rows = content["replications"]
         # The tail may overlap a page that was written after it.
         record.rows += rows[max(len(record.rows) - content.get("first", len(record.rows)), 0) :]
+        # Field 4 of a row is its step. Rows of format 1 end before that.
         record.steps.update(content.get("steps") or (row[4] for row in rows if row[4:]))
         record.is_written, record.reported = True, content["reported"]
     return records
@@ -169,6 +170,7 @@ class Pages:
         new = [entry.row for entry in entries[self._tail_start :]]
         if len(new) <= TAIL_ROWS and (len(new) < 2 or len(json.dumps(new)) < MOST_BYTES):
             return [(TAIL, self._content(entries, self._tail_start, len(entries), reported))]
+        # The tail is full, so its rows move to the pages. Each page that changes is written whole.
         spans = {}
         for at, entry in enumerate(new, start=self._tail_start):
             size = len(json.dumps(entry)) + 2

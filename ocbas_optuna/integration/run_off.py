@@ -110,8 +110,10 @@ def _from_a_shortlist(
     search, designs = shortlist.search, designs_of(checked_space(shortlist))
     kept = {name: each for name, each in search.keywords.items() if given[name] is None}
     notes = list(search.inheritance.notes) if given["constraints_func"] is None else []
+    # The value of a failure was given for the search's outputs, and means nothing for others.
     if given["goal"] is not None and given["goal"].outputs != _outputs(search):
         kept.pop("on_failure", None)
+    # A gate needs a baseline, and the search's is not taken over.
     if "goal" in kept and kept["goal"].is_gate and given["baseline"] is None:
         kept["goal"] = Best(kept["goal"].output)
     misfit = _why_goal_does_not_fit(kept["goal"], designs) if "goal" in kept else None
@@ -122,6 +124,7 @@ def _from_a_shortlist(
     if settings.seed is not None:
         settings = replace(settings, seed=settings.seed + shortlist.salt)
 
+    # Values are used again only for designs still on the list, on the same instances and outputs.
     listed = set(designs)
     rows = [row for row in search.inheritance.rows if Params(row[0]) in listed]
     mismatch = why_not_reused(search.instances, settings)

@@ -227,6 +227,7 @@ class RunningTrial:
             self.reader.catch_up()
             if not history.ledger.is_contested(claim):
                 return
+            # A random pause parts two workers that collide. It leaves the user's `random` alone.
             time.sleep(random.SystemRandom().uniform(0, 0.02))
 
     def should_wait(self, waited: float) -> bool:
@@ -282,6 +283,7 @@ class RunningTrial:
         Its sampler's time is then on the clock too.
         """
         self._is_backdated, self._is_sampled_here = True, False
+        # NaN stands for a start that is unknown.
         self._started -= math.nan if seconds is None else max(seconds, 0.0)
 
     def discount(self, since: float) -> None:
@@ -397,6 +399,7 @@ class RunningTrial:
         if self.assigned is not None and design != self.assigned:
             history.drop_unrun(self.assigned)
         has_run = state == TrialState.COMPLETE or (state == TrialState.PRUNED and self.has_value)
+        # It ran without asking us for all of its design, which shows what the objective can run.
         if has_run and self.assigned and not self.suggested.issuperset(self.assigned):
             history.space.narrow(trial, self.assigned, self.suggested.union(self.fixed))
 

@@ -229,6 +229,7 @@ def suggest(running: RunningTrial, name: str, distribution: BaseDistribution) ->
     if design is not None and _fits(design, given, name, distribution):
         return design[name]
 
+    # What is asked for now may change the space, and the run is then rebuilt.
     space.learn(trial.params, {**trial.distributions, name: distribution})
     run = history.run
     if design is None and run.done and running.is_optimizing:
@@ -265,6 +266,8 @@ def _choose(
     if position is not None and agrees(designs[position], given):
         design = designs[position]
         must_be_named = space.is_given and not space.searched
+        # A design that the user gave is kept even if it does not fit, so that `suggest` can say
+        # why.
         is_refused = must_be_named or design == run.settings.baseline
         if is_refused or _fits(design, given, name, distribution):
             return design
@@ -273,6 +276,7 @@ def _choose(
         if position is not None:
             return designs[position]
 
+    # The last resort is a design that fits and is open, with the least work in flight and time.
     def priority(position: int) -> tuple[bool, bool, int, float]:
         standing, fits = run.standing(position), _fits(designs[position], {}, name, distribution)
         return not fits, not standing.is_open, standing.running, standing.time

@@ -190,6 +190,7 @@ class Session:
             self._stored.write_prices(trial, run.question.goal, run.designs.items)
 
 
+# The keys are weak, so that a session goes when its study does.
 _sessions: WeakKeyDictionary[Study, Session] = WeakKeyDictionary()
 _sessions_lock = threading.Lock()
 

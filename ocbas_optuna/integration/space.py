@@ -120,6 +120,7 @@ class Candidates:
         partial = Params({name: params[name] for name in assigned if name in params})
         if not partial or partial in self._completions:
             return
+        # If only one design agrees with it, that design keeps its full name.
         if sum(agrees(design, partial) for design in self.designs) > 1:
             self.add_partial([partial])
         else:
@@ -140,6 +141,7 @@ class Candidates:
         self._tried.add(tried)
         before = len(self.designs)
         self._restrictions.append(tried)
+        # A restriction is kept only if it rules out some designs, and not all.
         if 0 < sum(map(self._can_run, self.designs)) < before:
             self._changed()
         else:
@@ -161,6 +163,7 @@ class Candidates:
             return assigned
         if not params and assigned is None:
             params = trial.system_attrs.get("fixed_params", {})
+        # A parameter with a single value is no part of the design, unless the space names it.
         if self.searched is not None:
             constant = {name for name, each in trial.distributions.items() if each.single()}
             ours = _part(params, params.keys() - (constant - self.searched.axes.keys()))

@@ -83,6 +83,8 @@ class Trend:
     def add(self, trial: int, value: float) -> None:
         earlier = self._values[trial]
         if len(earlier) < FIRST_STEPS and not self.warning:
+            # Kendall's S sums the signs of all pairs. Its variance for n values is n (n - 1) (2 n +
+            # 5) / 18, so a further value adds n (n + 2) / 3.
             self._score += sum((value > each) - (value < each) for each in earlier)
             self._variance += len(earlier) * (len(earlier) + 2) / 3
             earlier.append(value)

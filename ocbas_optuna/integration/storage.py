@@ -60,6 +60,7 @@ class Storage:
         """
         if self.is_shared:
             return self._backend.get_n_trials(self._study_id)
+        # In memory, only the numbers from `at_least` on are looked up, until one is missing.
         with suppress(KeyError):
             while True:
                 self._find(at_least)

@@ -72,6 +72,7 @@ def shortlist(
     order = found.posterior.order[: min(n, int(found.estimates.whole.eligible.sum()))]
     designs = [found.designs[at] for at in order]
     best = Shortlist(Finalist.of(each, history.outputs.directions) for each in designs)
+    # The salt lies above 64 bits, so that it cannot make one ordinary seed out of another.
     best.salt, best.search = found.replications << 64, _search(study, history, designs)
     return best
 
@@ -122,6 +123,7 @@ def _read(study: Study, given: dict[str, Any]) -> tuple[History, Run]:
     reader.catch_up()
     if reader.has_seen_our_sampler and not found and goal is None:
         history.notes.keep(SETTINGS_LOST)
+    # Another sampler's designs may hardly repeat. They are then judged together, as a search.
     if not found and settings.surface is None and not settings.needs_a_list and history.is_sparse:
         space.search(box_around(storage.fetch_all()))
     if max_regret is None and history.constraints:

@@ -55,6 +55,7 @@ def legend(ax: Axes) -> None:
     from matplotlib.transforms import ScaledTranslation
 
     lines = ax.get_xlabel().count("\n") + 1
+    # The offset is in inches, so that it does not change with the figure's height.
     below = ax.transAxes + ScaledTranslation(0, -0.3 - 0.18 * lines, ax.figure.dpi_scale_trans)
     ax.legend(
         loc="upper right",
@@ -109,6 +110,7 @@ def points(
                 label=label,
                 markersize=2 if faint else 5,
                 elinewidth=1,
+                # The picks are drawn on top.
                 zorder=5 - depth,
             )
     shown = positions[known[positions]]
@@ -147,6 +149,7 @@ def names(found: Answer, positions: Array) -> Labels:
 
 
 def label_axis(axis: Axis, text: str, width: int = 42) -> None:
+    # Without parse_math=False, dollar signs in a name would be read as mathematics.
     axis.set_label_text("\n".join(wrapped(text, width)), parse_math=False)
 
 
@@ -159,6 +162,8 @@ def label_rows(ax: Axes, labels: list[str], names: Labels) -> None:
     if len(lines) > 3:
         lines = []
     ax.set_ylabel("\n".join(lines), size="x-small", parse_math=False)
+    # At most 60 rows get a label.
     step = len(labels) // 60 + 1
     ax.set_yticks(range(0, len(labels), step), labels[::step], parse_math=False)
+    # The axis runs downwards, so that the first row is at the top.
     ax.set_ylim(len(labels) - 0.4, -0.6)

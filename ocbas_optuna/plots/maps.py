@@ -59,6 +59,7 @@ def _name_picks(ax: Axes, found: Answer, x: Array, y: Array) -> None:
     picks = found.picks
     picks = picks[np.linspace(0, picks.size - 1, min(picks.size, NAMED)).round().astype(int)]
     names = drawing.names(found, picks)
+    # The names stand in the order of their points' heights, so that few lines cross.
     ranks = np.empty(picks.size)
     ranks[y[picks].argsort(kind="stable")] = np.arange(picks.size)
     for at, rank, label in zip(picks, ranks, names.labels, strict=True):
@@ -134,6 +135,7 @@ def _draw_heat_map(ax: Axes, fitted: FittedSurface, caption: str) -> None:
         origin="lower",
         aspect="auto",
     )
+    # This shows through the cells that have no design.
     ax.set_facecolor("#dddddd")
     bar = ax.figure.colorbar(image, ax=ax, extend="max" if fitted.sign > 0 else "min")
     drawing.label_axis(bar.ax.yaxis, caption)

@@ -62,6 +62,7 @@ def gaps(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
     positions = found.shown_order[: checks.whole(top, "top", 1)]
     ax = drawing.axes(ax, len(positions))
     gap, reach = drawing.reaches(*found.credible.gaps[:3, positions])
+    # The first four are in the order of `STANDINGS`, which `standings` indexes.
     kinds = [
         ("picked", PICKED, "D"),
         ("in contention", OTHER, "o"),

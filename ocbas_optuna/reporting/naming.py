@@ -81,11 +81,14 @@ def listed(
         chosen = [{k: v for k, v in each.items() if k not in common} or each for each in chosen]
     texts, width = [name(each, WHOLE) for each in chosen], 200 if has_factors or in_full else 80
     if max(map(len, texts), default=0) > width:
+        # Other designs show which words are common, even where only one is listed.
         others = [name(each, WHOLE) for each in designs[:2]]
         texts = _by_words([*texts, *(each for each in others if each not in texts)], width).labels
         texts = _distinct([_cut(text, width) for text in texts[: len(chosen)]], width)
+    # A name with a comma is put in brackets, or it would read as two.
     texts = [f"({t})" if "," in t and t[0] + t[-1] != "()" else t for t in texts]
     texts = [text + remark for text, remark in zip_longest(texts, remarks[:most], fillvalue="")]
+    # The empty texts are only counted, as those that are not named.
     return checks.listing(texts + [""] * (len(positions) - len(texts)), most)
 
 
@@ -168,6 +171,7 @@ def _by_words(labels: list[str], width: int) -> Labels:
     short = _without_common_start(labels)
     for common in sorted({n for n in holders.values() if 2 * n > len(labels)}, reverse=True):
         tried = [_without_common_words(words, holders, common) for words in split]
+        # Stop before two labels become the same, or one becomes nothing but a gap.
         if len(set(tried)) < len(set(labels)) or GAP in tried:
             break
         short = tried

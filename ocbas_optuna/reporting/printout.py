@@ -54,6 +54,7 @@ def _fitted(columns: list[Column], room: int, names: int) -> list[Column]:
 
     What matters least gives way first, and from the right.
     """
+    # Each step has a rank, what is done to its columns, and the width to free for the names.
     steps = [
         (DETAIL, _without, names),
         (EXTRA, _briefer, names),

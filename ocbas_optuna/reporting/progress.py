@@ -80,6 +80,7 @@ class Progress:
                 found.replications / settings.most_replications,
             ]
         self._bar.set_description_str(_line(found) if found else "no value yet", refresh=False)
+        # The run ends at the first of its caps, so the bar shows the one that is nearest.
         self._bar.update(min(max(shares), 1.0) - self._bar.n)
 
 

@@ -155,6 +155,7 @@ class Result:
             {"entry": entry, "design": found.designs[at], "gate": stand, "worse_by": change}
             for entry, at, stand, change in found.source.suite
         ]
+        # Designs such as 1 and "1" have the same text, and would share a key.
         if len(set(texts)) < len(texts):
             texts = [repr(design) for design in self.designs]
         return {

@@ -49,8 +49,10 @@ def rounded(value: float, error: float | None) -> str:
     if is_exact(value, error):
         # Seven digits are all that a float32 holds.
         return f"{value:.0f}" if 1e7 <= abs(value) < 1e15 else f"{value:.7g}"
+    # The last digit shown is the error's second significant one.
     decimals = 1 - math.floor(math.log10(error))
     if -4 <= decimals <= 6 and abs(value) < 1e15:
+        # Adding 0.0 turns -0.0 into 0.0.
         return f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}"
     digits = math.floor(math.log10(abs(value) or error)) + decimals + 1
     return f"{value:.{min(max(digits, 1), 15)}g}"
@@ -114,6 +116,7 @@ def amount(time: float, unit: str | None = None) -> str:
 def time_unit(seconds: float) -> tuple[float, str]:
     """Return the largest unit of which this is at least one: its size in seconds, and its name."""
     units = (1.0, "s"), (1e-3, "ms"), (1e-6, "us"), (1e-9, "ns")
+    # From 0.9995 on, three digits round up to 1.00.
     return next((unit for unit in units if abs(seconds) >= 0.9995 * unit[0]), units[-1])
 
 
@@ -124,6 +127,7 @@ def duration(seconds: float, digits: int = 3) -> str:
 
 def significant(number: float, digits: int) -> str:
     """Write a number to so many digits, with no exponent and all digits before the point."""
+    # The magnitude is taken after rounding, since 9.99 may become 10.
     decimals = digits - 1 - math.floor(math.log10(abs(float(f"{number:.{digits}g}")) or 1))
     return f"{number:,.{max(decimals, 0)}f}"
 

@@ -53,5 +53,6 @@ def load_answer(stored: Mapping[str, Any]) -> Answer:
     )
     answer = answer_to(case)
     answer.posterior.order = order = np.array(stored["order"])
+    # The argsort of an order is each design's rank.
     answer.posterior.picked = order.argsort() < stored["picks"]
     return answer

@@ -50,6 +50,7 @@ def next_step(found: Findings, own_step: str = "") -> str:
         return own_step
     if len(found.designs) == 1:
         return "Next: more time would make it more precise."
+    # From here on, `start` is the sentence that a target is not met, and is empty if none is unmet.
     start = question.target.pending(question, found.estimates).if_not_met
     if question.is_confident(found.estimates) and len(question.target.parts) == 1:
         start = ""  # it was met after the run had last looked

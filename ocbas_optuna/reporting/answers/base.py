@@ -300,6 +300,7 @@ class Answer(Findings):
         order, picks, known = self.posterior.order, len(self.selected), self.estimates.known
         rivals, misses = self.credible.rivals[:RIVALS], self.misses[: MISSES if picks else RIVALS]
         following = order[picks : picks + 2 * RIVALS]
+        # Row 1 of the figures is the error. A design without one is not worth comparing.
         following = following[~np.isnan(self.figures(self.goal.output)[1, following])]
         others = [*rivals[:2], *misses, *rivals, *following]
         others = [at for at in dict.fromkeys(others if picks else misses) if known[at]]
@@ -379,6 +380,7 @@ class Answer(Findings):
             (Label(name, kind="picked" if self.posterior.picked[at] else "rival"), [at])
             for at, name in zip(order, names, strict=False)
         ]
+        # Each band ends at five times its start, unless little would be left for the next.
         while start < order.size:
             is_last = 8 * start >= order.size or not estimates.all_time[order[start:]].any()
             end = order.size if is_last else 5 * start

@@ -198,11 +198,13 @@ def _missing(case: Grounds) -> Iterator[Caution]:
     text = f"No value has come from {counted(sum(counts), 'run')} of {_listed(case, which)}"
     text, advice = f"{text} ({', '.join(kinds)}).", [*MISSING.values()][int(np.argmax(counts))]
     harmed = posterior.outcomes
+    # This is how much likelier the answer would be if the missing values did no harm.
     drop = posterior.sample(QUICK_DRAWS, with_harm=False).pcs - harmed.pcs
     if drop < DECISIVE and not case.question.is_overturned(estimates):
         text += " Means leave those out, and may be too good. The claims allow for that."
         yield f"{text} To be surer, {advice}.", False
         return
+    # The rival is the likeliest design that is not picked, once that harm is allowed for.
     rival = posterior.drawn[np.where(harmed.picked, -1.0, harmed.chances).argmax()]
     other = "the answer may well be another"
     if case.question.goal.is_ranking and not posterior.picked[rival]:

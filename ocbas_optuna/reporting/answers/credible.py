@@ -61,6 +61,7 @@ class CredibleSets:
         """
         posterior = self.posterior
         contends = posterior.picked | posterior.untried | self.ties
+        # Until the noise is known, one value cannot rule its design out.
         if not posterior.estimates.shows_noise:
             contends = contends | posterior.estimates.single
         if not self._target_met or any(self._tolerance.values()):
@@ -139,6 +140,7 @@ class CredibleSets:
         found[:, base] = 0.0, 0.0, 0.0, 0.5
         known = posterior.estimates.known
         found[:, ~(known & known[base])] = np.nan
+        # Adding 0.0 turns -0.0 into 0.0.
         return np.asarray(found + 0.0)
 
     def _widened_for_missing(self, found: Array, output: Output, base: int) -> Array:
@@ -179,6 +181,7 @@ class CredibleSets:
         """Each design's comparison with the first pick, with ranges that hold at once
         (Bonferroni).
         """
+        # Each other design has a range with two ends, and these share the risk.
         ends = 2 * max(self.posterior.estimates.known.sum() - 1, 1)
         return self._gaps_from(self.posterior.order[0], JOINT_SHARE * self._risk / ends)
 
@@ -206,6 +209,7 @@ def saving(credible: CredibleSets, pick: int, baseline: int) -> Array:
     plain = np.array([gap[baseline], np.nan, high[baseline], 1 - ahead[baseline]])
     is_rival = posterior.feasible & ~np.isnan(high)
     is_rival[[pick, baseline]] = False
+    # Without a choice among rivals there is no luck to take out, and the plain range holds.
     if np.isnan(high[baseline]) or posterior.is_free_of_luck or not is_rival.any():
         plain[1] = credible.against(output, pick)[1, baseline]
         return plain
@@ -214,6 +218,7 @@ def saving(credible: CredibleSets, pick: int, baseline: int) -> Array:
 
     # By how much too good each design looks, as [draw, design], with the baseline last.
     luck = posterior.luck(np.append(changes, baseline), DRAWS, np.random.default_rng(0))
+    # Turn each design's luck against the baseline into a normal score, by its rank among the draws.
     ranks = (luck[:, :-1] - luck[:, -1:]).argsort(axis=0).argsort(axis=0)
     scores = scipy.special.ndtri((ranks + 0.5) / DRAWS)
 
@@ -221,6 +226,7 @@ def saving(credible: CredibleSets, pick: int, baseline: int) -> Array:
         """How the changes would look in each draw, if the rivals were so many errors closer."""
         return np.asarray(gaps_at(closer)[changes].clip(0) - luck[:, :-1])
 
+    # The estimate takes off the pick's mean score in the draws that it wins.
     wins = looks(LIKELY_TIE).argmin(axis=1) == 0
     usual = scores[wins, 0].sum() / max(wins.sum(), 1)
     # Runs go to whichever design leads, so any that looks as good as the pick might have won.

@@ -45,6 +45,7 @@ def effects(found: Findings, centre: int, name: str) -> Chart | None:
         figures, changes = _neighbour_figures(found, near, centre, output)
         drawn.append(panels.panel(found, output, [found.figure(output, centre), *figures]))
         flags = [bool(each.flag) for each in drawn[-1].cells]
+        # A change that takes a design across a limit matters, however small it is.
         crosses = np.array(flags[1:]) != flags[0]
         tolerance = found.question.tolerance[output]
         slight[output], unclear[output] = _weak_factors(near, changes, crosses, tolerance)
@@ -91,6 +92,7 @@ def _neighbour_figures(
     for each in near:
         at, is_own = each.position, _has_its_own_figure(found, each)
         if at is not None and found.estimates.known[at]:
+            # Comparisons are in costs, and the sign turns them back into the output's own terms.
             gap, *ends = found.goal.sign_of(output) * (own if is_own else modelled)[:3, at]
             change = np.array([gap, *np.sort(ends)])
         else:

@@ -37,6 +37,7 @@ class FastestWording(Wording):
         rival = next((at for at in found.posterior.order[1:] if estimates.eligible[at]), None)
         if not mean or (rival is None and not estimates.over):
             return f"Fastest: {text}"
+        # The other designs' runs were all ended, so only a bound on their times is known.
         if rival is None:
             how = f"over {times(min(estimates.over.values()) / mean)} times"
         else:

@@ -249,6 +249,8 @@ class Findings:
         posterior, ranks = self._posterior_of(output), self.posterior.order.argsort()
         base, other = sorted([first, second], key=ranks.__getitem__)
         gap, *ends, chance = self.credible.against(output, base, posterior=posterior)[:, other]
+        # The gap is the cost of `other` minus that of `base`. Turn it into first minus second, in
+        # the output's own terms.
         turn = self.goal.sign_of(output) * (1.0 if other == first else -1.0)
         low, high = sorted(turn * end for end in ends)
         better = self.goal.better_side(output) if self.is_trusted else np.nan
@@ -365,6 +367,7 @@ class Findings:
         posterior, goal = self.posterior, self.goal
         is_out = self._is_behind() if self.selected else np.zeros(len(self.designs), dtype=bool)
         for output, sign, level in goal.limits:
+            # Rows 2 and 3 of the figures are the two ends of the range.
             is_beyond = (sign * self.figures(output)[2:] > sign * level).all(axis=0)
             is_out = is_out | (is_beyond & ~posterior.feasible)
         if self.is_fitted(goal.output):  # a model alone rules no design out
@@ -395,6 +398,8 @@ class Findings:
     @cached_property
     def shown_order(self) -> Array:
         """The order of display: picks, other contenders, baseline, nearest misses, and the rest."""
+        # The sort key is 0 for picks and contenders, 1 for the baseline, from 2 to 3 for misses,
+        # and 4 for the rest. Being passed over by a model adds 4. Ties keep their rank.
         order, places = self.posterior.order, 4.0 * (self.standings > 1)
         screened = self.estimates.screened
         if screened is not None:

@@ -55,6 +55,7 @@ class FittedSurface:
         for each in wanted:
             if each is not None and each not in factors.names:
                 raise ValueError(f"no factor {each!r}. {checks.near_miss(each, factors.names)}")
+        # An axis that the caller left open gets the strongest of the other factors.
         chosen = [factors.names.index(each) for each in wanted if each is not None]
         effects = [_effect(_axis(factors, at), design_costs) for at in range(len(factors.names))]
         others = [at for at in np.argsort(effects)[::-1].tolist() if at not in chosen]
@@ -79,6 +80,8 @@ class FittedSurface:
 def _effect(axis: Axis, costs: Array) -> float:
     """Return how much of the order of the costs a factor's levels explain."""
     ranks = scipy.stats.rankdata(costs) - (costs.size + 1) / 2
+    # This is the sum of squares of the ranks between levels, as in the Kruskal-Wallis test, less
+    # about what chance alone would give so many levels.
     counts = np.maximum(np.bincount(axis.places), 1)
     return float((np.bincount(axis.places, ranks) ** 2 / counts).sum() - counts.size * ranks.var())
 

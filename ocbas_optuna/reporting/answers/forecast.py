@@ -37,6 +37,7 @@ class Continuations:
         self.added = np.zeros((runs, playing.size))  # replications, which need not be whole
         self.truth, self._mean, self._noise, self._skew_rate = {}, {}, {}, {}
         marginals = question.plain.fit(question.goal, now).marginals
+        # A mean's squared error times this is the variance of one value.
         effective_count = (now.count / np.maximum(now.finite_correction, 1e-9))[playing]
         for output in question.goal.outputs:
             sign, own = question.goal.sign_of(output), marginals[output].of(playing)
@@ -67,6 +68,7 @@ class Continuations:
         room = np.where(now.open[playing] & (finite_correction > 0), room, 0.0)
         moments, sums = {}, {}
         for output, (seen, freedom, true) in self._noise.items():
+            # Pool the variance seen so far with the true one, which new values would show.
             variance = (seen * freedom + true * self.added) / (freedom + self.added)
             moments[output] = self._mean[output], variance
             squares = variance * count
@@ -87,6 +89,7 @@ class Continuations:
         self.added = self.added + more
         for output, mean in self._mean.items():
             noise = self._noise[output][2]
+            # The sum of m new values is normal, with the mean m * truth and the variance m * noise.
             error = np.sqrt(more * noise) * self._rng.standard_normal(mean.shape)
             mean = mean + (more * (self.truth[output] - mean) + error) / self._count
             self._mean[output] = np.where(self._finite_correction > 0, mean, self.truth[output])
@@ -210,6 +213,8 @@ def need(found: Findings, target: Target, in_replications: bool) -> Need | None:
     with np.errstate(invalid="ignore"):
         widths = np.nan_to_num(needs[held - 1 :] / needs[: size - held + 1], nan=np.inf)
     start = int(widths.argmin())
+    # The geometric middle of a stretch from x to at most 4 x is within a factor of two of all of
+    # it.
     likely = float(needs[start] * np.sqrt(widths[start])) if widths[start] <= 4 else None
     return Need(float(low), likely, float(high))
 
@@ -236,6 +241,7 @@ def _play_until_met(
         loss, lacking = _expected_loss(runs.question, state)
         regret = found.posterior.outcomes.regret
         allowed = loss[0] * losses[0] / regret if regret else np.inf
+    # Play until the upper quantile that `need` reads is known, or out of reach.
     while added < HOPELESS * before and len(needs) <= size * (1 + USUALLY) / 2:
         step, earlier = (
             min(max(FIRST_STEP * before, added / 3), STEP * (before + added)),
@@ -252,6 +258,7 @@ def _play_until_met(
             loss, lacking = _expected_loss(runs.question, state)
             is_met &= (loss <= allowed) & (lacking < 0.5).all(axis=1)
             lacking = lacking[~is_met]
+        # The target was met somewhere within this round, so count half of the round.
         needs += ((earlier + runs.added)[is_met] / 2 @ prices).tolist()
         if is_met.all():
             break

@@ -134,6 +134,7 @@ class Gate(Answer):
         """
         if not self.source.suite:
             return self.stands_under(self.question)
+        # The suite has the worst first, so in reverse each design's worst row is the last to write.
         worst = {row.position: row.stand for row in reversed(self.source.suite)}
         worst[self.base] = BASELINE
         return [worst.get(position, OPEN) for position in range(len(self.designs))]
@@ -145,6 +146,7 @@ class Gate(Answer):
         is_settled = ~question.weighed(estimates)[1] & ~question.owed(estimates) & estimates.known
         is_settled &= self.is_trusted
         passes = question.own_picks(estimates)
+        # The first condition that holds decides. What is settled and does not pass, fails.
         kinds = [np.arange(passes.size) == self.base, is_out, ~is_settled, passes]
         return [*map(str, np.select(kinds, [BASELINE, FAILS, OPEN, PASSES], FAILS))]
 

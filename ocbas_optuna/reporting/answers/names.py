@@ -65,6 +65,7 @@ class DesignNames:
         own = [
             self._changes(at, self._picks[0]) if self._picks.size == 1 else "" for at in some[:most]
         ]
+        # A design that differs in more than half of the factors is clearer under its own name.
         if not all(own) or max(each.count("=") for each in own) > self._factors / 2:
             return listed(self._designs, some, most, remarks=remarks)
         texts = [f"(the pick with {each})" for each in own]

@@ -65,6 +65,7 @@ class Priced(Answer):
 
     def _saved(self, baseline: int) -> Array:
         amount = self._prices[baseline] - self._prices[self.picks[0]]
+        # A price is known exactly, so the range is a point and the chance is 0, 1/2 or 1.
         return np.array([amount, amount, amount, (1 + np.sign(amount)) / 2])
 
     def _would_win(self) -> Array:

@@ -160,6 +160,7 @@ class Searched(Listed):
         for at, (name, axis) in enumerate(axes.items()):
             if np.isnan(own[at]):  # the design is on a branch without this factor
                 continue
+            # Places run from 0 to 1, and each category has the middle of an equal part of that.
             places = (np.arange(min(axis.size, MOST_CATEGORIES)) + 0.5) / axis.size
             if axis.is_ordered:
                 places = own[at] + max(NEAR, 1 / axis.size) * _steps(len(axes))
