@@ -113,7 +113,8 @@ class BlockPlanner(Planner):
 
     def load(self, stored: Mapping[str, Any]) -> None:
         self._members, self._next_renewal, hopeless, queue = stored.get("race", ([], 0, (), ()))
-        self._hopeless, self._queue = set(hopeless), deque(queue)
+        self._hopeless = set(hopeless)
+        self._queue = deque(queue)
 
     @property
     def _is_finite(self) -> bool:

@@ -53,7 +53,8 @@ class Capping:
     """
 
     def __init__(self, experiment: Experiment, seen: Observations) -> None:
-        self._experiment, self._seen = experiment, seen
+        self._experiment = experiment
+        self._seen = seen
 
     @property
     def applies(self) -> bool:
@@ -74,14 +75,16 @@ class Capping:
         """Return the seconds after which a call of this design is ended."""
         if not self.applies:
             return Limits()
-        seen, pace = self._seen, self._pace(self._usual_times(), position)
+        seen = self._seen
+        pace = self._pace(self._usual_times(), position)
         is_cold = position in seen.unmeasured.cold
         tries = len(seen.unmeasured.ended.get(position, ())) if is_cold else 0
         grace = GRACE * GRACE_GROWTH**tries
         # Without a time to beat, only a first call is limited, since it may hang.
         if pace == math.inf:
             return Limits(grace)
-        first, count = grace + MULTIPLE * pace, seen.count[position]
+        first = grace + MULTIPLE * pace
+        count = seen.count[position]
         if "instance" in self._experiment.settings.scheme.parameters:
             # The next instance may be hard for all. Only the first is known to be the same.
             return Limits(math.inf if seen.has_value else first)
@@ -93,11 +96,13 @@ class Capping:
 
     def hopeless(self) -> dict[int, float]:
         """Return the designs that cannot be among the picks, each with the time that it exceeds."""
-        seen, hopeless = self._seen, {}
+        seen = self._seen
+        hopeless = {}
         if seen.unmeasured.ended and self.applies:
             usual = self._usual_times()
             for position, times in seen.unmeasured.ended.items():
-                pace, over = self._pace(usual, position), self._least_mean(position)
+                pace = self._pace(usual, position)
+                over = self._least_mean(position)
                 is_sure = len(times) >= STRIKES or sum(times) >= FAR_BEYOND * pace
                 # A first call may only be slow to warm up, so it is tried again with more grace.
                 is_sure &= position not in seen.unmeasured.cold or len(times) >= COLD_TRIES
@@ -109,7 +114,8 @@ class Capping:
         """Return a lower bound on a design's mean, as if its ended runs had been about to
         finish.
         """
-        times, count = self._seen.unmeasured.ended[position], self._seen.count[position]
+        times = self._seen.unmeasured.ended[position]
+        count = self._seen.count[position]
         return float(
             (sum(times) + count * self._seen.moments()[0][position]) / (len(times) + count)
         )

@@ -46,7 +46,9 @@ class Ending:
     """
 
     def __init__(self, experiment: Experiment, seen: Observations) -> None:
-        self._experiment, self._seen, settings = experiment, seen, experiment.settings
+        self._experiment = experiment
+        self._seen = seen
+        settings = experiment.settings
         self.cap = settings.max_design_time
         self.designs_fill_up = self.cap is not None or settings.scheme.most < np.inf
         self._verdict: str | None = None  # of the latest check that was due
@@ -71,7 +73,8 @@ class Ending:
 
         It comes before each look and each change, so a look changes nothing.
         """
-        replications, question = self._seen.replications, self._experiment.question
+        replications = self._seen.replications
+        question = self._experiment.question
         if question.model.is_due(replications):
             self._experiment.question = question.tuned(self._seen.estimates(None), replications)
         if replications >= self._next_check:
@@ -85,7 +88,8 @@ class Ending:
     def reason(self) -> str | None:
         """Return the stop reason, or None while the run goes on."""
         self.catch_up()
-        seen, settings = self._seen, self._experiment.settings
+        seen = self._seen
+        settings = self._experiment.settings
         spent = "budget" if seen.spent >= settings.limit else None
         if seen.replications >= settings.most_replications:
             spent = spent or "max_replications"
@@ -103,7 +107,8 @@ class Ending:
 
     def _check(self) -> str | None:
         """Return the stop reason that the values give, leaving the budget aside, or None."""
-        seen, question = self._seen, self._experiment.question
+        seen = self._seen
+        question = self._experiment.question
         is_open = question.model.is_open
         if is_open and not seen.has_value and seen.replications - self._resumed_at >= PATIENCE:
             return "failures"
@@ -153,7 +158,8 @@ class Ending:
         events = 2 * seen.replications + int(running.sum())
         if events >= due:
             estimates = seen.estimates(self.cap)
-            late, fresh = estimates.late, np.maximum(running - estimates.late, 0.0)
+            late = estimates.late
+            fresh = np.maximum(running - estimates.late, 0.0)
             coming = late + np.floor(fresh * min(late.sum() / max(fresh.sum(), 1), 1))
             is_met = bool(late.any()) and self.is_met_on_time(estimates, coming)
             self._forecast = events + max(int(RECHECK * events / 2), 1), is_met
@@ -264,7 +270,8 @@ class Ending:
         }
 
     def load(self, stored: Mapping[str, Any]) -> None:
-        self._verdict, self._next_check = stored["verdict"], stored["due at"]
+        self._verdict = stored["verdict"]
+        self._next_check = stored["due at"]
         self.free_streak = stored["free"]
         self._forecast = stored.get("forecast", self._forecast)
         self._next_drift_check = stored.get("drift due at", FIRST_DRIFT_CHECK)

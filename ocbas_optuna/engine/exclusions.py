@@ -102,8 +102,10 @@ class Exclusions:
 
     def load(self, stored: Mapping[str, Any]) -> None:
         self.set_aside = set(stored["set aside"])
-        self.disqualified, self.hopeless = set(stored.get("ruined", ())), stored.get("hopeless", {})
-        self._tries, self._next_try = stored.get("fresh tries", {}), stored.get("next try", 0)
+        self.disqualified = set(stored.get("ruined", ()))
+        self.hopeless = stored.get("hopeless", {})
+        self._tries = stored.get("fresh tries", {})
+        self._next_try = stored.get("next try", 0)
 
 
 WARM_UP = "warm-up"
@@ -165,5 +167,6 @@ class Unmeasured:
     def load(self, stored: Mapping[str, Any]) -> None:
         self.time.update(stored["time"])
         self.warm_ups.update(stored["warm-ups"])
-        self.last_warm_up, self.ended = stored["last warm-up"], stored["ended"]
+        self.last_warm_up = stored["last warm-up"]
+        self.ended = stored["ended"]
         self.cold = set(stored["cold"])

@@ -74,7 +74,8 @@ class Clock:
 
     def was_mixed(self) -> bool:
         """Return whether the units have been mixed since this was last asked."""
-        mixed, self.mixed = self.mixed, False
+        mixed = self.mixed
+        self.mixed = False
         return mixed
 
     def accepts(self, unit: str) -> bool:
@@ -88,8 +89,10 @@ class Experiment:
     def __init__(
         self, designs: Iterable[Any] | None, settings: Settings, clock: Clock, notes: Notes
     ) -> None:
-        self.designs, self.settings = Designs(designs), settings
-        self.clock, self.notes = clock, notes
+        self.designs = Designs(designs)
+        self.settings = settings
+        self.clock = clock
+        self.notes = notes
         clock.state(settings.unit)
         self.outputs = settings.outputs
         if designs is not None:

@@ -25,7 +25,10 @@ class Handouts:
         ending: Ending,
     ) -> None:
         self._ending = ending
-        self._seen, self._ledger, self._planner, self._recorder = seen, ledger, planner, recorder
+        self._seen = seen
+        self._ledger = ledger
+        self._planner = planner
+        self._recorder = recorder
         self._restored: set[Claim] = set()
         self._waited_at: int | None = None
 

@@ -37,8 +37,12 @@ class Planner:
         ending: Ending,
         admit: Callable[[Any], int],
     ) -> None:
-        self._experiment, self._seen, self._ledger, self._ending = experiment, seen, ledger, ending
-        self._schedule, self._admit = Schedule(), admit
+        self._experiment = experiment
+        self._seen = seen
+        self._ledger = ledger
+        self._ending = ending
+        self._schedule = Schedule()
+        self._admit = admit
         self._number = 0
 
     @property
@@ -48,7 +52,8 @@ class Planner:
 
     def fair_share(self, position: int) -> float:
         """Return the longest slice that leaves each design its turn, and each worker its part."""
-        duration, count = self._seen.typical_duration(position), self._seen.count
+        duration = self._seen.typical_duration(position)
+        count = self._seen.count
         left = min(self.uncommitted, self.starts_left * duration if duration else self.uncommitted)
         # Two parts are kept for each design that has fewer than two values.
         starting = count.count(0.0) + count.count(1.0)
@@ -66,7 +71,8 @@ class Planner:
 
         It starts nothing.
         """
-        estimates, designs = self._seen.estimates(self._ending.cap), self._experiment.designs.items
+        estimates = self._seen.estimates(self._ending.cap)
+        designs = self._experiment.designs.items
         slices, newcomers, *_ = self._plan(estimates, self._ending.remaining, time)
         # The slices of the run's designs come first, and then those of the newcomers.
         old, new = np.split(slices, [len(designs)])
@@ -113,7 +119,8 @@ class Planner:
 
     def _next_of_the_round(self) -> int | None:
         """Return the round's next design that is still open, and drop the closed ones before it."""
-        ledger, schedule = self._ledger, self._schedule
+        ledger = self._ledger
+        schedule = self._schedule
         if schedule.probes and self._begun >= schedule.stale_at:
             schedule.probes.clear()
         while schedule.owed or schedule.probes:
@@ -131,8 +138,11 @@ class Planner:
 
     def _begin_round(self) -> None:
         """Plan a round, allowing for the work in flight, and put it on the schedule."""
-        ledger, schedule, ending = self._ledger, self._schedule, self._ending
-        size, question = len(self._experiment.designs), self._experiment.question
+        ledger = self._ledger
+        schedule = self._schedule
+        ending = self._ending
+        size = len(self._experiment.designs)
+        question = self._experiment.question
         estimates = self._seen.estimates(ending.cap, ledger.running_counts(size))
         may_be_full = ending.designs_fill_up and ledger.running and not question.model.is_open
         if may_be_full and not estimates.open.all():
@@ -155,7 +165,8 @@ class Planner:
         """
         designs = [*self._experiment.designs.items, *found.newcomers]
         places = [*dict.fromkeys(found.probes)]
-        groups, first = 1, 0
+        groups = 1
+        first = 0
         if found.group and not estimates.is_noiseless:
             groups = max(round(len(places) / found.group), 1)
             first = self._ledger.fresh_index(self._begun, found.group)
@@ -191,7 +202,8 @@ class Planner:
         """
         probes = self._schedule.probes
         if probes and probes[0].design == self._experiment.designs.items[position]:
-            expected, first = self._seen.typical_duration(position), probes.popleft().first_index
+            expected = self._seen.typical_duration(position)
+            first = probes.popleft().first_index
             claim = Claim(position, 1, 0.0, expected, self._schedule.round, first_index=first)
         else:
             claim = self._claim_of_a_slice(position, most, least)
@@ -211,7 +223,8 @@ class Planner:
         is_lengthened = least > self._schedule.owed.get(position, 0.0) and not is_open
         if is_lengthened:
             duration = self._seen.typical_duration(position)
-            self._schedule.owed[position], self._schedule.durations[position] = least, duration
+            self._schedule.owed[position] = least
+            self._schedule.durations[position] = duration
         claim = self._schedule.open(position, most, duration, max(self.uncommitted, 0.0))
         if is_lengthened:
             self._schedule.abandon()
@@ -257,9 +270,8 @@ class Planner:
         return self._seen.replications + sum(self._ledger.running.values())
 
     def _plan(self, estimates: Estimates, remaining: float, time: float | None = None) -> Round:
-        settings, left = self._experiment.settings, np.array([remaining])
-        question, salt = (
-            self._experiment.question.sized(estimates),
-            self._ledger.names.key + self._number,
-        )
+        settings = self._experiment.settings
+        left = np.array([remaining])
+        question = self._experiment.question.sized(estimates)
+        salt = self._ledger.names.key + self._number
         return plan(settings.policy, question, estimates, settings.limit, left, time, salt)

@@ -28,7 +28,8 @@ class Pools:
         self._tail = None if measure is None or measure.kind == "ratio" else measure
         self.cells: list[float] = []
         self.indices: list[int] = []  # -1 outside the pairing
-        self._weights, self._totals = array("d"), array("d")
+        self._weights = array("d")
+        self._totals = array("d")
         self._spans = [array("d") for _ in pooling.Spans._fields]
         self._pooled: pooling.Pooled | None = None
 
@@ -63,7 +64,8 @@ class Pools:
         zero.
         """
         if self._pooled is None and self.cells:
-            weights, totals = np.array(self._weights), np.array(self._totals)
+            weights = np.array(self._weights)
+            totals = np.array(self._totals)
             # A plain number has no weight of its own, and gets the mean of the others' weights.
             is_plain = np.isnan(weights)
             scale = np.where(is_plain, 1.0 if is_plain.all() else np.nanmean(weights) or 1.0, 1.0)

@@ -41,7 +41,8 @@ class Rechecks:
     def __init__(self, instances: int) -> None:
         # After n of N instances, the smaller error is worth n² / N further ones.
         worth_it = min(math.sqrt(MOST * instances), instances / 2)
-        self._instances, self._earliest = instances, min(max(worth_it, LEAST_COUNT), instances)
+        self._instances = instances
+        self._earliest = min(max(worth_it, LEAST_COUNT), instances)
         self._needed: dict[int, int] = {}
         self._tried: defaultdict[int, set[int]] = defaultdict(set)
         self._agreed: Counter[int] = Counter()
@@ -98,6 +99,7 @@ class Rechecks:
         return {**counts, "tried": tried, "changed": self.has_changed}
 
     def load(self, stored: Mapping[str, Any]) -> None:
-        self._needed, self._agreed = dict(stored["needed"]), Counter(stored["agreed"])
+        self._needed = dict(stored["needed"])
+        self._agreed = Counter(stored["agreed"])
         self._tried.update({position: set(each) for position, each in stored["tried"].items()})
         self.has_changed = stored["changed"]

@@ -72,7 +72,8 @@ class Run:
         notes: Notes | None = None,
         ledger: Ledger | None = None,
     ) -> None:
-        self.clock, self.notes = clock or Clock(), Notes() if notes is None else notes
+        self.clock = clock or Clock()
+        self.notes = Notes() if notes is None else notes
         self._experiment = experiment = Experiment(designs, settings, self.clock, self.notes)
         self.ledger = ledger = ledger or Ledger(settings.scheme.names(make_key(settings.seed)))
         self.seen = seen = Observations(experiment, ledger)
@@ -82,7 +83,8 @@ class Run:
         self.recorder = recorder = Recorder(experiment, seen, ledger, planner, ending)
         self.handouts = Handouts(seen, ledger, planner, recorder, ending)
         self._source = Source()
-        self.designs, self.outputs = experiment.designs, experiment.outputs
+        self.designs = experiment.designs
+        self.outputs = experiment.outputs
         self.lock = threading.RLock()
         for position in range(len(self.designs) if settings.space else 0):
             self._exclude_if_outside(position)
@@ -124,7 +126,8 @@ class Run:
 
     def usual_duration(self, design: Any) -> float:
         """Return the time to charge for a replication that was told without a duration."""
-        position, seen = self.designs.positions.get(freeze(design)), self.seen
+        position = self.designs.positions.get(freeze(design))
+        seen = self.seen
         if not seen.replications:
             return self.settings.first_duration()
         return seen.mean_duration() if position is None else seen.typical_duration(position)
@@ -134,8 +137,10 @@ class Run:
         return [*map(int, self.seen.final_estimates().set_aside.nonzero()[0])]
 
     def standing(self, position: int) -> Standing:
-        seen, running = self.seen, self.ledger.running.get(position, 0)
-        count, time = int(seen.count[position]), seen.time[position]
+        seen = self.seen
+        running = self.ledger.running.get(position, 0)
+        count = int(seen.count[position])
+        time = seen.time[position]
         return Standing(count, running, time, not seen.is_closed(position))
 
     def result(self, stop_reason: str | None = None) -> Result:
@@ -143,7 +148,8 @@ class Run:
 
     def answer(self, stop_reason: str | None = None) -> Answer:
         """Work out the answer as it stands, with this stop reason or else the run's own."""
-        seen, reason = self.seen, stop_reason or self.ending.reason()
+        seen = self.seen
+        reason = stop_reason or self.ending.reason()
         if reason in TARGETS and self.notes.undermine:
             reason = "untrusted"
         if seen.unmeasured.time and not seen.replications:
@@ -156,13 +162,15 @@ class Run:
                 "a result needs a replication with a value, and so far every sequence was empty,"
                 " or every denominator zero"
             )
-        designs, notes = list(self.designs.items), dict(self.notes)
+        designs = list(self.designs.items)
+        notes = dict(self.notes)
         if cold := sorted(seen.unmeasured.cold & seen.hopeless.keys()):
             notes[FIRST_CALL_ENDED.format(listed(designs, cold, 5))] = False
         if seen.has_value and seen.chance_of_order() < timeline.DRIFTS:
             notes[timeline.WARNING] = True
         estimates = seen.final_estimates()
-        spent, unit = seen.spent, self.unit
+        spent = seen.spent
+        unit = self.unit
         return answer_to(
             Case(designs, self.settings, estimates, spent, reason, notes, unit, self._source)
         )
@@ -243,13 +251,15 @@ class Run:
 
     def set_source(self, source: Source, unit: str | None) -> None:
         """Say which table the run was read from, and the unit of its durations."""
-        self._source, self.clock.stated_name = source, self.settings.unit or unit
+        self._source = source
+        self.clock.stated_name = self.settings.unit or unit
 
     def under(self, settings: Settings) -> Run:
         """Return this run, or a new one in its place, with other keywords for how calls are
         made.
         """
-        old, log = self.settings, self.recorder.log
+        old = self.settings
+        log = self.recorder.log
         if (type(settings.scheme), settings.stopwatch) == (type(old.scheme), old.stopwatch):
             self._experiment.settings = settings
             return self
@@ -281,7 +291,8 @@ class Run:
 
         A search learns from a design outside its space, but neither runs nor picks it.
         """
-        space, design = self.settings.space, self.designs.items[position]
+        space = self.settings.space
+        design = self.designs.items[position]
         if space is not None and design != self.settings.baseline and not space.has(design):
             self.exclude(position, "outsiders")
 
@@ -371,7 +382,8 @@ class Run:
 
     @classmethod
     def load(cls, stored: Mapping[str, Any]) -> Run:
-        settings, notes = pickles.load_settings(stored["settings"]), Notes(stored.get("notes", {}))
+        settings = pickles.load_settings(stored["settings"])
+        notes = Notes(stored.get("notes", {}))
         run = cls(stored["designs"], settings, Clock(stored["unit"]), notes)
         for key, part in run._parts().items():
             part.load(stored[key])

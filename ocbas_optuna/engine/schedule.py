@@ -95,7 +95,8 @@ class Schedule:
 
     def close(self, claim: Claim) -> None:
         """End a slice. What it left of its time is owed again; what it overran is not."""
-        position, used = claim.position, claim.used
+        position = claim.position
+        used = claim.used
         if claim.round == self.round and self.durations.get(position) and used:
             owed = self.owed.get(position, 0.0) + claim.time - used
             # A remainder that is only rounding error would buy a whole further replication.
@@ -105,7 +106,8 @@ class Schedule:
                 self.owed.pop(position, None)
 
     def dump(self) -> dict[str, Any]:
-        owed, durations = list(self.owed.items()), dict(self.durations)
+        owed = list(self.owed.items())
+        durations = dict(self.durations)
         return {
             "number": self.round,
             "owed": owed,
@@ -116,7 +118,8 @@ class Schedule:
         }
 
     def load(self, stored: Mapping[str, Any]) -> None:
-        self.owed, self.durations = OrderedDict(stored["owed"]), stored["assumed durations"]
+        self.owed = OrderedDict(stored["owed"])
+        self.durations = stored["assumed durations"]
         self.round = stored.get("number", 0)
         designs = map(freeze, stored.get("probes", ()))
         self.probes = deque(map(Probe, designs, stored.get("first indices", ())))

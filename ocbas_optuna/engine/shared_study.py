@@ -28,15 +28,21 @@ class SharedStudy:
     """
 
     def __init__(self, path: Path, keywords: dict[str, Any]) -> None:
-        self._files, self.keywords = (path, About(path).path), keywords
-        self._lock, self._threads, self.is_taken = Lock(path), threading.RLock(), False
+        self._files = (path, About(path).path)
+        self.keywords = keywords
+        self._lock = Lock(path)
+        self._threads = threading.RLock()
+        self.is_taken = False
         self._study: int | None = None
         with self._lock.held(PATIENCE):
-            self.run, self._stamps_read = self._read(), self._file_stamps()
+            self.run = self._read()
+            self._stamps_read = self._file_stamps()
 
     def _read(self) -> Run:
-        path, given = self._files[0], dict(self.keywords)
-        stored, identity = StoredRun.of(path), Identity.of(path)
+        path = self._files[0]
+        given = dict(self.keywords)
+        stored = StoredRun.of(path)
+        identity = Identity.of(path)
         study = None if identity is None else identity.study
         if self._study not in (None, study):
             raise ValueError(f"{path} now holds another study than the one that was opened")

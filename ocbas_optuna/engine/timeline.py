@@ -53,12 +53,14 @@ class Timeline:
 
     def __init__(self) -> None:
         self._rows = array("d")  # its number, turn, position and value
-        self._seen, self._stride = 0, 1
+        self._seen = 0
+        self._stride = 1
         self._cached_chance: tuple[int, float] = 0, 1.0
 
     def add(self, turn: float, position: int, values: Sequence[float]) -> None:
         """Take in some values of one design, and keep those that fall in a sampled burst."""
-        first, at = self._seen, 0
+        first = self._seen
+        at = 0
         self._seen += len(values)
         while at < len(values):
             number = first + at
@@ -112,4 +114,5 @@ class Timeline:
 
     def load(self, stored: Mapping[str, Any]) -> None:
         self._rows = array("d", stored.get("rows", ()))
-        self._seen, self._stride = stored.get("seen", 0), stored.get("stride", 1)
+        self._seen = stored.get("seen", 0)
+        self._stride = stored.get("stride", 1)

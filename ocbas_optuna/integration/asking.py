@@ -41,7 +41,8 @@ class Parameter:
     """
 
     def __init__(self, name: str, distribution: BaseDistribution, categories: set[str]) -> None:
-        self._name, self._distribution = name, distribution
+        self._name = name
+        self._distribution = distribution
         self.latest = axis_for(name, distribution)
         self.presence = AnswerPredictor(categories)
         self.range = [AnswerPredictor(categories) for _ in Ranges._fields if self.is_a_range]
@@ -63,7 +64,8 @@ class Parameter:
         if distribution is None or not isinstance(self.latest, Interval):
             return is_news
         if distribution != self._distribution:
-            self._distribution, self.latest = distribution, axis_for(self._name, distribution)
+            self._distribution = distribution
+            self.latest = axis_for(self._name, distribution)
             assert isinstance(self.latest, Interval)
         answers = self.latest.low, self.latest.high, self.latest.step or 0
         for predictor, answer in zip(self.range, answers, strict=True):
@@ -167,7 +169,8 @@ class Asking:
             self.order.insert(1 + max(map(self.order.index, earlier), default=-1), name)
         if not parameter.is_a_range:
             self._categories.add(name)
-        self.parameters[name], earlier = parameter, self.order[: self.order.index(name)]
+        self.parameters[name] = parameter
+        earlier = self.order[: self.order.index(name)]
         # The earlier trials that came to their end show where it is not asked for.
         for numbers in self._whole_trials:
             parameter.learn(tuple((n, numbers[n]) for n in earlier if n in numbers), None)
@@ -252,7 +255,9 @@ class AskedSpace(Space):
 
     def __init__(self, box: Space, asking: Asking, pinned: Mapping[str, Any] | None = None) -> None:
         super().__init__(box.axes, box.rules)
-        self.box, self._asking, self._pinned = box, asking, pinned or {}
+        self.box = box
+        self._asking = asking
+        self._pinned = pinned or {}
 
     def given(self, params: Mapping[str, Any]) -> AskedSpace:
         """Return the part of this space that has these values."""
@@ -293,7 +298,8 @@ class AskedSpace(Space):
 
         An absent one is `...`.
         """
-        asking, size = self._asking, len(points)
+        asking = self._asking
+        size = len(points)
         places = dict(zip(self.axes, points.T, strict=True))
         fixed = {**asking.held, **self._pinned}
         moved: dict[str, list[Any]] = {}
@@ -306,7 +312,8 @@ class AskedSpace(Space):
             return np.array([math.nan if v is ... else parameter.number(v) for v in values], float)
 
         for name in (each for each in asking.order if each in places and each in asking.parameters):
-            axis, parameter = self.axes[name], asking.parameters[name]
+            axis = self.axes[name]
+            parameter = asking.parameters[name]
             if name not in fixed and asking.is_plain(name) and parameter.latest == axis:
                 continue
             if name in fixed:

@@ -38,9 +38,13 @@ class Counting:
         knows_durations: bool,
         ignores_the_clock: bool,
     ) -> None:
-        self._clock, self._ledger, self._earlier = run.clock, run.ledger, Copies()
-        self._run, self._outputs = run, outputs
-        self._knows_durations, self._ignores_the_clock = knows_durations, ignores_the_clock
+        self._clock = run.clock
+        self._ledger = run.ledger
+        self._earlier = Copies()
+        self._run = run
+        self._outputs = outputs
+        self._knows_durations = knows_durations
+        self._ignores_the_clock = ignores_the_clock
         self.imputation = Imputation(run)
 
     def count(
@@ -95,7 +99,8 @@ class Counting:
         """Return whether an entry is a recheck, be it one that we asked for or one that just
         came.
         """
-        scheme, ledger = self._run.settings.scheme, self._ledger
+        scheme = self._run.settings.scheme
+        ledger = self._ledger
         if entry.mark in (LOST, CUT) or not scheme.rechecks:
             return False
         is_told = scheme.knows(entry.pair) and ledger.has_told(
@@ -107,7 +112,8 @@ class Counting:
         """Return whether the ledger takes an entry for a new replication, and its index if
         paired.
         """
-        ledger, scheme = self._ledger, self._run.settings.scheme
+        ledger = self._ledger
+        scheme = self._run.settings.scheme
         if entry.mark in (LOST, CUT, WARM) or scheme.is_recheck(entry.pair):
             return False, None
         if not scheme.knows(entry.pair):

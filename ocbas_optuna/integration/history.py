@@ -50,7 +50,10 @@ class History:
     def __init__(
         self, settings: Settings, space: Candidates, outputs: Outputs, sampling: bool, on_hold: bool
     ) -> None:
-        self.settings, self.space, self.outputs, self.sampling = settings, space, outputs, sampling
+        self.settings = settings
+        self.space = space
+        self.outputs = outputs
+        self.sampling = sampling
         self.clock = Clock()
         self.clock.state(settings.unit)
         self.constraints: dict[str, None] = {}
@@ -59,7 +62,9 @@ class History:
         self._inherited: list[tuple[Params, Entry]] = []
         self._levels: dict[int, Mapping[str, float]] = {}  # each trial's constraints
         self._trials: dict[int, bool] = {}  # whether each has brought anything fresh
-        self._steps, self._trend, self._curves = Steps(), Trend(), Curves()
+        self._steps = Steps()
+        self._trend = Trend()
+        self._curves = Curves()
         self._knows_durations = False
         self._run_out: set[Params] = set()
         self.notes = Notes()
@@ -199,12 +204,14 @@ class History:
 
     def _revise_basis(self, design: Params, entry: Entry) -> bool:
         """Take in what an entry shows of how entries count. Return whether it repeats a step."""
-        before, steps_were_fixed = self._basis, self._steps.are_fixed
+        before = self._basis
+        steps_were_fixed = self._steps.are_fixed
         self.clock.observe(entry.unit == OWN, entry.value is not None and bool(entry.duration))
         by_steps = entry.step is not None and self.settings.instances is None
         again = by_steps and self._steps.is_again(design, entry)
         if entry.pair is not None and self.settings.paired is False and not self.sampling:
-            self.settings, self._built_for = replace(self.settings, paired=True), None
+            self.settings = replace(self.settings, paired=True)
+            self._built_for = None
         self._knows_durations |= entry.value is not None and not entry.includes_sampling
         if steps_were_fixed != self._steps.are_fixed:
             self.notes.pop(FIXED, None)
@@ -243,7 +250,9 @@ class History:
 
     def next_repeat(self, design: Params, step: int) -> int | None:
         """Return the name of a run on the instance at `step` that nobody asked for."""
-        name, ledger, scheme = self.instance_at(step), self.ledger, self.settings.scheme
+        name = self.instance_at(step)
+        ledger = self.ledger
+        scheme = self.settings.scheme
         if name is not None and isinstance(scheme, Repeats):
             while ledger.has_taken(self._place(design), ledger.names.index_of(name)):
                 if name + scheme.size >= scheme.most:
@@ -292,7 +301,8 @@ class History:
         """Exclude a search's design that a trial could not run as it stood, so that it never
         recurs.
         """
-        run, position = self.run, self.position(planned)
+        run = self.run
+        position = self.position(planned)
         if run and self.space.searched and position is not None:
             standing = run.standing(position)
             if not (standing.count or standing.time) and planned != self.settings.baseline:
@@ -300,7 +310,8 @@ class History:
 
     def _rebuild(self) -> None:
         """Make a new ledger and a new run, count every entry again, and keep the work in flight."""
-        designs, searched = self.space.designs, self.space.searched
+        designs = self.space.designs
+        searched = self.space.searched
         if searched is not None:
             designs = self._first_of_a_search()
         if self._lists_trials:
@@ -356,19 +367,23 @@ class History:
 
     def _carry_over(self, claim: Claim) -> None:
         """Claim the same again, where its design now stands. It is no longer part of a round."""
-        seeds, claim.indices = claim.seeds_left, ()
-        claim.position, claim.round = self._place(claim.design), -1
+        seeds = claim.seeds_left
+        claim.indices = ()
+        claim.position = self._place(claim.design)
+        claim.round = -1
         self._ledger.name_as(self._ledger.claim(claim, claim.holder), seeds)
 
     def _count(self, run: Run, trial: int, design: Params, entry: Entry, again: bool) -> None:
         """Count one entry, after adding its design if every trial's parameters are one."""
         place = self._place(design)
         if place < 0 and self._lists_trials and (design or entry.value):
-            outside, place = place, run.add(self.space.canonical(design))
+            outside = place
+            place = run.add(self.space.canonical(design))
             for claim in self._ledger.claims.values():
                 if claim.position == outside:
                     self._carry_over(claim)
-        levels, is_stale = self._levels.get(trial, {}), again and self._steps.are_fixed
+        levels = self._levels.get(trial, {})
+        is_stale = again and self._steps.are_fixed
         # A trial that was cut counts with a guess at its end, or its design would be flattered.
         if entry.mark == CUT and (guess := self._curves.guess(trial, design)) is not None:
             entry = entry._replace(value=self.outputs.returned([guess]), mark=None)

@@ -17,7 +17,8 @@ class Interruption:
 
     def __init__(self, may_listen: bool) -> None:
         # An exception that is being handled already is from before this trial.
-        self._has_come, self._handled_before = False, sys.exc_info()[1]
+        self._has_come = False
+        self._handled_before = sys.exc_info()[1]
         self._listens = (
             may_listen
             # Python lets only the main thread set a signal's handler.

@@ -60,7 +60,8 @@ def replicate(trial: Trial, simulate: Callable[..., Any]) -> Any:
         under another sampler, over the first 50.
     """
     session, running = _running(trial)
-    lock, outputs = session.lock, session.history.outputs
+    lock = session.lock
+    outputs = session.history.outputs
     check_for_a_seed(simulate, session.role.settings.scheme, 1, lambda doubt: None)
     try:
         while (seed := next_seed(session, running)) is not None:
@@ -113,7 +114,8 @@ def next_seed(session: Session, running: RunningTrial) -> int | None:
 
 
 def _running(trial: Trial) -> tuple[Session, RunningTrial]:
-    frozen, session = storage.frozen(trial), session_of(trial.study)
+    frozen = storage.frozen(trial)
+    session = session_of(trial.study)
     with session.lock:
         return session, session.running(trial.study, frozen)
 
@@ -126,7 +128,8 @@ def _entry(
     running: RunningTrial, value: Any, duration: Any, seconds: float | None, nan_fails: bool
 ) -> Entry:
     """Check what the objective gave, and return it as an entry."""
-    history, design = running.history, running.design
+    history = running.history
+    design = running.design
     is_infinite = nan_fails and history.outputs.is_infinitely_bad(value)
     stored = None if is_infinite else history.outputs.stored(design, value, nan_fails)
     mark = INFINITE if is_infinite else None

@@ -99,7 +99,8 @@ class Outputs:
 
         A constraint is met at zero or below.
         """
-        limits, tolerance = dict.fromkeys(constraints, 0.0), settings.tolerance
+        limits = dict.fromkeys(constraints, 0.0)
+        tolerance = settings.tolerance
         price: Any = settings.on_failure
         bounds: Any = settings.bounds
         if limits and price is not None:  # a failure neither breaks a constraint nor helps it
@@ -186,7 +187,8 @@ def check_same_output(stored: Settings, given: Settings) -> None:
 
     A study's objectives are stored by number, so another name would be given the same values.
     """
-    before, now = stored.outputs[0], given.outputs[0]
+    before = stored.outputs[0]
+    now = given.outputs[0]
     if None not in (before, now) and before != now and not isinstance(given.goal, Pareto):
         raise ValueError(
             f"this study's objective is {before!r}, so the goal cannot be about {now!r}:"

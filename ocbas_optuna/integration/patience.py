@@ -68,7 +68,8 @@ class Patience:
 
         Return whether there were any.
         """
-        ledger, run = self._history.ledger, self._history.run
+        ledger = self._history.ledger
+        run = self._history.run
         if run is None or not ledger.claims:
             return False
         waited_for = [claim for claim in ledger.claims.values() if not claim.has_lapsed]
@@ -129,10 +130,12 @@ class Overhead:
 
     def observe(self, seconds: float, is_first: bool) -> None:
         """Take note of a replication that has just ended."""
-        now, last = perf_counter(), getattr(self._thread, "last", None)
+        now = perf_counter()
+        last = getattr(self._thread, "last", None)
         if is_first and last is not None:
             self._gaps.append(now - seconds - last)
-        self._thread.last, self._latest = now, seconds
+        self._thread.last = now
+        self._latest = seconds
 
     def least_slice(self, run: Run, position: int, is_timed: bool) -> float:
         """Return the shortest slice that is worth a trial's overhead.

@@ -108,7 +108,8 @@ class AnswerPredictor:
         """Return whether the latest trial, which got the `new` answer, shows the `old` one to be
         gone.
         """
-        theirs, ours = self._contexts[old], self._contexts[new]
+        theirs = self._contexts[old]
+        ours = self._contexts[new]
         # The very same context has got both answers, so the objective must have been edited.
         if not ours.keys().isdisjoint(theirs.keys()):
             return True
@@ -124,7 +125,8 @@ class AnswerPredictor:
         def branch(each: Context) -> list[object]:
             return [(name, number if name in self._categories else 0) for name, number in each]
 
-        latest, own = itertools.islice(reversed(others), MOST_COMPARED), branch(context)
+        latest = itertools.islice(reversed(others), MOST_COMPARED)
+        own = branch(context)
         alike = [each for each in latest if branch(each) == own]
         spans = zip(context, zip(*alike, strict=True), strict=False)
         return bool(alike) and all(min(seen) <= ours <= max(seen) for ours, seen in spans)
@@ -173,7 +175,8 @@ class _NearestNeighbours(NamedTuple):
 def _explains(column: Array, answers: Array, is_category: bool) -> bool:
     """Return whether equal numbers have equal answers, and not just because all numbers differ."""
     order = column.argsort()
-    is_tied, changes = np.diff(column[order]) == 0, np.diff(answers[order])
+    is_tied = np.diff(column[order]) == 0
+    changes = np.diff(answers[order])
     if changes[is_tied].any():
         return False
     is_monotonic = (changes >= 0).all() or (changes <= 0).all()

@@ -128,10 +128,13 @@ def _is_served(running: RunningTrial) -> bool:
     so far.
     """
     history = running.history
-    run, position = history.run, history.position(running.design)
+    run = history.run
+    position = history.position(running.design)
     if run is None or position is None or history.constraints:
         return len(running.entries) >= UNJUDGED
-    standing, estimates, settings = run.standing(position), run.seen.final_estimates(), run.settings
+    standing = run.standing(position)
+    estimates = run.seen.final_estimates()
+    settings = run.settings
     if not standing.is_open or not standing.count:
         return not standing.is_open
     # The first design has nothing to be compared with yet.

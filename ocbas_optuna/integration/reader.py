@@ -36,11 +36,13 @@ class Reader:
     """
 
     def __init__(self, storage: Storage, history: History) -> None:
-        self.storage, self.history = storage, history
+        self.storage = storage
+        self.history = history
         self.patience = Patience(history)
         self.overhead = Overhead()
         self.here: dict[int, Any] = {}
-        self.reports_slices, self.longest_trial = False, 0.0
+        self.reports_slices = False
+        self.longest_trial = 0.0
         self.has_seen_our_sampler = False
         self.warm_ups: Counter[tuple[int, Params]] = Counter()
         self._cursor = self._reads = 0
@@ -71,7 +73,8 @@ class Reader:
 
     def join(self, number: int, token: str, running: Any) -> None:
         """Take in a trial that starts in this process, after all that came before it."""
-        self.here[number], self._owners[token] = running, number
+        self.here[number] = running
+        self._owners[token] = number
         if number == self._cursor and not self._unfinished:
             self._cursor += 1  # the usual case with one worker: there is nothing to read
             self._unfinished.add(number)
@@ -113,7 +116,8 @@ class Reader:
         self, trial: FrozenTrial, assigned: Params | None = None
     ) -> tuple[Params, list[Record]]:
         """Count what the trial has stored. Return its design, and the records that are its own."""
-        number, history = trial.number, self.history
+        number = trial.number
+        history = self.history
         # A retry or a copy has the records of an earlier trial, whose tokens give them away.
         own = {
             token: record
@@ -138,7 +142,8 @@ class Reader:
 
     def _read(self, trial: FrozenTrial) -> bool:
         """Take in one stored trial, and return whether work in flight elsewhere has changed."""
-        number, finished = trial.number, trial.state.is_finished()
+        number = trial.number
+        finished = trial.state.is_finished()
         if trial.state == TrialState.WAITING:
             return False
         if finished:

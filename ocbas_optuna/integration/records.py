@@ -127,7 +127,8 @@ def read(attrs: Mapping[str, Any]) -> dict[str, Record]:
         record.rows += rows[max(len(record.rows) - content.get("first", len(record.rows)), 0) :]
         # Field 4 of a row is its step. Rows of format 1 end before that.
         record.steps.update(content.get("steps") or (row[4] for row in rows if row[4:]))
-        record.is_written, record.reported = True, content["reported"]
+        record.is_written = True
+        record.reported = content["reported"]
     return records
 
 
@@ -175,7 +176,9 @@ class Pages:
         for at, entry in enumerate(new, start=self._tail_start):
             size = len(json.dumps(entry)) + 2
             if self._page_bytes and self._page_bytes + size > MOST_BYTES:
-                self._page, self._page_start, self._page_bytes = self._page + 1, at, 0
+                self._page = self._page + 1
+                self._page_start = at
+                self._page_bytes = 0
             self._page_bytes += size
             spans[f"{PREFIX}{self._page}"] = self._page_start, at + 1
         self._tail_start = len(entries)

@@ -80,7 +80,8 @@ class Shortlist(list[dict[str, Any]]):
 
     def _like(self, designs: list[dict[str, Any]]) -> Shortlist:
         other = Shortlist(designs)
-        other.salt, other.search = self.salt, self.search
+        other.salt = self.salt
+        other.search = self.search
         return other
 
     def __getstate__(self) -> dict[str, Any]:
@@ -107,7 +108,8 @@ def _from_a_shortlist(
     shortlist: Shortlist, given: Mapping[str, Any]
 ) -> tuple[Settings, Inheritance]:
     """Fill in the keywords that were not given from the search, as far as they still fit."""
-    search, designs = shortlist.search, designs_of(checked_space(shortlist))
+    search = shortlist.search
+    designs = designs_of(checked_space(shortlist))
     kept = {name: each for name, each in search.keywords.items() if given[name] is None}
     notes = list(search.inheritance.notes) if given["constraints_func"] is None else []
     # The value of a failure was given for the search's outputs, and means nothing for others.

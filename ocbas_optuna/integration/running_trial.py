@@ -56,8 +56,11 @@ class RunningTrial:
     """
 
     def __init__(self, reader: Reader, trial: FrozenTrial, is_optimizing: bool) -> None:
-        self.reader, self.history, self.trial = reader, reader.history, trial
-        self.is_optimizing, self.token = is_optimizing, os.urandom(6).hex()
+        self.reader = reader
+        self.history = reader.history
+        self.trial = trial
+        self.is_optimizing = is_optimizing
+        self.token = os.urandom(6).hex()
         self._interruption = Interruption(may_listen=is_optimizing and self.history.sampling)
         attrs = trial.system_attrs
         self.fixed: Mapping[str, Any] = {**attrs.get("fixed_params", {}), **trial.params}
@@ -68,7 +71,8 @@ class RunningTrial:
         self.skipped = self._is_backdated = self._by_steps = self._reported = (
             self._has_asked_for_seed
         ) = False
-        self._asked_early, self._is_sampled_here = False, True
+        self._asked_early = False
+        self._is_sampled_here = True
         earlier = records.read(attrs).values() if attrs and not is_retry(trial) else ()
         self._steps_seen = reader.inherited_steps(trial).union(*(each.steps for each in earlier))
         self._pages = records.Pages(self.token)
@@ -91,7 +95,8 @@ class RunningTrial:
 
     def _learn_what_is_asked(self, is_whole: bool) -> None:
         """Learn the trial's parameters, and the values that came neither from us nor the queue."""
-        trial, space = self.trial, self.history.space
+        trial = self.trial
+        space = self.history.space
         if is_whole and self.history.sampling:
             given = dict(space.asking.held)
             if self._is_sampled_here and self.suggested:
@@ -106,7 +111,8 @@ class RunningTrial:
 
     def slice_is_used(self) -> bool:
         """Return whether the trial has used its slice, or has no reason to go on."""
-        run, claim = self.history.run, self._claim
+        run = self.history.run
+        claim = self._claim
         if run is None or claim is None or claim.round < 0 or claim.has_lapsed:
             return True
         used = self.fresh >= claim.size or (self.fresh and claim.used >= claim.time)
@@ -118,8 +124,11 @@ class RunningTrial:
 
     def _make_claim(self, design: Params) -> Claim:
         """Put the trial in flight, with a slice if we plan the study, and tell other workers."""
-        reader, history, number = self.reader, self.history, self.trial.number
-        run, position = history.run, history.position(design)
+        reader = self.reader
+        history = self.history
+        number = self.trial.number
+        run = history.run
+        position = history.position(design)
         if run is not None and position is not None and history.sampling:
             most, least = self._size_of_slice(run, position)
             claim = run.planner.start(position, most, number, least)
@@ -234,7 +243,9 @@ class RunningTrial:
         """Return whether an instance may yet come free, because the trial that holds it may have
         died.
         """
-        reader, run, ledger = self.reader, self.history.run, self.history.ledger
+        reader = self.reader
+        run = self.history.run
+        ledger = self.history.ledger
         holders = ledger.holders(self._ensure_claim().position)
         if self.entries or not holders or not self.history.sampling or run is None or run.done:
             return False
@@ -275,14 +286,16 @@ class RunningTrial:
         return None if math.isnan(seconds) else seconds
 
     def restart_clock(self) -> None:
-        self._started, self._is_backdated = perf_counter(), False
+        self._started = perf_counter()
+        self._is_backdated = False
 
     def backdate(self, seconds: float | None) -> None:
         """Move the clock's start back, for a trial that we did not see start.
 
         Its sampler's time is then on the clock too.
         """
-        self._is_backdated, self._is_sampled_here = True, False
+        self._is_backdated = True
+        self._is_sampled_here = False
         # NaN stands for a start that is unknown.
         self._started -= math.nan if seconds is None else max(seconds, 0.0)
 
@@ -310,13 +323,12 @@ class RunningTrial:
 
     def _estimates(self) -> list[float] | None:
         """Return the design's means, allowing for how hard the instances were that it has run."""
-        run, position = self.history.run, self.history.position(self.design)
+        run = self.history.run
+        position = self.history.position(self.design)
         if run is None or position is None or not run.standing(position).count:
             return None
-        estimates, objectives = (
-            run.seen.final_estimates(),
-            run.outputs[: len(self.history.outputs.names)],
-        )
+        estimates = run.seen.final_estimates()
+        objectives = run.outputs[: len(self.history.outputs.names)]
         reference = 0 if self.history.sampling else run.settings.scheme.reference
         contrasts = Contrasts(estimates.block_adjusted(reference))
         return [float(contrasts.scores(output)[position]) for output in objectives]
@@ -324,7 +336,8 @@ class RunningTrial:
     def check_bounds(self) -> None:
         """Raise for a value outside the bounds, once it has been recorded."""
         if self.history.settings.checked_ranges:
-            entries, self._checked = self.entries[self._checked :], len(self.entries)
+            entries = self.entries[self._checked :]
+            self._checked = len(self.entries)
             for entry in entries:
                 self.history.check_bounds(self.design, entry)
 
@@ -346,7 +359,8 @@ class RunningTrial:
         if not steps or (self.entries and not self._by_steps):
             return
         new = {step: value for step, value in steps.items() if step not in self._steps_seen}
-        seconds, outputs = self.elapsed(), self.history.outputs
+        seconds = self.elapsed()
+        outputs = self.history.outputs
         for step, value in new.items():
             self._by_steps = True
             mark = None
@@ -376,7 +390,9 @@ class RunningTrial:
 
         An objective that never reported is one replication.
         """
-        reader, history, trial = self.reader, self.history, self.trial
+        reader = self.reader
+        history = self.history
+        trial = self.trial
         is_lost = self._interruption.end() and state == TrialState.FAIL
         if not self.has_value:
             self._learn_what_is_asked(has_asked_for_all(trial, state))
@@ -405,7 +421,8 @@ class RunningTrial:
 
     def _record(self, entry: Entry) -> None:
         """Mark a replication as a warm-up or else name it, charge it to the slice, and count it."""
-        history, reader = self.history, self.reader
+        history = self.history
+        reader = self.reader
         is_warm_up = False
         if entry.value is not None and history.settings.warmup:
             key = threading.get_ident(), self.design

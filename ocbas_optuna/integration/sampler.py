@@ -73,7 +73,8 @@ class OCBASSampler(BaseSampler, HasRole):
         if constraints_func is not None and not callable(constraints_func):
             raise TypeError(f"constraints_func must be a function, not {constraints_func!r}")
         if isinstance(search_space, Space):
-            given["space"], search_space = checked_axes(search_space), None
+            given["space"] = checked_axes(search_space)
+            search_space = None
         elif not isinstance(search_space, Mapping | list | None):
             search_space = collect(search_space, "search_space")
         settings, inheritance = taken_over(search_space, given)
@@ -124,7 +125,8 @@ class OCBASSampler(BaseSampler, HasRole):
 
     def seed(self, trial: Trial) -> int:
         """Return the seed of the trial's next replication. Suggest the parameters first."""
-        name, session = self._next_name(trial), session_of(trial.study, self._role)
+        name = self._next_name(trial)
+        session = session_of(trial.study, self._role)
         with session.lock:
             return int(session.history.ledger.names.fields(name)["seed"])
 
@@ -132,7 +134,8 @@ class OCBASSampler(BaseSampler, HasRole):
         """Return the ledger's name for the next replication, which stands for a seed or
         instance.
         """
-        frozen, session = storage.frozen(trial), session_of(trial.study, self._role)
+        frozen = storage.frozen(trial)
+        session = session_of(trial.study, self._role)
         with session.lock:
             running = session.running(trial.study, frozen)
             running.check_that_design_is_known()
@@ -180,7 +183,8 @@ class OCBASSampler(BaseSampler, HasRole):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        began, session = perf_counter(), session_of(study, self._role)
+        began = perf_counter()
+        session = session_of(study, self._role)
         while True:
             with session.lock:
                 running = session.running(study, trial)
@@ -220,7 +224,9 @@ def suggest(running: RunningTrial, name: str, distribution: BaseDistribution) ->
 
     If that design no longer fits what is asked, the trial gets another which does.
     """
-    history, trial, design = running.history, running.trial, running.assigned
+    history = running.history
+    trial = running.trial
+    design = running.assigned
     space = history.space
     if history.run is None:
         return _suggest_without_a_design(running, name, distribution)
@@ -260,7 +266,8 @@ def _choose(
 ) -> Params:
     """Return the design whose turn it is, or else one that has the `given` parameters."""
     designs: list[Params] = run.designs.items
-    space, position = running.history.space, run.planner.first_turn(running.trial.number)
+    space = running.history.space
+    position = run.planner.first_turn(running.trial.number)
     if position is None and (running.assigned is None or space.searched is None):
         position = run.planner.next_turn()
     if position is not None and agrees(designs[position], given):
@@ -278,7 +285,8 @@ def _choose(
 
     # The last resort is a design that fits and is open, with the least work in flight and time.
     def priority(position: int) -> tuple[bool, bool, int, float]:
-        standing, fits = run.standing(position), _fits(designs[position], {}, name, distribution)
+        standing = run.standing(position)
+        fits = _fits(designs[position], {}, name, distribution)
         return not fits, not standing.is_open, standing.running, standing.time
 
     fitting = [at for at, design in enumerate(designs) if agrees(design, given)]
@@ -292,8 +300,10 @@ def _suggest_without_a_design(
 
     Trials that start together differ, and a range begins in its middle.
     """
-    history, axis = running.history, axis_for(name, distribution)
-    number, earlier = running.trial.number, len(running.trial.params)
+    history = running.history
+    axis = axis_for(name, distribution)
+    number = running.trial.number
+    earlier = len(running.trial.params)
     if axis.size > MAX_DESIGNS:
         history.check_search(Space({name: axis}))
     if axis.size <= MOST_LISTED:

@@ -52,7 +52,8 @@ class ShownVerdict:
     """
 
     def __init__(self, store: storage.Storage, history: History) -> None:
-        self._storage, self._history = store, history
+        self._storage = store
+        self._history = history
         self._due = 0.0
         self._shown: object = None
 
@@ -61,7 +62,8 @@ class ShownVerdict:
             self.renew()
 
     def renew(self) -> None:
-        run, began = self._history.run, monotonic()
+        run = self._history.run
+        began = monotonic()
         if run is None or not run.has_result:
             return
         state = len(self._history), run.ending.reason()
@@ -71,7 +73,8 @@ class ShownVerdict:
                 found.unit = REPLICATIONS
             text = "\n".join([*found.glance(), REMINDER])
             self._storage.show(VERDICT_KEY, text.replace("`", ""))
-            self._shown, self._due = state, monotonic() + PAUSE_IN_COSTS * (monotonic() - began)
+            self._shown = state
+            self._due = monotonic() + PAUSE_IN_COSTS * (monotonic() - began)
 
 
 class Session:
@@ -81,12 +84,11 @@ class Session:
     """
 
     def __init__(self, study: Study, role: Role) -> None:
-        self.role, self.lock = role, threading.RLock()
+        self.role = role
+        self.lock = threading.RLock()
         self.sampler_id = id(study.sampler)
-        self.storage, self.space = (
-            storage.Storage(study),
-            Candidates(role.space, role.settings.space),
-        )
+        self.storage = storage.Storage(study)
+        self.space = Candidates(role.space, role.settings.space)
         self._stored = StoredSettings(self.storage)
         self._stored.keep_to_instances(
             role.settings, (role_of(study.pruner) or DEFAULT_ROLE).settings
@@ -121,7 +123,8 @@ class Session:
         """Take in a trial that begins, and return its state."""
         running = RunningTrial(self.reader, trial, storage.is_optimizing(study))
         if self._ended_at is not None:
-            gap, self._ended_at = monotonic() - self._ended_at, None
+            gap = monotonic() - self._ended_at
+            self._ended_at = None
             if gap > LEAST_PAUSE:
                 self._has_paused |= gap > PAUSE_IN_GAPS * statistics.median(self._gaps or [0.0])
             self._gaps.append(gap)

@@ -35,7 +35,8 @@ class Candidates:
         self, given: PlainSpace | None, box: Space | None = None, order: Iterable[str] = ()
     ) -> None:
         self.asking = Asking(order)
-        self.choices, self._box = given, box
+        self.choices = given
+        self._box = box
         self.is_given = given is not None or box is not None
         self.version = self.most_listed = 0
         self._edits = self.asking.edits

@@ -46,7 +46,8 @@ class Storage:
     """Reads and writes one study's part of a storage. It does not keep the study alive."""
 
     def __init__(self, study: Study) -> None:
-        self._backend, self._study_id = study._storage, study._study_id
+        self._backend = study._storage
+        self._study_id = study._study_id
         self.is_shared = type(self._backend) is not InMemoryStorage
         # A remote storage, such as Dask's or gRPC's, stamps trials by another machine's clock.
         module = type(self._backend).__module__

@@ -54,7 +54,8 @@ class StoredSettings:
     """Reads and writes the settings that one study holds. It sees them as when first read."""
 
     def __init__(self, storage: Storage) -> None:
-        self._storage, self._attrs = storage, storage.study_attrs()
+        self._storage = storage
+        self._attrs = storage.study_attrs()
         self._priced: set[Params] = set()
 
     def read(self) -> Stored | None:
@@ -71,7 +72,8 @@ class StoredSettings:
             for trial in copies
         )
         if is_merged:
-            partial, space = space.partial, Candidates(None)
+            partial = space.partial
+            space = Candidates(None)
             space.add_partial(partial)
         return Stored(settings, space, inheritance)
 
@@ -154,11 +156,9 @@ class StoredSettings:
 
         Trials store positions, so a study has to keep the list that it began with.
         """
-        stored, given, repeats = (
-            identity_of_list(self.instances),
-            description_of(settings),
-            settings.repeats,
-        )
+        stored = identity_of_list(self.instances)
+        given = description_of(settings)
+        repeats = settings.repeats
         if given is None and pruners.instances is not None:
             raise ValueError("under OCBASSampler, give the instances to it, not to the pruner")
         if pruners.goal is not None and settings is not pruners:

@@ -73,16 +73,15 @@ def shortlist(
     designs = [found.designs[at] for at in order]
     best = Shortlist(Finalist.of(each, history.outputs.directions) for each in designs)
     # The salt lies above 64 bits, so that it cannot make one ordinary seed out of another.
-    best.salt, best.search = found.replications << 64, _search(study, history, designs)
+    best.salt = found.replications << 64
+    best.search = _search(study, history, designs)
     return best
 
 
 def _search(study: Study, history: History, designs: list[Params]) -> Search:
     """Return what a shortlist of these designs carries of its search."""
-    settings, described = (
-        history.settings,
-        identity_of_list(StoredSettings(Storage(study)).instances),
-    )
+    settings = history.settings
+    described = identity_of_list(StoredSettings(Storage(study)).instances)
     keywords: dict[str, Any] = {"goal": settings.goal, "on_failure": settings.on_failure}
     if settings.goal is None and len(study.metric_names or ()) > 1:
         keywords["goal"] = history.outputs.goal  # it has the objectives' names
@@ -105,7 +104,8 @@ def _read(study: Study, given: dict[str, Any]) -> tuple[History, Run]:
     pruner_role = role_of(study.pruner)
     if pruner_role and pruner_role.settings.goal is not None:
         given = {"goal": pruner_role.settings.goal, **given}
-    goal, max_regret = given.get("goal"), given.get("max_regret")
+    goal = given.get("goal")
+    max_regret = given.get("max_regret")
     storage = Storage(study)
     stored = StoredSettings(storage)
     found = stored.read()

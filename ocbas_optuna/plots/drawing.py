@@ -89,7 +89,8 @@ def points(
     y: tuple[Array, Array] | None,
 ) -> None:
     """Draw designs by kind. Without `y`, each gets a row."""
-    known, is_picked = ~np.isnan(x[0]), found.standings == 0
+    known = ~np.isnan(x[0])
+    is_picked = found.standings == 0
     kinds = [
         ("picked", PICKED, "D", is_picked),
         ("not picked", OTHER, "o", known & ~found.breaches & ~is_picked),
@@ -98,7 +99,8 @@ def points(
     crowded = len(positions) > CROWD
     for depth, (label, colour, marker, mask) in enumerate(kinds):
         rows = np.flatnonzero(mask[positions])
-        at, faint = positions[rows], crowded and depth > 0
+        at = positions[rows]
+        faint = crowded and depth > 0
         if at.size:
             ax.errorbar(
                 x[0][at],

@@ -38,7 +38,8 @@ def pareto(
         raise ValueError("a Pareto plot needs a goal with two outputs; for one, use ranking")
     up = drawing.checked_output(found, y or others[0])
     ax = drawing.axes(ax, 14)
-    horizontal, vertical = drawing.intervals(found, across), drawing.intervals(found, up)
+    horizontal = drawing.intervals(found, across)
+    vertical = drawing.intervals(found, up)
     drawing.points(ax, found, found.shown_order, horizontal, vertical)
     drawing.limits(ax.axvline, ax.xaxis, found, across)
     drawing.limits(ax.axhline, ax.yaxis, found, up)
@@ -97,18 +98,21 @@ def surface(
     shown = drawing.checked_output(found, output)
     fitted = FittedSurface(found, shown, [x, y])
     across, *up = fitted.axes
-    ax, caption = drawing.axes(ax, 12), found.caption(shown, fitted.is_fitted)
+    ax = drawing.axes(ax, 12)
+    caption = found.caption(shown, fitted.is_fitted)
     rows, columns = np.nonzero(fitted.run)
     pick_columns, pick_rows = np.array(fitted.picks, dtype=np.intp).reshape(-1, 2).T
     if up:
         _draw_heat_map(ax, fitted, caption)
         ax.set_yticks(range(len(up[0].labels)), up[0].labels, parse_math=False)
         ax.set_ylabel(up[0].name, parse_math=False)
-        heights, pick_heights = rows, pick_rows
+        heights = rows
+        pick_heights = pick_rows
     else:
         ax.plot(fitted.means[0], color=OTHER, label="fitted")
         drawing.label_axis(ax.yaxis, caption)
-        heights, pick_heights = fitted.means[0, columns], fitted.means[0, pick_columns]
+        heights = fitted.means[0, columns]
+        pick_heights = fitted.means[0, pick_columns]
     ax.plot(columns, heights, "o", color="white", mec="black", markersize=4, label="was run")
     ax.plot(pick_columns, pick_heights, "D", color=PICKED, mec="white", ms=9, label="picked")
     characters = len(across.labels) * (max(map(len, across.labels)) + 1)

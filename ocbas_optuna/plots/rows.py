@@ -77,7 +77,8 @@ def gaps(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
             ax.errorbar(gap[rows], rows, xerr=reach[:, rows], label=label, elinewidth=1, **style)
     ax.axvline(0, color=drawing.LIMIT, linewidth=0.8, zorder=0)
     drawing.frame(ax.set_xlim, gap[~np.isnan(gap)], reach[:, ~np.isnan(gap)])
-    names, output = drawing.names(found, positions), found.output_name(found.goal.output)
+    names = drawing.names(found, positions)
+    output = found.output_name(found.goal.output)
     drawing.label_rows(ax, names.labels, names)
     text = f"how much worse than {found.goal.first_pick} in {output} (right is worse)"
     drawing.label_axis(ax.xaxis, text)
@@ -92,7 +93,8 @@ def time_spent(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes
     """
     found = answer_of(result)
     bands = found.time_by_rank(checks.whole(top, "top", 1), drawing.NAMES)
-    labels, times = [label.text for label, _, _ in bands], [time for _, time, _ in bands]
+    labels = [label.text for label, _, _ in bands]
+    times = [time for _, time, _ in bands]
     colours = [{"picked": PICKED, "rival": OTHER}.get(each.kind, RULED_OUT) for each, _, _ in bands]
     notes = [f"{time / (found.spent or 1):.1%}, n={runs:,.0f}" for _, time, runs in bands]
     ax = drawing.axes(ax, len(labels))

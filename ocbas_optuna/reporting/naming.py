@@ -79,7 +79,8 @@ def listed(
     if has_factors and not in_full:
         common = _common_factors(designs)
         chosen = [{k: v for k, v in each.items() if k not in common} or each for each in chosen]
-    texts, width = [name(each, WHOLE) for each in chosen], 200 if has_factors or in_full else 80
+    texts = [name(each, WHOLE) for each in chosen]
+    width = 200 if has_factors or in_full else 80
     if max(map(len, texts), default=0) > width:
         # Other designs show which words are common, even where only one is listed.
         others = [name(each, WHOLE) for each in designs[:2]]
@@ -151,7 +152,8 @@ def _by_factors(rows: list[Mapping[Any, Any]], width: int) -> Labels:
         ", ".join(row[key][len(name(key, WHOLE)) + 1 :] if key in row else "-" for key in factors)
         for row in own
     ]
-    order, shortened = ", ".join(name(key) for key in factors), _by_words(bare, width)
+    order = ", ".join(name(key) for key in factors)
+    shortened = _by_words(bare, width)
     if width_of(order) <= width:
         return Labels(shortened.labels, order, f"{shared} {shortened.shared}".strip())
     return Labels(

@@ -33,9 +33,11 @@ def printout(answer: Answer, spelled: Callable[[str], str] = str) -> str:
 
 def _table_lines(table: Table, width: int) -> list[str]:
     """Return the lines of a table and of its notes, within `width` columns."""
-    designs, marks = table.designs, Column("", table.marks, ESSENTIAL)
+    designs = table.designs
+    marks = Column("", table.marks, ESSENTIAL)
     wanted = max(map(width_of, [*side_by_side(designs, WIDEST).labels, "design"]))
-    every, room = table.columns, width - _width([marks])
+    every = table.columns
+    room = width - _width([marks])
     columns = _fitted(every, room, wanted)
     names = side_by_side(designs, max(room - _width(columns), 8))
     grid = [marks, Column(names.heading, names.labels, ESSENTIAL), *columns]
@@ -84,6 +86,7 @@ def _width(columns: list[Column]) -> int:
 
 
 def _padded(column: Column, to_the_left: bool) -> list[str]:
-    width, cells = _width([column]) - 2, [column.heading, *column.cells]
+    width = _width([column]) - 2
+    cells = [column.heading, *column.cells]
     spaces = [" " * (width - width_of(cell)) for cell in cells]
     return [c + s if to_the_left else s + c for c, s in zip(cells, spaces, strict=True)]

@@ -46,7 +46,9 @@ class Progress:
         answer: Callable[[], Answer | None],
         timeout: float,
     ) -> None:
-        self._settings, self._answer, self._timeout = settings, answer, timeout
+        self._settings = settings
+        self._answer = answer
+        self._timeout = timeout
         has_end = min(settings.limit, settings.most_replications, self._timeout) < math.inf
         form = "{percentage:3.0f}% [{elapsed}<{remaining}]" if has_end else "[{elapsed}]"
         self._bar = progress_bar(
@@ -72,7 +74,8 @@ class Progress:
             self._due = monotonic() + max(PAUSE, (monotonic() - start) / SHARE)
 
     def _show(self) -> None:
-        found, settings = self._answer(), self._settings
+        found = self._answer()
+        settings = self._settings
         shares = [(monotonic() - self._began) / self._timeout]
         if found is not None:
             shares += [
@@ -86,7 +89,8 @@ class Progress:
 
 def _line(found: Answer) -> str:
     """Return the text beside the bar: the way to the target, the counts, and the leader."""
-    settings, parts = found.settings, []
+    settings = found.settings
+    parts = []
     target = found.question.target
     if target.confidence is not None:
         parts.append(_confidence_so_far(found, target.confidence))

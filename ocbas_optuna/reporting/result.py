@@ -40,7 +40,8 @@ class Result:
     """
 
     def __init__(self, answer: Answer) -> None:
-        self._answer, self._posterior = answer, answer.posterior
+        self._answer = answer
+        self._posterior = answer.posterior
         self.selected = answer.selected
         self.best = self.selected[0] if self.selected else None
         self.spent = answer.spent

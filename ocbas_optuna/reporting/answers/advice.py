@@ -31,7 +31,8 @@ def next_step(found: Findings, own_step: str = "") -> str:
 
     `own_step` is the goal's own advice for a run that is not done, if it has any.
     """
-    question, reason = found.question, found.stop_reason
+    question = found.question
+    reason = found.stop_reason
     if not found.is_trusted:
         return "Next: deal with the warnings above. Until then, nothing says how sure the pick is."
     is_exact = found.estimates.population < math.inf or found.settings.scheme.overlap
@@ -142,7 +143,8 @@ def _two_digits(amount: float, is_whole: bool) -> float:
 
 def _other_ways(found: Findings) -> str:
     """Return a sentence on the settings that would need fewer runs, if there are any."""
-    settings, ways = found.settings, []
+    settings = found.settings
+    ways = []
     needs_a_winner = settings.confidence is not None or not found.goal.is_ranking
     if needs_a_winner and not any(found.question.tolerance.values()):
         ways.append("give a `tolerance` (a difference too small to matter)")

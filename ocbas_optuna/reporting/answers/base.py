@@ -98,7 +98,8 @@ class Answer(Findings):
 
     def _tip(self) -> str:
         """Return a hint at `Cheapest` if the objective looks like a cost that is known."""
-        output, estimates = self.goal.output, self.estimates
+        output = self.goal.output
+        estimates = self.estimates
         if self.goal.limits and self.has_gaps and estimates.never_varies(output):
             return KNOWN_COST.format(words.quoted(self.output_name(output)))
         return ""
@@ -129,8 +130,10 @@ class Answer(Findings):
 
     def _table(self, rows: list[int], shown_elsewhere: Sequence[int] = ()) -> Table:
         designs = [self.designs[at] for at in rows]
-        names, factors = side_by_side(designs, WIDTH).labels, differing(designs)
-        marks, every = [*map(self._mark, rows)], [*self._columns(rows)]
+        names = side_by_side(designs, WIDTH).labels
+        factors = differing(designs)
+        marks = [*map(self._mark, rows)]
+        every = [*self._columns(rows)]
         notes = [
             self._note_on_hidden_rows([*rows, *shown_elsewhere]),
             *columns.notes(self, rows, self._shows_gaps),
@@ -236,7 +239,8 @@ class Answer(Findings):
 
     def conditions(self) -> str:
         """Return what was asked, in sentences: among how many, under what limits and tolerances."""
-        size, goal = len(self.designs), self.goal
+        size = len(self.designs)
+        goal = self.goal
         lines = [f"The choice was among {size:,} designs."] if size > 1 else []
         lines += [words.sentence(sentences.rule(self, each)) for each in goal.limits]
         lines.append(goal.condition(self.phrase))
@@ -253,7 +257,8 @@ class Answer(Findings):
         """Set today against the proposal, or without a baseline the pick against its
         alternative.
         """
-        nearest, today = self._nearest(), self.baseline
+        nearest = self._nearest()
+        today = self.baseline
         first = int(self.shown_order[0] if not nearest else nearest[0])
         proposal = Label("Proposal" if self.selected else "Closest", kind="picked")
         other = next((at for at in nearest[1:] if not self.posterior.picked[at]), None)
@@ -297,8 +302,11 @@ class Answer(Findings):
         They are the first picks, the likeliest rivals, the nearest misses, the next in rank, and
         the baseline.
         """
-        order, picks, known = self.posterior.order, len(self.selected), self.estimates.known
-        rivals, misses = self.credible.rivals[:RIVALS], self.misses[: MISSES if picks else RIVALS]
+        order = self.posterior.order
+        picks = len(self.selected)
+        known = self.estimates.known
+        rivals = self.credible.rivals[:RIVALS]
+        misses = self.misses[: MISSES if picks else RIVALS]
         following = order[picks : picks + 2 * RIVALS]
         # Row 1 of the figures is the error. A design without one is not worth comparing.
         following = following[~np.isnan(self.figures(self.goal.output)[1, following])]
@@ -374,7 +382,9 @@ class Answer(Findings):
         """Return the time and the runs of each of the best `top` designs, then of bands of the
         rest.
         """
-        order, start, estimates = self.shown_order, top, self.estimates
+        order = self.shown_order
+        start = top
+        estimates = self.estimates
         names = side_by_side([self.designs[at] for at in order[:top]], width).labels
         bands: list[tuple[Label, Any]] = [
             (Label(name, kind="picked" if self.posterior.picked[at] else "rival"), [at])

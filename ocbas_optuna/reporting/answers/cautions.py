@@ -99,7 +99,8 @@ def lone_survivor(case: Grounds) -> Iterator[Caution]:
 
 def _too_few_values(case: Grounds) -> Iterator[Caution]:
     """Warn of designs that have no value yet, or too few to show their noise."""
-    estimates, untried = case.estimates, case.posterior.untried
+    estimates = case.estimates
+    untried = case.posterior.untried
     is_explained = any(alone(case)) or estimates.over or _disqualified(case).any()
     if estimates.known.sum() == 1 and not is_explained:
         yield "Only one design has a value, so there is nothing to compare it with yet.", True
@@ -143,10 +144,13 @@ def too_alike(case: Grounds) -> Iterator[Caution]:
 
 def slow_first_call(case: Grounds) -> Iterator[Caution]:
     """Warn if the pick would have lost, had all of its calls been as slow as its first."""
-    estimates, pick, settings = case.estimates, case.posterior.order[0], case.settings
+    estimates = case.estimates
+    pick = case.posterior.order[0]
+    settings = case.settings
     if not settings.warmup or estimates.eligible.sum() < 2:
         return
-    first, means = estimates.unmeasured.get(pick, 0.0) / settings.warmup, estimates.mean[None]
+    first = estimates.unmeasured.get(pick, 0.0) / settings.warmup
+    means = estimates.mean[None]
     if first > max(SLOW_START * means[pick], NOTICEABLE, means[case.posterior.order[1]]):
         text = (
             f"The first call of {name(case.designs[pick])} took {duration(first, 2)}, and later"
@@ -158,16 +162,19 @@ def slow_first_call(case: Grounds) -> Iterator[Caution]:
 
 def _never_together(case: Grounds) -> Iterator[Caution]:
     """Warn if the pick shares no replication with any rival, under a scheme that needs that."""
-    text, rivals = case.settings.scheme.if_never_together, np.flatnonzero(case.estimates.eligible)
+    text = case.settings.scheme.if_never_together
+    rivals = np.flatnonzero(case.estimates.eligible)
     if text and rivals.size > 1:
-        pick, output = case.posterior.order[:1], case.settings.outputs[0]
+        pick = case.posterior.order[:1]
+        output = case.settings.outputs[0]
         if not case.estimates.differences(output, pick, rivals).size:
             yield text, True
 
 
 def _failures(case: Grounds) -> Iterator[Caution]:
     """Warn of designs that were ruled out or set aside for failing, and of a pick that fails."""
-    estimates, picked = case.estimates, case.posterior.picked
+    estimates = case.estimates
+    picked = case.posterior.picked
     disqualified = _disqualified(case)
     if disqualified.any():
         yield f"Ruled out for exiting with an error: {_listed(case, disqualified)}.", False
@@ -189,14 +196,16 @@ def _missing(case: Grounds) -> Iterator[Caution]:
 
     Every figure allows for missing values. Where they decide the answer, nothing is claimed.
     """
-    estimates, posterior = case.estimates, case.posterior
+    estimates = case.estimates
+    posterior = case.posterior
     which = (estimates.missing > 0) & estimates.eligible
     if not which.any():
         return
     counts = [(each * which).sum() for each in (estimates.failures, estimates.lost, estimates.late)]
     kinds = (f"{count:,.0f} {kind}" for kind, count in zip(MISSING, counts, strict=True) if count)
     text = f"No value has come from {counted(sum(counts), 'run')} of {_listed(case, which)}"
-    text, advice = f"{text} ({', '.join(kinds)}).", [*MISSING.values()][int(np.argmax(counts))]
+    text = f"{text} ({', '.join(kinds)})."
+    advice = [*MISSING.values()][int(np.argmax(counts))]
     harmed = posterior.outcomes
     # This is how much likelier the answer would be if the missing values did no harm.
     drop = posterior.sample(QUICK_DRAWS, with_harm=False).pcs - harmed.pcs
@@ -217,7 +226,8 @@ def _decisive_outlier(case: Grounds) -> Iterator[Caution]:
 
     It may be a slip of the hand.
     """
-    estimates, goal = case.estimates, case.question.goal
+    estimates = case.estimates
+    goal = case.question.goal
     answer = goal.answer(estimates.mean, estimates.eligible)
     for output, position, value, rest in islice(wild_values(estimates), MOST_PAIRWISE):
         without = {**estimates.mean, output: estimates.mean[output].copy()}
@@ -234,7 +244,8 @@ def _decisive_outlier(case: Grounds) -> Iterator[Caution]:
 
 def no_baseline(case: Grounds) -> Iterator[Caution]:
     """Warn if the baseline has failed for good."""
-    goal, estimates = case.question.goal, case.estimates
+    goal = case.question.goal
+    estimates = case.estimates
     has_failed = ~estimates.open & (~estimates.known | _disqualified(case))
     if goal.baseline is not None and has_failed[goal.baseline].any():
         yield "The baseline has failed, so nothing is compared with it: mend it.", False
@@ -248,7 +259,8 @@ def _share_of_nothing(case: Grounds) -> Iterator[Caution]:
 
 def _duplicate_names(case: Grounds) -> Iterator[Caution]:
     """Warn if another design prints as the pick does, as functions from one factory do."""
-    designs, pick = case.designs, int(case.posterior.order[0])
+    designs = case.designs
+    pick = int(case.posterior.order[0])
     if len(designs) < 10_000:
         names = [name(design, 10_000) for design in designs]
         if names.count(names[pick]) > 1:

@@ -21,8 +21,10 @@ def means(found: Findings, rows: Sequence[int], output: Output, rank: int) -> Co
     name = words.joined(
         "fitted" if found.is_fitted(output) else "", words.name(output or "mean", 30)
     )
-    notation, figures = found.notation(output), [found.figure(output, at) for at in rows]
-    bare, cells = [*map(notation.value, figures)], [*map(notation.with_error, figures)]
+    notation = found.notation(output)
+    figures = [found.figure(output, at) for at in rows]
+    bare = [*map(notation.value, figures)]
+    cells = [*map(notation.with_error, figures)]
     for row, at in enumerate(rows):
         if output is None and at in found.estimates.over:
             bare[row] = cells[row] = f"over {notation.amount(found.estimates.over[at])}"
@@ -34,7 +36,8 @@ def is_reranked(found: Findings) -> bool:
     """Return whether a design is behind the pick although its own figure, or its gap, is better."""
     if not found.goal.is_ranking or found.is_fitted(found.goal.output) or not found.selected:
         return False
-    gaps, rivals = found.credible.gaps[0], found.estimates.eligible & ~found.posterior.picked
+    gaps = found.credible.gaps[0]
+    rivals = found.estimates.eligible & ~found.posterior.picked
     is_ahead = gaps[rivals] < gaps[found.picks].max()
     return bool(is_ahead.any()) and not found.question.is_confident(found.estimates)
 
@@ -42,7 +45,8 @@ def is_reranked(found: Findings) -> bool:
 def ranked_by(found: Findings, rows: Sequence[int]) -> Column:
     """Return the column of the posterior medians, by which the designs are ranked."""
     output = found.goal.output
-    medians, rounded = found.posterior.median[output], found.notation(output).rounded
+    medians = found.posterior.median[output]
+    rounded = found.notation(output).rounded
     cells = [
         rounded(medians[at], found.figure(output, at).error) if found.estimates.known[at] else "-"
         for at in rows
@@ -52,14 +56,17 @@ def ranked_by(found: Findings, rows: Sequence[int]) -> Column:
 
 def gap_cell(found: Findings, position: int) -> Cell:
     """Return how a design compares with the reference, whose own cell has no text."""
-    output, base = found.goal.output, found.credible.reference
-    notation, reference = found.notation(output), found.figure(output, base).value or 0.0
+    output = found.goal.output
+    base = found.credible.reference
+    notation = found.notation(output)
+    reference = found.figure(output, base).value or 0.0
     shown = notation.shown_gap(found.gap(position), reference, found.goal.sign)
     if position in found.estimates.over:
         return Cell(notation.at_least(found.estimates.over[position], reference))
     text, span = ("", "") if position == base else notation.gap_texts(shown)
     if not found.is_trusted:
-        span, shown = "", shown._replace(low=None, high=None)
+        span = ""
+        shown = shown._replace(low=None, high=None)
     return Cell(text, span, figure=shown)
 
 
@@ -89,7 +96,8 @@ def effort(found: Findings, rows: Sequence[int]) -> Iterator[Column]:
 
 def notes(found: Findings, rows: Sequence[int], has_gaps: bool) -> Iterator[str]:
     """Yield the notes that explain why figures may seem to disagree."""
-    estimates, where = found.estimates, found.how_compared
+    estimates = found.estimates
+    where = found.how_compared
     if found.posterior.gap_note:
         yield found.posterior.gap_note
     elif found.posterior.is_linked:
@@ -109,7 +117,8 @@ def notes(found: Findings, rows: Sequence[int], has_gaps: bool) -> Iterator[str]
 
 def _gaps_depart_from_means(found: Findings, rows: Sequence[int]) -> bool:
     """Return whether any gap is more than 1% from the difference of the two means."""
-    means, gaps = found.figures(found.goal.output)[0], found.credible.gaps[0]
+    means = found.figures(found.goal.output)[0]
+    gaps = found.credible.gaps[0]
     apart = abs(means - means[found.credible.reference])
     known = (at for at in rows if not math.isnan(gaps[at]))
     return not all(math.isclose(abs(gaps[at]), apart[at], rel_tol=0.01) for at in known)

@@ -49,7 +49,9 @@ class CredibleSets:
 
     def __init__(self, question: Question, posterior: Posterior, target_met: bool) -> None:
         self._tolerance = question.tolerance
-        self.posterior, self._goal, self._target_met = posterior, question.goal, target_met
+        self.posterior = posterior
+        self._goal = question.goal
+        self._target_met = target_met
         self.confidence = question.target.level
         self._risk = 1 - self.confidence
         self.tail = self._risk / 2  # the chance with which each end of a range fails
@@ -149,7 +151,8 @@ class CredibleSets:
         Each end of a range is a claim, and gives way to what missing values could do to it.
         """
         gap, low, high, chance = found
-        contrasts, one = self._contrasts, np.array([base])
+        contrasts = self._contrasts
+        one = np.array([base])
         # Gaps are in costs. Of an output that only has a lower limit, a high one is good.
         turn = -1 if self._goal.better_side(output) * self._goal.sign_of(output) < 0 else 1
         lower = contrasts.harm(output, one, contrasts.everyone, turn * gap).amount
@@ -198,7 +201,8 @@ def saving(credible: CredibleSets, pick: int, baseline: int) -> Array:
     The choice is played again on the posterior's draws. That shows by how many of its own errors a
     winner's saving is flattered, and the pair's comparison is then read at those scores.
     """
-    posterior, output = credible.posterior, credible.posterior.goal.output
+    posterior = credible.posterior
+    output = credible.posterior.goal.output
 
     def gaps_at(score: float) -> Array:
         """How far behind the pick each design is, if so many errors of luck favoured the pick."""

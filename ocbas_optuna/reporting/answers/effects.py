@@ -36,7 +36,10 @@ def effects(found: Findings, centre: int, name: str) -> Chart | None:
     ][:MOST_ROWS]
     if not near or not found.is_trusted:
         return None
-    labels, drawn, slight, unclear = [Label(name, kind="picked")], [], {}, {}
+    labels = [Label(name, kind="picked")]
+    drawn = []
+    slight = {}
+    unclear = {}
     for each in near:
         text = words.name({each.factor: each.level}, WIDTH)
         is_own = _has_its_own_figure(found, each)
@@ -81,16 +84,16 @@ def _neighbour_figures(
 
     The differences are an array of [neighbour, (change, low, high)].
     """
-    fitted, tail, level = (
-        found.posterior.fitted,
-        found.credible.tail,
-        found.figures(output)[:, centre],
-    )
+    fitted = found.posterior.fitted
+    tail = found.credible.tail
+    level = found.figures(output)[:, centre]
     own = found.credible.against(output, centre)
     modelled = own if fitted is None else fitted.compare(output, centre, tail)
-    figures, changes = [], []
+    figures = []
+    changes = []
     for each in near:
-        at, is_own = each.position, _has_its_own_figure(found, each)
+        at = each.position
+        is_own = _has_its_own_figure(found, each)
         if at is not None and found.estimates.known[at]:
             # Comparisons are in costs, and the sign turns them back into the output's own terms.
             gap, *ends = found.goal.sign_of(output) * (own if is_own else modelled)[:3, at]
@@ -115,7 +118,8 @@ def _weak_factors(
     little = max(SLIGHT * np.abs(changes[is_clear, 0]).max(initial=0.0), tolerance)
     is_slight = (np.maximum(-low, high) <= little) & ~crosses
     factors = np.array([each.factor for each in near])
-    slight, unclear = [], []
+    slight = []
+    unclear = []
     for factor in dict.fromkeys(each.factor for each in near):
         if is_slight[factors == factor].all():
             slight.append(words.name(factor))

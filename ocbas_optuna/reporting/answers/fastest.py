@@ -27,7 +27,8 @@ class FastestWording(Wording):
         return "" if opening.startswith(timed) else f"{timed}."
 
     def _time_and_ratio(self) -> str:
-        found, estimates = self.found, self.found.estimates
+        found = self.found
+        estimates = self.found.estimates
         mean = found.figure(None, found.picks[0]).value or 0.0
         if len(found.designs) == 1:
             return self._time_of_the_only_design(mean)
@@ -46,7 +47,8 @@ class FastestWording(Wording):
         return f"Fastest: {text}, {how} as fast as the next"
 
     def _time_of_the_only_design(self, mean: float) -> str:
-        found, own = self.found, self.found.figure(None, 0)
+        found = self.found
+        own = self.found.figure(None, 0)
         text = f"{self.names.first_pick} takes {words.duration(mean)}"
         if not found.is_trusted or not mean or own.low is None or own.high is None:
             return text

@@ -90,22 +90,30 @@ class Findings:
     """
 
     def __init__(self, case: Case) -> None:
-        designs, settings, estimates = case.designs, case.settings, case.estimates
+        designs = case.designs
+        settings = case.settings
+        estimates = case.estimates
         if not estimates.known.any():
             failed = [repr(designs[at]) for at in np.flatnonzero(estimates.failures)]
             cause = f"all replications of {checks.listing(failed)} failed" if failed else "none yet"
             raise ValueError(f"a result needs a replication with a value: {cause}")
-        self.designs, self.settings, self.source = designs, settings, case.source
-        self.spent, self.stop_reason, self.unit = case.spent, case.stop_reason, case.unit
+        self.designs = designs
+        self.settings = settings
+        self.source = case.source
+        self.spent = case.spent
+        self.stop_reason = case.stop_reason
+        self.unit = case.unit
         self.question = replace(settings.question(designs), was_explored=case.was_explored)
         self.question = self.question.sized(estimates)
-        self.goal, self.posterior = self.question.goal, self.question.posterior(estimates)
+        self.goal = self.question.goal
+        self.posterior = self.question.posterior(estimates)
         self.estimates = self.posterior.estimates
         if self.estimates.screened is None:
             self.estimates = self.question.contest(estimates)
         self.scope = scope_of(designs, self.question, self.posterior, settings.space)
         self.prices: dict[str, Array] = {}
-        self._notes, self._is_timed = dict(case.notes), settings.stopwatch
+        self._notes = dict(case.notes)
+        self._is_timed = settings.stopwatch
         self._posteriors: dict[Output, Posterior] = dict.fromkeys(estimates.mean, self.posterior)
         self._figures: dict[Output, Array] = {}
 
@@ -246,7 +254,8 @@ class Findings:
 
         It is worked out from the better ranked of the two, so that their order only turns it.
         """
-        posterior, ranks = self._posterior_of(output), self.posterior.order.argsort()
+        posterior = self._posterior_of(output)
+        ranks = self.posterior.order.argsort()
         base, other = sorted([first, second], key=ranks.__getitem__)
         gap, *ends, chance = self.credible.against(output, base, posterior=posterior)[:, other]
         # The gap is the cost of `other` minus that of `base`. Turn it into first minus second, in
@@ -282,7 +291,8 @@ class Findings:
         estimates = self.estimates
         outputs = [*estimates.mean, *estimates.extras]
         summaries = {output: self._summary(output, position) for output in outputs}
-        first, tries = summaries[outputs[0]], (estimates.count + estimates.failures)[position]
+        first = summaries[outputs[0]]
+        tries = (estimates.count + estimates.failures)[position]
         gap, gap_low, gap_high = map(or_none, self.credible.joint_gaps[:3, position])
         return Row(
             **vars(first),
@@ -301,7 +311,8 @@ class Findings:
         )
 
     def _summary(self, output: Output, position: int) -> Summary:
-        posterior, figure = self._posterior_of(output), self.figure(output, position)
+        posterior = self._posterior_of(output)
+        figure = self.figure(output, position)
         mean, deviation, error = map(
             or_none, posterior.sample_figures(output)[:, position].tolist()
         )
@@ -320,7 +331,8 @@ class Findings:
         One that a model has passed over goes by its own figures, if those are good enough to have
         an error.
         """
-        estimates, is_beyond = self.posterior.estimates, np.zeros(len(self.designs), dtype=bool)
+        estimates = self.posterior.estimates
+        is_beyond = np.zeros(len(self.designs), dtype=bool)
         for limit in self.goal.limits:
             is_beyond |= (self.excess(limit) > 0) & ~np.isnan(self.figures(limit.output)[1])
         is_passed_over = estimates.whole.eligible & ~estimates.eligible
@@ -364,7 +376,8 @@ class Findings:
     @cached_property
     def ruled_out(self) -> Array:
         """The mask of the designs whose range lies wholly behind the picks, or beyond a limit."""
-        posterior, goal = self.posterior, self.goal
+        posterior = self.posterior
+        goal = self.goal
         is_out = self._is_behind() if self.selected else np.zeros(len(self.designs), dtype=bool)
         for output, sign, level in goal.limits:
             # Rows 2 and 3 of the figures are the two ends of the range.
@@ -400,7 +413,8 @@ class Findings:
         """The order of display: picks, other contenders, baseline, nearest misses, and the rest."""
         # The sort key is 0 for picks and contenders, 1 for the baseline, from 2 to 3 for misses,
         # and 4 for the rest. Being passed over by a model adds 4. Ties keep their rank.
-        order, places = self.posterior.order, 4.0 * (self.standings > 1)
+        order = self.posterior.order
+        places = 4.0 * (self.standings > 1)
         screened = self.estimates.screened
         if screened is not None:
             places[screened & ~self.posterior.picked] += 4

@@ -47,7 +47,8 @@ class FittedSurface:
         posterior = found.posterior.fitted or found.posterior
         if not can_be_modelled(found.designs):
             raise ValueError("only designs with parameters have a surface to draw")
-        factors, sign = Factors.of(found.designs), posterior.goal.sign_of(output)
+        factors = Factors.of(found.designs)
+        sign = posterior.goal.sign_of(output)
         figures = posterior.figures(output, found.credible.tail)[0]
         design_costs = np.where(posterior.has_grounds, sign * figures, np.inf)
         if not factors.names:
@@ -69,7 +70,8 @@ class FittedSurface:
         rows = up[0].places if up else np.zeros_like(across.places)
         costs = np.full((rows.max() + 1, len(across.labels)), np.inf)
         np.minimum.at(costs, (rows, across.places), design_costs)
-        self.sign, self.means = sign, np.where(costs < np.inf, sign * costs, np.nan)
+        self.sign = sign
+        self.means = np.where(costs < np.inf, sign * costs, np.nan)
         self.run = np.zeros(costs.shape, dtype=bool)
         self.run[rows[found.estimates.known], across.places[found.estimates.known]] = True
         self.picks = [
@@ -88,11 +90,13 @@ def _effect(axis: Axis, costs: Array) -> float:
 
 def _axis(factors: Factors, at: int) -> Axis:
     """Return the axis of the factor at this index, in bands if it has too many levels."""
-    levels, places = factors.levels[at], factors.codes[at].astype(np.intp)
+    levels = factors.levels[at]
+    places = factors.codes[at].astype(np.intp)
     labels = [level(factors.level(at, code), WHOLE) for code in range(len(levels))]
     labels = side_by_side(labels, 20).labels
     if len(levels) > MOST_LEVELS and factors.ordered[at]:
         bands = np.arange(len(levels)) * (MOST_LEVELS // 2) // len(levels)
         starts = np.flatnonzero(np.diff(bands, prepend=-1))
-        labels, places = [f"{levels[start]:.3g}+" for start in starts], bands[places]
+        labels = [f"{levels[start]:.3g}+" for start in starts]
+        places = bands[places]
     return Axis(name(factors.names[at], 40), labels, places)

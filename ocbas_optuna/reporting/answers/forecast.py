@@ -29,25 +29,28 @@ class Continuations:
     """
 
     def __init__(self, found: Findings, question: Question, runs: int) -> None:
-        self._rng, self._settings = np.random.default_rng(0), found.settings
+        self._rng = np.random.default_rng(0)
+        self._settings = found.settings
         self._now = now = found.estimates.whole
         self._playing = playing = np.flatnonzero(now.eligible)
         self.question = question.plainly().reordered(playing)
         self.duration = now.duration[playing]
         self.added = np.zeros((runs, playing.size))  # replications, which need not be whole
-        self.truth, self._mean, self._noise, self._skew_rate = {}, {}, {}, {}
+        self.truth = {}
+        self._mean = {}
+        self._noise = {}
+        self._skew_rate = {}
         marginals = question.plain.fit(question.goal, now).marginals
         # A mean's squared error times this is the variance of one value.
         effective_count = (now.count / np.maximum(now.finite_correction, 1e-9))[playing]
         for output in question.goal.outputs:
-            sign, own = question.goal.sign_of(output), marginals[output].of(playing)
+            sign = question.goal.sign_of(output)
+            own = marginals[output].of(playing)
             self.truth[output] = sign * own.draw(runs, self._rng)
             self._mean[output] = np.broadcast_to(sign * own.likelihood.mean, self.added.shape)
             # A variance s² on d degrees of freedom is truly s² d / χ²(d).
-            seen, freedom = (
-                own.likelihood.squared_error * effective_count,
-                own.likelihood.freedom.clip(3),
-            )
+            seen = own.likelihood.squared_error * effective_count
+            freedom = own.likelihood.freedom.clip(3)
             true = seen * freedom / self._rng.chisquare(freedom, self.added.shape)
             self._noise[output] = seen, freedom, true
             self._skew_rate[output] = np.zeros(playing.size)
@@ -57,16 +60,15 @@ class Continuations:
 
     def estimates(self) -> Estimates:
         """Return the estimates that each continuation would have by now."""
-        now, playing, count, finite_correction = (
-            self._now,
-            self._playing,
-            self._count,
-            self._finite_correction,
-        )
+        now = self._now
+        playing = self._playing
+        count = self._count
+        finite_correction = self._finite_correction
         time = now.served[playing] + self.added * self.duration
         room = room_left(time, count, self._settings.max_design_time)
         room = np.where(now.open[playing] & (finite_correction > 0), room, 0.0)
-        moments, sums = {}, {}
+        moments = {}
+        sums = {}
         for output, (seen, freedom, true) in self._noise.items():
             # Pool the variance seen so far with the true one, which new values would show.
             variance = (seen * freedom + true * self.added) / (freedom + self.added)
@@ -99,10 +101,8 @@ class Continuations:
         self.added = self.added[runs]
         for output, (seen, freedom, true) in self._noise.items():
             self._noise[output] = seen, freedom, true[runs]
-            self.truth[output], self._mean[output] = (
-                self.truth[output][runs],
-                self._mean[output][runs],
-            )
+            self.truth[output] = self.truth[output][runs]
+            self._mean[output] = self._mean[output][runs]
 
     @property
     def _count(self) -> Array:
@@ -129,7 +129,9 @@ def forecast(found: Findings, extra_times: Array) -> Array:
     size = int(np.clip(CELLS // now.eligible.sum(), 50, 4000))
     runs = Continuations(found, found.question.aimed_at(Target()), size)
     right = runs.question.goal.answer(runs.truth, np.ones(now.eligible.sum(), dtype=bool))
-    chances, chance, added = np.empty(len(extra_times)), found.posterior.pcs, 0.0
+    chances = np.empty(len(extra_times))
+    chance = found.posterior.pcs
+    added = 0.0
     for at in extra_times.argsort():
         while added < extra_times[at]:
             state = runs.estimates()
@@ -231,10 +233,14 @@ def _play_until_met(
 
     benchmarks/next_steps.py checks these needs.
     """
-    losses, size = _allowed_losses(target), len(runs.added)
+    losses = _allowed_losses(target)
+    size = len(runs.added)
     needs: list[float] = []
-    state, lacking, allowed = runs.estimates(), np.zeros(1), np.inf
-    before, added = float(total(state.time)[0, 0]), 0.0
+    state = runs.estimates()
+    lacking = np.zeros(1)
+    allowed = np.inf
+    before = float(total(state.time)[0, 0])
+    added = 0.0
     prices = np.ones(runs.duration.size) if in_replications else runs.duration
     if losses:
         # The real loss also allows for shared seeds and for rare outcomes, so only its fall counts.
@@ -243,14 +249,13 @@ def _play_until_met(
         allowed = loss[0] * losses[0] / regret if regret else np.inf
     # Play until the upper quantile that `need` reads is known, or out of reach.
     while added < HOPELESS * before and len(needs) <= size * (1 + USUALLY) / 2:
-        step, earlier = (
-            min(max(FIRST_STEP * before, added / 3), STEP * (before + added)),
-            runs.added,
-        )
+        step = min(max(FIRST_STEP * before, added / 3), STEP * (before + added))
+        earlier = runs.added
         runs.run(
             np.maximum(runs.wanted(state, step), np.minimum(lacking, step / runs.duration / 2))
         )
-        state, added = runs.estimates(), added + step
+        state = runs.estimates()
+        added = added + step
         is_met = np.ones(len(earlier), dtype=bool)
         if target.confidence is not None:
             is_met &= runs.question.progress(state)[0]
@@ -269,8 +274,10 @@ def _play_until_met(
 
 def _expected_loss(question: Question, state: Estimates) -> tuple[Array, Array]:
     """Return each run's expected loss, and the values its designs lack before that is believed."""
-    goal, posterior = question.goal, Independent(question.plain, question.goal, state, None)
-    marginals, picked = posterior.marginals[goal.output], posterior.picked
+    goal = question.goal
+    posterior = Independent(question.plain, question.goal, state, None)
+    marginals = posterior.marginals[goal.output]
+    picked = posterior.picked
     optimistic = marginals.likelihood.mean - 2 * np.sqrt(marginals.likelihood.squared_error)
     near = np.where(picked, -np.inf, optimistic).argsort(axis=-1)[:, : goal.wanted + LOSS_RIVALS]
     costs = [marginals.of(near).draw(LOSS_DRAWS, np.random.default_rng(0))]

@@ -55,7 +55,9 @@ class GateWording(Wording):
     @property
     def _beyond_the_margin(self) -> str:
         """The phrase for failing, such as "more than 5% slower than the baseline, A"."""
-        found, output, by = self.found, self.goal.output, self.goal.arguments["by"]
+        found = self.found
+        output = self.goal.output
+        by = self.goal.arguments["by"]
         notation = found.notation(output)
         margin = by if isinstance(by, str) else notation.given(by)
         worse = notation.worse if self.goal.sign > 0 else "worse"
@@ -68,8 +70,10 @@ class GateWording(Wording):
 
     def _of_designs(self) -> Iterator[str]:
         """Yield a line for each way in which designs stand."""
-        found, beyond = self.found, self._beyond_the_margin
-        stands, level = np.array(found.stands), sentences.at_the_level(found)
+        found = self.found
+        beyond = self._beyond_the_margin
+        stands = np.array(found.stands)
+        level = sentences.at_the_level(found)
         has_broken = (found.estimates.failures > 0) & (stands == FAILS)
         kinds = [
             ((stands == FAILS) & ~has_broken, "Fail", f"{beyond}, {level}"),
@@ -90,8 +94,10 @@ class GateWording(Wording):
 
         It passes only as a whole.
         """
-        found, beyond = self.found, self._beyond_the_margin
-        suite, level = found.source.suite, sentences.at_the_level(found)
+        found = self.found
+        beyond = self._beyond_the_margin
+        suite = found.source.suite
+        level = sentences.at_the_level(found)
         for stand, position in dict.fromkeys((row.stand, row.position) for row in suite):
             rows = [row for row in suite if (row.stand, row.position) == (stand, position)]
             design = listed(found.designs, [position])
@@ -218,7 +224,8 @@ class Gate(Answer):
         return ["the margin"]
 
     def _gap_panel(self, rows: Sequence[int]) -> Panel:
-        panel, output = super()._gap_panel(rows), self.goal.output
+        panel = super()._gap_panel(rows)
+        output = self.goal.output
         reference = self.figure(output, self.base).value or 0.0
         margin = self.notation(output).shown_gap(Figure(self._margin), reference, self.goal.sign)
         return panel._replace(lines=[*panel.lines, margin.value or 0.0])

@@ -24,12 +24,14 @@ class DesignNames:
     """
 
     def __init__(self, found: Findings, is_beside_a_table: bool = False) -> None:
-        self._designs, self._picks = found.designs, found.picks
+        self._designs = found.designs
+        self._picks = found.picks
         shown = [found.designs[at] for at in found.shown_order[:200]]
         self._factors = len(differing(shown))
         self._is_brief = is_beside_a_table and self._factors >= MANY_FACTORS
         self._has_many_picks = is_beside_a_table and self._factors and self._picks.size > 3
-        self._baseline, self._is_beside_a_table = found.baseline, is_beside_a_table
+        self._baseline = found.baseline
+        self._is_beside_a_table = is_beside_a_table
 
     @property
     def first_pick(self) -> str:

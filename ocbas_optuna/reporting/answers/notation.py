@@ -43,7 +43,8 @@ class Numbers:
         return self.rounded(figure.value, _uncertainty(figure))
 
     def with_error(self, figure: Figure) -> str:
-        value, error = figure.value, figure.error
+        value = figure.value
+        error = figure.error
         if value is None or error is None or words.is_exact(value, error):
             return self.value(figure)
         return f"{self.rounded(value, error)} +/- {self.rounded(error, error)}"
@@ -78,7 +79,10 @@ class Numbers:
 class Times(Numbers):
     """Writes the times of calls, which are in seconds, with a unit, and their gaps as ratios."""
 
-    worse, gap_heading, gaps, no_gap = "slower", "times as long", "Ratios", 1.0
+    worse = "slower"
+    gap_heading = "times as long"
+    gaps = "Ratios"
+    no_gap = 1.0
 
     def name(self, stated: str) -> str:
         return "time"

@@ -17,7 +17,8 @@ MOST_EXTRAS = 8
 
 def cell(found: Findings, output: Output, figure: Figure) -> Cell:
     """Write a figure with its range, and flag it if it is beyond a limit."""
-    notation, flag = found.notation(output), ""
+    notation = found.notation(output)
+    flag = ""
     if not found.is_trusted:
         figure = figure._replace(low=None, high=None)
     for limit in (each for each in found.goal.limits if each.output == output):
@@ -59,7 +60,8 @@ def scorecard(found: Findings, columns: dict[int, Label], with_the_change: bool)
 
     With the change, there are two designs, and a third column has the second minus the first.
     """
-    positions, headings = [*columns], [*columns.values()]
+    positions = [*columns]
+    headings = [*columns.values()]
     everyone = [found.designs[at] for at in (*positions, *found.shown_order[:200])]
     factors = {name: levels[: len(positions)] for name, levels in differing(everyone).items()}
     # A factor that is the same in every column gets a note in place of a row.

@@ -24,7 +24,8 @@ class PricedWording(Wording):
     def _against_the_baseline(self, saving: Difference) -> str:
         baseline = self.found.baseline
         assert baseline is not None
-        name, amount = self.goal.price_name, saving.estimate or 0.0
+        name = self.goal.price_name
+        amount = saving.estimate or 0.0
         whole = self._price(baseline)
         share = f" ({words.share(abs(amount), whole)})" if whole > 0 else ""
         change = f"{words.price(abs(amount))}{share} {'less' if amount > 0 else 'more'}"
@@ -73,7 +74,8 @@ class Priced(Answer):
 
     def _is_behind(self) -> Array:
         """Return the mask of the designs that are clearly too far from the best, under `within`."""
-        goal, posterior = self.goal, self.posterior
+        goal = self.goal
+        posterior = self.posterior
         if not goal.compared:
             return np.zeros(len(self.designs), dtype=bool)
         costs = np.where(posterior.feasible, goal.costs(posterior.median)[0], np.inf)

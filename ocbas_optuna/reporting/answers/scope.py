@@ -50,10 +50,13 @@ class Listed:
         no_forecast: Why there can be no forecast. Empty if there can.
     """
 
-    is_whole, tried, no_forecast = True, "", ""
+    is_whole = True
+    tried = ""
+    no_forecast = ""
 
     def __init__(self, designs: list[Any], posterior: Posterior) -> None:
-        self._designs, self._posterior = designs, posterior
+        self._designs = designs
+        self._posterior = posterior
 
     def described(self) -> list[str]:
         """Return the lines on the designs, for the settings of a report."""
@@ -79,7 +82,8 @@ class Listed:
             factors = Factors.of(self._designs if can_be_modelled(self._designs) else [0])
         except TooManyFactors:
             return
-        factors, fitted = factors.without_labels(), self._posterior.fitted
+        factors = factors.without_labels()
+        fitted = self._posterior.fitted
         if factors.names in ([], ["design"]):  # plain numbers are compared one by one
             return
         codes = factors.codes.T
@@ -100,7 +104,8 @@ class Listed:
 class Searched(Listed):
     """Describes a choice from a space, which holds other designs than the search has found."""
 
-    is_whole, tried = False, " tried"
+    is_whole = False
+    tried = " tried"
     no_forecast = (
         "there is no forecast for a space: more time brings new designs, and with them another"
         " question. The verdict's last line says whether those are likely to gain anything"
@@ -115,7 +120,8 @@ class Searched(Listed):
         return []
 
     def coverage(self) -> str:
-        count, failures = self._posterior.estimates.count, self._posterior.estimates.failures
+        count = self._posterior.estimates.count
+        failures = self._posterior.estimates.failures
         tried = words.counted((count + failures > 0).sum(), "design")
         failed = int(((failures > 0) & (count == 0)).sum())
         if failed:
@@ -123,7 +129,8 @@ class Searched(Listed):
         return f"The search tried {tried}, and the space may hold better ones."
 
     def edges(self) -> str:
-        picks, ends = np.flatnonzero(self._posterior.picked), []
+        picks = np.flatnonzero(self._posterior.picked)
+        ends = []
         for name, value in (self._designs[picks[0]] if picks.size == 1 else {}).items():
             axis = self._space.axes.get(name)
             if isinstance(axis, Interval) and axis.size > 2:
@@ -155,7 +162,8 @@ class Searched(Listed):
     def neighbours(self, centre: int) -> Iterator[Neighbour]:
         if self._posterior.fitted is None:
             return
-        domain, axes = self._posterior.fitted.surrogate.domain, self._space.axes
+        domain = self._posterior.fitted.surrogate.domain
+        axes = self._space.axes
         own = domain.points[centre]
         for at, (name, axis) in enumerate(axes.items()):
             if np.isnan(own[at]):  # the design is on a branch without this factor

@@ -39,7 +39,8 @@ def at_the_level(found: Findings) -> str:
 
 def tolerance(found: Findings, output: Output) -> str:
     """Write an output's tolerance, as a share and an amount if it was given as a share."""
-    amount, notation = found.question.tolerance[output], found.notation(output)
+    amount = found.question.tolerance[output]
+    notation = found.notation(output)
     if share := found.question.tolerance_shares[output]:
         return f"{100 * share:g}% ({notation.amount(amount)})"
     return notation.given(amount)
@@ -47,7 +48,8 @@ def tolerance(found: Findings, output: Output) -> str:
 
 def figure(found: Findings, output: Output, position: int) -> str:
     """Write a design's figure with its range, such as "7.7 (likely 7.1 to 8.3)"."""
-    own, notation = found.figure(output, position), found.notation(output)
+    own = found.figure(output, position)
+    notation = found.notation(output)
     span = notation.span(own) if found.is_trusted else ""
     return notation.value(own) + (f" (likely {span})" if span else "")
 
@@ -82,7 +84,8 @@ def rule(found: Findings, limit: Limit) -> str:
 
 def margin(found: Findings, limit: Limit, position: int) -> str:
     """Say how a design stands with a limit, in words that follow its figure."""
-    excess, error = float(found.excess(limit)[position]), found.figure(limit.output, position).error
+    excess = float(found.excess(limit)[position])
+    error = found.figure(limit.output, position).error
     amount = found.notation(limit.output).rounded(
         abs(excess), abs(excess) if error is None else error
     )

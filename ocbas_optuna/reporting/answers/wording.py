@@ -23,7 +23,9 @@ class Wording:
     """
 
     def __init__(self, found: Findings, names: DesignNames) -> None:
-        self.found, self.names, self.goal = found, names, found.goal
+        self.found = found
+        self.names = names
+        self.goal = found.goal
 
     def verdict(self) -> Verdict:
         found = self.found
@@ -49,7 +51,8 @@ class Wording:
 
     def _opening(self) -> str:
         """Return the verdict's opening, whose first line is the headline."""
-        found, saving = self.found, self.found.saving
+        found = self.found
+        saving = self.found.saving
         claim = self._claim() if found.is_trusted and len(found.designs) > 1 else ""
         if saving is None or saving.estimate is None or not found.is_trusted:
             return self._headline(claim)
@@ -61,7 +64,9 @@ class Wording:
 
     def _against_the_baseline(self, saving: Difference) -> str:
         """Set the pick against the baseline. The first line is the headline."""
-        found, names, start = self.found, self.names, self._subject()
+        found = self.found
+        names = self.names
+        start = self._subject()
         assert found.baseline is not None
         output = self.goal.output
         within = "" if output is None else f" in {words.quoted(output)}"
@@ -130,7 +135,9 @@ class Wording:
         """Return the most useful claim that holds at the run's level, or else the chance of being
         right.
         """
-        found, goal, level = self.found, self.goal, sentences.at_the_level(self.found)
+        found = self.found
+        goal = self.goal
+        level = sentences.at_the_level(self.found)
         if self._is_exact():
             return "every design has run every instance, so the comparison is exact"
         if found.stop_reason == "confidence":
@@ -163,7 +170,8 @@ class Wording:
 
         A tolerance on an output that is known exactly only matters between designs so close.
         """
-        estimates, tolerance = self.found.estimates, self.found.question.tolerance[output]
+        estimates = self.found.estimates
+        tolerance = self.found.question.tolerance[output]
         steps = np.diff(np.unique(estimates.mean[output][estimates.known]))
         is_noisy = estimates.variance[output].any() or not self.goal.limits
         return bool(tolerance and (is_noisy or (steps <= tolerance).any()))
@@ -197,7 +205,8 @@ class Wording:
 
     def _odds(self) -> str:
         """Give the chance and the expected loss that the opening sentence has left unsaid."""
-        found, parts = self.found, []
+        found = self.found
+        parts = []
         if self._is_all_said():
             return ""
         if (self._is_bounded() or self._is_about_limits()) and not found.posterior.has_near_twins:
@@ -213,7 +222,8 @@ class Wording:
 
     def _contention(self) -> str:
         """Name the designs that could still be the right answer, with their chances."""
-        found, rivals = self.found, self.found.credible.rivals
+        found = self.found
+        rivals = self.found.credible.rivals
         if found.posterior.has_near_twins:
             return ""
         kinds = {"Still in contention": rivals}
@@ -238,7 +248,8 @@ class Wording:
         """Name the two designs that come nearest to meeting the limits, and by how much they
         miss.
         """
-        found, lines = self.found, []
+        found = self.found
+        lines = []
         starts = "Nearest miss" if found.selected else "Closest", "Next nearest"
         for start, at in zip(starts, found.misses.tolist(), strict=False):
             limit = found.worst_limit(at)
@@ -257,7 +268,8 @@ class Wording:
 
     def alternative(self, shown: Sequence[int]) -> str:
         """Return what the page says above its chart of these designs."""
-        found, output = self.found, self.goal.output
+        found = self.found
+        output = self.goal.output
         rival = next((at for at in shown if not found.posterior.picked[at]), None)
         if not found.selected:
             return "These come closest, but each breaks a limit."
