@@ -76,8 +76,8 @@ class Planner:
         slices, newcomers, *_ = self._plan(estimates, self._ending.remaining, time)
         # The slices of the run's designs come first, and then those of the newcomers.
         old, new = np.split(slices, [len(designs)])
-        found = {designs[at]: float(old[at]) for at in in_turn(old).tolist()}
-        return found | dict(zip(newcomers, new.tolist(), strict=True))
+        by_design = {designs[at]: float(old[at]) for at in in_turn(old).tolist()}
+        return by_design | dict(zip(newcomers, new.tolist(), strict=True))
 
     def first_turn(self, number: int) -> int | None:
         """Return the design for the `number`th piece of work of all, if nobody has touched it yet.
@@ -150,27 +150,27 @@ class Planner:
             if not (wanted & estimates.open).any():
                 return  # what is running fills every design that matters
         ledger.names.adapt(estimates.streams, self._experiment.outputs[0])
-        found = self._plan(estimates, self.uncommitted)
-        slices = found.slices.copy()
+        planned = self._plan(estimates, self.uncommitted)
+        slices = planned.slices.copy()
         # Probes are scheduled one by one, so they get no slice as well.
-        slices[list(found.probes)] = 0.0
+        slices[list(planned.probes)] = 0.0
         schedule.begin(slices[:size], estimates.duration * estimates.known, estimates.begun == 0)
-        schedule.add_probes(self._probes(found, estimates) if found.probes else (), self._begun)
+        schedule.add_probes(self._probes(planned, estimates) if planned.probes else (), self._begun)
 
-    def _probes(self, found: Round, estimates: Estimates) -> Iterator[Probe]:
+    def _probes(self, planned: Round, estimates: Estimates) -> Iterator[Probe]:
         """Yield the single replications that the model asks for in a round.
 
         Each group of designs gets seeds of its own. What one seed does to them is soon known, and a
         search must not come to suit a few seeds.
         """
-        designs = [*self._experiment.designs.items, *found.newcomers]
-        places = [*dict.fromkeys(found.probes)]
+        designs = [*self._experiment.designs.items, *planned.newcomers]
+        places = [*dict.fromkeys(planned.probes)]
         groups = 1
         first = 0
-        if found.group and not estimates.is_noiseless:
-            groups = max(round(len(places) / found.group), 1)
-            first = self._ledger.fresh_index(self._begun, found.group)
-        runs = Counter(found.probes)
+        if planned.group and not estimates.is_noiseless:
+            groups = max(round(len(places) / planned.group), 1)
+            first = self._ledger.fresh_index(self._begun, planned.group)
+        runs = Counter(planned.probes)
         seeds_a_group = min(runs.values())
         for number, place in enumerate(places):
             index = first + number * groups // len(places) * seeds_a_group

@@ -113,11 +113,11 @@ class PooledOutput:
             position = self._stale.pop()
             pools = self._designs[position]
             self._figures[:, position] = 0, 0, 0, 0, 0, bool(pools.cells)
-            if (found := pools.pooled) is not None:
+            if (pooled := pools.pooled) is not None:
                 # Sums about one of the values lose less to rounding than sums about zero.
-                origin = found.pseudo_values[0]
-                sums = (((found.pseudo_values - origin) ** power).sum() for power in (1, 2, 3))
-                self._figures[:, position] = origin, *sums, found.lacking, False
+                origin = pooled.pseudo_values[0]
+                sums = (((pooled.pseudo_values - origin) ** power).sum() for power in (1, 2, 3))
+                self._figures[:, position] = origin, *sums, pooled.lacking, False
         return self._figures.copy()
 
     @property
@@ -138,13 +138,13 @@ class PooledOutput:
         streams = []
         for pools, values in zip(self._designs, kept, strict=True):
             stream = np.full(len(values) + 1, np.nan)  # with a last place for those outside
-            if (found := pools.pooled) is not None:
-                stream[pools.indices] = found.pseudo_values
+            if (pooled := pools.pooled) is not None:
+                stream[pools.indices] = pooled.pseudo_values
             streams.append(array("d", stream[:-1].tobytes()))
         return streams
 
     def dump(self) -> list[tuple[list[float | str], list[int]]]:
-        return [([*map(stored, each.cells)], list(each.indices)) for each in self._designs]
+        return [([*map(stored, pools.cells)], list(pools.indices)) for pools in self._designs]
 
     def load(self, designs: Iterable[tuple[Sequence[Any], Sequence[int]]]) -> None:
         for position, (cells, indices) in enumerate(designs):

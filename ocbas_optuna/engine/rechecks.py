@@ -94,12 +94,14 @@ class Rechecks:
         return mask | self.has_changed
 
     def dump(self) -> dict[str, Any]:
-        tried = {position: sorted(each) for position, each in self._tried.items()}
+        tried = {position: sorted(indices) for position, indices in self._tried.items()}
         counts = {"needed": dict(self._needed), "agreed": dict(self._agreed)}
         return {**counts, "tried": tried, "changed": self.has_changed}
 
     def load(self, stored: Mapping[str, Any]) -> None:
         self._needed = dict(stored["needed"])
         self._agreed = Counter(stored["agreed"])
-        self._tried.update({position: set(each) for position, each in stored["tried"].items()})
+        self._tried.update(
+            {position: set(indices) for position, indices in stored["tried"].items()}
+        )
         self.has_changed = stored["changed"]

@@ -112,8 +112,8 @@ class Schedule:
             "number": self.round,
             "owed": owed,
             "assumed durations": durations,
-            "probes": pickles.dump_designs(each.design for each in self.probes),
-            "first indices": [each.first_index for each in self.probes],
+            "probes": pickles.dump_designs(probe.design for probe in self.probes),
+            "first indices": [probe.first_index for probe in self.probes],
             "stale at": self.stale_at,
         }
 

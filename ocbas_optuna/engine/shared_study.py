@@ -100,5 +100,5 @@ class SharedStudy:
 
     def _file_stamps(self) -> list[tuple[int, int, int]]:
         """Return the inode, size and time of change of each file, which show any write."""
-        found = (each.stat() for each in self._files if each.exists())
-        return [(each.st_ino, each.st_size, each.st_mtime_ns) for each in found]
+        statuses = (path.stat() for path in self._files if path.exists())
+        return [(status.st_ino, status.st_size, status.st_mtime_ns) for status in statuses]

@@ -104,9 +104,12 @@ class Timeline:
             rows = self._table()
             _, _, positions, values = rows[rows[:, 1].argsort(kind="stable")].T
             series = series_of((positions, values)) if values.size else []
-            chances = [chance_of_order(*map(_in_bursts, each)) for each in series]
+            chances = [chance_of_order(*map(_in_bursts, columns)) for columns in series]
             # Bonferroni's correction: the least p-value, times the number of series.
-            self._cached_chance = self._seen, min([1.0, *(len(series) * each for each in chances)])
+            self._cached_chance = (
+                self._seen,
+                min([1.0, *(len(series) * p_value for p_value in chances)]),
+            )
         return self._cached_chance[1]
 
     def dump(self) -> dict[str, Any]:

@@ -93,21 +93,23 @@ class Parameter:
         """Return each design's range. On a new branch it is taken to be the widest."""
         widest = self.axis
         assert isinstance(widest, Interval)
-        found = (predictor.expected(columns, size) for predictor in self.range)
-        pairs = zip(found, (widest.low, widest.high, widest.step or 0), strict=True)
-        return Ranges(*(np.where(np.isnan(each), otherwise, each) for each, otherwise in pairs))
+        predicted = (predictor.expected(columns, size) for predictor in self.range)
+        pairs = zip(predicted, (widest.low, widest.high, widest.step or 0), strict=True)
+        return Ranges(
+            *(np.where(np.isnan(expected), otherwise, expected) for expected, otherwise in pairs)
+        )
 
     def axes(self, columns: Columns, size: int) -> list[Axis | None]:
         """Return each design's axis, or None where the parameter is not asked for."""
-        found: list[Axis] = [self.latest] * size
+        axes: list[Axis] = [self.latest] * size
         if isinstance(self.latest, Interval):
             kind = type(self.latest.low)
-            found = [
+            axes = [
                 replace(self.latest, low=kind(low), high=kind(high), step=kind(step) or None)
                 for low, high, step in zip(*self.ranges(columns, size), strict=True)
             ]
         is_asked = self.is_asked(columns, size)
-        return [each if is_asked[at] else None for at, each in enumerate(found)]
+        return [axis if is_asked[at] else None for at, axis in enumerate(axes)]
 
     def number(self, value: Any) -> float:
         """Return a value as the number by which predictors know it."""
@@ -178,14 +180,20 @@ class Asking:
     @property
     def axes(self) -> dict[str, Axis]:
         """The axes of the parameters that the objective still asks for."""
-        found = ((name, self.parameters.get(name)) for name in self.order)
-        return {name: each.axis for name, each in found if each and True in each.presence.answers}
+        parameters = ((name, self.parameters.get(name)) for name in self.order)
+        return {
+            name: parameter.axis
+            for name, parameter in parameters
+            if parameter and True in parameter.presence.answers
+        }
 
     @property
     def edits(self) -> list[Any]:
         """A value that changes whenever a tried design may have come to lie inside or outside."""
         predictors = (
-            predictor for each in self.parameters.values() for predictor in each.predictors
+            predictor
+            for parameter in self.parameters.values()
+            for predictor in parameter.predictors
         )
         return [
             repr(self.held),
@@ -204,7 +212,7 @@ class Asking:
 
         def column(name: str) -> Array:
             number = self.parameters[name].number
-            numbers = [number(each[name]) if name in each else math.nan for each in designs]
+            numbers = [number(design[name]) if name in design else math.nan for design in designs]
             return np.array(numbers, dtype=float)
 
         return column
@@ -232,8 +240,8 @@ class Asking:
         for name in axes:
             asked = self.parameters[name].axes(self.columns(designs), len(designs))
             if name in self.held:
-                asked = [each and Choices((self.held[name],)) for each in asked]
-            if sum(each.size if each else 1 for each in asked) > most:
+                asked = [axis and Choices((self.held[name],)) for axis in asked]
+            if sum(axis.size if axis else 1 for axis in asked) > most:
                 return None
             designs = [
                 longer
@@ -279,12 +287,12 @@ class AskedSpace(Space):
         return points
 
     def designs(self, points: Places) -> list[Params]:
-        found = super().designs(points)
+        in_box = super().designs(points)
         if not (moved := self._corrected_values(np.nan_to_num(points, nan=0.5))):
-            return found
+            return in_box
         rows = (dict(zip(moved, row, strict=True)) for row in zip(*moved.values(), strict=True))
-        whole = ({**design, **row} for design, row in zip(found, rows, strict=True))
-        return [Params({name: v for name, v in each.items() if v is not ...}) for each in whole]
+        whole = ({**design, **row} for design, row in zip(in_box, rows, strict=True))
+        return [Params({name: v for name, v in design.items() if v is not ...}) for design in whole]
 
     def _obeys(self, design: Mapping[str, Any]) -> bool:
         """Return whether a design meets the rules, with the start's values for those that it lacks.
@@ -311,7 +319,7 @@ class AskedSpace(Space):
             values = moved[name] if name in moved else self.axes[name].values(places[name])
             return np.array([math.nan if v is ... else parameter.number(v) for v in values], float)
 
-        for name in (each for each in asking.order if each in places and each in asking.parameters):
+        for name in (name for name in asking.order if name in places and name in asking.parameters):
             axis = self.axes[name]
             parameter = asking.parameters[name]
             if name not in fixed and asking.is_plain(name) and parameter.latest == axis:
@@ -323,7 +331,9 @@ class AskedSpace(Space):
             else:
                 values = axis.values(places[name])
             is_asked = parameter.is_asked(column, size).tolist()
-            moved[name] = [v if each else ... for v, each in zip(values, is_asked, strict=True)]
+            moved[name] = [
+                v if is_present else ... for v, is_present in zip(values, is_asked, strict=True)
+            ]
         return moved
 
     def __reduce__(self) -> Any:

@@ -22,7 +22,9 @@ PlainSpace = dict[str, list[Any]] | list[dict[str, Any]]
 def checked_space(space: SearchSpace) -> PlainSpace:
     """Return the user's space in the types that every storage gives back unchanged."""
     if isinstance(space, Mapping):
-        axes = {name: collect(each, f"the choices of {name!r}") for name, each in space.items()}
+        axes = {
+            name: collect(choices, f"the choices of {name!r}") for name, choices in space.items()
+        }
         check_size(math.prod(map(len, axes.values())))
         return {name: checked_choices(name, choices) for name, choices in axes.items()}
     designs = collect(space, "search_space")
@@ -48,12 +50,12 @@ def axis_for(name: str, distribution: BaseDistribution) -> Axis:
 def box_around(trials: Iterable[FrozenTrial]) -> Space:
     """Return a space that holds all of these trials, whichever sampler chose them."""
     axes: dict[str, Axis] = {}
-    for name, each in (pair for trial in trials for pair in trial.distributions.items()):
+    for name, distribution in (pair for trial in trials for pair in trial.distributions.items()):
         old = axes.get(name)
-        if isinstance(each, CategoricalDistribution):
-            axes[name] = old or Choices(tuple(each.choices))
+        if isinstance(distribution, CategoricalDistribution):
+            axes[name] = old or Choices(tuple(distribution.choices))
             continue
-        axes[name] = new = axis_for(name, each)
+        axes[name] = new = axis_for(name, distribution)
         if isinstance(old, Interval) and isinstance(new, Interval) and old != new:
             low, high = min(old.low, new.low), max(old.high, new.high)
             axes[name] = Interval(low, high, new.log, 1 if isinstance(low, int) else None)
@@ -71,9 +73,13 @@ def checked_axes(space: Space) -> Space:
 def on_steps(params: Params, distributions: Mapping[str, BaseDistribution]) -> Params:
     """Return `params` without the rounding error that other samplers leave in stepped floats."""
     exact = dict(params)
-    for name, each in distributions.items():
-        if isinstance(each, FloatDistribution) and each.step is not None and name in exact:
-            axis = axis_for(name, each)
+    for name, distribution in distributions.items():
+        if (
+            isinstance(distribution, FloatDistribution)
+            and distribution.step is not None
+            and name in exact
+        ):
+            axis = axis_for(name, distribution)
             exact[name] = axis.value(axis.place(exact[name]))
     return Params(exact)
 
@@ -91,7 +97,7 @@ def agrees(design: Mapping[str, Any], params: Mapping[str, Any]) -> bool:
 def checked_choices(name: str, choices: Iterable[Any]) -> list[Any]:
     """Return a parameter's choices as plain values, and refuse any two that are equal."""
     seen: dict[Any, Any] = {}
-    for choice in (_checked_choice(name, each) for each in choices):
+    for choice in (_checked_choice(name, given) for given in choices):
         # NaN does not equal itself, so it needs another key to be found again.
         key = choice if choice == choice else Ellipsis
         if key in seen:

@@ -88,7 +88,7 @@ class Counting:
         if is_fresh and place >= 0:
             # Steps may be folds or problems in an order of the user's own.
             turn = trial if entry.step is None and trial >= 0 else None
-            batch = Batch([[each] for each in self._numbers(place, entry, levels)], [duration])
+            batch = Batch([[number] for number in self._numbers(place, entry, levels)], [duration])
             if entry.extras:
                 batch.extras[0] = {k: v for k, v in entry.extras.items() if k not in run.outputs}
             run.recorder.recall(place, batch, index, turn)

@@ -240,7 +240,7 @@ class History:
     def check_bounds(self, design: Params, entry: Entry) -> None:
         if entry.value is not None:
             settings = self.outputs.applied_to(self.settings, ())
-            columns = [[each] for each in self.outputs.cells(settings.outputs, entry, {})]
+            columns = [[number] for number in self.outputs.cells(settings.outputs, entry, {})]
             check_bounds(design, columns, settings.outputs, settings.checked_ranges)
 
     def instance_at(self, pair: int) -> int | None:
@@ -278,7 +278,10 @@ class History:
         ]
         return [
             (design, entry._replace(value={**levels, **entry.value}, step=None))
-            for design, entry, levels in [*((*each, {}) for each in self._inherited), *own]
+            for design, entry, levels in [
+                *((*inherited, {}) for inherited in self._inherited),
+                *own,
+            ]
             if design in designs
             and entry.value
             and entry.mark != UNASKED

@@ -121,7 +121,7 @@ def _running(trial: Trial) -> tuple[Session, RunningTrial]:
 
 
 def _are_numbers(outcome: Any) -> bool:
-    return not any(each is None or isinstance(each, (list, tuple, dict)) for each in outcome)
+    return not any(item is None or isinstance(item, (list, tuple, dict)) for item in outcome)
 
 
 def _entry(

@@ -25,10 +25,10 @@ ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
 def levels_from(constraints_func: ConstraintsFunc, trial: FrozenTrial) -> tuple[float, ...]:
     """Call the user's `constraints_func` on a trial, and return its numbers, checked."""
-    found = constraints_func(trial)
-    if not isinstance(found, Iterable):
-        raise TypeError(f"constraints_func must return a sequence, such as [{found!r}]")
-    levels = tuple(map(float, found))
+    returned = constraints_func(trial)
+    if not isinstance(returned, Iterable):
+        raise TypeError(f"constraints_func must return a sequence, such as [{returned!r}]")
+    levels = tuple(map(float, returned))
     if any(map(math.isnan, levels)):
         raise ValueError(f"constraints_func gave NaN for trial {trial.number}: {levels}")
     return levels
@@ -135,9 +135,9 @@ class Outputs:
 
         An infinite one is none.
         """
-        if objectives is None or not all(abs(each) <= values.LARGEST for each in objectives):
+        if objectives is None or not all(abs(value) <= values.LARGEST for value in objectives):
             return None
-        cells = {str(at): each for at, each in enumerate(objectives)}
+        cells = {str(at): value for at, value in enumerate(objectives)}
         measure = measure_named(self._stored_as[0])
         if measure is not None and measure.sources == (BARE,) and not self.several:
             cells["0"] = measure.cell({BARE: cells["0"]})
@@ -151,8 +151,8 @@ class Outputs:
             objectives = [objectives.get(name) for name in self.names]
         listed = objectives if isinstance(objectives, (list, tuple)) else [objectives]
         return any(
-            isinstance(each, Real) and sign * float(each) > values.LARGEST
-            for sign, each in zip(self._signs, listed, strict=False)
+            isinstance(value, Real) and sign * float(value) > values.LARGEST
+            for sign, value in zip(self._signs, listed, strict=False)
         )
 
     def cells(

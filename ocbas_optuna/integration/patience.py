@@ -27,7 +27,7 @@ It may still have been abandoned, by an error or by a caller that never tells it
 """
 
 THIS_ONE: Sequence[Any] = ()
-"""The worker of a trial that runs here."""
+"""This stands for the worker of a trial that runs in this process."""
 
 
 class Patience:

@@ -101,8 +101,8 @@ class AnswerPredictor:
 
     def _expects(self, context: Context, answer: float) -> bool:
         numbers = dict(context)
-        found = self.expected(lambda name: np.array([numbers.get(name, math.nan)]), 1)
-        return bool(found[0] == answer)
+        predicted = self.expected(lambda name: np.array([numbers.get(name, math.nan)]), 1)
+        return bool(predicted[0] == answer)
 
     def _is_superseded(self, old: float, new: float, is_a_new_context: bool) -> bool:
         """Return whether the latest trial, which got the `new` answer, shows the `old` one to be
@@ -122,12 +122,14 @@ class AnswerPredictor:
         span.
         """
 
-        def branch(each: Context) -> list[object]:
-            return [(name, number if name in self._categories else 0) for name, number in each]
+        def branch(parameters: Context) -> list[object]:
+            return [
+                (name, number if name in self._categories else 0) for name, number in parameters
+            ]
 
         latest = itertools.islice(reversed(others), MOST_COMPARED)
         own = branch(context)
-        alike = [each for each in latest if branch(each) == own]
+        alike = [other for other in latest if branch(other) == own]
         spans = zip(context, zip(*alike, strict=True), strict=False)
         return bool(alike) and all(min(seen) <= ours <= max(seen) for ours, seen in spans)
 
@@ -145,10 +147,12 @@ class _NearestNeighbours(NamedTuple):
         cls, known: dict[float, dict[Context, None]], categories: Collection[str]
     ) -> _NearestNeighbours:
         """Tabulate the answers by one parameter if that explains them, and else by all."""
-        contexts = [dict(context) for each in known.values() for context in each]
+        contexts = [dict(context) for seen in known.values() for context in seen]
         answers = np.repeat([*known], [*map(len, known.values())])
         names = list(dict.fromkeys(name for context in contexts for name in context))
-        columns = {name: np.array([each.get(name, _ABSENT) for each in contexts]) for name in names}
+        columns = {
+            name: np.array([context.get(name, _ABSENT) for context in contexts]) for name in names
+        }
         causes = [name for name in names if _explains(columns[name], answers, name in categories)]
         if causes:
             # The simplest cause is taken: a category before a number, and then the fewest levels.
@@ -167,9 +171,9 @@ class _NearestNeighbours(NamedTuple):
             ours = columns(name)
             apart = np.abs(np.where(ours == ours, ours, _ABSENT)[:, None] - seen) / span
             distance = distance + np.minimum(apart, ANOTHER_BRANCH)
-        found = self.answers[distance.argmin(axis=1)]
+        nearest = self.answers[distance.argmin(axis=1)]
         is_new = (distance.min(axis=1) >= ANOTHER_BRANCH) & (len(self.names) == 1)
-        return np.where(is_new, math.nan, found)
+        return np.where(is_new, math.nan, nearest)
 
 
 def _explains(column: Array, answers: Array, is_category: bool) -> bool:

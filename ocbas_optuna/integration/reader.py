@@ -59,7 +59,7 @@ class Reader:
         self._cursor = max(self._cursor, size)
         numbers = self._unfinished
         if before is not None:  # one that was asked for may have been told through another study
-            own = (number for number, each in self.here.items() if each.is_optimizing)
+            own = (number for number, running in self.here.items() if running.is_optimizing)
             numbers = numbers - {before - 1, *own}
         if self._reads % SECOND_LOOK:
             claims = self.history.ledger.claims

@@ -89,7 +89,7 @@ class Entry(NamedTuple):
     def of(cls, row: Sequence[Any]) -> Entry:
         """Return the entry of a stored row. Rows of older formats have fewer fields."""
         entry = cls(*row)
-        value, extras = (_converted(each, restored) for each in (entry.value, entry.extras))
+        value, extras = (_converted(cells, restored) for cells in (entry.value, entry.extras))
         return entry._replace(value=value, extras=extras)
 
 

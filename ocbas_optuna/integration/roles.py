@@ -95,5 +95,7 @@ def role_of(part: object) -> Role | None:
     if isinstance(part, HasRole):
         return part._role  # noqa: SLF001 (a function, so that it is no member of a public class)
     inside = getattr(part, "__dict__", {}).values() if isinstance(part, BasePruner) else ()
-    roles = (role_of(each) for each in inside if isinstance(each, BasePruner) and each is not part)
+    roles = (
+        role_of(inner) for inner in inside if isinstance(inner, BasePruner) and inner is not part
+    )
     return next(filter(None, roles), None)

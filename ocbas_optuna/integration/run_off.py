@@ -100,7 +100,7 @@ def taken_over(designs: object, given: Mapping[str, Any]) -> tuple[Settings, Inh
     if isinstance(designs, Shortlist):
         return _from_a_shortlist(designs, given)
     listed = designs if isinstance(designs, list) else []
-    directions = next((each.directions for each in listed if isinstance(each, Finalist)), ())
+    directions = next((design.directions for design in listed if isinstance(design, Finalist)), ())
     return Settings.among(given), Inheritance(directions)
 
 
@@ -110,7 +110,7 @@ def _from_a_shortlist(
     """Fill in the keywords that were not given from the search, as far as they still fit."""
     search = shortlist.search
     designs = designs_of(checked_space(shortlist))
-    kept = {name: each for name, each in search.keywords.items() if given[name] is None}
+    kept = {name: value for name, value in search.keywords.items() if given[name] is None}
     notes = list(search.inheritance.notes) if given["constraints_func"] is None else []
     # The value of a failure was given for the search's outputs, and means nothing for others.
     if given["goal"] is not None and given["goal"].outputs != _outputs(search):

@@ -74,7 +74,9 @@ class RunningTrial:
         self._asked_early = False
         self._is_sampled_here = True
         earlier = records.read(attrs).values() if attrs and not is_retry(trial) else ()
-        self._steps_seen = reader.inherited_steps(trial).union(*(each.steps for each in earlier))
+        self._steps_seen = reader.inherited_steps(trial).union(
+            *(record.steps for record in earlier)
+        )
         self._pages = records.Pages(self.token)
         try:
             reader.join(trial.number, self.token, self)
@@ -100,9 +102,13 @@ class RunningTrial:
         if is_whole and self.history.sampling:
             given = dict(space.asking.held)
             if self._is_sampled_here and self.suggested:
-                free = (name for name, each in trial.distributions.items() if not each.single())
+                free = (
+                    name
+                    for name, distribution in trial.distributions.items()
+                    if not distribution.single()
+                )
                 others = sorted(set(free) - self.suggested - self.fixed.keys())
-                given = {name: each for name, each in given.items() if name in self.fixed}
+                given = {name: value for name, value in given.items() if name in self.fixed}
                 given |= {name: trial.params[name] for name in others}
             if given:
                 self.reader.storage.write(trial, HELD, given)
@@ -267,7 +273,7 @@ class RunningTrial:
             return False
         self.reader.catch_up()
         claims = self.history.ledger.claims.values()
-        self._give_up_on(run, [each for each in claims if not each.has_lapsed], waited)
+        self._give_up_on(run, [claim for claim in claims if not claim.has_lapsed], waited)
         return True
 
     def _give_up_on(self, run: Run, claims: Sequence[Claim], waited: float) -> None:
@@ -318,7 +324,9 @@ class RunningTrial:
             return whole
         outputs = self.history.outputs
         names = outputs.goal.outputs[: len(outputs.names)]
-        rows = [outputs.cells(names, each, {}) for each in self.entries if each.value is not None]
+        rows = [
+            outputs.cells(names, entry, {}) for entry in self.entries if entry.value is not None
+        ]
         return [figure_of(name, [row[at] for row in rows]) for at, name in enumerate(names)]
 
     def _estimates(self) -> list[float] | None:

@@ -169,6 +169,7 @@ class OCBASSampler(BaseSampler, HasRole):
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
+        # With no relative space, Optuna asks `sample_independent` for every parameter.
         return {}
 
     def sample_relative(
@@ -185,6 +186,7 @@ class OCBASSampler(BaseSampler, HasRole):
     ) -> Any:
         began = perf_counter()
         session = session_of(study, self._role)
+        # The lock is let go between looks, so that the trials that are waited for can end.
         while True:
             with session.lock:
                 running = session.running(study, trial)
@@ -231,7 +233,7 @@ def suggest(running: RunningTrial, name: str, distribution: BaseDistribution) ->
     if history.run is None:
         return _suggest_without_a_design(running, name, distribution)
     params = {**running.fixed, **trial.params}
-    given = {each: value for each, value in params.items() if each in space.names}
+    given = {factor: value for factor, value in params.items() if factor in space.names}
     if design is not None and _fits(design, given, name, distribution):
         return design[name]
 

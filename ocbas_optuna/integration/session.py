@@ -68,10 +68,10 @@ class ShownVerdict:
             return
         state = len(self._history), run.ending.reason()
         if state != self._shown:
-            found = run.answer()
+            answer = run.answer()
             if self._history.ignores_the_clock and self._history.clock.unit != OWN:
-                found.unit = REPLICATIONS
-            text = "\n".join([*found.glance(), REMINDER])
+                answer.unit = REPLICATIONS
+            text = "\n".join([*answer.glance(), REMINDER])
             self._storage.show(VERDICT_KEY, text.replace("`", ""))
             self._shown = state
             self._due = monotonic() + PAUSE_IN_COSTS * (monotonic() - began)

@@ -87,7 +87,7 @@ class Candidates:
 
         One counts as fixed once it has come twice in a row, since that sampler may be searching.
         """
-        held = {name: each for name, each in given.items() if agrees(self._given, {name: each})}
+        held = {name: value for name, value in given.items() if agrees(self._given, {name: value})}
         self._given = given
         if repr(held) != repr(self.asking.held):
             self.asking.held = held
@@ -166,11 +166,15 @@ class Candidates:
             params = trial.system_attrs.get("fixed_params", {})
         # A parameter with a single value is no part of the design, unless the space names it.
         if self.searched is not None:
-            constant = {name for name, each in trial.distributions.items() if each.single()}
+            constant = {
+                name for name, distribution in trial.distributions.items() if distribution.single()
+            }
             ours = _part(params, params.keys() - (constant - self.searched.axes.keys()))
             return ours or assigned or ours
         if self.choices is not None and not self.names.issuperset(params):
-            constant = {name for name, each in trial.distributions.items() if each.single()}
+            constant = {
+                name for name, distribution in trial.distributions.items() if distribution.single()
+            }
             params = _part(params, self.names | (params.keys() - constant))
         design = Params(params)
         if assigned is not None and agrees(assigned, params) and design not in self.members:

@@ -85,7 +85,7 @@ class Trend:
         if len(earlier) < FIRST_STEPS and not self.warning:
             # Kendall's S sums the signs of all pairs. Its variance for n values is n (n - 1) (2 n +
             # 5) / 18, so a further value adds n (n + 2) / 3.
-            self._score += sum((value > each) - (value < each) for each in earlier)
+            self._score += sum((value > other) - (value < other) for other in earlier)
             self._variance += len(earlier) * (len(earlier) + 2) / 3
             earlier.append(value)
             if self._score**2 > SURE**2 * self._variance:
@@ -108,6 +108,8 @@ MOST_CURVES = 200
 
 
 class Curve(NamedTuple):
+    """Holds the reported steps of a trial that came to its end, and the value that it returned."""
+
     design: Params
     steps: StepValues
     end: float
@@ -151,11 +153,11 @@ class Curves:
         level = _level(steps, late)
         if not math.isfinite(level):
             return None
-        curves = [each for each in self._whole if math.isfinite(_level(each.steps, late))]
+        curves = [curve for curve in self._whole if math.isfinite(_level(curve.steps, late))]
         if len(curves) < LEAST_CURVES:
             return None
-        levels = np.array([_level(each.steps, late) for each in curves])
-        ends = np.array([each.end for each in curves])
+        levels = np.array([_level(curve.steps, late) for curve in curves])
+        ends = np.array([curve.end for curve in curves])
 
         # Quantile mapping: the k-th lowest level goes to the k-th lowest end, and equal levels to
         # the mean of their ends. The whole curves are mapped too, to show how far off that is.

@@ -45,6 +45,8 @@ OTHER_INSTANCES = "This run-off has other instances than its search, so no value
 
 
 class Stored(NamedTuple):
+    """Holds what a study keeps of the sampler that ran it."""
+
     settings: Settings
     space: Candidates
     inheritance: Inheritance

@@ -67,13 +67,13 @@ def shortlist(
     """
     checks.whole(n, "n", 1)
     given = {"surface": surface, "on_failure": on_failure}
-    history, run = _read(study, {name: each for name, each in given.items() if each is not None})
-    found = run.answer()
-    order = found.posterior.order[: min(n, int(found.estimates.whole.eligible.sum()))]
-    designs = [found.designs[at] for at in order]
-    best = Shortlist(Finalist.of(each, history.outputs.directions) for each in designs)
+    history, run = _read(study, {name: value for name, value in given.items() if value is not None})
+    answer = run.answer()
+    order = answer.posterior.order[: min(n, int(answer.estimates.whole.eligible.sum()))]
+    designs = [answer.designs[at] for at in order]
+    best = Shortlist(Finalist.of(design, history.outputs.directions) for design in designs)
     # The salt lies above 64 bits, so that it cannot make one ordinary seed out of another.
-    best.salt = found.replications << 64
+    best.salt = answer.replications << 64
     best.search = _search(study, history, designs)
     return best
 
@@ -93,7 +93,7 @@ def _search(study: Study, history: History, designs: list[Params]) -> Search:
     is_constrained = any("constraints" in trial.system_attrs for trial in study.get_trials(False))
     notes = [NO_CONSTRAINTS] if is_constrained else []
     inheritance = Inheritance(history.outputs.directions, rows, notes)
-    kept = {name: each for name, each in keywords.items() if each is not None}
+    kept = {name: value for name, value in keywords.items() if value is not None}
     return Search(inheritance, kept, described)
 
 
@@ -108,8 +108,8 @@ def _read(study: Study, given: dict[str, Any]) -> tuple[History, Run]:
     max_regret = given.get("max_regret")
     storage = Storage(study)
     stored = StoredSettings(storage)
-    found = stored.read()
-    settings, space, inheritance = found or (
+    from_storage = stored.read()
+    settings, space, inheritance = from_storage or (
         Settings(math.inf, surface=None),
         Candidates(None),
         Inheritance(),
@@ -121,10 +121,15 @@ def _read(study: Study, given: dict[str, Any]) -> tuple[History, Run]:
     history.inherit(inheritance)
     reader = Reader(storage, history)
     reader.catch_up()
-    if reader.has_seen_our_sampler and not found and goal is None:
+    if reader.has_seen_our_sampler and not from_storage and goal is None:
         history.notes.keep(SETTINGS_LOST)
     # Another sampler's designs may hardly repeat. They are then judged together, as a search.
-    if not found and settings.surface is None and not settings.needs_a_list and history.is_sparse:
+    if (
+        not from_storage
+        and settings.surface is None
+        and not settings.needs_a_list
+        and history.is_sparse
+    ):
         space.search(box_around(storage.fetch_all()))
     if max_regret is None and history.constraints:
         history.settings = replace(history.settings, max_regret=None)  # the sampler refused it

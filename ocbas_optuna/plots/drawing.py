@@ -35,9 +35,9 @@ def axes(ax: Axes | None, rows: int) -> Axes:
     return ax
 
 
-def checked_output(found: Answer, output: str | None) -> Output:
+def checked_output(answer: Answer, output: str | None) -> Output:
     """Return the output to draw, which is by default the goal's first."""
-    outputs = found.goal.outputs
+    outputs = answer.goal.outputs
     if output is not None and output not in outputs:
         raise ValueError(
             f"the result has no output {output!r}. {checks.near_miss(output, outputs)}"
@@ -45,9 +45,9 @@ def checked_output(found: Answer, output: str | None) -> Output:
     return output or outputs[0]
 
 
-def level(found: Answer) -> str:
+def level(answer: Answer) -> str:
     """Return the confidence level of the ranges, such as "95%"."""
-    return f"{100 * found.credible.confidence:g}%"
+    return f"{100 * answer.credible.confidence:g}%"
 
 
 def legend(ax: Axes) -> None:
@@ -75,26 +75,26 @@ def reaches(values: Array, low: Array, high: Array) -> tuple[Array, Array]:
     return values, np.maximum(np.nan_to_num([values - low, high - values]), 0.0)
 
 
-def intervals(found: Answer, output: Output) -> tuple[Array, Array]:
+def intervals(answer: Answer, output: Output) -> tuple[Array, Array]:
     """Return each design's figure for an output, and how far its range reaches below and above."""
-    values, _, low, high = found.figures(output)
+    values, _, low, high = answer.figures(output)
     return reaches(values, low, high)
 
 
 def points(
     ax: Axes,
-    found: Answer,
+    answer: Answer,
     positions: Array,
     x: tuple[Array, Array],
     y: tuple[Array, Array] | None,
 ) -> None:
     """Draw designs by kind. Without `y`, each gets a row."""
     known = ~np.isnan(x[0])
-    is_picked = found.standings == 0
+    is_picked = answer.standings == 0
     kinds = [
         ("picked", PICKED, "D", is_picked),
-        ("not picked", OTHER, "o", known & ~found.breaches & ~is_picked),
-        ("breaks a limit", RULED_OUT, "x", known & found.breaches),
+        ("not picked", OTHER, "o", known & ~answer.breaches & ~is_picked),
+        ("breaks a limit", RULED_OUT, "x", known & answer.breaches),
     ]
     crowded = len(positions) > CROWD
     for depth, (label, colour, marker, mask) in enumerate(kinds):
@@ -136,9 +136,9 @@ def frame(set_limits: Any, means: Array, halves: Array) -> None:
         set_limits(max(low - margin, means.min() - reach), min(high + margin, means.max() + reach))
 
 
-def limits(line: Any, axis: Axis, found: Answer, output: Output) -> None:
+def limits(line: Any, axis: Axis, answer: Answer, output: Output) -> None:
     """Draw the goal's limits on an output with `line`, and widen the axis to show them."""
-    for limit in found.goal.limits:
+    for limit in answer.goal.limits:
         if limit.output == output:
             label = f"{'at most' if limit.sign > 0 else 'at least'} {limit.level:g}"
             line(limit.level, color=LIMIT, linestyle="--", linewidth=1, label=label)
@@ -146,8 +146,8 @@ def limits(line: Any, axis: Axis, found: Answer, output: Output) -> None:
             axis.set_view_interval(limit.level - margin, limit.level + margin)  # only widens
 
 
-def names(found: Answer, positions: Array) -> Labels:
-    return side_by_side([found.designs[at] for at in positions], NAMES)
+def names(answer: Answer, positions: Array) -> Labels:
+    return side_by_side([answer.designs[at] for at in positions], NAMES)
 
 
 def label_axis(axis: Axis, text: str, width: int = 42) -> None:

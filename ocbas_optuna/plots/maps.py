@@ -31,35 +31,35 @@ def pareto(
         y: The vertical output. By default the goal's next.
         ax: Where to draw. By default, a new figure.
     """
-    found = answer_of(result)
-    across = drawing.checked_output(found, x)
-    others = [output for output in found.goal.outputs if output != across]
+    answer = answer_of(result)
+    across = drawing.checked_output(answer, x)
+    others = [output for output in answer.goal.outputs if output != across]
     if not others:
         raise ValueError("a Pareto plot needs a goal with two outputs; for one, use ranking")
-    up = drawing.checked_output(found, y or others[0])
+    up = drawing.checked_output(answer, y or others[0])
     ax = drawing.axes(ax, 14)
-    horizontal = drawing.intervals(found, across)
-    vertical = drawing.intervals(found, up)
-    drawing.points(ax, found, found.shown_order, horizontal, vertical)
-    drawing.limits(ax.axvline, ax.xaxis, found, across)
-    drawing.limits(ax.axhline, ax.yaxis, found, up)
-    drawing.label_axis(ax.xaxis, found.caption(across))
-    drawing.label_axis(ax.yaxis, found.caption(up))
-    ax.set_title(f"Trade-offs, with {drawing.level(found)} intervals")
+    horizontal = drawing.intervals(answer, across)
+    vertical = drawing.intervals(answer, up)
+    drawing.points(ax, answer, answer.shown_order, horizontal, vertical)
+    drawing.limits(ax.axvline, ax.xaxis, answer, across)
+    drawing.limits(ax.axhline, ax.yaxis, answer, up)
+    drawing.label_axis(ax.xaxis, answer.caption(across))
+    drawing.label_axis(ax.yaxis, answer.caption(up))
+    ax.set_title(f"Trade-offs, with {drawing.level(answer)} intervals")
     ax.margins(0.12)
-    _name_picks(ax, found, horizontal[0], vertical[0])
+    _name_picks(ax, answer, horizontal[0], vertical[0])
     drawing.legend(ax)
     return ax
 
 
-def _name_picks(ax: Axes, found: Answer, x: Array, y: Array) -> None:
+def _name_picks(ax: Axes, answer: Answer, x: Array, y: Array) -> None:
     """Name the picks in a column beside the picture, so that no name hides another.
 
     A line joins each name to its point.
     """
-    picks = found.picks
+    picks = answer.picks
     picks = picks[np.linspace(0, picks.size - 1, min(picks.size, NAMED)).round().astype(int)]
-    names = drawing.names(found, picks)
+    names = drawing.names(answer, picks)
     # The names stand in the order of their points' heights, so that few lines cross.
     ranks = np.empty(picks.size)
     ranks[y[picks].argsort(kind="stable")] = np.arange(picks.size)
@@ -94,12 +94,12 @@ def surface(
         output: Which output, if there are several. By default the goal's first.
         ax: Where to draw. By default, a new figure.
     """
-    found = answer_of(result)
-    shown = drawing.checked_output(found, output)
-    fitted = FittedSurface(found, shown, [x, y])
+    answer = answer_of(result)
+    shown = drawing.checked_output(answer, output)
+    fitted = FittedSurface(answer, shown, [x, y])
     across, *up = fitted.axes
     ax = drawing.axes(ax, 12)
-    caption = found.caption(shown, fitted.is_fitted)
+    caption = answer.caption(shown, fitted.is_fitted)
     rows, columns = np.nonzero(fitted.run)
     pick_columns, pick_rows = np.array(fitted.picks, dtype=np.intp).reshape(-1, 2).T
     if up:

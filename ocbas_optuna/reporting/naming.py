@@ -35,7 +35,7 @@ def width_of(text: str) -> int:
     """Return the width of a text in a terminal's columns."""
     if text.isascii():
         return len(text)
-    wide = sum(unicodedata.east_asian_width(each) in "WF" for each in text)
+    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
     return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
 
 
@@ -46,7 +46,7 @@ def wrapped(line: str, width: int) -> list[str]:
     """
     for characters in range(width, 0, -1):
         lines = textwrap.wrap(line, characters, break_on_hyphens=False)
-        if all(width_of(each) <= width for each in lines):
+        if all(width_of(part) <= width for part in lines):
             break
     return lines or [""]
 
@@ -57,7 +57,7 @@ def side_by_side(designs: Sequence[Any], width: int) -> Labels:
     if len(designs) > 1 and all(rows):
         names = _by_factors([row or {} for row in rows], width)
     else:
-        names = _by_words([name(each, WHOLE) for each in designs], width)
+        names = _by_words([name(design, WHOLE) for design in designs], width)
     return names._replace(labels=_distinct([_cut(label, width) for label in names.labels], width))
 
 
@@ -75,16 +75,20 @@ def listed(
     """
     positions = list(positions)
     chosen = [designs[at] for at in positions[:most]]
-    has_factors = all(isinstance(each, Mapping) for each in designs)
+    has_factors = all(isinstance(design, Mapping) for design in designs)
     if has_factors and not in_full:
         common = _common_factors(designs)
-        chosen = [{k: v for k, v in each.items() if k not in common} or each for each in chosen]
-    texts = [name(each, WHOLE) for each in chosen]
+        chosen = [
+            {k: v for k, v in design.items() if k not in common} or design for design in chosen
+        ]
+    texts = [name(design, WHOLE) for design in chosen]
     width = 200 if has_factors or in_full else 80
     if max(map(len, texts), default=0) > width:
         # Other designs show which words are common, even where only one is listed.
-        others = [name(each, WHOLE) for each in designs[:2]]
-        texts = _by_words([*texts, *(each for each in others if each not in texts)], width).labels
+        others = [name(design, WHOLE) for design in designs[:2]]
+        texts = _by_words(
+            [*texts, *(other for other in others if other not in texts)], width
+        ).labels
         texts = _distinct([_cut(text, width) for text in texts[: len(chosen)]], width)
     # A name with a comma is put in brackets, or it would read as two.
     texts = [f"({t})" if "," in t and t[0] + t[-1] != "()" else t for t in texts]
@@ -98,7 +102,7 @@ def levels(designs: Sequence[Any]) -> dict[str, list[str]]:
 
     The result is empty if a design is only a name.
     """
-    rows = [_parameters(each) or {} for each in designs]
+    rows = [_parameters(design) or {} for design in designs]
     keys = dict.fromkeys(key for row in rows for key in row) if all(rows) else {}
     return {
         name(key, WHOLE): [level(row[key]) if key in row else "-" for row in rows] for key in keys
@@ -107,7 +111,7 @@ def levels(designs: Sequence[Any]) -> dict[str, list[str]]:
 
 def differing(designs: Sequence[Any]) -> dict[str, list[str]]:
     """Return the `levels` of the factors in which these designs differ."""
-    return {key: each for key, each in levels(designs).items() if len(set(each)) > 1}
+    return {key: column for key, column in levels(designs).items() if len(set(column)) > 1}
 
 
 def changes(design: Any, base: Any) -> str:
@@ -122,8 +126,8 @@ def _parameters(design: Any) -> Mapping[Any, Any] | None:
     """
     if isinstance(design, Mapping):
         return design
-    found = read_parameters(design) if isinstance(design, str) else None
-    return found if found and len(found) > 1 else None
+    parameters = read_parameters(design) if isinstance(design, str) else None
+    return parameters if parameters and len(parameters) > 1 else None
 
 
 def _fits(labels: Sequence[str], width: int) -> bool:

@@ -86,9 +86,9 @@ def _unbroken(figure: str) -> str:
 
 def _fitting(table: Table, with_extras: bool) -> list[Column]:
     """Return the columns that the page has room for. The least important go, from the right."""
-    columns = [each for each in table.columns if with_extras or each.rank != EXTRA]
+    columns = [column for column in table.columns if with_extras or column.rank != EXTRA]
     while len(columns) > MOST_COLUMNS:
-        columns.remove(max(reversed(columns), key=lambda each: each.rank))
+        columns.remove(max(reversed(columns), key=lambda column: column.rank))
     return columns
 
 
@@ -99,10 +99,10 @@ def _room(columns: Sequence[Column], has_names: bool) -> int:
     widths = (
         max(
             min(len(word), LONG)
-            for text in (each.heading, *each.cells)
+            for text in (column.heading, *column.cells)
             for word in _unbreakable_parts(text)
         )
-        for each in columns
+        for column in columns
     )
     return sum(width + 2 for width in widths) + (LONG if has_names else 0)
 
@@ -124,7 +124,7 @@ class Track(NamedTuple):
 
         A range from two or three runs can be vast, so that may run off the edge.
         """
-        figures = [each.figure for each in (_picked(panel, labels) if labels else panel.cells)]
+        figures = [cell.figure for cell in (_picked(panel, labels) if labels else panel.cells)]
         values, lows, highs = np.array([(f.value, f.low, f.high) for f in figures], dtype=float).T
         marks = np.append(values[~np.isnan(values)], panel.lines)
         if not marks.size:
@@ -144,12 +144,12 @@ class Track(NamedTuple):
 
     def ticks(self, panel: Panel, labels: Sequence[Label]) -> list[Cell]:
         """Return the picks whose figures label an axis: its two ends, and any near the middle."""
-        by_place = {self.at(each.figure.value or 0.0): each for each in _picked(panel, labels)}
+        by_place = {self.at(cell.figure.value or 0.0): cell for cell in _picked(panel, labels)}
         low, middle, high = (min(by_place, key=lambda at: abs(at - aim)) for aim in (0, 50, 100))
         places = {low, high} if high - low > APART else {low}
         if min(middle - low, high - middle) > APART:
             places.add(middle)
-        return [by_place[each] for each in sorted(places)]
+        return [by_place[place] for place in sorted(places)]
 
 
 def _picked(panel: Panel, labels: Sequence[Label]) -> list[Cell]:

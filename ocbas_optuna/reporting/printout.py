@@ -82,7 +82,7 @@ def _briefer(column: Column) -> list[Column]:
 
 def _width(columns: list[Column]) -> int:
     """Return the width of some columns, with the space beside each."""
-    return sum(max(map(width_of, [each.heading, *each.cells])) + 2 for each in columns)
+    return sum(max(map(width_of, [column.heading, *column.cells])) + 2 for column in columns)
 
 
 def _padded(column: Column, to_the_left: bool) -> list[str]:

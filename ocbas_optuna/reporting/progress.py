@@ -74,45 +74,47 @@ class Progress:
             self._due = monotonic() + max(PAUSE, (monotonic() - start) / SHARE)
 
     def _show(self) -> None:
-        found = self._answer()
+        answer = self._answer()
         settings = self._settings
         shares = [(monotonic() - self._began) / self._timeout]
-        if found is not None:
+        if answer is not None:
             shares += [
-                found.spent / settings.limit,
-                found.replications / settings.most_replications,
+                answer.spent / settings.limit,
+                answer.replications / settings.most_replications,
             ]
-        self._bar.set_description_str(_line(found) if found else "no value yet", refresh=False)
+        self._bar.set_description_str(_line(answer) if answer else "no value yet", refresh=False)
         # The run ends at the first of its caps, so the bar shows the one that is nearest.
         self._bar.update(min(max(shares), 1.0) - self._bar.n)
 
 
-def _line(found: Answer) -> str:
+def _line(answer: Answer) -> str:
     """Return the text beside the bar: the way to the target, the counts, and the leader."""
-    settings = found.settings
+    settings = answer.settings
     parts = []
-    target = found.question.target
+    target = answer.question.target
     if target.confidence is not None:
-        parts.append(_confidence_so_far(found, target.confidence))
+        parts.append(_confidence_so_far(answer, target.confidence))
     elif isinstance(target, MaxRegret):
-        regret = words.loss(found.posterior.outcomes.regret or 0.0)
+        regret = words.loss(answer.posterior.outcomes.regret or 0.0)
         parts.append(f"expected loss {regret}, to be {target.amount:.3g}")
     elif settings.limit < math.inf:
-        parts.append(f"{words.amount(found.spent)} of {words.amount(settings.limit, found.unit)}")
-    parts.append(words.counted(found.replications, "run"))
-    failed = found.estimates.failures if found.estimates.priced is None else found.estimates.priced
+        parts.append(f"{words.amount(answer.spent)} of {words.amount(settings.limit, answer.unit)}")
+    parts.append(words.counted(answer.replications, "run"))
+    failed = (
+        answer.estimates.failures if answer.estimates.priced is None else answer.estimates.priced
+    )
     if failed.any():
         parts.append(f"{failed.sum():,.0f} failed")
-    parts.append(words.counted(len(found.credible.contenders), "contender"))
-    if found.selected:
-        parts.append(f"leader {words.name(found.selected[0], 40)}")
+    parts.append(words.counted(len(answer.credible.contenders), "contender"))
+    if answer.selected:
+        parts.append(f"leader {words.name(answer.selected[0], 40)}")
     return ", ".join(parts)
 
 
-def _confidence_so_far(found: Answer, target: float) -> str:
-    if found.stop_reason == "confidence":
+def _confidence_so_far(answer: Answer, target: float) -> str:
+    if answer.stop_reason == "confidence":
         return f"confidence {100 * target:g}% reached"
     for level in (level for level in LEVELS if level < target):
-        if not found.question.aimed_at(Confidence(level)).weighed(found.estimates)[1].any():
+        if not answer.question.aimed_at(Confidence(level)).weighed(answer.estimates)[1].any():
             return f"confidence {level:.0%} of {100 * target:g}%"
     return f"confidence under {min(LEVELS[-1], target):.0%} of {100 * target:g}%"

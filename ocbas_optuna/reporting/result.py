@@ -133,13 +133,13 @@ class Result:
         Args:
             output: The output to compare, if there are several. By default the goal's first.
         """
-        found = self._answer
-        outputs = [*found.estimates.mean, *found.estimates.extras]
+        answer = self._answer
+        outputs = [*answer.estimates.mean, *answer.estimates.extras]
         if output is not None and output not in outputs:
             hint = checks.near_miss(output, filter(None, outputs)) if any(outputs) else ""
             raise ValueError(f"the result has no output {output!r}. {hint}".strip())
         first, second = map(self._designs.position, (a, b))
-        return found.compare(first, second, outputs[0] if output is None else output)
+        return answer.compare(first, second, outputs[0] if output is None else output)
 
     @cached_property
     def _designs(self) -> Designs:
@@ -151,10 +151,10 @@ class Result:
         names += " loss_bound contenders warnings estimate"
         fields = {name: _plain(getattr(self, name)) for name in names.split()}
         texts = [label(design) for design in self.designs]
-        found = self._answer
+        answer = self._answer
         suite = [
-            {"entry": entry, "design": found.designs[at], "gate": stand, "worse_by": change}
-            for entry, at, stand, change in found.source.suite
+            {"entry": entry, "design": answer.designs[at], "gate": stand, "worse_by": change}
+            for entry, at, stand, change in answer.source.suite
         ]
         # Designs such as 1 and "1" have the same text, and would share a key.
         if len(set(texts)) < len(texts):
@@ -174,7 +174,9 @@ class Result:
         for record in records:
             for name, summary in record.pop("outputs").items():
                 record.update({f"{name}_{field}": value for field, value in summary.items()})
-        designs = [label(each) if isinstance(each, Mapping) else each for each in self.designs]
+        designs = [
+            label(design) if isinstance(design, Mapping) else design for design in self.designs
+        ]
         frame: pandas.DataFrame = pd.DataFrame(
             records, index=pd.Index(designs, name="design", tupleize_cols=False)
         )

@@ -135,9 +135,9 @@ def significant(number: float, digits: int) -> str:
 def as_flags(text: str) -> str:
     """Return a text of ours with its keywords spelled as the command's flags."""
 
-    def flag(found: re.Match[str]) -> str:
-        value = "" if found[2] is None else " " + found[2].strip('"')
-        return f"`--{found[1].replace('_', '-')}{value}`"
+    def flag(match: re.Match[str]) -> str:
+        value = "" if match[2] is None else " " + match[2].strip('"')
+        return f"`--{match[1].replace('_', '-')}{value}`"
 
     return _KEYWORD.sub(flag, text)
 

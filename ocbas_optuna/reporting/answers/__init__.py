@@ -39,7 +39,7 @@ def load_answer(stored: Mapping[str, Any]) -> Answer:
     The picks stay as they were, however a later release would rank.
     """
     settings = pickles.load_settings(stored["settings"])
-    suite = [SuiteRow(*each) for each in stored.get("suite", ())]
+    suite = [SuiteRow(*row) for row in stored.get("suite", ())]
     case = Case(
         [freeze(design) for design in stored["designs"]],
         settings,

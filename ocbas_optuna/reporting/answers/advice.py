@@ -26,103 +26,105 @@ OBSTACLES = {
 HOPELESS = "That may take far longer than the run so far."
 
 
-def next_step(found: Findings, own_step: str = "") -> str:
+def next_step(findings: Findings, own_step: str = "") -> str:
     """Return the verdict's last line, which says what to do next.
 
     `own_step` is the goal's own advice for a run that is not done, if it has any.
     """
-    question = found.question
-    reason = found.stop_reason
-    if not found.is_trusted:
+    question = findings.question
+    reason = findings.stop_reason
+    if not findings.is_trusted:
         return "Next: deal with the warnings above. Until then, nothing says how sure the pick is."
-    is_exact = found.estimates.population < math.inf or found.settings.scheme.overlap
-    past_the_end = "" if is_exact else found.settings.scheme.way_past_the_end
+    is_exact = findings.estimates.population < math.inf or findings.settings.scheme.overlap
+    past_the_end = "" if is_exact else findings.settings.scheme.way_past_the_end
     obstacle = {**OBSTACLES, "exhausted": past_the_end}.get(reason or "")
     if reason in ("confidence", "max_regret"):
         return DONE
-    notation = found.notation(found.goal.output)
+    notation = findings.notation(findings.goal.output)
     if not obstacle:
-        search_step = found.scope.more(question, reason == "exhausted", notation)
+        search_step = findings.scope.more(question, reason == "exhausted", notation)
         if search_step:
             return question.target.if_not_met + search_step
     if reason == "exhausted" and not obstacle:
         return DONE
     if own_step:
         return own_step
-    if len(found.designs) == 1:
+    if len(findings.designs) == 1:
         return "Next: more time would make it more precise."
     # From here on, `start` is the sentence that a target is not met, and is empty if none is unmet.
-    start = question.target.pending(question, found.estimates).if_not_met
-    if question.is_confident(found.estimates) and len(question.target.parts) == 1:
+    start = question.target.pending(question, findings.estimates).if_not_met
+    if question.is_confident(findings.estimates) and len(question.target.parts) == 1:
         start = ""  # it was met after the run had last looked
-    has_few_values = _pick_has_few_values(found) and not found.settings.scheme.overlap
-    is_clear = _is_settled(found) or found.ruled_out[found.credible.rivals].all()
+    has_few_values = _pick_has_few_values(findings) and not findings.settings.scheme.overlap
+    is_clear = _is_settled(findings) or findings.ruled_out[findings.credible.rivals].all()
     if not start and has_few_values and is_clear:
         return f"Next: so few values can hide a rare outcome; run the pick {LEAST_COUNT} times."
-    if not start and _is_settled(found):
+    if not start and _is_settled(findings):
         return DONE
-    if found.settings.scheme.overlap:
+    if findings.settings.scheme.overlap:
         return f"{start}Next: more data would settle it. More splits of the same data add little."
     if obstacle:
         return f"{start}Next: {obstacle}"
-    step = _towards_the_target(found) if start else _towards_a_target(found)
-    return words.joined(f"{start}Next: {step}", _other_ways(found))
+    step = _towards_the_target(findings) if start else _towards_a_target(findings)
+    return words.joined(f"{start}Next: {step}", _other_ways(findings))
 
 
-def _is_settled(found: Findings) -> bool:
+def _is_settled(findings: Findings) -> bool:
     """Return whether the pick is within the tolerance, or surely right, at the run's level."""
-    bound = found.loss_bound
-    is_within = bound is not None and bound <= found.question.tolerance[found.goal.output]
-    return is_within or found.posterior.pcs >= found.credible.confidence
+    bound = findings.loss_bound
+    is_within = bound is not None and bound <= findings.question.tolerance[findings.goal.output]
+    return is_within or findings.posterior.pcs >= findings.credible.confidence
 
 
-def _pick_has_few_values(found: Findings) -> bool:
+def _pick_has_few_values(findings: Findings) -> bool:
     """Return whether a pick has too few values to be trusted, and could have more."""
-    estimates = found.estimates
+    estimates = findings.estimates
     return bool(
-        ((estimates.count < LEAST_COUNT) & (estimates.finite_correction > 0))[found.picks].any()
+        ((estimates.count < LEAST_COUNT) & (estimates.finite_correction > 0))[findings.picks].any()
     )
 
 
-def _towards_the_target(found: Findings) -> str:
+def _towards_the_target(findings: Findings) -> str:
     """Return the step for a run that has a target and has not met it."""
-    effort = _effort(found, found.question.target)
+    effort = _effort(findings, findings.question.target)
     if effort == HOPELESS:
         return "set an easier target, since this one may take far longer than the run so far."
     reason = (
         f", since the pick needs at least {LEAST_COUNT} values"
-        if _pick_has_few_values(found)
+        if _pick_has_few_values(findings)
         else ""
     )
     return words.joined(f"give the run more time{reason}.", effort)
 
 
-def _towards_a_target(found: Findings) -> str:
+def _towards_a_target(findings: Findings) -> str:
     """Return the step for a run without an unmet target, by proposing one."""
-    if (regret := found.posterior.outcomes.regret) is not None:
-        notation = found.notation(found.goal.output)
+    if (regret := findings.posterior.outcomes.regret) is not None:
+        notation = findings.notation(findings.goal.output)
         half = notation.amount(regret / 2)
         half = f'"{half.replace(" ", "")}"' if " " in half else half  # a time has its unit
         step = (
             f"the risk of a wrong pick costs {notation.amount(regret)} on average. If that matters,"
             f" run on to halve it, with `max_regret={half}`."
         )
-        return words.joined(step, _effort(found, MaxRegret(amount=regret / 2)))
-    level = found.credible.confidence
-    effort = _effort(found, Confidence(level))
+        return words.joined(step, _effort(findings, MaxRegret(amount=regret / 2)))
+    level = findings.credible.confidence
+    effort = _effort(findings, Confidence(level))
     if effort == HOPELESS:
         return "the closest calls may be too close to settle in any reasonable time."
     return words.joined(f"to settle it, go on with `confidence={level:g}`.", effort)
 
 
-def _effort(found: Findings, target: Target) -> str:
+def _effort(findings: Findings, target: Target) -> str:
     """Say what a target takes: one figure if that is good to a factor of two, and else a range."""
-    is_counted = found.is_counted or found.stop_reason == "max_replications" or not found.spent
-    needed = need(found, target, is_counted)
+    is_counted = (
+        findings.is_counted or findings.stop_reason == "max_replications" or not findings.spent
+    )
+    needed = need(findings, target, is_counted)
     if needed is None:
         return ""
-    low, likely, high = (each and _two_digits(each, is_counted) for each in needed)
-    unit = words.REPLICATIONS if is_counted else found.unit or TIME
+    low, likely, high = (amount and _two_digits(amount, is_counted) for amount in needed)
+    unit = words.REPLICATIONS if is_counted else findings.unit or TIME
     if likely:
         return f"That should take about another {words.amount(likely, unit)}."
     if not low or not high or low == math.inf:
@@ -141,12 +143,12 @@ def _two_digits(amount: float, is_whole: bool) -> float:
     return math.floor(amount / step + 1e-9) * step
 
 
-def _other_ways(found: Findings) -> str:
+def _other_ways(findings: Findings) -> str:
     """Return a sentence on the settings that would need fewer runs, if there are any."""
-    settings = found.settings
+    settings = findings.settings
     ways = []
-    needs_a_winner = settings.confidence is not None or not found.goal.is_ranking
-    if needs_a_winner and not any(found.question.tolerance.values()):
+    needs_a_winner = settings.confidence is not None or not findings.goal.is_ranking
+    if needs_a_winner and not any(findings.question.tolerance.values()):
         ways.append("give a `tolerance` (a difference too small to matter)")
     if settings.scheme.cheaper_way:
         ways.append(settings.scheme.cheaper_way)

@@ -242,7 +242,7 @@ class Answer(Findings):
         size = len(self.designs)
         goal = self.goal
         lines = [f"The choice was among {size:,} designs."] if size > 1 else []
-        lines += [words.sentence(sentences.rule(self, each)) for each in goal.limits]
+        lines += [words.sentence(sentences.rule(self, limit)) for limit in goal.limits]
         lines.append(goal.condition(self.phrase))
         tolerances = [
             f"{sentences.tolerance(self, output)} in {words.quoted(self.output_name(output))}"
@@ -279,7 +279,7 @@ class Answer(Findings):
         designs = [self.designs[at] for at in rows]
         labels = [Label(name) for name in side_by_side(designs, WIDTH).labels]
         factors = [Column(name, levels, ESSENTIAL) for name, levels in differing(designs).items()]
-        shown = [columns.means(self, rows, each, ESSENTIAL) for each in self.goal.outputs]
+        shown = [columns.means(self, rows, output, ESSENTIAL) for output in self.goal.outputs]
         notes = []
         if self.is_trusted and not self.posterior.has_near_twins:
             shown.append(columns.chances(self, rows))
@@ -325,14 +325,14 @@ class Answer(Findings):
         texts, note = DesignNames(self).rows(rows, first)
         labels = [self.label(at, text) for at, text in zip(rows, texts, strict=True)]
         shown = [
-            Panel(Label(name), [Cell(words.price(price)) for price in each[rows]])
-            for name, each in self.prices.items()
+            Panel(Label(name), [Cell(words.price(price)) for price in prices[rows]])
+            for name, prices in self.prices.items()
         ]
         outputs = self.goal.outputs
         if self._shows_gaps:
             shown.append(self._gap_panel(rows))
-            outputs = [each for each in outputs if each in self.goal.limited]
-        shown += [panels.own_panel(self, each, rows) for each in outputs]
+            outputs = [output for output in outputs if output in self.goal.limited]
+        shown += [panels.own_panel(self, output, rows) for output in outputs]
         summary = self.wording(self, DesignNames(self, True)).alternative(rows)
         dashed = [self.goal.first_pick] if self._shows_gaps else []
         dashed += self._other_lines()

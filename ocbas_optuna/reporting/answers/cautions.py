@@ -137,8 +137,8 @@ def too_alike(case: Grounds) -> Iterator[Caution]:
         yield from case.settings.scheme.if_constant(is_complete).items()
     elif repeated.sum() > 1:
         rest = np.flatnonzero(repeated)
-        differences = (estimates.differences(each, rest[:1], rest) for each in estimates.mean)
-        if all(each.size and not each.any() for each in differences):
+        differences = (estimates.differences(output, rest[:1], rest) for output in estimates.mean)
+        if all(difference.size and not difference.any() for difference in differences):
             yield "All designs gave the same values on the same seeds: is the design used?", True
 
 
@@ -201,7 +201,7 @@ def _missing(case: Grounds) -> Iterator[Caution]:
     which = (estimates.missing > 0) & estimates.eligible
     if not which.any():
         return
-    counts = [(each * which).sum() for each in (estimates.failures, estimates.lost, estimates.late)]
+    counts = [(runs * which).sum() for runs in (estimates.failures, estimates.lost, estimates.late)]
     kinds = (f"{count:,.0f} {kind}" for kind, count in zip(MISSING, counts, strict=True) if count)
     text = f"No value has come from {counted(sum(counts), 'run')} of {_listed(case, which)}"
     text = f"{text} ({', '.join(kinds)})."

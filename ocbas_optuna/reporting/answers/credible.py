@@ -136,21 +136,21 @@ class CredibleSets:
             posterior: The output's own posterior, if the goal does not name that output.
         """
         posterior = posterior or self.posterior
-        found = posterior.compare(output, base, risk or self.tail)
+        compared = posterior.compare(output, base, risk or self.tail)
         if posterior.estimates.missing.any():
-            found = self._widened_for_missing(found, output, base)
-        found[:, base] = 0.0, 0.0, 0.0, 0.5
+            compared = self._widened_for_missing(compared, output, base)
+        compared[:, base] = 0.0, 0.0, 0.0, 0.5
         known = posterior.estimates.known
-        found[:, ~(known & known[base])] = np.nan
+        compared[:, ~(known & known[base])] = np.nan
         # Adding 0.0 turns -0.0 into 0.0.
-        return np.asarray(found + 0.0)
+        return np.asarray(compared + 0.0)
 
-    def _widened_for_missing(self, found: Array, output: Output, base: int) -> Array:
+    def _widened_for_missing(self, compared: Array, output: Output, base: int) -> Array:
         """Return a comparison that allows for the runs that gave no value.
 
         Each end of a range is a claim, and gives way to what missing values could do to it.
         """
-        gap, low, high, chance = found
+        gap, low, high, chance = compared
         contrasts = self._contrasts
         one = np.array([base])
         # Gaps are in costs. Of an output that only has a lower limit, a high one is good.
@@ -189,8 +189,8 @@ class CredibleSets:
         return self._gaps_from(self.posterior.order[0], JOINT_SHARE * self._risk / ends)
 
     def _gaps_from(self, base: int, risk: float | None) -> Array:
-        found = self.against(self._goal.output, base, risk)
-        return found if self.posterior.picked.any() else np.full(found.shape, np.nan)
+        compared = self.against(self._goal.output, base, risk)
+        return compared if self.posterior.picked.any() else np.full(compared.shape, np.nan)
 
 
 def saving(credible: CredibleSets, pick: int, baseline: int) -> Array:

@@ -23,87 +23,90 @@ strongest factor does, or below the tolerance."""
 MOST_ROWS = 40
 
 
-def effects(found: Findings, centre: int, name: str) -> Chart | None:
+def effects(findings: Findings, centre: int, name: str) -> Chart | None:
     """Return a chart with a row for each design that differs from the `centre` in one factor.
 
     Return None if there is nothing to show. `name` is what the design at the `centre` is called.
     """
-    known = found.estimates.known
+    known = findings.estimates.known
     near = [
-        each
-        for each in found.scope.neighbours(centre)
-        if each.point is not None or (each.position is not None and known[each.position])
+        neighbour
+        for neighbour in findings.scope.neighbours(centre)
+        if neighbour.point is not None
+        or (neighbour.position is not None and known[neighbour.position])
     ][:MOST_ROWS]
-    if not near or not found.is_trusted:
+    if not near or not findings.is_trusted:
         return None
     labels = [Label(name, kind="picked")]
     drawn = []
     slight = {}
     unclear = {}
-    for each in near:
-        text = words.name({each.factor: each.level}, WIDTH)
-        is_own = _has_its_own_figure(found, each)
+    for neighbour in near:
+        text = words.name({neighbour.factor: neighbour.level}, WIDTH)
+        is_own = _has_its_own_figure(findings, neighbour)
         labels.append(Label(text) if is_own else Label(text, "by the model", "out"))
-    for output in found.goal.outputs:
-        figures, changes = _neighbour_figures(found, near, centre, output)
-        drawn.append(panels.panel(found, output, [found.figure(output, centre), *figures]))
-        flags = [bool(each.flag) for each in drawn[-1].cells]
+    for output in findings.goal.outputs:
+        figures, changes = _neighbour_figures(findings, near, centre, output)
+        drawn.append(panels.panel(findings, output, [findings.figure(output, centre), *figures]))
+        flags = [bool(cell.flag) for cell in drawn[-1].cells]
         # A change that takes a design across a limit matters, however small it is.
         crosses = np.array(flags[1:]) != flags[0]
-        tolerance = found.question.tolerance[output]
+        tolerance = findings.question.tolerance[output]
         slight[output], unclear[output] = _weak_factors(near, changes, crosses, tolerance)
     note = f"In each row one factor is changed, and the others stay as in {name}."
-    varied = differing([found.designs[at] for at in found.shown_order[:200]])
+    varied = differing([findings.designs[at] for at in findings.shown_order[:200]])
     shown = {words.name(neighbour.factor, words.WHOLE) for neighbour in near}
     left = [factor for factor in varied if factor not in shown]
     if left:
         note += f" No design is known that differs in {words.in_a_row(left, 'or')} alone."
-    if any(each.lines for each in drawn):
+    if any(panel.lines for panel in drawn):
         note += " A dashed line is a limit."
-    if any(each.remark for each in labels):
+    if any(label.remark for label in labels):
         note += (
             " The model estimates designs that were run too little, and is rough on big changes."
         )
-    return Chart(f"Near {name}", _summary(found, slight, unclear), labels, drawn, note)
+    return Chart(f"Near {name}", _summary(findings, slight, unclear), labels, drawn, note)
 
 
-def _has_its_own_figure(found: Findings, neighbour: Neighbour) -> bool:
+def _has_its_own_figure(findings: Findings, neighbour: Neighbour) -> bool:
     """Return whether a neighbour is among the designs that the verdict compares.
 
     The few runs of any other say less than the model does.
     """
-    if neighbour.position is None or not found.estimates.known[neighbour.position]:
+    if neighbour.position is None or not findings.estimates.known[neighbour.position]:
         return False
-    return found.posterior.fitted is None or bool(found.estimates.eligible[neighbour.position])
+    return findings.posterior.fitted is None or bool(
+        findings.estimates.eligible[neighbour.position]
+    )
 
 
 def _neighbour_figures(
-    found: Findings, near: Sequence[Neighbour], centre: int, output: Output
+    findings: Findings, near: Sequence[Neighbour], centre: int, output: Output
 ) -> tuple[list[Figure], Array]:
     """Return each neighbour's figure, and how it differs from the centre.
 
     The differences are an array of [neighbour, (change, low, high)].
     """
-    fitted = found.posterior.fitted
-    tail = found.credible.tail
-    level = found.figures(output)[:, centre]
-    own = found.credible.against(output, centre)
+    fitted = findings.posterior.fitted
+    tail = findings.credible.tail
+    level = findings.figures(output)[:, centre]
+    own = findings.credible.against(output, centre)
     modelled = own if fitted is None else fitted.compare(output, centre, tail)
     figures = []
     changes = []
-    for each in near:
-        at = each.position
-        is_own = _has_its_own_figure(found, each)
-        if at is not None and found.estimates.known[at]:
+    for neighbour in near:
+        at = neighbour.position
+        is_own = _has_its_own_figure(findings, neighbour)
+        if at is not None and findings.estimates.known[at]:
             # Comparisons are in costs, and the sign turns them back into the output's own terms.
-            gap, *ends = found.goal.sign_of(output) * (own if is_own else modelled)[:3, at]
+            gap, *ends = findings.goal.sign_of(output) * (own if is_own else modelled)[:3, at]
             change = np.array([gap, *np.sort(ends)])
         else:
-            change = fitted.changes(np.array([each.point]), centre, output, tail)[:, 0]
+            change = fitted.changes(np.array([neighbour.point]), centre, output, tail)[:, 0]
         # The doubt of the change adds to that of the level which it starts from.
         reach = np.hypot(change[1:] - change[0], np.nan_to_num(level[2:] - level[0]))
         value, low, high = map(or_none, level[0] + change[0] + [0.0, -reach[0], reach[1]])
-        figure = found.figure(output, at) if at is not None and is_own else None
+        figure = findings.figure(output, at) if at is not None and is_own else None
         figures.append(figure or Figure(value, None, low, high))
         changes.append(change)
     return figures, np.array(changes)
@@ -117,10 +120,10 @@ def _weak_factors(
     is_clear = (low > 0) | (high < 0)
     little = max(SLIGHT * np.abs(changes[is_clear, 0]).max(initial=0.0), tolerance)
     is_slight = (np.maximum(-low, high) <= little) & ~crosses
-    factors = np.array([each.factor for each in near])
+    factors = np.array([neighbour.factor for neighbour in near])
     slight = []
     unclear = []
-    for factor in dict.fromkeys(each.factor for each in near):
+    for factor in dict.fromkeys(neighbour.factor for neighbour in near):
         if is_slight[factors == factor].all():
             slight.append(words.name(factor))
         elif not (is_clear | crosses)[factors == factor].any():
@@ -129,10 +132,12 @@ def _weak_factors(
 
 
 def _summary(
-    found: Findings, slight: dict[Output, list[str]], unclear: dict[Output, list[str]]
+    findings: Findings, slight: dict[Output, list[str]], unclear: dict[Output, list[str]]
 ) -> str:
     """Say which factors hardly matter, and of which the runs show no clear effect."""
-    everywhere = [f for f in slight[found.goal.output] if all(f in own for own in slight.values())]
+    everywhere = [
+        f for f in slight[findings.goal.output] if all(f in own for own in slight.values())
+    ]
     parts = [f"Here, {_hardly_matter(everywhere)}."] if everywhere else []
     for output in slight:
         clauses = []
@@ -144,7 +149,7 @@ def _summary(
             clauses.append(f"the runs show no clear effect of {factors}")
         if clauses:
             parts.append(
-                f"For {words.quoted(found.output_name(output))}, {', and '.join(clauses)}."
+                f"For {words.quoted(findings.output_name(output))}, {', and '.join(clauses)}."
             )
     return words.joined(*parts) or "Every factor that is shown matters here."
 

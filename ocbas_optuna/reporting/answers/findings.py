@@ -160,8 +160,8 @@ class Findings:
             self.designs, self.settings, self.question, self.estimates, self.posterior
         )
         of_values = cautions.slow_first_call if self._is_timed else cautions.alone
-        found = [*of_values(case), *cautions.usual(case), *self._own_cautions(case)]
-        return self._notes | dict(found)
+        raised = [*of_values(case), *cautions.usual(case), *self._own_cautions(case)]
+        return self._notes | dict(raised)
 
     def _own_cautions(self, case: cautions.Grounds) -> Iterator[cautions.Caution]:
         """Yield the cautions that depend on the kind of goal."""
@@ -301,13 +301,13 @@ class Findings:
             time=float(estimates.all_time[position]),
             failures=int(estimates.all_failures[position]),
             set_aside=bool(estimates.set_aside[position]),
-            outputs={name: each for name, each in summaries.items() if name is not None},
+            outputs={name: summary for name, summary in summaries.items() if name is not None},
             gap=gap,
             gap_low=gap_low,
             gap_high=gap_high,
             chance=self.chance(position),
             over=estimates.over.get(position),
-            cost=next((float(each[position]) for each in self.prices.values()), None),
+            cost=next((float(prices[position]) for prices in self.prices.values()), None),
         )
 
     def _summary(self, output: Output, position: int) -> Summary:
@@ -351,7 +351,7 @@ class Findings:
         """Each `excess` as a share of its limit, or else of the figures' size, as [limit,
         design].
         """
-        excesses = ((each.level, np.nan_to_num(self.excess(each))) for each in self.goal.limits)
+        excesses = ((limit.level, np.nan_to_num(self.excess(limit))) for limit in self.goal.limits)
         return np.array([x / (abs(level) or np.abs(x).max() or 1.0) for level, x in excesses])
 
     @cached_property

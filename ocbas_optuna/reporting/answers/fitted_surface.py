@@ -43,21 +43,21 @@ class FittedSurface:
         picks: The picks' cells, as (first axis, second axis).
     """
 
-    def __init__(self, found: Findings, output: Output, wanted: Sequence[str | None]) -> None:
-        posterior = found.posterior.fitted or found.posterior
-        if not can_be_modelled(found.designs):
+    def __init__(self, findings: Findings, output: Output, wanted: Sequence[str | None]) -> None:
+        posterior = findings.posterior.fitted or findings.posterior
+        if not can_be_modelled(findings.designs):
             raise ValueError("only designs with parameters have a surface to draw")
-        factors = Factors.of(found.designs)
+        factors = Factors.of(findings.designs)
         sign = posterior.goal.sign_of(output)
-        figures = posterior.figures(output, found.credible.tail)[0]
+        figures = posterior.figures(output, findings.credible.tail)[0]
         design_costs = np.where(posterior.has_grounds, sign * figures, np.inf)
         if not factors.names:
             raise ValueError("the designs have no factor that varies")
-        for each in wanted:
-            if each is not None and each not in factors.names:
-                raise ValueError(f"no factor {each!r}. {checks.near_miss(each, factors.names)}")
+        for factor in wanted:
+            if factor is not None and factor not in factors.names:
+                raise ValueError(f"no factor {factor!r}. {checks.near_miss(factor, factors.names)}")
         # An axis that the caller left open gets the strongest of the other factors.
-        chosen = [factors.names.index(each) for each in wanted if each is not None]
+        chosen = [factors.names.index(factor) for factor in wanted if factor is not None]
         effects = [_effect(_axis(factors, at), design_costs) for at in range(len(factors.names))]
         others = [at for at in np.argsort(effects)[::-1].tolist() if at not in chosen]
         rest = iter(sorted(others[: 2 - len(chosen)]))
@@ -73,9 +73,9 @@ class FittedSurface:
         self.sign = sign
         self.means = np.where(costs < np.inf, sign * costs, np.nan)
         self.run = np.zeros(costs.shape, dtype=bool)
-        self.run[rows[found.estimates.known], across.places[found.estimates.known]] = True
+        self.run[rows[findings.estimates.known], across.places[findings.estimates.known]] = True
         self.picks = [
-            (across.places[at], rows[at]) for at in np.flatnonzero(found.posterior.picked)
+            (across.places[at], rows[at]) for at in np.flatnonzero(findings.posterior.picked)
         ]
 
 

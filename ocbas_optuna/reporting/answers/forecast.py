@@ -28,10 +28,10 @@ class Continuations:
     Shared seeds enter only through the smaller errors that they have given so far.
     """
 
-    def __init__(self, found: Findings, question: Question, runs: int) -> None:
+    def __init__(self, findings: Findings, question: Question, runs: int) -> None:
         self._rng = np.random.default_rng(0)
-        self._settings = found.settings
-        self._now = now = found.estimates.whole
+        self._settings = findings.settings
+        self._now = now = findings.estimates.whole
         self._playing = playing = np.flatnonzero(now.eligible)
         self.question = question.plainly().reordered(playing)
         self.duration = now.duration[playing]
@@ -119,18 +119,18 @@ CELLS = 100_000
 """A forecast plays at most this many runs * designs."""
 
 
-def forecast(found: Findings, extra_times: Array) -> Array:
+def forecast(findings: Findings, extra_times: Array) -> Array:
     """Return, for each further time, the share of continuations that end on the right answer."""
-    now = found.estimates.whole
-    if found.scope.no_forecast:
-        raise ValueError(found.scope.no_forecast)
+    now = findings.estimates.whole
+    if findings.scope.no_forecast:
+        raise ValueError(findings.scope.no_forecast)
     if now.untried.any():
         raise ValueError("a forecast needs a value from every design that is not set aside")
     size = int(np.clip(CELLS // now.eligible.sum(), 50, 4000))
-    runs = Continuations(found, found.question.aimed_at(Target()), size)
+    runs = Continuations(findings, findings.question.aimed_at(Target()), size)
     right = runs.question.goal.answer(runs.truth, np.ones(now.eligible.sum(), dtype=bool))
     chances = np.empty(len(extra_times))
-    chance = found.posterior.pcs
+    chance = findings.posterior.pcs
     added = 0.0
     for at in extra_times.argsort():
         while added < extra_times[at]:
@@ -189,27 +189,31 @@ class Need(NamedTuple):
     high: float
 
 
-def need(found: Findings, target: Target, in_replications: bool) -> Need | None:
+def need(findings: Findings, target: Target, in_replications: bool) -> Need | None:
     """Return how much more time, or how many more replications, a target takes.
 
     Return None where playing on would say nothing, because the run does not go as it is played.
     """
-    now = found.estimates
-    size = min(FEW_CELLS // (len(found.designs) * max(len(found.selected), 1)), MOST_RUNS)
-    is_plain = found.posterior.fitted is None and not found.posterior.is_linked
+    now = findings.estimates
+    size = min(FEW_CELLS // (len(findings.designs) * max(len(findings.selected), 1)), MOST_RUNS)
+    is_plain = findings.posterior.fitted is None and not findings.posterior.is_linked
     is_plain = is_plain and not (now.missing.any() or now.untried.any())
-    if not is_plain or size < FEWEST_RUNS or not any(each.any() for each in now.variance.values()):
+    if (
+        not is_plain
+        or size < FEWEST_RUNS
+        or not any(variance.any() for variance in now.variance.values())
+    ):
         return None
-    regret = found.posterior.outcomes.regret or 0.0
+    regret = findings.posterior.outcomes.regret or 0.0
     if any(amount < FINEST_FALL * regret for amount in _allowed_losses(target)):
         return None
     # An expected loss cannot be planned for in many runs at once, so those plan as for a budget.
     aim = Target() if target.confidence is None else Confidence(target.confidence)
-    question = found.question.aimed_at(aim)
-    runs = Continuations(found, question, size)
+    question = findings.question.aimed_at(aim)
+    runs = Continuations(findings, question, size)
     if runs.question.progress(runs.estimates())[0].any() and not question.is_confident(now):
         return None  # what is lacking, such as runs on shared seeds, is not played
-    needs = np.sort(_play_until_met(found, runs, target, in_replications))
+    needs = np.sort(_play_until_met(findings, runs, target, in_replications))
     low, high = np.quantile(needs, (1 + np.array([-1, 1]) * USUALLY) / 2, method="nearest")
     held = int(np.ceil(USUALLY * size))  # the figure is amid the narrowest stretch of so many
     with np.errstate(invalid="ignore"):
@@ -227,7 +231,7 @@ def _allowed_losses(target: Target) -> list[float]:
 
 
 def _play_until_met(
-    found: Findings, runs: Continuations, target: Target, in_replications: bool
+    findings: Findings, runs: Continuations, target: Target, in_replications: bool
 ) -> Array:
     """Return what each continuation takes to meet the target, or infinity if it never does.
 
@@ -245,7 +249,7 @@ def _play_until_met(
     if losses:
         # The real loss also allows for shared seeds and for rare outcomes, so only its fall counts.
         loss, lacking = _expected_loss(runs.question, state)
-        regret = found.posterior.outcomes.regret
+        regret = findings.posterior.outcomes.regret
         allowed = loss[0] * losses[0] / regret if regret else np.inf
     # Play until the upper quantile that `need` reads is known, or out of reach.
     while added < HOPELESS * before and len(needs) <= size * (1 + USUALLY) / 2:

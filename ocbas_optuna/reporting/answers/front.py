@@ -29,33 +29,33 @@ FEW = 3
 MOST_POINTS = 300
 
 
-def _scaled_costs(found: Findings) -> Array:
+def _scaled_costs(findings: Findings) -> Array:
     """Return costs as [objective, pick], from 0 for the best of the picks to 1 for the worst."""
-    aims = found.goal.objectives.items()
-    costs = np.array([sign * found.figures(output)[0, found.picks] for output, sign in aims])
+    aims = findings.goal.objectives.items()
+    costs = np.array([sign * findings.figures(output)[0, findings.picks] for output, sign in aims])
     costs -= costs.min(axis=1, keepdims=True)
     return np.asarray(costs / (costs.max(axis=1, keepdims=True) + TINY))
 
 
-def _ends(found: Findings) -> dict[Output, int]:
+def _ends(findings: Findings) -> dict[Output, int]:
     """Return, for each objective, the pick that is best in it."""
-    best = found.picks[_scaled_costs(found).argmin(axis=1)].tolist()
-    return dict(zip(found.goal.objectives, best, strict=True))
+    best = findings.picks[_scaled_costs(findings).argmin(axis=1)].tolist()
+    return dict(zip(findings.goal.objectives, best, strict=True))
 
 
-def _knee(found: Findings) -> int | None:
+def _knee(findings: Findings) -> int | None:
     """Return the pick of the least total cost, or None if the front hardly bends there.
 
     That pick is the farthest beyond the line between the ends.
     """
-    totals = _scaled_costs(found).sum(axis=0)
-    is_end = np.isin(found.picks, [*_ends(found).values()])
+    totals = _scaled_costs(findings).sum(axis=0)
+    is_end = np.isin(findings.picks, [*_ends(findings).values()])
     has_one = totals.min() < (1 - BEND) * totals[is_end].min()
-    return int(found.picks[totals.argmin()]) if has_one else None
+    return int(findings.picks[totals.argmin()]) if has_one else None
 
 
-def _extreme(found: Findings, output: Output) -> str:
-    return "lowest" if found.goal.objectives[output] > 0 else "highest"
+def _extreme(findings: Findings, output: Output) -> str:
+    return "lowest" if findings.goal.objectives[output] > 0 else "highest"
 
 
 class FrontWording(Wording):
@@ -66,14 +66,14 @@ class FrontWording(Wording):
         return said._replace(claim=words.joined(self._ends_and_knee(), said.claim, by="\n"))
 
     @staticmethod
-    def right(found: Findings) -> str:
+    def right(findings: Findings) -> str:
         return "one of the best trade-offs"
 
     def _headline(self, claim: str) -> str:
-        size = len(self.found.selected)
+        size = len(self.findings.selected)
         if size <= FEW:
             return super()._headline(claim)
-        start = "There are" if self.found.is_trusted else "So far, there are"
+        start = "There are" if self.findings.is_trusted else "So far, there are"
         return (
             f"{start} {size:,} best trade-offs: among them, a gain in one output always costs"
             f" something in another.\n{words.sentence(claim)}"
@@ -81,42 +81,44 @@ class FrontWording(Wording):
 
     def _ends_and_knee(self) -> str:
         """Return a line on each end of the front, and one on its knee."""
-        found = self.found
-        if len(found.selected) < 2:
+        findings = self.findings
+        if len(findings.selected) < 2:
             return ""
         lines = [
-            f"The {_extreme(found, output)} {words.quoted(output)} comes with {self._point(at)}."
-            for output, at in _ends(found).items()
+            f"The {_extreme(findings, output)} {words.quoted(output)} comes with {self._point(at)}."
+            for output, at in _ends(findings).items()
         ]
-        knee = _knee(found)
+        knee = _knee(findings)
         if knee is not None:
             lines.append(
                 f"The best compromise, or knee, is {self._point(knee)}. From there, a little gain"
                 " in one output costs a lot in another."
             )
-        elif len(found.selected) > len(lines):
+        elif len(findings.selected) > len(lines):
             lines.append("Between these there is no knee: no design stands out as a compromise.")
         return "\n".join(lines)
 
     def _point(self, position: int) -> str:
-        found = self.found
-        figures = (
-            f"{words.name(each)} {found.notation(each).value(found.figure(each, position))}"
-            for each in self.goal.objectives
-        )
-        name = self.names.of_a_letter(position, _letters(found)[position])
+        findings = self.findings
+        figures = []
+        for output in self.goal.objectives:
+            value = findings.notation(output).value(findings.figure(output, position))
+            figures.append(f"{words.name(output)} {value}")
+        name = self.names.of_a_letter(position, _letters(findings)[position])
         return f"{name} ({', '.join(figures)})"
 
     def _figure(self) -> str:
-        pick = self.found.picks[0]
-        parts = [sentences.statement(self.found, each, pick) for each in self.goal.objectives]
+        pick = self.findings.picks[0]
+        parts = [
+            sentences.statement(self.findings, output, pick) for output in self.goal.objectives
+        ]
         return f"For the pick, {', and '.join(parts)}. {self._direction()}"
 
     def _direction(self) -> str:
-        if len(self.found.selected) > 1:
+        if len(self.findings.selected) > 1:
             return ""  # the ends have said it
         aims = self.goal.objectives.items()
-        sides = [f"{'lower' if s > 0 else 'higher'} {words.quoted(each)}" for each, s in aims]
+        sides = [f"{'lower' if s > 0 else 'higher'} {words.quoted(output)}" for output, s in aims]
         return words.sentence(f"{words.in_a_row(sides)} are better")
 
     def _tolerance(self, output: Output) -> str:
@@ -127,7 +129,7 @@ class FrontWording(Wording):
 
         The picks of a search are near twins, so there an exact set means nothing.
         """
-        is_moot = self.found.posterior.has_near_twins and len(self.found.selected) > 1
+        is_moot = self.findings.posterior.has_near_twins and len(self.findings.selected) > 1
         return "" if is_moot and not self._is_all_said() else super()._claim()
 
     def _odds(self) -> str:
@@ -135,20 +137,24 @@ class FrontWording(Wording):
 
         A long front is seldom exactly right, though most of its designs are.
         """
-        found = self.found
-        if self._is_all_said() or len(found.selected) <= FEW or found.posterior.has_near_twins:
+        findings = self.findings
+        if (
+            self._is_all_said()
+            or len(findings.selected) <= FEW
+            or findings.posterior.has_near_twins
+        ):
             return super()._odds()
-        expected = found.credible.chances[found.picks].sum()
+        expected = findings.credible.chances[findings.picks].sum()
         return f"About {expected:,.0f} of these designs are likely to belong in that set."
 
     def _merit_of_a_miss(self, position: int) -> str:
         return ""
 
 
-def _letters(found: Findings) -> dict[int, str]:
+def _letters(findings: Findings) -> dict[int, str]:
     """Return a letter for each end and any knee, in their order along the first objective."""
-    named = {*_ends(found).values(), _knee(found)}
-    along = found.picks[_scaled_costs(found)[0].argsort(kind="stable")].tolist()
+    named = {*_ends(findings).values(), _knee(findings)}
+    along = findings.picks[_scaled_costs(findings)[0].argsort(kind="stable")].tolist()
     return {at: chr(ord("A") + rank) for rank, at in enumerate(filter(named.__contains__, along))}
 
 
@@ -165,7 +171,7 @@ class Front(Answer):
         """Return the mask of the designs that lie wholly behind one pick on every objective."""
         is_behind = np.zeros(len(self.designs), dtype=bool)
         for pick in self._spread(MOST_PICKS):
-            lows = [self.credible.against(each, pick)[1] for each in self.goal.objectives]
+            lows = [self.credible.against(output, pick)[1] for output in self.goal.objectives]
             is_behind |= np.all(np.array(lows) > 0, axis=0)
         return is_behind
 
@@ -212,8 +218,8 @@ class Front(Answer):
             )
             for at in rows
         ]
-        first, *rest = (panels.own_panel(self, each, rows) for each in self.goal.objectives)
-        return [Scatter(labels, first, each) for each in rest]
+        first, *rest = (panels.own_panel(self, output, rows) for output in self.goal.objectives)
+        return [Scatter(labels, first, panel) for panel in rest]
 
     def comparison(self) -> Chart | None:
         """Return a chart of the alternatives only if there are fewer than two picks.

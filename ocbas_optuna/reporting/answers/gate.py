@@ -36,17 +36,17 @@ from .wording import Wording
 class GateWording(Wording):
     """Words a gate's verdict, with the worst news first."""
 
-    found: Gate
+    findings: Gate
 
     def verdict(self) -> Verdict:
         """Return the verdict, whose first line says whether all designs pass."""
-        lines = self._of_a_suite() if self.found.source.suite else self._of_designs()
+        lines = self._of_a_suite() if self.findings.source.suite else self._of_designs()
         first, *rest = lines
-        grounds = sentences.grounds(self.found)
+        grounds = sentences.grounds(self.findings)
         return Verdict(first, "\n".join([*rest, self._direction()]), grounds=grounds)
 
     def _direction(self) -> str:
-        text = sentences.direction(self.found)
+        text = sentences.direction(self.findings)
         return f"For {words.quoted(self.goal.output)}, {text.lower()}" if self.goal.output else text
 
     def alternative(self, shown: Sequence[int]) -> str:
@@ -55,26 +55,25 @@ class GateWording(Wording):
     @property
     def _beyond_the_margin(self) -> str:
         """The phrase for failing, such as "more than 5% slower than the baseline, A"."""
-        found = self.found
+        findings = self.findings
         output = self.goal.output
         by = self.goal.arguments["by"]
-        notation = found.notation(output)
+        notation = findings.notation(output)
         margin = by if isinstance(by, str) else notation.given(by)
         worse = notation.worse if self.goal.sign > 0 else "worse"
-        text = (
-            f"more than {margin} {worse} than the baseline, {listed(found.designs, [found.base])}"
-        )
-        if found.question.tolerance[output]:
-            text += f", give or take {sentences.tolerance(found, output)}"
+        baseline = listed(findings.designs, [findings.base])
+        text = f"more than {margin} {worse} than the baseline, {baseline}"
+        if findings.question.tolerance[output]:
+            text += f", give or take {sentences.tolerance(findings, output)}"
         return text
 
     def _of_designs(self) -> Iterator[str]:
         """Yield a line for each way in which designs stand."""
-        found = self.found
+        findings = self.findings
         beyond = self._beyond_the_margin
-        stands = np.array(found.stands)
-        level = sentences.at_the_level(found)
-        has_broken = (found.estimates.failures > 0) & (stands == FAILS)
+        stands = np.array(findings.stands)
+        level = sentences.at_the_level(findings)
+        has_broken = (findings.estimates.failures > 0) & (stands == FAILS)
         kinds = [
             ((stands == FAILS) & ~has_broken, "Fail", f"{beyond}, {level}"),
             (has_broken, "Fail", "out for a run that failed"),
@@ -87,26 +86,26 @@ class GateWording(Wording):
             some = np.flatnonzero(mask)
             if some.size:
                 verb = "is" if some.size == 1 else "are"
-                yield f"{word}: {listed(found.designs, some, 5)} {verb} {what}."
+                yield f"{word}: {listed(findings.designs, some, 5)} {verb} {what}."
 
     def _of_a_suite(self) -> Iterator[str]:
         """Yield a line for each way in which a design's entries stand.
 
         It passes only as a whole.
         """
-        found = self.found
+        findings = self.findings
         beyond = self._beyond_the_margin
-        suite = found.source.suite
-        level = sentences.at_the_level(found)
+        suite = findings.source.suite
+        level = sentences.at_the_level(findings)
         for stand, position in dict.fromkeys((row.stand, row.position) for row in suite):
             rows = [row for row in suite if (row.stand, row.position) == (stand, position)]
-            design = listed(found.designs, [position])
+            design = listed(findings.designs, [position])
             entries = checks.listing([*map(_entry_text, rows)])
             if stand == FAILS:
                 yield f"Fail: {design} is {beyond}, {level}, in {entries}."
             elif stand == OPEN:
                 yield f"Not settled: {design} is perhaps {beyond}, in {entries}."
-            elif found.stands[position] == PASSES:
+            elif findings.stands[position] == PASSES:
                 yield f"Pass: {design} is not {beyond}, {level}, in any entry."
             else:
                 yield f"Of the entries of {design}, {len(rows):,} are within the margin."

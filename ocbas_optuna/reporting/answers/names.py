@@ -23,14 +23,14 @@ class DesignNames:
     With `is_beside_a_table`, long labels of picks and of the baseline are left to that table.
     """
 
-    def __init__(self, found: Findings, is_beside_a_table: bool = False) -> None:
-        self._designs = found.designs
-        self._picks = found.picks
-        shown = [found.designs[at] for at in found.shown_order[:200]]
+    def __init__(self, findings: Findings, is_beside_a_table: bool = False) -> None:
+        self._designs = findings.designs
+        self._picks = findings.picks
+        shown = [findings.designs[at] for at in findings.shown_order[:200]]
         self._factors = len(differing(shown))
         self._is_brief = is_beside_a_table and self._factors >= MANY_FACTORS
         self._has_many_picks = is_beside_a_table and self._factors and self._picks.size > 3
-        self._baseline = found.baseline
+        self._baseline = findings.baseline
         self._is_beside_a_table = is_beside_a_table
 
     @property
@@ -68,9 +68,9 @@ class DesignNames:
             self._changes(at, self._picks[0]) if self._picks.size == 1 else "" for at in some[:most]
         ]
         # A design that differs in more than half of the factors is clearer under its own name.
-        if not all(own) or max(each.count("=") for each in own) > self._factors / 2:
+        if not all(own) or max(text.count("=") for text in own) > self._factors / 2:
             return listed(self._designs, some, most, remarks=remarks)
-        texts = [f"(the pick with {each})" for each in own]
+        texts = [f"(the pick with {text})" for text in own]
         texts[: len(remarks)] = map(str.__add__, texts, remarks)
         return checks.listing(texts + [""] * (len(some) - len(texts)), most)
 

@@ -107,8 +107,8 @@ class Times(Numbers):
     def shown_gap(self, gap: Figure, reference: float, sign: float) -> Figure:
         if not reference or gap.value is None:
             return Figure(None)
-        parts = (each for each in (gap.value, gap.low, gap.high) if each is not None)
-        ratio, *ends = (max(1 + sign * each / reference, 0.0) for each in parts)
+        parts = (part for part in (gap.value, gap.low, gap.high) if part is not None)
+        ratio, *ends = (max(1 + sign * part / reference, 0.0) for part in parts)
         return Figure(ratio, None, min(ends, default=None), max(ends, default=None))
 
     def gap_texts(self, shown: Figure) -> tuple[str, str]:

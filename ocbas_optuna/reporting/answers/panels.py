@@ -15,13 +15,13 @@ MOST_EXTRAS = 8
 """A scorecard has at most this many of the outputs that the goal does not name."""
 
 
-def cell(found: Findings, output: Output, figure: Figure) -> Cell:
+def cell(findings: Findings, output: Output, figure: Figure) -> Cell:
     """Write a figure with its range, and flag it if it is beyond a limit."""
-    notation = found.notation(output)
+    notation = findings.notation(output)
     flag = ""
-    if not found.is_trusted:
+    if not findings.is_trusted:
         figure = figure._replace(low=None, high=None)
-    for limit in (each for each in found.goal.limits if each.output == output):
+    for limit in (limit for limit in findings.goal.limits if limit.output == output):
         is_beyond, *ends_are_beyond = (
             part is not None and limit.sign * (part - limit.level) > 0
             for part in (figure.value, figure.low, figure.high)
@@ -32,37 +32,41 @@ def cell(found: Findings, output: Output, figure: Figure) -> Cell:
     return Cell(notation.value(figure), notation.span(figure), flag, figure)
 
 
-def heading(found: Findings, output: Output) -> Label:
+def heading(findings: Findings, output: Output) -> Label:
     """Return an output's name, with what its figure is and what the goal asks of it."""
-    limits = (each for each in found.goal.limits if each.output == output)
-    asked = [f"must be {sentences.bound(found, each)}" for each in limits]
-    if output in found.goal.compared:
-        asked.insert(0, f"{'lower' if found.goal.objectives[output] > 0 else 'higher'} is better")
-    return Label(found.output_name(output), "; ".join([found.statistic(output), *asked]))
+    limits = (limit for limit in findings.goal.limits if limit.output == output)
+    asked = [f"must be {sentences.bound(findings, limit)}" for limit in limits]
+    if output in findings.goal.compared:
+        asked.insert(
+            0, f"{'lower' if findings.goal.objectives[output] > 0 else 'higher'} is better"
+        )
+    return Label(findings.output_name(output), "; ".join([findings.statistic(output), *asked]))
 
 
-def panel(found: Findings, output: Output, figures: Sequence[Figure]) -> Panel:
-    levels = [each.level for each in found.goal.limits if each.output == output]
-    return Panel(heading(found, output), [cell(found, output, each) for each in figures], levels)
+def panel(findings: Findings, output: Output, figures: Sequence[Figure]) -> Panel:
+    levels = [limit.level for limit in findings.goal.limits if limit.output == output]
+    return Panel(
+        heading(findings, output), [cell(findings, output, figure) for figure in figures], levels
+    )
 
 
-def own_panel(found: Findings, output: Output, rows: Sequence[int]) -> Panel:
+def own_panel(findings: Findings, output: Output, rows: Sequence[int]) -> Panel:
     """Return the panel of these designs' own figures for an output."""
-    return panel(found, output, [found.figure(output, at) for at in rows])
+    return panel(findings, output, [findings.figure(output, at) for at in rows])
 
 
 def _price_cell(amount: float) -> Cell:
     return Cell(words.price(amount), figure=Figure(float(amount)))
 
 
-def scorecard(found: Findings, columns: dict[int, Label], with_the_change: bool) -> Scorecard:
+def scorecard(findings: Findings, columns: dict[int, Label], with_the_change: bool) -> Scorecard:
     """Return a scorecard with a column for each of these designs, under its label.
 
     With the change, there are two designs, and a third column has the second minus the first.
     """
     positions = [*columns]
     headings = [*columns.values()]
-    everyone = [found.designs[at] for at in (*positions, *found.shown_order[:200])]
+    everyone = [findings.designs[at] for at in (*positions, *findings.shown_order[:200])]
     factors = {name: levels[: len(positions)] for name, levels in differing(everyone).items()}
     # A factor that is the same in every column gets a note in place of a row.
     kept = {
@@ -74,68 +78,74 @@ def scorecard(found: Findings, columns: dict[int, Label], with_the_change: bool)
         (Label(name), [*map(Cell, levels)]) for name, levels in factors.items() if name not in kept
     ]
     if not factors:
-        names = [words.name(found.designs[at], 200) for at in positions]
+        names = [words.name(findings.designs[at], 200) for at in positions]
         rows.append((Label("design"), [*map(Cell, names)]))
     changes = [Cell("")] * len(rows)
-    for name, prices in found.prices.items():
+    for name, prices in findings.prices.items():
         rows.append((Label(name), [*map(_price_cell, prices[positions])]))
         changes.append(_signed(_price_cell(prices[positions[-1]] - prices[positions[0]])))
-    extras = found.extras[:MOST_EXTRAS]
-    for output in (*found.estimates.mean, *extras):
-        own = own_panel(found, output, positions)
+    extras = findings.extras[:MOST_EXTRAS]
+    for output in (*findings.estimates.mean, *extras):
+        own = own_panel(findings, output, positions)
         cells = [
-            _with_room(found, output, position, own_cell)
+            _with_room(findings, output, position, own_cell)
             for position, own_cell in zip(positions, own.cells, strict=True)
         ]
         rows.append((own.heading, cells))
-        changes.append(_change(found, output, *positions) if with_the_change else Cell(""))
+        changes.append(_change(findings, output, *positions) if with_the_change else Cell(""))
     notes = [f"The same in each: {words.name(kept, 1000)}."] if kept else []
-    left = len(found.extras) - len(extras)
+    left = len(findings.extras) - len(extras)
     if left:
         notes.append(f"Not shown: {words.counted(left, 'further output')}.")
-    if found.is_trusted:
-        notes.append(f"Ranges hold {sentences.at_the_level(found)}.")
+    if findings.is_trusted:
+        notes.append(f"Ranges hold {sentences.at_the_level(findings)}.")
     if with_the_change:
         headings.append(Label("Change"))
-        rows = [(label, [*cells, each]) for (label, cells), each in zip(rows, changes, strict=True)]
-        notes.append(_how_changes_are_found(found, positions))
+        rows = [
+            (label, [*cells, change]) for (label, cells), change in zip(rows, changes, strict=True)
+        ]
+        notes.append(_how_changes_are_found(findings, positions))
     return Scorecard(headings, rows, words.joined(*notes))
 
 
-def _with_room(found: Findings, output: Output, position: int, own: Cell) -> Cell:
+def _with_room(findings: Findings, output: Output, position: int, own: Cell) -> Cell:
     """Add to a pick's cell what it has to spare to the nearer of the output's limits."""
-    limits = [each for each in found.goal.limits if each.output == output]
-    if own.flag or not limits or not found.posterior.picked[position]:
+    limits = [limit for limit in findings.goal.limits if limit.output == output]
+    if own.flag or not limits or not findings.posterior.picked[position]:
         return own
-    nearest = max(limits, key=lambda limit: found.excess(limit)[position])
-    return own._replace(room=sentences.margin(found, nearest, position).removeprefix("with "))
+    nearest = max(limits, key=lambda limit: findings.excess(limit)[position])
+    return own._replace(room=sentences.margin(findings, nearest, position).removeprefix("with "))
 
 
-def _is_the_saving(found: Findings, positions: Sequence[int]) -> bool:
+def _is_the_saving(findings: Findings, positions: Sequence[int]) -> bool:
     """Return whether the change between two designs is the saving that the verdict gives."""
-    is_by_one_output = found.goal.compared == [found.goal.output] and not found.prices
-    return is_by_one_output and [*positions] == [found.baseline, *found.picks[:1]]
+    is_by_one_output = findings.goal.compared == [findings.goal.output] and not findings.prices
+    return is_by_one_output and [*positions] == [findings.baseline, *findings.picks[:1]]
 
 
-def _change(found: Findings, output: Output, before: int, after: int) -> Cell:
+def _change(findings: Findings, output: Output, before: int, after: int) -> Cell:
     """Return the cell of the change in an output from one design to another."""
-    figure = as_figure(found.compare(after, before, output), 1)
-    if found.saving and output == found.goal.output and _is_the_saving(found, [before, after]):
-        figure = as_figure(found.saving, -found.goal.sign)
-    text, span = found.notation(output).difference(figure)
-    return _signed(Cell(text, span if found.is_trusted else "", figure=figure))
+    figure = as_figure(findings.compare(after, before, output), 1)
+    if (
+        findings.saving
+        and output == findings.goal.output
+        and _is_the_saving(findings, [before, after])
+    ):
+        figure = as_figure(findings.saving, -findings.goal.sign)
+    text, span = findings.notation(output).difference(figure)
+    return _signed(Cell(text, span if findings.is_trusted else "", figure=figure))
 
 
 def _signed(change: Cell) -> Cell:
     return change._replace(text=f"+{change.text}") if (change.figure.value or 0) > 0 else change
 
 
-def _how_changes_are_found(found: Findings, positions: Sequence[int]) -> str:
+def _how_changes_are_found(findings: Findings, positions: Sequence[int]) -> str:
     """Return a note on why a change may differ from the gap between the columns, if it may."""
     ways = []
-    if found.how_compared:
-        ways.append(f"compares runs {found.how_compared}")
-    if _is_the_saving(found, positions) and len(found.designs) > 2:
+    if findings.how_compared:
+        ways.append(f"compares runs {findings.how_compared}")
+    if _is_the_saving(findings, positions) and len(findings.designs) > 2:
         ways.append("allows for the luck that made the proposal look best")
     text = f"A change {words.in_a_row(ways)}, so it may differ from the gap between the columns."
     return text if ways else ""

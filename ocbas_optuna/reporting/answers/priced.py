@@ -19,10 +19,10 @@ class PricedWording(Wording):
     """Words a verdict that gives the pick's price, and its saving in that price."""
 
     def _price(self, position: int) -> float:
-        return float(self.found.prices[self.goal.price_name][position])
+        return float(self.findings.prices[self.goal.price_name][position])
 
     def _against_the_baseline(self, saving: Difference) -> str:
-        baseline = self.found.baseline
+        baseline = self.findings.baseline
         assert baseline is not None
         name = self.goal.price_name
         amount = saving.estimate or 0.0
@@ -33,12 +33,12 @@ class PricedWording(Wording):
         if not amount:
             how = f"has the same {name} as"
         today = self.names.baseline
-        if self.found.breaks_a_limit(baseline):
+        if self.findings.breaks_a_limit(baseline):
             today += f", which breaks {'the' if len(self.goal.limits) == 1 else 'a'} limit"
         return f"{self._subject()} {how} {today}."
 
     def _figure(self) -> str:
-        text = f"Its {self.goal.price_name} is {words.price(self._price(self.found.picks[0]))}."
+        text = f"Its {self.goal.price_name} is {words.price(self._price(self.findings.picks[0]))}."
         is_said_with_a_limit = not self.goal.compared and self.goal.output in self.goal.limited
         return text if is_said_with_a_limit else f"{text} {super()._figure()}"
 
@@ -50,7 +50,7 @@ class PricedWording(Wording):
 
     def alternative(self, shown: Sequence[int]) -> str:
         """Say nothing of the alternative to a pick, since the lines on the misses have said it."""
-        return "" if self.found.selected else super().alternative(shown)
+        return "" if self.findings.selected else super().alternative(shown)
 
 
 class Priced(Answer):

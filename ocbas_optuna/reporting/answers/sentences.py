@@ -33,65 +33,65 @@ ASSUMED_FIXED = "With `repeats=1`, this assumes that an instance gives the same 
 TIME = "units of simulation time"
 
 
-def at_the_level(found: Findings) -> str:
-    return f"at {100 * found.credible.confidence:g}% confidence"
+def at_the_level(findings: Findings) -> str:
+    return f"at {100 * findings.credible.confidence:g}% confidence"
 
 
-def tolerance(found: Findings, output: Output) -> str:
+def tolerance(findings: Findings, output: Output) -> str:
     """Write an output's tolerance, as a share and an amount if it was given as a share."""
-    amount = found.question.tolerance[output]
-    notation = found.notation(output)
-    if share := found.question.tolerance_shares[output]:
+    amount = findings.question.tolerance[output]
+    notation = findings.notation(output)
+    if share := findings.question.tolerance_shares[output]:
         return f"{100 * share:g}% ({notation.amount(amount)})"
     return notation.given(amount)
 
 
-def figure(found: Findings, output: Output, position: int) -> str:
+def figure(findings: Findings, output: Output, position: int) -> str:
     """Write a design's figure with its range, such as "7.7 (likely 7.1 to 8.3)"."""
-    own = found.figure(output, position)
-    notation = found.notation(output)
-    span = notation.span(own) if found.is_trusted else ""
+    own = findings.figure(output, position)
+    notation = findings.notation(output)
+    span = notation.span(own) if findings.is_trusted else ""
     return notation.value(own) + (f" (likely {span})" if span else "")
 
 
-def statement(found: Findings, output: Output, position: int) -> str:
+def statement(findings: Findings, output: Output, position: int) -> str:
     """Write a clause such as 'the average of "wait" is 7.7 (likely 7.1 to 8.3)'."""
-    form = "the model puts {} at {}" if found.is_fitted(output) else "{} is {}"
-    return form.format(found.phrase(output), figure(found, output, position))
+    form = "the model puts {} at {}" if findings.is_fitted(output) else "{} is {}"
+    return form.format(findings.phrase(output), figure(findings, output, position))
 
 
-def direction(found: Findings) -> str:
+def direction(findings: Findings) -> str:
     """Say which way the first output is better."""
-    return f"{'Lower' if found.goal.sign > 0 else 'Higher'} is better."
+    return f"{'Lower' if findings.goal.sign > 0 else 'Higher'} is better."
 
 
 # Limits
 
 
-def bound(found: Findings, limit: Limit) -> str:
+def bound(findings: Findings, limit: Limit) -> str:
     """Write a limit, such as "at most 5"."""
-    level = found.notation(limit.output).given(limit.level)
+    level = findings.notation(limit.output).given(limit.level)
     return f"at {'most' if limit.sign > 0 else 'least'} {level}"
 
 
-def rule(found: Findings, limit: Limit) -> str:
+def rule(findings: Findings, limit: Limit) -> str:
     """Write a limit as a clause, such as 'the average of "wait" must be at most 5'."""
-    text = f"{found.phrase(limit.output)} must be {bound(found, limit)}"
-    if found.question.tolerance[limit.output]:
-        text += f" (give or take {tolerance(found, limit.output)})"
+    text = f"{findings.phrase(limit.output)} must be {bound(findings, limit)}"
+    if findings.question.tolerance[limit.output]:
+        text += f" (give or take {tolerance(findings, limit.output)})"
     return text
 
 
-def margin(found: Findings, limit: Limit, position: int) -> str:
+def margin(findings: Findings, limit: Limit, position: int) -> str:
     """Say how a design stands with a limit, in words that follow its figure."""
-    excess = float(found.excess(limit)[position])
-    error = found.figure(limit.output, position).error
-    amount = found.notation(limit.output).rounded(
+    excess = float(findings.excess(limit)[position])
+    error = findings.figure(limit.output, position).error
+    amount = findings.notation(limit.output).rounded(
         abs(excess), abs(excess) if error is None else error
     )
     if excess > 0:
         return f"which is {amount} {breach(limit)}"
-    doubt = "" if found.posterior.feasible[position] else ", too little to rely on"
+    doubt = "" if findings.posterior.feasible[position] else ", too little to rely on"
     return f"with {amount} to spare{doubt}"
 
 
@@ -99,31 +99,31 @@ def breach(limit: Limit) -> str:
     return "too high" if limit.sign > 0 else "too low"
 
 
-def limits(found: Findings) -> str:
+def limits(findings: Findings) -> str:
     """Write a line for each limit, with the pick's own margin."""
     lines = []
-    for limit in found.goal.limits:
-        lines.append(f"Limit: {rule(found, limit)}.")
-        if len(found.selected) == 1:
-            pick = found.picks[0]
-            own = figure(found, limit.output, pick)
-            lines[-1] += f" The pick has {own}, {margin(found, limit, pick)}."
-    return words.joined(*lines, found.goal.condition(found.phrase), by="\n")
+    for limit in findings.goal.limits:
+        lines.append(f"Limit: {rule(findings, limit)}.")
+        if len(findings.selected) == 1:
+            pick = findings.picks[0]
+            own = figure(findings, limit.output, pick)
+            lines[-1] += f" The pick has {own}, {margin(findings, limit, pick)}."
+    return words.joined(*lines, findings.goal.condition(findings.phrase), by="\n")
 
 
 # What it rests on
 
 
-def grounds(found: Findings) -> str:
+def grounds(findings: Findings) -> str:
     """Write the lines on what the answer assumes."""
-    model = words.joined(found.scope.coverage(), found.posterior.assumption)
-    lines = _same_each_time(found), model, found.scope.edges(), _overlap(found)
+    model = words.joined(findings.scope.coverage(), findings.posterior.assumption)
+    lines = _same_each_time(findings), model, findings.scope.edges(), _overlap(findings)
     return words.joined(*lines, by="\n")
 
 
-def _same_each_time(found: Findings) -> str:
+def _same_each_time(findings: Findings) -> str:
     """Say whether an instance is assumed, or was seen, to give the same value each time."""
-    estimates = found.estimates
+    estimates = findings.estimates
     if estimates.unproven is None:
         return "" if estimates.finite_correction.all() else ASSUMED_FIXED
     if estimates.population == math.inf:
@@ -131,29 +131,29 @@ def _same_each_time(found: Findings) -> str:
     return "" if estimates.unproven.all() else "Instances that were run again gave the same values."
 
 
-def _overlap(found: Findings) -> str:
-    if (share := found.settings.test_fraction) is None:
+def _overlap(findings: Findings) -> str:
+    if (share := findings.settings.test_fraction) is None:
         return ""
     return f"Errors allow for the overlap of splits that each test on {share:.0%} of the data."
 
 
-def effort(found: Findings) -> str:
+def effort(findings: Findings) -> str:
     """Say why the run has ended, and what it has taken."""
-    ending = {**ENDINGS, "exhausted": found.settings.scheme.if_used_up}[found.stop_reason]
-    text = f"{ending}: {words.counted(found.replications, 'replication')}"
-    if not found.is_counted:
-        text += f" took {words.amount(found.spent, found.unit or TIME)}"
-    if out := found.estimates.out:
+    ending = {**ENDINGS, "exhausted": findings.settings.scheme.if_used_up}[findings.stop_reason]
+    text = f"{ending}: {words.counted(findings.replications, 'replication')}"
+    if not findings.is_counted:
+        text += f" took {words.amount(findings.spent, findings.unit or TIME)}"
+    if out := findings.estimates.out:
         text += f", and {out:,} more {'is' if out == 1 else 'are'} still out"
     return f"{text}."
 
 
-def effort_and_source(found: Findings) -> str:
+def effort_and_source(findings: Findings) -> str:
     """Say what was read from a table, if anything was, and what the run has taken.
 
     The account of a table has said it all, unless the table has durations or runs still out.
     """
-    is_all_said = found.stop_reason is None and found.unit == words.REPLICATIONS
-    if found.source.account and is_all_said and not found.estimates.out:
-        return found.source.account
-    return words.joined(found.source.account, effort(found), by="\n")
+    is_all_said = findings.stop_reason is None and findings.unit == words.REPLICATIONS
+    if findings.source.account and is_all_said and not findings.estimates.out:
+        return findings.source.account
+    return words.joined(findings.source.account, effort(findings), by="\n")

@@ -22,58 +22,58 @@ class Wording:
     Other goals override the sentences that they say otherwise.
     """
 
-    def __init__(self, found: Findings, names: DesignNames) -> None:
-        self.found = found
+    def __init__(self, findings: Findings, names: DesignNames) -> None:
+        self.findings = findings
         self.names = names
-        self.goal = found.goal
+        self.goal = findings.goal
 
     def verdict(self) -> Verdict:
-        found = self.found
+        findings = self.findings
         pick, _, claim = self._opening().partition("\n")
         return Verdict(
             pick,
             claim,
-            self._figure() if len(found.selected) == 1 else self._direction(),
-            sentences.limits(found),
+            self._figure() if len(findings.selected) == 1 else self._direction(),
+            sentences.limits(findings),
             self._misses(),
-            self._odds() if found.is_trusted else "",
-            self._contention() if found.is_trusted else "",
-            sentences.grounds(found),
+            self._odds() if findings.is_trusted else "",
+            self._contention() if findings.is_trusted else "",
+            sentences.grounds(findings),
         )
 
     @staticmethod
-    def right(found: Findings) -> str:
+    def right(findings: Findings) -> str:
         """Return what a design's own chance is the chance of being."""
-        is_one = max(found.goal.wanted, len(found.selected)) == 1
+        is_one = max(findings.goal.wanted, len(findings.selected)) == 1
         return "the right choice" if is_one else "among the right picks"
 
     # The opening
 
     def _opening(self) -> str:
         """Return the verdict's opening, whose first line is the headline."""
-        found = self.found
-        saving = self.found.saving
-        claim = self._claim() if found.is_trusted and len(found.designs) > 1 else ""
-        if saving is None or saving.estimate is None or not found.is_trusted:
+        findings = self.findings
+        saving = self.findings.saving
+        claim = self._claim() if findings.is_trusted and len(findings.designs) > 1 else ""
+        if saving is None or saving.estimate is None or not findings.is_trusted:
             return self._headline(claim)
         lead = f"Keep {self.names.first_pick}: no change is shown to beat this baseline."
-        if found.picks[0] != found.baseline:
+        if findings.picks[0] != findings.baseline:
             lead = self._against_the_baseline(saving)
-        rest = words.sentence(claim) if len(found.selected) == 1 else self._headline(claim)
+        rest = words.sentence(claim) if len(findings.selected) == 1 else self._headline(claim)
         return f"{lead}\n{rest}"
 
     def _against_the_baseline(self, saving: Difference) -> str:
         """Set the pick against the baseline. The first line is the headline."""
-        found = self.found
+        findings = self.findings
         names = self.names
         start = self._subject()
-        assert found.baseline is not None
+        assert findings.baseline is not None
         output = self.goal.output
         within = "" if output is None else f" in {words.quoted(output)}"
         if (saving.low or 0.0) > 0:
-            level = sentences.at_the_level(found)
+            level = sentences.at_the_level(findings)
             return f"{start} beats {names.baseline}{within} by {self._saved(saving, 1)}, {level}."
-        if found.breaks_a_limit(found.baseline):
+        if findings.breaks_a_limit(findings.baseline):
             side, sign = ("worse", -1) if (saving.estimate or 0.0) < 0 else ("better", 1)
             limits = "the limit" if len(self.goal.limits) == 1 else "the limits"
             return (
@@ -88,19 +88,19 @@ class Wording:
 
     def _subject(self) -> str:
         """Return the subject of a sentence on the first pick."""
-        if len(self.found.selected) == 1:
+        if len(self.findings.selected) == 1:
             return f"Pick {self.names.first_pick}: it"
         return f"The first pick, {self.names.first_pick},"
 
     def _saved(self, saving: Difference, sign: int) -> str:
         """Write the saving times `sign` with its range, and as a share of the baseline's figure."""
-        found = self.found
-        assert found.baseline is not None
+        findings = self.findings
+        assert findings.baseline is not None
         figure = as_figure(saving, sign)
-        text, span = found.notation(self.goal.output).difference(figure)
+        text, span = findings.notation(self.goal.output).difference(figure)
         if span:
             text += f" ({span})"
-        today = found.figure(self.goal.output, found.baseline)
+        today = findings.figure(self.goal.output, findings.baseline)
         whole = abs(today.value or 0.0)
         if whole <= 4 * (today.error or 0.0):
             return text  # the baseline's figure may be zero, and a share of that means nothing
@@ -112,22 +112,22 @@ class Wording:
         return words.joined(self._pick(), claim, by=": ") + "."
 
     def _pick(self) -> str:
-        found = self.found
-        if not found.selected:
-            return f"No design{found.scope.tried} meets the limits"
-        if found.is_trusted:
+        findings = self.findings
+        if not findings.selected:
+            return f"No design{findings.scope.tried} meets the limits"
+        if findings.is_trusted:
             return f"Pick {self.names.picks}"
-        verb = "pick is" if len(found.selected) == 1 else "picks are"
+        verb = "pick is" if len(findings.selected) == 1 else "picks are"
         return f"So far, the {verb} {self.names.picks}"
 
     def _figure(self) -> str:
-        statement = sentences.statement(self.found, self.goal.output, self.found.picks[0])
+        statement = sentences.statement(self.findings, self.goal.output, self.findings.picks[0])
         return f"For the pick, {statement}. {self._direction()}"
 
     def _direction(self) -> str:
-        if self.goal.output is None or len(self.found.selected) == 1:
-            return sentences.direction(self.found)
-        return f"For {words.quoted(self.goal.output)}, {sentences.direction(self.found).lower()}"
+        if self.goal.output is None or len(self.findings.selected) == 1:
+            return sentences.direction(self.findings)
+        return f"For {words.quoted(self.goal.output)}, {sentences.direction(self.findings).lower()}"
 
     # How sure it is
 
@@ -135,43 +135,43 @@ class Wording:
         """Return the most useful claim that holds at the run's level, or else the chance of being
         right.
         """
-        found = self.found
+        findings = self.findings
         goal = self.goal
-        level = sentences.at_the_level(self.found)
+        level = sentences.at_the_level(self.findings)
         if self._is_exact():
             return "every design has run every instance, so the comparison is exact"
-        if found.stop_reason == "confidence":
+        if findings.stop_reason == "confidence":
             # A limit's own tolerance is said with that limit.
-            loose = [*filter(self._tolerance_matters, goal.compared)] if found.selected else []
+            loose = [*filter(self._tolerance_matters, goal.compared)] if findings.selected else []
             amounts = " and ".join(map(self._tolerance, loose))
             return f"{goal.promise(amounts) if loose else self._clause_of_being_right()}, {level}"
         if self._is_about_limits():
             limits = "the limit" if len(goal.limits) == 1 else "all of the limits"
-            chance = words.percent(found.posterior.chance_of_limits)
+            chance = words.percent(findings.posterior.chance_of_limits)
             return f"the chance that it meets {limits} is {chance}"
         if self._is_bounded():
-            bound = found.notation(goal.output).amount(found.loss_bound or 0.0)
+            bound = findings.notation(goal.output).amount(findings.loss_bound or 0.0)
             return f"{goal.promise(bound)}, {level}"
         return self._chance()
 
     def _tolerance(self, output: Output) -> str:
-        return sentences.tolerance(self.found, output)
+        return sentences.tolerance(self.findings, output)
 
     def _is_exact(self) -> bool:
         """Return whether every design there is has run every instance, so that nothing is in
         doubt.
         """
-        estimates = self.found.estimates
+        estimates = self.findings.estimates
         is_whole = (estimates.count >= estimates.population) & (estimates.finite_correction == 0)
-        return self.found.scope.is_whole and bool(is_whole.all())
+        return self.findings.scope.is_whole and bool(is_whole.all())
 
     def _tolerance_matters(self, output: Output) -> bool:
         """Return whether the claim has to mention an output's tolerance.
 
         A tolerance on an output that is known exactly only matters between designs so close.
         """
-        estimates = self.found.estimates
-        tolerance = self.found.question.tolerance[output]
+        estimates = self.findings.estimates
+        tolerance = self.findings.question.tolerance[output]
         steps = np.diff(np.unique(estimates.mean[output][estimates.known]))
         is_noisy = estimates.variance[output].any() or not self.goal.limits
         return bool(tolerance and (is_noisy or (steps <= tolerance).any()))
@@ -181,40 +181,46 @@ class Wording:
 
         Among many designs, some other may be better by a hair. The limits then matter more.
         """
-        has_one_pick = len(self.found.selected) == 1 and bool(self.goal.limits)
-        return has_one_pick and self.found.posterior.fitted is not None
+        has_one_pick = len(self.findings.selected) == 1 and bool(self.goal.limits)
+        return has_one_pick and self.findings.posterior.fitted is not None
 
     def _is_bounded(self) -> bool:
         """Return whether the claim is a bound on the loss, since the pick may not be the very
         best.
         """
-        found = self.found
-        return bool(found.loss_bound) and found.posterior.pcs < found.credible.confidence
+        findings = self.findings
+        return bool(findings.loss_bound) and findings.posterior.pcs < findings.credible.confidence
 
     def _clause_of_being_right(self) -> str:
-        return f"this is {self.goal.answer_name}" if self.found.selected else "none truly does"
+        return f"this is {self.goal.answer_name}" if self.findings.selected else "none truly does"
 
     def _chance(self) -> str:
-        chance = words.percent(self.found.posterior.pcs)
+        chance = words.percent(self.findings.posterior.pcs)
         return f"the chance that {self._clause_of_being_right()} is {chance}"
 
     def _is_all_said(self) -> bool:
         """Return whether the opening leaves no chance worth adding."""
-        found = self.found
-        return self._is_exact() or found.stop_reason == "confidence" or len(found.designs) == 1
+        findings = self.findings
+        return (
+            self._is_exact() or findings.stop_reason == "confidence" or len(findings.designs) == 1
+        )
 
     def _odds(self) -> str:
         """Give the chance and the expected loss that the opening sentence has left unsaid."""
-        found = self.found
+        findings = self.findings
         parts = []
         if self._is_all_said():
             return ""
-        if (self._is_bounded() or self._is_about_limits()) and not found.posterior.has_near_twins:
+        if (
+            self._is_bounded() or self._is_about_limits()
+        ) and not findings.posterior.has_near_twins:
             parts.append(words.sentence(self._chance()))
         elif self._is_about_limits():
             parts.append(f"Whether it is also {self.goal.answer_name} is less sure.")
-        if found.settings.max_regret is not None:
-            loss = found.notation(self.goal.output).amount(found.posterior.outcomes.regret or 0)
+        if findings.settings.max_regret is not None:
+            loss = findings.notation(self.goal.output).amount(
+                findings.posterior.outcomes.regret or 0
+            )
             parts.append(f"The risk of a wrong pick costs {loss} on average (the expected loss).")
         return words.joined(*parts)
 
@@ -222,14 +228,14 @@ class Wording:
 
     def _contention(self) -> str:
         """Name the designs that could still be the right answer, with their chances."""
-        found = self.found
-        rivals = self.found.credible.rivals
-        if found.posterior.has_near_twins:
+        findings = self.findings
+        rivals = self.findings.credible.rivals
+        if findings.posterior.has_near_twins:
             return ""
         kinds = {"Still in contention": rivals}
-        if found.stop_reason == "confidence":
+        if findings.stop_reason == "confidence":
             # The target bounds how far a rival is ahead, and says nothing of how far it is behind.
-            at_a_limit = ~found.posterior.feasible[rivals]
+            at_a_limit = ~findings.posterior.feasible[rivals]
             kinds = {
                 "Could still be the exact answer": rivals[~at_a_limit],
                 "Left out for breaking a limit, though it may just meet it": rivals[at_a_limit],
@@ -239,8 +245,8 @@ class Wording:
 
     def _with_chances(self, kind: str, some: Array) -> str:
         """List designs with their chances. The first chance says what it is the chance of."""
-        first, *others = map(words.percent, self.found.credible.chances[some[:4]])
-        remarks = [f" ({first} chance of being {self.right(self.found)})"]
+        first, *others = map(words.percent, self.findings.credible.chances[some[:4]])
+        remarks = [f" ({first} chance of being {self.right(self.findings)})"]
         remarks += [f" ({chance})" for chance in others]
         return f"{kind}: {self.names.others(some, 4, remarks)}."
 
@@ -248,47 +254,49 @@ class Wording:
         """Name the two designs that come nearest to meeting the limits, and by how much they
         miss.
         """
-        found = self.found
+        findings = self.findings
         lines = []
-        starts = "Nearest miss" if found.selected else "Closest", "Next nearest"
-        for start, at in zip(starts, found.misses.tolist(), strict=False):
-            limit = found.worst_limit(at)
+        starts = "Nearest miss" if findings.selected else "Closest", "Next nearest"
+        for start, at in zip(starts, findings.misses.tolist(), strict=False):
+            limit = findings.worst_limit(at)
             design = words.joined(self.names.others([at]), self._merit_of_a_miss(at), by=", ")
-            there = sentences.statement(found, limit.output, at)
+            there = sentences.statement(findings, limit.output, at)
             lines.append(
-                f"{start}: {design}. There, {there}, {sentences.margin(found, limit, at)}."
+                f"{start}: {design}. There, {there}, {sentences.margin(findings, limit, at)}."
             )
         return "\n".join(lines)
 
     def _merit_of_a_miss(self, position: int) -> str:
         """Say what a design that misses a limit would have brought."""
         output = self.goal.output
-        value = self.found.notation(output).value(self.found.figure(output, position))
-        return f"with {words.quoted(self.found.output_name(output))} at {value}"
+        value = self.findings.notation(output).value(self.findings.figure(output, position))
+        return f"with {words.quoted(self.findings.output_name(output))} at {value}"
 
     def alternative(self, shown: Sequence[int]) -> str:
         """Return what the page says above its chart of these designs."""
-        found = self.found
+        findings = self.findings
         output = self.goal.output
-        rival = next((at for at in shown if not found.posterior.picked[at]), None)
-        if not found.selected:
+        rival = next((at for at in shown if not findings.posterior.picked[at]), None)
+        if not findings.selected:
             return "These come closest, but each breaks a limit."
-        gap = None if rival is None else found.gap(rival).value
+        gap = None if rival is None else findings.gap(rival).value
         if rival is None or gap is None:
             return ""
-        how = f"{found.notation(output).amount(abs(gap))} {'worse' if gap > 0 else 'better'} than"
+        how = (
+            f"{findings.notation(output).amount(abs(gap))} {'worse' if gap > 0 else 'better'} than"
+        )
         text = (
             f"The nearest alternative, {self.names.others([rival])}, looks"
             f" {how if gap else 'level with'} {self.goal.first_pick}"
         )
         if output is not None:
             text += f" in {words.quoted(output)}"
-        if found.breaks_a_limit(rival):
+        if findings.breaks_a_limit(rival):
             text += f", {'and' if gap > 0 else 'but'} seems to break a limit"
         elif gap < 0:
             text += ", but on too few or too noisy runs to be picked"
         outlook = {
             CONTENDER: "It could still turn out to be the right choice.",
             UNLIKELY: "It is unlikely to be the right choice.",
-        }.get(found.standing(rival), "It is ruled out.")
-        return words.joined(f"{text}.", outlook if found.is_trusted else "")
+        }.get(findings.standing(rival), "It is ruled out.")
+        return words.joined(f"{text}.", outlook if findings.is_trusted else "")
