@@ -126,9 +126,7 @@ class BlockPlanner(Planner):
         return int(min(self._experiment.settings.scheme.most - 1, 2**62))
 
     def _current_block(self) -> tuple[int, list[int]]:
-        """Return the first block in which a design is still due, and those designs in their
-        order.
-        """
+        """Return the first block in which any design is due, and those designs in order."""
         names = self._ledger.names
         block = max(self._ledger.block, names.first_open)  # other workers may have moved on
         while True:
@@ -142,9 +140,7 @@ class BlockPlanner(Planner):
             block += 1
 
     def _due(self, block: int) -> list[int]:
-        """Return the designs that are due in a block, after renewing the members if they are
-        old.
-        """
+        """Return the designs that are due in a block, after renewing stale members."""
         seen = self._seen
         is_stale = seen.replications >= self._next_renewal or block >= self._last_block
         if is_stale or seen.hopeless.keys() != self._hopeless:
@@ -156,9 +152,7 @@ class BlockPlanner(Planner):
         return [at for at in called if self._is_due(at, block)]
 
     def _is_held_up(self, block: int) -> bool:
-        """Return whether a list has to wait for a design whose first call keeps it out of a
-        block.
-        """
+        """Return whether a list has to wait for a design that is still in its first call."""
         waiting = (at for at in self._ledger.running if self._may_hang(at) and self._is_open(at))
         return self._is_finite and not all(self._has_had(at, block) for at in waiting)
 

@@ -111,9 +111,7 @@ class Capping:
         return hopeless
 
     def _least_mean(self, position: int) -> float:
-        """Return a lower bound on a design's mean, as if its ended runs had been about to
-        finish.
-        """
+        """Return a lower bound on a design's mean, as if its ended runs had just finished."""
         times = self._seen.unmeasured.ended[position]
         count = self._seen.count[position]
         return float(

@@ -168,8 +168,9 @@ class Ending:
         return is_met
 
     def is_met_on_time(self, estimates: Estimates, coming: Array | float = 0.0) -> bool:
-        """Return whether the target is met if none is late, and so many more come as the others
-        have.
+        """Return whether the target is met if no run is late, and `coming` more are sure.
+
+        The further runs are taken to turn out as the others have.
         """
         estimates = estimates.on_time(coming)
         question = self._experiment.question.sized(estimates)
@@ -201,9 +202,7 @@ class Ending:
         return any(has_no_cap or not estimates.variance[output][pick] for output in outputs)
 
     def _can_wait(self, estimates: Estimates) -> bool:
-        """Return whether the budget, and the design with the most runs, have room for more
-        values.
-        """
+        """Return whether the budget and the most run design have room for more values."""
         settings = self._experiment.settings
         has_more = self.remaining > 0 and self._seen.replications < settings.most_replications
         return has_more and bool(estimates.open[estimates.count.argmax()])

@@ -136,9 +136,7 @@ class Handouts:
         return claim
 
     def stop_waiting(self) -> None:
-        """Let the restored claims lapse, since a run that simulates by itself cannot be told
-        them.
-        """
+        """Let the restored claims lapse: a run that simulates by itself is told nothing."""
         for claim in self._restored:
             if not claim.has_lapsed:
                 self._ledger.lapse(claim)

@@ -177,8 +177,7 @@ class Planner:
             yield from [Probe(designs[place], index)] * runs[place]
 
     def should_wait(self, least: int = 0) -> bool:
-        """Return whether to start nothing for now, since the runs that are late should meet the
-        target.
+        """Return whether to start nothing for now, since late runs should meet the target.
 
         It does not wait while fewer than `least` others are out.
         """

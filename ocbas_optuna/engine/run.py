@@ -243,9 +243,7 @@ class Run:
         self.ending.look_again()
 
     def lift_caps(self) -> None:
-        """Remove the budget and the limit on replications, to ask a run that was read how to
-        go on.
-        """
+        """Remove the budget and `max_replications`, to ask a run that was read how to go on."""
         self._experiment.settings = replace(self.settings, budget=math.inf, max_replications=None)
         self.ending.look_again()
 
@@ -255,9 +253,7 @@ class Run:
         self.clock.stated_name = self.settings.unit or unit
 
     def under(self, settings: Settings) -> Run:
-        """Return this run, or a new one in its place, with other keywords for how calls are
-        made.
-        """
+        """Return this run, or a new one in its place, under other keywords for its calls."""
         old = self.settings
         log = self.recorder.log
         if (type(settings.scheme), settings.stopwatch) == (type(old.scheme), old.stopwatch):
@@ -333,9 +329,7 @@ class Run:
         self.planner.finish(claim)
 
     def recall_handouts(self, roll: Roll, position_of: Callable[[str], int]) -> None:
-        """Take in what a log says was handed out, for a run that is only read and waits for
-        nothing.
-        """
+        """Take in what a log says was handed out, for a run that waits for none of it."""
         self.handouts.restore(roll, position_of, is_awaited=False)
 
     def exclude(self, position: int, why: Literal["retired", "outsiders", "disqualified"]) -> None:

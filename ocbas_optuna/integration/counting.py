@@ -96,9 +96,7 @@ class Counting:
             run.seen.charge(duration, place if is_its_own else None, is_cut=True)
 
     def _is_run_again(self, place: int, entry: Entry) -> bool:
-        """Return whether an entry is a recheck, be it one that we asked for or one that just
-        came.
-        """
+        """Return whether an entry is a recheck, whether we asked for it or not."""
         scheme = self._run.settings.scheme
         ledger = self._ledger
         if entry.mark in (LOST, CUT) or not scheme.rechecks:
@@ -109,9 +107,7 @@ class Counting:
         return is_told or scheme.is_recheck(entry.pair)
 
     def _enter(self, place: int, entry: Entry) -> tuple[bool, int | None]:
-        """Return whether the ledger takes an entry for a new replication, and its index if
-        paired.
-        """
+        """Enter an entry in the ledger. Return whether it is new, and its index if paired."""
         ledger = self._ledger
         scheme = self._run.settings.scheme
         if entry.mark in (LOST, CUT, WARM) or scheme.is_recheck(entry.pair):

@@ -269,9 +269,7 @@ class History:
             self.clock.observe(entry.unit == OWN, entry.value is not None and bool(entry.duration))
 
     def instances_run(self, designs: Collection[Params]) -> list[tuple[Params, Entry]]:
-        """Return the values that these designs have on instances, with their trials'
-        constraints.
-        """
+        """Return these designs' values on instances, with their trials' constraints."""
         own = [
             (self.space.canonical(design), entry, self._levels.get(trial, {}))
             for trial, design, entry, _ in self._entries
@@ -301,9 +299,7 @@ class History:
                 run.exclude(position, "retired")
 
     def drop_unrun(self, planned: Params) -> None:
-        """Exclude a search's design that a trial could not run as it stood, so that it never
-        recurs.
-        """
+        """Exclude a search's design that a trial could not run, so that it never recurs."""
         run = self.run
         position = self.position(planned)
         if run and self.space.searched and position is not None:

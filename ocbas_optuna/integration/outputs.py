@@ -144,9 +144,7 @@ class Outputs:
         return cells
 
     def is_infinitely_bad(self, objectives: Any) -> bool:
-        """Return whether a value is infinitely bad, which is how Optuna's users say "not this
-        one".
-        """
+        """Return whether a value is infinitely bad, which in Optuna means "not this one"."""
         if isinstance(objectives, Mapping):
             objectives = [objectives.get(name) for name in self.names]
         listed = objectives if isinstance(objectives, (list, tuple)) else [objectives]
@@ -158,9 +156,7 @@ class Outputs:
     def cells(
         self, outputs: Iterable[Output], entry: Entry, levels: Mapping[str, float]
     ) -> list[float]:
-        """Return a number for each output, from an entry and its trial's constraints, or else
-        NaN.
-        """
+        """Return each output's number from an entry and its trial's constraints, or NaN."""
         if not entry.value:
             return [math.nan for _ in outputs]
         # A constraint of minus infinity is met, by no amount that a mean could take in.

@@ -90,9 +90,7 @@ class AnswerPredictor:
         return bool(gone) or not is_expected
 
     def expected(self, columns: Columns, size: int) -> Array:
-        """Return the answer for each of `size` designs, or NaN on a branch that no trial has
-        taken.
-        """
+        """Return the answer for each of `size` designs, or NaN on a branch that is new."""
         if len(self._contexts) < 2:
             return np.full(size, next(iter(self._contexts), math.nan))
         if self._table is None:
@@ -105,9 +103,7 @@ class AnswerPredictor:
         return bool(predicted[0] == answer)
 
     def _is_superseded(self, old: float, new: float, is_a_new_context: bool) -> bool:
-        """Return whether the latest trial, which got the `new` answer, shows the `old` one to be
-        gone.
-        """
+        """Return whether the latest trial's `new` answer shows the `old` one to be gone."""
         theirs = self._contexts[old]
         ours = self._contexts[new]
         # The very same context has got both answers, so the objective must have been edited.
@@ -118,9 +114,7 @@ class AnswerPredictor:
         return self._doubts[old] >= DOUBTS
 
     def _lies_among(self, context: Context, others: dict[Context, None]) -> bool:
-        """Return whether a context has the categories of some others, and numbers within their
-        span.
-        """
+        """Return whether a context has the categories of some others, and is in their span."""
 
         def branch(parameters: Context) -> list[object]:
             return [

@@ -32,9 +32,7 @@ TO_SHOW_A_CURVE = 14
 """A first trial that uses `trial.report` gets this many steps, which may turn out to be epochs."""
 
 UNJUDGED = 5
-"""A trial that cannot be compared yet, as its constraints come last, gets this many
-replications.
-"""
+"""A trial whose constraints come last cannot be compared yet, and gets this many runs."""
 
 
 class OCBASPruner(BasePruner, HasRole):
@@ -124,9 +122,7 @@ def has_had_share(running: RunningTrial, pruner: BasePruner) -> bool:
 
 
 def _is_served(running: RunningTrial) -> bool:
-    """Return whether a trial of another sampler has had its share against the designs tried
-    so far.
-    """
+    """Return whether another sampler's trial has had its share against the designs so far."""
     history = running.history
     run = history.run
     position = history.position(running.design)

@@ -211,9 +211,7 @@ class Reader:
         return [self.whole_trial(trial, trial.state, trial.values, max(seconds or 0, 0) or None)]
 
     def _never_began(self, trial: FrozenTrial) -> bool:
-        """Return whether a trial of our sampler's has no parameters, which it would have
-        claimed.
-        """
+        """Return whether a trial of our sampler's has no parameters, and so never began."""
         return self.history.space.choices is not None and not trial.params
 
     def inherited_steps(self, trial: FrozenTrial) -> set[int]:

@@ -41,8 +41,7 @@ class Inheritance:
         return [(Params(design), Entry.of(row)) for design, row in self.rows]
 
     def directions_for(self, own: list[str]) -> tuple[list[str], str | None]:
-        """Return the directions to go by in a study with its `own`, and a warning if the two
-        differ.
+        """Return the directions for a study with its `own`, and a warning if the two differ.
 
         A study that was given no direction minimises, so there the search's outranks it.
         """

@@ -48,7 +48,7 @@ class RunningTrial:
         is_optimizing: Whether `study.optimize` runs it, and not a loop of ask and tell.
         assigned: The design that we chose for it.
         suggested: The parameters whose values came from us.
-        entries: Its replications.
+        entries: The trial's replications.
         fresh: How many of its replications were no repeat of a step.
         skipped: Whether it was pruned before it ran anything, because nothing was left to run.
         token: A random name for this run of the trial, under which its attributes are stored.
@@ -246,9 +246,7 @@ class RunningTrial:
             time.sleep(random.SystemRandom().uniform(0, 0.02))
 
     def should_wait(self, waited: float) -> bool:
-        """Return whether an instance may yet come free, because the trial that holds it may have
-        died.
-        """
+        """Return whether an instance may yet come free, as its trial may have died."""
         reader = self.reader
         run = self.history.run
         ledger = self.history.ledger

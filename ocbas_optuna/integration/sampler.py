@@ -107,8 +107,7 @@ class OCBASSampler(BaseSampler, HasRole):
         self._constraints_func = stored.get("constraints")
 
     def is_done(self, study: Study) -> bool:
-        """Return whether the budget is spent or the answer found. For `study.ask()` and `tell`
-        loops.
+        """Return whether the budget is spent or the answer found, for ask and tell loops.
 
         It is true as well while only trials that are running keep the target from being met. Tell
         those, and look again.
@@ -131,9 +130,7 @@ class OCBASSampler(BaseSampler, HasRole):
             return int(session.history.ledger.names.fields(name)["seed"])
 
     def _next_name(self, trial: Trial) -> int:
-        """Return the ledger's name for the next replication, which stands for a seed or
-        instance.
-        """
+        """Return the next replication's name, which stands for a seed or an instance."""
         frozen = storage.frozen(trial)
         session = session_of(trial.study, self._role)
         with session.lock:

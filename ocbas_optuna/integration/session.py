@@ -148,9 +148,7 @@ class Session:
         self._ended_at = monotonic()
 
     def running(self, study: Study, trial: FrozenTrial) -> RunningTrial:
-        """Return the state of a running trial, made now if another sampler or process started
-        it.
-        """
+        """Return the state of a running trial, made now if we did not see it start."""
         running: RunningTrial | None = self.reader.here.get(trial.number)
         if running is None:
             (stored,) = self.storage.fetch([trial.number])

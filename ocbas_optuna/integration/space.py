@@ -156,9 +156,7 @@ class Candidates:
         return design
 
     def design_of(self, trial: FrozenTrial, assigned: Params | None) -> Params:
-        """Return the design that a trial ran, though it may have used only some of its
-        parameters.
-        """
+        """Return the design that a trial ran, perhaps with only some of its parameters."""
         params = trial.params
         if assigned is not None and dict.__eq__(assigned, params):
             return assigned

@@ -1,6 +1,4 @@
-"""This module says what the steps of `trial.report` are: replications, folds or a learning
-curve.
-"""
+"""This module tells whether the steps of `trial.report` are replications, folds or a curve."""
 
 from __future__ import annotations
 
@@ -129,8 +127,7 @@ class Curves:
         self._seen = 0
 
     def add_whole(self, design: Params, steps: StepValues, end: float) -> bool:
-        """Add a curve that came to its end, and return whether the guesses are due to be made
-        again.
+        """Add a curve that came to its end, and return whether to make the guesses again.
 
         They are whenever the number of whole curves has doubled.
         """

@@ -89,18 +89,14 @@ class Storage:
         self._backend.set_trial_system_attr(trial._trial_id, key, value)
 
     def constrained(self, trial: FrozenTrial, levels: Sequence[float]) -> FrozenTrial:
-        """Store constraints where Optuna's own samplers do, and return a copy of the trial with
-        them.
-        """
+        """Store constraints where Optuna's samplers do, and return a trial that has them."""
         self.write(trial, "constraints", levels)
         twin = copy.copy(trial)
         twin.system_attrs = {**trial.system_attrs, "constraints": levels}
         return twin
 
     def write_mean(self, trial: FrozenTrial, mean: float) -> None:
-        """Store a mean as the trial's step 0, which Optuna takes for the value of a pruned
-        trial.
-        """
+        """Store a mean as step 0, which Optuna takes for the value of a pruned trial."""
         self._backend.set_trial_intermediate_value(trial._trial_id, 0, mean)
 
     def study_attrs(self) -> Mapping[str, Any]:

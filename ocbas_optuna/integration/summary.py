@@ -38,8 +38,7 @@ SETTINGS_LOST = (
 
 @takes(VerdictKeywords, **dict.fromkeys(declared(VerdictKeywords)))
 def summarize(study: Study, **keywords: Unpack[VerdictKeywords]) -> Result:
-    """Return the `Result` of any study. Trials with equal parameters are replications of one
-    design.
+    """Return the `Result` of any study. Trials with equal parameters replicate one design.
 
     A trial that never reported is one replication: its value if it is complete, else a failure.
 
@@ -57,8 +56,7 @@ def summarize(study: Study, **keywords: Unpack[VerdictKeywords]) -> Result:
 def shortlist(
     study: Study, n: int, *, surface: bool | None = None, on_failure: Value | None = None
 ) -> list[dict[str, Any]]:
-    """Return the `n` distinct parameter dicts that `summarize` ranks first, or all if there are
-    fewer.
+    """Return the `n` distinct parameter dicts that `summarize` ranks first, or all if fewer.
 
     Pass them to `OCBASSampler` in a new study, so that the run-off rests on fresh replications and
     not on the luck that put them on the list. The run-off keeps this study's direction, goal,

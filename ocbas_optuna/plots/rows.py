@@ -88,9 +88,7 @@ def gaps(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
 
 
 def time_spent(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes:
-    """Draw where the time went: a bar for each of the best `top` designs, and for bands of the
-    rest.
-    """
+    """Draw the time spent on each of the best `top` designs, and on bands of the rest."""
     answer = answer_of(result)
     bands = answer.time_by_rank(checks.whole(top, "top", 1), drawing.NAMES)
     labels = [label.text for label, _, _ in bands]

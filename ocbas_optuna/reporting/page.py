@@ -93,9 +93,7 @@ def _fitting(table: Table, with_extras: bool) -> list[Column]:
 
 
 def _room(columns: Sequence[Column], has_names: bool) -> int:
-    """Return the characters that a table needs side by side, if no figure or short word is to
-    break.
-    """
+    """Return the characters that a table needs, if no figure or short word is to break."""
     widths = (
         max(
             min(len(word), LONG)
@@ -119,8 +117,7 @@ class Track(NamedTuple):
 
     @classmethod
     def of(cls, panel: Panel, labels: Sequence[Label] = ()) -> Track:
-        """Return a track that holds the panel's lines and values, or with `labels` the picks'
-        values.
+        """Return a track for the panel's lines and values, or with `labels` only the picks'.
 
         A range from two or three runs can be vast, so that may run off the edge.
         """

@@ -80,9 +80,7 @@ class Result:
 
     @property
     def apcs(self) -> float:
-        """The paper's lower bound on the chance that `selected` is right, kept between 0 and
-        `pcs`.
-        """
+        """The paper's lower bound on the chance of being right, kept between 0 and `pcs`."""
         return self._posterior.apcs
 
     @property
@@ -101,8 +99,9 @@ class Result:
 
     @property
     def contenders(self) -> list[Any]:
-        """The fewest designs that hold the right answer at the run's confidence or else 0.95, best
-        first.
+        """The fewest designs that hold the right answer at the run's level, best first.
+
+        That level is the run's confidence, or else 0.95.
         """
         return [self._answer.designs[at] for at in self._answer.credible.contenders]
 
@@ -183,8 +182,7 @@ class Result:
         return frame
 
     def to_html(self, path: str | os.PathLike[str] | None = None, title: str | None = None) -> str:
-        """Return a report in one file that needs no network. It is also written to `path`, if
-        given.
+        """Return a report in one file that needs no network, and write it to any `path`.
 
         Args:
             title: The report's heading. By default the question.

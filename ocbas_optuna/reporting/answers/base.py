@@ -254,9 +254,7 @@ class Answer(Findings):
         return words.joined(*lines)
 
     def scorecard(self) -> Scorecard:
-        """Set today against the proposal, or without a baseline the pick against its
-        alternative.
-        """
+        """Set today against the proposal, or else the pick against its nearest alternative."""
         nearest = self._nearest()
         today = self.baseline
         first = int(self.shown_order[0] if not nearest else nearest[0])
@@ -379,9 +377,7 @@ class Answer(Findings):
         return bool(is_indirect) and self.goal.is_ranking
 
     def time_by_rank(self, top: int, width: int) -> list[tuple[Label, float, float]]:
-        """Return the time and the runs of each of the best `top` designs, then of bands of the
-        rest.
-        """
+        """Return the time and the runs of the best `top` designs, then of bands of the rest."""
         order = self.shown_order
         start = top
         estimates = self.estimates

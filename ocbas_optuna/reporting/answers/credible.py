@@ -58,9 +58,7 @@ class CredibleSets:
 
     @cached_property
     def contenders(self) -> Array:
-        """The positions of the fewest designs that hold the right answer at the level, best
-        first.
-        """
+        """The positions of the fewest designs that hold the right answer, best first."""
         posterior = self.posterior
         contends = posterior.picked | posterior.untried | self.ties
         # Until the noise is known, one value cannot rule its design out.
@@ -181,9 +179,7 @@ class CredibleSets:
 
     @cached_property
     def joint_gaps(self) -> Array:
-        """Each design's comparison with the first pick, with ranges that hold at once
-        (Bonferroni).
-        """
+        """Each design's gap from the first pick, with ranges that hold at once (Bonferroni)."""
         # Each other design has a range with two ends, and these share the risk.
         ends = 2 * max(self.posterior.estimates.known.sum() - 1, 1)
         return self._gaps_from(self.posterior.order[0], JOINT_SHARE * self._risk / ends)

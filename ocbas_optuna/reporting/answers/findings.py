@@ -229,9 +229,7 @@ class Findings:
     # Figures
 
     def figures(self, output: Output) -> Array:
-        """Return [figure, error, low, high] of each design, which the verdict and the marks
-        go by.
-        """
+        """Return [figure, error, low, high] of each design, for the verdict and the marks."""
         if output not in self._figures:
             self._figures[output] = self._posterior_of(output).figures(output, self.credible.tail)
         return self._figures[output]
@@ -243,9 +241,7 @@ class Findings:
         return Figure(value, error, low, high, bool(is_rough))
 
     def gap(self, position: int) -> Figure:
-        """Return how much worse a design is than the reference, with a range for this pair
-        alone.
-        """
+        """Return how much worse a design is than the reference, with the pair's own range."""
         value, low, high = map(or_none, self.credible.gaps[:3, position])
         return Figure(value, None, low, high)
 
@@ -348,8 +344,9 @@ class Findings:
 
     @cached_property
     def _shortfalls(self) -> Array:
-        """Each `excess` as a share of its limit, or else of the figures' size, as [limit,
-        design].
+        """Each `excess` as a share of its limit, as [limit, design].
+
+        For a limit of zero, it is a share of the largest excess.
         """
         excesses = ((limit.level, np.nan_to_num(self.excess(limit))) for limit in self.goal.limits)
         return np.array([x / (abs(level) or np.abs(x).max() or 1.0) for level, x in excesses])

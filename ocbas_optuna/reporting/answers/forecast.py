@@ -152,8 +152,7 @@ FEWEST_RUNS = 12
 """A verdict says nothing of the need if it could play fewer runs than this."""
 
 MOST_RUNS = 60
-"""A verdict plays so many runs * comparisons, which keeps it quick. It says nothing of the need if
-that leaves fewer runs than the second."""
+"""A verdict plays at most this many runs."""
 
 FIRST_STEP = 0.03
 """The first round that a verdict plays is this share of the time so far."""

@@ -180,7 +180,7 @@ class Front(Answer):
         along = self.picks[_scaled_costs(self)[0].argsort(kind="stable")]
         if along.size <= most:
             return [*map(int, along)]
-        # The even spread has the two ends of the first objective, which have letters as well.
+        # The two ends of the even spread usually have letters too, and so take no more room.
         even = np.linspace(0, along.size - 1, max(most - len(self._letters) + 2, 2))
         kept = {*along[even.round().astype(int)], *self._letters}
         return [int(at) for at in along if at in kept]

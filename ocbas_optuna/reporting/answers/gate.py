@@ -177,9 +177,7 @@ class Gate(Answer):
 
     @cached_property
     def shown_order(self) -> Array:
-        """The order of display: the baseline, and then the worst first, since those are the
-        news.
-        """
+        """The order of display: the baseline, and then the worst first, as the news."""
         order = self.posterior.order[::-1]
         return np.asarray(np.append(self.base, order[order != self.base]))
 

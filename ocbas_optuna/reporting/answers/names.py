@@ -88,9 +88,7 @@ class DesignNames:
         return names.labels, words.joined(names.shared, heading)
 
     def _changes(self, position: int, base: int) -> str:
-        """Return the factors in which a design differs from `base`, or nothing if factors are
-        few.
-        """
+        """Return the factors in which a design differs from `base`, if there are many in all."""
         if self._factors < MANY_FACTORS:
             return ""
         return changes(self._designs[position], self._designs[base])

@@ -71,9 +71,7 @@ class Listed:
         return ""
 
     def more(self, question: Question, is_exhausted: bool, notation: Numbers) -> str:
-        """Return the next step while untried designs may hold a gain that matters, or else
-        nothing.
-        """
+        """Return the next step if untried designs may hold a gain that matters."""
         return ""
 
     def neighbours(self, centre: int) -> Iterator[Neighbour]:

@@ -132,9 +132,7 @@ class Wording:
     # How sure it is
 
     def _claim(self) -> str:
-        """Return the most useful claim that holds at the run's level, or else the chance of being
-        right.
-        """
+        """Return the most useful claim at the run's level, or else the chance of being right."""
         findings = self.findings
         goal = self.goal
         level = sentences.at_the_level(self.findings)
@@ -158,9 +156,7 @@ class Wording:
         return sentences.tolerance(self.findings, output)
 
     def _is_exact(self) -> bool:
-        """Return whether every design there is has run every instance, so that nothing is in
-        doubt.
-        """
+        """Return whether every design has run every instance, so that nothing is in doubt."""
         estimates = self.findings.estimates
         is_whole = (estimates.count >= estimates.population) & (estimates.finite_correction == 0)
         return self.findings.scope.is_whole and bool(is_whole.all())
@@ -185,9 +181,7 @@ class Wording:
         return has_one_pick and self.findings.posterior.fitted is not None
 
     def _is_bounded(self) -> bool:
-        """Return whether the claim is a bound on the loss, since the pick may not be the very
-        best.
-        """
+        """Return whether the claim is a bound on the loss, as the pick may not be the best."""
         findings = self.findings
         return bool(findings.loss_bound) and findings.posterior.pcs < findings.credible.confidence
 
@@ -251,9 +245,7 @@ class Wording:
         return f"{kind}: {self.names.others(some, 4, remarks)}."
 
     def _misses(self) -> str:
-        """Name the two designs that come nearest to meeting the limits, and by how much they
-        miss.
-        """
+        """Name the two designs that come nearest to the limits, and by how much they miss."""
         findings = self.findings
         lines = []
         starts = "Nearest miss" if findings.selected else "Closest", "Next nearest"
