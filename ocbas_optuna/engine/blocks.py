@@ -37,6 +37,7 @@ class BlockPlanner(Planner):
     @property
     def rounds_played(self) -> int:
         block = self._ledger.block
+        # The current block counts as played once nothing in it is due.
         return block + (self._ending.is_done or not BlockPlanner._due(copy(self), block))
 
     def by_design(self, time: float | None) -> dict[Any, float]:
@@ -123,6 +124,7 @@ class BlockPlanner(Planner):
 
     @property
     def _last_block(self) -> int:
+        # A scheme without an end has infinity here, which is no int.
         return int(min(self._experiment.settings.scheme.most - 1, 2**62))
 
     def _current_block(self) -> tuple[int, list[int]]:

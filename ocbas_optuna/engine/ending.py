@@ -132,6 +132,7 @@ class Ending:
             return "drift" if chance < DRIFTS else question.target.reason
         if question.target.reason and not is_open and question.is_overturned(estimates):
             return "failures"
+        # The target cannot be met without designs that get no more runs.
         if blocked_by is not None:
             closed = blocked_by & ~estimates.open
             reason = self._why_closed(

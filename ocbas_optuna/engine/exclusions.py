@@ -48,6 +48,7 @@ class Exclusions:
         times, plus = AFTER_AN_OUTAGE if outage else ALONE
         self._next_try = times * replications + plus
         self.set_aside.add(position)
+        # If this failure was one of its fresh tries, that try is now used.
         self._tries[position] = max(self._tries.get(position, 0) - 1, 0)
 
     def bring_back(self, position: int) -> None:

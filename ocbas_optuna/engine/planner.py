@@ -62,6 +62,7 @@ class Planner:
     @property
     def rounds_played(self) -> int:
         schedule = self._schedule
+        # A round that still has work left is not counted, unless the run has ended.
         return schedule.round - bool(
             (schedule.owed or schedule.probes) and not self._ending.is_done
         )
@@ -173,6 +174,8 @@ class Planner:
         runs = Counter(planned.probes)
         seeds_a_group = min(runs.values())
         for number, place in enumerate(places):
+            # The designs are dealt evenly into groups, and each group starts at an index of its
+            # own.
             index = first + number * groups // len(places) * seeds_a_group
             yield from [Probe(designs[place], index)] * runs[place]
 

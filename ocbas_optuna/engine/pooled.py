@@ -99,6 +99,7 @@ class PooledOutput:
 
     def add(self, position: int, cells: Sequence[float], indices: Iterable[int | None]) -> None:
         for cell, index in zip(cells, indices, strict=True):
+            # NaN is a failure, and differs from itself.
             if cell == cell:
                 self._designs[position].add(cell, index)
         self._stale.add(position)

@@ -64,6 +64,7 @@ class Schedule:
     def add_probes(self, probes: Iterable[Probe], begun: int) -> None:
         """Give the round its probes. `begun` is the number of replications that began before it."""
         self.probes = deque(probes)
+        # By twice the round's own size, other workers have brought news that outdates the probes.
         self.stale_at = begun + 2 * (len(self.probes) + self._runs_owed)
 
     def is_a_probe_next(self, number: int) -> bool:

@@ -68,8 +68,10 @@ class Timeline:
             if number // BURST % self._stride:
                 at += BURST * self._stride - number % (BURST * self._stride)
                 continue
+            # NaN is a failure, and differs from itself.
             if values[at] == values[at]:
                 self._rows.extend((number, turn, position, values[at]))
+                # Each kept value takes four numbers.
                 if len(self._rows) > 4 * MOST:
                     self._thin()
             at += 1

@@ -79,6 +79,7 @@ class Parameter:
             return self.latest
         lows, highs, steps = (predictor.answers for predictor in self.range)
         finest = 1 if isinstance(self.latest.low, int) else None
+        # Ranges with other starts or steps share no grid but the finest.
         step = self.latest.step if len(lows) == len(steps) == 1 else finest
         return replace(self.latest, low=min(lows), high=max(highs), step=step)
 
@@ -87,6 +88,7 @@ class Parameter:
 
         On a new branch it is taken to be.
         """
+        # A new branch has NaN, which is not 0.
         return np.asarray(self.presence.expected(columns, size) != 0)
 
     def ranges(self, columns: Columns, size: int) -> Ranges:

@@ -79,6 +79,7 @@ class Counting:
         if is_killed and place >= 0 and run.settings.scheme.most == math.inf:
             run.lose(place, f"trial {trial}")
         is_fresh, index = (False, None) if is_stale else self._enter(place, entry)
+        # The time of a fresh or a cut replication is its design's. Any other is only the run's.
         is_its_own = place >= 0 and (is_fresh or entry.mark == CUT)
         duration = self._duration(entry)
         if duration is None:

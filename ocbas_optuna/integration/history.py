@@ -164,6 +164,7 @@ class History:
         # They are compared as text, so that NaN equals NaN.
         if levels and repr(levels) != repr(self._levels.get(trial)):
             self._levels[trial] = dict(levels)
+            # Entries that are counted already, or a new output, call for a new count.
             if trial in self._trials or not self.constraints.keys() >= levels.keys():
                 self.constraints.update(dict.fromkeys(levels))
                 self._built_for = None
@@ -197,6 +198,7 @@ class History:
         self._trials[trial] = fresh or self._trials.get(trial, False)
         if self._run is None:
             self._built_for = None
+        # A run that is out of date counts the entry when it is rebuilt.
         elif self._built_for == self.space.version:
             self._count(self._run, trial, design, entry, again)
             self._counting.imputation.revise()
@@ -209,6 +211,7 @@ class History:
         self.clock.observe(entry.unit == OWN, entry.value is not None and bool(entry.duration))
         by_steps = entry.step is not None and self.settings.instances is None
         again = by_steps and self._steps.is_again(design, entry)
+        # Where we do not sample, it is the entries that show a study to be paired.
         if entry.pair is not None and self.settings.paired is False and not self.sampling:
             self.settings = replace(self.settings, paired=True)
             self._built_for = None
@@ -378,6 +381,7 @@ class History:
         if place < 0 and self._lists_trials and (design or entry.value):
             outside = place
             place = run.add(self.space.canonical(design))
+            # Work in flight on this design moves from its negative place to the new position.
             for claim in self._ledger.claims.values():
                 if claim.position == outside:
                     self._carry_over(claim)

@@ -91,6 +91,7 @@ class Patience:
         if claim.position < 0:
             return PATIENCE
         if not self._has_value(claim):
+            # Count how often the design had been given up on before this trial began.
             tries = sum(at <= number_of(claim) for at in set(self._lapsed.get(claim.design, ())))
             return PATIENCE * float(BACK_OFF) ** tries
         typical = run.seen.mean_duration() or 1.0
@@ -145,6 +146,7 @@ class Overhead:
         cost = statistics.median_low(self._gaps) if self._gaps else 0.0
         if cost < NEGLIGIBLE:
             return 0.0
+        # Where each replication counts as 1, the cost is put in replications like the latest.
         cost /= 1.0 if is_timed else max(self._latest, NEGLIGIBLE / LATER)
         times = LATER if run.standing(position).count > 1 else FIRST
         return max(min(times * cost, run.planner.fair_share(position)), 0.0)

@@ -78,6 +78,7 @@ class AnswerPredictor:
         contexts = known.setdefault(answer, self._outdated.pop(answer, {}))
         is_new = context not in contexts
         contexts[context] = None
+        # Dicts keep their order, so the first key is the oldest.
         for kept in contexts, known:
             if len(kept) > MOST_KEPT:
                 del kept[next(iter(kept))]  # type: ignore[arg-type]
@@ -177,5 +178,6 @@ def _explains(column: Array, answers: Array, is_category: bool) -> bool:
     changes = np.diff(answers[order])
     if changes[is_tied].any():
         return False
+    # A number explains the answers only if they follow its order, or if it often repeats.
     is_monotonic = (changes >= 0).all() or (changes <= 0).all()
     return bool(is_category or is_monotonic or is_tied.mean() >= 0.5)

@@ -61,6 +61,7 @@ class Reader:
         if before is not None:  # one that was asked for may have been told through another study
             own = (number for number, running in self.here.items() if running.is_optimizing)
             numbers = numbers - {before - 1, *own}
+        # Trials that were given up for dead are skipped, except at every SECOND_LOOK-th read.
         if self._reads % SECOND_LOOK:
             claims = self.history.ledger.claims
             numbers = {n for n in numbers if n not in claims or not claims[n].has_lapsed}
@@ -175,6 +176,7 @@ class Reader:
         announced = _claim_among(own) or {"size": 1, "time": 0.0, "seeds": []}
         self.patience.expect(number, announced.get("worker"), announced.get("optimizing", False))
         left = max(announced["size"] - sum(len(record.rows) for record in own), 1)
+        # Only the part of its slice that it has not yet stored is still in flight.
         time = announced["time"] * left / announced["size"]
         claim = history.ledger.claims.get(number)
         is_news = claim is None or not (

@@ -74,6 +74,7 @@ class RunningTrial:
         self._asked_early = False
         self._is_sampled_here = True
         earlier = records.read(attrs).values() if attrs and not is_retry(trial) else ()
+        # Steps that an earlier try or another process has counted must not count again.
         self._steps_seen = reader.inherited_steps(trial).union(
             *(record.steps for record in earlier)
         )
@@ -151,6 +152,7 @@ class RunningTrial:
 
     def _size_of_slice(self, run: Run, position: int) -> tuple[int, float]:
         """Return the most replications that the slice may have, and its least time."""
+        # A trial that does not report, or whose constraints come at its end, is one replication.
         if not self.reader.reports_slices or self.history.constraints:
             return 1, 0.0
         least = 0.0
@@ -402,6 +404,7 @@ class RunningTrial:
         is_lost = self._interruption.end() and state == TrialState.FAIL
         if not self.has_value:
             self._learn_what_is_asked(has_asked_for_all(trial, state))
+        # Another process may have stored replications of this same trial.
         stored = reader.read_records(trial, self.assigned)[1] if trial.system_attrs else ()
         if self.entries:
             reader.longest_trial = max(reader.longest_trial, perf_counter() - self._created_at)

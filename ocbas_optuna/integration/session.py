@@ -201,6 +201,7 @@ def session_of(study: Study, role: Role | None = None) -> Session:
 
     By default, the role is that of the study's sampler, or else of its pruner.
     """
+    # Under `HyperbandPruner` a sampler sees a part of the study, but the session is the whole's.
     study = storage.whole(study)
     with _sessions_lock:
         session = _sessions.get(study)

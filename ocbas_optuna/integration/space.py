@@ -179,6 +179,7 @@ class Candidates:
             return assigned
         if self.choices is None or design in self.members:
             return design
+        # It is on no list as it stands, but may be so once it is rounded or completed.
         stepped = on_steps(design, trial.distributions)
         return stepped if stepped in self.members else self._completions.get(design, design)
 

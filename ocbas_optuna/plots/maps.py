@@ -58,6 +58,7 @@ def _name_picks(ax: Axes, answer: Answer, x: Array, y: Array) -> None:
     A line joins each name to its point.
     """
     picks = answer.picks
+    # Of a long front, only some evenly spaced picks are named.
     picks = picks[np.linspace(0, picks.size - 1, min(picks.size, NAMED)).round().astype(int)]
     names = drawing.names(answer, picks)
     # The names stand in the order of their points' heights, so that few lines cross.

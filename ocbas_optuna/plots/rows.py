@@ -99,6 +99,7 @@ def time_spent(result: Result, *, top: int = 20, ax: Axes | None = None) -> Axes
     notes = [f"{time / (answer.spent or 1):.1%}, n={runs:,.0f}" for _, time, runs in bands]
     ax = drawing.axes(ax, len(labels))
     ax.bar_label(ax.barh(range(len(labels)), times, color=colours), notes, padding=3, size="small")
+    # The further half leaves room for the notes at the ends of the bars.
     ax.set_xlim(0, 1.5 * max(times) or 1)
     drawing.label_rows(ax, labels, drawing.names(answer, answer.shown_order[:top]))
     ax.set_xlabel(name(answer.unit or "time spent"), parse_math=False)

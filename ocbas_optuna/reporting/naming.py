@@ -36,6 +36,7 @@ def width_of(text: str) -> int:
     if text.isascii():
         return len(text)
     wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
+    # A wide character takes two columns, and a combining one takes none.
     return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
 
 
@@ -152,6 +153,7 @@ def _by_factors(rows: list[Mapping[Any, Any]], width: int) -> Labels:
     factors = list(dict.fromkeys(key for row in own for key in row))
     if _fits(labels, width):
         return Labels(labels, shared=shared)
+    # If that is too long, only the levels stay, and the heading or a note names the factors.
     bare = [
         ", ".join(row[key][len(name(key, WHOLE)) + 1 :] if key in row else "-" for key in factors)
         for row in own
@@ -188,6 +190,7 @@ def _by_words(labels: list[str], width: int) -> Labels:
 
 def _without_common_words(words: list[str], holders: Counter[str], common: int) -> str:
     """Join a label's words, with a gap for those that at least `common` labels have."""
+    # Common words are blanked letter by letter, so that every other letter keeps its place.
     marked = "".join(word if holders[word] < common else "\0" * len(word) for word in words)
     whole = "".join(words)
     # A short stretch in common, such as a space, stays.

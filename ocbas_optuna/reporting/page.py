@@ -127,6 +127,7 @@ class Track(NamedTuple):
         if not marks.size:
             return cls(0.0, 1.0)
         widths = (highs - lows)[highs > lows]
+        # Ranges may reach beyond the values by half their spread, or by the narrowest range.
         reach = max(np.ptp(marks) / 2, widths.min() if widths.size else 0.0)
         start = max(np.nanmin([*marks, *lows]), marks.min() - reach)
         end = min(np.nanmax([*marks, *highs]), marks.max() + reach)

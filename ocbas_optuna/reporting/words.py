@@ -54,6 +54,7 @@ def rounded(value: float, error: float | None) -> str:
     if -4 <= decimals <= 6 and abs(value) < 1e15:
         # Adding 0.0 turns -0.0 into 0.0.
         return f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}"
+    # Very large and very small numbers get the same digits, with an exponent if need be.
     digits = math.floor(math.log10(abs(value) or error)) + decimals + 1
     return f"{value:.{min(max(digits, 1), 15)}g}"
 

@@ -36,6 +36,7 @@ def next_step(findings: Findings, own_step: str = "") -> str:
     if not findings.is_trusted:
         return "Next: deal with the warnings above. Until then, nothing says how sure the pick is."
     is_exact = findings.estimates.population < math.inf or findings.settings.scheme.overlap
+    # Using up a list of instances is an obstacle only if their values are not known exactly.
     past_the_end = "" if is_exact else findings.settings.scheme.way_past_the_end
     obstacle = {**OBSTACLES, "exhausted": past_the_end}.get(reason or "")
     if reason in ("confidence", "max_regret"):
@@ -140,6 +141,7 @@ def _two_digits(amount: float, is_whole: bool) -> float:
         return amount
     step = 10.0 ** (math.floor(math.log10(amount)) - 1)
     step = max(step, 1.0) if is_whole else step
+    # The small term keeps rounding error from taking a whole step off.
     return math.floor(amount / step + 1e-9) * step
 
 

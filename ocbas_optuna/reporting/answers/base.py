@@ -308,6 +308,7 @@ class Answer(Findings):
         following = order[picks : picks + 2 * RIVALS]
         # Row 1 of the figures is the error. A design without one is not worth comparing.
         following = following[~np.isnan(self.figures(self.goal.output)[1, following])]
+        # Two rivals come before the misses, so that neither kind crowds the other out.
         others = [*rivals[:2], *misses, *rivals, *following]
         others = [at for at in dict.fromkeys(others if picks else misses) if known[at]]
         today = [at for at in [self.baseline] if at is not None and known[at]]
@@ -329,6 +330,7 @@ class Answer(Findings):
         outputs = self.goal.outputs
         if self._shows_gaps:
             shown.append(self._gap_panel(rows))
+            # The gaps stand for the objective, so only outputs with a limit still need a panel.
             outputs = [output for output in outputs if output in self.goal.limited]
         shown += [panels.own_panel(self, output, rows) for output in outputs]
         summary = self.wording(self, DesignNames(self, True)).alternative(rows)

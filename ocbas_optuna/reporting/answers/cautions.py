@@ -277,6 +277,7 @@ def _near_duplicate_names(case: Grounds) -> Iterator[Caution]:
     for design in case.designs:
         if isinstance(design, str) or (isinstance(design, dict) and len(case.designs) < 10_000):
             text = name(design, 10_000)
+            # Labels are compared in one Unicode form, without case and without spaces.
             twin = seen.setdefault("".join(normalize("NFKC", text).casefold().split()), text)
             if twin != text and len(text) > 1:
                 text = (

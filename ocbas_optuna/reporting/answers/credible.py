@@ -64,6 +64,7 @@ class CredibleSets:
         # Until the noise is known, one value cannot rule its design out.
         if not posterior.estimates.shows_noise:
             contends = contends | posterior.estimates.single
+        # A confidence target that is met without a tolerance has ruled the other designs out.
         if not self._target_met or any(self._tolerance.values()):
             chance_ahead = np.nan_to_num(self.gaps[3], nan=np.inf)[posterior.drawn]
             contends[posterior.drawn] |= posterior.outcomes.credible_set(
@@ -100,6 +101,7 @@ class CredibleSets:
         # `pcs` also allows for the designs that the draws leave out.
         share = posterior.pcs / posterior.outcomes.pcs if posterior.outcomes.pcs else 1.0
         chances = posterior.chances * share
+        # A finite population correction of zero means that every instance has been run.
         twins = self.ties & (self.posterior.estimates.finite_correction == 0)
         return np.where(twins, chances[twins].max(initial=0.0), chances)
 
@@ -137,6 +139,7 @@ class CredibleSets:
         compared = posterior.compare(output, base, risk or self.tail)
         if posterior.estimates.missing.any():
             compared = self._widened_for_missing(compared, output, base)
+        # The base is level with itself.
         compared[:, base] = 0.0, 0.0, 0.0, 0.5
         known = posterior.estimates.known
         compared[:, ~(known & known[base])] = np.nan

@@ -267,6 +267,7 @@ class Findings:
     def saving(self) -> Difference | None:
         if self.baseline is None or not self.selected:
             return None
+        # Keeping the baseline saves exactly nothing.
         is_kept = self.picks[0] == self.baseline
         *amounts, chance = (0.0, 0.0, 0.0, 0.5) if is_kept else self._saved(self.baseline)
         return Difference(*map(or_none, (*amounts, chance if self.is_trusted else np.nan)))

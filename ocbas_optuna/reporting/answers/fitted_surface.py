@@ -69,6 +69,7 @@ class FittedSurface:
         across, *up = self.axes
         rows = up[0].places if up else np.zeros_like(across.places)
         costs = np.full((rows.max() + 1, len(across.labels)), np.inf)
+        # Each cell takes the least cost of the designs that fall in it.
         np.minimum.at(costs, (rows, across.places), design_costs)
         self.sign = sign
         self.means = np.where(costs < np.inf, sign * costs, np.nan)

@@ -29,6 +29,7 @@ class Continuations:
     """
 
     def __init__(self, findings: Findings, question: Question, runs: int) -> None:
+        # The seed is fixed, so that one result always gives the same forecast.
         self._rng = np.random.default_rng(0)
         self._settings = findings.settings
         self._now = now = findings.estimates.whole
@@ -137,6 +138,7 @@ def forecast(findings: Findings, extra_times: Array) -> Array:
             state = runs.estimates()
             step = min(STEP * float(total(state.time).mean()), extra_times[at] - added)
             runs.run(runs.wanted(state, step))
+            # The small excess keeps rounding error from leaving a last, tiny round.
             added += step * (1 + 1e-12)
         if added:  # more time cannot hurt, though sampling error can
             hits = (runs.question.picks(runs.estimates()) == right).all(axis=-1)
@@ -281,6 +283,7 @@ def _expected_loss(question: Question, state: Estimates) -> tuple[Array, Array]:
     posterior = Independent(question.plain, question.goal, state, None)
     marginals = posterior.marginals[goal.output]
     picked = posterior.picked
+    # Only the picks, and the rivals with the best mean less two errors, are drawn.
     optimistic = marginals.likelihood.mean - 2 * np.sqrt(marginals.likelihood.squared_error)
     near = np.where(picked, -np.inf, optimistic).argsort(axis=-1)[:, : goal.wanted + LOSS_RIVALS]
     costs = [marginals.of(near).draw(LOSS_DRAWS, np.random.default_rng(0))]

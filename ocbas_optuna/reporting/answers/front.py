@@ -144,6 +144,7 @@ class FrontWording(Wording):
             or findings.posterior.has_near_twins
         ):
             return super()._odds()
+        # The sum of the picks' chances is the expected number that are right.
         expected = findings.credible.chances[findings.picks].sum()
         return f"About {expected:,.0f} of these designs are likely to belong in that set."
 

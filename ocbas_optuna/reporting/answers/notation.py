@@ -38,6 +38,7 @@ class Numbers:
     def value(self, figure: Figure) -> str:
         if figure.value is None:
             return "-"
+        # An error as large as the value leaves two digits.
         if figure.is_rough:
             return f"about {self.rounded(figure.value, abs(figure.value))}"
         return self.rounded(figure.value, _uncertainty(figure))
@@ -108,6 +109,7 @@ class Times(Numbers):
         if not reference or gap.value is None:
             return Figure(None)
         parts = (part for part in (gap.value, gap.low, gap.high) if part is not None)
+        # A time that is longer by g than the reference r is 1 + g / r times as long.
         ratio, *ends = (max(1 + sign * part / reference, 0.0) for part in parts)
         return Figure(ratio, None, min(ends, default=None), max(ends, default=None))
 

@@ -131,6 +131,7 @@ def _change(findings: Findings, output: Output, before: int, after: int) -> Cell
         and output == findings.goal.output
         and _is_the_saving(findings, [before, after])
     ):
+        # The page must agree with the verdict, whose saving allows for the pick's luck.
         figure = as_figure(findings.saving, -findings.goal.sign)
     text, span = findings.notation(output).difference(figure)
     return _signed(Cell(text, span if findings.is_trusted else "", figure=figure))
