@@ -22,9 +22,8 @@ from .planner import Planner
 class BlockPlanner(Planner):
     """Plans an interleaved run, in which the policy only says which designs are members.
 
-    Who is due follows from the ledger, so resumed runs and other workers agree on it.
-
-    Finding that out may renew the members, so whatever only looks does it on a copy.
+    Who is due follows from the ledger, so resumed runs and other workers agree on it. Finding
+    that out may renew the members, so whatever only looks does it on a copy.
     """
 
     def __init__(self, *parts: Any) -> None:
@@ -96,10 +95,9 @@ class BlockPlanner(Planner):
     def resume(self) -> None:
         """Go on after a pause, and leave unfinished the block that the pause has cut.
 
-        Conditions may have changed in the pause.
-
-        That is not done twice in a row, or a run that pauses after each replication would never
-        compare anything. Nor is it done to a block of a list that has no others in its place.
+        Conditions may have changed in the pause. But no two blocks in a row are left, or a run that
+        pauses after each replication would never compare anything. Nor is a block of a list left,
+        since that has no others in its place.
         """
         self.replan()
         ledger = self._ledger

@@ -1,9 +1,8 @@
 """This module predicts an answer: a thing that an objective says when it asks for a parameter.
 
-An answer is whether it asks at all, or an end or the step of the range.
-
-It may depend on the parameters before it, and the user may edit it between two trials. The two
-are told apart by whether trials that were alike so far got different answers.
+An answer is whether it asks at all, or an end or the step of the range. It may depend on the
+parameters before it, and the user may edit it between two trials. The two are told apart by whether
+trials that were alike so far got different answers.
 """
 
 from __future__ import annotations

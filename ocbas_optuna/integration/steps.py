@@ -129,7 +129,7 @@ class Curves:
     def add_whole(self, design: Params, steps: StepValues, end: float) -> bool:
         """Add a curve that came to its end, and return whether to make the guesses again.
 
-        They are whenever the number of whole curves has doubled.
+        That is due whenever the number of whole curves has doubled.
         """
         self._whole.append(Curve(design, steps, end))
         self._seen += 1
