@@ -7,22 +7,20 @@ import os
 import subprocess
 import threading
 import time
-import uuid
 from collections.abc import Sequence
 from typing import IO
 
 from ..runner.tasks import thread_limits
-from ..runner.termination import MARK, Overrun, kill_marked, kill_tree
+from ..runner.termination import Overrun, kill_group
 
 
 class Children:
-    """Threads may share it."""
+    """Runs programs, each in a process group of its own. Threads may share it."""
 
     def __init__(self, at_once: int) -> None:
-        self._running: dict[str, subprocess.Popen[bytes]] = {}  # by mark
+        self._latest: dict[int, subprocess.Popen[bytes]] = {}  # by thread
         self._lock = threading.Lock()
         self._closed = False
-        self._mark = uuid.uuid4().hex
         self._environment = {**os.environ, **thread_limits(at_once)}
 
     def run(
@@ -34,13 +32,16 @@ class Children:
         variables: dict[str, str] | None = None,
         source: IO[bytes] | None = None,
     ) -> tuple[int, float]:
-        """The exit status and the seconds. It raises `Overrun` if it was ended at `limit`."""
-        mark, was_ended = f"{self._mark}-{uuid.uuid4().hex}", threading.Event()
-        environment = {**self._environment, **(variables or {}), MARK: mark}
+        """Return the exit status and the seconds. Raise `Overrun` if it was ended at `limit`."""
+        started: list[subprocess.Popen[bytes]] = []
+        was_ended = threading.Event()
+        environment = {**self._environment, **(variables or {})}
 
         def end() -> None:
             was_ended.set()
-            self._kill(mark)
+            with self._lock:
+                for process in started:
+                    _kill(process)
 
         # A timer, because wait(timeout) polls. It starts first, so that it is no part of the time.
         timer = threading.Timer(min(limit, threading.TIMEOUT_MAX), end)
@@ -51,7 +52,7 @@ class Children:
                 if limit < math.inf:
                     timer.start()
                 start = time.perf_counter()
-                process = self._running[mark] = subprocess.Popen(
+                process = subprocess.Popen(
                     words,
                     stdin=source or subprocess.DEVNULL,
                     stdout=out,
@@ -59,15 +60,15 @@ class Children:
                     env=environment,
                     start_new_session=True,
                 )
+                started.append(process)
+                self._latest[threading.get_ident()] = process
             status = process.wait()
             seconds = time.perf_counter() - start
         except BaseException:
-            self._kill(mark)
+            end()
             raise
         finally:
             timer.cancel()
-            with self._lock:
-                self._running.pop(mark, None)
         if was_ended.is_set():
             timer.join()  # so that nothing of it is left to slow down the next
             if status:
@@ -75,17 +76,13 @@ class Children:
         return status, seconds
 
     def close(self, interrupted: bool) -> None:
-        """Kill whatever still runs."""
+        """Kill whatever still runs. A signal may have ended a shell, but not what that started."""
         with self._lock:
             self._closed = True
-            for process in self._running.values():
-                kill_tree(process.pid)
-            if interrupted or self._running:
-                kill_marked(self._mark)
+            for process in self._latest.values():
+                if interrupted or process.returncode is None:
+                    _kill(process)
 
-    def _kill(self, mark: str) -> None:
-        with self._lock:
-            process = self._running.get(mark)
-        if process is not None:
-            kill_tree(process.pid)
-            kill_marked(mark)
+
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    kill_group(process.pid, is_running=process.returncode is None)

@@ -20,9 +20,8 @@ from ..engine import Limits
 from ..inputs import values
 from ..inputs.designs import fresh_copy, is_changeable
 from ..inputs.values import LARGEST, Output, extras_of
-from .beacons import Beacon
 from .calls import External, Stopwatch, bound, refuse_awaitable, refuse_unstarted
-from .tasks import Outcomes, Task
+from .tasks import CurrentCall, Outcomes, Task
 from .termination import Overrun, ended_after
 
 NUMBERS = (float, int, np.float64, np.int64, bool)
@@ -46,20 +45,22 @@ class Simulator:
     stopwatch: bool = False
     _met: dict[tuple[int, Any], _Acquaintance] = field(default_factory=dict)
 
-    def run(self, task: Task, beacon: Beacon | None = None) -> Outcomes:
+    def run(self, task: Task, current: CurrentCall | None = None) -> Outcomes:
         with Outcomes([[] for _ in self.outputs]) as done:
-            self._run_into(done, task, perf_counter() + task.seconds, beacon)
+            self._run_into(done, task, perf_counter() + task.seconds, current)
         return done
 
-    def _run_into(self, done: Outcomes, task: Task, deadline: float, beacon: Beacon | None) -> None:
+    def _run_into(
+        self, done: Outcomes, task: Task, deadline: float, current: CurrentCall | None
+    ) -> None:
         design, seeds, arguments, time, _, limits = task
         simulate, copies = self.simulate, is_changeable(design)
         is_plain, found, durations = self.outputs[0] is None, done.columns[0], done.durations
         if self.warmup or self.stopwatch or limits != Limits():
-            simulate = partial(self._call_with_care, done, task, beacon)
+            simulate = partial(self._call_with_care, done, task, current)
         for seed in seeds:
-            if beacon is not None:
-                beacon.show(seed)
+            if current is not None:
+                current.seed = seed
             own_design = fresh_copy(design) if copies else design
             second = seed if arguments is None else fresh_copy(arguments[seed])
             start = perf_counter()
@@ -94,14 +95,14 @@ class Simulator:
                 return
 
     def _call_with_care(
-        self, done: Outcomes, task: Task, beacon: Beacon | None, design: Any, second: Any
+        self, done: Outcomes, task: Task, current: CurrentCall | None, design: Any, second: Any
     ) -> Any:
         """A call that may be a warm-up, may be timed, and may be ended."""
         with self._next_call(done, task) as (met, limit):
             if isinstance(self.simulate, External):
                 return self.simulate.run(design, second, limit)
-            if beacon is not None:
-                beacon.set_limit(limit, done.is_first, has_alarm=self.stopwatch)
+            if current is not None:
+                current.set_limit(limit, done.is_first, has_alarm=self.stopwatch)
             if not self.stopwatch:
                 return self.simulate(design, second)
             is_warm_up = met.calls < self.warmup
@@ -169,9 +170,9 @@ class Simulator:
         done.durations.append(duration)
         return duration
 
-    def run_elsewhere(self, task: Task, beacon: Beacon | None = None) -> Outcomes:
+    def run_elsewhere(self, task: Task, current: CurrentCall | None = None) -> Outcomes:
         """`run`, with an error that is sure to survive the way back from another process."""
-        done = self.run(task, beacon)
+        done = self.run(task, current)
         done.process = os.getpid()
         if done.error is not None:
             done.trace = "".join(traceback.format_exception(done.error))

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import os
-import uuid
 from collections import Counter
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,7 +10,7 @@ from contextvars import ContextVar
 from typing import Any
 from weakref import WeakSet
 
-from .termination import MARK, kill_marked, kill_tree
+from .termination import kill_group
 
 _current: ContextVar[Offspring | None] = ContextVar("offspring", default=None)
 
@@ -21,30 +19,26 @@ _undo: dict[asyncio.AbstractEventLoop, ExitStack] = {}
 
 
 class Offspring:
-    """It is filled only while the loop is `watched`."""
+    """What one call has started. It is filled only while the event loop is `watched`."""
 
     def __init__(self) -> None:
         self.tasks: WeakSet[asyncio.Task[Any]] = WeakSet()
         self.processes: list[asyncio.SubprocessTransport] = []
-        self.mark = f"{os.environ.get(MARK, '')}{uuid.uuid4().hex}"
 
     @classmethod
     def of_this_task(cls) -> Offspring:
-        """From now on."""
+        """Collect what the current task starts from now on."""
         _current.set(offspring := cls())
         return offspring
 
     def kill_processes(self) -> None:
         for process in self.processes:
-            if process.get_returncode() is None:
-                kill_tree(process.get_pid())
-        if self.processes:  # a shell may have gone, and left its programs behind
-            kill_marked(self.mark)
+            kill_group(process.get_pid(), is_running=process.get_returncode() is None)
 
 
 @contextmanager
 def watched(loop: asyncio.AbstractEventLoop, is_needed: bool) -> Iterator[None]:
-    """Several runs may share a loop, which is as it was once the last has ended."""
+    """Have the loop report new tasks and processes, until the last run that needs it has ended."""
     if not is_needed:
         yield
         return
@@ -82,9 +76,9 @@ def _watch(loop: asyncio.AbstractEventLoop) -> ExitStack:
 
 def _noting_processes(start: Callable[..., Awaitable[Any]]) -> Callable[..., Awaitable[Any]]:
     async def start_and_note(*arguments: Any, **options: Any) -> Any:
-        if offspring := _current.get():
-            given = options.get("env")
-            options["env"] = {**(os.environ if given is None else given), MARK: offspring.mark}
+        offspring = _current.get()
+        if offspring and "process_group" not in options:
+            options.setdefault("start_new_session", True)
         transport, protocol = await start(*arguments, **options)
         if offspring:
             offspring.processes.append(transport)

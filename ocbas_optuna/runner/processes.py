@@ -1,7 +1,13 @@
-"""Worker processes of our own."""
+"""Worker processes of our own.
+
+loky starts them, so lambdas work and no `if __name__ == "__main__"` is needed. Its executors do not
+serve here. When one process of an executor dies or is killed, the replications on all the others
+are lost, and an executor for each worker takes several times the open files.
+"""
 
 from __future__ import annotations
 
+import ctypes
 import errno
 import multiprocessing.resource_tracker
 import os
@@ -9,46 +15,103 @@ import pickle
 import tempfile
 import threading
 import time
-import uuid
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
-from . import beacons
+import numpy as np
+
 from .batch import Simulator
 from .interrupts import held_back, leave_to_the_parent
-from .tasks import Lost, Outcomes, Task, thread_limits
-from .termination import MARK, kill_marked, kill_tree
+from .tasks import CurrentCall, Lost, Outcomes, Task, thread_limits
+from .termination import kill_group
 
 GRACE = 2.0
-"""The seconds that idle workers get to end by themselves."""
+"""Idle workers get so many seconds to end by themselves."""
+
+Place = tuple[Path, int]
+"""A file that all workers map into memory, and where in it one of them has its `CurrentCall`."""
+
+
+class _Worker:
+    """One process, which leads a process group and has one task at a time.
+
+    Attributes:
+        call: What it is running, in memory that outlives it.
+        task: The one that it has been sent and has not answered, if any.
+    """
+
+    def __init__(
+        self, simulator: bytes, environment: dict[str, str], call: CurrentCall, place: Place
+    ) -> None:
+        from loky.backend import get_context, resource_tracker
+
+        if os.name == "posix":  # now, since starting a tracker lets signals through
+            resource_tracker.ensure_running()
+            multiprocessing.resource_tracker.ensure_running()
+        context = get_context("loky")
+        self.call = call
+        self.task: Task | None = None
+        self._simulator = simulator
+        self.pipe, theirs = context.Pipe()
+        with theirs, held_back():
+            arguments = theirs, place, os.getpid()
+            self.process = context.Process(target=_serve, args=arguments, env=environment)
+            self.process.start()
+
+    def send(self, task: Task) -> None:
+        message = _pickled(task, "the design or its instances")
+        self.call.clear_limit()
+        if self._simulator:  # it travels once, with the first task
+            self.pipe.send_bytes(self._simulator)
+            self._simulator = b""
+        self.pipe.send_bytes(message)
+        self.task = task
+
+    def receive(self) -> Outcomes | Lost:
+        """Take the answer to its task, once there is one or the process has died."""
+        assert self.task is not None
+        seeds, self.task = self.task.seeds, None
+        try:
+            if self.pipe.poll():
+                done: Outcomes = pickle.loads(self.pipe.recv_bytes())
+                return done
+        except (EOFError, OSError):
+            self.process.join(GRACE)
+        except Exception as error:
+            return Lost(error, seeds)
+        cause = RuntimeError(f"the process ended with exit code {self.process.exitcode}")
+        return Lost(cause, [self.call.seed] if self.call.seed in seeds else seeds[:1])
+
+    def ask_to_end(self) -> None:
+        with suppress(OSError):
+            self.pipe.send_bytes(b"")
+        self.pipe.close()
+
+    def end_by(self, deadline: float) -> None:
+        """Kill it if it is busy, or still there at this `time.monotonic()`."""
+        while self.task is None and self.process.is_alive() and time.monotonic() < deadline:
+            time.sleep(0.002)
+        if self.task is not None or self.process.is_alive():
+            kill_group(self.process.pid, self.process.is_alive())
+        self.process.join()
+        self.pipe.close()
 
 
 class LocalWorkers:
-    """A process and a pipe each, so that a dying worker takes no other's work with it.
-
-    loky starts them, which needs no `if __name__ == "__main__"`. One whose call overruns its limit
-    is killed, and replaced.
-    """
+    """A worker whose call overruns its limit is killed, and replaced when its next task comes."""
 
     def __init__(self, simulator: Simulator, size: int) -> None:
-        self._payload = _pickled(simulator, "simulate")
         self.size = size
+        self._simulator, self._outputs = _pickled(simulator, "simulate"), len(simulator.outputs)
+        self._workers: dict[int, _Worker] = {}
         self._folder = tempfile.TemporaryDirectory(prefix="ocbas-", ignore_cleanup_errors=True)
-        self._path = Path(self._folder.name, "beacons")
-        self._path.write_bytes(bytes(beacons.SIZE * size))
-        self._memory = beacons.shared(self._path)
-        self._beacons = [beacons.Beacon(self._memory, worker) for worker in range(size)]
-        self._outputs = len(simulator.outputs)
-        self._processes: dict[int, Any] = {}
-        self._pipes: dict[int, Connection] = {}
-        self._marks: dict[int, str] = {}
-        self._flying: dict[int, Task] = {}
-        self._started: set[int] = set()
+        self._path = Path(self._folder.name, "calls")
+        self._memory = np.memmap(self._path, mode="w+", shape=size * ctypes.sizeof(CurrentCall))
         try:
-            for worker in range(size):
-                self._start(worker)
+            for number in range(size):
+                self._start(number)
         except BaseException as error:
             self.close()
             # Older versions of loky hide it behind an error of their own.
@@ -59,88 +122,49 @@ class LocalWorkers:
                 ) from error
             raise
 
-    def _start(self, worker: int) -> None:
-        from loky.backend import get_context, resource_tracker
-
-        context = get_context("loky")
-        ours, theirs = context.Pipe()
-        self._pipes[worker], self._marks[worker] = ours, uuid.uuid4().hex
-        for tracker in (resource_tracker, multiprocessing.resource_tracker) * (os.name == "posix"):
-            tracker.ensure_running()  # now, since starting one lets signals through
-        with theirs, held_back():
-            arguments = theirs, self._path, worker, os.getpid(), self._marks[worker]
-            process = context.Process(target=_serve, args=arguments, env=thread_limits(self.size))
-            process.start()
-        self._processes[worker] = process
+    def _start(self, number: int) -> None:
+        offset = number * ctypes.sizeof(CurrentCall)
+        call = CurrentCall.from_buffer(self._memory.data, offset)
+        environment = thread_limits(self.size)
+        self._workers[number] = _Worker(self._simulator, environment, call, (self._path, offset))
 
     def submit(self, worker: int, task: Task) -> None:
-        message = _pickled(task, "the design or its instances")
-        if worker not in self._processes:
+        if worker not in self._workers:
             self._start(worker)
-        self._beacons[worker].clear_limit()
-        if worker not in self._started:
-            self._started.add(worker)
-            self._pipes[worker].send_bytes(self._payload)
-        self._pipes[worker].send_bytes(message)
-        self._flying[worker] = task
+        self._workers[worker].send(task)
 
     def finished(self, timeout: float) -> list[tuple[int, Outcomes | Lost]]:
-        timeout = min([timeout, *(self._beacons[worker].time_left for worker in self._flying)])
-        ready = wait([self._pipes[worker] for worker in self._flying], max(timeout, 0.0))
-        # A dead worker's pipe stays open if it has left a child behind.
-        ended = [
-            worker
-            for worker in self._flying
-            if self._pipes[worker] in ready or not self._processes[worker].is_alive()
-        ]
-        received = [(worker, self._receive(worker)) for worker in ended]
-        overdue = [worker for worker in self._flying if self._beacons[worker].time_left <= 0]
-        return [*received, *((worker, self._end(worker)) for worker in overdue)]
-
-    def _end(self, worker: int) -> Outcomes | Lost:
-        if self._pipes[worker].poll():
-            return self._receive(worker)  # it has just made it
-        process = self._processes.pop(worker)
-        kill_tree(process.pid)
-        kill_marked(self._marks[worker])
-        process.join()
-        self._pipes.pop(worker).close()
-        self._started.remove(worker)
-        del self._flying[worker]
-        limit, is_first = self._beacons[worker].limit
-        return Outcomes([[] for _ in range(self._outputs)], overrun=limit, is_first=is_first)
-
-    def _receive(self, worker: int) -> Outcomes | Lost:
-        seeds, process = self._flying.pop(worker).seeds, self._processes[worker]
-        try:
-            if self._pipes[worker].poll():
-                done: Outcomes = pickle.loads(self._pipes[worker].recv_bytes())
-                return done
-        except (EOFError, OSError):
-            process.join(GRACE)
-        except Exception as error:
-            return Lost(error, seeds)
-        seed = self._beacons[worker].seed
-        cause = RuntimeError(f"the process ended with exit code {process.exitcode}")
-        return Lost(cause, [seed] if seed in seeds else seeds[:1])
+        busy = {number: each for number, each in self._workers.items() if each.task is not None}
+        timeout = min([timeout, *(worker.call.time_left for worker in busy.values())])
+        ready = wait([worker.pipe for worker in busy.values()], max(timeout, 0.0))
+        ended: list[tuple[int, Outcomes | Lost]] = []
+        for number, worker in busy.items():
+            is_overdue = worker.call.time_left <= 0
+            has_answered = worker.pipe in ready or (is_overdue and worker.pipe.poll())
+            # A dead worker's pipe stays open if it has left a child behind.
+            if has_answered or not worker.process.is_alive():
+                ended.append((number, worker.receive()))
+            elif is_overdue:
+                self._workers.pop(number).end_by(0.0)
+                nothing: list[list[float]] = [[] for _ in range(self._outputs)]
+                call = worker.call
+                ended.append(
+                    (number, Outcomes(nothing, overrun=call.limit, is_first=call.is_first))
+                )
+        return ended
 
     def close(self) -> None:
-        for worker in self._flying:
-            kill_tree(self._processes[worker].pid)
-        for pipe in self._pipes.values():
-            with suppress(OSError):
-                pipe.send_bytes(b"")
-            pipe.close()
+        for worker in self._workers.values():
+            if worker.task is None:
+                worker.ask_to_end()
+            else:
+                worker.end_by(0.0)
         deadline = time.monotonic() + GRACE
-        for process in self._processes.values():
-            while process.is_alive() and time.monotonic() < deadline:
-                time.sleep(0.002)
-            if process.is_alive():
-                kill_tree(process.pid)
-            process.join()
-        for beacon in self._beacons:
-            beacon.close()
-        self._memory.close()
+        for worker in self._workers.values():
+            if worker.task is None:
+                worker.end_by(deadline)
+        self._workers.clear()
+        del self._memory  # which unmaps the file, so that Windows can delete it
         self._folder.cleanup()
 
 
@@ -157,30 +181,33 @@ def _pickled(thing: Any, what: str) -> bytes:
         ) from error
 
 
-def _serve(pipe: Connection, path: Path, worker: int, parent: int, mark: str) -> None:
-    os.environ[MARK] = mark
+def _serve(pipe: Connection, place: Place, parent: int) -> None:
+    """Run tasks in a worker until an empty message comes."""
+    if hasattr(os, "setsid"):
+        os.setsid()
     leave_to_the_parent()
     threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
-    beacon = beacons.Beacon(beacons.shared(path), worker)
+    path, offset = place
+    call = CurrentCall.from_buffer(np.memmap(path).data, offset)
     simulator: Simulator | None = None
     with suppress(EOFError, OSError):
         payload = pipe.recv_bytes()
         while payload and (message := pipe.recv_bytes()):
             try:
                 simulator = simulator or pickle.loads(payload)
-                done = simulator.run_elsewhere(pickle.loads(message), beacon)
+                done = simulator.run_elsewhere(pickle.loads(message), call)
             except Exception as error:
                 done = Outcomes([], error=RuntimeError(f"the worker cannot load it: {error!r}"))
-            beacon.clear_limit()
+            call.clear_limit()
             pipe.send_bytes(_pickled(done, "the outcome"))
 
 
 def _leave_with(parent: int) -> None:
+    """End this worker, and all that it has started, once its parent has gone."""
     import psutil
 
     with suppress(psutil.Error):
         process = psutil.Process(parent)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
-    kill_tree(os.getpid(), spare_root=True)
-    os._exit(1)
+    kill_group(os.getpid())

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from time import perf_counter
+from time import monotonic, perf_counter
 from typing import Any, Literal, NamedTuple, Protocol
 
 from ..engine import Batch, Limits
@@ -103,6 +104,40 @@ class Lost(NamedTuple):
 
     cause: BaseException
     suspects: Sequence[int]
+
+
+ALARM_SECONDS = 1.0
+"""A worker is left so long to end a call by its own alarm, which keeps it warm."""
+
+
+class CurrentCall(ctypes.Structure):
+    """What a worker process is running. It lies in shared memory, so its parent can watch it.
+
+    Attributes:
+        seed: That of the replication, for the message if the worker dies.
+        limit: The seconds after which the call is to be ended.
+        is_first: Whether that is the limit of one of its design's first calls.
+        deadline: When the parent has to step in. All processes of a machine share `monotonic`.
+    """
+
+    _fields_ = (
+        ("seed", ctypes.c_int64),
+        ("limit", ctypes.c_double),
+        ("is_first", ctypes.c_bool),
+        ("deadline", ctypes.c_double),
+    )
+
+    def set_limit(self, limit: float, is_first: bool, has_alarm: bool) -> None:
+        """Count from now on, so that the time that a worker takes to start is no part of it."""
+        self.limit, self.is_first = limit, is_first
+        self.deadline = monotonic() + limit + (ALARM_SECONDS if has_alarm else 0.0)
+
+    def clear_limit(self) -> None:
+        self.deadline = math.inf
+
+    @property
+    def time_left(self) -> float:
+        return self.deadline - monotonic()
 
 
 class Workers(Protocol):

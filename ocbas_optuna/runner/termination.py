@@ -3,36 +3,34 @@
 from __future__ import annotations
 
 import math
+import os
 import signal
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-MARK = "OCBAS_PROCESS"
-"""An environment variable by which processes are found after their parents have gone."""
 
+def kill_group(leader: int, is_running: bool = True) -> None:
+    """Kill a process that leads a process group, with all that it has started.
 
-def kill_tree(pid: int, spare_root: bool = False) -> None:
-    import psutil  # slow to import, and most runs kill nothing
+    The group holds what a shell has left behind. The tree holds what has begun a group of its own,
+    and is all that Windows has. Once the leader has ended, its number is only good for the group.
+    """
+    import psutil  # which is slow to import, and most runs kill nothing
+
+    def kill(pid: int) -> None:
+        with suppress(psutil.Error):
+            psutil.Process(pid).kill()
 
     with suppress(psutil.Error):
-        root = psutil.Process(pid)
-        if not spare_root:
-            root.suspend()  # so that it starts nothing more
-        for process in [*root.children(recursive=True), *([] if spare_root else [root])]:
-            with suppress(psutil.Error):
-                process.kill()
-
-
-def kill_marked(start: str) -> None:
-    """Kill the processes whose `MARK` starts with this."""
-    import psutil
-
-    for process in psutil.process_iter():
-        with suppress(psutil.Error, OSError):
-            if process.environ().get(MARK, "").startswith(start):
-                process.kill()
+        for descendant in psutil.Process(leader).children(recursive=True) if is_running else ():
+            kill(descendant.pid)
+    if hasattr(os, "killpg"):
+        with suppress(OSError):  # the group is empty, or has not been begun yet
+            os.killpg(leader, signal.SIGKILL)
+    if is_running:
+        kill(leader)
 
 
 def terminate_descendants(since: float, by_force: bool = False) -> None:

@@ -160,7 +160,9 @@ def _whole_rows(text: str, layout: Layout, places: Places, read: Any) -> pd.Data
     try:
         data = text.encode()
         octets = np.frombuffer(data, np.uint8)  # numpy counts ten times as fast as str does
-        breaks, marks = (np.count_nonzero(octets == ord(each)) for each in ("\n", layout.delimiter))
+        breaks, marks = (
+            int(np.count_nonzero(octets == ord(each))) for each in ("\n", layout.delimiter)
+        )
         if marks != breaks * (len(layout.header) - 1):
             return None
         frame: pd.DataFrame = read(io.BytesIO(data))
