@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import filterfalse, islice
 from typing import Any
 
 import numpy as np
@@ -44,21 +45,29 @@ class Rechecks:
         self._instances = instances
         self._earliest = min(max(worth_it, LEAST_COUNT), instances)
         self._needed: dict[int, int] = {}
+        self._has_its_first: set[int] = set()  # the designs for which that can change no more
         self._tried: defaultdict[int, set[int]] = defaultdict(set)
         self._agreed: Counter[int] = Counter()
         self.has_changed = False
 
     def observe(self, position: int, tries: float, values: Sequence[float]) -> None:
-        """Take note of how far a design has come. `values` are those of one output, by index."""
-        if tries >= self._earliest and position not in self._needed:
-            # A random value comes again by luck about as often as two instances share one.
-            known = [value for value in values if not math.isnan(value)]
-            _, times = np.unique(known, return_counts=True)
-            luck = (times * (times - 1)).sum() / max(len(known) * (len(known) - 1), 1)
-            # k rechecks all agree by luck with the chance luck ** k. Solve luck ** k = RISK for k,
-            # which the clip keeps between 1 and MOST.
-            needed = math.log(RISK) / math.log(np.clip(luck, RISK, RISK ** (1 / MOST)))
-            self._needed[position] = min(math.ceil(needed - 1e-9), len(known))
+        """Take note of how far a design has come. `values` are those of one output, by index.
+
+        Only its first values count, so a log that is read at once needs what the live run did.
+        """
+        if tries < self._earliest or position in self._has_its_first:
+            return
+        first = math.ceil(self._earliest)
+        known = list(islice(filterfalse(math.isnan, values), first))
+        if known == list(values[:first]):
+            self._has_its_first.add(position)
+        # A random value comes again by luck about as often as two instances share one.
+        _, times = np.unique(known, return_counts=True)
+        luck = (times * (times - 1)).sum() / max(len(known) * (len(known) - 1), 1)
+        # k rechecks all agree by luck with the chance luck ** k. Solve luck ** k = RISK for k,
+        # which the clip keeps between 1 and MOST.
+        needed = math.log(RISK) / math.log(np.clip(luck, RISK, RISK ** (1 / MOST)))
+        self._needed[position] = min(math.ceil(needed - 1e-9), len(known))
 
     def due(
         self, position: int, tries: float, values: Sequence[float], is_early: bool

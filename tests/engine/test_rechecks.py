@@ -116,3 +116,12 @@ def test_sampled_answers_keep_the_promise():
     results = (select(answer, ["old", "new"], instances=range(40), **options) for _ in range(runs))
     wrong = np.mean([(each.best, each.stop_reason) == ("new", "confidence") for each in results])
     assert wrong <= 0.05 + margin(0.05, runs)
+
+
+def test_a_reopened_log_needs_no_more_rechecks_than_the_run_did(log):
+    options = {"instances": range(12), "confidence": 0.95, "tolerance": 0.01, "proven": True}
+    allocator = Allocator([0, 1], log=log, seed=1, **options)
+    while asked := allocator.ask_replication():
+        allocator.tell(asked, asked.design, 1)
+    again = Allocator.open(log)
+    assert (again.done, again.result().stop_reason) == (True, allocator.result().stop_reason)
