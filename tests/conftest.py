@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import optuna
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from ocbas_optuna.cli import main
 from ocbas_optuna.sampling import seeds
@@ -24,6 +25,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("repeatable")
+# Hypothesis also draws the literals of whichever modules a process has imported so far. A test's
+# examples would then depend on the tests that ran before it.
+providers._get_local_constants = providers.Constants  # noqa: SLF001
 
 
 @pytest.fixture(autouse=True)

@@ -35,6 +35,7 @@ def with_outputs(page, language):
     return [(code, text) for (a, code), (b, text) in pairs if (a, b) == (language, "text")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=name_of)
 def test_python_blocks(page, tmp_path):
     """A page's blocks are one program. It prints its text blocks, and the comments on prints."""
@@ -48,6 +49,7 @@ def test_python_blocks(page, tmp_path):
     assert [text for _, text in with_outputs(page, "python") if text not in done.stdout] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if with_outputs(p, "sh")], ids=name_of)
 def test_commands(page, tmp_path):
     for table in blocks(page, "csv")[:1]:
@@ -60,6 +62,7 @@ def test_commands(page, tmp_path):
         assert printed == text
 
 
+@pytest.mark.slow
 def test_the_command_that_opens_the_page_on_timing(ocbas, monkeypatch):
     """Its times vary, so only its words are compared."""
     monkeypatch.setattr("ocbas_optuna.engine.capping.GRACE", 1.2)

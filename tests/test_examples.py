@@ -49,6 +49,7 @@ def test_digits_run_off(run):
     assert "model=" in picks_in(run_off)[0]
 
 
+@pytest.mark.slow
 def test_queue_staffing_resumes(run, tmp_path):
     run("queue_staffing", "--seconds", 0.3)
     first = rows_of(tmp_path / "figures" / "servers.csv")
@@ -57,12 +58,14 @@ def test_queue_staffing_resumes(run, tmp_path):
     assert later[: len(first)] == first
 
 
+@pytest.mark.slow
 def test_cross_validation(run):
     out = run("cross_validation", "--repeats", 1)
     assert "gamma=0.00" in out.splitlines()[0]
     assert "where the whole grid has 60" in out
 
 
+@pytest.mark.slow
 def test_optimisers(run):
     assert run("optimisers", "--starts", 2).startswith("Pick ")
 
@@ -80,5 +83,6 @@ def test_a_service_that_turns_calls_away_loses_no_item_and_charges_what_is_spent
     assert result.warnings == []
 
 
+@pytest.mark.slow
 def test_models_over_http(run):
     assert "prompt=step by step: it is the best" in run("models_over_http").splitlines()[0]

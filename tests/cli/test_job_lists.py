@@ -142,6 +142,7 @@ def test_a_tell_mends_a_row_that_a_kill_has_torn(ocbas, ask, log):
     assert Allocator.open(log).result().replications == len(rows_of(log)) == 1
 
 
+@pytest.mark.slow
 def test_many_tell_at_once_and_some_are_killed(ask, log):
     """Each process tells ten runs, and prints those that it got through."""
     program = """

@@ -22,6 +22,7 @@ def timed(ocbas, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_slow_and_hanging_commands_are_over_with_all_that_they_started(timed, tmp_path):
     hangs = f"sh -c '(sleep 999 & echo $! > {tmp_path}/pid); sleep 999'"
     result, err = timed(hangs, "sleep 0.8", "sleep 0.001")
@@ -33,6 +34,7 @@ def test_slow_and_hanging_commands_are_over_with_all_that_they_started(timed, tm
     wait_until(lambda: not is_alive(int((tmp_path / "pid").read_text())))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seconds", "flags"), [(1.5, []), (5, ["--max-duration", 60])])
 def test_a_slow_first_call_is_tried_again_and_max_duration_allows_more(
     timed, tmp_path, seconds, flags

@@ -70,6 +70,7 @@ def test_told_alone_and_in_a_batch():
     check(allocator.result().designs[0], 0, calls)
 
 
+@pytest.mark.slow
 def test_in_a_study_where_a_later_goal_may_name_one():
     def objective(trial):
         x = trial.suggest_int("x", 0, 1)

@@ -182,6 +182,7 @@ class Machine(RuleBasedStateMachine):
                 assert rows[design].mean == pytest.approx(statistics.fmean(values), abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("store", [OnALog, InAStudy])
 def test_nothing_is_lost_or_counted_twice(store, mode, monkeypatch):

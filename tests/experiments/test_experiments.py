@@ -56,6 +56,7 @@ def test_the_engine_agrees_with_the_allocator_under_random_durations(policy):
     assert np.mean(replications) == pytest.approx(estimate.replications[0], abs=3.5 * error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "policy", "reference"),
     [

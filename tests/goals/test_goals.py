@@ -42,6 +42,7 @@ def sample(designs, rng):
     return values, 1.0 + designs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paired", [False, True])
 @pytest.mark.parametrize(("goal", "expected"), GOALS, ids=repr)
 def test_each_goal_stops_on_its_answer_and_resumes(goal, expected, paired, log):

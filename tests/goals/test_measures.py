@@ -192,6 +192,7 @@ def test_a_priced_failure_weighs_as_a_usual_replication():
     assert told({"A": rows}, goal=Best("wait"), on_failure=100).result().estimate == 25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paired", [False, True])
 def test_workers_a_log_and_a_pickle_keep_the_figures(log, paired):
     goal = Best("cvar90(wait)", at_least={"ratio(seen, patients)": 0.5})

@@ -24,6 +24,7 @@ def gate(designs, by="2%", **options):
 OPTIONS = [{}, {"paired": True}, {"interleave": True}, {"surface": True}, {"proven": True}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 @pytest.mark.parametrize("by", ["2%", 2])
 def test_it_picks_what_is_not_worse_and_stops_by_itself(by, options):

@@ -40,6 +40,7 @@ def on_a_queue(allocator, duration, slots=64, vanishes=0.0, sign=1):
 RULES = [TARGET, {**TARGET, "proven": True}, {**TARGET, "paired": True}, {"max_regret": 0.02}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", RULES, ids=str)
 @pytest.mark.parametrize("direction", ["minimize", "maximize"])
 def test_a_target_waits_for_slow_runs_whether_they_are_bad_or_good(options, direction):
@@ -135,6 +136,7 @@ def crashing(sign=1, level=13):
     return simulate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -254,6 +256,7 @@ def test_a_study_with_threads_waits_for_its_slow_trials():
     assert (summarize(study).best, len(study.trials) < 2000) == ({"design": "A"}, True)
 
 
+@pytest.mark.slow
 def test_a_loop_of_ask_and_tell_pauses_for_its_running_trials():
     sampler = OCBASSampler({"design": list(TRUTH)}, seed=0, **TARGET)
     study, queue, now = optuna.create_study(sampler=sampler), [], 0.0

@@ -53,6 +53,7 @@ def test_pairing_pays_in_the_engine():
     assert paired.pcs[0] - plain.pcs[0] > 0.1 + 3 * plain.stderr[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("proven", [False, True])
 @pytest.mark.parametrize("sharing", [{"paired": True}, {"instances": range(5000)}])
 @pytest.mark.parametrize(("goal", "right"), [(Best(), {"B"}), (Top(2), {"B", "C"})])

@@ -137,6 +137,7 @@ def test_max_replications_and_a_budget_in_words():
     assert (summarize(study).replications, summarize(study).stop_reason) == (77, "max_replications")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mode", [{}, {"paired": True}, {"instances": range(25), "repeats": 1}], ids=str
 )

@@ -42,6 +42,7 @@ KINDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("order", ["xy", "yx"])
 @pytest.mark.parametrize(("before", "after", "best"), [(9, 4, 1), (4, 9, 8)], ids=["less", "more"])
@@ -221,6 +222,7 @@ ASKS = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=25, deadline=None)
 @given(st.lists(st.sampled_from([*ASKS]), min_size=1, max_size=3), st.booleans())
 def test_law_every_trial_counts_and_the_pick_can_be_run(kinds, is_resumed):

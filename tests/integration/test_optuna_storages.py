@@ -92,6 +92,7 @@ def test_four_workers_start_on_eight_designs_once_each():
     assert sorted(started) == SPACE["x"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["plain", "paired"])
 def test_processes(address, name, mode):
     study = study_of(SPACE, 150, address, name)
@@ -124,6 +125,7 @@ def test_dask_storage():
         check_shared(study, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reports", [0, 3])
 def test_a_killed_worker_loses_no_report_and_blocks_nothing(address, name, reports):
     study = study_of(SPACE, 150, address, name)
@@ -154,6 +156,7 @@ def test_a_heartbeat_retry_does_not_count_the_dead_trial_again(tmp_path):
     assert summarize(study).replications == 40 == len(seeds_used(study)) + 3
 
 
+@pytest.mark.slow
 def test_replicate_writes_in_batches(tmp_path):
     study = study_of({"x": [0, 1]}, 50_000, f"{tmp_path}/journal")
     study.optimize(lambda trial: replicate(trial, partial(lambda x, seed: (x, 1), suggest(trial))))
@@ -177,6 +180,7 @@ def test_a_long_trial_is_written_as_it_goes(tmp_path):
     assert seen[-1] > seen[0]
 
 
+@pytest.mark.slow
 def test_long_trials_and_large_spaces_fit_any_storage(address, name):
     space = {"x": [x / 7 for x in range(6000)]}
     study = study_of(space, None, address, name)
@@ -195,6 +199,7 @@ def test_long_trials_and_large_spaces_fit_any_storage(address, name):
     assert summarize(study).spent >= 20_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("killed", [False, True])
 def test_workers_share_out_the_instances(address, name, killed):
     study = study_of({"x": [0, 1, 2]}, None, address, name, instances=studies.FOLDS, repeats=1)

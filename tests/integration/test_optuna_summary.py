@@ -98,6 +98,7 @@ def test_a_constraint_is_honoured_on_its_mean(replicated):
     assert study.best_params["x"] < 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("goal", "picks"), [(Top(2), [0, 1]), (Simplest(lambda design: -design["x"], 2.5), [2])]
 )

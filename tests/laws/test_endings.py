@@ -60,6 +60,7 @@ def check_claims(result, case, calls):
         assert rows[result.best].count + rows[result.best].failures >= most
 
 
+@pytest.mark.slow
 @law(cases, front_ends, workers, examples=200)
 def test_each_stop_reason_and_claim_is_true_and_no_cap_is_passed(case, front_end, workers):
     driver, options = Driver(case, workers=workers), case.options
@@ -72,6 +73,7 @@ def test_each_stop_reason_and_claim_is_true_and_no_cap_is_passed(case, front_end
     assert all(row.time < cap + slack for row in result.designs.values())
 
 
+@pytest.mark.slow
 @law(cases, examples=30)
 def test_the_same_in_a_study(case):
     if "max_design_time" in case.options:
@@ -83,6 +85,7 @@ def test_the_same_in_a_study(case):
     assert result.replications <= case.options.get("max_replications", math.inf)
 
 
+@pytest.mark.slow
 @law(cases, workers)
 def test_with_all_instances_to_run_each_is_run(case, workers):
     options = case.without(
@@ -101,6 +104,7 @@ def stopping_at(most):
     return check
 
 
+@pytest.mark.slow
 @law(cases.map(lambda case: case.without(*CAPS)), workers, examples=40)
 def test_a_run_with_a_target_ends_without_a_cap(case, workers):
     assume({"confidence", "max_regret"} & case.options.keys())
@@ -108,6 +112,7 @@ def test_a_run_with_a_target_ends_without_a_cap(case, workers):
     check_claims(FRONT_ENDS[-1](driver), case, driver.calls)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", [{"confidence": 0.95, "tolerance": "2%"}, {"max_regret": "2%"}])
 @pytest.mark.parametrize("paired", [False, True])
 def test_a_tie_at_a_mean_of_zero_ends_and_says_why(target, paired):

@@ -16,6 +16,7 @@ from ocbas_optuna import Allocator, Space
 workers = st.sampled_from([1, 5])
 
 
+@pytest.mark.slow
 @law(guided_cases, st.sampled_from(FRONT_ENDS), workers, examples=36)
 def test_a_run_ends_counts_each_call_once_and_has_a_pick_that_no_row_beats(case, front_end, size):
     driver = Driver(case, workers=size)
@@ -37,6 +38,7 @@ def test_a_run_ends_counts_each_call_once_and_has_a_pick_that_no_row_beats(case,
     assert result.to_html()
 
 
+@pytest.mark.slow
 @law(guided_cases, workers, examples=10)
 def test_looks_and_pickles_change_nothing(case, size):
     def look(driver):
@@ -62,6 +64,7 @@ def test_a_reopened_log_and_a_pickled_result_give_what_the_run_gave(tmp_path_fac
         assert again.estimate == pytest.approx(live.estimate, abs=0.01)
 
 
+@pytest.mark.slow
 @law(st.integers(0, 10**6), examples=20)
 def test_under_a_stopwatch_a_run_is_refused_at_once_or_ends_within_its_caps(seed):
     case = case_at(seed, max_replications=60, budget=math.inf).without("bounds")

@@ -34,12 +34,14 @@ def looking(rng):
     return look
 
 
+@pytest.mark.slow
 @law(cases, front_ends, workers)
 def test_looking_changes_nothing(case, front_end, workers):
     watched = Driver(case, looking(random.Random(0)), workers)
     assert course(front_end, watched) == course(front_end, Driver(case, workers=workers))
 
 
+@pytest.mark.slow
 @law(cases, examples=12)
 def test_looking_changes_nothing_in_a_study(case):
     def look(driver):
@@ -77,6 +79,7 @@ def refusals(driver):
         yield lambda: allocator.add({f"factor {number}": number for number in range(40)})
 
 
+@pytest.mark.slow
 @law(cases, workers)
 def test_a_refused_call_changes_nothing(case, workers):
     def refuse(driver):

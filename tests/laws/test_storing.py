@@ -51,6 +51,7 @@ def copied(thing):
     return pickle.loads(pickle.dumps(thing))
 
 
+@pytest.mark.slow
 @law(cases, st.sampled_from([by_slices, by_replications]))
 def test_a_pickle_goes_on_as_the_live_run_would_have(case, front_end):
     def swap(driver):
@@ -63,6 +64,7 @@ def test_a_pickle_goes_on_as_the_live_run_would_have(case, front_end):
     assert swapped.calls == live.calls
 
 
+@pytest.mark.slow
 @law(cases, st.sampled_from(FRONT_ENDS), workers)
 def test_a_reopened_log_gives_what_the_live_run_gave(case, front_end, workers):
     with a_file() as log:
@@ -89,6 +91,7 @@ def interrupting(after):
     return interrupt
 
 
+@pytest.mark.slow
 @law(cases, workers, st.integers(1, 60))
 def test_an_interruption_loses_nothing_and_counts_nothing_twice(case, workers, after):
     with a_file() as log:
@@ -104,6 +107,7 @@ def test_an_interruption_loses_nothing_and_counts_nothing_twice(case, workers, a
     assert (len(rows), max(names.values())) == (result.replications, 1)
 
 
+@pytest.mark.slow
 @law(cases, st.integers(1, 60), examples=20)
 def test_a_study_that_is_interrupted_and_reloaded(case, after):
     case = case.without("warmup")
@@ -123,6 +127,7 @@ def test_a_study_that_is_interrupted_and_reloaded(case, after):
     assert result.stop_reason is not None
 
 
+@pytest.mark.slow
 @law(cases)
 def test_a_replication_that_is_told_late_counts_once_at_most(case):
     case = case.without("warmup")

@@ -52,6 +52,7 @@ def chances(result, designs):
     return [result.designs[design].chance for design in designs]
 
 
+@pytest.mark.slow
 @law(seeds, settings, st.sampled_from([5, 12, 60]), st.sampled_from([5, 60]), examples=60)
 def test_hopeless_designs_move_no_leaders_chance(seed, options, count, theirs):
     rng = np.random.default_rng(seed)
@@ -92,6 +93,7 @@ def test_one_design_with_a_wild_value_widens_no_other_range(seed, options, count
     assert found.high - found.low < 3 * (tame.high - tame.low)
 
 
+@pytest.mark.slow
 @law(seeds, settings, flags, st.sampled_from([1e-9, 3.0, 1e12]))
 def test_units_and_order_change_nothing(seed, options, surface, unit):
     assume(not surface or "policy" not in options)
@@ -161,6 +163,7 @@ def check_rounded(text, value):
     assert number(text) == pytest.approx(value, abs=0.51 * step, rel=0.05)
 
 
+@pytest.mark.slow
 @law(cases, examples=60)
 def test_each_sentence_follows_from_the_fields(case):
     result = by_run(Driver(case))

@@ -30,6 +30,7 @@ def mean_and_error(values):
     return np.mean(values), np.std(values, ddof=1) / np.sqrt(len(values))
 
 
+@pytest.mark.slow
 def test_it_loses_less_than_a_plain_list_on_a_smooth_grid():
     def losses(surface):
         return [bowl(select(on(bowl), GRID, 100, surface=surface, seed=s).best) for s in range(16)]

@@ -47,6 +47,7 @@ def test_labels_come_back_and_are_never_formulas(tmp_path_factory, more):
     assert not any(row["design"].lstrip().startswith(tuple("=+-@")) for row in rows_of(path))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*unfinished")
 def test_a_file_cut_at_any_byte_gives_only_whole_rows(log):
     select(seeded, ["0", "1.0"], 25, log=log, seed=1)

@@ -130,6 +130,7 @@ def test_the_axis_of_the_gaps_agrees_with_them_when_maximising():
     assert "right is worse" in " ".join(ax.get_xlabel().split())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Glyph", "ignore:Matplotlib currently does not")
 @pytest.mark.parametrize(
     "case", [c for c in CASES if c[1] not in ("top", "simplest") and c[0] != "two"], ids=str

@@ -63,6 +63,7 @@ def page(browser):
     page.close()
 
 
+@pytest.mark.slow
 def test_nothing_is_clipped_overlaps_or_scrolls_sideways(page):
     requests, faults = [], {}
     page.on("request", requests.append)

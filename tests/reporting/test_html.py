@@ -50,6 +50,7 @@ def test_warnings_come_first():
     assert text.index("Warning:") < text.rindex("the pick is A")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "goal",
     [Top(2, "a"), Best("a", at_most={"b": -99}), Pareto({"a": "minimize", "b": "maximize"})],

@@ -72,6 +72,7 @@ def test_long_names_keep_what_tells_them_apart():
     assert SOLVER.format("strong") in said(result)
 
 
+@pytest.mark.slow
 @given(
     st.sets(st.text("ab _-", min_size=1, max_size=3), min_size=2, max_size=4), st.integers(0, 200)
 )

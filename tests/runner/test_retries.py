@@ -140,6 +140,7 @@ def test_max_duration_ends_compiled_code_with_all_that_it_started(n_jobs, tmp_pa
     wait_until(lambda: not is_alive(int((tmp_path / "pid").read_text())))
 
 
+@pytest.mark.slow
 def test_a_stopwatch_in_a_worker_ends_compiled_code_too():
     def call(seconds):
         while seconds:

@@ -98,6 +98,7 @@ def test_each_repeated_call_gets_its_own_copy_of_a_list():
     assert sizes == {2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_a_hopeless_design_is_over_and_stands_in_no_targets_way(n_jobs, log, short_grace):
     result = select(lambda t: time.sleep(t), [999, 0.4, 0.005], n_jobs=n_jobs, log=log, **SURE)

@@ -94,6 +94,7 @@ print(json.dumps(result.to_dict()))
 RUN = shlex.split("-m ocbas_optuna run --grid x=1,2 --budget 1e9 --log runs.csv --json -j")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 @pytest.mark.parametrize(
     ("front", "stop"),

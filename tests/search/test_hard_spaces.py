@@ -117,6 +117,7 @@ def day(design, seed):
     return {"wait": [rng.expovariate(design["speed"] / customers) for _ in range(customers)]}, 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "times_the_speed"), [("wait", 142.1), ("p90(wait)", 342.0)])
 def test_a_measure_means_what_it_does_on_a_list(name, times_the_speed):
     goal = Cheapest(lambda design: design["speed"], at_most={name: times_the_speed / 28})
@@ -164,6 +165,7 @@ def test_the_best_few_and_the_cheapest_good_design_are_among_those_tried():
     assert 0.07 < select(noisy_bowl, SQUARE, 250, goal=goal, seed=1).best["x"] < 0.16
 
 
+@pytest.mark.slow
 def test_it_calls_for_more_time_until_nothing_is_left_to_gain():
     def simulate(design, seed):
         return 9 * bowl({name: n / 20 for name, n in design.items()}) + own(design, seed).gauss(

@@ -85,6 +85,7 @@ def test_enqueued_trials_count_whole_or_in_part():
     assert result.replications == 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paired", [False, True])
 def test_workers_on_a_storage_carry_on_what_another_sampler_began(tmp_path, paired):
     def seeded(trial):

@@ -126,6 +126,7 @@ def price(design):
     return design["x"] + 2 * design["y"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "goal",
     [
@@ -143,6 +144,7 @@ def test_limits(goal):
     assert "tried that meets the limit" in said(result) or "good design tried" in said(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_cheap_leader_keeps_its_place_at_the_limit(seed):
     goal, today = Cheapest(price, at_most={"wait": 10}), {"x": 0.9, "y": 0.9}
@@ -277,6 +279,7 @@ def test_a_log_of_another_space_is_refused(log):
         Allocator(SQUARE, log=log)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [*SCHEMES, {"max_regret": 0.001}], ids=str)
 def test_looks_and_pickles_change_nothing(options):
     def driven(between):

@@ -90,6 +90,7 @@ def test_bad_files(ocbas, log, content, cause):
     assert cause in err
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_rows(ocbas, log):
     def peak(rows):
         save(log, "design,value,duration\n" + "A,1.5,2\nB,2.5,1\n" * (rows // 2))
