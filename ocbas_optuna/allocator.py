@@ -1,4 +1,4 @@
-"""Ask and tell: the front end for callers who run the simulations themselves."""
+"""Ask and tell is the front end for callers who run the simulations themselves."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Replication:
-    """One simulation run to make. Hand it back to `Allocator.tell` with its outcome.
+    """Describes one simulation run to make. Hand it back to `Allocator.tell` with its outcome.
 
     Attributes:
         design: What to simulate.
@@ -108,12 +108,12 @@ class Allocator:
 
     @classmethod
     def open(cls, log: str | os.PathLike[str], **keywords: Any) -> Allocator:
-        """The allocator that wrote this log, with its designs, its settings and what is `pending`.
+        """Open the allocator that wrote a log, with its designs, settings and what is `pending`.
 
         Many processes may open one log. Each takes its turn, and first reads what others added.
 
         Args:
-            log: With the file beside it, whose name ends in `.about`.
+            log: The log's path. The file beside it, whose name ends in `.about`, is needed too.
             **keywords: Those of the constructor, in place of the stored ones. What could not be
                 stored has to be given again: a function, or objects as `designs` or `instances`.
         """
@@ -126,7 +126,7 @@ class Allocator:
         return allocator
 
     def _turn(self, will_write: bool = False) -> AbstractContextManager[object]:
-        """Keeps other threads out. An opened allocator first reads what others have added."""
+        """Keep other threads out. An opened allocator first reads what others have added."""
         return self._run.lock if self._study is None else self._turn_in(self._study, will_write)
 
     @contextmanager
@@ -143,7 +143,7 @@ class Allocator:
             return [self._replication(*key) for key in self._run.pending]
 
     def abandon(self, replication: Replication) -> None:
-        """Give up one that will never be told, so that it can be asked for again."""
+        """Give up a replication that will never be told, so that it can be asked for again."""
         with self._turn(will_write=True):
             self._run.handouts.abandon(self._claim_of(replication))
 
@@ -184,7 +184,7 @@ class Allocator:
             return self._run.done
 
     def ask(self, time: Time | None = None) -> dict[Any, float]:
-        """How long to simulate each design next. Changes nothing.
+        """Return how long to simulate each design next. Changes nothing.
 
         Any positive time stands for at least one replication. Designs that have no duration yet
         get a tiny slice, which buys exactly one.
@@ -209,7 +209,7 @@ class Allocator:
             }
 
     def ask_replication(self, design: Any = None) -> Replication | None:
-        """One replication to run now, of `design` if given. It counts as running until told.
+        """Hand out one replication, of `design` if given. It counts as running until told.
 
         Returns:
             None if no more should start: the run is done, or what is running should end it.
@@ -280,7 +280,10 @@ class Allocator:
 
     @contextmanager
     def _prepared(self, arguments: Mapping[str, Any]) -> Iterator[tuple[Options, AfterRound]]:
-        """A call that is refused before it has run anything leaves the settings as they were."""
+        """Put a call's keywords in force, and yield its options and its callback.
+
+        A call that is refused before it has run anything leaves the settings as they were.
+        """
         callback, options = arguments["callback"], Options.among(arguments)
         if not (callback is None or callable(callback)):
             raise TypeError(f"callback must be a function, not {callback!r}")
@@ -302,12 +305,12 @@ class Allocator:
             self._study.run = run
 
     def result(self) -> Result:
-        """The answer so far. It needs at least one value."""
+        """Return the answer so far. It needs at least one value."""
         with self._turn():
             return self._run.result()
 
     def forecast(self, extra_times: ArrayLike) -> Array:
-        """For each amount of further time, the predicted chance of ending on the right answer."""
+        """Predict the chance of ending on the right answer, for each amount of further time."""
         times = [checks.non_negative(time, "an extra time") for time in np.atleast_1d(extra_times)]
         return forecast(answer_of(self.result()), np.array(times))
 

@@ -1,4 +1,4 @@
-"""The command `ocbas`."""
+"""This package is the command `ocbas`."""
 
 from .commands import main
 

@@ -1,4 +1,4 @@
-"""The command's arguments."""
+"""The command's arguments are declared here, and turned into keywords, goals and designs."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ QUESTION = [
     for name, keyword in declared(group).items()
     if keyword.flag
 ]
-"""The keywords whose flags every command with a question takes."""
+"""Every command with a question takes the flags of these keywords."""
 
 
 class UsageError(ValueError):
@@ -92,13 +92,13 @@ def parse(words: list[str], secrets: Secrets) -> argparse.Namespace:
 
 
 def _for_a_tell(words: list[str]) -> list[str]:
-    """With its flags first, and a value such as -1e-3 kept from looking like one."""
+    """Put the flags of `tell` first, and keep a value such as -1e-3 from looking like one."""
     flags = [word for word in words if re.match("--|-h$", word)]
     return ["tell", *filter("--".__ne__, flags), "--", *(w for w in words[1:] if w not in flags)]
 
 
 def _unlisted(add: Callable[..., object]) -> Callable[..., object]:
-    """For flags that a command takes, but that would crowd its --help."""
+    """Return an `add_argument` for flags that a command takes, but that would crowd its --help."""
     return lambda *names, **options: add(*names, **{**options, "help": argparse.SUPPRESS})
 
 
@@ -211,7 +211,7 @@ def _add_question(command: argparse.ArgumentParser) -> None:
 
 
 def _with_bounds_joined(words: list[str]) -> list[str]:
-    """`--bounds -1,1` and `--bounds -1 1` as `--bounds=-1,1`, which is what argparse can take."""
+    """Rewrite `--bounds -1,1` and `--bounds -1 1` as `--bounds=-1,1`, which argparse can take."""
     if "--bounds" not in words[: words.index("--") if "--" in words else -1]:
         return words
     at = words.index("--bounds") + 1
@@ -222,7 +222,7 @@ def _with_bounds_joined(words: list[str]) -> list[str]:
 
 
 def allocator_options(args: argparse.Namespace, only_given: bool = False) -> dict[str, Any]:
-    """Those that were given, and unless `only_given` the goal in any case."""
+    """Return the keywords that flags give. The usual goal is among them unless `only_given`."""
     goal = goal_of(args, limits_of(args))
     is_usual = only_given and repr(goal) == repr(Best())
     return options_beside_the_goal(args) | ({} if is_usual else {"goal": goal})
@@ -276,6 +276,7 @@ def table_request(args: argparse.Namespace) -> Request:
 
 
 def _by_output(texts: list[str], example: str, read: Callable[[str], Any]) -> Any:
+    """Read a flag that has one bare value, or NAME=VALUE for each output."""
     form = f"{example}, or the same with NAME= before the number for each output"
     is_bare = len(texts) == 1 and "=" not in texts[0]
     named = {"": texts[0]} if is_bare else _assignments(texts, form)

@@ -1,4 +1,4 @@
-"""What flags change in a study that has begun. Each replaces its own setting, and no other."""
+"""Flags may change a study that has begun. Each replaces its own setting, and no other."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from .arguments import UsageError, goal_of, limits_of, point_in
 
 
 def goal_again(args: argparse.Namespace, stored: Goal | None) -> Goal | None:
-    """The stored goal with the parts that the flags give. None if they give none."""
+    """Return the stored goal with the parts that the flags give, or None if they give none."""
     stored, limits = stored or Best(), limits_of(args)
     own = {"output": args.output, "within": args.within}
     kinds = args.top, args.cost, args.no_worse_by
@@ -41,7 +41,10 @@ def goal_again(args: argparse.Namespace, stored: Goal | None) -> Goal | None:
 
 
 def settings_again(stored: Settings, given: Mapping[str, Any]) -> Settings:
-    """A target stays under a new goal, unless that goal has no such target."""
+    """Return the stored settings with the given ones in their place.
+
+    A target stays under a new goal, unless that goal has no such target.
+    """
     kept = {name: getattr(stored, name) for name in ("confidence", "tolerance", "proven")}
     if "goal" not in given or given["goal"].is_ranking:
         kept["max_regret"] = stored.max_regret
@@ -49,7 +52,7 @@ def settings_again(stored: Settings, given: Mapping[str, Any]) -> Settings:
 
 
 def differences(before: Settings, after: Settings) -> Iterator[str]:
-    """A sentence for each setting that has changed."""
+    """Yield a sentence for each setting that has changed."""
     before = replace(before, budget=before.limit)
     for name in (each for each in KEYWORDS if each not in IMPLIED):
         if (old := repr(getattr(before, name))) != (new := repr(getattr(after, name))):
@@ -57,7 +60,10 @@ def differences(before: Settings, after: Settings) -> Iterator[str]:
 
 
 def as_designs(texts: Sequence[str], stored: Sequence[Any], space: Space | None) -> list[Any]:
-    """Those of --design. Where a study's designs have factors, a new one needs them too."""
+    """Read the texts of --design.
+
+    Where a study's designs have factors, a new one needs them too.
+    """
     if space is not None:
         return [freeze(point_in(space, text)) for text in texts]
     if not all(isinstance(each, Mapping) for each in stored):

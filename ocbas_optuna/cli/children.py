@@ -1,4 +1,4 @@
-"""The processes that a command starts: timed, and ended together with all that they start."""
+"""The processes that a command starts are timed, and ended with all that they start."""
 
 from __future__ import annotations
 

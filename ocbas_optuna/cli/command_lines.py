@@ -1,4 +1,4 @@
-"""A command line with placeholders, and the words that it gives for one replication."""
+"""A command line with placeholders gives the words to run for each replication."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .arguments import UsageError
 from .placeholders import PLACEHOLDER, filled
 
 Launch = tuple[Sequence[str], dict[str, str]]
-"""The words to run, or on Windows a whole line, and further environment variables."""
+"""A launch is the words to run, or on Windows a whole line, and further environment variables."""
 
 _TEXT_TO_SH = re.compile(
     r"""(?x) (?![ \t]*\w+=) (?:     # no assignment to a variable comes first
@@ -26,13 +26,15 @@ _TEXT_TO_SH = re.compile(
     )*"""
 )
 _TEXT_TO_CMD = re.compile(r"""(?:[^"&|<>^%\\\r\n]|\\(?!")|"(?:[^"%\\]|\\(?!"))*")*""")
-"""The start of a line that a shell does no more with than split it into words. They list what is
-harmless, so that whatever else a shell can do is left to one."""
+"""These match the start of a line that a shell does no more with than split it into words.
+
+They list what is harmless, so that whatever else a shell can do is left to one.
+"""
 
 
 @dataclass(frozen=True)
 class Words:
-    """Run without a shell."""
+    """This command is run without a shell."""
 
     words: Sequence[str]
 
@@ -50,7 +52,10 @@ class Words:
 
 @dataclass(frozen=True)
 class ShellLine:
-    """What is filled in stays text: unless it is plain, it reaches the shell in a variable."""
+    """This command is run by a shell.
+
+    What is filled in stays text: unless it is plain, it reaches the shell in a variable.
+    """
 
     line: str
 
@@ -74,7 +79,10 @@ class ShellLine:
 
 
 def command_line(text: str, shell: bool) -> Words | ShellLine:
-    """Without `shell`, a line is refused unless a shell would run just the same words."""
+    """Return the command for a line of text.
+
+    Without `shell`, a line is refused unless a shell would run just the same words.
+    """
     if not text.strip():
         raise UsageError("a command is empty")
     if shell:
@@ -97,13 +105,13 @@ def command_line(text: str, shell: bool) -> Words | ShellLine:
 
 
 def _open_quote(start: str) -> str:
-    """The quotation mark that is open at the end of this start of a line, if one is."""
+    """Return the quotation mark that is open at the end of this start of a line, if one is."""
     rest = re.sub(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*"|(['"].*)""", r"\1", start, flags=re.S)
     return next((mark for mark in rest if mark in "'\""), "")
 
 
 def _check_for_windows(words: Sequence[str], given: Sequence[str]) -> None:
-    """Windows hands these to its shell, and no quoting keeps them text."""
+    """Refuse filled-in characters that Windows' shell acts on. No quoting keeps them text."""
     for word, template in zip(words, given, strict=True):
         if unsafe := set(word) & set('&|<>^%!"\r\n') - set(template):
             raise ValueError(f"a batch file would act on the {min(unsafe)!r} in {word!r}")

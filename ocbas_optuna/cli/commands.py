@@ -1,4 +1,4 @@
-"""`ocbas ask`, `tell`, `report`, `run` and `time`."""
+"""The commands `ocbas ask`, `tell`, `report`, `run` and `time` start here."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ from .watching import renewed
 
 INTERRUPTED = 130
 WORSE, NOT_SETTLED = 3, 4
-"""The exit statuses of a gate that does not pass."""
+"""A gate that does not pass ends with one of these exit statuses."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -111,7 +111,10 @@ def _ask(args: argparse.Namespace) -> int:
 
 
 def _whole(slices: Array) -> Array:
-    """Rounded, with the same sum. The tiny slice of an untried design stands for one."""
+    """Round slices to counts with the same sum, by the largest remainder method.
+
+    The tiny slice of an untried design stands for one.
+    """
     total, counts = math.ceil(round(slices.sum(), 6)), slices.astype(int)
     is_tiny = (slices > 0) & (slices < 1e-6 * slices.sum())
     rests = np.where(is_tiny, 1.0, slices - counts)
@@ -190,7 +193,7 @@ def _read(args: argparse.Namespace) -> Run:
 
 
 def _check_files(args: argparse.Namespace) -> None:
-    """Fail before the work, not after it."""
+    """Check the files for --plot and --html, so as to fail before the work and not after it."""
     if args.plot is not None:
         figure = checks.import_extra("matplotlib.figure", "plot").Figure()
         formats = figure.canvas.get_supported_filetypes()
@@ -227,7 +230,10 @@ def _show(result: Result, args: argparse.Namespace) -> None:
 
 
 def _line_to_show(args: argparse.Namespace) -> str:
-    """No pattern knows every secret, so what is passed on to other programs is left out."""
+    """Return the command line for a report.
+
+    No pattern knows every secret, so what is passed on to other programs is left out.
+    """
     words = args.words
     if args.command in ("run", "time"):
         theirs = {*args.program[1 if args.command == "run" else 0 :], *args.prepare}
@@ -238,7 +244,7 @@ def _line_to_show(args: argparse.Namespace) -> str:
 
 
 def _save_page(text: str, path: Path, is_watched: bool) -> None:
-    """A page that is watched is never seen half written."""
+    """Write the report. A page that is watched is never seen half written."""
     draft = Path(f"{path}.new") if is_watched else path
     draft.write_text(text, encoding="utf-8", errors="backslashreplace")
     if is_watched:

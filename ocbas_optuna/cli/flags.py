@@ -1,4 +1,4 @@
-"""The flags that stand for keywords of the library. Each is made from the keyword's declaration."""
+"""A flag that stands for a keyword of the library is made from that keyword's declaration."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def add_flag(add: AddArgument, keyword: Keyword) -> None:
 
 
 class Seconds(float):
-    """An amount that was given as a time, such as 4h, and not as a bare number."""
+    """Marks an amount that was given as a time, such as 4h, and not as a bare number."""
 
 
 def read_time(text: str) -> float:
@@ -54,7 +54,7 @@ def read_time(text: str) -> float:
 
 
 def _budget(text: str) -> float | str:
-    """Text stays text, since it says what its unit is."""
+    """Read a budget. Text stays text, since it says what its unit is."""
     try:
         return float(text)
     except ValueError:
@@ -92,4 +92,4 @@ READERS: dict[str, Callable[[str], Any]] = {
     "TIME": read_time,
     "X": read_amount,
 }
-"""What reads the word after a flag, by the flag's placeholder. Any other word stays text."""
+"""These read the word after a flag, by the flag's placeholder. Any other word stays text."""

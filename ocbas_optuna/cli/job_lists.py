@@ -1,4 +1,4 @@
-"""`ocbas ask --list` and `ocbas tell`: a study in which no process outlives its step."""
+"""`ocbas ask --list` and `ocbas tell` run a study in which no process outlives its step."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ from .placeholders import instances_of
 from .readings import from_words
 
 MOST_RUNS = 1_000_000
-"""In one list."""
+"""One list has at most this many runs."""
 
 SET_ASIDE = (
     "set aside after repeated failures: {}. Once the cause is mended, ask with the study's"
@@ -85,11 +85,11 @@ def ask_list(args: argparse.Namespace) -> int:
 
 
 class _Study(NamedTuple):
-    """As it is stored, with what the flags change in it.
+    """Holds a study as it is stored, with what the flags change in it.
 
     Attributes:
         added: The labels of the designs that were given one by one, which outlast a new grid.
-        dropped: Those of the designs of an earlier grid. Their values stay, and they get no more.
+        dropped: The labels of an earlier grid's designs. Their values stay, and they get no more.
         changes: A sentence on each thing that the flags change.
     """
 
@@ -166,7 +166,7 @@ def _changed(
 
 
 def _baseline_of(stored: StoredRun, settings: Settings) -> list[str]:
-    """Its label, if a list has one."""
+    """Return the baseline's label in a list, which is empty if it is no stored design."""
     if settings.baseline is None or settings.space is not None:
         return []
     try:
@@ -214,7 +214,10 @@ def _row(run: Run, claim: Claim) -> dict[str, Any]:
 
 
 def _print_list(columns: list[str], rows: list[dict[str, Any]]) -> None:
-    """A shell splits a line at every comma, so a design's factors stand apart by spaces."""
+    """Print the runs as CSV.
+
+    A shell splits a line at every comma, so a design's factors stand apart by spaces.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     table = [[*map(_cell, columns)]]
@@ -227,7 +230,7 @@ def _print_list(columns: list[str], rows: list[dict[str, Any]]) -> None:
 
 
 def _cell(value: Any) -> str:
-    """A number stays one, and no text can be taken for a formula."""
+    """Return a value's cell. A number stays one, and no text can be taken for a formula."""
     text = label(value)
     try:
         float(text)
@@ -250,7 +253,7 @@ def tell(args: argparse.Namespace) -> int:
 
 
 def _tell(path: Path, text: str, args: argparse.Namespace) -> None:
-    """Under the lock, so that the study cannot become another between the look and the write."""
+    """Record the outcome. The caller holds the lock, so the study cannot change meanwhile."""
     settings, jobs = StoredRun.of(path).settings(), Jobs(About(path))
     if not args.run.strip().isdecimal() or (job := jobs.find(int(args.run))) is None:
         raise ValueError(

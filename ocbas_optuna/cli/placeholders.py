@@ -1,4 +1,4 @@
-"""The names in braces on a program's command line, what fills them, and mistakes with them."""
+"""Placeholders are the names in braces on a program's command line. They are checked here."""
 
 from __future__ import annotations
 
@@ -15,11 +15,11 @@ from .arguments import UsageError
 PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 
 _MEANT_AS_ONE = re.compile(r"(?<![$%{])\{(?!print\})([A-Za-z_][\w-]*)\}")
-"""`${name}` is a shell's, and `{print}` is awk's."""
+"""This matches what looks like a placeholder. `${name}` is a shell's, and `{print}` is awk's."""
 
 
 def filled(word: str, fields: Mapping[str, str]) -> str:
-    """In one pass, so that braces in a label stay text."""
+    """Fill in a word's placeholders, in one pass, so that braces in a label stay text."""
     return PLACEHOLDER.sub(lambda found: fields.get(found[1], found[0]), word)
 
 
@@ -59,7 +59,7 @@ def _check_file_name(file: str, factors: list[str], shares_seeds: bool) -> None:
 
 
 def check_names(args: argparse.Namespace, factors: list[str], used: set[str], text: str) -> None:
-    """Of the placeholders that are `used`, and of what looks like one in `text`."""
+    """Check the placeholders that are `used`, and warn of what only looks like one in `text`."""
     ours = ["design", "seed", *["instance"] * bool(args.instances)]
     if (args.grid or args.range) and (reserved := set(ours) & set(factors)):
         raise UsageError(f"a --grid parameter cannot be called {reserved.pop()!r}")

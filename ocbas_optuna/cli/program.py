@@ -1,4 +1,4 @@
-"""Another program as a simulator."""
+"""Another program serves as the simulator here."""
 
 from __future__ import annotations
 
@@ -34,13 +34,13 @@ class NoValue(Exception):
 
 
 class Manner(NamedTuple):
-    """How each run of a design's command goes.
+    """Says how each run of a design's command goes.
 
     Attributes:
         ok_exits: Statuses besides 0 that are no failures.
         input: The file that is its standard input. It may have placeholders.
         at_once: How many may be running.
-        secrets: Those of the command line. Designs hold stand-ins for them.
+        secrets: The secrets on the command line. Designs hold stand-ins for them.
     """
 
     ok_exits: Sequence[int] = ()
@@ -53,7 +53,7 @@ class Program(External):
     """Runs a design's command line for each replication.
 
     Attributes:
-        first_failure: Its design and its cause.
+        first_failure: The design and the cause of the first run that gave no value.
     """
 
     def __init__(
@@ -83,7 +83,7 @@ class Program(External):
 
     @abstractmethod
     def _replicate(self, design: Any, fields: dict[str, str], err: IO[bytes], limit: float) -> Any:
-        """The outcome of one run."""
+        """Return the outcome of one run."""
 
     def _start(
         self,
@@ -94,7 +94,7 @@ class Program(External):
         limit: float,
         manner: Manner,
     ) -> float:
-        """Gives its seconds."""
+        """Run a line to its end, and return its seconds. Raise `NoValue` if it fails."""
         words, variables = line.launch(fields)
         file = None if manner.input is None else Path(filled(manner.input, fields))
         with nullcontext() if file is None else file.open("rb") as source:
@@ -105,12 +105,15 @@ class Program(External):
         return seconds
 
     def _last_lines(self, file: IO[bytes]) -> list[str]:
-        """For a message. A program may echo its key, which has to go before the line is cut."""
+        """Return a file's last lines for a message, without secrets.
+
+        A program may echo its key, which has to go before the line is cut.
+        """
         return [*map(self._manner.secrets.hide, readings.last_lines(file, 3))]
 
 
 class TimedProgram(Program):
-    """Its value is its run time. What prepares it runs before it, outside that time."""
+    """The value of this program is its run time. What prepares it runs outside that time."""
 
     def __init__(
         self,
@@ -138,7 +141,7 @@ class TimedProgram(Program):
 
 
 class ReadProgram(Program):
-    """Its value is read from its output, or from the file `read`."""
+    """The value of this program is read from its output, or from the file `read`."""
 
     def __init__(
         self,
@@ -169,8 +172,11 @@ class ReadProgram(Program):
             return self._outcome(design, [written], str(file))
 
     def _from_last_line(self, file: IO[bytes]) -> tuple[Any, Any]:
-        """An empty value leaves no trace but that the output is not shaped as other runs' was. The
-        duration, or the line before, must not be read in its place."""
+        """Read the value and the duration from the last line.
+
+        An empty value leaves no trace but that the output is not shaped as other runs' was. The
+        duration, or the line before, must not be read in its place.
+        """
         line, blank = "".join(readings.last_lines(file)), readings.blank_lines_at_the_end(file)
         value, duration = readings.from_line(line, self._outputs)
         if blank > self._fewest_blank_lines:

@@ -1,4 +1,4 @@
-"""Where a program's value comes from: its last line, a pattern, or a file that it writes."""
+"""A program's value is read from its last line, by a pattern, or from a file that it writes."""
 
 from __future__ import annotations
 
@@ -15,10 +15,10 @@ from ..inputs.values import Accompanied, Output
 from .arguments import UsageError
 
 TAIL = 65_536
-"""How much of the end of a program's output is read for its last line."""
+"""This many bytes at the end of a program's output are read for its last line."""
 
 SEARCHED = 32_000_000
-"""How much of the end is searched for a pattern."""
+"""This many bytes at the end of a program's output are searched for a pattern."""
 
 
 def compiled(pattern: str) -> re.Pattern[str]:
@@ -51,7 +51,10 @@ def blank_lines_at_the_end(file: IO[bytes]) -> int:
 def from_pattern(
     files: Sequence[IO[bytes]], pattern: re.Pattern[str], outputs: Sequence[Output]
 ) -> tuple[Any, Any]:
-    """From the first file that has a match. Named groups give outputs, and the duration."""
+    """Read the value and the duration from the last match in the first file that has one.
+
+    Named groups give outputs, and the duration.
+    """
     for file in files:
         last = None
         for match in pattern.finditer(end_of(file, SEARCHED)):
@@ -62,7 +65,10 @@ def from_pattern(
 
 
 def _from_match(match: re.Match[str], outputs: Sequence[Output]) -> tuple[Any, Any]:
-    """Only the groups that are needed have to be numbers."""
+    """Read the value and the duration from a match.
+
+    Only the groups that are needed must be numbers.
+    """
     texts = {name: text for name, text in match.groupdict().items() if text}
     duration = float(texts["duration"]) if "duration" in texts else None
     if _is_any_empty(match.groupdict(), outputs):
@@ -85,7 +91,7 @@ def _number_or_text(text: str) -> float | str:
 
 
 def _with_others(named: Mapping[str, Any], outputs: Sequence[Output]) -> Any:
-    """The value for this goal, from named outputs among which the duration may be."""
+    """Return the value for this goal, from named outputs among which the duration may be."""
     named = {key: each for key, each in named.items() if key != "duration" or key in outputs}
     if outputs[0] is not None:
         return named
@@ -97,8 +103,11 @@ def _with_others(named: Mapping[str, Any], outputs: Sequence[Output]) -> Any:
 
 
 def from_words(words: Sequence[str], outputs: Sequence[Output]) -> tuple[Any, Any]:
-    """`from_line` of a command's arguments. A shell's variable that a crash has left empty is an
-    empty word, which must not let the duration move up into the value's place."""
+    """Read the value and the duration from a command's arguments, as `from_line` does.
+
+    A shell's variable that a crash has left empty is an empty word, which must not let the duration
+    move up into the value's place.
+    """
     if len(words) == 1 and re.fullmatch(r" [-+.\deE]+", words[0]):
         raise ValueError(
             "it may be a duration after an empty value. Give the value and the duration as two"
@@ -113,7 +122,7 @@ def from_words(words: Sequence[str], outputs: Sequence[Output]) -> tuple[Any, An
 
 
 def from_line(line: str, outputs: Sequence[Output]) -> tuple[Any, Any]:
-    """`VALUE [DURATION]`, or named numbers as `a=1 b=2` or as a JSON object."""
+    """Read `VALUE [DURATION]`, or named numbers as `a=1 b=2` or as a JSON object."""
     words = re.split(r"\s*[,;]\s+|\s*;|\s+", line)
     if line.startswith("{") or "=" in line:
         pairs = (word.partition("=") for word in words)
@@ -147,13 +156,13 @@ def _duration(text: str) -> float:
 
 
 def _is_any_empty(named: Mapping[str, Any], outputs: Sequence[Output]) -> bool:
-    """Whether an output that the goal needs is named, but has no value. That is a failed run."""
+    """Return whether an output that the goal needs is named but empty, as in a failed run."""
     sources = (each for name in outputs for each in sources_of(name or BARE, named.__contains__))
     return any(named.get(each, 0) in ("", None) for each in sources)
 
 
 def advice(lines: Sequence[str]) -> str:
-    """The flag that would help with output that ends like this."""
+    """Return the flag that would help with output that ends like this."""
     for line in reversed(lines):
         if found := re.search(r"([A-Za-z][A-Za-z _-]{0,30}[:=]?)\s*[-+]?\d", line):
             pattern = rf"{found[1].strip()}\s*([-+.\deE]+)"

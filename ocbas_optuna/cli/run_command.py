@@ -1,4 +1,4 @@
-"""`ocbas run`: check the command line, and select with another program as the simulator."""
+"""`ocbas run` checks the command line, and selects with another program as the simulator."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ from .program import CommandLine, Manner, NoValue, Program, ReadProgram, TimedPr
 
 
 def hide_secrets_of_designs(args: argparse.Namespace) -> None:
-    """A design's label goes into the log and the report, so it gets stand-ins for any secrets.
+    """Put stand-ins for any secrets in the designs, whose labels go into the log and the report.
 
     A log that has one in its labels already would not resume under others, so that one stays.
     """
@@ -66,7 +66,10 @@ def timed(
     number_of: Callable[[Any], int],
     instances: list[str],
 ) -> TimedProgram:
-    """`number_of` gives the position of a design's line."""
+    """Return the program that times these lines.
+
+    `number_of` gives the position of a design's line.
+    """
     # What prepares a run is not timed, so a shell's start does no harm there.
     prepares = [ShellLine(text) if text else None for text in preparations(args, len(lines))]
     return TimedProgram(
@@ -79,7 +82,7 @@ def timed(
 
 
 def preparations(args: argparse.Namespace, commands: int) -> list[str]:
-    """One for each command; empty for none."""
+    """Return the --prepare text of each command, which is empty for none."""
     if len(args.prepare) not in (0, 1, commands):
         raise UsageError(
             f"--prepare is given {len(args.prepare)} times: give it once, or once for each command"
@@ -97,7 +100,7 @@ def _manner(args: argparse.Namespace) -> Manner:
 def start(
     args: argparse.Namespace, designs: list[Any], options: dict[str, Any], texts: list[str]
 ) -> Run:
-    """A run that has read its log."""
+    """Return a run that has read its log."""
     if args.max_duration is not None:
         checks.positive(args.max_duration, "--max-duration")
     budget = options.pop("budget", args.budget)

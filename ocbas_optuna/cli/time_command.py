@@ -1,4 +1,4 @@
-"""`ocbas time`: which of some commands is fastest."""
+"""`ocbas time` finds which of some commands is fastest."""
 
 from __future__ import annotations
 
@@ -56,7 +56,10 @@ def time_commands(args: argparse.Namespace) -> Result:
 
 
 def _keep_to_the_default_budget(run: Run) -> None:
-    """Commands that take minutes would have no answer within a fixed one."""
+    """Set the default budget once it is spent and the leader has had enough runs.
+
+    Commands that take minutes would have no answer within a fixed one.
+    """
     if run.spent < BUDGET:
         return
     estimates = run.seen.final_estimates()
@@ -69,7 +72,10 @@ def _least_runs(run: Run) -> int:
 
 
 def _commands_by_design(args: argparse.Namespace) -> dict[Any, int]:
-    """Their positions. A design is a command, or the levels that are filled into one."""
+    """Return the position of each design's command.
+
+    A design is a command, or the levels that are filled into one.
+    """
     prepares = preparations(args, len(args.program))
     used = set(PLACEHOLDER.findall(" ".join([*args.program, *prepares, args.input or ""])))
     levels: Any = designs_to_run(args) if args.grid or args.design else []

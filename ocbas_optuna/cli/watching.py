@@ -1,5 +1,7 @@
-"""`ocbas report --watch`: a result whenever the log has grown. It takes no lock, and writes nothing
-beside the log."""
+"""`ocbas report --watch` gives a result whenever the log has grown.
+
+It takes no lock, and writes nothing beside the log.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +13,14 @@ from pathlib import Path
 from ..reporting.result import Result
 
 PAUSE, PAUSE_IN_COSTS = 0.5, 4
-"""Between looks: so many seconds, or so many times what the last reading took if that is more."""
+"""Looks are `PAUSE` seconds apart, or `PAUSE_IN_COSTS` times the last reading if that is more."""
 
 
 def renewed(files: Sequence[str], read: Callable[[], Result]) -> Iterator[Result | str]:
-    """For ever. While there is no result, as before the first row, it gives the reason."""
+    """Yield a result whenever the files change, for ever.
+
+    While there is no result, as before the first row, yield the reason.
+    """
     paths, before = [Path(each + end) for each in files for end in ("", ".about")], None
     while True:
         began = time.monotonic()

@@ -1,4 +1,4 @@
-"""The one owner of each replication's identity and state.
+"""The ledger is the one owner of each replication's identity and state.
 
 A replication is a design's position and an index, which `Names` gives a seed or an instance.
 
@@ -32,13 +32,13 @@ MOST_FRESH = 500
 
 @dataclass(eq=False, slots=True)
 class Claim:
-    """Work in flight: up to `size` replications of one design, until `time` is used.
+    """A claim is work in flight: up to `size` replications of one design, until `time` is used.
 
     Attributes:
-        position: The design's. A negative one stands for a design that is not in the run.
+        position: The design's position. It is negative for a design that is not in the run.
         expected_time: What it is taken to cost while it runs.
         round: The round whose slice it is part of; negative if none.
-        indices: Of its replications, like `seeds`. Empty until it is named.
+        indices: Its replications' indices, in the order of `seeds`. Empty until it is named.
         finished: How many of those have been recorded.
         used: The time that its replications have taken.
         design: The design itself, for a store whose positions may change.
@@ -46,7 +46,7 @@ class Claim:
         turn: How many replications had begun before it, if that is known.
         job: If a user holds it, the number under which a log has noted that.
         number: Its place in the order of handing out.
-        first_index: It takes no lower one.
+        first_index: The lowest index that it may take.
     """
 
     position: int
@@ -76,16 +76,16 @@ class Claim:
 
 
 class Ledger:
-    """Callers hold the run's lock.
+    """Knows which replications are free, in flight or told. Callers hold the run's lock.
 
     Attributes:
-        claims: By holder, lapsed ones included.
+        claims: The claims by holder, lapsed ones included.
         running: For each design that has any, the replications in flight.
         running_time: What they are expected to cost.
         block: In an interleaved run, the index whose turn it is. A lower one is handed out only if
             it is owed.
         shares_seeds: False while guarded seeds go to a simulator that takes none.
-        rechecks_due: Gives the indices of those that a design owes. They come before any other.
+        rechecks_due: A function that gives the rechecks that a design owes. They come first.
     """
 
     def __init__(self, names: Names) -> None:
@@ -114,7 +114,7 @@ class Ledger:
         return claim
 
     def name(self, claim: Claim, count: int, may_be_private: bool = True) -> None:
-        """Give it the lowest indices that its design has free. Instances may run out."""
+        """Give a claim the lowest indices that its design has free. Instances may run out."""
         self.unname(claim)
         if self._name_as_a_recheck(claim):
             return
@@ -131,7 +131,7 @@ class Ledger:
         self._note_as_out(indices)
 
     def _not_out(self, taken: Indices, count: int, start: int, may_be_private: bool) -> list[int]:
-        """Free indices that no other design holds, and private ones if those lie too far ahead."""
+        """Return free indices that no other design holds, or private ones if those are far off."""
         skipped = len(self._out)
         if may_be_private:
             skipped = min(skipped, MOST_SKIPPED + 8 * count)
@@ -144,7 +144,7 @@ class Ledger:
             self._out.update(indices)
 
     def fresh_index(self, begun: int, group: int) -> int:
-        """The first that no `group` of designs has run yet, apart from those in flight.
+        """Return the first index that no `group` of designs has run, apart from those in flight.
 
         After `MOST_FRESH`, or all the instances, they are used again in turn by the number of
         replications that have `begun`.
@@ -156,7 +156,7 @@ class Ledger:
         return max(used - has_room - len(self.claims), 0)
 
     def _name_as_a_recheck(self, claim: Claim) -> bool:
-        """Gives whether one was due, and not yet in flight. It is a claim by itself."""
+        """Make the claim one recheck, if one is due and not in flight. Return whether it did."""
         if claim.position < 0 or not (due := self.rechecks_due(claim.position)):
             return False
         others = (c for c in self.claims.values() if c.position == claim.position)
@@ -172,7 +172,7 @@ class Ledger:
         return bool(claim.indices) and self.names.is_recheck(claim.indices[0])
 
     def name_as(self, claim: Claim, seeds: Sequence[int]) -> None:
-        """Give it the shared seeds that another worker has announced."""
+        """Give a claim the shared seeds that another worker has announced."""
         self.unname(claim)
         claim.indices, claim.seeds = [*map(self.names.index_of, seeds)], seeds
         for index in self._held_by(claim):
@@ -180,7 +180,7 @@ class Ledger:
         self._note_as_out(claim.indices)
 
     def unname(self, claim: Claim) -> None:
-        """Free the indices that it has not run."""
+        """Free the indices that a claim has not run."""
         if unused := self._held_by(claim):
             self._free(claim, unused)
             self.names.give_back(claim.seeds_left)
@@ -190,6 +190,7 @@ class Ledger:
         claim.indices, claim.seeds, claim.finished = (), (), 0
 
     def lapse(self, claim: Claim) -> None:
+        """Stop waiting for a claim that may have died. It can still be settled."""
         held = self._held_by(claim)
         self._free(claim, held[len(self.names.kept_by_the_dead(held)) :])
         self._count_running(claim, -1)
@@ -201,7 +202,7 @@ class Ledger:
         del self.claims[claim.holder]
 
     def give_up(self, claim: Claim) -> None:
-        """Its next replication is lost, and is missing until that same one is told.
+        """Count a claim's next replication as lost, until that same one is told.
 
         One that designs share is handed out once more. A seed of its own would only be dodged.
         """
@@ -215,7 +216,7 @@ class Ledger:
                 claim.finished += 1
 
     def absent(self, size: int) -> tuple[Array, Array, int]:
-        """Each design's lost runs and its late ones, and how many are out in all."""
+        """Return each design's lost runs and its late ones, and how many are out in all."""
         lost, late, out = np.zeros(size), np.zeros(size), 0
         for position, _ in self.arrivals.given_up:
             lost[position] += 1
@@ -227,11 +228,11 @@ class Ledger:
 
     @property
     def has_overtaken(self) -> bool:
-        """Whether the oldest run that is out has been. It costs the same however many are."""
+        """Whether the oldest run that is out has been overtaken. It takes constant time."""
         return any(self.arrivals.is_overtaken(each.number) for each in islice(self._awaited(), 1))
 
     def can_wait(self, least: int) -> bool:
-        """Whether some runs are late, and at least so many that are not yet are out as well.
+        """Return whether some runs are late, and at least `least` others are out as well.
 
         Where runs have been lost before, late ones may never come. Then it takes a few more, so
         that one of those is sure to.
@@ -249,16 +250,19 @@ class Ledger:
                 yield claim
 
     def _is_lost(self, claim: Claim) -> bool:
-        """Of one that was overtaken. Only a user can lose a run without our hearing of it."""
+        """Return whether an overtaken claim is lost.
+
+        Only a user can lose one without our hearing.
+        """
         is_users = isinstance(claim.holder, tuple)
         return self.arrivals.is_overdue(claim.number) if is_users else claim.has_lapsed
 
     def owe(self, position: int, index: int) -> None:
-        """It may be run even after its block, until it has been told."""
+        """Let a design run this index even after its block, until it has been told."""
         self._owed[position] = {index, *self._untold(position)}
 
     def owed(self, position: int) -> list[int]:
-        """Those of a design that are not in flight."""
+        """Return the indices that a design owes, and that are not in flight."""
         return [at for at in self._owed.get(position, ()) if at not in self._taken[position]]
 
     @property
@@ -269,14 +273,14 @@ class Ledger:
         return [at for at in self._owed.get(position, ()) if at not in self._told[position]]
 
     def has_taken(self, position: int, index: int) -> bool:
-        """Whether it is told or in flight."""
+        """Return whether a design's index is told or in flight."""
         return index in self._taken[position]
 
     def has_told(self, position: int, index: int) -> bool:
         return index in self._told[position]
 
     def holders(self, position: int) -> list[Claim]:
-        """The claims that keep others from some of this design's indices."""
+        """Return the claims that keep others from some of this design's indices."""
         told = self._told[position]
         return [
             claim
@@ -285,7 +289,7 @@ class Ledger:
         ]
 
     def is_contested(self, claim: Claim) -> bool:
-        """Whether another worker has run or claimed one of its indices too."""
+        """Return whether another worker has run or claimed one of its indices too."""
         told, rivals = self._told[claim.position], self._held_by_others(claim)
         for other in self.claims.values() if self.names.is_guarded else ():
             rivals.update(other.indices if other is not claim else ())
@@ -301,7 +305,7 @@ class Ledger:
     # Replications that have run
 
     def settle(self, claim: Claim, indices: Sequence[int]) -> None:
-        """These of its indices have been told."""
+        """Mark these indices of a claim as told."""
         position = claim.position
         self._told[position].add_sorted(indices)
         self.arrivals.come_back(claim.number)
@@ -312,7 +316,7 @@ class Ledger:
             self._taken[position].add_sorted(indices)
 
     def enter(self, position: int, name: Hashable = None) -> int | None:
-        """The index of a replication that no claim here was for; None if it was told already."""
+        """Enter a replication that had no claim here. Return its index, or None if told already."""
         told, taken = self._told[position], self._taken[position]
         index = self.names.index_for(position, name, taken)
         if index in told:
@@ -331,7 +335,7 @@ class Ledger:
         return indices
 
     def missed(self, position: int) -> int:
-        """How many indices the design has passed over for good."""
+        """Return how many indices the design has passed over for good."""
         told, first_open = self._told[position], self.names.first_open
         late = sum(at < min(first_open, told.end) for at in self._untold(position))
         return told.gaps_below(first_open) - late
@@ -339,7 +343,10 @@ class Ledger:
     # The pickled form
 
     def dump(self) -> dict[str, Any]:
-        """Only a claim that a user holds can be told to the copy. The others are free there."""
+        """Return the pickled form.
+
+        Only a claim that a user holds can be told to the copy. The others are free there.
+        """
         held = {key: claim for key, claim in self.claims.items() if isinstance(key, tuple)}
         return {
             **self.names.dump(),
@@ -355,7 +362,10 @@ class Ledger:
         }
 
     def load(self, stored: Mapping[str, Any]) -> None:
-        """What was in flight may have died with its process, so it has lapsed."""
+        """Take in the pickled form.
+
+        What was in flight may have died with its process, so it has lapsed.
+        """
         self.names.load(stored)
         self.arrivals.load(stored)
         self.block, self._numbers = stored.get("block", 0), Counter(stored.get("next numbers", {}))
@@ -380,13 +390,16 @@ class Ledger:
         self._numbers[claim.position] = max(self._numbers[claim.position], known_as + 1)
 
     def index_for(self, position: int, name: int) -> int:
-        """Of a replication that has this name already."""
+        """Return the index of a replication that has this name already."""
         shared = name if self.names.keeps_values else None
         return self.names.index_for(position, shared, self._taken[position])
 
     @property
     def held_by_users(self) -> dict[tuple[int, int, int], Claim]:
-        """By position, index and name. One whose instance was run again is no longer theirs."""
+        """The claims that users hold, by position, index and name.
+
+        One whose instance was run again is no longer theirs.
+        """
         return {
             key: claim
             for key, claim in self.claims.items()
@@ -394,7 +407,7 @@ class Ledger:
         }
 
     def handed_out(self, position: int, index: int, seed: int) -> Claim | None:
-        """The claim that a user knows by these, unless another has taken its place."""
+        """Return the claim that a user knows by these, unless another has taken its place."""
         claim = self.claims.get((position, index, seed))
         if claim is None:  # with repeats, a seed is not the name
             alike = (
@@ -422,6 +435,7 @@ class Ledger:
         return number
 
     def _held_by(self, claim: Claim) -> Sequence[int]:
+        """Return the indices that a claim still keeps from others."""
         left = () if self.is_recheck(claim) else claim.indices[claim.finished :]
         return self.names.kept_by_the_dead(left) if claim.has_lapsed else left
 

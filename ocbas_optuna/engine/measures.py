@@ -1,4 +1,4 @@
-"""What is kept of replications' values: sums, and in a paired run the values by index."""
+"""Of replications' values, sums are kept, and in a paired run also the values by index."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from ..inputs.pools import Pool
 from ..inputs.values import MOST_EXTRAS, Extras
 
 _ByIndex = dict[str, dict[int, "array[float]"]]
-"""By output and position, a number for each replication index."""
+"""This holds a number for each replication index, by output and position."""
 
 
 @dataclass
 class Batch:
-    """Finished replications of one design.
+    """Holds finished replications of one design.
 
     Attributes:
         columns: One list for each output, with NaN for a failure.
@@ -40,7 +40,7 @@ class Batch:
         return bool(self.durations) and not math.isnan(self.columns[0][0])
 
     def without_first(self) -> Batch:
-        """Of one whose durations are the user's."""
+        """Return the batch without its first replication. Its durations must be the user's."""
         extras = {at - 1: each for at, each in self.extras.items() if at}
         return Batch([column[1:] for column in self.columns], self.durations[1:], extras=extras)
 
@@ -55,8 +55,11 @@ def put(stream: array[float], index: int | None, value: float) -> None:
 
 
 class Mean:
-    """The measure of an output: for each design, its first value and the sums of the first three
-    powers of the others' distances from that. `extremes` are its lowest and its highest value."""
+    """Keeps the sums from which an output's mean and its higher moments follow.
+
+    For each design, `sums` are its first value and the sums of the first three powers of the
+    others' distances from that. `extremes` are its lowest and its highest value.
+    """
 
     def __init__(self, stored: Iterable[Iterable[float]] = ((),) * 4) -> None:
         columns = [array("d", each) for each in stored]
@@ -68,7 +71,7 @@ class Mean:
         return [*self.sums, *self.extremes]
 
     def add(self, position: int, values: Sequence[float], is_first: bool) -> None:
-        """One at a time, so that the sums do not depend on how replications are batched."""
+        """Add a design's values one at a time, so that the sums do not depend on batching."""
         origins, sums, squares, cubes = self.sums
         lowest, highest = self.extremes
         if is_first:
@@ -87,8 +90,10 @@ class Mean:
 
 
 class ExtraOutputs:
-    """Those that the goal does not name. Each may come only sometimes, so each has its own counts.
-    The update is Welford's (1962). Of sequences, the sums are kept that a ratio's error needs."""
+    """Keeps the outputs that the goal does not name.
+
+    Each has its own counts, as it may be absent.
+    """
 
     def __init__(self) -> None:
         self._sums: dict[str, dict[int, tuple[int, float, float]]] = {}
@@ -97,7 +102,10 @@ class ExtraOutputs:
         self._weights: _ByIndex = {}
 
     def add(self, position: int, extras: Extras, index: int | None) -> None:
-        """With an `index`, the values are kept, so that designs can be compared on shared ones."""
+        """Add a replication's further outputs.
+
+        With an `index`, the values are kept, so that designs can be compared on shared ones.
+        """
         for name, value in extras.items():
             if name not in self._sums and len(self._sums) >= MOST_EXTRAS:
                 continue
@@ -120,7 +128,7 @@ class ExtraOutputs:
             sums[at] += term
 
     def figures(self) -> dict[str, dict[int, tuple[int, float, float]]]:
-        """By name and position: the count, the mean, and the sum of squared deviations."""
+        """Return the count, the mean and the sum of squared deviations, by name and position."""
         figures = {name: dict(by_design) for name, by_design in self._sums.items()}
         for name, by_design in self._pooled.items():
             for position, (origin, count, weight, total, ww, wt, tt) in by_design.items():
@@ -131,8 +139,11 @@ class ExtraOutputs:
         return figures
 
     def by_index(self) -> _ByIndex:
-        """A sequence counts by its length: its pseudo-value is m + (its mean - m) w / mean w, where
-        m is the pooled mean. The mean of those is m again."""
+        """Return the values by index, with a pseudo-value for each sequence.
+
+        A sequence counts by its length: its pseudo-value is m + (its mean - m) w / mean w, where m
+        is the pooled mean. The mean of those is m again.
+        """
         found = deepcopy(self._values)
         for name, by_design in self._weights.items():
             for position, weights in by_design.items():

@@ -1,4 +1,4 @@
-"""What a run has seen. Nothing else writes a design's values, its time or its status."""
+"""`Observations` holds what a run has seen. Nothing else writes values, time or status."""
 
 from __future__ import annotations
 
@@ -25,13 +25,17 @@ from .rechecks import Rechecks
 from .timeline import Timeline
 
 TRIES = 5
-"""Repeated failures after which a design without a value is set aside."""
+"""A design without a value is set aside after this many repeated failures."""
 
 TRIES_AFTER_A_VALUE = 20
+"""A design with a value is set aside after this many, or more if it has failed before."""
 
 
 class Observations:
-    """Others only read its attributes, which are by design unless they are totals."""
+    """Holds a run's values, times and statuses.
+
+    Others only read its attributes, which are by design unless they are totals.
+    """
 
     def __init__(self, experiment: Experiment, ledger: Ledger) -> None:
         self._experiment, settings = experiment, experiment.settings
@@ -111,14 +115,14 @@ class Observations:
             self._rechecks.observe(position, self.tries(position), self._kept[0][position])
 
     def add_recheck(self, position: int, index: int, values: Sequence[float]) -> None:
-        """Of each output, on an instance that the design has run before under this index."""
+        """Count a second run of the instance that the design has run under this index."""
         if self._rechecks is not None:
             first = [self.value_at(position, index, at) for at in range(len(self.outputs))]
             again = self._failure_values if math.isnan(values[0]) else None
             self._rechecks.add(position, index, first, again or values)
 
     def rechecks_due(self, position: int) -> list[int]:
-        """By their own indices."""
+        """Return the rechecks that a design owes, by indices beyond those of first runs."""
         if self._rechecks is None:
             return []
         has_target = self._experiment.settings.target.reason is not None
@@ -135,7 +139,7 @@ class Observations:
         extras: Mapping[int, Extras],
         indices: Sequence[int | None],
     ) -> None:
-        """Of replications that are counted by `add`: when they began, and their further outputs."""
+        """Note when replications began, and their further outputs. `add` counts them."""
         if turn is not None:
             self._timeline.add(turn, position, values)
         for at, each in extras.items():
@@ -162,12 +166,12 @@ class Observations:
         getattr(self._exclusions, why).add(position)
 
     def rule_out(self, hopeless: dict[int, float]) -> bool:
-        """In place of those that were. Gives whether they are others."""
+        """Replace the designs that are ruled out as hopeless, and return whether they changed."""
         before, self._exclusions.hopeless = self._exclusions.hopeless, hopeless
         return before.keys() != hopeless.keys()
 
     def pardon(self) -> bool:
-        """Give fresh tries to the designs that were set aside. Gives whether there are any."""
+        """Give fresh tries to the designs that were set aside. Return whether there are any."""
         self._exclusions.pardon()
         return bool(self._exclusions.set_aside)
 
@@ -201,8 +205,11 @@ class Observations:
                 self._pooled[output].add(position, column, indices)
 
     def _pooled_so_far(self, at: int) -> PooledOutput:
-        """Plain numbers that came before the first sequence, and were not kept, count as their
-        mean. As a rule they are prices of failures, and so all equal."""
+        """Start pooling an output, with the plain numbers that came before its first sequence.
+
+        Those that were not kept count as their mean. As a rule they are prices of failures, and so
+        all equal.
+        """
         pooled = PooledOutput(self.outputs[at], len(self.count))
         for position in np.flatnonzero(self.count).tolist():
             kept = self._kept[at][position] if self._kept else ()
@@ -221,7 +228,7 @@ class Observations:
                 put(stream, index, value)
 
     def write_off(self) -> None:
-        """What has been counted so far was paid for by another run, so it uses up no budget."""
+        """Take what has been counted so far off the budget, since another run paid for it."""
         self.spent, self.replications = 0.0, 0
 
     # What it has seen
@@ -238,22 +245,28 @@ class Observations:
         return len(self._exclusions.closed(len(self.count))) == len(self.count)
 
     def moments(self) -> tuple[Array, Array]:
-        """Of the first output, without the cost of `estimates`."""
+        """Return the moments of the first output, without the cost of `estimates`."""
         return moments(np.array(self.count), *map(np.array, self._measures[0].sums[:3]))
 
     def value_at(self, position: int, index: int, output: int) -> float:
-        """In a run that keeps its values. NaN if there is none."""
+        """Return a value by its index, or NaN if there is none. The run must keep its values."""
         values = self._kept[output][position]
         return values[index] if index < len(values) else math.nan
 
     def mean_duration(self, position: int | None = None) -> float:
-        """Of one design's replications or of all, failed ones included; zero without any."""
+        """Return the mean duration of one design's replications or of all, or zero without any.
+
+        Failed replications are included.
+        """
         if position is None:
             return self.spent / max(self.replications, 1)
         return self.time[position] / max(self.tries(position), 1)
 
     def typical_duration(self, position: int) -> float:
-        """Its design's mean, or else everyone's: the price of a failure that gave no duration."""
+        """Return a design's mean duration, or else everyone's.
+
+        This is the price of a failure that gave no duration.
+        """
         return self.mean_duration(position) or self.mean_duration()
 
     @property
@@ -265,16 +278,16 @@ class Observations:
         return bool((self._empty() < self.count).any()) if self._pooled else self.has_value
 
     def _empty(self) -> Array:
-        """The replications of each design that has nothing to pool, and so no figure yet."""
+        """Count the replications of each design that has nothing to pool, and so no figure yet."""
         is_empty = np.any([pooled.is_empty for pooled in self._pooled.values()], axis=0)
         return np.asarray(np.array(self.count) * is_empty)
 
     def tries(self, position: int) -> float:
-        """A design's replications, failed ones included."""
+        """Count a design's replications, failed ones included."""
         return self.count[position] + self.failures[position]
 
     def left(self, position: int) -> float:
-        """How many instances a design can still run; infinite with seeds."""
+        """Return how many instances a design can still run; infinite with seeds."""
         if self._scheme.most == math.inf:
             return math.inf
         untried = self._scheme.most - self.tries(position) - self._ledger.missed(position)
@@ -331,7 +344,7 @@ class Observations:
         return self._experiment.question.with_idle(found) if skips else found
 
     def final_estimates(self) -> Estimates:
-        """For a result, in which a design lacks room only if it is set aside."""
+        """Return the estimates for a result, where a design lacks room only if it is set aside."""
         room = np.full(len(self.count), np.inf)
         room[list(self._exclusions.set_aside | self._exclusions.barred(len(room)))] = 0.0
         unmeasured, over = dict(self.unmeasured.time), dict(self._exclusions.hopeless)
@@ -347,14 +360,14 @@ class Observations:
         return replace(estimates, extremes=extremes, debut=debut)
 
     def chance_of_order(self) -> float:
-        """That values which do not drift would come in this order."""
+        """Return the chance that values which do not drift would come in this order."""
         streams, tries = self._streams(), np.add(self.count, self.failures).max()
         return self._timeline.chance(
             lambda taken: self._scheme.series(taken, streams, self.outputs[0], tries)
         )
 
     def is_capped(self, position: int, cap: float, running: int = 0) -> bool:
-        """Whether it has no time for another replication beside those that are running."""
+        """Return whether a design has no time for another replication beside those running."""
         own = (
             self.time[position],
             self.count[position],
@@ -373,7 +386,10 @@ class Observations:
         return self.left(position) <= 0 or self._exclusions.is_closed(position, len(self.count))
 
     def _resting(self) -> set[int]:
-        """A design that is cut before it has its first values must not take all of the time."""
+        """Return the designs that rest, as they were often cut before they had their first values.
+
+        Such a design must not take all of the time.
+        """
         cuts = self._exclusions.cuts
         allowed = TRIES + self.replications / (2 * len(self.count)) if cuts else 0
         resting = {at for at, number in cuts.items() if self.count[at] < 2 and number > allowed}
@@ -414,7 +430,7 @@ class Observations:
         self._timeline.load(stored.get("in order", {}))
 
     def _columns(self) -> dict[str, array[float]]:
-        """One number for each design, under the names that are stored."""
+        """Return one number for each design, under the names that are stored."""
         return {
             "values": self.count,
             "time": self.time,

@@ -1,4 +1,4 @@
-"""How replications get into a run: priced in its unit, written to its log, and then counted."""
+"""Replications are priced in the run's unit, written to its log, and then counted."""
 
 from __future__ import annotations
 
@@ -39,6 +39,8 @@ UNIT_DOUBT = (
 
 
 class _Unpriced(NamedTuple):
+    """Holds a batch that waits for the unit of time to be known."""
+
     claim: Claim
     indices: Sequence[int]
     seeds: Sequence[int]
@@ -46,8 +48,11 @@ class _Unpriced(NamedTuple):
 
 
 class Recorder:
-    """Work that was asked for comes in by `record`, a user's by `tell`, and what is stored
-    elsewhere by `recall` or `read`."""
+    """Takes replications into a run.
+
+    Work that was asked for comes in by `record`, a user's by `tell`, and what is stored elsewhere
+    by `recall` or `read`.
+    """
 
     def __init__(
         self,
@@ -68,7 +73,7 @@ class Recorder:
     def keep_log(
         self, path: str | os.PathLike[str], add: Callable[[Any], object], lock: Lock | None
     ) -> Log:
-        """`add` takes in the designs that a search has tried before."""
+        """Open a log, and count what it holds. `add` takes in designs that a search has tried."""
         names, self._is_open = self._ledger.names, False
         self.log = Log(path, self._experiment.settings, self._experiment.designs.items, names, lock)
         is_in_order = self.log.about.facts().get("in order", True)
@@ -94,12 +99,15 @@ class Recorder:
             self.log.remember(experiment.settings, experiment.designs.items, prices)
 
     def log_held(self) -> AbstractContextManager[None]:
-        """Keeps other runs out of the log."""
+        """Return a context that keeps other runs out of the log."""
         self.check_meaning()
         return nullcontext() if self.log is None else self.log.in_use()
 
     def check_meaning(self) -> None:
-        """Before anything is added to a log, which may have been opened only to be read."""
+        """Check that a resumed log holds timings if and only if this run has a stopwatch.
+
+        This waits until something is to be added, since a log may be opened only to be read.
+        """
         if self.log is not None and self._is_resumed:
             mean, seen = self._seen.moments()[0], self._seen
             self.log.check_meaning(
@@ -164,14 +172,17 @@ class Recorder:
         self._ending.look_again()
 
     def recall_call(self, position: int, call: Mapping[str, Any]) -> None:
-        """One that was no replication, as the file beside a log has it."""
+        """Count a call that was no replication, as the file beside a log has it."""
         if call["kind"] == RECHECKED:
             self.recall_recheck(position, *recheck_of(call), call["duration"])
         else:
             self.recall_unmeasured(position, call["kind"], call["duration"])
 
     def record_overrun(self, claim: Claim, seconds: float, is_first: bool) -> None:
-        """A call that was ended as hopeless. Unless it was a first one, it has had its turn."""
+        """Charge a call that was ended as hopeless.
+
+        Unless it was a first one, it has had its turn.
+        """
         kind = ENDED_COLD if is_first else ENDED
         self.record_unmeasured(claim.position, kind, Batch([], [seconds], [0], True))
         if not is_first:
@@ -275,7 +286,7 @@ class Recorder:
         will_run: bool = False,
         is_in_order: bool = False,
     ) -> int:
-        """Count a table's rows. Gives the number that repeat a shared seed of their design."""
+        """Count a table's rows. Return the number that repeat a shared seed of their design."""
         bounds = self._experiment.settings.checked_ranges
         doubles = replay(
             table, position_of, self._seen, self._ledger, bounds, will_run, is_in_order
@@ -307,7 +318,10 @@ class Recorder:
         self._ending.note(position, batch.durations)
 
     def _note_if_overtaken(self, turn: float) -> None:
-        """Rows are written as they end. With several workers, that is no record of drift."""
+        """Note in the log if a row comes out of turn.
+
+        Rows are written as they end. With several workers, that is no record of drift.
+        """
         if turn < self._latest_turn and self.log is not None:
             self.log.note_disorder()
         self._latest_turn = max(self._latest_turn, turn)

@@ -1,4 +1,4 @@
-"""Counting stored replications into a run, each of them once."""
+"""Stored replications are counted into a run here, each of them once."""
 
 from __future__ import annotations
 
@@ -18,10 +18,11 @@ from .ledger import Ledger
 from .observations import Observations
 
 RECENT = 20_000
+"""At least this many hashes gather in a set before they join the sorted array."""
 
 
 class Copies:
-    """A replication with the design, the seed and the values of an earlier one is that one again.
+    """Recognises a replication that has the design, the seed and the values of an earlier one.
 
     The values have to agree too, since a simulator may ignore its seed. Each replication is kept
     as a hash of 8 bytes, so that a long log fits in memory.
@@ -51,7 +52,7 @@ BUFFERED_ROWS = 20_000
 
 
 class Doubles(NamedTuple):
-    """Rows that repeat a seed of their design.
+    """Counts the rows that repeat a seed of their design.
 
     Attributes:
         unpaired: In a paired run, those with other values. They count, but pair with nothing.

@@ -1,1 +1,1 @@
-"""What is kept in files: tables, the log, and the pickled form with its migrations."""
+"""This package keeps things in files: the log, and the pickled form with its migrations."""

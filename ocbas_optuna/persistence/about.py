@@ -1,4 +1,4 @@
-"""What a log's rows cannot say, kept in a file beside it."""
+"""What a log's rows cannot say is kept in a file beside it."""
 
 from __future__ import annotations
 
@@ -20,36 +20,38 @@ CALL, LISTED, ASKED, GIVEN_UP, TOLD = KINDS = "design", "listed", "asked", "give
 _NEEDED = {LISTED: ["designs"], ASKED: ["label", "name", "index", "cells"]}
 
 RECHECKED = "recheck"
-"""The kind of a call that ran an instance again."""
+"""A call of this kind ran an instance again."""
 
 
 def recheck_facts(name: int, values: Sequence[float]) -> dict[str, Any]:
-    """What the record of such a call has besides. JSON has no NaN."""
+    """Return the further fields of a recheck's record. JSON has no NaN, so that becomes None."""
     return {"name": name, "values": [float(each) if each == each else None for each in values]}
 
 
 def recheck_of(call: Mapping[str, Any]) -> tuple[int, list[float]]:
-    """The inverse of `recheck_facts`."""
+    """Return the name and the values in a recheck's record. This undoes `recheck_facts`."""
     return call["name"], [math.nan if each is None else each for each in call["values"]]
 
 
 class About:
-    """JSON Lines, which are only ever added. A log may have been copied without it, so nothing
-    depends on its being there."""
+    """Reads and writes the file beside a log: JSON Lines, which are only ever added.
+
+    A log may have been copied without it, so nothing depends on its being there.
+    """
 
     def __init__(self, log: Path) -> None:
         self.log, self.path = log, Path(f"{log.resolve()}.about")
         self._is_passed_over = False
 
     def is_foreign(self) -> bool:
-        """Whether it is of another study than the log, as when that was copied over an old one."""
+        """Return whether the file is another study's, as when a log was copied over an old one."""
         identity, facts = Identity.of(self.log), self.facts()
         if identity is None:
             return "study" in facts
         return bool(facts) and identity.study not in (facts.get("study"), facts.get("becoming"))
 
     def if_its_own(self) -> About:
-        """For readers: one that says nothing if it is foreign."""
+        """Return this object for reading. From now on it says nothing if the file is foreign."""
         self._is_passed_over = self.is_foreign()
         return self
 
@@ -58,17 +60,17 @@ class About:
         return f"{self.path.name} belongs to another study than {self.log.name}"
 
     def set_aside(self) -> Path:
-        """Gives where it is now. Its own log may still turn up."""
+        """Rename the file, and return its new path. Its own log may still turn up."""
         return self.path.replace(unused_path(f"{self.path}.other"))
 
     def facts(self) -> dict[str, Any]:
-        """What holds for the whole log, such as its `unit`."""
+        """Return what holds for the whole log, such as its `unit`."""
         starts = tuple(_start(kind) for kind in KINDS)
         lines = self._parsed(text for text in self._texts() if not text.startswith(starts))
         return {k: v for line in lines if line.keys().isdisjoint(KINDS) for k, v in line.items()}
 
     def records(self, kind: str, key: int | None = None) -> Iterator[dict[str, Any]]:
-        """Those of a kind, or only those in which it has this value."""
+        """Yield the records of a kind, or only those whose number is `key`."""
         mark = f'"{kind}":'.encode() + (b"" if key is None else b" %d," % key)
         for line in self._parsed(text for text in self._texts() if mark in text):
             if kind in line:
@@ -80,22 +82,23 @@ class About:
                 yield line
 
     def last(self, kind: str) -> int:
-        """The number in the latest record of a kind; zero without one."""
+        """Return the number in the latest record of a kind, or zero without one."""
         lines = self._parsed(reversed(self._texts()))
         return next((int(line[kind]) for line in lines if kind in line), 0)
 
     def calls(self) -> list[dict[str, Any]]:
-        """Those that were no replications, each with its `design`, `kind` and `duration`."""
+        """Return the calls that were no replications, each with `design`, `kind` and `duration`."""
         return [line for line in self.records(CALL) if line.keys() >= {"kind", "duration"}]
 
     def listed(self) -> list[dict[str, Any]]:
-        """The run's designs. Each record replaces those from its position on."""
+        """Return the run's designs. Each record replaces those from its position on."""
         entries: list[dict[str, Any]] = []
         for line in self.records(LISTED):
             entries[line[LISTED] :] = line["designs"]
         return entries
 
     def note(self, **facts: Any) -> None:
+        """Add a line as `write` does, but pass over any failure to write it."""
         # The replications matter more, and their own write will say what is wrong.
         with suppress(OSError):
             self.write(**facts)
@@ -114,8 +117,11 @@ class About:
         return self.path.stat().st_size if self.path.exists() else 0
 
     def forget(self) -> None:
-        """It is left over from an earlier log of this name. If that was only moved, the runs that
-        it has handed out can still be told, so those are kept."""
+        """Remove a file that is left over from an earlier log of this name.
+
+        If that log was only moved, the runs that it has handed out can still be told. So a file
+        with any of those is set aside instead.
+        """
         if self.last(ASKED):
             self.set_aside()
         self.path.unlink(missing_ok=True)
@@ -141,10 +147,11 @@ class About:
 
 
 def unused_path(name: str) -> Path:
-    """That of this name, or else of it with a number."""
+    """Return the path of this name, with a number after it if that is taken."""
     paths = (Path(f"{name}{number if number > 1 else ''}") for number in itertools.count(1))
     return next(each for each in paths if not each.exists())
 
 
 def _start(kind: str) -> bytes:
+    """Return the bytes with which a record of this kind begins."""
     return json.dumps({"format": FORMAT, kind: 0}).encode()[:-2]

@@ -1,4 +1,4 @@
-"""Cells: labels and numbers, to text and back."""
+"""Labels and numbers are turned into cells here, and back."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,\s'\u2019])\d{3}(?:\2\d{3})*)(?:(?
 
 
 def as_text(rows: Iterable[Sequence[str]]) -> str:
-    """Rows of cells as the lines of a table."""
+    """Return rows of cells as the lines of a table."""
     texts, buffer = [], io.StringIO()
     # With this terminator, the writer quotes a cell that holds either kind of line break.
     writer = csv.writer(buffer, lineterminator="\r\n")
@@ -58,7 +58,7 @@ def write_number(number: float) -> str:
 
 
 def decimal_mark(cell: str) -> str | None:
-    """The decimal mark that this cell proves its file to use, if it proves one."""
+    """Return the decimal mark that this cell proves its file to use, if it proves one."""
     text = cell.strip()
     if _MAYBE_THOUSANDS.fullmatch(text):
         return None
@@ -70,7 +70,7 @@ def decimal_mark(cell: str) -> str | None:
 
 
 def _read_plain(cell: str, decimal: str) -> float:
-    """A short cut for a number as Python writes it. NaN for anything else."""
+    """Read a number as Python writes it, which is a short cut. Return NaN for anything else."""
     try:
         return float(cell) if decimal == "." and "_" not in cell else math.nan
     except ValueError:
@@ -78,7 +78,7 @@ def _read_plain(cell: str, decimal: str) -> float:
 
 
 def read_number(cell: str, decimal: str) -> float:
-    """A number as people and spreadsheets write it. The error's text completes "the value ..."."""
+    """Read a number as people and spreadsheets write it. An error completes "the value ..."."""
     if abs(number := _read_plain(cell, decimal)) <= LARGEST:
         return number
     text = cell.strip().replace("\u2212", "-")
@@ -100,13 +100,13 @@ def read_number(cell: str, decimal: str) -> float:
 
 
 def read_cell(cell: str, decimal: str) -> float:
-    """Of an output: a number, or a `Pool`."""
+    """Read an output's cell as a number or a `Pool`."""
     pool = Pool.read(cell) if "n=" in cell else None
     return read_number(cell, decimal) if pool is None else pool
 
 
 def read_duration(cell: str, decimal: str, unit: float = 1.0) -> float:
-    """A number, or a time such as h:mm:ss, which is given in a `unit` of so many seconds."""
+    """Read a number, or a time such as h:mm:ss, as a duration in a `unit` of so many seconds."""
     if 0 <= (duration := _read_plain(cell, decimal)) <= LARGEST:
         return duration
     text = cell.strip()

@@ -1,4 +1,4 @@
-"""Pickles of format 1, which held the attributes of private classes under their old module paths.
+"""Pickles of format 1 held the attributes of private classes under their old module paths.
 
 `keep_old_paths` lets pickle find those classes, and each other function gives format 2.
 """

@@ -1,4 +1,4 @@
-"""What a log says of itself, in the heading of its last column: its study, and what is better."""
+"""A log names its study, and says what is better, in the heading of its last column."""
 
 from __future__ import annotations
 
@@ -12,23 +12,25 @@ from ..inputs import checks
 from ..inputs.values import Output
 
 FORMAT = 5
-"""Of a log, and of the file beside it."""
+"""This is the version of the format of a log, and of the file beside it."""
 
 COLUMN = "ocbas_study"
 
 START = 1 << 18
-"""The bytes of a file among which its header is looked for."""
+"""A header is looked for among this many bytes at a file's start."""
 
 _HEADING = re.compile(rf"{COLUMN} \[v(\d+) ([^\]\n]*)\]")
 _WORDS = re.compile(r"(\d+) (partly )?(minimize|maximize)(?: (.+))?")
 
 
 class Identity(NamedTuple):
-    """It is written in ASCII, with no delimiter in it, so that it survives any spreadsheet.
+    """Says which study a log belongs to, and what that study asks.
+
+    It is written in ASCII, with no delimiter in it, so that it survives any spreadsheet.
 
     Attributes:
         study: A random number. Every row has it too.
-        output: That which is to be minimised or maximised, or the measure such as "p95(wait)".
+        output: The output that is to be minimised or maximised, or the measure such as "p95(wait)".
         is_partial: Whether the goal asks more than that, as one with limits does.
     """
 
@@ -45,7 +47,7 @@ class Identity(NamedTuple):
 
     @classmethod
     def in_text(cls, text: str) -> Identity | None:
-        """The first that it holds."""
+        """Return the first identity that a text holds, if it holds one."""
         if not (heading := _HEADING.search(text)):
             return None
         checks.known_format(int(heading[1]), FORMAT, "log")
@@ -55,7 +57,7 @@ class Identity(NamedTuple):
 
     @classmethod
     def of(cls, log: Path) -> Identity | None:
-        """In any encoding, since those differ from ASCII only by bytes that are zero."""
+        """Read a log's identity, in any encoding: they differ from ASCII only by zero bytes."""
         if not log.is_file():
             return None
         with log.open("rb") as file:
@@ -64,5 +66,5 @@ class Identity(NamedTuple):
 
 
 def fresh_study() -> int:
-    """It has few enough digits for a spreadsheet to show them all."""
+    """Return a random number for a study, short enough for a spreadsheet to show in full."""
     return random.SystemRandom().randrange(10**7, 10**8)

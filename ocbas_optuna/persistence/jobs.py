@@ -1,4 +1,4 @@
-"""The replications that were asked for, kept beside a log so that any process can be told them.
+"""Replications that were asked for are kept beside a log, so that any process can be told them.
 
 One has been told if it has a row in the log. A note that it was only serves to tell rows apart
 whose seeds a spreadsheet has rounded.
@@ -21,15 +21,15 @@ CHECK_DIGITS = 5
 
 
 class PendingJob(NamedTuple):
-    """A replication that was asked for.
+    """A pending job is a replication that was asked for.
 
     Attributes:
-        number: They count from 1.
+        number: Its place in the order of asking, from 1.
         label: Its design's text.
         name: Its seed, or what else the scheme calls it.
         place: The `index` of its `Replication`.
-        cells: Those under the scheme's `log_columns`.
-        run: By which users know it: its number and then `CHECK_DIGITS` random ones, so that the
+        cells: Its cells under the scheme's `log_columns`.
+        run: Its name for users: its number and then `CHECK_DIGITS` random digits, so that the
             name of a run of another study, or of a list that was lost, is no name here.
     """
 
@@ -42,7 +42,7 @@ class PendingJob(NamedTuple):
 
 
 class Jobs:
-    """Callers hold the log's lock."""
+    """Keeps the records of jobs in the file beside a log. Callers hold the log's lock."""
 
     def __init__(self, about: About) -> None:
         self._about = about
@@ -55,16 +55,19 @@ class Jobs:
         return found
 
     def given_up(self) -> dict[int, bool]:
-        """By number: whether its value is missing. That of a warm-up was never wanted."""
+        """Return for each job given up, by number, whether its value is missing.
+
+        That of a warm-up was never wanted.
+        """
         return {line[GIVEN_UP]: line.get("lost", True) for line in self._about.records(GIVEN_UP)}
 
     def find(self, run: int) -> PendingJob | None:
-        """By its name. In format 4 that was its number."""
+        """Return the job that users know by this name. In format 4 that was its number."""
         records = (self._about.records(ASKED, number) for number in (run // 10**CHECK_DIGITS, run))
         return next((e for e in map(_job, chain.from_iterable(records)) if e.run == run), None)
 
     def add(self, label: str, name: int, place: int, cells: Sequence[str]) -> int:
-        """Gives its number."""
+        """Record a new job, and return its number."""
         if self._about.size != self._size:  # another process may have asked
             self._last = max(self._last, self._about.last(ASKED))
         self._last += 1
@@ -79,7 +82,7 @@ class Jobs:
         self._about.note(**{TOLD: number})
 
     def told(self) -> dict[int, int]:
-        """By number, the place of each in the order in which they were told."""
+        """Return each told job's place in the order of telling, by its number."""
         return {line[TOLD]: place for place, line in enumerate(self._about.records(TOLD))}
 
     def give_up(self, number: int, is_lost: bool = True) -> None:
@@ -87,10 +90,10 @@ class Jobs:
 
 
 class Roll:
-    """What has become of the replications that were asked for, as a log's rows show it.
+    """Knows what has become of the replications that were asked for, as a log's rows show it.
 
     Attributes:
-        asked: All of them.
+        asked: All jobs that were asked for.
         told: The numbers of those that have a row, in the order of the rows.
     """
 
@@ -103,11 +106,13 @@ class Roll:
         self._untold = {(each.label, each.name): each for each in self.asked}
 
     def calling(self, table: Records) -> Records:
-        """The table's records, each of which takes itself off those that are untold."""
+        """Return the table's records, each of which ticks off its job as it is read."""
         return _Calling(table, self) if self.asked else table
 
     def whole_seed(self, label: str, cell: str) -> str:
-        """A spreadsheet may save a seed as 1.70E+09. It is that of the earliest told run to fit.
+        """Return in full a seed that a spreadsheet has saved as 1.70E+09 or the like.
+
+        It is that of the earliest told run to fit.
 
         Raises:
             ValueError: If several fit, and nothing says which of them have been told.
@@ -130,10 +135,11 @@ class Roll:
             self.told.append(job.number)
 
     def out(self) -> list[PendingJob]:
+        """Return the jobs that have been neither told nor given up."""
         return [each for each in self._untold.values() if each.number not in self._given_up]
 
     def abandoned(self) -> list[PendingJob]:
-        """Those that were given up, and have neither been told since nor are out again."""
+        """Return the jobs that were given up, and are neither told since nor out again."""
         gone = {key for key, each in self._untold.items() if each.number in self._given_up}
         return [e for e in self.asked if (e.label, e.name) in gone and self._given_up.get(e.number)]
 

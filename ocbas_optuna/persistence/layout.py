@@ -1,4 +1,4 @@
-"""How a file is laid out: its encoding, its delimiter, and where its columns are."""
+"""A file's layout is its encoding, its delimiter, and where its columns are."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ MAX_TITLE_LINES = 100
 BLOCK = 1 << 16
 
 LOG_KINDS = {"1": "on seeds", "2": "on instances without repeats", "3": "on instances with repeats"}
-"""By format: what a log's rows were run on."""
+"""This says what a log's rows were run on, by its format."""
 
 DELIMITERS = ",;\t|"
 ARCHIVE_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
@@ -36,12 +36,12 @@ ARCHIVE_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
 _UNIT = re.compile(r"(?<=\S)\s+[(\[](.*)[)\]]$")
 
 ENCODINGS = "utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
-"""Those that are recognised. A few short labels could not tell one code page from another."""
+"""Only these encodings are recognised. A few short labels cannot tell code pages apart."""
 
 
 @dataclass
 class Layout:
-    """By default, the layout of a log that we start."""
+    """Describes how a text table is written. The defaults are those of a log that we start."""
 
     header: list[str]
     encoding: str = "utf-8"
@@ -61,7 +61,7 @@ class Layout:
 
 
 def required_columns(outputs: Sequence[Output], others: Sequence[str] = ()) -> list[str]:
-    """As their cells in a header."""
+    """Return the header cells of the columns that a log with these outputs must have."""
     names = ["design", *(write_label(output or "value") for output in outputs), "duration"]
     if odd := [name for name in names if re.search("[\r\n\0\ufeff]", name)]:
         raise ValueError(f"the output {odd[0]!r} cannot head a column of a log: rename it")
@@ -74,17 +74,17 @@ def required_columns(outputs: Sequence[Output], others: Sequence[str] = ()) -> l
 
 
 def column_key(name: str) -> str:
-    """A header cell without its case, its spaces, and a unit in brackets."""
+    """Return a header cell without its case, its spaces, and a unit in brackets."""
     return _UNIT.sub("", read_label(name.lstrip("\ufeff"))).casefold()
 
 
 def time_unit(name: str) -> float | None:
-    """The seconds in the unit that a header cell such as `duration (min)` names, if any."""
+    """Return the seconds in the unit that a header cell such as `duration (min)` names, if any."""
     return UNITS.get(unit_of(name).casefold())
 
 
 def unit_of(name: str) -> str:
-    """What stands in brackets at a header cell's end."""
+    """Return what stands in brackets at a header cell's end."""
     return found[1].strip() if (found := _UNIT.search(name.strip())) else ""
 
 
@@ -112,14 +112,17 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def layout_from(line: str, number: int, delimiter: str, encoding: str) -> Layout:
-    """Of a file with this header line. The decimal mark is only the likely one."""
+    """Return the layout of a file with this header line.
+
+    The decimal mark is only the likely one.
+    """
     newline = line[len(line.rstrip("\r\n")) :] or "\n"
     decimal = "," if delimiter == ";" else "."
     return Layout(split_line(line, delimiter), encoding, delimiter, decimal, newline, number)
 
 
 def log_format(path: object, header: Sequence[str], cell: str | None = None) -> str:
-    """Refuses a header, or a row's cell under `FORMAT_COLUMN`, that a later release wrote."""
+    """Return a log's format. Refuse a header, or a `FORMAT_COLUMN` cell, of a later release."""
     keys = set(map(column_key, header))
     identity.Identity.in_text(",".join(header))  # which refuses a later one
     if FORMAT_COLUMN not in keys:
@@ -182,7 +185,7 @@ def encoding_of(path: Path, given: str | None = None, name: str | None = None) -
 
 
 EXTRA_PREFIX = "output:"
-"""Before a name that a reader would take for a column of ours, or of another tool's."""
+"""This goes before an output's name that a reader would take for one of ours or another tool's."""
 
 _OURS = {
     "design",
@@ -203,7 +206,7 @@ def extra_heading(name: str, goal_keys: Collection[str]) -> str:
 
 
 def extra_places(header: Sequence[str], taken: Collection[int]) -> dict[str, int]:
-    """By their outputs' names."""
+    """Return the positions of the columns of further outputs, by the outputs' names."""
     names = {at: read_label(cell) for at, cell in enumerate(header) if at not in taken}
     return {
         name.removeprefix(EXTRA_PREFIX): at
@@ -213,7 +216,7 @@ def extra_places(header: Sequence[str], taken: Collection[int]) -> dict[str, int
 
 
 def read_extras(row: Sequence[str], places: dict[str, int], decimal: str) -> dict[str, float]:
-    """Whatever is no number is passed over."""
+    """Read a row's further outputs. Whatever is no number is passed over."""
     extras = {}
     for name, at in places.items():
         with suppress(ValueError, IndexError):

@@ -1,4 +1,4 @@
-"""One writer at a time for a log. The system frees the lock when its process dies."""
+"""A log has one writer at a time. The system frees the lock when its process dies."""
 
 from __future__ import annotations
 
@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 PATIENCE = 120.0
-"""The seconds for which an ask or a tell waits while others have their turns."""
+"""An ask or a tell waits for this many seconds while others have their turns."""
 
 
 class Lock:
-    """Its holder may take it again."""
+    """Locks a log against other processes. Its holder may take it again."""
 
     def __init__(self, log: Path) -> None:
         from filelock import FileLock  # slow to import, and most runs have no log
@@ -20,7 +20,7 @@ class Lock:
 
     @contextmanager
     def held(self, patience: float) -> Iterator[None]:
-        """It waits for so many seconds."""
+        """Hold the lock, after waiting up to `patience` seconds for it."""
         try:
             self._lock.acquire(patience)
         except TimeoutError:

@@ -1,4 +1,4 @@
-"""A run's log: resumed from once, then appended to."""
+"""A run's log is resumed from once, and then appended to."""
 
 from __future__ import annotations
 
@@ -35,16 +35,16 @@ from .stored_run import described, entry_of
 MAX_LABEL = 10_000
 
 FOR_READERS = "interleave", "stopwatch", "must_succeed"
-"""The settings that say how a log's rows are compared, and that the rows do not show."""
+"""These settings say how a log's rows are compared, and the rows do not show them."""
 
 
 def pending_path(log: Path) -> Path:
-    """Where rows wait while another program, such as a spreadsheet, keeps the log to itself."""
+    """Return the file in which rows wait while another program keeps the log to itself."""
     return Path(f"{log}.pending")
 
 
 class Log:
-    """A file of replications, and what is kept beside it.
+    """Keeps a file of replications, and the files beside it.
 
     Attributes:
         roll: After `resume`, what has become of the replications that were asked for.
@@ -89,6 +89,7 @@ class Log:
         self._labels.append(text)
 
     def bookmark(self) -> dict[str, Any]:
+        """Return what a pickle needs to go on with this log. `at` takes it back."""
         layout = {key: value for key, value in vars(self._file.layout).items() if key != "columns"}
         sizes = {"size": self._file.size, "pending": self._pending.size}
         return {"path": str(self.path), "layout": layout, **sizes}
@@ -166,11 +167,17 @@ class Log:
 
     @cached_property
     def _may_grow(self) -> bool:
-        """A log that another release or program began gets no columns for further outputs."""
+        """Whether further outputs get columns.
+
+        They do not if another release or program began it.
+        """
         return bool(self.about.facts().get("grows"))
 
     def check_meaning(self, could_be_timings: bool) -> None:
-        """Of the values in it. Without the file beside it, only their size can tell."""
+        """Raise if the log holds timings and this run does not, or the other way round.
+
+        Without the file beside it, only the size of the values can tell.
+        """
         facts, is_timed = self.about.facts(), self._settings.stopwatch
         was_timed = is_timed and could_be_timings
         if facts.keys() & {"settings", "grows"}:
@@ -207,7 +214,10 @@ class Log:
         self._remembered = settings, len(designs)
 
     def _say_what_it_is(self, settings: Settings) -> None:
-        """A log of an earlier format becomes a study here, in steps that each survive a crash."""
+        """Write the study's identity into the log's header.
+
+        A log of an earlier format becomes a study here, in steps that each survive a crash.
+        """
         old = self._file.identity
         new = _identity(fresh_study() if old is None else old.study, settings)
         if old is None:
@@ -218,24 +228,27 @@ class Log:
             self.about.write(study=new.study)
 
     def note_asked(self, position: int, name: int, index: int) -> int:
-        """Gives the number by which it can be told."""
+        """Record a replication as asked for, and return the number by which it can be told."""
         cells = self._settings.scheme.log_cells(name, self._names.key)
         with self.held():
             self._note_settings()
             return self.jobs.add(self._labels[position], name, index, cells)
 
     def note_disorder(self) -> None:
-        """Its rows do not stand in the order in which they began, and so cannot show drift."""
+        """Record that the rows are not in the order in which they began, so cannot show drift."""
         if self._is_in_order and self.about.facts().get("in order", True):
             self.about.note(**{"in order": False})
         self._is_in_order = False
 
     def position_of(self, label: str) -> int | None:
-        """None if it is no design of this run."""
+        """Return the position of the design with this label, or None if the run has none."""
         return self._positions[label] if self._knows(label) else None
 
     def note_call(self, position: int, kind: str, duration: float, **more: Any) -> None:
-        """One that was no replication, and so has no row. It raises if it does not fit."""
+        """Record a call that was no replication, and so has no row.
+
+        Raise if it cannot be written.
+        """
         self.about.write(design=self._labels[position], kind=kind, duration=duration, **more)
 
     def calls(self) -> list[tuple[int, dict[str, Any]]]:
@@ -247,6 +260,7 @@ class Log:
         return [cells.write_label(text), *numbers, *last]
 
     def _knows(self, text: str) -> bool:
+        """Return whether a label is a design's. A search admits any new point of its space."""
         space = self._settings.space
         if text not in self._positions and space is not None and (design := space.read(text)):
             self._add(design)
@@ -270,6 +284,7 @@ class Log:
         file.mend(table.layout, table.rows.torn)
 
     def _put_by(self, rows: Sequence[LogRow]) -> None:
+        """Keep rows in the pending file while the log cannot be written."""
         is_first = self._pending.start_if_blank()
         self._pending.append(rows, may_grow=True)
         if is_first:
@@ -304,4 +319,5 @@ def _identity(study: int, settings: Settings) -> Identity:
 
 
 def _pass_over(table: Records, position_of: Callable[[str], int]) -> None:
+    """Read a table to its end, only to check its rows."""
     deque((position_of(record[0]) for record in table), maxlen=0)

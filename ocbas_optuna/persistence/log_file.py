@@ -1,4 +1,4 @@
-"""One file of a log. Rows are added whole or not at all, and in one dialect: UTF-8 with commas."""
+"""Rows are added to a log's file whole or not at all, and in one dialect: UTF-8 with commas."""
 
 from __future__ import annotations
 
@@ -24,21 +24,21 @@ SYNC_SECONDS = 0.2
 """Rows always reach the system at once; they are forced to the disk at most this often."""
 
 _NO_AMOUNTS = {"design", "seed", "instance", "instances", "repeat", "check", COLUMN}
-"""The columns in which a comma or a point is no decimal mark."""
+"""In these columns, a comma or a point is no decimal mark."""
 
 
 class LogRow(NamedTuple):
-    """Texts and numbers in the order of a log's own columns, and any further outputs."""
+    """Holds texts and numbers in the order of a log's own columns, and any further outputs."""
 
     own: Sequence[str | float]
     extras: Extras
 
 
 class LogFile:
-    """It refuses to write if anyone else has written to the file.
+    """Writes one file of a log, and refuses to if anyone else has written to it.
 
     Attributes:
-        layout: That which the file has now. It becomes ours before anything is added.
+        layout: The layout that the file has now. It becomes ours before anything is added.
     """
 
     def __init__(self, path: Path, names: Sequence[str]) -> None:
@@ -75,7 +75,7 @@ class LogFile:
         self.write(self.prepared(rows, may_grow))
 
     def prepared(self, rows: Sequence[LogRow], may_grow: bool) -> bytes:
-        """The rows as text, once the file is ready for them.
+        """Make the file ready for these rows, and return them as bytes.
 
         With `may_grow`, new outputs get their columns. These go before the duration.
         """
@@ -97,7 +97,7 @@ class LogFile:
         return encoded(table)
 
     def rewrite(self, identity: Identity | None, outputs: Sequence[str] = ()) -> None:
-        """In our dialect, with all of our columns, this identity, and these further headings.
+        """Write the file anew in our dialect, with our columns, this identity and these outputs.
 
         A file that a spreadsheet has saved is kept as it was, beside the new one.
         """
@@ -127,7 +127,7 @@ class LogFile:
         self.set_layout(layout)
 
     def _converted_rows(self) -> Iterator[list[str]]:
-        """Those that are not blank, with decimal points and with plain seeds."""
+        """Yield the rows that are not blank, with decimal points and with plain seeds."""
         old = self.layout
         amounts = [at for key, at in old.columns.items() if key not in _NO_AMOUNTS]
         text = islice(lines(self.path, old.encoding), old.header_line, None)
@@ -185,12 +185,12 @@ class LogFile:
             self.write(b"\n")
 
     def _note_its_start(self) -> None:
-        """That is the header, by which another study's log of the same size is told apart."""
+        """Remember the header, by which another study's log of the same size is told apart."""
         with self.path.open("rb") as file:
             self._start = file.readline(10_000)
 
     def _replace(self, content: Iterable[bytes]) -> None:
-        """In one step, so that a crash leaves the old file or the new one."""
+        """Replace the file in one step, so that a crash leaves the old one or the new one."""
         draft = Path(f"{self.path}.new")
         try:
             with draft.open("wb") as file:
@@ -207,7 +207,7 @@ class LogFile:
 
 
 def encoded(rows: Sequence[Sequence[str]]) -> bytes:
-    """Bytes of a file that did not decode are kept as they were."""
+    """Return rows as UTF-8. Bytes of a file that did not decode are kept as they were."""
     try:
         return cells.as_text(rows).encode("utf-8", "surrogateescape")
     except UnicodeEncodeError as error:
@@ -221,7 +221,7 @@ def _size_of(text: str, encoding: str) -> int:
 
 
 def _sync_folder(folder: Path) -> None:
-    """A file's new name lasts only once its folder is on the disk. Windows cannot be asked to."""
+    """Force a folder to the disk, so that a file's new name lasts. Windows cannot be asked to."""
     with suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:

@@ -1,4 +1,4 @@
-"""Reading a log back. It is strict, because the run goes on to write to the same file."""
+"""A log is read back strictly, because the run goes on to write to the same file."""
 
 from __future__ import annotations
 
@@ -27,13 +27,13 @@ from .layout import (
 from .text import Places, TextRows
 
 Record = tuple[Any, list[float], float, str]
-"""A replication's design, its values (NaN for a failure), its duration, and its seed's cell."""
+"""A record is a design, its values (NaN for a failure), its duration, and its seed's cell."""
 
 SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "subtotal", "average"}
 
 
 class Records(Protocol):
-    """Stored replications, from a log or from any other table."""
+    """Gives stored replications, from a log or from any other table."""
 
     @property
     def extras(self) -> Extras:
@@ -42,17 +42,17 @@ class Records(Protocol):
     def __iter__(self) -> Iterator[Record]: ...
 
     def error(self, cause: str) -> ValueError:
-        """An error that says where the latest record stands."""
+        """Return an error that says where the latest record stands."""
 
 
 def is_our_seed(cell: str) -> bool:
-    """Whether this is a seed such as we give. A sum of seeds is too large to be one."""
+    """Return whether this is a seed such as we give. A sum of seeds is too large to be one."""
     seed = read_seed(cell)
     return seed is not None and could_be_ours(seed)
 
 
 class LogTable:
-    """The `Records` of a log."""
+    """Reads a log's rows as `Records`."""
 
     def __init__(self, path: Path, settings: Settings, labels: Collection[str]) -> None:
         self._path, self._labels, self._scheme = path, set(labels), settings.scheme
@@ -116,6 +116,7 @@ class LogTable:
             raise self.error(str(cause)) from None
 
     def numbers(self, row: list[str]) -> tuple[list[float], float]:
+        """Return a row's values and its duration."""
         decimal, name, hint = self.layout.decimal, "duration", ""
         try:
             duration = cells.read_duration(row[self._duration], decimal, self._unit)

@@ -1,4 +1,4 @@
-"""Sends a pickle of any released format through the steps that make it the newest."""
+"""A pickle of any released format goes through the steps here that make it the newest."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from .pickles import FORMAT, Stored
 
 
 def _allocator_2(old: Stored) -> Stored:
-    """In format 2, an index that was in flight looked like one that was told."""
+    """Make an allocator's ledger. In format 2, an index in flight looked like one that was told."""
     seeds, sums = old["seeds"], old["sums"]
     ends, named = seeds["next indices"], len(seeds["by index"])
     gaps = {position: set(seeds["free indices"].get(position, ())) for position in ends}
@@ -37,7 +37,10 @@ def _allocator_2(old: Stored) -> Stored:
 
 
 def keywords_4(old: Stored) -> Stored:
-    """Up to format 4, no `repeats` said that values are fixed, and 1 that they are random."""
+    """Bring the keywords of format 4 or earlier up to date.
+
+    Up to format 4, no `repeats` said that values are fixed, and 1 that they are random.
+    """
     if old.get("instances") is None:
         return old
     return {**old, "repeats": {None: 1, 1: 2}.get(old.get("repeats"), old.get("repeats"))}
@@ -48,7 +51,10 @@ def _settings_4(old: Stored) -> Stored:
 
 
 def _allocator_4(old: Stored) -> Stored:
-    """Its model's constants are fitted afresh, and a search plans its next round anew."""
+    """Bring an allocator of format 4 up to date.
+
+    Its model's constants are fitted afresh, and a search plans its next round anew.
+    """
     planned = old["round"]
     if "block" in planned:
         planned = {"number": planned["block"][1], "owed": [], "assumed durations": {}}
@@ -65,11 +71,14 @@ STEPS: dict[tuple[int, str], Callable[[Stored], Stored]] = {
     (4, "allocator"): _allocator_4,
     **{(4, kind): _settings_4 for kind in ("result", "sampler", "pruner")},
 }
-"""From a format to the next, for each kind of object whose form changed."""
+"""These steps lead from a format to the next, for each kind of object whose form changed."""
 
 
 def current(stored: Stored, kind: str) -> Stored:
-    """In format 1, only an allocator had a version number."""
+    """Return a stored object in the newest format.
+
+    In format 1, only an allocator had a version number.
+    """
     version = stored.get("format", 1)
     checks.known_format(version, FORMAT, kind)
     for old in range(version, FORMAT):

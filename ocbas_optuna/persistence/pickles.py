@@ -1,4 +1,4 @@
-"""The pickled form of public objects: a dict of plain data under a version number.
+"""Public objects are pickled as a dict of plain data under a version number.
 
 Nothing in it names a private class or attribute, so those are free to change. tests/samples holds
 a pickle of each version.
@@ -41,7 +41,7 @@ def load_goal(stored: Mapping[str, Any] | None) -> Goal | None:
 
 
 def dump_settings(settings: Settings) -> Stored:
-    """The public keywords, which never change their meaning."""
+    """Return the settings as their public keywords, which never change their meaning."""
     policy: Any = settings.policy
     return {
         **{name: getattr(settings, name) for name in KEYWORDS if name != "space"},

@@ -1,4 +1,4 @@
-"""Python's plain values as JSON and back, each with its type. Reading them runs no code."""
+"""Plain values go to JSON and back here, each with its type. Reading them runs no code."""
 
 from __future__ import annotations
 
@@ -12,7 +12,10 @@ from ..inputs.designs import Params, freeze
 
 
 def encode(value: Any) -> Any:
-    """Raises `TypeError` for anything but numbers, text, None and plain containers of those."""
+    """Return a value as JSON data that keeps its type.
+
+    It raises `TypeError` for anything but numbers, text, None and plain containers of those.
+    """
     if isinstance(value, (np.number, np.bool_, np.str_)):
         value = value.item()
     kind = type(value)

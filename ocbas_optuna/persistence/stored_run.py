@@ -1,4 +1,4 @@
-"""A run's designs and settings, as the file beside its log keeps them."""
+"""The file beside a log keeps the run's designs and settings."""
 
 from __future__ import annotations
 
@@ -28,7 +28,10 @@ WHY = {
 
 
 def described(settings: Settings) -> dict[str, Any]:
-    """As JSON data. What cannot be stored has a stand-in, and is named under `lacks`."""
+    """Return the settings as JSON data.
+
+    What cannot be stored has a stand-in, and is named under `lacks`.
+    """
     stored, lacks = pickles.dump_settings(settings), set()
     items = stored["instances"]
     if not _fits(items):
@@ -67,6 +70,7 @@ def _or_label(design: Any) -> Any:
 
 
 def entry_of(design: Any, price: float | None) -> dict[str, Any]:
+    """Return a design's stored entry. Its `design` is empty if only its label can be kept."""
     entry: dict[str, Any] = {"label": label(design)}
     if design != entry["label"]:
         entry["design"] = [plain.encode(design)] if plain.is_plain(design) else []
@@ -74,8 +78,10 @@ def entry_of(design: Any, price: float | None) -> dict[str, Any]:
 
 
 def begun_with(log: Path) -> dict[str, Any] | None:
-    """Whether a log was begun `paired`, with a `surface` and in a space that is `searched`, as far
-    as it says. None if there is nothing to resume."""
+    """Return the `paired`, `surface` and `searched` that a log began with, as far as it says.
+
+    Return None if there is nothing to resume.
+    """
     if not log.is_file():
         return None
     run = About(log).if_its_own().facts().get("run")
@@ -87,19 +93,24 @@ def begun_with(log: Path) -> dict[str, Any] | None:
 
 
 class StoredRun:
-    """Its designs are only read when they are wanted, since there may be a million."""
+    """Reads the run that is stored beside a log.
+
+    Its designs are only read when they are wanted, since there may be a million.
+    """
 
     def __init__(self, about: About, stored: Mapping[str, Any]) -> None:
         self._about, self._stored = about, stored
 
     @classmethod
     def beside(cls, log: Path) -> StoredRun | None:
+        """Return the run that is stored beside a log, or None if there is none."""
         about = About(log).if_its_own()
         stored = about.facts().get("run") if log.is_file() else None
         return None if stored is None else cls(about, stored)
 
     @classmethod
     def of(cls, log: Path) -> StoredRun:
+        """Return the run that is stored beside a log, or raise an error that says why not."""
         if not log.is_file():
             raise FileNotFoundError(f"there is no log {log}")
         if (stored := cls.beside(log)) is None and (about := About(log)).is_foreign():
@@ -124,12 +135,12 @@ class StoredRun:
 
     @cached_property
     def designs(self) -> list[Any]:
-        """One that could not be stored is its label."""
+        """The run's designs. One that could not be stored is its label."""
         found = (entry.get("design") or [entry["label"]] for entry in self._entries)
         return [freeze(plain.decode(each)) for (each,) in found]
 
     def check_given(self, given: Sequence[str]) -> None:
-        """Raise unless all that could not be stored is among these."""
+        """Raise unless all that could not be stored is among the `given` keywords."""
         lacks = {*self._stored["lacks"]}
         lacks.update(["designs"] * any(entry.get("design") == [] for entry in self._entries))
         if missing := sorted(lacks - {*given}):
@@ -137,7 +148,7 @@ class StoredRun:
             raise ValueError(f"{self._about.log} could not keep its {what}: give the same again")
 
     def settings(self, designs: Sequence[Any] | None = None) -> Settings:
-        """With any stored prices, by these stand-ins for the stored designs."""
+        """Return the stored settings. Prices are keyed by `designs`, in the stored order."""
         try:
             keywords = plain.decode(self._stored["keywords"])
             for name in {"cost", "complexity"} & {*(keywords["goal"] or ())}:

@@ -1,4 +1,4 @@
-"""One outcome into a log, with no run around it, so that many processes can tell at once."""
+"""One outcome is written to a log with no run around it, so that many processes can tell."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ from .log_file import LogFile, LogRow
 from .log_reader import LogTable
 
 LATEST = 1000
+"""A missing duration is estimated from this many of a log's last rows."""
 
 
 def tell_once(
@@ -32,7 +33,7 @@ def tell_once(
     duration: float | None,
     extras: Extras,
 ) -> bool:
-    """Gives whether it is new. The caller holds the log's lock.
+    """Write a job's outcome to the log, and return whether it is new. The caller holds the lock.
 
     Without a duration, it is charged its design's mean, or else everyone's, or else 1.
 
@@ -66,7 +67,10 @@ def tell_once(
 
 
 def _check_labels(table: LogTable, known: set[str]) -> None:
-    """A spreadsheet may have saved the design 0.5 as 0,5, and its rows would then not be found."""
+    """Raise for a row whose design is not known.
+
+    A spreadsheet may have saved the design 0.5 as 0,5, and its rows would then not be found.
+    """
     for row in table.rows:
         if (label := table.label_of(row)) not in known:
             raise table.error(f"design {label!r} is not among this run's designs: correct it")
@@ -75,7 +79,7 @@ def _check_labels(table: LogTable, known: set[str]) -> None:
 def _tell_a_recheck(
     about: About, job: PendingJob, values: Sequence[float], duration: float
 ) -> bool:
-    """It has no row, since it is no replication."""
+    """Record a recheck beside the log, since it gets no row. Return whether it is new."""
     call = {"design": job.label, "kind": RECHECKED, **recheck_facts(job.name, values)}
     is_new = not any(call.items() <= each.items() for each in about.calls())
     if is_new:
@@ -86,7 +90,10 @@ def _tell_a_recheck(
 
 
 def _rows_of(table: LogTable, job: PendingJob, about: About) -> Iterator[tuple[list[float], float]]:
-    """Most tells are new, and a glance at the lines shows that. Only others read the whole log."""
+    """Yield the values and the duration of each row that a job has in the log.
+
+    Most tells are new, and a glance at the lines shows that. Only others read the whole log.
+    """
     wanted, lines = [*map(read_seed, job.cells)], table.plain_lines
 
     def is_its_row(row: list[str]) -> bool:
@@ -110,7 +117,7 @@ def _texts(values: Sequence[float]) -> list[str]:
 
 
 def _usual_duration(table: LogTable, label: str, settings: Settings) -> float:
-    """By the latest rows."""
+    """Return the design's mean duration in the latest rows, or else that of all designs."""
     rows: Iterable[list[str]] = table.rows
     if table.plain_lines is not None and len(table.plain_lines) > LATEST:
         rows = csv.reader(table.plain_lines[-LATEST:], skipinitialspace=True)

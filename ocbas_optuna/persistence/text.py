@@ -1,4 +1,4 @@
-"""The rows of a delimited text file, one at a time, with the line and the cause of any fault."""
+"""A delimited text file is read here row by row, with the line and the cause of any fault."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ from .layout import Layout, column_key, lines
 
 @dataclass
 class Places:
-    """Which columns are read.
+    """Says which columns are read.
 
     Attributes:
-        needed: A row has to reach all of these.
-        numbers: These show the decimal mark.
-        filled: A whole row has something in this one.
+        needed: The columns that every row has to reach.
+        numbers: The columns that show the decimal mark.
+        filled: The column in which a whole row has something.
     """
 
     needed: Sequence[int]
@@ -31,7 +31,7 @@ class Places:
 
 
 def is_blank(row: Sequence[str]) -> bool:
-    """Whether a row has only spaces, and the marks that editors put at a file's ends."""
+    """Return whether a row has only spaces, and the marks that editors put at a file's ends."""
     return not any(cell.strip(" \t\xa0\x1a\ufeff") for cell in row)
 
 
@@ -124,7 +124,7 @@ class TextRows:
             self.torn = text
 
     def _is_torn(self, row: list[str], before: list[str] | None) -> bool:
-        """Whether a last row without a line break was cut short. Many editors leave whole ones."""
+        """Return whether a last row with no line break was cut short. Editors leave whole ones."""
         places = self._places
         if not any(cell.strip(" \x1a") for cell in row):
             return False

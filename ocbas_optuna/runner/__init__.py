@@ -1,1 +1,1 @@
-"""The front end that runs the simulations too, here or on workers."""
+"""This front end runs the simulations too, here or on workers."""

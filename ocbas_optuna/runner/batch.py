@@ -1,4 +1,4 @@
-"""Running replications of one design, wherever the worker is."""
+"""Replications of one design are run here, wherever the worker is."""
 
 from __future__ import annotations
 
@@ -25,12 +25,12 @@ from .tasks import CurrentCall, Outcomes, Task
 from .termination import Overrun, ended_after
 
 NUMBERS = (float, int, np.float64, np.int64, bool)
-"""Types for which checking takes a short cut."""
+"""Checking takes a short cut for values of these types."""
 
 
 @dataclass
 class _Acquaintance:
-    """What one worker keeps of one design."""
+    """Holds what one worker keeps of one design."""
 
     stopwatch: Stopwatch
     calls: int = 0
@@ -38,6 +38,8 @@ class _Acquaintance:
 
 @dataclass(frozen=True)
 class Simulator:
+    """Calls the user's function for a task's replications, and checks what it gives."""
+
     simulate: Callable[[Any, Any], Any]
     outputs: Sequence[Output]
     catch: tuple[type[BaseException], ...]
@@ -97,7 +99,7 @@ class Simulator:
     def _call_with_care(
         self, done: Outcomes, task: Task, current: CurrentCall | None, design: Any, second: Any
     ) -> Any:
-        """A call that may be a warm-up, may be timed, and may be ended."""
+        """Make a call that may be a warm-up, may be timed, and may be ended."""
         with self._next_call(done, task) as (met, limit):
             if isinstance(self.simulate, External):
                 return self.simulate.run(design, second, limit)
@@ -113,7 +115,10 @@ class Simulator:
 
     @contextmanager
     def _next_call(self, done: Outcomes, task: Task) -> Iterator[tuple[_Acquaintance, float]]:
-        """Gives its limit too. Only a call that comes to its end counts as a warm-up."""
+        """Yield what this worker keeps of the design, and the limit of its next call.
+
+        Only a call that comes to its end counts as a warm-up.
+        """
         key = threading.get_ident(), task.design
         if (met := self._met.get(key)) is None:
             met = self._met[key] = _Acquaintance(Stopwatch(self.simulate))
@@ -125,7 +130,7 @@ class Simulator:
     async def run_async(
         self, task: Task, within: Callable[[Any, float], Awaitable[Any]]
     ) -> Outcomes:
-        """One replication. `within(call, limit)` awaits it, or raises `Overrun`."""
+        """Run one replication. `within(call, limit)` awaits it, or raises `Overrun`."""
         design, (seed,), arguments, *_ = task
         second = seed if arguments is None else fresh_copy(arguments[seed])
         with Outcomes([[] for _ in self.outputs]) as done:
@@ -148,7 +153,7 @@ class Simulator:
         return done
 
     def _keep(self, done: Outcomes, design: Any, outcome: Any, seconds: float) -> float:
-        """Check an outcome and keep it. Gives its duration."""
+        """Check an outcome and keep it. Return its duration."""
         try:
             refuse_awaitable(outcome)
             value, given = values.split(outcome)
@@ -171,7 +176,7 @@ class Simulator:
         return duration
 
     def run_elsewhere(self, task: Task, current: CurrentCall | None = None) -> Outcomes:
-        """`run`, with an error that is sure to survive the way back from another process."""
+        """Do as `run` does, with an error that is sure to survive the way back from a process."""
         done = self.run(task, current)
         done.process = os.getpid()
         if done.error is not None:

@@ -1,4 +1,4 @@
-"""How a user's function is called and timed, and calls that are probably mistakes."""
+"""A user's function is called and timed here, and calls that look like mistakes are caught."""
 
 from __future__ import annotations
 
@@ -25,13 +25,16 @@ _SEED_NAME = re.compile(
     r"|^(rep|replication|replicate|run|trial)_?(id|no|nr|num|number)?$",
     re.I,
 )
-"""A whole name has to mean a seed: `run_length` and `n_reps` do not."""
+"""This matches a parameter whose whole name means a seed: `run_length` and `n_reps` do not."""
 
 
 @dataclass(frozen=True)
 class Rearranged:
-    """Is given one argument after the design, or a tuple if there are `several`. The last of them
-    is passed on in its place (True), under a keyword, or not at all (False)."""
+    """Calls a simulator whose signature differs from what the scheme gives.
+
+    It is given one argument after the design, or a tuple if there are `several`. By `last`, the
+    last of them is passed on in its place (True), under a keyword, or not at all (False).
+    """
 
     simulate: Callable[..., Any]
     several: bool
@@ -49,7 +52,7 @@ class Rearranged:
 
 @dataclass(frozen=True)
 class Prepared:
-    """Each call is given what `setup` has made for it. That takes the seed or the instance."""
+    """Gives each call what `setup` has made for it from the design and the seed or instance."""
 
     simulate: Callable[[Any, Any], Any]
     setup: Callable[[Any, Any], Any]
@@ -77,21 +80,21 @@ def prepared(simulate: Any, setup: Any, scheme: Scheme, warn: Warn) -> Prepared:
 
 
 def bound(simulate: Callable[[Any, Any], Any], design: Any, given: Any) -> Callable[[], Any]:
-    """The call, with no Python function of ours around it that a stopwatch would time too."""
+    """Return the call, with no function of ours around it that a stopwatch would time too."""
     if isinstance(simulate, (Rearranged, Prepared)):
         return simulate.bound(design, given)
     return partial(simulate, design, given)
 
 
 class External(ABC):
-    """A simulator that runs in other processes, and times and ends those itself."""
+    """This simulator runs in other processes, and times and ends those itself."""
 
     def __call__(self, design: Any, seed: Any) -> Any:
         return self.run(design, seed, math.inf)
 
     @abstractmethod
     def run(self, design: Any, seed: Any, limit: float) -> Any:
-        """Its outcome; under a stopwatch, its seconds. It raises `Overrun` at `limit` seconds."""
+        """Return a call's outcome, or its seconds under a stopwatch. Raise `Overrun` at `limit`."""
 
 
 def is_async(simulate: Callable[..., Any]) -> bool:
@@ -108,7 +111,7 @@ def refuse_awaitable(outcome: Any) -> None:
 
 
 def refuse_unstarted(returned: Any) -> None:
-    """Under a stopwatch, which would time the making of the work and none of the work."""
+    """Raise if a timed call returned lazy work, since only its making would be timed."""
     refuse_awaitable(returned)
     is_lazy = isinstance(returned, _LAZY) or type(returned).__module__ == "itertools"
     if is_lazy or (isinstance(returned, Future) and not returned.done()):
@@ -122,7 +125,10 @@ _LAZY = GeneratorType, AsyncGeneratorType, map, filter, zip
 
 
 def adapted(simulate: Callable[..., Any], scheme: Scheme, warn: Warn) -> Callable[[Any, Any], Any]:
-    """`simulate` as a function of a design and of what the scheme gives, several as one tuple."""
+    """Return `simulate` as a function of a design and one argument from the scheme.
+
+    If the scheme gives several, they come as one tuple.
+    """
     if not callable(simulate):
         raise TypeError(f"simulate must be a function, not {simulate!r}")
     if isinstance(simulate, External):
@@ -156,7 +162,7 @@ def adapted(simulate: Callable[..., Any], scheme: Scheme, warn: Warn) -> Callabl
 
 
 def _parameters_of(simulate: Callable[..., Any]) -> list[inspect.Parameter] | None:
-    """None if it takes any, or is a compiled function without a signature."""
+    """Return a function's parameters, or None if it takes `*args` or has no signature."""
     try:
         parameters = list(inspect.signature(simulate, follow_wrapped=False).parameters.values())
     except (TypeError, ValueError):
@@ -169,7 +175,7 @@ def _is_a_seed(parameter: inspect.Parameter) -> bool:
 
 
 def check_for_a_seed(simulate: Callable[..., Any], scheme: Scheme, given: int, warn: Warn) -> None:
-    """Of a simulator that is `given` so many arguments, and may want a seed after them."""
+    """Raise or warn if a simulator seems to want a seed after the `given` number of arguments."""
     if complaint := scheme.if_a_seed_is_wanted:
         further = (_parameters_of(simulate) or [])[given:]
         needed = [p for p in further if p.default is p.empty and p.kind != p.VAR_KEYWORD]
@@ -199,10 +205,10 @@ def _warn_of_names(
 
 
 SHORTEST = 0.0005
-"""Seconds. A shorter call is repeated until a timing takes this long, as `timeit` does."""
+"""A shorter call is repeated until a timing takes this many seconds, as `timeit` does."""
 
 MOST_COPYING = 0.02
-"""The most seconds of a timing that may go on fresh copies of what the call is given."""
+"""At most this many seconds of a timing may go on fresh copies of what the call is given."""
 
 
 class Stopwatch:
@@ -217,8 +223,11 @@ class Stopwatch:
         return self._loop(call, 1)
 
     def seconds_a_call(self, design: Any, second: Any) -> float:
-        """The count of calls goes by the quickest so far. Were it to go by this timing's own, a
-        stall in a first call would end the timing, and weigh far more than it should."""
+        """Return the mean seconds of a call, over enough calls for the clock.
+
+        The count of calls goes by the quickest so far. Were it to go by this timing's own, a stall
+        in a first call would end the timing, and weigh far more than it should.
+        """
         calls, seconds, began = 0, 0.0, perf_counter()
         is_fresh = is_changeable((design, second)) or isinstance(self._simulate, Prepared)
         call = None if is_fresh else bound(self._simulate, design, second)

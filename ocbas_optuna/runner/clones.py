@@ -1,4 +1,4 @@
-"""Noticing that worker processes repeat each other's random numbers."""
+"""A sequential test notices when worker processes repeat each other's random numbers."""
 
 from __future__ import annotations
 
@@ -17,19 +17,24 @@ WATCHED = 5000
 """Copies of a generator agree from their first draw on, so the first values are enough."""
 
 LENGTHS = 1, 3, 9, 27
-"""Of the stretches of values that are compared. Money seldom repeats by chance even once, while
-counts or right-or-wrong scores only give a copy away in a long stretch."""
+"""Stretches of values of these lengths are compared.
+
+Money seldom repeats by chance even once, while counts or right-or-wrong scores only give a copy
+away in a long stretch.
+"""
 
 STAKE, ODDS = 0.9, 10_000
-"""The share of its wealth that a bet stakes, and the wealth at which there are clones."""
+"""A bet stakes the share `STAKE` of the wealth. At a wealth of `ODDS` there are clones."""
 
 Places = dict[int, list[int]]
-"""By process: how many values of a design it had given when it gave a certain stretch."""
+"""This holds, by process, how many values of a design it had given when it gave a stretch."""
 
 
 class Clones:
-    """A stretch of a design's values that comes again by chance repeats any earlier stretch as
-    readily as another. One that a clone repeats stands about as early in another process.
+    """Tests by betting whether workers hold copies of one random generator.
+
+    A stretch of a design's values that comes again by chance repeats any earlier stretch as readily
+    as another. One that a clone repeats stands about as early in another process.
 
     For each length, a bettor stakes on that whenever a stretch comes again, at odds that are fair
     by chance. So without clones, its wealth reaches `ODDS` once in so many runs (Ville's
@@ -45,7 +50,7 @@ class Clones:
         self._watched = 0
 
     def show_in(self, position: int, values: Sequence[float], process: int) -> bool:
-        """Take in a design's values. Gives whether there are clones beyond reasonable doubt."""
+        """Take in a design's values. Return whether there are clones beyond reasonable doubt."""
         own = self._values[position, process]
         for value in values[: WATCHED - self._watched]:
             self._watched += 1
@@ -69,7 +74,7 @@ class Clones:
 
 
 def _share_like_a_clones(places: Places, process: int, so_far: int) -> float:
-    """The share of these places that are in another process, and not far beyond `so_far`.
+    """Return the share of these places that are in another process, and not far beyond `so_far`.
 
     A worker that starts late would otherwise hide: by then nearly all values are the others'.
     """

@@ -1,4 +1,4 @@
-"""Async calls as workers: a task for each, all on one event loop."""
+"""Async calls serve as workers, with a task for each, all on one event loop."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 
 class TaskWorkers:
-    """Used with `async with`, which leaves no task behind."""
+    """Runs each call as an asyncio task. Use it with `async with`, which leaves no task behind."""
 
     def __init__(self, simulator: Simulator, size: int, may_end_calls: bool) -> None:
         self.size, self._simulator = size, simulator
@@ -43,7 +43,7 @@ class TaskWorkers:
         self._flying[worker].add_done_callback(lambda _: self._news.set())
 
     async def wait(self, timeout: float) -> None:
-        """Until a task has ended, but no longer than `timeout`."""
+        """Wait until a task has ended, but no longer than `timeout`."""
         timer = self._loop.call_later(timeout, self._news.set)
         try:
             await self._news.wait()
@@ -52,7 +52,7 @@ class TaskWorkers:
             self._news.clear()
 
     def finished(self, timeout: float) -> list[tuple[int, Outcomes | Lost]]:
-        """It cannot wait, since the tasks run only while the loop is free."""
+        """Return the tasks that have ended, at once: they run only while the loop is free."""
         ended = [worker for worker, task in self._flying.items() if task.done()]
         return [(worker, _outcomes(self._flying.pop(worker))) for worker in ended]
 
@@ -62,11 +62,12 @@ class TaskWorkers:
 
 
 def _outcomes(task: asyncio.Task[Outcomes]) -> Outcomes:
-    """One that is cancelled before its first step has none, as when its loop is shut down."""
+    """Return a task's outcomes. One that was cancelled before its first step is an interrupt."""
     return Outcomes([], error=KeyboardInterrupt()) if task.cancelled() else task.result()
 
 
 async def _within(call: Any, limit: float) -> Any:
+    """Await a call. At `limit` seconds, end it with all that it started, and raise `Overrun`."""
     if not inspect.isawaitable(call):
         return call
     if limit == math.inf:
@@ -76,7 +77,7 @@ async def _within(call: Any, limit: float) -> Any:
     timer: asyncio.TimerHandle
 
     def end(pause: float) -> None:
-        """A call that goes on is cancelled again, after time to clean up."""
+        """Cancel the call, and do so again after `pause`, which leaves it time to clean up."""
         nonlocal timer, has_overrun
         has_overrun, timer = True, loop.call_later(pause, end, AGAIN)
         offspring.kill_processes()
@@ -106,8 +107,10 @@ async def _within(call: Any, limit: float) -> Any:
 
 
 async def _cancelled(tasks: list[asyncio.Task[Any]]) -> None:
-    """Until all have ended, even if this is cancelled meanwhile. One that goes on is cancelled
-    again, after time to clean up."""
+    """Cancel tasks and wait until all have ended, even if this is cancelled meanwhile.
+
+    One that goes on is cancelled again, after time to clean up.
+    """
     pause, cancellation = 10 * AGAIN, None
     while running := [task for task in tasks if task.cancel()]:
         try:
@@ -123,7 +126,10 @@ async def _cancelled(tasks: list[asyncio.Task[Any]]) -> None:
 
 
 def completed(coroutine: Coroutine[Any, Any, T]) -> T:
-    """Run it on a new event loop: in another thread if this one has a loop, as a notebook's has."""
+    """Run a coroutine on a new event loop, in another thread if this one has a loop already.
+
+    A notebook's thread has one.
+    """
     try:
         asyncio.get_running_loop()
     except RuntimeError:
@@ -136,7 +142,10 @@ def completed(coroutine: Coroutine[Any, Any, T]) -> T:
 
 
 def _on_a_new_loop(coroutine: Coroutine[Any, Any, T]) -> T:
-    """Unlike `asyncio.run`, it does not wait for a thread in which a call that was ended hangs."""
+    """Run a coroutine on a new event loop, and close that.
+
+    Unlike `asyncio.run`, it does not wait for a thread in which a call that was ended hangs.
+    """
     loop = asyncio.new_event_loop()
     try:
         return loop.run_until_complete(coroutine)

@@ -1,4 +1,4 @@
-"""Workers that belong to the caller, who also shuts them down."""
+"""An executor's workers belong to the caller, who also shuts them down."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ _simulators: dict[str, Simulator] = {}
 
 
 class ExecutorWorkers:
-    """A task carries only a token. A worker that lacks the simulator asks for it."""
+    """Runs tasks on an executor.
+
+    A task carries only a token. A worker that lacks the simulator asks for it.
+    """
 
     def __init__(self, simulator: Simulator, executor: Executor, size: int) -> None:
         self.size, self._simulator, self._executor = size, simulator, executor

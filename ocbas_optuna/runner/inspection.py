@@ -1,4 +1,4 @@
-"""What is amiss with the replications that come back. They have been kept all the same."""
+"""The replications that come back are inspected here. They are kept whatever is amiss."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ class Inspection:
         self._given = self._clocked = 0.0
 
     def errors_in(self, claim: Claim, done: Outcomes) -> Iterator[BaseException]:
-        """Of a batch that has just been recorded."""
+        """Yield the errors in a batch that has just been recorded, and warn of lesser faults."""
         run, design = self._run, self._designs[claim.position]
         self._warn_of(claim, done)
         if run.settings.checked_ranges:
@@ -115,7 +115,7 @@ class Inspection:
             self.show_failure(claim, claim.seeds[claim.finished - 1], done.failure)
 
     def _is_not_in_seconds(self, done: Outcomes) -> bool:
-        """Of durations that the simulator gives under a budget of time, by how long it took."""
+        """Return whether, under a budget of time, the simulator's durations belie the clock."""
         settings = self._run.settings
         if not settings.budget_is_a_time or settings.unit or done.clocked:
             return False

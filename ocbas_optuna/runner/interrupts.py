@@ -1,4 +1,4 @@
-"""Signals that end a run, but cannot fall between writing a replication and counting it."""
+"""Signals end a run, but cannot fall between writing a replication and counting it."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ SIGNALS = [
 
 
 def _is_default(handler: Any) -> bool:
-    """That of `asyncio.run` is one too: it is there without the program's asking."""
+    """Return whether a handler is there without the program's asking, as `asyncio.run`'s is."""
     module = getattr(getattr(handler, "func", None), "__module__", None)
     return handler in (signal.default_int_handler, signal.SIG_DFL) or module == "asyncio.runners"
 
@@ -36,7 +36,7 @@ class Interrupts:
     """
 
     unanswered: ClassVar[int | None] = None
-    """A signal that asked the whole program to end, and has so far only ended a run."""
+    """This is a signal that asked the whole program to end, and has so far only ended a run."""
 
     _entered: ClassVar[list[Interrupts]] = []
     """Runs on one event loop begin and end in any order, so they share the handlers."""
@@ -49,7 +49,10 @@ class Interrupts:
 
     @classmethod
     def exit_if_asked(cls) -> None:
-        """The program has had its chance to save the last result, and may start no further run."""
+        """Exit if a signal has asked the program to end.
+
+        The program has had its chance to save the last result, and may start no further run.
+        """
         number, cls.unanswered = cls.unanswered, None
         if number is not None:
             raise SystemExit(128 + number)
@@ -77,7 +80,7 @@ class Interrupts:
             raise KeyboardInterrupt
 
     def take(self, number: int) -> bool:
-        """Gives whether the run is to end at once."""
+        """Take note of a signal, and return whether the run is to end at once."""
         again, self.pending = self.pending, True
         if number != signal.SIGINT and self._pass_on:
             terminate_descendants(self._since)
@@ -86,7 +89,7 @@ class Interrupts:
 
 @contextmanager
 def held_back() -> Iterator[None]:
-    """A process that is started meanwhile gets no signal until it calls `leave_to_the_parent`."""
+    """Block signals. A process started meanwhile gets none until it calls `leave_to_the_parent`."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -98,7 +101,10 @@ def held_back() -> Iterator[None]:
 
 
 def leave_to_the_parent() -> None:
-    """In a worker. A simulator's programs still get the signals, unless those are ignored."""
+    """Make a worker pass over signals.
+
+    A simulator's programs still get the signals, unless those are ignored.
+    """
     for number in SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda *_: None)

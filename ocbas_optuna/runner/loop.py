@@ -1,4 +1,4 @@
-"""The loop of `select`: take claims from the planner, run them, and count what comes back."""
+"""The loop of `select` takes claims from the planner, runs them, and counts what comes back."""
 
 from __future__ import annotations
 
@@ -25,11 +25,14 @@ BATCH_SECONDS = 0.05
 BATCH_SIZE = 4096
 
 LOOK_SECONDS = 0.1
-"""The longest wait between two looks at signals, the timeout and the progress line."""
+"""At most this many seconds pass between looks at signals, the timeout and the progress line."""
 
 
 class Loop:
-    """Enter it, call one of `run_here`, `run_on` and `await_on`, and then take the `result`."""
+    """Drives a run to its end.
+
+    Enter it, call one of `run_here`, `run_on` and `await_on`, and then take the `result`.
+    """
 
     def __init__(
         self,
@@ -56,7 +59,7 @@ class Loop:
         return self
 
     def __exit__(self, kind: object, *_: object) -> bool:
-        """Whatever ends it, nothing stays in flight and all that has finished is counted."""
+        """Leave nothing in flight and count all that has finished, whatever ends the loop."""
         with self._run.lock:
             for claim in [*self._busy.values(), *self._retries.give_back()]:
                 self._run.cut_off(claim)
@@ -77,7 +80,7 @@ class Loop:
     # Three ways to run calls
 
     def _begin(self) -> None:
-        """Once nothing can refuse the call any more."""
+        """Take the run over, once nothing can refuse the call any more."""
         self._run.handouts.stop_waiting()
         self._run.resume()
         self._rounds_seen = self._run.planner.rounds_played
@@ -96,7 +99,7 @@ class Loop:
                 self._close(claim)
 
     def _run_claim(self, simulator: Simulator, claim: Claim) -> bool:
-        """Gives whether it is over, and does not wait for a retry."""
+        """Run a claim in this thread. Return whether it is over, and does not wait for a retry."""
         seconds = 0.0 if self._run.has_log else BATCH_SECONDS
         while True:
             task = self._task(claim, seconds, is_sent=False)
@@ -135,7 +138,7 @@ class Loop:
             self._land(workers, 0.0)
 
     def _keeps_busy(self, workers: Workers) -> bool:
-        """Give each idle worker a task, while there are any. Gives whether the run goes on.
+        """Give each idle worker a task, while there are any. Return whether the run goes on.
 
         All that is in flight is awaited: slow runs may differ from quick ones.
         """
@@ -157,6 +160,7 @@ class Loop:
         return bool(self._busy) or self._awaits_retries()
 
     def _land(self, workers: Workers, timeout: float) -> None:
+        """Count what the workers have finished, after waiting up to `timeout` for any."""
         for claim, done in [(self._busy.pop(at), done) for at, done in workers.finished(timeout)]:
             if isinstance(done, Lost):
                 self._lose(claim, done, "lost its worker")
@@ -213,7 +217,7 @@ class Loop:
     # What comes back
 
     def _receive(self, claim: Claim, done: Outcomes) -> bool:
-        """Gives whether the claim has its outcome, and does not wait for a retry."""
+        """Return whether the claim has its outcome, and does not wait for a retry."""
         run, retries = self._run, self._retries
         if done.failure and self._interrupts.pending:
             done.drop_failure()  # the signal has reached the simulator's own programs too
@@ -235,8 +239,11 @@ class Loop:
         return True
 
     def _take_overrun(self, claim: Claim, done: Outcomes) -> None:
-        """A call that is ended at `max_duration` is a failure. One that is ended sooner, or that
-        is the first sign of a hopeless design, is neither that nor a value."""
+        """Count a call that was ended.
+
+        A call that is ended at `max_duration` is a failure. One that is ended sooner, or that is
+        the first sign of a hopeless design, is neither that nor a value.
+        """
         seconds, is_sign = (
             done.overrun or 0.0,
             self._run.recorder.capping.may_be_hopeless(claim.position),

@@ -1,4 +1,4 @@
-"""The tasks and the processes that an async call starts, so that they can end with it."""
+"""The tasks and the processes that an async call starts are tracked, so that they end with it."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _undo: dict[asyncio.AbstractEventLoop, ExitStack] = {}
 
 
 class Offspring:
-    """What one call has started. It is filled only while the event loop is `watched`."""
+    """Holds what one call has started. It is filled only while the event loop is `watched`."""
 
     def __init__(self) -> None:
         self.tasks: WeakSet[asyncio.Task[Any]] = WeakSet()

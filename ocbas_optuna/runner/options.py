@@ -1,4 +1,4 @@
-"""The keywords of `Allocator.run` that say how calls are made, checked."""
+"""The keywords of `Allocator.run` that say how calls are made are checked here."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .tasks import worker_count
 
 @dataclass(frozen=True)
 class Options:
-    """Times are seconds, and infinite where none was given."""
+    """Says how calls are made. Times are seconds, and infinite where none was given."""
 
     timeout: float
     size: int

@@ -1,4 +1,4 @@
-"""Worker processes of our own.
+"""These worker processes are our own.
 
 loky starts them, so lambdas work and no `if __name__ == "__main__"` is needed. Its executors do not
 serve here. When one process of an executor dies or is killed, the replications on all the others
@@ -31,15 +31,15 @@ GRACE = 2.0
 """Idle workers get so many seconds to end by themselves."""
 
 Place = tuple[Path, int]
-"""A file that all workers map into memory, and where in it one of them has its `CurrentCall`."""
+"""A place is a file that all workers map into memory, and the offset of one's `CurrentCall`."""
 
 
 class _Worker:
-    """One process, which leads a process group and has one task at a time.
+    """A worker is one process, which leads a process group and has one task at a time.
 
     Attributes:
         call: What it is running, in memory that outlives it.
-        task: The one that it has been sent and has not answered, if any.
+        task: The task that it has been sent and has not answered, if any.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Calls that failed and will be made again. They wait here, so that they hold up no worker."""
+"""Calls that failed wait here to be made again, so that they hold up no worker."""
 
 from __future__ import annotations
 
@@ -12,18 +12,24 @@ from time import monotonic
 from ..engine import RETRIED, SECONDS, Batch, Claim, Run
 
 FIRST_WAIT, LONGEST_WAIT = 0.5, 30.0
-"""Seconds. A wait doubles with each try, and a random part of up to half is taken off, so that
-calls which failed together do not come back together."""
+"""A wait starts at `FIRST_WAIT` seconds, and doubles with each try up to `LONGEST_WAIT`.
+
+A random part of up to half is taken off, so that calls which failed together do not come back
+together.
+"""
 
 OUTAGE = 10
 """After so many failures in a row, no new call starts until a waiting one has got through."""
 
 GIVE_UP = 120.0
-"""Seconds of nothing but failures, after which an error is taken never to pass."""
+"""After this many seconds of nothing but failures, an error is taken never to pass."""
 
 
 class Retries:
-    """Claims here are still in flight in the ledger, so they keep their seeds and instances."""
+    """Holds the claims that wait for another try.
+
+    Claims here are still in flight in the ledger, so they keep their seeds and instances.
+    """
 
     def __init__(self, run: Run, most: int) -> None:
         self._run, self._most = run, most
@@ -31,7 +37,7 @@ class Retries:
         self._order, self._rng = itertools.count(), random.Random()
         self._tries: dict[Claim, tuple[int, float]] = {}  # how many have failed, and since when
         self._failing_since: dict[int | None, float] = {}  # by position, and None for all
-        self._streaks: Counter[int | None] = Counter()  # likewise
+        self._streaks: Counter[int | None] = Counter()  # failures in a row, by the same keys
         self._uncharged: list[tuple[int, float]] = []
 
     def __bool__(self) -> bool:
@@ -51,7 +57,7 @@ class Retries:
         return self._never_passes(None)
 
     def persists(self, claim: Claim) -> bool:
-        """Whether it has failed again, and no call of its design has got through meanwhile."""
+        """Return whether a claim has failed again, with no success of its design meanwhile."""
         tries, since = self._tries.get(claim, (0, 0.0))
         return tries > 1 and self._failing_since.get(claim.position, math.inf) <= since
 
@@ -79,7 +85,10 @@ class Retries:
         self._charge()
 
     def _charge(self) -> None:
-        """Tries cost their seconds, and nothing in a simulator's own unit. A value shows which."""
+        """Charge the failed tries, now that a value has shown the unit.
+
+        They cost their seconds, and nothing in a simulator's own unit.
+        """
         while self._uncharged:
             position, seconds = self._uncharged.pop()
             if self._run.unit == SECONDS:

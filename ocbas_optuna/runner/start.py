@@ -1,4 +1,4 @@
-"""Starting a run: whether its keywords go together, and which workers it gets."""
+"""A run starts here: its keywords are checked together, and it is given its workers."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ AfterRound = Callable[[], object] | None
 def run_to_end(
     run: Run, simulate: Callable[..., Any], options: Options, after_round: AfterRound
 ) -> Result:
-    """`Allocator.run`."""
+    """Run the simulator until the run ends, as `Allocator.run` describes."""
     executor, is_awaited = options.executor, callable(simulate) and is_async(simulate)
     needs_a_process = options.max_duration < math.inf and not isinstance(simulate, External)
     if executor is not None and is_awaited:
@@ -59,7 +59,7 @@ def run_to_end(
 async def await_to_end(
     run: Run, simulate: Callable[..., Any], options: Options, after_round: AfterRound
 ) -> Result:
-    """`Allocator.run_async`."""
+    """Await the simulator until the run ends, as `Allocator.run_async` describes."""
     with _started(run, simulate, options, after_round, is_here=True) as (loop, simulator):
         await _await_calls(run, loop, simulator, options)
     return loop.result()

@@ -1,4 +1,4 @@
-"""What goes to a worker, what comes back, and what a run needs of its workers."""
+"""A `Task` goes to one of the `Workers`, and `Outcomes` come back."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from ..inputs import checks
 
 @dataclass
 class Outcomes(Batch):
-    """What a batch gave. An error comes after the last of its replications.
+    """Holds what a batch gave. An error comes after the last of its replications.
 
     Attributes:
         invalid: Whether `error` is about what the simulator returned, not raised by it.
@@ -47,7 +47,7 @@ class Outcomes(Batch):
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> Literal[True]:
-        """Whatever goes wrong, what has finished is kept."""
+        """Keep what has finished, whatever goes wrong. An error is stored, and not raised."""
         if error is not None:
             self.error = error
             self.trim()  # Ctrl-C can fall between two appends
@@ -57,7 +57,7 @@ class Outcomes(Batch):
         return True
 
     def take(self, caught: BaseException, catch: tuple[type[BaseException], ...]) -> None:
-        """An error that is in `catch` is a failure, and any other is raised again."""
+        """Take an error that is in `catch` as a failure, and raise any other again."""
         is_an_end = (
             isinstance(caught, KeyboardInterrupt) or type(caught).__name__ == "CancelledError"
         )
@@ -100,7 +100,7 @@ class Task(NamedTuple):
 
 
 class Lost(NamedTuple):
-    """A task that never came back, and the seeds that may have been running."""
+    """Stands for a task that never came back, with the seeds that may have been running."""
 
     cause: BaseException
     suspects: Sequence[int]
@@ -111,10 +111,10 @@ ALARM_SECONDS = 1.0
 
 
 class CurrentCall(ctypes.Structure):
-    """What a worker process is running. It lies in shared memory, so its parent can watch it.
+    """Says what a worker process is running. It lies in shared memory, so its parent can watch.
 
     Attributes:
-        seed: That of the replication, for the message if the worker dies.
+        seed: The replication's seed, for the message if the worker dies.
         limit: The seconds after which the call is to be ended.
         is_first: Whether that is the limit of one of its design's first calls.
         deadline: When the parent has to step in. All processes of a machine share `monotonic`.
@@ -141,14 +141,14 @@ class CurrentCall(ctypes.Structure):
 
 
 class Workers(Protocol):
-    """They are known by their numbers, and each has one task at a time."""
+    """Workers are known by their numbers, and each has one task at a time."""
 
     size: int
 
     def submit(self, worker: int, task: Task) -> None: ...
 
     def finished(self, timeout: float) -> list[tuple[int, Outcomes | Lost]]:
-        """The tasks that have ended. It waits for one, but no longer than `timeout`."""
+        """Return the tasks that have ended. Wait for one, but no longer than `timeout`."""
 
     def close(self) -> None:
         """Give up on what still runs."""
@@ -176,7 +176,7 @@ def worker_count(n_jobs: int, executor: Executor | None) -> int:
 
 
 def thread_limits(workers: int) -> dict[str, str]:
-    """Environment variables that give each worker its share of the cores, as joblib does.
+    """Return environment variables that give each worker its share of the cores, as joblib does.
 
     Those that the user has set stay. Most libraries fall back on OpenMP's, so that one stands for
     the others.
@@ -188,7 +188,7 @@ def thread_limits(workers: int) -> dict[str, str]:
 
 
 def _is_among(error: BaseException, kinds: tuple[type[BaseException], ...]) -> bool:
-    """A group, as from a `TaskGroup`, is if all of its errors are."""
+    """Return whether an error is of these kinds. A group of errors is if all of its members are."""
     is_a_group = any(kind.__name__ == "BaseExceptionGroup" for kind in type(error).__mro__)
     members = getattr(error, "exceptions", ()) if is_a_group else ()
     return isinstance(error, kinds) or (

@@ -1,4 +1,4 @@
-"""Ending a call in this process, and ending other processes with all that they have started."""
+"""A call in this process is ended here, and so are other processes with all that they started."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def kill_group(leader: int, is_running: bool = True) -> None:
 
 
 def terminate_descendants(since: float, by_force: bool = False) -> None:
-    """Ask those to end that were started after this `time.time()`, as Ctrl-C would."""
+    """Ask the descendants that were started after this `time.time()` to end, as Ctrl-C would."""
     import psutil
 
     if hasattr(time, "CLOCK_BOOTTIME"):  # Linux dates processes from a boot time in whole seconds
@@ -46,7 +46,7 @@ def terminate_descendants(since: float, by_force: bool = False) -> None:
 
 
 AGAIN = 0.1
-"""Seconds after which a call that has caught `Overrun` gets it once more."""
+"""A call that has caught `Overrun` gets it once more after this many seconds."""
 
 
 class Overrun(BaseException):
@@ -58,8 +58,11 @@ class Overrun(BaseException):
 
 @contextmanager
 def ended_after(seconds: float) -> Iterator[None]:
-    """It works in the main thread, where the system has alarms and the program does not use them.
-    Compiled code is ended only when it returns to Python."""
+    """Raise `Overrun` in the block once it has run for so many seconds.
+
+    It works in the main thread, where the system has alarms and the program does not use them.
+    Compiled code is ended only when it returns to Python.
+    """
     if seconds == math.inf or not _has_an_alarm():
         yield
         return

@@ -1,4 +1,4 @@
-"""A run's settings: its keywords in their checked forms, and the objects that follow from them."""
+"""A run's settings are its keywords in checked form, and the objects that follow from them."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ from .space_rules import MOST_REPLICATIONS, check_prices, check_space, has_liste
 
 @dataclass(frozen=True)
 class Settings:
-    """The keywords of a run in their checked forms. `keywords.py` describes them.
+    """Holds the keywords of a run in their checked forms. `keywords.py` describes them.
 
     `paired` and `surface` are off unless they are given, as in what earlier releases stored. A
     public call leaves them open, by giving None.
@@ -44,9 +44,9 @@ class Settings:
         stopwatch: Whether the values are the calls' own times, in seconds.
         must_succeed: Whether one failure puts a design behind all that have none.
         runs_are_means: Whether a table's values are each the mean of many calls.
-        test_fraction: That of `analyze`.
-        space: In a search, that which stands in place of the designs.
-        budget_is_a_time: Whether it was written as one, and so is meant in seconds.
+        test_fraction: The share of the data in a test fold, as `analyze` takes it.
+        space: The space that a search has in place of designs.
+        budget_is_a_time: Whether the budget was written as a time, and so is meant in seconds.
     """
 
     budget: float | None = None
@@ -83,14 +83,14 @@ class Settings:
         return cls(**{name: arguments[name] for name in KEYWORDS if name in arguments})
 
     def resuming(self, begun_with: Mapping[str, Any] | None) -> Settings:
-        """What is left open here stays as a log or a study began, if there is one to resume."""
+        """Return the settings with what is left open as the log or study that is resumed began."""
         if begun_with is None:
             return self
         left_open = (name for name in ("paired", "surface") if getattr(self, name) is None)
         return replace(self, **{name: begun_with.get(name, False) for name in left_open})
 
     def on(self, designs: Iterable[Any] | Space, was_listed: bool = False) -> Settings:
-        """With the space to search, if the designs are one or can be taken for one.
+        """Return the settings with a space, if the designs are one or can be taken for one.
 
         A large grid is listed after all where each of its designs has to run, as under a target.
         """
@@ -115,7 +115,7 @@ class Settings:
         return needs_all and self.ends_by_itself
 
     def for_calls(self, stopwatch: bool, warmup: int | None) -> Settings:
-        """With these keywords of `Allocator.run`, and what they imply."""
+        """Return the settings with these keywords of `Allocator.run`, and what they imply."""
         if warmup is None:
             warmup = self.warmup or (1 if stopwatch else 0)
         interleave = self.interleave or bool(stopwatch)
@@ -220,7 +220,7 @@ class Settings:
         return target_for(self.confidence, self.max_regret)
 
     def first_designs(self) -> list[Any]:
-        """Those that a search begins with; none without a space."""
+        """Return the designs that a search begins with. There are none without a space."""
         if self.space is None:
             return []
         check_prices(self.goal)
@@ -231,13 +231,15 @@ class Settings:
         return list(dict.fromkeys([self.baseline, *designs]))
 
     def without_items(self) -> Settings:
-        """With positions in place of instances, and without a space's rules. Either may be large,
-        or unable to be pickled."""
+        """Return the settings with positions in place of instances, and without a space's rules.
+
+        Either may be large, or unable to be pickled.
+        """
         positions = None if self.instances is None else range(len(self.instances))
         return replace(self, instances=positions, space=self.space and self.space.without_rules())
 
     def described(self) -> list[str]:
-        """The direction, the policy, and each keyword that was given."""
+        """Return a line for the direction, the policy, and each keyword that was given."""
         usual, lines = Settings(), []
         for keyword in KEYWORDS:
             given = getattr(self, keyword)
@@ -261,7 +263,7 @@ class Settings:
 
     @cached_property
     def checked_ranges(self) -> Bounds:
-        """What values have to keep to. The proof takes all outputs value by value."""
+        """The ranges that values have to keep to. The proof takes all outputs value by value."""
         whole_line = dict.fromkeys(self.outputs if self.proven else (), (-math.inf, math.inf))
         return {**whole_line, **self.ranges}
 
@@ -298,7 +300,10 @@ class Settings:
         return (self.goal or Best()).outputs
 
     def model(self, designs: Sequence[Any]) -> Model:
-        """By default it is guided, unless each design has to run anyway or has no factors."""
+        """Return the model for these designs.
+
+        By default it is guided, unless each design has to run anyway or has no factors.
+        """
         plain, is_bound = self.policy.model, self.space is not None or self.surface
         is_gate = self.goal is not None and self.goal.is_gate
         may_guide = self.surface is None and not self.interleave and not is_gate
@@ -307,13 +312,13 @@ class Settings:
         return plain
 
     def first_duration(self) -> float:
-        """What a replication without a duration is charged while none has had one."""
+        """Return what a replication without a duration is charged while none has had one."""
         if self.unit or self.budget_is_a_time:
             raise ValueError(f"this run's durations are in {self.unit or 'seconds'}: give one")
         return 1.0
 
     def asked_anew(self, given: Mapping[str, Any]) -> Settings:
-        """With these keywords in place of its own, and without those that went with its goal."""
+        """Return the settings with these keywords, and without those that went with an old goal."""
         goal = given.get("goal")
         dropped: dict[str, Any] = {}
         if goal is not None or given.get("surface"):
@@ -326,7 +331,7 @@ class Settings:
         return replace(self, **{**dropped, **given})
 
     def question(self, designs: Sequence[Any]) -> Question:
-        """What these settings ask of these designs."""
+        """Return what these settings ask of these designs."""
         baseline = None if self.baseline is None else position_of_baseline(self.baseline, designs)
         goal = self.goal or Best()
         if self.space is not None and not self.space.listed:
@@ -362,4 +367,4 @@ KEYWORDS = [field.name for field in fields(Settings)]
 _DECLARED = {"budget": BUDGET, **declared(AllocatorKeywords), **declared(FoldKeywords)}
 
 IMPLIED = "budget_is_a_time", "must_succeed", "runs_are_means"
-"""The keywords that no user gives."""
+"""No user gives these keywords: they follow from others, or from a table."""

@@ -1,4 +1,4 @@
-"""Which settings can go with a space."""
+"""These rules say which settings can go with a space."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ REFUSED = {
 
 
 def obstacle(keywords: Mapping[str, Any], goal: Goal) -> str:
-    """Why these settings need a list. Empty if they do not."""
+    """Return why these settings need a list, or an empty text if they do not."""
     for keyword, reason in REFUSED.items():
         if keywords[keyword]:
             return f"a search cannot go with {keyword}: {reason}"
@@ -43,7 +43,10 @@ def has_listed_prices(goal: Goal | None) -> bool:
 
 
 def check_prices(goal: Goal | None) -> None:
-    """For a search that is to run. A stored result keeps those of its designs as a mapping."""
+    """Refuse listed prices in a search that is to run.
+
+    A stored result may have them, since it keeps the prices of its designs as a mapping.
+    """
     if goal is not None and has_listed_prices(goal):
         raise ValueError(
             f"a search tries designs of its own, so give {goal.price_name} as a function"

@@ -1,4 +1,4 @@
-"""What was read: every row and column of a table is used, or is accounted for here."""
+"""Every row and column of a table is either used, or is accounted for here."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from ..reporting.words import counted, name
 
 @dataclass
 class Account:
-    """The readers of several files share one.
+    """Records how a table's rows and columns were used. The readers of several files share one.
 
     Attributes:
-        roles: The columns that were used, by what for.
+        roles: The columns that were used, by their role.
         left_out: How many rows were no runs, by the reason.
         remarks: Further sentences. They and `unused` are ordered sets.
     """

@@ -1,4 +1,4 @@
-"""`analyze`: from a table to a result."""
+"""`analyze` turns a table of replications into a result."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @takes(AnalyzeKeywords, **dict.fromkeys(declared(ReadingKeywords)))
 def analyze(table: Any, **keywords: Unpack[AnalyzeKeywords]) -> Result:
-    """The result of replications that you already have.
+    """Return the result of replications that you already have.
 
     >>> analyze({"Base": [4.1, 4.4, 4.0], "Extra till": [3.2, 3.9, 3.1]}, wide=True).best
     'Extra till'

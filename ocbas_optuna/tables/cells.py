@@ -1,4 +1,4 @@
-"""Cells as other programs write them. A log's own are read more strictly."""
+"""Cells are read here as other programs write them. A log's own are read more strictly."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def text_of(cell: Any) -> str:
 
 
 def read_value(cell: str, decimal: str) -> float:
-    """NaN for a failed run. 91% is 0.91."""
+    """Read a cell as a value, with NaN for a failed run. 91% is 0.91."""
     try:
         return cells.read_number(cell, decimal)
     except ValueError:
@@ -50,7 +50,7 @@ def read_value(cell: str, decimal: str) -> float:
 
 
 def read_output(cell: str, decimal: str) -> float:
-    """Also a sequence: a log's summary of one, or a list in brackets."""
+    """Read a cell as a value or as a sequence: a log's summary of one, or a list in brackets."""
     if not cell.startswith(("[", "n=")):
         return read_value(cell, decimal)
     try:
@@ -60,7 +60,7 @@ def read_output(cell: str, decimal: str) -> float:
 
 
 def read_level(cell: str, decimal: str) -> str | float:
-    """A factor's level: a number if it is one. A code such as 007 stays text."""
+    """Read a factor's level, as a number if it is one. A code such as 007 stays text."""
     text = cells.read_label(cell)
     if re.match(r"0\d", text):
         return text
@@ -73,7 +73,7 @@ def read_level(cell: str, decimal: str) -> str | float:
 
 
 def as_number(cell: str) -> float:
-    """With either decimal mark, for guessing at a table's shape. NaN if it is none."""
+    """Read a number with either decimal mark, or return NaN. It serves to guess a table's shape."""
     for decimal in ".,":
         with suppress(ValueError):
             return read_value(cell, decimal)
@@ -81,7 +81,7 @@ def as_number(cell: str) -> float:
 
 
 def as_moment(cell: str) -> float:
-    """A number, or the seconds of a time or of an ISO date. NaN if it is none of them."""
+    """Read a number, or the seconds of a time or of an ISO date. Return NaN for anything else."""
     if not math.isnan(number := as_number(cell)):
         return number
     with suppress(ValueError, OverflowError):
@@ -94,9 +94,9 @@ class Values:
     """Reads one column, whose start settles its decimal mark and whether its cells are times.
 
     Attributes:
-        seconds: In its unit, if its heading names one of time.
-        unit: By which columns of several files are known to be alike. It may be empty.
-        least_plain: A typed number from this on needs no reading. Among times, each does.
+        seconds: The seconds in the column's unit, if its heading names one of time.
+        unit: The mark by which columns of several files are known to be alike. It may be empty.
+        least_plain: The least typed number that needs no reading. Among times, each does.
     """
 
     def __init__(self, name: str, start: Sequence[str], decimal: str) -> None:
@@ -121,18 +121,23 @@ def is_number(cell: str) -> bool:
 
 
 _JOINERS = "\u200c\u200d"
-"""They are invisible by themselves, but shape some scripts and emoji."""
+"""These characters are invisible by themselves, but shape some scripts and emoji."""
 
 _SAME_TO_A_READER = ("<wide>", "<narrow>", "<compat>", "<font>")
-"""Kinds of Unicode's compatibility forms. A superscript is not one: 10² is not 102."""
+"""These kinds of Unicode's compatibility forms read as the plain ones.
+
+A superscript is not among them: 10² is not 102.
+"""
 
 
 class Spellings:
+    """Gives one spelling to all texts that look alike, so that they name one design."""
+
     def __init__(self) -> None:
         self._by_look: dict[str, str] = {}
 
     def of(self, text: str) -> str:
-        """The first spelling that looked like this, with plain spaces and nothing invisible."""
+        """Return the first spelling that looked like this, with plain spaces and nothing hidden."""
         if text.isascii() and text.isprintable():
             return self._by_look.setdefault(text, text)
         seen = (" " if c.isspace() and c not in "\r\n" else c for c in text if not _is_invisible(c))

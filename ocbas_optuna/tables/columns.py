@@ -1,4 +1,4 @@
-"""Finding columns by name, and guessing which were meant when they are not there."""
+"""Columns are found by name here. If one is not there, the error guesses which was meant."""
 
 from __future__ import annotations
 
@@ -18,10 +18,11 @@ COUNTER = re.compile(
     r"|unnamed: 0|step|id|nr|no|number)?[\W_]*(number|id|nr|no)?\W*",
     re.I,
 )
-"""Names of columns that only number the rows."""
+"""This matches the names of columns that only number the rows."""
 
 
 def names_of(words: str) -> re.Pattern[str]:
+    """Return a pattern for headings made of one of these words and perhaps "id" or the like."""
     return re.compile(rf"\W*({words})[\W_]*(number|num|id|idx|index|nr|no)?\W*", re.I)
 
 
@@ -34,13 +35,13 @@ _PARAMETER = re.compile(r"(?:params?|config)[_./](.+)", re.I)
 
 
 def is_a_parameter(name: str) -> bool:
-    """Whether a tuning tool names a parameter so, as Optuna, MLflow and Ray do. A seed is none."""
+    """Return whether Optuna, MLflow or Ray would name a parameter so. A seed is no parameter."""
     found = _PARAMETER.fullmatch(name.strip())
     return found is not None and not re.search("seed|random.state|fold|repeat", found[1], re.I)
 
 
 def matches(heading: Heading, name: str) -> list[int]:
-    """Case does not matter, and a unit in brackets may be left out."""
+    """Return the positions of the columns with this name. Neither case nor a unit matters."""
     names = [read_label(each).casefold() for each in heading.names]
     exact = [at for at, each in enumerate(names) if each == name.strip().casefold()]
     return exact or [at for at, each in enumerate(names) if column_key(each) == name.casefold()]
@@ -58,6 +59,7 @@ def is_numeric(column: Sequence[str]) -> bool:
 
 
 def counts_up(column: Sequence[str]) -> bool:
+    """Return whether a column's whole numbers go up by one, from 0 or 1."""
     numbers = [int(cell) for cell in column if cell.isdecimal() and len(cell) < 20]
     return (
         len(numbers) > 2
@@ -77,8 +79,10 @@ def not_found(heading: Heading, missing: str, request: Request) -> ValueError:
 
 
 def _readings(heading: Heading, request: Request) -> str:
-    """The one request that would read this table, or else what could be meant. What the user named
-    is kept, if it is there."""
+    """Suggest the one request that would read this table, or else the columns that could be meant.
+
+    What the user named is kept, if it is there.
+    """
 
     def has(name: str | None) -> bool:
         return name is not None and bool(matches(heading, name))
@@ -130,13 +134,13 @@ def _readings(heading: Heading, request: Request) -> str:
 
 
 def _has_repeats(factors: list[list[str]]) -> bool:
-    """If several columns together never repeat, one of them may only count runs or steps."""
+    """Return whether a design comes twice. If none does, a column may only count runs or steps."""
     designs = [*zip(*factors, strict=False)]
     return len(factors) == 1 or len(set(designs)) < len(designs)
 
 
 def _informative(heading: Heading) -> dict[str, list[str]]:
-    """The start of each column that does more than number the rows."""
+    """Return the start of each column that does more than number the rows."""
     return {
         name.strip(): column
         for name, column in zip(heading.names, heading.starts, strict=True)
@@ -147,7 +151,11 @@ def _informative(heading: Heading) -> dict[str, list[str]]:
 def _likely_design(
     columns: dict[str, list[str]], numeric: list[str], values: list[str]
 ) -> list[str]:
-    """Those with a telling name, or else those whose few levels repeat, or else the first text."""
+    """Guess the design's columns.
+
+    They are those with a telling name, or else those whose few levels repeat, or else those with
+    text.
+    """
     variety = {name: len(set(column)) for name, column in columns.items()}
     others = [name for name in columns if column_key(name) not in map(column_key, values)]
     repeating = [

@@ -1,4 +1,4 @@
-"""Whether rows are replications of one thing, judged by the columns that were left unused.
+"""The columns that were left unused show whether rows are replications of one thing.
 
 A column is in the way if it describes the conditions of runs, and explains their values. Conditions
 are set, so they follow a plan: they count, cycle, come in blocks or are balanced. An output that
@@ -20,10 +20,13 @@ from .request import Request
 from .rows import Rows
 
 MOST_ROWS, MOST_COLUMNS = 5000, 60
-"""So many of a table's first rows and unused columns are looked at."""
+"""Only this many of a table's first rows and unused columns are looked at."""
 
 BY_CHANCE, LEAST_SHARE = 1e-4, 0.05
-"""A pattern counts if it is less likely than the first, and explains the second of the variance."""
+"""A pattern counts if its p-value is below `BY_CHANCE`, and it explains `LEAST_SHARE` or more.
+
+The share is one of the values' variance.
+"""
 
 UNFINISHED = frozenset(
     ["running", "failed", "killed", "crashed", "scheduled", "cancelled", "canceled"]
@@ -34,7 +37,7 @@ class Conditions:
     """Takes in rows with their designs and values.
 
     Args:
-        names: Of the unused columns, by their places.
+        names: The names of the unused columns, by their positions.
     """
 
     def __init__(self, names: Mapping[int, str], request: Request) -> None:
@@ -71,7 +74,10 @@ class Conditions:
                 return
 
     def _goes_with_the_seed(self, cells: Sequence[str]) -> bool:
-        """As the size of an instance does. Pairing takes that out."""
+        """Return whether the seed fixes the cell, as with an instance's size.
+
+        Pairing takes that out.
+        """
         seeds = self._seeds
         return all(seeds) and len({*zip(seeds, cells, strict=True)}) == len({*seeds})
 

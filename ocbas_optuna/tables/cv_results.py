@@ -1,4 +1,4 @@
-"""scikit-learn's `cv_results_`: a row for each design, and a column for each split."""
+"""scikit-learn's `cv_results_` has a row for each design, and a column for each split."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ from .rows import Rows
 from .sheets import Heading
 
 _NUMPY = re.compile(r"np\.(?:(True|False)_|\w+\(([^()]*)\))")
+"""This matches the way NumPy prints a scalar, such as `np.float64(0.1)` or `np.True_`."""
 
 
 def metrics_of(heading: Heading) -> list[str]:
@@ -29,7 +30,10 @@ def metrics_of(heading: Heading) -> list[str]:
 
 
 class CvResults(TableReader):
-    """Splits are shared, so they pair the designs. scikit-learn makes every score a gain."""
+    """Reads scikit-learn's `cv_results_`, in which every score is a gain.
+
+    The splits are shared, so they pair the designs.
+    """
 
     def __init__(self, heading: Heading, request: Request, shared: Shared) -> None:
         super().__init__(heading, request, shared)
@@ -81,7 +85,7 @@ class CvResults(TableReader):
                 yield number, (design, [column[at]], float(durations[at]), str(split))
 
     def _apart(self, name: str, level: Any) -> Any:
-        """1 may be one feature and 1.0 all of them, yet Python has them equal."""
+        """Return a level that keeps 1 and 1.0 apart: they may mean one feature and all of them."""
         level = level.item() if isinstance(level, np.generic) else level
         if type(level) in (int, float) and self._kinds.setdefault(
             (name, level), type(level)

@@ -1,4 +1,4 @@
-"""Choosing each file's reader, and reading several files as one table."""
+"""Each file gets its reader here, and several files are read as one table."""
 
 from __future__ import annotations
 
@@ -28,11 +28,11 @@ from .sources import is_path, sheets_of
 from .wide import WideTable
 
 FILE = "file"
-"""The column that each file has without holding it."""
+"""Each file has a column of this name without holding it. Its cells are the file's stem."""
 
 
 class Joined:
-    """The `Records` of all the files. Each is opened only when its turn comes."""
+    """Gives the `Records` of all the files. Each is opened only when its turn comes."""
 
     def __init__(self, table: Any, request: Request, given: Settings) -> None:
         is_several = isinstance(table, (list, tuple)) and all(map(is_path, table))
@@ -91,7 +91,7 @@ class Joined:
         return self._rows.error(self._number, cause)
 
     def stem_of(self, file: str) -> str | None:
-        """Of one of the files, by its path or by that stem."""
+        """Return the stem of one of the files, which is given by its path or by that stem."""
         pairs = zip(self.tables, self.stems, strict=True)
         return next((stem for path, stem in pairs if stem and file in (stem, str(path))), None)
 
@@ -101,7 +101,7 @@ class Joined:
         return any(len(origin.entries) > 1 for origin in self._origins)
 
     def machines_differ(self) -> Iterator[str]:
-        """A warning, if the exports say that they were made on different machines."""
+        """Yield a warning if the exports say that they were made on different machines."""
         if len(machines := {origin.machine for origin in self._origins} - {""}) > 1:
             yield (
                 f"The files were timed on different machines ({checks.listing(sorted(machines))}),"
@@ -109,7 +109,7 @@ class Joined:
             )
 
     def check_pooling(self) -> None:
-        """After the rows are read. Entries of exports are pooled only if they time one thing."""
+        """Warn if pooled entries of exports may time different things. Call it after reading."""
         request, names = self._request, Counter(repr(entry) for entry in self._request.entries)
         gate = "give the `baseline` file and a gate, as with --no-worse-by 5%"
         is_by_file = request.design == (FILE,)
@@ -196,10 +196,12 @@ class Joined:
 
 
 def _terms(reader: TableReader) -> tuple[Any, ...]:
+    """Return what the readers of two files must agree on to make one table."""
     return reader.unit, reader.value_units, reader.implied, reader.request.design
 
 
 def _with_file(heading: Heading, request: Request, stem: str | None) -> Heading:
+    """Add the column `FILE` if the request names it, and the table has none of its own."""
     named = [*request.design, *request.seed, *request.where, request.run or ""]
     if stem is None or FILE not in map(str.casefold, named) or columns.matches(heading, FILE):
         return heading
@@ -207,7 +209,7 @@ def _with_file(heading: Heading, request: Request, stem: str | None) -> Heading:
 
 
 def _stems(tables: Sequence[Any]) -> Sequence[str | None]:
-    """With as much of their folders as it takes to tell them apart."""
+    """Return the files' stems, with as much of their folders as it takes to tell them apart."""
     paths = [Path(os.path.abspath(table)) for table in tables]
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError("a file is given twice, so its rows would count twice")

@@ -1,4 +1,4 @@
-"""Tables with a row for each replication, or with several."""
+"""A long table has a row for each replication, or several."""
 
 from __future__ import annotations
 
@@ -43,7 +43,10 @@ from .sheets import Heading
 from .sifting import Sifting
 
 SEEDS_WATCHED = 1000
-"""Among so many, one is sure to come again if the designs share their seeds."""
+"""This many seeds are remembered.
+
+If designs share their seeds, one of them is sure to come again.
+"""
 
 SHARED_SEEDS = (
     "The same seeds come in several designs. If those runs shared their random numbers, {} compares"
@@ -58,7 +61,7 @@ _SPLIT = re.compile(r"(cv[ _]?)?(fold|split|resample)([ _]?(id|index|number))?",
 
 
 def value_columns(heading: Heading, request: Request, outputs: Sequence[Output]) -> dict[str, str]:
-    """By the name of each output that has to be read, that of its column."""
+    """Return the name of the column for each output that has to be read."""
 
     def column(name: str) -> str:
         name = request.value if name == BARE else name
@@ -72,7 +75,10 @@ def value_columns(heading: Heading, request: Request, outputs: Sequence[Output])
 
 
 def notes_under(settings: Settings, notes: Sequence[str], request: Request) -> list[str]:
-    """The file beside a log may have said that its rows are paired."""
+    """Return the notes without the advice to pair rows, if the settings pair them already.
+
+    The file beside a log may have said that its rows are paired.
+    """
     needless = (
         [SHARED_SEEDS.format(request.option("paired"))] if settings.paired is not False else []
     )
@@ -80,6 +86,8 @@ def notes_under(settings: Settings, notes: Sequence[str], request: Request) -> l
 
 
 class LongTable(TableReader):
+    """Reads a table that has its designs in some columns, and its values in others."""
+
     def __init__(
         self,
         heading: Heading,
@@ -192,7 +200,10 @@ class LongTable(TableReader):
         self.value_units = [self.value_columns[at].unit for at in self._values]
 
     def _check_for_filling_down(self) -> None:
-        """A spreadsheet may name a design only in its first row. That is no empty level."""
+        """Refuse a table that names each design only in its first row, as a spreadsheet may.
+
+        The empty cells below would be taken for a level of their own.
+        """
         for at in self._design if self.state is None else ():
             column = [
                 row[at].strip() for row in self.heading.sample() if at < len(row) and any(row)

@@ -24,7 +24,7 @@ QUESTION = (
     "direction goal baseline space surface paired on_failure bounds unit"
     " confidence tolerance proven max_regret budget max_replications max_design_time"
 )
-"""The rest of a run's settings show in its rows, or do not bear on its answer."""
+"""These settings are taken from a log. The rest show in its rows, or do not bear on its answer."""
 
 NO_DIRECTION = (
     "This log does not know its direction or its goal: it is from an earlier release, or lacks the"
@@ -46,7 +46,7 @@ def _identity_of(table: Any) -> Identity | None:
 
 
 class OwnLog:
-    """What is known of a table from the files beside it, which may be nothing."""
+    """Holds what is known of a table from the files beside it, which may be nothing."""
 
     def __init__(self, table: Any, request: Request) -> None:
         paths = table if isinstance(table, (list, tuple)) else [table]
@@ -67,7 +67,10 @@ class OwnLog:
         self.identity = said.pop() if is_as_written and len(said) == 1 else None
 
     def warnings(self, given: Mapping[str, Any]) -> Iterator[tuple[str, bool]]:
-        """Each with whether it voids any claim. `given` are the reader's own keywords."""
+        """Yield each warning, and whether it voids any claim.
+
+        `given` are the reader's own keywords.
+        """
         for about in filter(About.is_foreign, map(About, self._paths)):
             yield f"{about.complaint}, and is passed over.", False
         is_partial = self.identity is not None and self.identity.is_partial
@@ -75,7 +78,10 @@ class OwnLog:
             yield PARTLY_KNOWN, True
 
     def _settings(self, stored: StoredRun) -> Settings:
-        """A table knows a design by its text, and a search by its factors."""
+        """Return the stored settings.
+
+        A table knows a design by its text, and a search by its factors.
+        """
         is_searched = stored.settings().space is not None
         return stored.settings(stored.designs if is_searched else self._labels(stored))
 
@@ -83,7 +89,7 @@ class OwnLog:
         return [self._spellings.of(each) for each in stored.labels]
 
     def keywords(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """With the stored ones where none is given."""
+        """Return the given keywords, with the stored ones where none is given."""
         if (stored := self._stored) is None:
             return {**self._by_its_heading(given.get("goal")), **given}
         if not self._is_whole:  # its caps were not for these rows
@@ -107,22 +113,22 @@ class OwnLog:
 
     @property
     def outputs(self) -> list[Output] | None:
-        """Those of the goal that wrote it."""
+        """The outputs of the goal that wrote the log, if that is known."""
         return None if self._stored is None else self._stored.outputs
 
     def promised_of(self, implied: Mapping[str, Any]) -> dict[str, Any]:
-        """What its user has said of the values, such as that they are the same each time."""
+        """Return what the log's user has said of the values, such as that they never change."""
         if self._stored is not None:
             return self._stored.scheme.promised_of(implied)
         # Rows of ours that have one seed did share it.
         return {"paired": None} if self.identity else {}
 
     def rolls(self) -> list[Roll]:
-        """Of the replications that each log has handed out."""
+        """Return for each log the roll of the replications that it has handed out."""
         return [Roll(Jobs(About(path).if_its_own())) for path in self._paths]
 
     def admission(self, run: Run) -> Callable[[Any], int]:
-        """Gives each design's position. Those without a row yet count too."""
+        """Admit the log's designs, even those without a row. Return what gives their positions."""
         if (space := run.settings.space) is not None:
             for design in space.listed if self._is_whole else ():
                 run.admit(design)

@@ -1,4 +1,4 @@
-"""What the readers of long tables, wide tables and scikit-learn's results share."""
+"""The readers of long tables, wide tables and scikit-learn's results share this base."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from .sheets import Heading
 
 @dataclass
 class Shared:
-    """What the readers of one table's files have in common.
+    """Holds what the readers of one table's files have in common.
 
     Attributes:
         notes: Warnings for the result.

@@ -1,4 +1,4 @@
-"""From a table to a run that has counted it."""
+"""A table is read here into a run that has counted its rows."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ OF_THESE_SPLITS = (
 
 
 def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
-    """A run that has been told the table. Keywords that are None are left to the table."""
+    """Return a run that has been told the table. Keywords that are None are left to the table."""
     log = OwnLog(table, request)
     own = {name: each for name, each in keywords.items() if each is not None}
     given = log.keywords(own)
@@ -117,7 +117,7 @@ def _count(
 
 
 def costs_in(table: Any, request: Request, column: str) -> dict[Any, float] | None:
-    """Each design's cost, if the table has a column of this name beside those of the designs."""
+    """Return each design's cost, if the table has a column of this name beside the designs'."""
     if column in request.design or request.wide:
         return None
     start = table.tell() if hasattr(table, "seek") else None
@@ -141,6 +141,7 @@ def costs_in(table: Any, request: Request, column: str) -> dict[Any, float] | No
 
 
 def _recall_calls(run: Run, about: About, admit: Callable[[Any], int], same_outputs: bool) -> None:
+    """Count the calls that were no replications, from the file beside a log."""
     calls = about.calls()
     for position, call in zip([admit(call["design"]) for call in calls], calls, strict=True):
         if same_outputs:
@@ -150,6 +151,7 @@ def _recall_calls(run: Run, about: About, admit: Callable[[Any], int], same_outp
 
 
 def _account_for(joined: Joined, run: Run, doubles: int) -> None:
+    """Give the run the table's warnings, and the account of what was read."""
     request, account = joined.first.request, joined.shared.account
     joined.check_pooling()
     for note in notes_under(run.settings, joined.shared.notes, request):

@@ -1,4 +1,4 @@
-"""Replications that have been read from a table, by column."""
+"""Replications that have been read from a table are held by column."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from .rows import STRETCH, Faults, Rows
 
 @dataclass(frozen=True)
 class Replications:
-    """Each array has an entry for each replication.
+    """Holds some replications as arrays, each of which has an entry for every replication.
 
     Attributes:
         rows: The row that each came from.
@@ -59,7 +59,7 @@ class Replications:
         return self.which.size
 
     def only(self, chosen: Any) -> Replications:
-        """Return those of a mask or a list of positions."""
+        """Return the replications that a mask or a list of positions chooses."""
         return replace(
             self,
             rows=self.rows.only(chosen),
@@ -70,7 +70,7 @@ class Replications:
         )
 
     def check(self) -> None:
-        """Raise for the first that has a fault."""
+        """Raise for the first replication that has a fault."""
         if self.faults and (faulty := self.faults.keys() & set(self.rows.numbers.tolist())):
             raise self.rows.error(min(faulty), self.faults[min(faulty)])
 

@@ -1,4 +1,4 @@
-"""What a user has said about a table."""
+"""A `Request` holds what a user has said about a table."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ PER_RUN = "last", "mean", "sum", "min", "max", "all"
 
 @dataclass(frozen=True)
 class Request:
-    """The `TableKeywords` of `analyze` in their checked forms, and where they come from.
+    """Holds the `TableKeywords` of `analyze` in their checked forms, and where they come from.
 
     Attributes:
         named: Designs that the user has named, whether or not the table has them.
         command: How the command line starts, if the request comes from one.
-        entries: Of several exports: the name and the parameters of each benchmark in them.
-        candidates: Of a fitted search: the parameters of each row.
+        entries: The name and the parameters of each benchmark, if there are several exports.
+        candidates: The parameters of each row, if the table is a fitted search.
     """
 
     design: Sequence[str] = ("design",)

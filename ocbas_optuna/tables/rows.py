@@ -1,4 +1,4 @@
-"""A stretch of a table as one typed frame. Every format is read into these."""
+"""Every format is read into `Rows`, which hold a stretch of a table as one typed frame."""
 
 from __future__ import annotations
 
@@ -21,12 +21,12 @@ STRETCH = 16_384
 """A table is read so many rows at a time, so that memory does not grow with its length."""
 
 Faults = dict[int, str]
-"""What is wrong with some rows, by their numbers."""
+"""Faults say what is wrong with some rows, by the rows' numbers."""
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Some rows of a table.
+    """Holds some rows of a table.
 
     Numbers stay numbers. Whatever has to look at a cell's text does so once for each distinct one.
 

@@ -1,4 +1,4 @@
-"""Tables with several rows for one run: its steps, agents, customers or epochs."""
+"""Some tables have several rows for one run: its steps, agents, customers or epochs."""
 
 from __future__ import annotations
 
@@ -34,11 +34,11 @@ _MEMBER = columns.names_of("agent|customer|entity|patient|turtle|who|vehicle|pas
 
 
 class RunColumns:
-    """Which of a table's spare columns tell its runs apart, and which count within a run.
+    """Knows which of a table's spare columns tell its runs apart, and which count within a run.
 
     Attributes:
-        key: With the design and any seed, these name a run.
-        step: This orders a run's rows.
+        key: The columns that name a run, together with the design and any seed.
+        step: The column that orders a run's rows, if there is one.
     """
 
     def __init__(
@@ -67,7 +67,7 @@ class RunColumns:
         return [at for at in self._spare if pattern.fullmatch(self._heading.names[at])]
 
     def _iterations_of_steps(self) -> list[int]:
-        """An `iteration` is a run only beside something finer."""
+        """Return the columns called `iteration` if they number runs, as beside finer ones."""
         has_finer = self._named(_STEP) or self._named(_MEMBER)
         return self._named(columns.names_of("iteration")) if has_finer else []
 
@@ -80,7 +80,7 @@ class RunColumns:
         return [tuple([cell.strip() for cell in row]) for row in rows.cells(self.key)]
 
     def check_start(self, design: Sequence[int]) -> None:
-        """Without a column for the runs: refuse a table whose first design counts through steps."""
+        """Refuse a table with no column for the runs, if its first design counts through steps."""
         rows = [row for row in self._heading.sample() if len(row) >= len(self._heading.names)]
         rows = [row for row in rows if all(row[at] == rows[0][at] for at in design)]
         for at in [] if self.key else [*self._named(_STEP), *self._members]:
@@ -124,7 +124,7 @@ class RunColumns:
                 self._watched_cells.add(run[0])
 
     def _check_second_row(self, first: Sequence[str], second: Sequence[str]) -> None:
-        """Both have the cells of the spare columns."""
+        """Raise if two rows of one run look like its steps. Each is given by its spare cells."""
         pairs = zip(self._spare, first, second, strict=True)
         differing = {at: (old, new) for at, old, new in pairs if old != new}
         inner = [at for at in differing if at == self.step or at in self._members]
@@ -151,10 +151,13 @@ class RunColumns:
 
 
 _COUNTING = {("0", "1"), ("1", "2")}
+"""A column whose cells go like this from a run's first row to its second is counting them."""
 
 
 @dataclass(slots=True)
 class _Run:
+    """Holds what the rows of one run add up to so far."""
+
     number: int
     record: Record
     rows: int

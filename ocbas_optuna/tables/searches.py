@@ -1,4 +1,4 @@
-"""A fitted scikit-learn search, which knows its parameters and how its splits were made."""
+"""A fitted scikit-learn search knows its parameters, and how its splits were made."""
 
 from __future__ import annotations
 
@@ -16,7 +16,10 @@ def is_search(table: Any) -> bool:
 
 
 def results_of(search: Any, request: Request) -> tuple[Any, Request]:
-    """By default its refitted score is read, and the last round of a halving search."""
+    """Return a search's results as a table, and the request that reads them.
+
+    By default its refitted score is read, and the last round of a halving search.
+    """
     results, kind = getattr(search, "cv_results_", {}), type(search).__name__
     if "params" not in results:
         if "Search" in kind:
@@ -31,7 +34,7 @@ def results_of(search: Any, request: Request) -> tuple[Any, Request]:
 
 
 def test_fraction_of(search: Any) -> float:
-    """The share of the data that a split tests on."""
+    """Return the share of the data that a split tests on."""
     cv, kind = search.cv, type(search.cv).__name__
     if hasattr(cv, "cvargs") and "n_splits" in cv.cvargs:  # repeated folds
         return 1 / int(cv.cvargs["n_splits"])

@@ -1,4 +1,4 @@
-"""A table before its header is chosen, and the tables that come as frames."""
+"""A sheet is a table before its header is chosen. Those that come as frames are made here."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ SAMPLE = 1000
 
 @dataclass(frozen=True)
 class Origin:
-    """What a format says beyond the cells.
+    """Holds what a format says beyond the cells.
 
     Attributes:
         implied: Settings that follow from it.
@@ -31,9 +31,9 @@ class Origin:
         left_out: How many of its entries did not become rows, by what they are.
         is_in_order: Whether each design's rows stand in the order in which they were run.
         is_an_export: Whether we have laid out the rows, so that each is known to be one run.
-        entries: Of an export: the name and the parameters of each.
+        entries: The name and the parameters of each benchmark, if it is an export.
         doubts: Warnings that void any claim.
-        machine: That on which an export was made, if it says.
+        machine: The machine on which an export was made, if it says.
     """
 
     implied: Mapping[str, Any] = field(default_factory=dict)
@@ -47,7 +47,7 @@ class Origin:
 
 
 class Body(NamedTuple):
-    """All that stands below a header, and the decimal mark of its numbers."""
+    """Holds all that stands below a header, and the decimal mark of its numbers."""
 
     stretches: Iterator[Rows]
     decimal: str
@@ -55,14 +55,14 @@ class Body(NamedTuple):
 
 @dataclass
 class Heading:
-    """A row that may be the header.
+    """A heading is a row that may be the header, with access to the rows below it.
 
     Attributes:
         place: Where it stands, for messages.
-        sample: It gives the first rows below it, as texts.
-        body: It gives all rows below it, once it is known which columns are read.
+        sample: A function that gives the first rows below it, as texts.
+        body: A function that gives all rows below it, once it is known which columns are read.
         numeric: The columns whose type says that they hold numbers.
-        decimal_of: It gives the decimal mark that a column shows itself to have, if any.
+        decimal_of: A function that gives the decimal mark that a column shows, if any.
     """
 
     names: list[str]
@@ -103,7 +103,7 @@ class Heading:
 
 
 class Sheet(Protocol):
-    """A file, a worksheet or a frame."""
+    """A sheet is a file, a worksheet or a frame, in which a header can be looked for."""
 
     name: str
 
@@ -116,10 +116,10 @@ class Sheet(Protocol):
 
 @dataclass
 class FrameSheet:
-    """A table whose columns have their names already.
+    """This sheet's columns have their names already.
 
     Attributes:
-        frames: It reads the table afresh, as one or more frames with the same columns.
+        frames: A function that reads the table afresh, as one or more frames with the same columns.
         keeps_types: Whether a design that is a number there stays one, and does not become a label.
     """
 
@@ -163,7 +163,7 @@ def sheet_of_records(
 
 @dataclass
 class GridSheet:
-    """A worksheet, in which a title may stand above the header. `grid` gives all of its cells."""
+    """This sheet is a worksheet, whose header may have a title above it. `grid` gives all cells."""
 
     name: str
     grid: Callable[[], pd.DataFrame]
@@ -211,7 +211,7 @@ def _heading(
         return next(stretches(), empty).only(slice(SAMPLE))
 
     def decimal_of(column: int) -> str | None:
-        """Numbers that are stored as text may have a comma. Real ones are given a point."""
+        """Return a column's decimal mark: a point, unless numbers stored as text have a comma."""
         cells = start().frame[column].dropna().tolist()
         texts = [cell for cell in cells if isinstance(cell, str)]
         return decimal_in(texts) or ("." if len(texts) < len(cells) else None)

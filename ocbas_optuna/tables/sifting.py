@@ -1,4 +1,4 @@
-"""Sifting the totals out of a long table's rows."""
+"""Rows of totals and means are sifted out of a long table here."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .replications import Replications, groups
 from .totals import KEPT, Scope, is_possible, is_sure, word_of
 
 Sign = tuple[int, str]
-"""The column and the word that put a row under suspicion. An empty word stands for a gap."""
+"""A sign is the column and the word that put a row under suspicion. A gap has an empty word."""
 
 SURELY_RUNS = 5
 """Rows are no longer held back once so many more of them sum up nothing than do."""
@@ -24,14 +24,14 @@ SURELY_RUNS = 5
 
 @dataclass
 class Suspects:
-    """The rows that have one sign. They are all totals, or all runs.
+    """Holds the rows that have one sign. They are all totals, or all runs.
 
     Attributes:
         shown: How a message names them.
         refusal: The error for the case that their numbers do not settle it.
         is_telling: Whether the word alone is reason enough not to take one such row for a run.
         fits: How many of the `count` rows sum up the rows above.
-        held: Those of earlier stretches.
+        held: The rows that are held back from earlier stretches.
     """
 
     shown: str
@@ -47,7 +47,7 @@ class Suspects:
 
     @property
     def are_runs(self) -> bool:
-        """One of a design's values may equal a mean by chance, but most of them cannot."""
+        """Whether the rows are runs. One value may equal a mean by chance, but most cannot."""
         return self.count - self.fits >= max(self.fits, 2 if self.is_telling else 1)
 
     @property
@@ -56,7 +56,9 @@ class Suspects:
 
 
 class Sifting:
-    """A row is under suspicion for a word or a gap, in the design or where runs are numbered.
+    """Separates runs from totals.
+
+    A row is under suspicion for a word or a gap, in the design or where runs are numbered.
 
     Such rows are held back until it is clear whether they sum up those above them.
 
@@ -172,7 +174,7 @@ class Sifting:
         return next((sign for sign in signs if sign not in self._cleared), None)
 
     def _replaces_a_number(self, sign: Sign) -> bool:
-        """Whether a word stands where runs are numbered, which no run would have."""
+        """Return whether a word stands where runs are numbered, which no run would have."""
         at, word = sign
         return bool(word) and at in self._numbering
 
@@ -205,7 +207,7 @@ class Sifting:
             self._of_design[design].add_all(values[positions])
 
     def _fits(self, sign: Sign, design: int, value: float) -> bool:
-        """Whether a row with this sign, design and value sums up rows above it."""
+        """Return whether a row with this sign, design and value sums up rows above it."""
         at, word = sign
         if value != value:
             return is_sure(word) or self._replaces_a_number(sign)

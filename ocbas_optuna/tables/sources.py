@@ -1,4 +1,4 @@
-"""From what a user passes as a table to its sheets. A file is known by its content."""
+"""What a user passes as a table is turned into sheets here. A file is known by its content."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ from .request import Request
 from .sheets import Sheet
 
 WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+"""A workbook starts as a ZIP archive (.xlsx, .ods) or as a compound file (.xls)."""
 
 _JSON_START = re.compile(r"\ufeff?\s*(\{|\[\s*[{\]])")
 _COMMENTED_JSON = re.compile(r"\ufeff?\s*(?:[\[{]\s*)?(//|/\*).*(\n|\*/)\s*[\[{]", re.S)
@@ -34,7 +35,7 @@ def is_path(table: Any) -> bool:
 
 
 def sheets_of(table: Any, request: Request, scratch: ExitStack) -> list[Sheet]:
-    """They can be read until `scratch` is closed."""
+    """Return a table's sheets, which can be read until `scratch` is closed."""
     if is_path(table):
         return _of_file(Path(table), os.fspath(table), request, scratch)
     if sheet := sheet_of_frame(table):

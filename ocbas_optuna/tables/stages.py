@@ -15,11 +15,11 @@ from .rows import Rows
 from .sheets import Heading
 
 UNFINISHED = {"RUNNING", "WAITING", "PRUNED"}
-"""Optuna's states of trials whose values, if they have any, are not final."""
+"""In these states of Optuna's, a trial's values are not final, if it has any."""
 
 
 def state_column(heading: Heading) -> int | None:
-    """That of an Optuna study's table, which is known by the states in it."""
+    """Return the position of the column that holds an Optuna study's states, if there is one."""
     for at in columns.matches(heading, "state"):
         states = set(map(state_in, heading.starts[at]))
         if states and states <= {*UNFINISHED, "COMPLETE", "FAIL"}:

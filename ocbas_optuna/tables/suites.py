@@ -1,4 +1,4 @@
-"""A gate on exports that each hold a suite. Every entry is set against its namesake."""
+"""A gate on exports that each hold a suite sets every entry against its namesake."""
 
 from __future__ import annotations
 
@@ -25,11 +25,11 @@ from .joined import FILE, Joined
 from .request import Request
 
 LEAST_ENTRIES = 5
-"""From so many on, the scatter of their changes shows how one process differs from the next."""
+"""From this many entries on, the scatter of their changes shows how processes differ."""
 
 
 def gate_on_a_suite(table: Any, request: Request, given: Mapping[str, Any]) -> Run | None:
-    """The run of the entry that decides the gate, with all entries in its source.
+    """Return the run of the entry that decides the gate, with all entries in its source.
 
     None unless the table is several exports, and the baseline of a gate is one of those files.
     """
@@ -85,7 +85,7 @@ def gate_on_a_suite(table: Any, request: Request, given: Mapping[str, Any]) -> R
 
 
 class _Timings(list[Record]):
-    """The `Records` of one entry."""
+    """Holds the `Records` of one entry."""
 
     @property
     def extras(self) -> Extras:
@@ -96,7 +96,7 @@ class _Timings(list[Record]):
 
 
 def _by_entry(joined: Joined) -> dict[str, dict[str, _Timings]]:
-    """And then by file."""
+    """Return the timings by entry, and then by file."""
     entries: defaultdict[str, dict[str, _Timings]] = defaultdict(lambda: defaultdict(_Timings))
     for design, values, duration, seed in joined:
         file = str(joined.current_stem)
@@ -114,7 +114,7 @@ def _run_of(rows: Mapping[str, _Timings], files: list[str], settings: Settings) 
 
 
 def _judged(found: Mapping[str, Gate], entries: Mapping[str, Any]) -> list[SuiteRow]:
-    """The worst first.
+    """Return a row for each entry in each file but the baseline, the worst first.
 
     A suite passes only if every entry does, so those need no allowance for their number. It fails
     if any one does, so those share the risk (Bonferroni).
@@ -131,7 +131,7 @@ def _judged(found: Mapping[str, Gate], entries: Mapping[str, Any]) -> list[Suite
 
 
 def _changes(found: Gate) -> tuple[Array, Array]:
-    """For each file: the share by which it is worse than the baseline, and its squared error."""
+    """Return the share by which each file is worse than the baseline, and its squared error."""
     estimates, goal, base = found.estimates, found.question.goal, found.base
     mean = np.where(estimates.known, estimates.mean[goal.output], np.nan)
     squared = estimates.errors(goal.output) ** 2
@@ -140,7 +140,7 @@ def _changes(found: Gate) -> tuple[Array, Array]:
 
 
 def _scatter(changes: Array) -> Iterator[float]:
-    """For each file: how far its entries' changes scatter beyond their errors, as a share.
+    """Yield for each file how far its entries' changes scatter beyond their errors, as a share.
 
     The runs of an entry often come from one process, whose luck with memory and caches they all
     share. Most entries of a suite are unchanged, so the median deviation shows the size of that.
@@ -155,7 +155,7 @@ def _scatter(changes: Array) -> Iterator[float]:
 
 
 def _stand(found: Gate, file: int, scatter: float, entries: int) -> str:
-    """An entry fails only if it is beyond its margin by more than the luck of its process.
+    """Return how an entry stands. It fails only if the luck of its process cannot explain that.
 
     A pass makes no such allowance. Luck that is large beside the margin keeps some entry of a suite
     from passing anyway, and with an allowance hardly any unchanged suite would.

@@ -1,4 +1,4 @@
-"""Telling rows of totals and means from runs. A word raises the doubt, and numbers settle it."""
+"""Rows of totals and means are told from runs: a word raises the doubt, and numbers settle it."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _STATISTICS = {
     r"sem?|std?\.? ?err\.?|standard error": ["error"],
     r"half[ -]?width": ["half-width"],
 }
-"""The words that head summary rows, and what such a row may hold. They name designs as well."""
+"""These words head summary rows, each with what such a row may hold. They name designs as well."""
 
 _OF_SOME = re.compile(
     r".+ (total|subtotal|average|mean)|(total|subtotal|sum|average|mean) (?:of|for) .+"
@@ -33,7 +33,7 @@ _OF_SOME = re.compile(
 _ANY = re.compile("|".join(_STATISTICS))
 
 KEPT = 1000
-"""The most values of which a median is taken."""
+"""A median is taken of at most this many values."""
 
 
 def word_of(cell: str) -> str:
@@ -41,17 +41,18 @@ def word_of(cell: str) -> str:
 
 
 def is_sure(cell: str) -> bool:
-    """Whether a design is seldom called so."""
+    """Return whether a cell is a word for a summary that a design is seldom called."""
     return word_of(cell) in SUMMARY_WORDS
 
 
 def is_possible(cell: str) -> bool:
+    """Return whether a cell is a word that could head a summary."""
     word = word_of(cell)
     return bool(word and (_ANY.fullmatch(word) or _OF_SOME.fullmatch(word)))
 
 
 class Scope:
-    """Some values that a later row may sum up."""
+    """Holds the statistics of some values that a later row may sum up."""
 
     __slots__ = "count", "kept", "least", "most", "origin", "squares", "sum"
 
@@ -93,7 +94,7 @@ class Scope:
         self.most = max(self.most, float(values.max()))
 
     def is_summed_up_by(self, word: str, value: float) -> bool:
-        """Allowing for a summary that was rounded to the digits that it shows."""
+        """Return whether `value` is the statistic that `word` names, to the digits shown."""
         if self.count < 2 or math.isnan(value):
             return False
         word = word_of(word)
@@ -108,7 +109,10 @@ class Scope:
         return any(abs(value - figures[kind]) <= slack for kind in kinds)
 
     def is_exactly(self, value: float) -> bool:
-        """For a row without any sign of being a summary, which needs stronger proof."""
+        """Return whether `value` is the exact mean or sum.
+
+        A row without any sign of being a summary needs this stronger proof.
+        """
         largest = max(-self.least, self.most)
         if self.count < 3 or abs(value) == largest:
             return False

@@ -1,4 +1,4 @@
-"""Tables with a column for each design."""
+"""A wide table has a column for each design."""
 
 from __future__ import annotations
 
@@ -27,7 +27,10 @@ _NO_DESIGN = re.compile(
 
 
 class WideTable(TableReader):
-    """An empty cell is no replication, so that columns can differ in length. `NA` is a failure."""
+    """Reads a table with a column for each design.
+
+    An empty cell is no replication, so that columns can differ in length. `NA` is a failure.
+    """
 
     def __init__(self, heading: Heading, request: Request, shared: Shared) -> None:
         super().__init__(heading, request, shared)
@@ -75,7 +78,10 @@ class WideTable(TableReader):
         return False
 
     def _numbers_rows(self, name: str, start: list[str]) -> bool:
-        """A design may be called `step` or `index`, so the name is not enough."""
+        """Return whether a column only numbers the rows.
+
+        A design may be called `step` or `index`, so the name is not enough.
+        """
         numbers = [as_number(cell) for cell in start if is_number(cell)]
         if any(number % 1 for number in numbers):
             return False
@@ -90,6 +96,7 @@ class WideTable(TableReader):
         return bool(_NO_DESIGN.fullmatch(name) or steps <= {1} or is_rising or is_cycling)
 
     def _sums_up_columns(self, at: int) -> bool:
+        """Return whether, in most of the first rows, a column sums up the designs to its left."""
         rows = [row for row in self.heading.sample()[:20] if at < len(row) and is_number(row[at])]
         fits = [
             totals.Scope(as_number(row[each]) for each in self._labels).is_summed_up_by(
@@ -187,7 +194,7 @@ class WideTable(TableReader):
 
 
 def _counts(start: list[str]) -> bool:
-    """Whether it goes up in even steps, whatever it is called. It may start again."""
+    """Return whether a column goes up in even steps, whatever it is called. It may start again."""
     numbers = [*map(as_moment, start)]
     steps = [round(b - a, 9) for a, b in pairwise(numbers) if b != numbers[0]]
     return (

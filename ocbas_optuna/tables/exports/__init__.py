@@ -1,4 +1,4 @@
-"""The exports of benchmark tools, which need no flags. A new one is a file here, and in `TOOLS`."""
+"""The exports of benchmark tools need no flags. A new one is a file here, and in `TOOLS`."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ TOOLS = HYPERFINE, JMH, GOOGLE_BENCHMARK, PYTEST_BENCHMARK
 
 
 def sheet_of_export(data: Any, name: str, request: Request) -> Sheet | None:
-    """None if it is from none of the tools."""
+    """Return the sheet of a benchmark tool's export, or None if the data is from none of them."""
     tool = next((each for each in TOOLS if each.recognises(data)), None)
     if tool is None:
         return None
@@ -34,8 +34,11 @@ def sheet_of_export(data: Any, name: str, request: Request) -> Sheet | None:
 
 
 def _rows(export: Export, request: Request) -> Iterator[Run]:
-    """A label has the parameters that tell an entry from its namesakes, in any of the files. A
-    parameter with the name of another column is put after `param`."""
+    """Yield a row for each run of an export.
+
+    A label has the parameters that tell an entry from its namesakes, in any of the files. A
+    parameter with the name of another column is put after `param`.
+    """
     seen: Counter[str] = Counter()
     peers: defaultdict[str, list[Mapping[str, Any]]] = defaultdict(list)
     for name, parameters in request.entries or (each[:2] for each in export.benchmarks):

@@ -1,4 +1,4 @@
-"""What each benchmark tool's reader gives."""
+"""Each benchmark tool's reader gives an `Export`."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ from ...inputs.amounts import UNITS
 DURATION = "duration (s)"
 
 Run = dict[str, Any]
-"""Its `value`, its `DURATION` if that is known, and any further figures."""
+"""A run holds its `value`, its `DURATION` if that is known, and any further figures."""
 
 
 class Benchmark(NamedTuple):
-    """One entry of an export, which is one design."""
+    """A benchmark is one entry of an export, which is one design."""
 
     name: str
     parameters: Mapping[str, Any]
@@ -25,17 +25,17 @@ class Benchmark(NamedTuple):
 
 @dataclass
 class Export:
-    """Times are in seconds.
+    """Holds what was read from a benchmark tool's file. Times are in seconds.
 
     Attributes:
         times: The columns that are times.
-        rates: Those in which higher is better, each with its unit.
+        rates: The columns in which higher is better, each with its unit.
         left_out: How many entries were no runs, by what they are.
         is_in_order: Whether each design's runs stand in the order in which they were made.
         doubts: Warnings that void any claim.
         names_all: Whether a label has all parameters that differ, even where names do too.
         runs_are_means: Whether each run is the mean of many calls.
-        machine: That on which it was made, if it says.
+        machine: The machine on which it was made, if it says.
     """
 
     benchmarks: list[Benchmark] = field(default_factory=list)
@@ -51,7 +51,10 @@ class Export:
 
 
 class Tool(NamedTuple):
-    """`read` is given the parsed JSON and the user's `where`. Bad data may make it raise."""
+    """Says how a benchmark tool's export is recognised and read.
+
+    `read` is given the parsed JSON and the user's `where`. Bad data may make it raise.
+    """
 
     name: str
     recognises: Callable[[Any], bool]
@@ -63,13 +66,13 @@ class Unusable(ValueError):
 
 
 def entries(data: Any, key: str) -> list[Any]:
-    """The objects in the list under this key, if there is one."""
+    """Return the objects in the list under this key, if there is one."""
     found = data.get(key) if isinstance(data, Mapping) else None
     return [each for each in found if isinstance(each, Mapping)] if isinstance(found, list) else []
 
 
 def machine_of(*facts: Any) -> str:
-    """From those that an export has, such as the host's name and its processor."""
+    """Name a machine by the facts that an export has, such as its host name and its processor."""
     return " ".join(str(each) for each in facts if each)
 
 

@@ -1,4 +1,4 @@
-"""Google Benchmark's JSON, and its CSV. A repetition is one run, whose value is `real_time`."""
+"""This reads Google Benchmark's JSON and CSV. A repetition is a run, and `real_time` its value."""
 
 from __future__ import annotations
 
@@ -50,8 +50,11 @@ def _read(data: Any, where: Mapping[str, str]) -> Export:
 
 
 def _is_aggregate(entry: Any, runs: Mapping[str, list[Run]], names: Counter[str]) -> bool:
-    """CSV and early versions do not say. There, it comes once, as NAME_suffix after the runs of
-    NAME. Its iterations are their number, or its suffix is a usual one."""
+    """Return whether an entry is a statistic of runs, and no run itself.
+
+    CSV and early versions do not say. There, it comes once, as NAME_suffix after the runs of NAME.
+    Its iterations are their number, or its suffix is a usual one.
+    """
     if "run_type" in entry:
         return bool(entry["run_type"] == "aggregate")
     name, count = entry["name"], str(entry.get("iterations") or "")

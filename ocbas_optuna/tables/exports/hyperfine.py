@@ -1,4 +1,7 @@
-"""hyperfine's `--export-json`, of its versions 1 and 2. A scan's parameters become columns."""
+"""This reads hyperfine's `--export-json`, in versions 1 and 2.
+
+A scan's parameters become columns.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +38,7 @@ def _read(data: Any, where: Mapping[str, str]) -> Export:
 
 
 def _timings(result: Any) -> list[tuple[float, int | None]]:
-    """Each run's seconds and its exit status."""
+    """Return each run's seconds and its exit status."""
     if "measurements" in result:
         runs = ((run["time_wall_clock"], run.get("exit_code", 0)) for run in result["measurements"])
         return [(time["value"] * seconds_in(time["unit"]), status) for time, status in runs]

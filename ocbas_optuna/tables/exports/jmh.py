@@ -1,4 +1,4 @@
-"""JMH's `-rf json`. A fork is one run, since the iterations in it share one compilation."""
+"""This reads JMH's `-rf json`. A fork is one run, since its iterations share one compilation."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""pytest-benchmark's `--benchmark-json`. A round is one run, whose value is the time of a call."""
+"""This reads pytest-benchmark's `--benchmark-json`. A round is a run, valued by a call's time."""
 
 from __future__ import annotations
 
