@@ -71,6 +71,7 @@ class Children:
             timer.cancel()
         if was_ended.is_set():
             timer.join()  # so that nothing of it is left to slow down the next
+            # A program that ended well just as the timer fired keeps its result.
             if status:
                 raise Overrun(limit)
         return status, seconds

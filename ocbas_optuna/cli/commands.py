@@ -52,6 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             status = {"ask": _ask, "tell": _tell, "report": _report}.get(args.command, _run)(args)
             sys.stdout.flush()
         except BrokenPipeError:  # the reader has seen enough, as `head` does
+            # Python flushes the output once more at exit, which would raise again.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 1
         except (ValueError, TypeError, OSError, ImportError, SimulationError) as error:

@@ -62,6 +62,7 @@ def _budget(text: str) -> float | str:
     try:
         with_unit(text, None, "it")
     except TypeError:
+        # This raises the error for a word that is neither an amount nor a time.
         read_time(text)
     return text
 

@@ -110,6 +110,7 @@ def _study_in(path: Path, args: argparse.Namespace) -> _Study:
     stored, has_designs = StoredRun.beside(path), args.design or args.grid or args.range
     if stored is None and not has_designs:
         if path.exists():
+            # This raises the error that says why the log cannot be opened.
             StoredRun.of(path)
         raise UsageError(
             f"there is no log {path.name} yet: start it with --design, --grid or --range"

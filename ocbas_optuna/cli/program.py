@@ -160,6 +160,7 @@ class ReadProgram(Program):
     def _replicate(self, design: Any, fields: dict[str, str], err: IO[bytes], limit: float) -> Any:
         file = Path(filled(self._read, fields)) if self._read else None
         before = _date_of(file)
+        # Only a new date shows that the program wrote the file, so the clock has to move on first.
         if before is not None and 0 <= time.time() - before / 1e9 < FILE_CLOCK_TICK:
             time.sleep(FILE_CLOCK_TICK)
         with tempfile.TemporaryFile() as out:

@@ -221,6 +221,7 @@ class Ledger:
         for position, _ in self.arrivals.given_up:
             lost[position] += 1
         for claim in self._awaited():
+            # A holder that is a tuple is a user, who was handed the replication.
             out += isinstance(claim.holder, tuple) or not claim.has_lapsed
             if self.arrivals.is_overtaken(claim.number):
                 (lost if self._is_lost(claim) else late)[claim.position] += 1
@@ -461,4 +462,5 @@ class Ledger:
         )
         if not count:
             del self.running[claim.position]
+        # With nothing running it is set to zero, so that rounding errors do not pile up.
         self.running_time = self.running_time + sign * claim.expected_time if self.running else 0.0

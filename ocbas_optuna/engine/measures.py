@@ -122,6 +122,7 @@ class ExtraOutputs:
             by_design[position] = count + 1, mean + step, squares + count * (count + 1) * step**2
 
     def _pool(self, name: str, position: int, pool: Pool) -> None:
+        # The sums are: the first mean, the count, and Σw, Σt, Σw², Σwt, Σt² of weights and totals.
         sums = self._pooled.setdefault(name, {}).setdefault(position, [float(pool), *[0.0] * 6])
         weight, total = pool.weight, pool.total - sums[0] * pool.weight  # from the first mean
         for at, term in enumerate([1, weight, total, weight**2, weight * total, total**2], start=1):
@@ -134,6 +135,7 @@ class ExtraOutputs:
             for position, (origin, count, weight, total, ww, wt, tt) in by_design.items():
                 if weight:
                     mean = total / weight
+                    # This is Σ(t - mean w)² / (mean w)², the delta method for a ratio.
                     squares = max(tt - 2 * mean * wt + mean**2 * ww, 0.0) * (count / weight) ** 2
                     figures[name][position] = int(count), origin + mean, squares
         return figures

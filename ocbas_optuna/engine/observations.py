@@ -61,6 +61,7 @@ class Observations:
     def grow(self, more: int) -> None:
         sums = (column for measure in self._measures for column in measure.columns)
         for column in (*self._columns().values(), *sums):
+            # Eight zero bytes are the double 0.0.
             column.frombytes(bytes(8 * more))
         for streams in self._kept:
             streams.extend(_zeros() for _ in range(more))
@@ -192,6 +193,7 @@ class Observations:
                 self._strikes[position] += 1
             self._longest_failure[position] = max(self._longest_failure[position], duration)
             count, strikes = self.count[position], self._strikes[position]
+            # A design that has often failed and recovered gets a longer streak.
             earlier = self.failures[position] - strikes
             limit = TRIES_AFTER_A_VALUE * (1 + earlier / count) if count else TRIES
             if strikes >= limit:

@@ -134,6 +134,7 @@ class Recorder:
         try:
             # Failures alone do not show the unit, so they wait a little for something that does.
             if self._clock.unit is not None or not self._failures_can_wait():
+                # The newest batch goes first, since its durations price the failures that waited.
                 self._unpriced.insert(0, self._unpriced.pop())
                 self.flush()
         finally:

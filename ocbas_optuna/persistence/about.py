@@ -71,6 +71,7 @@ class About:
 
     def records(self, kind: str, key: int | None = None) -> Iterator[dict[str, Any]]:
         """Yield the records of a kind, or only those whose number is `key`."""
+        # A search of the bytes spares most lines from being parsed.
         mark = f'"{kind}":'.encode() + (b"" if key is None else b" %d," % key)
         for line in self._parsed(text for text in self._texts() if mark in text):
             if kind in line:

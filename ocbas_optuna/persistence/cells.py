@@ -82,6 +82,7 @@ def read_number(cell: str, decimal: str) -> float:
     if abs(number := _read_plain(cell, decimal)) <= LARGEST:
         return number
     text = cell.strip().replace("\u2212", "-")
+    # A cell such as 1,234 is ambiguous, unless its mark is the file's decimal one.
     unclear = _MAYBE_THOUSANDS.fullmatch(text)
     if unclear and unclear[1] != decimal:
         whole = text.replace(unclear[1], "")

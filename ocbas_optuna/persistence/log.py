@@ -84,6 +84,7 @@ class Log:
             raise ValueError(f"two designs would both be {text!r} in the log: rename one")
         if len(text) > MAX_LABEL or "\0" in text or (" at 0x" in text and text != design):
             raise ValueError(f"design {text[:80]!r} has no lasting text for a log: give it a name")
+        # This raises if UTF-8 cannot hold the text.
         encoded([[text]])
         self._positions[text] = len(self._labels)
         self._labels.append(text)
@@ -134,6 +135,7 @@ class Log:
                 self.about.note(study=identity.study, **({"grows": True} if is_new else {}))
             if has_waiting_rows:
                 self._pending.start_if_blank()
+                # Both files are checked, and any torn row is mended, before the waiting rows move.
                 self._read(self._pending, _pass_over)
                 self._read(self._file, _pass_over)
                 self._catch_up()

@@ -103,6 +103,7 @@ class LogFile:
         """
         self.write(b"")  # raises if the file is not ours to change
         old = self.layout
+        # Each new column has the position of the old one that fills it, or None.
         sources: list[int | None] = [*range(len(old.header))]
         sources[old.columns["duration"] : old.columns["duration"]] = [None] * len(outputs)
         headings = iter(outputs)

@@ -100,6 +100,7 @@ class LogTable:
         text = self._path.read_bytes().decode("utf-8", "surrogateescape")
         lines = text.split("\n")[1:-1]
         is_whole = text.endswith("\n") and "\r" not in text and "\0" not in text
+        # An odd number of quotes means that a cell goes on in the next line.
         return lines if is_whole and not any(line.count('"') % 2 for line in lines) else None
 
     def label_of(self, row: list[str]) -> str:

@@ -113,6 +113,7 @@ def _rows_of(table: LogTable, job: PendingJob, about: About) -> Iterator[tuple[l
 
 
 def _texts(values: Sequence[float]) -> list[str]:
+    # Adding 0.0 turns -0.0 into 0.0.
     return [cells.write_number(each + 0.0 if type(each) is float else each) for each in values]
 
 

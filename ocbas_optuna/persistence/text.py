@@ -132,6 +132,7 @@ class TextRows:
             return True
         if places.filled is not None and not row[places.filled].strip():
             return True
+        # Our seeds all have the same length, so a shorter one at the row's end has lost digits.
         digits = len(str(LOWEST_SEED))
         ours = before is None or (len(before) >= len(row) and len(before[len(row) - 1]) == digits)
         return ours and places.seed == len(row) - 1 and 0 < len(row[-1]) < digits

@@ -103,6 +103,7 @@ def is_async(simulate: Callable[..., Any]) -> bool:
 
 def refuse_awaitable(outcome: Any) -> None:
     if inspect.isawaitable(outcome):
+        # A coroutine that is closed does not warn that it was never awaited.
         getattr(outcome, "close", lambda: None)()
         raise TypeError(
             "simulate returned something to await: make it an async def that awaits it, or use"

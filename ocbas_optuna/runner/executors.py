@@ -44,6 +44,7 @@ class ExecutorWorkers:
                 elif done := future.result():
                     ended.append((worker, done))
                 else:
+                    # The worker gave None, so it lacks the simulator.
                     self._send(worker, task, with_simulator=True)
             except Exception as error:
                 ended.append((worker, Lost(error, task.seeds)))

@@ -96,6 +96,7 @@ class Inspection:
             self._run.ledger.names.fields(seeds[0])["seed"],
             cause,
         )
+        # A traceback does not survive pickling, so the worker's comes as text.
         if trace and cause.__traceback__ is None:
             cause.__cause__ = RuntimeError(f"in the worker:\n{trace}")
         return error

@@ -55,6 +55,7 @@ class Interrupts:
         """
         number, cls.unanswered = cls.unanswered, None
         if number is not None:
+            # Shells report death by a signal as 128 plus its number.
             raise SystemExit(128 + number)
 
     def __enter__(self) -> Interrupts:
@@ -107,6 +108,7 @@ def leave_to_the_parent() -> None:
     """
     for number in SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:
+            # Unlike SIG_IGN, a handler is not inherited by the programs that the worker starts.
             signal.signal(number, lambda *_: None)
     if hasattr(signal, "pthread_sigmask"):
         signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)

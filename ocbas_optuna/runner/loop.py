@@ -100,6 +100,7 @@ class Loop:
 
     def _run_claim(self, simulator: Simulator, claim: Claim) -> bool:
         """Run a claim in this thread. Return whether it is over, and does not wait for a retry."""
+        # With a log, each replication is written before the next one starts.
         seconds = 0.0 if self._run.has_log else BATCH_SECONDS
         while True:
             task = self._task(claim, seconds, is_sent=False)

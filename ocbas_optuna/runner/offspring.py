@@ -77,6 +77,7 @@ def _watch(loop: asyncio.AbstractEventLoop) -> ExitStack:
 def _noting_processes(start: Callable[..., Awaitable[Any]]) -> Callable[..., Awaitable[Any]]:
     async def start_and_note(*arguments: Any, **options: Any) -> Any:
         offspring = _current.get()
+        # In a session of its own, the process can be killed with all that it starts.
         if offspring and "process_group" not in options:
             options.setdefault("start_new_session", True)
         transport, protocol = await start(*arguments, **options)

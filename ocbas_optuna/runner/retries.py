@@ -68,6 +68,7 @@ class Retries:
         for key in (claim.position, None):
             self._streaks[key] += 1
             self._failing_since.setdefault(key, now)
+        # A design that keeps failing while others get through is not tried again.
         is_broken = self._never_passes(claim.position) and not self.is_lasting
         if tries >= self._most or is_broken:
             return False

@@ -43,6 +43,7 @@ class Outcomes(Batch):
     process: int | None = None
 
     def __enter__(self) -> Outcomes:
+        # `__exit__` adds the time of the end, which leaves the time between.
         self.seconds = -perf_counter()
         return self
 
@@ -189,6 +190,7 @@ def thread_limits(workers: int) -> dict[str, str]:
 
 def _is_among(error: BaseException, kinds: tuple[type[BaseException], ...]) -> bool:
     """Return whether an error is of these kinds. A group of errors is if all of its members are."""
+    # It goes by name, since Python 3.10 has no such class built in.
     is_a_group = any(kind.__name__ == "BaseExceptionGroup" for kind in type(error).__mro__)
     members = getattr(error, "exceptions", ()) if is_a_group else ()
     return isinstance(error, kinds) or (

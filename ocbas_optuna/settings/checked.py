@@ -122,6 +122,7 @@ class Settings:
         return replace(self, stopwatch=bool(stopwatch), interleave=interleave, warmup=warmup)
 
     def __post_init__(self) -> None:
+        # The class is frozen, so each checked form is put in place by `object.__setattr__`.
         self._settle_unit()
         for name, keyword in _DECLARED.items():
             given = getattr(self, name, None)

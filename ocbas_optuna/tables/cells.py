@@ -111,6 +111,7 @@ class Values:
         if self._has_times and (seconds := read_seconds(cell)) is not None:
             return seconds / (self.seconds or 1.0)
         number = read_output(cell, self._decimal)
+        # Zero and NaN mean the same in any unit.
         if self._needs_units and number == number and number:
             raise ValueError(f"{cell[:60]!r} has no unit, unlike the times around it")
         return number

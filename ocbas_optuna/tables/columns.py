@@ -107,6 +107,7 @@ def _readings(heading: Heading, request: Request) -> str:
     design = [*filter(has, request.design)] or _likely_design(columns, numeric, values)
     duration = request.duration if has(request.duration) else None
     kept = replace(request, duration=duration, seed=(*filter(has, request.seed),), where=where)
+    # A table of nothing but numbers probably has a column for each design.
     if not design and len(numeric) == len(columns) > 1:
         guess = replace(kept, design=("design",), value="value", duration=None, wide=True)
     elif (

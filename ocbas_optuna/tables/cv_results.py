@@ -99,6 +99,7 @@ class CvResults(TableReader):
                 cell, fitted = row[self._params], self.request.candidates
                 given = fitted[int(cell)] if fitted else ast.literal_eval(_NUMPY.sub(r"\1\2", cell))
                 return Params({name: self._apart(name, each) for name, each in given.items()})
+        # Without readable `params`, the design is made from the columns of single parameters.
         levels = {name: read_level(row[at], self.decimal) for at, name in self._factors.items()}
         if not levels:
             return None

@@ -136,6 +136,7 @@ class Joined:
             raise ValueError("a wide table has one row for each run, so it cannot go with per_run")
         sheets = sheets_of(self.tables[at], request, self._scratch)
         found = self._headings(sheets, request, self.stems[at])
+        # Files that have no column of designs are taken to be one design each.
         if not found and len(self.tables) > 1 and request.design == ("design",):
             request = replace(request, design=(FILE,))
             found = self._headings(sheets, request, self.stems[at])
@@ -158,6 +159,7 @@ class Joined:
             if request.wide:
                 return sheet.likely_heading()
             for plain in sheet.headings():
+                # This raises for a log of a later release.
                 log_format(sheet.name, plain.names)
                 heading = _with_file(plain, request, stem)
                 if metrics_of(heading) or self._has_all(heading, request):

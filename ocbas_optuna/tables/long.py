@@ -240,6 +240,7 @@ class LongTable(TableReader):
                 self.conditions.add(runs.rows, designs[runs.which], runs.values[0], seeds)
             yield self._measured(self._with_extras(runs))
         sizes = self._sizes
+        # A seed that holds over half of the sum of all values may decide the means alone.
         if 10 <= len(sizes) < SEEDS_WATCHED and 2 * max(sizes.values()) > sum(sizes.values()):
             self.account.remarks[ONE_SCALE.format(max(sizes, key=sizes.__getitem__)[:60])] = None
 

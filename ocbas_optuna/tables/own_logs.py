@@ -63,6 +63,7 @@ class OwnLog:
         questions = {repr((s.direction, s.goal)) for s in (each.settings() for each in self._runs)}
         self.knows_its_question = len(self._runs) == len(runs) and len(questions) == 1
         self._stored = self._settings(self._runs[0]) if self.knows_its_question else None
+        # Logs of different studies can be read together if they ask the same question.
         said = {each and each._replace(study=0) for each in map(_identity_of, paths)}
         self.identity = said.pop() if is_as_written and len(said) == 1 else None
 
@@ -94,6 +95,7 @@ class OwnLog:
             return {**self._by_its_heading(given.get("goal")), **given}
         if not self._is_whole:  # its caps were not for these rows
             stored = replace(stored, budget=math.inf, max_replications=None)
+        # The stored direction was meant for another output.
         if (goal := given.get("goal")) is not None and stored.outputs[0] not in (None, goal.output):
             stored = replace(stored, direction="minimize")
         asked = replace(stored, budget=stored.limit).asked_anew(given)

@@ -42,6 +42,7 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
     given = log.keywords(own)
     if suite := gate_on_a_suite(table, request, given):
         return suite
+    # These settings decide which columns are read, so they are needed before the table is open.
     early = Settings(
         **{
             name: given[name]
@@ -57,6 +58,7 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
         implied |= log.promised_of(implied)
         if early.outputs != [None]:
             implied.pop("stopwatch", None)
+        # The user's keywords override what the table implies.
         run = Run(None, Settings(**{"budget": math.inf, "surface": None, **implied, **given}))
         admit = log.admission(run)
         for name in request.named:
@@ -108,6 +110,7 @@ def _count(
         for roll in rolls:
             records = roll.calling(records)
         return run.recorder.read(records, admit, is_in_order=is_in_order)
+    # Otherwise the rows are counted in bulk, which is far quicker.
     for stretch in joined.stretches():
         for design, positions in stretch.by_design():
             columns = [column[positions].tolist() for column in stretch.values]

@@ -81,6 +81,7 @@ class Rows:
         keys: list[tuple[str, ...]] = [(text,) for text in texts]
         for column in columns[1:]:
             texts, own = self.distinct(column)
+            # Each pair of codes is one number. Renumbering them at once keeps the numbers small.
             codes, pairs = pd.factorize(codes * len(texts) + own)
             keys = [
                 (*keys[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()
@@ -153,6 +154,7 @@ class Rows:
         if self.has_only_numbers(last):
             return self
         keys = [*map(column_key, header[: last + 1])]
+        # Three tests narrow the rows down, the cheapest first.
         is_left_out = self.mapped(
             last, lambda cell: not cell[-1:].isdigit() or cell == header[last], bool
         )

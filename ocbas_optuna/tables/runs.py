@@ -87,6 +87,8 @@ class RunColumns:
             numbers = [as_number(row[at]) for row in rows]
             if len(rows) < 3 or not numbers[2] - numbers[1] == numbers[1] - numbers[0] > 0:
                 continue
+            # Where the count starts again, a second run begins. A column that changes just there
+            # names the runs.
             restart = next((n for n in range(1, len(rows)) if numbers[n] <= numbers[n - 1]), 0)
             runs = [
                 self._heading.names[other].strip()
@@ -212,6 +214,7 @@ class GroupedRows:
             raise ValueError("a step comes twice in one run: name the columns that tell them apart")
         run.has_one_duration &= duration == run.record[2]
         run.all_durations += duration
+        # A step of NaN passes this test, so without steps the latest row wins.
         if self._how == "last" and not step < run.step:
             run.is_tied = step == run.step and (run.is_tied or values != run.record[1])
             run.record, run.step = record, step
@@ -230,6 +233,7 @@ class GroupedRows:
             if self._how == "all":
                 numbers = self._numbers.pop(key)
                 values = [Pool.of(numbers[at :: len(values)]) for at in range(len(values))]
+            # A duration that every row repeats is that of the whole run.
             if self._has_durations and not run.has_one_duration:
                 duration = run.all_durations
             yield run.number, (design, values, duration, seed)

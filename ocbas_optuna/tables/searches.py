@@ -54,6 +54,7 @@ def test_fraction_of(search: Any) -> float:
         test, train = cv.test_size, cv.train_size
         are_counts = [isinstance(each, Integral) for each in (test, train)]
         if not any(are_counts):
+            # These are scikit-learn's defaults: 0.1, or 0.2 with groups.
             test = test or (1 - train if train else 0.1 + 0.1 * ("Group" in kind))
             train = train or 1 - test
         if len(set(are_counts)) == 1:

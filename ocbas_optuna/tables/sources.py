@@ -90,6 +90,7 @@ def _of_file(path: Path, name: str, request: Request, scratch: ExitStack) -> lis
         return [sheet_of_json(path, name, encoding, request)]
     if is_arff(path, encoding):
         return [sheet_of_arff(path, name, encoding)]
+    # Google Benchmark's CSV may have a report on the machine above its header.
     if any(line.startswith(CSV_HEADER) for line in islice(lines(path, encoding), MAX_TITLE_LINES)):
         rest = dropwhile(lambda line: not line.startswith(CSV_HEADER), lines(path, encoding))
         return [sheet_of_data({"benchmarks": [*csv.DictReader(rest)]}, name, request)]

@@ -70,6 +70,7 @@ class Scope:
             self.origin = value
         self.count += 1
         self.sum += value
+        # Squares are taken from the first value, so that a large mean costs no precision.
         self.squares += (value - self.origin) ** 2
         if value < self.least:
             self.least = value
@@ -102,6 +103,7 @@ class Scope:
             word = found[1] or found[2]
         kinds = next(each for words, each in _STATISTICS.items() if re.fullmatch(words, word))
         decimals = len(f"{value:.10f}".rstrip("0").partition(".")[2])
+        # The slack is half of the last digit shown, but at most 4% of the value.
         slack = max(min(0.51 * 10.0**-decimals, 0.04 * abs(value)), 1e-6 * abs(value))
         figures = self._figures()
         if kinds == ["half-width"]:  # from 80% of many values to 99% of two
