@@ -91,15 +91,14 @@ class Allocator:
         **keywords: Unpack[AllocatorKeywords],
     ) -> None:
         given = with_defaults(keywords, AllocatorKeywords, "Allocator")
-        log, seed = given["log"], fresh_seed() if given["seed"] is None else given["seed"]
+        log = given["log"]
+        seed = fresh_seed() if given["seed"] is None else given["seed"]
         space = designs if isinstance(designs, Space) else None
         before = None if log is None else begun_with(Path(log).resolve())
-        settings = Settings.among(
-            {**given, "budget": budget, "seed": seed, "space": space}
-        ).resuming(before)
-        settings = settings.on(
-            designs, was_listed=before is not None and not before.get("searched")
-        )
+        settings = Settings.among({**given, "budget": budget, "seed": seed, "space": space})
+        # A grid that a log began as a list is not searched when it is resumed.
+        was_listed = before is not None and not before.get("searched")
+        settings = settings.resuming(before).on(designs, was_listed=was_listed)
         listed: Any = settings.first_designs() or designs
         self._run = Run(collect(listed, "designs"), settings)
         if log is not None:
@@ -358,6 +357,6 @@ class Allocator:
             duration = values.for_each(value, self._run.usual_duration(design), outputs)
         batch = Batch(*values.parse(design, value, duration, outputs))
         if outputs[0] is not None:
-            each = value if np.ndim(duration) else [value]
-            batch.extras = {at: extras_of(one, outputs) for at, one in enumerate(each)}
+            told = value if np.ndim(duration) else [value]
+            batch.extras = {at: extras_of(one, outputs) for at, one in enumerate(told)}
         return batch

@@ -338,12 +338,12 @@ def _limits(texts: list[str]) -> dict[str, float]:
 
 
 def _assignments(texts: list[str], form: str) -> dict[str, str]:
-    found: dict[str, str] = {}
+    assigned: dict[str, str] = {}
     for text in texts:
         name, _, value = (part.strip() for part in text.partition("="))
         if not name or not value:
             raise UsageError(f"expected {form}, not {text!r}")
-        if name in found:
+        if name in assigned:
             raise UsageError(f"{name!r} is given twice")
-        found[name] = value
-    return found
+        assigned[name] = value
+    return assigned

@@ -67,12 +67,14 @@ class ShellLine:
             return f'{os.environ.get("COMSPEC", "cmd")} /s /c "{line}"', {}
         variables: dict[str, str] = {}
 
-        def fill(found: re.Match[str]) -> str:
-            text = fields.get(found[1], found[0])
-            if found[1] not in fields or shlex.quote(text) == text:
+        def fill(match: re.Match[str]) -> str:
+            text = fields.get(match[1], match[0])
+            if match[1] not in fields or shlex.quote(text) == text:
                 return text
-            variables[name := f"OCBAS_FIELD_{len(variables)}"] = text
-            quote = _open_quote(self.line[: found.start()])
+            name = f"OCBAS_FIELD_{len(variables)}"
+            variables[name] = text
+            # Any open quote is closed before the variable, and opened again after it.
+            quote = _open_quote(self.line[: match.start()])
             return f'{quote}"${name}"{quote}'
 
         return ["/bin/sh", "-c", PLACEHOLDER.sub(fill, self.line)], variables

@@ -162,7 +162,9 @@ def _status(result: Result, args: argparse.Namespace) -> int:
     if result.stop_reason == "interrupted":
         return INTERRUPTED
     stands = answer_of(result).stands if args.no_worse_by is not None else []
-    return WORSE if FAILS in stands else NOT_SETTLED if OPEN in stands else 0
+    if FAILS in stands:
+        return WORSE
+    return NOT_SETTLED if OPEN in stands else 0
 
 
 def _read(args: argparse.Namespace) -> Run:
@@ -255,9 +257,9 @@ def _save_page(text: str, path: Path, is_watched: bool) -> None:
 def _save_plot(result: Result, path: Path) -> None:
     from .. import plots
 
-    found = answer_of(result)
-    outputs = found.settings.outputs
-    size = 5.5 * (len(outputs) + 1), 2 + 0.25 * min(len(found.designs), 21)
+    answer = answer_of(result)
+    outputs = answer.settings.outputs
+    size = 5.5 * (len(outputs) + 1), 2 + 0.25 * min(len(answer.designs), 21)
     figure = checks.import_extra("matplotlib.figure", "plot").Figure(size, layout="constrained")
     *rankings, last = figure.subplots(1, len(outputs) + 1)
     for output, ax in zip(outputs, rankings, strict=True):

@@ -152,10 +152,8 @@ def _changed(
     labels, known = [*map(label, named)], {*stored.labels}
     new = [design for design, text in zip(named, labels, strict=True) if text not in known]
     added = [*dict.fromkeys([*facts.get("added", ()), *(labels if args.design else ())])]
-    were_dropped, kept = (
-        facts.get("dropped", []),
-        {*labels, *added, *_baseline_of(stored, settings)},
-    )
+    were_dropped = facts.get("dropped", [])
+    kept = {*labels, *added, *_baseline_of(stored, settings)}
     is_a_new_grid = bool(named and args.grid)
     dropped = [e for e in (stored.labels if is_a_new_grid else were_dropped) if e not in kept]
     if new and settings.space is None:

@@ -20,7 +20,7 @@ _MEANT_AS_ONE = re.compile(r"(?<![$%{])\{(?!print\})([A-Za-z_][\w-]*)\}")
 
 def filled(word: str, fields: Mapping[str, str]) -> str:
     """Fill in a word's placeholders, in one pass, so that braces in a label stay text."""
-    return PLACEHOLDER.sub(lambda found: fields.get(found[1], found[0]), word)
+    return PLACEHOLDER.sub(lambda match: fields.get(match[1], match[0]), word)
 
 
 def check_placeholders(args: argparse.Namespace, designs: list[Any], jobs: int) -> None:
@@ -60,7 +60,9 @@ def _check_file_name(file: str, factors: list[str], shares_seeds: bool) -> None:
 
 def check_names(args: argparse.Namespace, factors: list[str], used: set[str], text: str) -> None:
     """Check the placeholders that are `used`, and warn of what only looks like one in `text`."""
-    ours = ["design", "seed", *["instance"] * bool(args.instances)]
+    ours = ["design", "seed"]
+    if args.instances:
+        ours.append("instance")
     if (args.grid or args.range) and (reserved := set(ours) & set(factors)):
         raise UsageError(f"a --grid parameter cannot be called {reserved.pop()!r}")
     if args.instances and "instance" not in used:

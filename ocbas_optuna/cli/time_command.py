@@ -79,7 +79,11 @@ def _commands_by_design(args: argparse.Namespace) -> dict[Any, int]:
     prepares = preparations(args, len(args.program))
     used = set(PLACEHOLDER.findall(" ".join([*args.program, *prepares, args.input or ""])))
     levels: Any = designs_to_run(args) if args.grid or args.design else []
-    factors = [*levels[0]] if args.grid else ["design"] * bool(levels)
+    factors = []
+    if args.grid:
+        factors = [*levels[0]]
+    elif levels:
+        factors = ["design"]
     check_names(args, factors, used, " ".join(args.program))
     if unused := [name for name in factors if not used & {name, "design"}]:
         raise UsageError(f"no command has {{{unused[0]}}} in it")

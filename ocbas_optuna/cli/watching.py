@@ -38,7 +38,7 @@ def renewed(files: Sequence[str], read: Callable[[], Result]) -> Iterator[Result
 
 def _state(path: Path) -> tuple[int, int] | None:
     try:
-        found = path.stat()
+        status = path.stat()
     except OSError:
         return None
-    return found.st_size, found.st_mtime_ns
+    return status.st_size, status.st_mtime_ns

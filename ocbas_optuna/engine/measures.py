@@ -146,15 +146,15 @@ class ExtraOutputs:
         A sequence counts by its length: its pseudo-value is m + (its mean - m) w / mean w, where m
         is the pooled mean. The mean of those is m again.
         """
-        found = deepcopy(self._values)
+        values_of = deepcopy(self._values)
         for name, by_design in self._weights.items():
             for position, weights in by_design.items():
                 origin, count, weight, total, *_ = self._pooled[name][position]
                 mean = origin + total / weight if weight else math.nan
-                values = np.array(found[name][position][: len(weights)])
+                values = np.array(values_of[name][position][: len(weights)])
                 pseudo = mean + (values - mean) * weights * count / (weight or 1)
-                found[name][position] = array("d", pseudo)
-        return found
+                values_of[name][position] = array("d", pseudo)
+        return values_of
 
     def dump(self) -> dict[str, Any]:
         kept = [

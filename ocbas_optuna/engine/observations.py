@@ -161,7 +161,8 @@ class Observations:
         self.spent += duration
         if position is not None:
             self.time[position] += duration
-            self._exclusions.cuts.update([position] * is_cut)
+            if is_cut:
+                self._exclusions.cuts[position] += 1
 
     def exclude(self, position: int, why: Literal["retired", "outsiders", "disqualified"]) -> None:
         getattr(self._exclusions, why).add(position)
@@ -306,7 +307,8 @@ class Observations:
         for position, number in self._exclusions.cuts.items():
             lost[position] += number
         for position, times in self.unmeasured.ended.items():
-            lost[position] += len(times) * (position not in self.unmeasured.cold)
+            if position not in self.unmeasured.cold:
+                lost[position] += len(times)
         if running is None:
             running = np.zeros(len(count))
         else:  # a plan counts on them
@@ -322,7 +324,7 @@ class Observations:
         measures = zip(self.outputs, self._measures, strict=True)
         barred = self._exclusions.barred(len(count))
         is_random = self._rechecks is not None and self._rechecks.has_changed
-        found = Estimates.from_sums(
+        estimates = Estimates.from_sums(
             count,
             {name: (self._pooled.get(name) or mean).sums for name, mean in measures},
             self._scheme.to_compare(self._streams(), count),
@@ -343,7 +345,7 @@ class Observations:
             warmed=[*self.unmeasured.last_warm_up],
         )
         skips = self._experiment.settings.policy.skips_idle_designs
-        return self._experiment.question.with_idle(found) if skips else found
+        return self._experiment.question.with_idle(estimates) if skips else estimates
 
     def final_estimates(self) -> Estimates:
         """Return the estimates for a result, where a design lacks room only if it is set aside."""

@@ -109,10 +109,11 @@ class Recorder:
         This waits until something is to be added, since a log may be opened only to be read.
         """
         if self.log is not None and self._is_resumed:
-            mean, seen = self._seen.moments()[0], self._seen
-            self.log.check_meaning(
-                bool(((mean >= 0) & (mean * seen.count <= np.multiply(seen.time, 1.01))).all())
-            )
+            seen = self._seen
+            mean = seen.moments()[0]
+            # Timings are never negative, and add up to no more than the time that was spent.
+            fits_in_the_time = (mean >= 0) & (mean * seen.count <= np.multiply(seen.time, 1.01))
+            self.log.check_meaning(could_be_timings=bool(fits_in_the_time.all()))
             self._is_resumed = False
 
     def record(self, claim: Claim, batch: Batch) -> None:
@@ -152,7 +153,9 @@ class Recorder:
         self.recall_unmeasured(position, kind, duration, is_told)
 
     def _record_recheck(self, claim: Claim, batch: Batch) -> None:
-        position, name, values = claim.position, claim.seeds[0], [each[0] for each in batch.columns]
+        position = claim.position
+        name = claim.seeds[0]
+        values = [column[0] for column in batch.columns]
         duration = batch.durations[0]
         if batch.clocked and not self._clock.accepts(SECONDS):
             duration = self._seen.typical_duration(position)
@@ -270,7 +273,9 @@ class Recorder:
             indices = [self._ledger.enter(position) for _ in durations]
             self._planner.replan()
         else:
-            indices, claim.finished, claim.used = claim.indices, len(durations), sum(durations)
+            indices = claim.indices
+            claim.finished = len(durations)
+            claim.used = sum(durations)
             self._ledger.settle(claim, claim.indices)
         turn = self._seen.replications if claim is None else claim.turn
         # Nothing says in which order a batch that nobody asked for was run.

@@ -107,7 +107,8 @@ class About:
     def write(self, **facts: Any) -> None:
         with self.path.open("a", encoding="ascii") as file:
             # The line break comes first, so that a line which a crash has torn spoils no other.
-            file.write("\n" * bool(file.tell()) + json.dumps({"format": FORMAT, **facts}))
+            line_break = "\n" if file.tell() else ""
+            file.write(line_break + json.dumps({"format": FORMAT, **facts}))
 
     def sync(self) -> None:
         with self.path.open("ab") as file:

@@ -50,9 +50,9 @@ class Jobs:
         self.runs: dict[int, int] = {}  # by number, the names of those that it has added or read
 
     def all(self) -> list[PendingJob]:
-        found = [*map(_job, self._about.records(ASKED))]
-        self.runs |= {each.number: each.run for each in found}
-        return found
+        jobs = [*map(_job, self._about.records(ASKED))]
+        self.runs |= {job.number: job.run for job in jobs}
+        return jobs
 
     def given_up(self) -> dict[int, bool]:
         """Return for each job given up, by number, whether its value is missing.
@@ -128,7 +128,10 @@ class Roll:
                 f"the seed {cell} was rounded, and may be that of several runs: write it in full,"
                 f" as one of {checks.listing([str(each.name) for each in fitting])}"
             )
-        return str(told[0][1] if told else fitting[0].name if fitting else cell)
+        if told:
+            _, earliest = told[0]
+            return str(earliest)
+        return str(fitting[0].name) if fitting else cell
 
     def tick(self, label: str, name: int | None) -> None:
         if name is not None and (job := self._untold.pop((label, name), None)):

@@ -202,7 +202,7 @@ def extra_heading(name: str, goal_keys: Collection[str]) -> str:
     is_taken = column_key(name) in (*_OURS, *goal_keys) or name.startswith(
         (EXTRA_PREFIX, "split0_test_")
     )
-    return write_label(EXTRA_PREFIX * is_taken + name)
+    return write_label(EXTRA_PREFIX + name if is_taken else name)
 
 
 def extra_places(header: Sequence[str], taken: Collection[int]) -> dict[str, int]:

@@ -61,6 +61,5 @@ def load_settings(stored: Mapping[str, Any]) -> Settings:
 
 def _build(module: Any, stored: Mapping[str, Any]) -> Any:
     arguments = dict(stored)
-    return getattr(module, checks.one_of(arguments.pop("kind"), module.__all__, "kind"))(
-        **arguments
-    )
+    kind = checks.one_of(arguments.pop("kind"), module.__all__, "kind")
+    return getattr(module, kind)(**arguments)

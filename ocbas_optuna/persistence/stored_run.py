@@ -49,7 +49,8 @@ def described(settings: Settings) -> dict[str, Any]:
     if (goal := settings.goal) is not None and goal.price_name:
         price = stored["goal"][goal.price_name]  # each design's stands with that design
         stored["goal"][goal.price_name] = vars(price) if isinstance(price, Formula) else None
-        lacks.update(["goal"] * (callable(price) and not isinstance(price, Formula)))
+        if callable(price) and not isinstance(price, Formula):
+            lacks.add("goal")
     stored["baseline"] = _or_label(stored["baseline"])
     return {"keywords": plain.encode(stored), "lacks": sorted(lacks)}
 
@@ -88,8 +89,8 @@ def begun_with(log: Path) -> dict[str, Any] | None:
     keywords = run.get("keywords") if isinstance(run, dict) else None
     if keywords is None:
         return {} if log.stat().st_size else None
-    found = plain.decode(keywords)
-    return {name: found[name] for name in ("paired", "surface", "searched") if name in found}
+    stored = plain.decode(keywords)
+    return {name: stored[name] for name in ("paired", "surface", "searched") if name in stored}
 
 
 class StoredRun:
@@ -142,7 +143,8 @@ class StoredRun:
     def check_given(self, given: Sequence[str]) -> None:
         """Raise unless all that could not be stored is among the `given` keywords."""
         lacks = {*self._stored["lacks"]}
-        lacks.update(["designs"] * any(entry.get("design") == [] for entry in self._entries))
+        if any(entry.get("design") == [] for entry in self._entries):
+            lacks.add("designs")
         if missing := sorted(lacks - {*given}):
             what = checks.listing([WHY[each] for each in missing])
             raise ValueError(f"{self._about.log} could not keep its {what}: give the same again")

@@ -57,7 +57,8 @@ class Simulator:
     ) -> None:
         design, seeds, arguments, time, _, limits = task
         simulate, copies = self.simulate, is_changeable(design)
-        is_plain, found, durations = self.outputs[0] is None, done.columns[0], done.durations
+        is_plain = self.outputs[0] is None
+        first_column, durations = done.columns[0], done.durations
         if self.warmup or self.stopwatch or limits != Limits():
             simulate = partial(self._call_with_care, done, task, current)
         for seed in seeds:
@@ -88,7 +89,7 @@ class Simulator:
                 if not is_pair:
                     done.has_bare_value = True
                     done.clocked.append(len(durations))
-                found.append(value)
+                first_column.append(value)
                 durations.append(duration)
             else:
                 duration = self._keep(done, design, outcome, end - start)
@@ -109,9 +110,9 @@ class Simulator:
                 return self.simulate(design, second)
             is_warm_up = met.calls < self.warmup
             with ended_after(limit):
-                return (met.stopwatch.once if is_warm_up else met.stopwatch.seconds_a_call)(
-                    design, second
-                )
+                if is_warm_up:
+                    return met.stopwatch.once(design, second)
+                return met.stopwatch.seconds_a_call(design, second)
 
     @contextmanager
     def _next_call(self, done: Outcomes, task: Task) -> Iterator[tuple[_Acquaintance, float]]:

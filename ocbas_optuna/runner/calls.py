@@ -47,7 +47,9 @@ class Rearranged:
         *others, last = given if self.several else [given]
         if isinstance(self.last, str):
             return partial(self.simulate, design, *others, **{self.last: last})
-        return partial(self.simulate, design, *others, *[last] * self.last)
+        if self.last:
+            return partial(self.simulate, design, *others, last)
+        return partial(self.simulate, design, *others)
 
 
 @dataclass(frozen=True)
@@ -234,9 +236,11 @@ class Stopwatch:
         call = None if is_fresh else bound(self._simulate, design, second)
         while calls < (wanted := max(math.ceil(SHORTEST / self._quickest), 1)):
             if call is not None:
-                calls, seconds = wanted, seconds + self._loop(call, wanted - calls)
+                seconds += self._loop(call, wanted - calls)
+                calls = wanted
                 continue
-            calls, seconds = calls + 1, seconds + self.once(design, second)
+            seconds += self.once(design, second)
+            calls += 1
             if perf_counter() - began > MOST_COPYING:
                 break
         return seconds / calls

@@ -66,8 +66,8 @@ class Clones:
         # Stretches that overlap come again together, so only one of them is bet on.
         is_due = so_far >= self._next_bet[position, process, length]
         if same and is_due and (fair := _share_like_a_clones(every, process, so_far)):
-            found = _share_like_a_clones(same, process, so_far)
-            self._log_wealth[length] += math.log(1 - STAKE + STAKE * found / fair)
+            observed = _share_like_a_clones(same, process, so_far)
+            self._log_wealth[length] += math.log(1 - STAKE + STAKE * observed / fair)
             self._next_bet[position, process, length] = so_far + length
         same.setdefault(process, []).append(so_far)
         every.setdefault(process, []).append(so_far)

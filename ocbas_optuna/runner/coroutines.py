@@ -85,11 +85,9 @@ async def _within(call: Any, limit: float) -> Any:
             each.cancel()
 
     # The call runs in this very task, so that nothing comes between its end and its count.
-    offspring, timer, is_cut = (
-        Offspring.of_this_task(),
-        loop.call_later(limit, end, 10 * AGAIN),
-        False,
-    )
+    offspring = Offspring.of_this_task()
+    timer = loop.call_later(limit, end, 10 * AGAIN)
+    is_cut = False
     try:
         outcome = await call
     except BaseException as error:

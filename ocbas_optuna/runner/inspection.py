@@ -91,11 +91,9 @@ class Inspection:
         error = SimulationError(
             f"design {design!r} with {which} {what}: {type(cause).__name__}: {cause}"
         )
-        error.design, error.seed, error.__cause__ = (
-            design,
-            self._run.ledger.names.fields(seeds[0])["seed"],
-            cause,
-        )
+        error.design = design
+        error.seed = self._run.ledger.names.fields(seeds[0])["seed"]
+        error.__cause__ = cause
         # A traceback does not survive pickling, so the worker's comes as text.
         if trace and cause.__traceback__ is None:
             cause.__cause__ = RuntimeError(f"in the worker:\n{trace}")

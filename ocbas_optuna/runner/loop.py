@@ -245,10 +245,8 @@ class Loop:
         A call that is ended at `max_duration` is a failure. One that is ended sooner, or that is
         the first sign of a hopeless design, is neither that nor a value.
         """
-        seconds, is_sign = (
-            done.overrun or 0.0,
-            self._run.recorder.capping.may_be_hopeless(claim.position),
-        )
+        seconds = done.overrun or 0.0
+        is_sign = self._run.recorder.capping.may_be_hopeless(claim.position)
         if seconds >= self._max_duration and not (done.is_first and is_sign):
             done.add_failure(seconds, f"killed after {amount(self._max_duration, SECONDS)}")
         else:

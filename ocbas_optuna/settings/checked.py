@@ -246,12 +246,10 @@ class Settings:
             given = getattr(self, keyword)
             if keyword == "instances" and given is not None:
                 lines.append(f"instances: a list of {len(given):,}")
-            elif keyword in IMPLIED:
+            elif keyword in IMPLIED or (keyword, given) == ("budget", math.inf):
                 continue
             elif keyword in ("direction", "policy") or given not in (None, getattr(usual, keyword)):
-                lines += (
-                    [] if (keyword, given) == ("budget", math.inf) else [f"{keyword}={given!r}"]
-                )
+                lines.append(f"{keyword}={given!r}")
         return lines
 
     @property
@@ -348,8 +346,8 @@ class Settings:
             self.policy.model,
             self.target,
             (Proven if self.proven else Rule)(self.confidence or MATTERS_BELOW, self.ranges),
-            {output: parts(each)[0] for output, each in tolerances.items()},
-            {output: parts(each)[1] for output, each in tolerances.items()},
+            {output: parts(amount)[0] for output, amount in tolerances.items()},
+            {output: parts(amount)[1] for output, amount in tolerances.items()},
             self.runs_are_means,
         )
 

@@ -26,7 +26,9 @@ class Account:
     remarks: dict[str, None] = field(default_factory=dict)
 
     def text(self, runs: int, designs: int, files: int) -> str:
-        source = counted(self.rows, "row") + f" in {files:,} files" * (files > 1)
+        source = counted(self.rows, "row")
+        if files > 1:
+            source += f" in {files:,} files"
         roles = "; ".join(f"{role} {_listed(names)}" for role, names in self.roles.items())
         parts = [
             f"Read {source} as {counted(runs, 'run')} of {counted(designs, 'design')} ({roles})."

@@ -35,7 +35,8 @@ def analyze(table: Any, **keywords: Unpack[AnalyzeKeywords]) -> Result:
         {name: given.pop(name) for name in declared(TableKeywords) if name in given}
     )
     if searches.is_search(table):
-        search, (table, request) = table, searches.results_of(table, request)
+        search = table
+        table, request = searches.results_of(search, request)
         if "test_fraction" not in given:
             given["test_fraction"] = searches.test_fraction_of(search)
     return read_run(table, request, given).result()

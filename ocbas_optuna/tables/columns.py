@@ -42,16 +42,16 @@ def is_a_parameter(name: str) -> bool:
 
 def matches(heading: Heading, name: str) -> list[int]:
     """Return the positions of the columns with this name. Neither case nor a unit matters."""
-    names = [read_label(each).casefold() for each in heading.names]
-    exact = [at for at, each in enumerate(names) if each == name.strip().casefold()]
-    return exact or [at for at, each in enumerate(names) if column_key(each) == name.casefold()]
+    names = [read_label(cell).casefold() for cell in heading.names]
+    exact = [at for at, text in enumerate(names) if text == name.strip().casefold()]
+    return exact or [at for at, text in enumerate(names) if column_key(text) == name.casefold()]
 
 
 def find(heading: Heading, name: str) -> int | None:
-    found = matches(heading, name)
-    if len(found) > 1:
+    positions = matches(heading, name)
+    if len(positions) > 1:
         raise ValueError(f"{heading.place}: two columns are called {name!r}")
-    return found[0] if found else None
+    return positions[0] if positions else None
 
 
 def is_numeric(column: Sequence[str]) -> bool:

@@ -87,11 +87,13 @@ class CvResults(TableReader):
     def _apart(self, name: str, level: Any) -> Any:
         """Return a level that keeps 1 and 1.0 apart: they may mean one feature and all of them."""
         level = level.item() if isinstance(level, np.generic) else level
-        if type(level) in (int, float) and self._kinds.setdefault(
-            (name, level), type(level)
-        ) is not type(level):
-            return OnlyFloat(level) if type(level) is float else OnlyInt(level)
-        return level
+        kind = type(level)
+        if kind not in (int, float):
+            return level
+        first_kind = self._kinds.setdefault((name, level), kind)
+        if kind is first_kind:
+            return level
+        return OnlyFloat(level) if kind is float else OnlyInt(level)
 
     def _design_of(self, row: dict[int, str]) -> Params | None:
         if self._params is not None:

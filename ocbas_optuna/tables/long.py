@@ -65,10 +65,9 @@ def value_columns(heading: Heading, request: Request, outputs: Sequence[Output])
 
     def column(name: str) -> str:
         name = request.value if name == BARE else name
-        is_put_by = not columns.matches(heading, name) and columns.matches(
-            heading, EXTRA_PREFIX + name
-        )
-        return EXTRA_PREFIX * bool(is_put_by) + name
+        if not columns.matches(heading, name) and columns.matches(heading, EXTRA_PREFIX + name):
+            return EXTRA_PREFIX + name
+        return name
 
     is_there = partial(columns.matches, heading)
     return {each: column(each) for name in outputs for each in sources_of(name or BARE, is_there)}
@@ -104,10 +103,11 @@ class LongTable(TableReader):
         self.value_name, self._seconds = heading.names[self._values[0]].strip(), 1.0
         if self._duration is not None:
             self._take_unit(heading.names[self._duration], starts[self._duration])
-        self._format, is_guessed = self.guessed(FORMAT_COLUMN), not heading.origin.is_an_export
-        self._seed = [*map(self.column, request.seed)] or columns.matches(heading, "seed")[
-            :is_guessed
-        ]
+        self._format = self.guessed(FORMAT_COLUMN)
+        is_guessed = not heading.origin.is_an_export
+        self._seed = [*map(self.column, request.seed)]
+        if not self._seed and is_guessed:
+            self._seed = columns.matches(heading, "seed")[:1]
         self._is_log = self._looks_like_a_log(starts)
         if self._format is not None:
             self._take_instances(starts)

@@ -50,10 +50,8 @@ class OwnLog:
 
     def __init__(self, table: Any, request: Request) -> None:
         paths = table if isinstance(table, (list, tuple)) else [table]
-        is_as_written = (request.design, request.value, request.wide) == (
-            ("design",),
-            "value",
-            False,
+        is_as_written = (
+            request.design == ("design",) and request.value == "value" and not request.wide
         )
         is_ours = is_as_written and all(map(is_path, paths))
         runs = [StoredRun.beside(Path(each)) for each in paths] if is_ours else []

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..engine import Batch, Run
 from ..inputs.designs import Params, read_parameters
@@ -24,10 +24,6 @@ from .own_logs import NO_DIRECTION, OwnLog
 from .request import Request
 from .sources import is_path
 from .suites import gate_on_a_suite
-
-if TYPE_CHECKING:
-    pass
-
 
 OF_THESE_SPLITS = (
     "This holds for these splits only. They overlap, so to say something of new data, give {} (the"

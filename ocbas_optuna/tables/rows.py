@@ -66,14 +66,15 @@ class Rows:
                 texts = [*map(text_of, texts)]
             positions = {text: at for at, text in enumerate(dict.fromkeys(texts))}
             return [*positions], np.fromiter(map(positions.__getitem__, texts), int, len(texts))
-        found, levels = pd.factorize(cells.array)
+        codes, levels = pd.factorize(cells.array)
         if cells.dtype.kind in "iu":
             texts = [*map(str, np.asarray(levels).tolist())]
         else:
             texts = [*map(text_of, np.asarray(levels) if cells.dtype.kind == "f" else levels)]
-        if (is_gap := found < 0).any():
-            return [*texts, ""], np.where(is_gap, len(texts), found)
-        return texts, found
+        is_gap = codes < 0  # pandas gives -1 for a missing cell
+        if is_gap.any():
+            return [*texts, ""], np.where(is_gap, len(texts), codes)
+        return texts, codes
 
     def combinations(self, columns: Sequence[int]) -> tuple[list[tuple[str, ...]], Array]:
         """Do as `distinct` does, for several columns together."""

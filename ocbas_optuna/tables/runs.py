@@ -204,7 +204,9 @@ class GroupedRows:
         self.empty_rows += not has_value and self._how != "last"
         run = self._runs.get(key)
         if self._how == "all":
-            self._numbers.setdefault(key, array("d")).extend(values * has_value)
+            numbers = self._numbers.setdefault(key, array("d"))
+            if has_value:
+                numbers.extend(values)
         if run is None:
             self._runs[key] = _Run(
                 number, record, int(has_value), step, step, all_durations=duration

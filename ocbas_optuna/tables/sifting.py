@@ -130,7 +130,10 @@ class Sifting:
             held_here.setdefault(sign, []).append(position)
             # A cell such as "4.1 ± 0.3" is no run's value.
             design = int(stretch.which[position])
-            if bool(sign[1]) if number in faults else self._fits(sign, design, float(value)):
+            is_a_total = (
+                bool(sign[1]) if number in faults else self._fits(sign, design, float(value))
+            )
+            if is_a_total:
                 suspects.fits += 1
                 self._block_has_ended = True
             if suspects.are_surely_runs and not self._replaces_a_number(sign):

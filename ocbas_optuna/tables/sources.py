@@ -68,9 +68,13 @@ def _start_of(path: Path) -> bytes:
 def _of_file(path: Path, name: str, request: Request, scratch: ExitStack) -> list[Sheet]:
     if path.exists() and not path.is_file():
         raise ValueError(f"{name} is not a regular file")
-    if is_packed(start := _start_of(path)):
-        unpack(path, start, name, path := _temporary(scratch))
-        if is_packed(start := _start_of(path)):
+    start = _start_of(path)
+    if is_packed(start):
+        unpacked = _temporary(scratch)
+        unpack(path, start, name, unpacked)
+        path = unpacked
+        start = _start_of(path)
+        if is_packed(start):
             raise ValueError(f"{name} is packed twice: unpack it once")
     if start.startswith(WORKBOOK_STARTS):
         return sheets_of_workbook(path, name, request)

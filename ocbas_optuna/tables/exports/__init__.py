@@ -48,11 +48,13 @@ def _rows(export: Export, request: Request) -> Iterator[Run]:
         telling = [
             f"{k}={v}" for k, v in parameters.items() if any(o.get(k, v) != v for o in others)
         ]
-        seen[label := " ".join([name, *telling])] += 1
-        label += f" ({seen[label]})" * (seen[label] > 1)
+        label = " ".join([name, *telling])
+        seen[label] += 1
+        if seen[label] > 1:
+            label += f" ({seen[label]})"
         for run in runs:
             taken = {"design", "value", *map(column_key, run)}
-            own = {"param " * (column_key(k) in taken) + k: v for k, v in parameters.items()}
+            own = {f"param {k}" if column_key(k) in taken else k: v for k, v in parameters.items()}
             yield {**own, **run, "design": label}
 
 
@@ -67,5 +69,13 @@ def _origin(export: Export, tool: str, value: str) -> Origin:
     entries = [each[:2] for each in export.benchmarks]
     if export.runs_are_means:
         implied["runs_are_means"] = True
-    facts = export.left_out, export.is_in_order, True, entries, export.doubts, export.machine
-    return Origin(implied, remark, *facts)
+    return Origin(
+        implied,
+        remark,
+        left_out=export.left_out,
+        is_in_order=export.is_in_order,
+        is_an_export=True,
+        entries=entries,
+        doubts=export.doubts,
+        machine=export.machine,
+    )

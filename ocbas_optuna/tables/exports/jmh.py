@@ -35,7 +35,8 @@ def _read(data: Any, where: Mapping[str, str]) -> Export:
         columns = {key: benchmark.get(key) for key in ("benchmark", "mode")}
         runs = [{**columns, "value": scale * mean} for mean in _fork_means(metric)]
         given = benchmark.get("params", {})
-        parameters = {"JMH " * ("threads" in given) + "threads": benchmark.get("threads"), **given}
+        threads_column = "JMH threads" if "threads" in given else "threads"
+        parameters = {threads_column: benchmark.get("threads"), **given}
         export.benchmarks.append(Benchmark(benchmark["benchmark"], parameters, runs))
     return export
 
