@@ -1,1 +1,1 @@
-"""Kinds of files and of objects that hold a table. Each gives sheets."""
+"""Each kind of file or object that holds a table is turned into sheets here."""

@@ -1,4 +1,4 @@
-"""ARFF, in which ASlib and OpenML keep their runs. scipy's reader takes no strings."""
+"""This reads ARFF, in which ASlib and OpenML keep their runs. scipy's reader takes no strings."""
 
 from __future__ import annotations
 
@@ -45,6 +45,7 @@ def _content(path: Path, encoding: str) -> Iterator[tuple[int, str]]:
 
 
 def _rows(path: Path, name: str, encoding: str) -> Iterator[list[str]]:
+    """Yield the header, and then each row."""
     content, header = _content(path, encoding), []
     for _, line in content:
         if line.lower().startswith("@data"):
@@ -69,5 +70,5 @@ def _rows(path: Path, name: str, encoding: str) -> Iterator[list[str]]:
 
 def _text(cell: str) -> str:
     if cell[:1] in ("'", '"'):
-        return re.sub(r"\\(.)", lambda found: _ESCAPES.get(found[1], found[1]), cell[1:-1])
+        return re.sub(r"\\(.)", lambda match: _ESCAPES.get(match[1], match[1]), cell[1:-1])
     return "" if cell == "?" else cell

@@ -1,4 +1,4 @@
-"""Tables in memory, from pandas, polars or pyarrow or as plain data; and Parquet files."""
+"""This reads Parquet files, and tables in memory: from pandas, polars or pyarrow, or plain."""
 
 from __future__ import annotations
 
@@ -16,12 +16,13 @@ from . import limits
 
 
 def sheet_of_frame(table: Any) -> Sheet | None:
-    """Return None if it is no frame. polars and pyarrow are known by their methods."""
+    """Return a frame's sheet, or else None. polars and pyarrow are known by their methods."""
     if hasattr(table, "collect") and hasattr(table, "collect_schema"):  # a lazy one of polars
         table = table.collect()
     if hasattr(table, "iter_rows") and hasattr(table, "dtypes"):
         table = _of_columns({column.name: _of_polars(column) for column in table.get_columns()})
     if isinstance(table, pd.DataFrame):
+        # A named index, as after `groupby`, may hold the designs.
         if any(name is not None and name not in table.columns for name in table.index.names):
             table = table.reset_index()
         return FrameSheet("the DataFrame", lambda: [table], keeps_types=True)
@@ -36,7 +37,7 @@ def sheet_of_frame(table: Any) -> Sheet | None:
 
 
 def _of_polars(column: Any) -> Any:
-    """polars' own `to_pandas` would need pyarrow."""
+    """Return the cells of a polars column. Its own `to_pandas` would need pyarrow."""
     return column.to_numpy() if column.dtype.is_numeric() else column.to_list()
 
 
@@ -49,7 +50,7 @@ def sheet_of_columns(columns: Mapping[Any, Any], name: str) -> Sheet:
 
 
 def _of_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
-    """An array of numbers keeps its type. Other cells stay the objects that they are."""
+    """Make a frame in which arrays of numbers keep their types, and other cells stay objects."""
     series = [
         pd.Series(cells)
         if isinstance(cells, np.ndarray) and cells.ndim == 1 and cells.dtype.kind in "iuf"

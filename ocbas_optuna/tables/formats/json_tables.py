@@ -1,4 +1,4 @@
-"""JSON: a benchmark tool's export, records, columns, or JSON Lines, which is streamed."""
+"""This reads JSON: a benchmark tool's export, records, columns, or streamed JSON Lines."""
 
 from __future__ import annotations
 
@@ -45,11 +45,13 @@ def sheet_of_data(data: Any, name: str, request: Request) -> Sheet:
             return FrameSheet(
                 name, lambda: [pd.DataFrame(data["data"], None, data["columns"], object)]
             )
-        if not any(isinstance(each, (str, Mapping)) or _is_scalar(each) for each in data.values()):
-            inner = [each for each in data.values() if _are_records(each)]
-            if not inner or (len(data) > 1 and "columns" not in data):
-                return sheet_of_columns(data, name)
-        if len(inner := [each for each in data.values() if _are_records(each)]) == 1:
+        inner = [part for part in data.values() if _are_records(part)]
+        are_columns = not any(
+            isinstance(part, (str, Mapping)) or _is_scalar(part) for part in data.values()
+        )
+        if are_columns and (not inner or (len(data) > 1 and "columns" not in data)):
+            return sheet_of_columns(data, name)
+        if len(inner) == 1:  # the records are wrapped, as in {"results": [...]}
             return sheet_of_records(name, lambda: inner[0])
         if all(isinstance(each, Mapping) for each in data.values()):
             return sheet_of_records(name, _by_row(data, name))
@@ -58,14 +60,17 @@ def sheet_of_data(data: Any, name: str, request: Request) -> Sheet:
 
 
 def _are_lists(data: Any) -> bool:
-    """As in pandas' `orient="split"`."""
+    """Return whether the data is a list of lists, as under pandas' `orient="split"`."""
     return isinstance(data, list) and all(isinstance(each, (list, tuple)) for each in data)
 
 
 def _by_row(
     nested: Mapping[Any, Mapping[Any, Any]], name: str
 ) -> Callable[[], Iterable[Mapping[Any, Any]]]:
-    """pandas writes columns of numbered rows, or numbered rows of columns."""
+    """Return what gives the records of columns of numbered rows, or of numbered rows of columns.
+
+    pandas writes both.
+    """
     rows = dict.fromkeys(row for column in nested.values() for row in column)
     outer, inner = ([*map(str, keys)] for keys in (nested, rows))
     is_outer = "".join(outer).isdecimal()
@@ -91,7 +96,7 @@ def _opened(path: Path, encoding: str) -> IO[str]:
 
 
 def _has_lines(path: Path, encoding: str) -> bool:
-    """Whether a whole object stands on the first line, and more below it."""
+    """Return whether a whole object stands on the first line, and more below it."""
     with _opened(path, encoding) as file:
         texts = filter(str.strip, iter(partial(file.readline, LONGEST_LINE), ""))
         first, second = (next(texts, "").lstrip("\ufeff").strip() for _ in range(2))

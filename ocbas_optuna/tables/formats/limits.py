@@ -1,4 +1,4 @@
-"""How large a table may be, and unpacking text within that. Plain text is streamed."""
+"""These limits bound a table's size, also while it is unpacked. Plain text is streamed."""
 
 from __future__ import annotations
 
@@ -13,16 +13,16 @@ from typing import Any
 MB = 10**6
 
 MOST_IN_MEMORY = 500 * MB
-"""Of JSON, and of a workbook's contents once unpacked."""
+"""JSON, and a workbook's contents once unpacked, may have this many bytes."""
 
 MOST_UNPACKED = 4000 * MB
-"""Of packed text, which is unpacked to a temporary file, and of Parquet's data."""
+"""Parquet's data, and text that is unpacked to a temporary file, may have this many bytes."""
 
 MOST_CELLS = 15_000_000
-"""In the rectangle from a worksheet's first cell to its last."""
+"""The rectangle from a worksheet's first cell to its last may have this many cells."""
 
 MOST_ROWS = 100_000_000
-"""Of a Parquet file."""
+"""A Parquet file may have this many rows."""
 
 ANY_RATIO_UP_TO, MOST_RATIO = 50 * MB, 200
 """Real tables shrink some 5 to 50 times, so a file that grows by more is refused early."""

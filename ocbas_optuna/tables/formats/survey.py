@@ -1,5 +1,8 @@
-"""What calamine does not say of a zipped workbook: how far its sheets reach, before it has filled
-memory with them, and which cells hold errors, which it gives as empty."""
+"""A survey of a zipped workbook finds what calamine does not say.
+
+That is how far the sheets reach, before calamine has filled memory with them, and which cells hold
+errors, which it gives as empty.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,7 @@ _REPEATED = re.compile(rb'number-(?:rows|columns)-repeated="(\d+)"')
 
 @dataclass
 class Survey:
-    """Of a whole workbook.
+    """Holds the size and the error cells of a whole workbook.
 
     Attributes:
         cells: The most that a sheet spans.
@@ -32,7 +35,7 @@ class Survey:
 
 
 def surveyed(archive: zipfile.ZipFile) -> Survey:
-    """It unpacks every part, a block at a time, so one that lies about its size is found out."""
+    """Survey a workbook. Every part is unpacked, so one that lies about its size is found out."""
     survey, titles = Survey(), _titles(archive)
     for part in archive.namelist():
         blocks = _blocks(archive, part)
@@ -46,7 +49,7 @@ def surveyed(archive: zipfile.ZipFile) -> Survey:
 
 
 def _blocks(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
-    """Cut so that no tag is split."""
+    """Yield a part of the archive in blocks, which are cut so that no tag is split."""
     rest = b""
     with archive.open(part) as file:
         while block := file.read(1 << 20):
@@ -55,7 +58,7 @@ def _blocks(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
 
 
 def _titles(archive: zipfile.ZipFile) -> dict[str, str]:
-    """Of an .xlsx file's sheets, by their parts."""
+    """Return the titles of an .xlsx file's sheets, by the names of their parts."""
     parts = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
     if not {*parts} <= {*archive.namelist()}:
         return {}
@@ -76,23 +79,25 @@ def _of_worksheet(blocks: Iterator[bytes], survey: Survey, title: str) -> None:
         rows = max([rows, *(int(row) for *_, row in cells)])
         columns = max([columns, *map(_column, {letters for _, letters, _ in cells})])
         if b't="e"' in block:
-            found = [(int(r) - 1, _column(c) - 1) for tag, c, r in cells if b't="e"' in tag]
-            survey.errors.setdefault(title, []).extend(found)
+            places = [(int(r) - 1, _column(c) - 1) for tag, c, r in cells if b't="e"' in tag]
+            survey.errors.setdefault(title, []).extend(places)
     survey.cells = max(survey.cells, rows * columns)
 
 
 @cache
 def _column(letters: bytes) -> int:
+    """Return a column's number: 1 for A, and 27 for AA."""
     return sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters[:9])))
 
 
 def _of_open_document(blocks: Iterator[bytes], survey: Survey) -> None:
-    """Rows and cells may say that they repeat. Only those with a value take memory."""
+    """Survey an .ods file, whose rows and cells may repeat. Only those with a value take memory."""
     row = column = widest = 0
     for block in blocks:
         survey.has_hidden_errors |= b'value-type="error"' in block
         for kind, attributes in _ROW_OR_CELL.findall(block):
-            times = int(found[1]) if (found := _REPEATED.search(attributes)) else 1
+            repeated = _REPEATED.search(attributes)
+            times = int(repeated[1]) if repeated else 1
             if kind == b"table":
                 row = widest = 0
             elif kind == b"table-row":

@@ -1,4 +1,4 @@
-"""Delimited text, such as CSV. pandas reads it, a stretch at a time."""
+"""pandas reads delimited text, such as CSV, a stretch at a time."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ MOST_CHARACTERS = 2_000_000
 
 
 class TextSheet:
-    """A text file. `labels` are the designs that the user has named."""
+    """This sheet is a text file. `labels` are the designs that the user has named."""
 
     def __init__(self, path: Path, name: str, encoding: str, labels: Collection[str]) -> None:
         self.name = name
@@ -69,10 +69,8 @@ class TextSheet:
         last = [line for line in opening if line.strip()][-2:]
         cells = [split_line(line, ",") for line in last]
         has_other_marks = any(mark in line for line in last for mark in DELIMITERS[1:])
-        if [len(row) == 1 and "," in row[0] for row in cells] == [
-            True,
-            True,
-        ] and not has_other_marks:
+        are_quoted_whole = len(cells) == 2 and all(len(row) == 1 and "," in row[0] for row in cells)
+        if are_quoted_whole and not has_other_marks:
             raise ValueError(
                 f"{self.name} has each line in quotes as a whole, as when a spreadsheet has read it"
                 " into one column: give the file as it was before that"
@@ -186,7 +184,7 @@ def _rows_by_line(lines: list[str], delimiter: str) -> list[list[str]]:
 
 
 def _has_row_names(lines: list[str], delimiter: str) -> bool:
-    """Whether each row starts with a name that has no heading, as from R's `write.table`."""
+    """Return whether each row starts with a name that has no heading, as from R's `write.table`."""
     header, *rows = [
         split_line(line.rstrip(" \r\n"), delimiter) for line in lines if line.strip()
     ] or [[]]

@@ -1,4 +1,4 @@
-"""Workbooks, through python-calamine. It holds a whole sheet in memory, hence the limits."""
+"""python-calamine reads workbooks. It holds a whole sheet in memory, hence the limits."""
 
 from __future__ import annotations
 
