@@ -118,7 +118,8 @@ class Allocator:
         """
         if unknown := keywords.keys() - inspect.signature(cls).parameters.keys():
             raise TypeError(f"Allocator takes no keyword {unknown.pop()!r}")
-        path, allocator = Path(log).resolve(), cls.__new__(cls)
+        path = Path(log).resolve()
+        allocator = cls.__new__(cls)
         StoredRun.of(path)  # before a lock is made beside a file that is no log
         allocator._study = SharedStudy(path, keywords)  # noqa: SLF001 (its own)
         allocator._run = allocator._study.run  # noqa: SLF001
@@ -283,12 +284,14 @@ class Allocator:
 
         A call that is refused before it has run anything leaves the settings as they were.
         """
-        callback, options = arguments["callback"], Options.among(arguments)
+        callback = arguments["callback"]
+        options = Options.among(arguments)
         if not (callback is None or callable(callback)):
             raise TypeError(f"callback must be a function, not {callback!r}")
         with nullcontext() if self._study is None else self._study.taken():
             with self._turn():
-                run, settings = self._run, self._run.settings
+                run = self._run
+                settings = self._run.settings
             self._use(run.under(settings.for_calls(arguments["stopwatch"], arguments["warmup"])))
             before = self._run.spent, self._run.replications
             try:
@@ -333,7 +336,8 @@ class Allocator:
     def _claim_of(self, replication: Replication) -> Claim:
         if not isinstance(replication, Replication):
             raise TypeError(f"expected a Replication from ask_replication, not {replication!r}")
-        run, design = self._run, replication.design
+        run = self._run
+        design = replication.design
         claim = run.ledger.handed_out(
             run.designs.position(design), replication.index, replication.seed
         )
@@ -345,7 +349,8 @@ class Allocator:
         return claim
 
     def _tell_replication(self, replication: Replication, value: Any, duration: Any) -> None:
-        claim, design = self._claim_of(replication), replication.design
+        claim = self._claim_of(replication)
+        design = replication.design
         batch = self._checked(design, value, duration)
         if len(batch.durations) != 1:
             raise ValueError(f"a replication of design {design!r} has one value, not {value!r}")

@@ -18,7 +18,8 @@ from .arguments import UsageError, goal_of, limits_of, point_in
 
 def goal_again(args: argparse.Namespace, stored: Goal | None) -> Goal | None:
     """Return the stored goal with the parts that the flags give, or None if they give none."""
-    stored, limits = stored or Best(), limits_of(args)
+    stored = stored or Best()
+    limits = limits_of(args)
     own = {"output": args.output, "within": args.within}
     kinds = args.top, args.cost, args.no_worse_by
     if not any(limits.values()) and all(each is None for each in (*own.values(), *kinds)):

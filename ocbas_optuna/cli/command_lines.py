@@ -89,9 +89,12 @@ def command_line(text: str, shell: bool) -> Words | ShellLine:
         raise UsageError("a command is empty")
     if shell:
         return ShellLine(text)
-    line, is_windows = text.strip(" \t\n"), os.name == "nt"
+    line = text.strip(" \t\n")
+    is_windows = os.name == "nt"
     lexer = shlex.shlex(line, posix=True)
-    lexer.whitespace_split, lexer.commenters, lexer.whitespace = True, "", " \t"
+    lexer.whitespace_split = True
+    lexer.commenters = ""
+    lexer.whitespace = " \t"
     if is_windows:
         lexer.quotes, lexer.escape = '"', ""
     try:

@@ -95,7 +95,8 @@ def _ask(args: argparse.Namespace) -> int:
         if run.done
         else run.planner.by_design(checks.positive(args.time or args.replications or 0, "time"))
     )
-    slices, is_counted = np.array([*planned.values()]), run.unit == REPLICATIONS
+    slices = np.array([*planned.values()])
+    is_counted = run.unit == REPLICATIONS
     amounts = dict(zip(planned, (_whole(slices) if is_counted else slices).tolist(), strict=True))
     in_order = sorted(amounts, key=lambda each: run.designs.positions.get(each, math.inf))
     plan = {design: amounts[design] for design in in_order if amounts[design]}
@@ -116,7 +117,8 @@ def _whole(slices: Array) -> Array:
 
     The tiny slice of an untried design stands for one.
     """
-    total, counts = math.ceil(round(slices.sum(), 6)), slices.astype(int)
+    total = math.ceil(round(slices.sum(), 6))
+    counts = slices.astype(int)
     is_tiny = (slices > 0) & (slices < 1e-6 * slices.sum())
     rests = np.where(is_tiny, 1.0, slices - counts)
     counts[np.argsort(-rests, kind="stable")[: total - counts.sum()]] += 1
@@ -170,7 +172,8 @@ def _status(result: Result, args: argparse.Namespace) -> int:
 def _read(args: argparse.Namespace) -> Run:
     from ..tables.reading import costs_in, read_run
 
-    path, options = Path(args.table[0]), allocator_options(args, only_given=True)
+    path = Path(args.table[0])
+    options = allocator_options(args, only_given=True)
     options["test_fraction"] = args.test_fraction
     asks_anew = any(
         each is not None for each in (args.output, args.top, args.cost, args.no_worse_by)

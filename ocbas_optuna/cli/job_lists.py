@@ -107,7 +107,8 @@ def _study_in(path: Path, args: argparse.Namespace) -> _Study:
     }
     given["instances"] = instances_of(args) or None
     given = {name: each for name, each in given.items() if each is not None}
-    stored, has_designs = StoredRun.beside(path), args.design or args.grid or args.range
+    stored = StoredRun.beside(path)
+    has_designs = args.design or args.grid or args.range
     if stored is None and not has_designs:
         if path.exists():
             # This raises the error that says why the log cannot be opened.
@@ -117,7 +118,8 @@ def _study_in(path: Path, args: argparse.Namespace) -> _Study:
         )
     designs = designs_to_run(args) if has_designs else []
     if isinstance(designs, Space):
-        given, designs = given | search_options(designs, args.baseline), []
+        given = given | search_options(designs, args.baseline)
+        designs = []
     if stored is not None:
         return _changed(path, stored, designs, given, args)
     given = allocator_options(args, only_given=True) | given
@@ -146,10 +148,12 @@ def _changed(
     else:
         stored.check_given([*given, *(["designs"] if "space" in given else [])])
     settings = changes.settings_again(before, given)
-    said, facts = [*changes.differences(before, settings)], About(path).facts()
+    said = [*changes.differences(before, settings)]
+    facts = About(path).facts()
 
     named = changes.as_designs(named, stored.designs, settings.space) if args.design else named
-    labels, known = [*map(label, named)], {*stored.labels}
+    labels = [*map(label, named)]
+    known = {*stored.labels}
     new = [design for design, text in zip(named, labels, strict=True) if text not in known]
     added = [*dict.fromkeys([*facts.get("added", ()), *(labels if args.design else ())])]
     were_dropped = facts.get("dropped", [])
@@ -204,7 +208,8 @@ def _columns(run: Run) -> list[str]:
 
 
 def _row(run: Run, claim: Claim) -> dict[str, Any]:
-    design, fields = run.designs.items[claim.position], run.ledger.names.fields(claim.seeds[0])
+    design = run.designs.items[claim.position]
+    fields = run.ledger.names.fields(claim.seeds[0])
     factors = (
         {str(name): each for name, each in design.items()} if isinstance(design, Mapping) else {}
     )
@@ -239,7 +244,8 @@ def _cell(value: Any) -> str:
 
 
 def tell(args: argparse.Namespace) -> int:
-    path, text = Path(args.log).resolve(), " ".join(args.outcome).strip()
+    path = Path(args.log).resolve()
+    text = " ".join(args.outcome).strip()
     if not About(path).path.exists():  # no lock is made beside a file that is no log
         StoredRun.of(path)
     try:
@@ -253,7 +259,8 @@ def tell(args: argparse.Namespace) -> int:
 
 def _tell(path: Path, text: str, args: argparse.Namespace) -> None:
     """Record the outcome. The caller holds the lock, so the study cannot change meanwhile."""
-    settings, jobs = StoredRun.of(path).settings(), Jobs(About(path))
+    settings = StoredRun.of(path).settings()
+    jobs = Jobs(About(path))
     if not args.run.strip().isdecimal() or (job := jobs.find(int(args.run))) is None:
         raise ValueError(
             f"{args.log} has no run {args.run!r}: give one that ocbas ask --list named. A run of an"

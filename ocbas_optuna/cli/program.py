@@ -59,7 +59,8 @@ class Program(External):
     def __init__(
         self, line_of: Callable[[Any], CommandLine], instances: Sequence[str], manner: Manner
     ) -> None:
-        self._line_of, self._manner = line_of, manner
+        self._line_of = line_of
+        self._manner = manner
         self._positions = {text: at for at, text in enumerate(instances)}
         self.children = Children(manner.at_once)
         self.first_failure: str | None = None
@@ -124,7 +125,8 @@ class TimedProgram(Program):
         max_duration: float,
     ) -> None:
         super().__init__(line_of, instances, manner)
-        self._prepare_of, self._max_duration = prepare_of, max_duration
+        self._prepare_of = prepare_of
+        self._max_duration = max_duration
 
     def _replicate(self, design: Any, fields: dict[str, str], err: IO[bytes], limit: float) -> Any:
         if (prepare := self._prepare_of(design)) is not None:
@@ -153,8 +155,10 @@ class ReadProgram(Program):
         read: str | None,
     ) -> None:
         super().__init__(lambda design: line, instances, manner)
-        self._outputs, self._read = outputs, read
-        self._gives_durations, self._fewest_blank_lines = False, math.inf
+        self._outputs = outputs
+        self._read = read
+        self._gives_durations = False
+        self._fewest_blank_lines = math.inf
         self._pattern = None if pattern is None else readings.compiled(pattern)
 
     def _replicate(self, design: Any, fields: dict[str, str], err: IO[bytes], limit: float) -> Any:
@@ -178,7 +182,8 @@ class ReadProgram(Program):
         An empty value leaves no trace but that the output is not shaped as other runs' was. The
         duration, or the line before, must not be read in its place.
         """
-        line, blank = "".join(readings.last_lines(file)), readings.blank_lines_at_the_end(file)
+        line = "".join(readings.last_lines(file))
+        blank = readings.blank_lines_at_the_end(file)
         value, duration = readings.from_line(line, self._outputs)
         if blank > self._fewest_blank_lines:
             raise ValueError("its last line is empty, unlike that of other runs")

@@ -40,7 +40,8 @@ def hide_secrets_of_designs(args: argparse.Namespace) -> None:
 
 def run_program(args: argparse.Namespace) -> Result:
     hide_secrets_of_designs(args)
-    designs, options = designs_to_run(args), allocator_options(args)
+    designs = designs_to_run(args)
+    options = allocator_options(args)
     outputs = options["goal"].outputs
     if isinstance(designs, Space):
         options |= search_options(designs, args.baseline)
@@ -51,7 +52,8 @@ def run_program(args: argparse.Namespace) -> Result:
         raise UsageError("with --stopwatch the value is the run time, so nothing else is read")
     if args.prepare and not args.stopwatch:
         raise UsageError("--prepare keeps work out of a timing, so it needs --stopwatch")
-    line, instances = Words(args.program), instances_of(args)
+    line = Words(args.program)
+    instances = instances_of(args)
     program: Program
     if args.stopwatch:
         program = timed(args, [line], lambda design: 0, instances)
@@ -121,7 +123,8 @@ def select_with(
     args: argparse.Namespace,
     after_round: Callable[[], object] | None = None,
 ) -> Result:
-    jobs, interrupted = worker_count(args.jobs, None), True
+    jobs = worker_count(args.jobs, None)
+    interrupted = True
     with ThreadPoolExecutor(jobs) as threads:
         given = {**vars(args), "catch": NoValue, "executor": threads if jobs > 1 else None}
         try:

@@ -29,7 +29,8 @@ DEFAULTS = (
 
 def time_commands(args: argparse.Namespace) -> Result:
     hide_secrets_of_designs(args)
-    options, instances = allocator_options(args), instances_of(args)
+    options = allocator_options(args)
+    instances = instances_of(args)
     if args.pattern or args.read or options["goal"].outputs != [None]:
         raise UsageError("the value is the run time, so nothing else is read: use ocbas run")
     commands = _commands_by_design(args)

@@ -21,7 +21,8 @@ def renewed(files: Sequence[str], read: Callable[[], Result]) -> Iterator[Result
 
     While there is no result, as before the first row, yield the reason.
     """
-    paths, before = [Path(each + end) for each in files for end in ("", ".about")], None
+    paths = [Path(each + end) for each in files for end in ("", ".about")]
+    before = None
     while True:
         began = time.monotonic()
         if (now := [*map(_state, paths)]) != before:

@@ -93,7 +93,8 @@ class Ledger:
         self.claims: dict[Hashable, Claim] = {}
         self.running: dict[int, int] = {}
         self.running_time = 0.0
-        self.block, self.shares_seeds = 0, True
+        self.block = 0
+        self.shares_seeds = True
         self.arrivals = Arrivals()
         self.rechecks_due: Callable[[int], Sequence[int]] = lambda position: ()
         self._told: defaultdict[int, Indices] = defaultdict(Indices)
@@ -149,7 +150,8 @@ class Ledger:
         After `MOST_FRESH`, or all the instances, they are used again in turn by the number of
         replications that have `begun`.
         """
-        most, used = min(self.names.most, MOST_FRESH), len(self.names)
+        most = min(self.names.most, MOST_FRESH)
+        used = len(self.names)
         if used >= most:
             return int(begun // group % most)
         has_room = sum(each.end == used for each in self._taken.values()) < group
@@ -174,7 +176,8 @@ class Ledger:
     def name_as(self, claim: Claim, seeds: Sequence[int]) -> None:
         """Give a claim the shared seeds that another worker has announced."""
         self.unname(claim)
-        claim.indices, claim.seeds = [*map(self.names.index_of, seeds)], seeds
+        claim.indices = [*map(self.names.index_of, seeds)]
+        claim.seeds = seeds
         for index in self._held_by(claim):
             self._taken[claim.position].add(index)
         self._note_as_out(claim.indices)
@@ -187,7 +190,9 @@ class Ledger:
         for index in claim.indices if self._out else ():
             if (claims := self._out.pop(index, 0)) > 1:  # workers have raced for it
                 self._out[index] = claims - 1
-        claim.indices, claim.seeds, claim.finished = (), (), 0
+        claim.indices = ()
+        claim.seeds = ()
+        claim.finished = 0
 
     def lapse(self, claim: Claim) -> None:
         """Stop waiting for a claim that may have died. It can still be settled."""
@@ -217,7 +222,9 @@ class Ledger:
 
     def absent(self, size: int) -> tuple[Array, Array, int]:
         """Return each design's lost runs and its late ones, and how many are out in all."""
-        lost, late, out = np.zeros(size), np.zeros(size), 0
+        lost = np.zeros(size)
+        late = np.zeros(size)
+        out = 0
         for position, _ in self.arrivals.given_up:
             lost[position] += 1
         for claim in self._awaited():
@@ -291,7 +298,8 @@ class Ledger:
 
     def is_contested(self, claim: Claim) -> bool:
         """Return whether another worker has run or claimed one of its indices too."""
-        told, rivals = self._told[claim.position], self._held_by_others(claim)
+        told = self._told[claim.position]
+        rivals = self._held_by_others(claim)
         for other in self.claims.values() if self.names.is_guarded else ():
             rivals.update(other.indices if other is not claim else ())
         return any(index in told or index in rivals for index in self._held_by(claim))
@@ -318,7 +326,8 @@ class Ledger:
 
     def enter(self, position: int, name: Hashable = None) -> int | None:
         """Enter a replication that had no claim here. Return its index, or None if told already."""
-        told, taken = self._told[position], self._taken[position]
+        told = self._told[position]
+        taken = self._taken[position]
         index = self.names.index_for(position, name, taken)
         if index in told:
             return None
@@ -337,7 +346,8 @@ class Ledger:
 
     def missed(self, position: int) -> int:
         """Return how many indices the design has passed over for good."""
-        told, first_open = self._told[position], self.names.first_open
+        told = self._told[position]
+        first_open = self.names.first_open
         late = sum(at < min(first_open, told.end) for at in self._untold(position))
         return told.gaps_below(first_open) - late
 
@@ -427,7 +437,8 @@ class Ledger:
         handed out, from the `tries` that the design has had.
         """
         del self.claims[claim.holder]
-        number, position = claim.indices[0], claim.position
+        number = claim.indices[0]
+        position = claim.position
         if self.names.is_guarded:
             number = max(self._numbers[position], tries + self.running[position] - 1)
             self._numbers[position] = number + 1
@@ -449,7 +460,8 @@ class Ledger:
         }
 
     def _free(self, claim: Claim, indices: Sequence[int]) -> None:
-        told, rivals = self._told[claim.position], self._held_by_others(claim)
+        told = self._told[claim.position]
+        rivals = self._held_by_others(claim)
         self._taken[claim.position].remove(
             index for index in indices if index not in told and index not in rivals
         )

@@ -63,7 +63,8 @@ class Mean:
 
     def __init__(self, stored: Iterable[Iterable[float]] = ((),) * 4) -> None:
         columns = [array("d", each) for each in stored]
-        self.sums, unknown = columns[:4], [math.nan] * len(columns[0])
+        self.sums = columns[:4]
+        unknown = [math.nan] * len(columns[0])
         self.extremes = columns[4:] or [array("d", unknown), array("d", unknown)]
 
     @property
@@ -78,8 +79,10 @@ class Mean:
             origins[position] = lowest[position] = highest[position] = values[0]
         lowest[position] = min(lowest[position], min(values))
         highest[position] = max(highest[position], max(values))
-        origin, total = origins[position], sums[position]
-        squared, cubed = squares[position], cubes[position]
+        origin = origins[position]
+        total = sums[position]
+        squared = squares[position]
+        cubed = cubes[position]
         for value in values:
             value -= origin
             total += value

@@ -38,10 +38,13 @@ class Observations:
     """
 
     def __init__(self, experiment: Experiment, ledger: Ledger) -> None:
-        self._experiment, settings = experiment, experiment.settings
+        self._experiment = experiment
+        settings = experiment.settings
         self.outputs = outputs = settings.outputs
-        self._scheme, self._ledger = settings.scheme, ledger
-        self._failure_values, self._must_succeed = settings.failure_values, settings.must_succeed
+        self._scheme = settings.scheme
+        self._ledger = ledger
+        self._failure_values = settings.failure_values
+        self._must_succeed = settings.must_succeed
         self.spent = 0.0
         self.replications = 0
         self.count, self.time, self.failures = _zeros(), _zeros(), _zeros()
@@ -50,8 +53,10 @@ class Observations:
         self._measures = [Mean() for _ in outputs]
         self._pooled: dict[Output, PooledOutput] = {}  # each takes over with its first `Pool`
         self._kept: list[list[array[float]]] = [[] for _ in outputs if ledger.names.keeps_values]
-        self._exclusions, self._timeline = Exclusions(), Timeline()
-        self.unmeasured, self._extras = Unmeasured(), ExtraOutputs()
+        self._exclusions = Exclusions()
+        self._timeline = Timeline()
+        self.unmeasured = Unmeasured()
+        self._extras = ExtraOutputs()
         self._rechecks: Rechecks | None = None
         if self._scheme.rechecks:
             self._rechecks = Rechecks(int(self._scheme.most))
@@ -78,7 +83,8 @@ class Observations:
         """Count replications of one design. One without an index is left out of the pairing."""
         if not self.tries(position):
             self._debut[position] = self.replications
-        time, spent = self.time[position], self.spent
+        time = self.time[position]
+        spent = self.spent
         for duration in durations:
             time += duration
             spent += duration
@@ -169,7 +175,8 @@ class Observations:
 
     def rule_out(self, hopeless: dict[int, float]) -> bool:
         """Replace the designs that are ruled out as hopeless, and return whether they changed."""
-        before, self._exclusions.hopeless = self._exclusions.hopeless, hopeless
+        before = self._exclusions.hopeless
+        self._exclusions.hopeless = hopeless
         return before.keys() != hopeless.keys()
 
     def pardon(self) -> bool:
@@ -193,7 +200,8 @@ class Observations:
             if duration <= 1.5 * self._longest_failure[position]:
                 self._strikes[position] += 1
             self._longest_failure[position] = max(self._longest_failure[position], duration)
-            count, strikes = self.count[position], self._strikes[position]
+            count = self.count[position]
+            strikes = self._strikes[position]
             # A design that has often failed and recovered gets a longer streak.
             earlier = self.failures[position] - strikes
             limit = TRIES_AFTER_A_VALUE * (1 + earlier / count) if count else TRIES
@@ -232,7 +240,8 @@ class Observations:
 
     def write_off(self) -> None:
         """Take what has been counted so far off the budget, since another run paid for it."""
-        self.spent, self.replications = 0.0, 0
+        self.spent = 0.0
+        self.replications = 0
 
     # What it has seen
 
@@ -352,7 +361,8 @@ class Observations:
         room = np.full(len(self.count), np.inf)
         room[list(self._exclusions.set_aside | self._exclusions.barred(len(room)))] = 0.0
         unmeasured, over = dict(self.unmeasured.time), dict(self._exclusions.hopeless)
-        estimates, extras = self.estimates(None), self._extras.figures()
+        estimates = self.estimates(None)
+        extras = self._extras.figures()
         room[~estimates.known & (np.array(self.count) >= TRIES_AFTER_A_VALUE)] = 0.0
         debut = np.array(self._debut)
         measures = zip(self.outputs, self._measures, strict=True)
@@ -365,7 +375,8 @@ class Observations:
 
     def chance_of_order(self) -> float:
         """Return the chance that values which do not drift would come in this order."""
-        streams, tries = self._streams(), np.add(self.count, self.failures).max()
+        streams = self._streams()
+        tries = np.add(self.count, self.failures).max()
         return self._timeline.chance(
             lambda taken: self._scheme.series(taken, streams, self.outputs[0], tries)
         )

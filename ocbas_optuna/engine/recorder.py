@@ -62,19 +62,26 @@ class Recorder:
         planner: Planner,
         ending: Ending,
     ) -> None:
-        self._experiment, self._seen, self._ledger = experiment, seen, ledger
-        self._planner, self._ending = planner, ending
-        self._clock, self._notes = experiment.clock, experiment.notes
+        self._experiment = experiment
+        self._seen = seen
+        self._ledger = ledger
+        self._planner = planner
+        self._ending = ending
+        self._clock = experiment.clock
+        self._notes = experiment.notes
         self.log: Log | None = None
         self.capping = Capping(experiment, seen)
         self._unpriced: list[_Unpriced] = []
-        self._latest_turn, self._is_resumed, self._is_open = 0.0, False, True
+        self._latest_turn = 0.0
+        self._is_resumed = False
+        self._is_open = True
 
     def keep_log(
         self, path: str | os.PathLike[str], add: Callable[[Any], object], lock: Lock | None
     ) -> Log:
         """Open a log, and count what it holds. `add` takes in designs that a search has tried."""
-        names, self._is_open = self._ledger.names, False
+        names = self._ledger.names
+        self._is_open = False
         self.log = Log(path, self._experiment.settings, self._experiment.designs.items, names, lock)
         is_in_order = self.log.about.facts().get("in order", True)
         self.log.resume(partial(self.read, will_run=True, is_in_order=is_in_order), add)
@@ -204,7 +211,8 @@ class Recorder:
             self._ending.look_again()
 
     def _observe_unit(self, position: int, batch: Batch) -> None:
-        clock, was_known = self._clock, self._clock.unit is not None
+        clock = self._clock
+        was_known = self._clock.unit is not None
         clock.observe(len(batch.clocked) < len(batch.durations), batch.has_bare_value)
         if was_known or clock.unit is None or self.log is None:
             return
@@ -218,7 +226,8 @@ class Recorder:
             self.log.about.note(unit=clock.unit)
 
     def _failures_can_wait(self) -> bool:
-        waiting, settings = len(self._unpriced), self._experiment.settings
+        waiting = len(self._unpriced)
+        settings = self._experiment.settings
         begun = waiting + self._seen.replications + sum(self._ledger.running.values())
         near_the_end = begun + 1 >= min(settings.scheme.most, settings.most_replications)
         return waiting < 2 * len(self._experiment.designs) and not near_the_end
@@ -227,7 +236,8 @@ class Recorder:
         """Count all that has been recorded, even if the unit of time is still unknown."""
         while self._unpriced:
             claim, indices, seeds, batch = self._unpriced[0]
-            position, durations = claim.position, batch.durations
+            position = claim.position
+            durations = batch.durations
             for at in () if self._clock.accepts(SECONDS) else batch.clocked:
                 durations[at] = self._seen.typical_duration(position)
             try:
@@ -241,8 +251,10 @@ class Recorder:
 
     def tell(self, position: int, batch: Batch, claim: Claim | None = None) -> None:
         """Count replications in the user's own unit: those of `claim`, or ones nobody asked for."""
-        experiment, warm_ups = self._experiment, self._seen.unmeasured.warm_ups
-        design, wanted = experiment.designs.items[position], experiment.settings.warmup
+        experiment = self._experiment
+        warm_ups = self._seen.unmeasured.warm_ups
+        design = experiment.designs.items[position]
+        wanted = experiment.settings.warmup
         self.check_meaning()
         if ranges := experiment.settings.checked_ranges:
             check_bounds(design, batch.columns, experiment.outputs, ranges)
@@ -333,7 +345,8 @@ class Recorder:
         self._latest_turn = max(self._latest_turn, turn)
 
     def _take_unpriced(self) -> list[tuple[Any, ...]]:
-        waiting, self._unpriced = self._unpriced, []
+        waiting = self._unpriced
+        self._unpriced = []
         return [
             (self._experiment.designs.items[claim.position], *row)
             for claim, _, seeds, batch in waiting

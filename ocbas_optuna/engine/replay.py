@@ -44,7 +44,8 @@ class Copies:
         if len(self._recent) > max(RECENT, self._older.size // 32):
             self._older = np.concatenate([self._older, np.fromiter(self._recent, np.int64)])
             self._older.sort(kind="stable")
-            self._recent, self._view = set(), self._older.data
+            self._recent = set()
+            self._view = self._older.data
         return False
 
 
@@ -81,7 +82,9 @@ def replay(
     is_in_order: bool,
 ) -> Doubles:
     """Count every row. If the run goes on, note the seeds so that none is used again."""
-    used, repeats, copies = array("i"), 0, 0
+    used = array("i")
+    repeats = 0
+    copies = 0
     buffers: dict[Any, _Rows] = {}
     earlier = Copies()
 

@@ -40,12 +40,14 @@ class About:
     """
 
     def __init__(self, log: Path) -> None:
-        self.log, self.path = log, Path(f"{log.resolve()}.about")
+        self.log = log
+        self.path = Path(f"{log.resolve()}.about")
         self._is_passed_over = False
 
     def is_foreign(self) -> bool:
         """Return whether the file is another study's, as when a log was copied over an old one."""
-        identity, facts = Identity.of(self.log), self.facts()
+        identity = Identity.of(self.log)
+        facts = self.facts()
         if identity is None:
             return "study" in facts
         return bool(facts) and identity.study not in (facts.get("study"), facts.get("becoming"))

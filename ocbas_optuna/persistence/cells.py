@@ -21,7 +21,8 @@ _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,\s'\u2019])\d{3}(?:\2\d{3})*)(?:(?
 
 def as_text(rows: Iterable[Sequence[str]]) -> str:
     """Return rows of cells as the lines of a table."""
-    texts, buffer = [], io.StringIO()
+    texts = []
+    buffer = io.StringIO()
     # With this terminator, the writer quotes a cell that holds either kind of line break.
     writer = csv.writer(buffer, lineterminator="\r\n")
     quoter = csv.writer(buffer, lineterminator="\r\n", quoting=csv.QUOTE_ALL)

@@ -46,7 +46,8 @@ class Jobs:
 
     def __init__(self, about: About) -> None:
         self._about = about
-        self._last, self._size = 0, -1
+        self._last = 0
+        self._size = -1
         self.runs: dict[int, int] = {}  # by number, the names of those that it has added or read
 
     def all(self) -> list[PendingJob]:
@@ -149,7 +150,9 @@ class Roll:
 
 class _Calling:
     def __init__(self, table: Records, roll: Roll) -> None:
-        self._table, self._roll, self.error = table, roll, table.error
+        self._table = table
+        self._roll = roll
+        self.error = table.error
 
     @property
     def extras(self) -> Extras:

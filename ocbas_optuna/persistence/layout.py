@@ -141,7 +141,8 @@ def find_layout(path: Path, required: Sequence[str]) -> Layout:
             raise ValueError(f"{path} is a workbook or an archive: save the table as CSV")
     encoding = encoding_of(path)
     wanted = [column_key(name) for name in required]
-    closest, complaint = 0, f"{path}: no header in the first {MAX_TITLE_LINES} lines"
+    closest = 0
+    complaint = f"{path}: no header in the first {MAX_TITLE_LINES} lines"
     for number, line in enumerate(islice(lines(path, encoding), MAX_TITLE_LINES), start=1):
         for delimiter in DELIMITERS:
             layout = layout_from(line, number, delimiter, encoding)

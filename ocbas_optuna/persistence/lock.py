@@ -16,7 +16,8 @@ class Lock:
     def __init__(self, log: Path) -> None:
         from filelock import FileLock  # slow to import, and most runs have no log
 
-        self._log, self._lock = log, FileLock(f"{log}.lock", thread_local=False)
+        self._log = log
+        self._lock = FileLock(f"{log}.lock", thread_local=False)
 
     @contextmanager
     def held(self, patience: float) -> Iterator[None]:

@@ -58,15 +58,20 @@ class Log:
         names: Names,
         lock: Lock | None = None,
     ) -> None:
-        self.path, self._settings = Path(path).resolve(), settings
-        self._names, others = names, settings.scheme.log_columns
+        self.path = Path(path).resolve()
+        self._settings = settings
+        self._names = names
+        others = settings.scheme.log_columns
         columns = [*required_columns(settings.outputs, others), *others]
         self._file = LogFile(self.path, columns)
         self._pending = LogFile(pending_path(self.path), columns)
         self.lock = lock or Lock(self.path)
-        self.about, self._has_written = About(self.path), False
-        self.jobs, self.roll = Jobs(self.about), Roll()
-        self.is_new, self._is_in_order = False, True
+        self.about = About(self.path)
+        self._has_written = False
+        self.jobs = Jobs(self.about)
+        self.roll = Roll()
+        self.is_new = False
+        self._is_in_order = True
         self._remembered: tuple[Settings | None, int] = None, 0
         self._add: Callable[[Any], object] = self.admit
         self._labels: list[str] = []
@@ -180,7 +185,8 @@ class Log:
 
         Without the file beside it, only the size of the values can tell.
         """
-        facts, is_timed = self.about.facts(), self._settings.stopwatch
+        facts = self.about.facts()
+        is_timed = self._settings.stopwatch
         was_timed = is_timed and could_be_timings
         if facts.keys() & {"settings", "grows"}:
             was_timed = "stopwatch" in facts.get("settings", {})
@@ -314,7 +320,8 @@ class Log:
 
 
 def _identity(study: int, settings: Settings) -> Identity:
-    goal, direction = settings.goal or Best(), settings.direction
+    goal = settings.goal or Best()
+    direction = settings.direction
     if len(goal.objectives) > 1:
         direction = "minimize" if goal.objectives[goal.output] > 0 else "maximize"
     return Identity(study, direction, goal.output, not goal.is_ranking)

@@ -42,9 +42,12 @@ class LogFile:
     """
 
     def __init__(self, path: Path, names: Sequence[str]) -> None:
-        self.path, self.size = path, 0
-        self._names, self._keys = list(names), [*map(column_key, names)]
-        self._synced, self._start = 0.0, b""
+        self.path = path
+        self.size = 0
+        self._names = list(names)
+        self._keys = [*map(column_key, names)]
+        self._synced = 0.0
+        self._start = b""
         self.set_layout(Layout(self._names))
 
     def set_layout(self, layout: Layout) -> None:
@@ -58,7 +61,8 @@ class LogFile:
         if self.path.exists() and not self._is_blank():
             return False
         self.path.write_bytes(b"")
-        self.size, self._start = 0, b""
+        self.size = 0
+        self._start = b""
         self.set_layout(Layout([*self._names, identity.heading] if identity else self._names))
         self.write(header := encoded([self.layout.header]))
         self._start = header
@@ -85,7 +89,9 @@ class LogFile:
         if new or not self._is_ready:
             self.rewrite(self.identity, [extra_heading(name, self._keys) for name in new])
         places = [self.layout.columns[key] for key in self._keys]
-        blank, further, table = [""] * len(self.layout.header), self._extra_places, []
+        blank = [""] * len(self.layout.header)
+        further = self._extra_places
+        table = []
         if self.identity is not None:
             blank[self.layout.columns[COLUMN]] = str(self.identity.study)
         for row in rows:

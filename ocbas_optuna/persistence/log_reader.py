@@ -55,10 +55,13 @@ class LogTable:
     """Reads a log's rows as `Records`."""
 
     def __init__(self, path: Path, settings: Settings, labels: Collection[str]) -> None:
-        self._path, self._labels, self._scheme = path, set(labels), settings.scheme
+        self._path = path
+        self._labels = set(labels)
+        self._scheme = settings.scheme
         self._names = required_columns(settings.outputs)
         self.layout = layout = find_layout(path, self._names)
-        found, ours = log_format(path, layout.header), self._scheme.log_format
+        found = log_format(path, layout.header)
+        ours = self._scheme.log_format
         if found != ours:
             raise ValueError(
                 f"{path} was run {LOG_KINDS[found]}, but this run is {LOG_KINDS[ours]}: give it"
@@ -84,7 +87,8 @@ class LogTable:
             if not row[self._design].strip():
                 raise self.error("the design is missing")
             values, duration = self.numbers(row)
-            label, seed = self.label_of(row), self._seed_of(row)
+            label = self.label_of(row)
+            seed = self._seed_of(row)
             is_summary = label not in self._labels and label.casefold().rstrip(":") in SUMMARY_WORDS
             if is_summary and not is_our_seed(seed):
                 raise self.error(f"{label!r} looks like a summary row: delete it")
@@ -118,12 +122,15 @@ class LogTable:
 
     def numbers(self, row: list[str]) -> tuple[list[float], float]:
         """Return a row's values and its duration."""
-        decimal, name, hint = self.layout.decimal, "duration", ""
+        decimal = self.layout.decimal
+        name = "duration"
+        hint = ""
         try:
             duration = cells.read_duration(row[self._duration], decimal, self._unit)
             if not any(row[at].strip() for at in self._values):
                 return [math.nan] * len(self._values), duration
-            values, hint = [], " (a failed replication has every value empty)"
+            values = []
+            hint = " (a failed replication has every value empty)"
             for name, at in zip(self._names[1:-1], self._values, strict=True):  # noqa: B007
                 values.append(cells.read_cell(row[at], decimal))
         except ValueError as cause:

@@ -12,7 +12,8 @@ from .pickles import FORMAT, Stored
 def _allocator_2(old: Stored) -> Stored:
     """Make an allocator's ledger. In format 2, an index in flight looked like one that was told."""
     seeds, sums = old["seeds"], old["sums"]
-    ends, named = seeds["next indices"], len(seeds["by index"])
+    ends = seeds["next indices"]
+    named = len(seeds["by index"])
     gaps = {position: set(seeds["free indices"].get(position, ())) for position in ends}
     for position, index, _ in old["handed out"]:
         gaps[position].add(index)

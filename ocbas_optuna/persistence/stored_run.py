@@ -32,7 +32,8 @@ def described(settings: Settings) -> dict[str, Any]:
 
     What cannot be stored has a stand-in, and is named under `lacks`.
     """
-    stored, lacks = pickles.dump_settings(settings), set()
+    stored = pickles.dump_settings(settings)
+    lacks = set()
     items = stored["instances"]
     if not _fits(items):
         stored["instances"] = range(len(items))
@@ -100,7 +101,8 @@ class StoredRun:
     """
 
     def __init__(self, about: About, stored: Mapping[str, Any]) -> None:
-        self._about, self._stored = about, stored
+        self._about = about
+        self._stored = stored
 
     @classmethod
     def beside(cls, log: Path) -> StoredRun | None:

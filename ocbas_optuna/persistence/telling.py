@@ -40,7 +40,8 @@ def tell_once(
     Raises:
         ValueError: If the log has another outcome for it.
     """
-    table, about = LogTable(path, settings, [job.label]), About(path)
+    table = LogTable(path, settings, [job.label])
+    about = About(path)
     charged = _usual_duration(table, job.label, settings) if duration is None else duration
     if settings.scheme.is_recheck(job.name):
         return _tell_a_recheck(about, job, values, charged)
@@ -94,14 +95,16 @@ def _rows_of(table: LogTable, job: PendingJob, about: About) -> Iterator[tuple[l
 
     Most tells are new, and a glance at the lines shows that. Only others read the whole log.
     """
-    wanted, lines = [*map(read_seed, job.cells)], table.plain_lines
+    wanted = [*map(read_seed, job.cells)]
+    lines = table.plain_lines
 
     def is_its_row(row: list[str]) -> bool:
         is_whole = len(row) > max(table.naming) and table.label_of(row) == job.label
         return is_whole and [read_seed(row[at]) for at in table.naming] == wanted
 
     if lines is not None:
-        ending, design = job.cells[0][-3:], job.label.replace('"', '""')
+        ending = job.cells[0][-3:]
+        design = job.label.replace('"', '""')
         near = (each for each in lines if (ending in each or "E+" in each) and design in each)
         if not any(
             is_its_row(row) or "E+" in str(row) for row in csv.reader(near, skipinitialspace=True)

@@ -46,8 +46,13 @@ class TextRows:
     def __init__(
         self, path: Path, layout: Layout, places: Places, name: str, labels: Collection[str] = ()
     ) -> None:
-        self.layout, self.line, self.torn = layout, 0, ""
-        self._path, self._places, self._name, self._labels = path, places, name, labels
+        self.layout = layout
+        self.line = 0
+        self.torn = ""
+        self._path = path
+        self._places = places
+        self._name = name
+        self._labels = labels
         self._learn_decimal_mark()
 
     @property
@@ -62,9 +67,11 @@ class TextRows:
 
     def from_line(self, first: int) -> Iterator[list[str]]:
         """Yield the rows from this line on, which starts one."""
-        header, least = self.layout.header, max(self._places.needed, default=0) + 1
+        header = self.layout.header
+        least = max(self._places.needed, default=0) + 1
         named = max(at for at, name in enumerate(header) if name) + 1
-        last, keys = least - 1, [column_key(name) for name in header[:least]]
+        last = least - 1
+        keys = [column_key(name) for name in header[:least]]
         is_spaced = self.layout.delimiter == " "
         for row in self._rows(first):
             if is_spaced and 0 < sum(map(bool, row)) < sum(map(bool, header)) and len(row) < named:
@@ -92,7 +99,8 @@ class TextRows:
 
     def _rows(self, first: int) -> Iterator[list[str]]:
         """Yield all rows from this line on, but for a torn last one."""
-        layout, before = self.layout, None
+        layout = self.layout
+        before = None
         raw: list[str] = []
 
         def remembered() -> Iterator[str]:
@@ -100,7 +108,8 @@ class TextRows:
                 raw.append(line)
                 yield line
 
-        self.line, self.torn = first, ""
+        self.line = first
+        self.torn = ""
         try:
             for row in csv.reader(
                 remembered(), delimiter=layout.delimiter, skipinitialspace=True, strict=True

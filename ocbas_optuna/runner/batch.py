@@ -56,9 +56,11 @@ class Simulator:
         self, done: Outcomes, task: Task, deadline: float, current: CurrentCall | None
     ) -> None:
         design, seeds, arguments, time, _, limits = task
-        simulate, copies = self.simulate, is_changeable(design)
+        simulate = self.simulate
+        copies = is_changeable(design)
         is_plain = self.outputs[0] is None
-        first_column, durations = done.columns[0], done.durations
+        first_column = done.columns[0]
+        durations = done.durations
         if self.warmup or self.stopwatch or limits != Limits():
             simulate = partial(self._call_with_care, done, task, current)
         for seed in seeds:
@@ -135,7 +137,8 @@ class Simulator:
         design, (seed,), arguments, *_ = task
         second = seed if arguments is None else fresh_copy(arguments[seed])
         with Outcomes([[] for _ in self.outputs]) as done:
-            own_design, start = fresh_copy(design), perf_counter()
+            own_design = fresh_copy(design)
+            start = perf_counter()
             try:
                 with self._next_call(done, task) as (_, limit):
                     call = bound(self.simulate, own_design, second)

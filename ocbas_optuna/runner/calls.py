@@ -137,7 +137,8 @@ def adapted(simulate: Callable[..., Any], scheme: Scheme, warn: Warn) -> Callabl
     if isinstance(simulate, External):
         return simulate
     *others, last = scheme.parameters
-    parameters, place = _parameters_of(simulate), len(scheme.parameters)
+    parameters = _parameters_of(simulate)
+    place = len(scheme.parameters)
     if parameters is None:
         return Rearranged(simulate, True, True) if others else simulate
     check_for_a_seed(simulate, scheme, place + 1, warn)
@@ -231,7 +232,9 @@ class Stopwatch:
         The count of calls goes by the quickest so far. Were it to go by this timing's own, a stall
         in a first call would end the timing, and weigh far more than it should.
         """
-        calls, seconds, began = 0, 0.0, perf_counter()
+        calls = 0
+        seconds = 0.0
+        began = perf_counter()
         is_fresh = is_changeable((design, second)) or isinstance(self._simulate, Prepared)
         call = None if is_fresh else bound(self._simulate, design, second)
         while calls < (wanted := max(math.ceil(SHORTEST / self._quickest), 1)):

@@ -22,7 +22,8 @@ class TaskWorkers:
     """Runs each call as an asyncio task. Use it with `async with`, which leaves no task behind."""
 
     def __init__(self, simulator: Simulator, size: int, may_end_calls: bool) -> None:
-        self.size, self._simulator = size, simulator
+        self.size = size
+        self._simulator = simulator
         self._loop = asyncio.get_running_loop()
         self._watch = watched(self._loop, may_end_calls)
         self._flying: dict[int, asyncio.Task[Outcomes]] = {}
@@ -72,14 +73,17 @@ async def _within(call: Any, limit: float) -> Any:
         return call
     if limit == math.inf:
         return await call
-    task, loop, has_overrun = asyncio.current_task(), asyncio.get_running_loop(), False
+    task = asyncio.current_task()
+    loop = asyncio.get_running_loop()
+    has_overrun = False
     assert task is not None
     timer: asyncio.TimerHandle
 
     def end(pause: float) -> None:
         """Cancel the call, and do so again after `pause`, which leaves it time to clean up."""
         nonlocal timer, has_overrun
-        has_overrun, timer = True, loop.call_later(pause, end, AGAIN)
+        has_overrun = True
+        timer = loop.call_later(pause, end, AGAIN)
         offspring.kill_processes()
         for each in task, *offspring.tasks:
             each.cancel()
@@ -109,7 +113,8 @@ async def _cancelled(tasks: list[asyncio.Task[Any]]) -> None:
 
     One that goes on is cancelled again, after time to clean up.
     """
-    pause, cancellation = 10 * AGAIN, None
+    pause = 10 * AGAIN
+    cancellation = None
     while running := [task for task in tasks if task.cancel()]:
         try:
             await asyncio.wait(running, timeout=pause)

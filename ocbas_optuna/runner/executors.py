@@ -21,7 +21,9 @@ class ExecutorWorkers:
     """
 
     def __init__(self, simulator: Simulator, executor: Executor, size: int) -> None:
-        self.size, self._simulator, self._executor = size, simulator, executor
+        self.size = size
+        self._simulator = simulator
+        self._executor = executor
         self._token = uuid.uuid4().hex
         self._flying: dict[Future[Outcomes | None], tuple[int, Task]] = {}
         self._started: set[int] = set()
@@ -68,7 +70,9 @@ class ExecutorWorkers:
 
 class _Parcel:
     def __init__(self, token: str, simulator: Simulator | None, task: Task) -> None:
-        self.token, self.simulator, self.task = token, simulator, task
+        self.token = token
+        self.simulator = simulator
+        self.task = task
 
 
 def _run(parcel: _Parcel) -> Outcomes | None:

@@ -48,7 +48,8 @@ class Inspection:
     """Warns of what a run can live with, and words the errors that end it."""
 
     def __init__(self, run: Run) -> None:
-        self._run, self._designs = run, run.designs.items
+        self._run = run
+        self._designs = run.designs.items
         self._seed_word = run.settings.scheme.parameters[0]
         self._have_failed: set[int] = set()
         self._clones = clones.Clones()
@@ -56,7 +57,8 @@ class Inspection:
 
     def errors_in(self, claim: Claim, done: Outcomes) -> Iterator[BaseException]:
         """Yield the errors in a batch that has just been recorded, and warn of lesser faults."""
-        run, design = self._run, self._designs[claim.position]
+        run = self._run
+        design = self._designs[claim.position]
         self._warn_of(claim, done)
         if run.settings.checked_ranges:
             try:
@@ -103,7 +105,8 @@ class Inspection:
         return f"{self._seed_word} {self._run.ledger.names.described(seed)}"
 
     def _warn_of(self, claim: Claim, done: Outcomes) -> None:
-        position, warn = claim.position, self._run.notes.warn
+        position = claim.position
+        warn = self._run.notes.warn
         if done.doubt:
             warn(done.doubt)
         if self._is_not_in_seconds(done):

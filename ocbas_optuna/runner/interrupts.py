@@ -45,7 +45,8 @@ class Interrupts:
 
     def __init__(self, pass_on: bool) -> None:
         self.allowed = self.pending = False
-        self._pass_on, self._since = pass_on, time.time()
+        self._pass_on = pass_on
+        self._since = time.time()
 
     @classmethod
     def exit_if_asked(cls) -> None:
@@ -53,7 +54,8 @@ class Interrupts:
 
         The program has had its chance to save the last result, and may start no further run.
         """
-        number, cls.unanswered = cls.unanswered, None
+        number = cls.unanswered
+        cls.unanswered = None
         if number is not None:
             # Shells report death by a signal as 128 plus its number.
             raise SystemExit(128 + number)
@@ -82,7 +84,8 @@ class Interrupts:
 
     def take(self, number: int) -> bool:
         """Take note of a signal, and return whether the run is to end at once."""
-        again, self.pending = self.pending, True
+        again = self.pending
+        self.pending = True
         if number != signal.SIGINT and self._pass_on:
             terminate_descendants(self._since)
         return self.allowed or (again and number == signal.SIGINT)

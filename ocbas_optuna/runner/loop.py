@@ -42,9 +42,12 @@ class Loop:
         progress: Progress,
         interrupts: Interrupts,
     ) -> None:
-        self._run, self._after_round, self._progress = run, after_round, progress
+        self._run = run
+        self._after_round = after_round
+        self._progress = progress
         self._deadline = monotonic() + options.timeout
-        self._interrupts, self._inspection = interrupts, Inspection(run)
+        self._interrupts = interrupts
+        self._inspection = Inspection(run)
         self._max_duration = options.max_duration
         self._retries = Retries(run, options.retries)
         # A batch would wait with a call that is retried, and be lost with one that is killed.
@@ -186,7 +189,8 @@ class Loop:
     def _task(self, claim: Claim, seconds: float, is_sent: bool) -> Task:
         seeds = claim.seeds_left
         needed = self._run.ledger.names.arguments_by_name(seeds, is_sent)
-        design, limits = self._run.designs.items[claim.position], self._limits(claim)
+        design = self._run.designs.items[claim.position]
+        limits = self._limits(claim)
         return Task(design, seeds, needed, claim.time - claim.used, seconds, limits)
 
     def _limits(self, claim: Claim) -> Limits:
@@ -253,7 +257,8 @@ class Loop:
             self._run.recorder.record_overrun(claim, seconds, done.is_first)
 
     def _is_put_off(self, claim: Claim, done: Outcomes) -> bool:
-        retries, cause = self._retries, str(done.failure)
+        retries = self._retries
+        cause = str(done.failure)
         if not retries.are_allowed or not retries.put_off(claim, done.durations[-1]):
             return False
         if retries.persists(claim):
@@ -296,4 +301,5 @@ class Loop:
     def _raise_later(self, error: BaseException) -> None:
         """Stop starting work, and raise the first error once what is in flight is counted."""
         if self._error is None and (isinstance(error, OSError) or not self._interrupts.pending):
-            self._error, self._stop_reason = error, "error"
+            self._error = error
+            self._stop_reason = "error"

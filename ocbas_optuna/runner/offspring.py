@@ -55,7 +55,8 @@ def watched(loop: asyncio.AbstractEventLoop, is_needed: bool) -> Iterator[None]:
 
 
 def _watch(loop: asyncio.AbstractEventLoop) -> ExitStack:
-    undo, factory = ExitStack(), loop.get_task_factory()
+    undo = ExitStack()
+    factory = loop.get_task_factory()
 
     def create_task(loop: Any, coroutine: Any, **options: Any) -> Any:
         if factory is None:

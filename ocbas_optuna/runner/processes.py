@@ -72,7 +72,8 @@ class _Worker:
     def receive(self) -> Outcomes | Lost:
         """Take the answer to its task, once there is one or the process has died."""
         assert self.task is not None
-        seeds, self.task = self.task.seeds, None
+        seeds = self.task.seeds
+        self.task = None
         try:
             if self.pipe.poll():
                 done: Outcomes = pickle.loads(self.pipe.recv_bytes())
@@ -104,7 +105,8 @@ class LocalWorkers:
 
     def __init__(self, simulator: Simulator, size: int) -> None:
         self.size = size
-        self._simulator, self._outputs = _pickled(simulator, "simulate"), len(simulator.outputs)
+        self._simulator = _pickled(simulator, "simulate")
+        self._outputs = len(simulator.outputs)
         self._workers: dict[int, _Worker] = {}
         self._folder = tempfile.TemporaryDirectory(prefix="ocbas-", ignore_cleanup_errors=True)
         self._path = Path(self._folder.name, "calls")

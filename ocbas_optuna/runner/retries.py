@@ -32,9 +32,11 @@ class Retries:
     """
 
     def __init__(self, run: Run, most: int) -> None:
-        self._run, self._most = run, most
+        self._run = run
+        self._most = most
         self._waiting: list[tuple[float, int, Claim]] = []
-        self._order, self._rng = itertools.count(), random.Random()
+        self._order = itertools.count()
+        self._rng = random.Random()
         self._tries: dict[Claim, tuple[int, float]] = {}  # how many have failed, and since when
         self._failing_since: dict[int | None, float] = {}  # by position, and None for all
         self._streaks: Counter[int | None] = Counter()  # failures in a row, by the same keys
@@ -102,7 +104,8 @@ class Retries:
         return max(self._waiting[0][0] - monotonic(), 0.0) if self._waiting else math.inf
 
     def give_back(self) -> list[Claim]:
-        claims, self._waiting = [claim for *_, claim in self._waiting], []
+        claims = [claim for *_, claim in self._waiting]
+        self._waiting = []
         return claims
 
     def _never_passes(self, key: int | None) -> bool:

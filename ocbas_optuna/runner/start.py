@@ -29,7 +29,8 @@ def run_to_end(
     run: Run, simulate: Callable[..., Any], options: Options, after_round: AfterRound
 ) -> Result:
     """Run the simulator until the run ends, as `Allocator.run` describes."""
-    executor, is_awaited = options.executor, callable(simulate) and is_async(simulate)
+    executor = options.executor
+    is_awaited = callable(simulate) and is_async(simulate)
     needs_a_process = options.max_duration < math.inf and not isinstance(simulate, External)
     if executor is not None and is_awaited:
         raise ValueError("an async simulator runs on an event loop: give n_jobs, and no executor")

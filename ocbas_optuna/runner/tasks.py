@@ -64,7 +64,8 @@ class Outcomes(Batch):
         )
         if is_an_end or not _is_among(caught, catch):
             raise caught
-        self.failure, self.was_raised = f"{type(caught).__name__}: {caught}", True
+        self.failure = f"{type(caught).__name__}: {caught}"
+        self.was_raised = True
 
     def add_failure(self, seconds: float, cause: str) -> None:
         self.failure = cause

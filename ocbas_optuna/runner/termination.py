@@ -66,7 +66,8 @@ def ended_after(seconds: float) -> Iterator[None]:
     if seconds == math.inf or not _has_an_alarm():
         yield
         return
-    since, is_running = time.time(), True
+    since = time.time()
+    is_running = True
 
     def ring(*_: object) -> None:
         if is_running:

@@ -241,7 +241,8 @@ class Settings:
 
     def described(self) -> list[str]:
         """Return a line for the direction, the policy, and each keyword that was given."""
-        usual, lines = Settings(), []
+        usual = Settings()
+        lines = []
         for keyword in KEYWORDS:
             given = getattr(self, keyword)
             if keyword == "instances" and given is not None:
@@ -303,7 +304,8 @@ class Settings:
 
         By default it is guided, unless each design has to run anyway or has no factors.
         """
-        plain, is_bound = self.policy.model, self.space is not None or self.surface
+        plain = self.policy.model
+        is_bound = self.space is not None or self.surface
         is_gate = self.goal is not None and self.goal.is_gate
         may_guide = self.surface is None and not self.interleave and not is_gate
         if is_bound or (may_guide and can_be_modelled(designs)):

@@ -100,7 +100,8 @@ class Values:
     """
 
     def __init__(self, name: str, start: Sequence[str], decimal: str) -> None:
-        self._decimal, self.seconds = decimal, time_unit(name)
+        self._decimal = decimal
+        self.seconds = time_unit(name)
         is_time = [not is_number(cell) and read_seconds(cell) is not None for cell in start]
         self._has_times = any(is_time)
         self._needs_units = self._has_times and self.seconds is None

@@ -41,7 +41,8 @@ class Conditions:
     """
 
     def __init__(self, names: Mapping[int, str], request: Request) -> None:
-        self._names, self._request = dict([*names.items()][:MOST_COLUMNS]), request
+        self._names = dict([*names.items()][:MOST_COLUMNS])
+        self._request = request
         self._designs: dict[Any, int] = {}
         self._runs: list[tuple[int, float]] = []
         self._seeds: list[str] = []

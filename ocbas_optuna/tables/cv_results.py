@@ -37,7 +37,8 @@ class CvResults(TableReader):
 
     def __init__(self, heading: Heading, request: Request, shared: Shared) -> None:
         super().__init__(heading, request, shared)
-        metrics, names = metrics_of(heading), heading.names
+        metrics = metrics_of(heading)
+        names = heading.names
         metric = metrics[0] if len(metrics) == 1 and request.value == "value" else request.value
         if metric not in metrics:
             flag = request.option("value")
@@ -50,7 +51,8 @@ class CvResults(TableReader):
         self.implied = {"paired": True, "direction": "maximize"}
         if self._times:
             self.unit = "seconds"
-        self.has_splits, self.value_name = True, metric
+        self.has_splits = True
+        self.value_name = metric
         self.used.update([*self._splits, *self._factors])
         self.use("designs from", self._factors or [self._params])
         self.account.roles["values from"] = {f"{len(self._splits)} splits of {metric}": None}
@@ -98,7 +100,8 @@ class CvResults(TableReader):
     def _design_of(self, row: dict[int, str]) -> Params | None:
         if self._params is not None:
             with suppress(ValueError, TypeError, SyntaxError, RecursionError, IndexError):
-                cell, fitted = row[self._params], self.request.candidates
+                cell = row[self._params]
+                fitted = self.request.candidates
                 given = fitted[int(cell)] if fitted else ast.literal_eval(_NUMPY.sub(r"\1\2", cell))
                 return Params({name: self._apart(name, each) for name, each in given.items()})
         # Without readable `params`, the design is made from the columns of single parameters.

@@ -40,8 +40,11 @@ class Joined:
             raise ValueError("the list of files is empty")
         self.tables = list(table) if is_several else [table]
         self.stems = _stems(self.tables) if is_path(self.tables[0]) else [None]
-        self._request, self._outputs, self._given = request, given.outputs, given
-        self.shared, self._scratch = Shared(), ExitStack()
+        self._request = request
+        self._outputs = given.outputs
+        self._given = given
+        self.shared = Shared()
+        self._scratch = ExitStack()
         self.current_stem = self.stems[0]
         self._origins: list[Origin] = []  # of several exports
         self.extras: Extras = {}
@@ -110,7 +113,8 @@ class Joined:
 
     def check_pooling(self) -> None:
         """Warn if pooled entries of exports may time different things. Call it after reading."""
-        request, names = self._request, Counter(repr(entry) for entry in self._request.entries)
+        request = self._request
+        names = Counter(repr(entry) for entry in self._request.entries)
         gate = "give the `baseline` file and a gate, as with --no-worse-by 5%"
         is_by_file = request.design == (FILE,)
         if is_by_file and self.holds_a_suite and not (request.where or request.seed):

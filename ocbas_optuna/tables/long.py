@@ -97,10 +97,12 @@ class LongTable(TableReader):
         super().__init__(heading, request, shared)
         starts = heading.starts
         self._design = [self.column(name) for name in request.design]
-        self._outputs, sources = given.outputs, value_columns(heading, request, given.outputs)
+        self._outputs = given.outputs
+        sources = value_columns(heading, request, given.outputs)
         self._sources, self._values = [*sources], [*map(self.column, sources.values())]
         self._duration = self._durations()
-        self.value_name, self._seconds = heading.names[self._values[0]].strip(), 1.0
+        self.value_name = heading.names[self._values[0]].strip()
+        self._seconds = 1.0
         if self._duration is not None:
             self._take_unit(heading.names[self._duration], starts[self._duration])
         self._format = self.guessed(FORMAT_COLUMN)
@@ -169,7 +171,8 @@ class LongTable(TableReader):
         self.unit = UNIT_NAMES.get(self._seconds) if named or is_spoken else None
 
     def _take_roles(self) -> None:
-        per_run, pairs = self.request.per_run, self._is_paired
+        per_run = self.request.per_run
+        pairs = self._is_paired
         self.use("designs from", self._design)
         self.use(
             f"each run's {per_run.replace('all', 'numbers')} of" if per_run else "values from",
@@ -375,7 +378,8 @@ class LongTable(TableReader):
 
     def _gathered(self, stretches: Iterator[Replications], how: str) -> Iterator[Replications]:
         """Make one replication of each run's rows."""
-        grouped, place = GroupedRows(how, self._runs, self._duration is not None), ""
+        grouped = GroupedRows(how, self._runs, self._duration is not None)
+        place = ""
         for stretch in stretches:
             stretch.check()
             grouped.add(stretch)

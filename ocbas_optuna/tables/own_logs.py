@@ -57,7 +57,8 @@ class OwnLog:
         runs = [StoredRun.beside(Path(each)) for each in paths] if is_ours else []
         self._paths = [*map(Path, paths)] if is_ours and not request.where else []
         self._runs = [each for each in runs if each is not None]
-        self._spellings, self._is_whole = Spellings(), len(runs) == 1 and not request.where
+        self._spellings = Spellings()
+        self._is_whole = len(runs) == 1 and not request.where
         questions = {repr((s.direction, s.goal)) for s in (each.settings() for each in self._runs)}
         self.knows_its_question = len(self._runs) == len(runs) and len(questions) == 1
         self._stored = self._settings(self._runs[0]) if self.knows_its_question else None

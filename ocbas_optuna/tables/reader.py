@@ -55,14 +55,18 @@ class TableReader:
     """
 
     def __init__(self, heading: Heading, request: Request, shared: Shared) -> None:
-        self.heading, self.request = heading, request
-        self.account, self.labels, self.notes = shared.account, shared.labels, shared.notes
+        self.heading = heading
+        self.request = request
+        self.account = shared.account
+        self.labels = shared.labels
+        self.notes = shared.notes
         self.implied: dict[str, Any] = dict(heading.origin.implied)
         self.unit: str | None = REPLICATIONS
         self.is_in_order = heading.origin.is_in_order
         self.is_a_log = self.has_our_seeds = self.has_splits = False
         self._where = [(self.column(name), text) for name, text in request.where.items()]
-        self._doubts, self._lost = shared.doubts, shared.lost
+        self._doubts = shared.doubts
+        self._lost = shared.lost
         self._doubts += heading.origin.doubts
         self._round = self.guessed("n_resources")
         self.state = None if heading.origin.is_an_export else stages.state_column(heading)
@@ -95,7 +99,8 @@ class TableReader:
         places.needed = [*places.needed, *(at for at in filters if at is not None)]
         self._stretches, self.decimal = self.heading.body(places)
 
-        origin, account = self.heading.origin, self.account
+        origin = self.heading.origin
+        account = self.account
         account.remarks[origin.remark] = None
         account.left_out.update(origin.left_out)
         account.rows += sum(origin.left_out.values())
@@ -145,7 +150,8 @@ class TableReader:
 
     def values(self, rows: Rows, at: int) -> tuple[Array, Faults]:
         """Read a column of values. A failed run has NaN, and so has a row with a fault."""
-        column, name = self.value_columns[at], self.heading.names[at].strip()
+        column = self.value_columns[at]
+        name = self.heading.names[at].strip()
         values, faults = rows.amounts(at, column.read, column.least_plain)
         return values, {number: f"the {name} {cause}" for number, cause in faults.items()}
 
@@ -178,7 +184,8 @@ class TableReader:
 
     def _chosen(self) -> Iterator[Rows]:
         """Count all rows, and yield those that match `where`."""
-        option, has_a_match = self.request.option("where"), False
+        option = self.request.option("where")
+        has_a_match = False
         for rows in self._stretches:
             self.account.rows += len(rows)
             matches = np.ones(len(rows), dtype=bool)

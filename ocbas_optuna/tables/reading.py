@@ -46,7 +46,8 @@ def read_run(table: Any, request: Request, keywords: Mapping[str, Any]) -> Run:
         }
     )
     with Joined(table, request, early) as joined:
-        reader, is_one_file = joined.first, len(joined.tables) == 1 and is_path(joined.tables[0])
+        reader = joined.first
+        is_one_file = len(joined.tables) == 1 and is_path(joined.tables[0])
         path = Path(joined.tables[0]) if is_one_file else None
         about = About(path).if_its_own() if path and reader.is_in_order else None
         facts = about.facts() if about else {}
@@ -151,7 +152,8 @@ def _recall_calls(run: Run, about: About, admit: Callable[[Any], int], same_outp
 
 def _account_for(joined: Joined, run: Run, doubles: int) -> None:
     """Give the run the table's warnings, and the account of what was read."""
-    request, account = joined.first.request, joined.shared.account
+    request = joined.first.request
+    account = joined.shared.account
     joined.check_pooling()
     for note in notes_under(run.settings, joined.shared.notes, request):
         run.notes.keep(note)

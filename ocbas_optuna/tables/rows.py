@@ -116,7 +116,8 @@ class Rows:
             return amounts, {}
         left = self.only(is_left)
         texts, codes = left.distinct(column)
-        found, causes = [], {}
+        found = []
+        causes = {}
         for code, text in enumerate(texts):
             try:
                 found.append(read(text))

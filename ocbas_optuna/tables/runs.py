@@ -45,7 +45,8 @@ class RunColumns:
         self, heading: Heading, request: Request, taken: set[int], seeds: list[int], is_pooled: bool
     ) -> None:
         self._is_pooled = is_pooled
-        self._heading, self._request = heading, request
+        self._heading = heading
+        self._request = request
         self._spare = [at for at in range(len(heading.names)) if at not in taken]
         self._is_certain = request.run is not None or bool(self._named(_UNIQUE))
         if request.run is not None:
@@ -135,7 +136,8 @@ class RunColumns:
             raise self._refusal(next(iter(inner), None), self._request.run)
 
     def _refusal(self, inner: int | None, run: str | None, is_lost: bool = False) -> ValueError:
-        request, names = self._request, self._heading.names
+        request = self._request
+        names = self._heading.names
         each = "" if inner is None else f", one for each {names[inner].strip()!r}"
         how = "last" if inner is not None and inner == self.step else "mean"
         how = request.per_run or ("all" if self._is_pooled else how)
@@ -177,13 +179,16 @@ class GroupedRows:
     """
 
     def __init__(self, how: str, run_columns: RunColumns, has_durations: bool) -> None:
-        self._how, self._columns, self._has_durations = how, run_columns, has_durations
+        self._how = how
+        self._columns = run_columns
+        self._has_durations = has_durations
         self._runs: dict[Hashable, _Run] = {}
         self._numbers: dict[Hashable, array[float]] = {}
         self.empty_rows = 0
 
     def add(self, stretch: Replications) -> None:
-        rows, at = stretch.rows, self._columns.step
+        rows = stretch.rows
+        at = self._columns.step
         steps = [math.nan] * len(rows) if at is None else rows.mapped(at, as_moment).tolist()
         if self._how == "last" and at is not None:
             unordered = rows.only(np.isnan(steps))
@@ -222,7 +227,8 @@ class GroupedRows:
             run.record, run.step = record, step
         elif self._how in _COMBINE and has_value:
             so_far = values if not run.rows else map(_COMBINE[self._how], run.record[1], values)
-            run.record, run.rows = (design, [*so_far], duration, record[3]), run.rows + 1
+            run.record = (design, [*so_far], duration, record[3])
+            run.rows = run.rows + 1
 
     def __iter__(self) -> Iterator[tuple[int, Record]]:
         """Yield each run, with the number of its first row."""

@@ -20,7 +20,8 @@ def results_of(search: Any, request: Request) -> tuple[Any, Request]:
 
     By default its refitted score is read, and the last round of a halving search.
     """
-    results, kind = getattr(search, "cv_results_", {}), type(search).__name__
+    results = getattr(search, "cv_results_", {})
+    kind = type(search).__name__
     if "params" not in results:
         if "Search" in kind:
             raise ValueError(f"the {kind} has no results yet: fit it first")
@@ -35,7 +36,8 @@ def results_of(search: Any, request: Request) -> tuple[Any, Request]:
 
 def test_fraction_of(search: Any) -> float:
     """Return the share of the data that a split tests on."""
-    cv, kind = search.cv, type(search.cv).__name__
+    cv = search.cv
+    kind = type(search.cv).__name__
     if hasattr(cv, "cvargs") and "n_splits" in cv.cvargs:  # repeated folds
         return 1 / int(cv.cvargs["n_splits"])
     if (

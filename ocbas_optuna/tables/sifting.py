@@ -77,8 +77,11 @@ class Sifting:
         measured: Sequence[int],
         is_log: bool,
     ) -> None:
-        self._reader, self._design, self._keys = reader, design, keys
-        self._value, self._is_log = measured[0], is_log
+        self._reader = reader
+        self._design = design
+        self._keys = keys
+        self._value = measured[0]
+        self._is_log = is_log
         # The spare columns that start with a number are watched for a word in its place.
         self._watched = [
             at
@@ -201,7 +204,8 @@ class Sifting:
         if not values.size:
             return
         if self._block_has_ended:
-            self._block, self._block_has_ended = Scope(), False
+            self._block = Scope()
+            self._block_has_ended = False
         self._block.add_all(values)
         self._all.add_all(values)
         for design, positions in groups(stretch.which[runs]):

@@ -33,7 +33,8 @@ def gate_on_a_suite(table: Any, request: Request, given: Mapping[str, Any]) -> R
 
     None unless the table is several exports, and the baseline of a gate is one of those files.
     """
-    goal, is_several = given.get("goal"), isinstance(table, (list, tuple)) and len(table) > 1
+    goal = given.get("goal")
+    is_several = isinstance(table, (list, tuple)) and len(table) > 1
     if not (is_several and getattr(goal, "is_gate", False)) or request.wide:
         return None
     early = Settings(goal=goal, baseline=given.get("baseline"))
@@ -48,7 +49,8 @@ def gate_on_a_suite(table: Any, request: Request, given: Mapping[str, Any]) -> R
         if request.design == (FILE,) and not joined.holds_a_suite:
             return None
     with by_entry:
-        implied, entries = by_entry.first.implied, _by_entry(by_entry)
+        implied = by_entry.first.implied
+        entries = _by_entry(by_entry)
     files = [*map(str, by_entry.stems)]
     settings = Settings(**{"budget": math.inf, **implied, **given, "baseline": baseline})
     runs = {
@@ -69,7 +71,8 @@ def gate_on_a_suite(table: Any, request: Request, given: Mapping[str, Any]) -> R
         for position, file in enumerate(files)
         if baseline in each and file not in each
     ]
-    run, shown = runs[rows[0].entry], name(rows[0].entry)
+    run = runs[rows[0].entry]
+    shown = name(rows[0].entry)
     rows = sorted([*rows, *gone], key=lambda row: WORST_FIRST.index(row.stand))
     if alone := [name(entry) for entry, each in entries.items() if len(each) < len(files)]:
         run.notes.keep(
@@ -132,7 +135,9 @@ def _judged(found: Mapping[str, Gate], entries: Mapping[str, Any]) -> list[Suite
 
 def _changes(found: Gate) -> tuple[Array, Array]:
     """Return the share by which each file is worse than the baseline, and its squared error."""
-    estimates, goal, base = found.estimates, found.question.goal, found.base
+    estimates = found.estimates
+    goal = found.question.goal
+    base = found.base
     mean = np.where(estimates.known, estimates.mean[goal.output], np.nan)
     squared = estimates.errors(goal.output) ** 2
     size = abs(mean[base]) or np.nan
@@ -162,7 +167,8 @@ def _stand(found: Gate, file: int, scatter: float, entries: int) -> str:
     """
     if found.stands[file] != FAILS:
         return found.stands[file]
-    question, means = found.question, found.estimates.mean[found.question.goal.output]
+    question = found.question
+    means = found.estimates.mean[found.question.goal.output]
     level = 1 - (1 - question.target.level) / entries
     # A median deviation is as sure as a standard one of 37% as many values.
     luck = scipy.special.stdtrit(max(0.37 * entries, 1), level) * scatter

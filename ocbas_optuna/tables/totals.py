@@ -57,8 +57,12 @@ class Scope:
     __slots__ = "count", "kept", "least", "most", "origin", "squares", "sum"
 
     def __init__(self, values: Iterable[float] = (), keeps: bool = True) -> None:
-        self.count, self.sum, self.squares, self.origin = 0, 0.0, 0.0, 0.0
-        self.least, self.most = math.inf, -math.inf
+        self.count = 0
+        self.sum = 0.0
+        self.squares = 0.0
+        self.origin = 0.0
+        self.least = math.inf
+        self.most = -math.inf
         self.kept: list[float] | None = [] if keeps else None
         for value in values:
             self.add(value)
@@ -122,7 +126,8 @@ class Scope:
         return is_mean or (math.isclose(value, self.sum) and abs(value) > largest)
 
     def _figures(self) -> dict[str, float]:
-        count, mean = self.count, self.sum / self.count
+        count = self.count
+        mean = self.sum / self.count
         squares = max(self.squares - count * (mean - self.origin) ** 2, 0.0)
         return {
             "sum": self.sum,

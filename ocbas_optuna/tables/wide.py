@@ -56,7 +56,8 @@ class WideTable(TableReader):
         self.open(Places([], list(self._labels)))
 
     def _is_a_design(self, at: int, start: list[str]) -> bool:
-        name, place = self.heading.names[at].strip(), self.heading.place
+        name = self.heading.names[at].strip()
+        place = self.heading.place
         has_numbers = any(map(is_number, start))
         if name in self.request.named:
             return True

@@ -62,9 +62,11 @@ def _origin(export: Export, tool: str, value: str) -> Origin:
     implied: dict[str, Any] = {}
     remark = f"It is from {tool}."
     if value in export.times:
-        implied, remark = {"stopwatch": True}, f"It is from {tool}, with times in seconds."
+        implied = {"stopwatch": True}
+        remark = f"It is from {tool}, with times in seconds."
     elif value in export.rates:
-        implied, remark = {"direction": "maximize"}, f"It is from {tool}, in {export.rates[value]}."
+        implied = {"direction": "maximize"}
+        remark = f"It is from {tool}, in {export.rates[value]}."
     remark = f"{remark} {export.remark}".strip()
     entries = [each[:2] for each in export.benchmarks]
     if export.runs_are_means:

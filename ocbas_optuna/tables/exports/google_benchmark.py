@@ -57,7 +57,8 @@ def _is_aggregate(entry: Any, runs: Mapping[str, list[Run]], names: Counter[str]
     """
     if "run_type" in entry:
         return bool(entry["run_type"] == "aggregate")
-    name, count = entry["name"], str(entry.get("iterations") or "")
+    name = entry["name"]
+    count = str(entry.get("iterations") or "")
     stems = [name[:at] for at, character in enumerate(name) if character == "_"]
     is_counted = count in {str(len(runs[stem])) for stem in stems if stem in runs} - {"1"}
     stem, _, suffix = name.rpartition("_")

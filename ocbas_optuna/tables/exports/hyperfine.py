@@ -20,7 +20,8 @@ def _recognises(data: Any) -> bool:
 def _read(data: Any, where: Mapping[str, str]) -> Export:
     if data.get("schema_version", 1) > 2:
         raise Unusable("of a later version than 2, which this release cannot read")
-    export, timings = Export(is_in_order=True), [*map(_timings, data["results"])]
+    export = Export(is_in_order=True)
+    timings = [*map(_timings, data["results"])]
     statuses = {status for each in timings for _, status in each}
     usual = statuses.pop() if len(statuses) == 1 and None not in statuses else 0
     if usual:  # it only wrote them because it was told to ignore that status

@@ -27,7 +27,8 @@ def _read(data: Any, where: Mapping[str, str]) -> Export:
         runs_are_means=True,
     )
     if modes == ["thrpt"]:
-        export.times, export.rates = set(), {"value": "operations a second"}
+        export.times = set()
+        export.rates = {"value": "operations a second"}
     for benchmark in benchmarks:
         metric = benchmark["primaryMetric"]
         top, _, bottom = metric["scoreUnit"].partition("/")

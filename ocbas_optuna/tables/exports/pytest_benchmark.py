@@ -13,7 +13,8 @@ def _recognises(data: Any) -> bool:
 
 
 def _read(data: Any, where: Mapping[str, str]) -> Export:
-    export, benchmarks = Export(is_in_order=True), data["benchmarks"]
+    export = Export(is_in_order=True)
+    benchmarks = data["benchmarks"]
     machine = data.get("machine_info") or {}
     export.machine = machine_of(machine.get("node"), (machine.get("cpu") or {}).get("brand_raw"))
     is_unique = len({each["name"] for each in benchmarks}) == len(benchmarks)
@@ -23,7 +24,8 @@ def _read(data: Any, where: Mapping[str, str]) -> Export:
             raise Unusable(
                 "it has no single rounds: give --benchmark-json or --benchmark-save-data"
             )
-        calls, group = stats.get("iterations", 1), benchmark.get("group")
+        calls = stats.get("iterations", 1)
+        group = benchmark.get("group")
         runs = [{"group": group, "value": time, DURATION: time * calls} for time in stats["data"]]
         export.benchmarks.append(Benchmark(name, benchmark.get("params") or {}, runs))
     if len(groups := {str(each.get("group")) for each in benchmarks}) > 1 and not where:

@@ -46,7 +46,8 @@ def _content(path: Path, encoding: str) -> Iterator[tuple[int, str]]:
 
 def _rows(path: Path, name: str, encoding: str) -> Iterator[list[str]]:
     """Yield the header, and then each row."""
-    content, header = _content(path, encoding), []
+    content = _content(path, encoding)
+    header = []
     for _, line in content:
         if line.lower().startswith("@data"):
             break

@@ -36,7 +36,8 @@ class Survey:
 
 def surveyed(archive: zipfile.ZipFile) -> Survey:
     """Survey a workbook. Every part is unpacked, so one that lies about its size is found out."""
-    survey, titles = Survey(), _titles(archive)
+    survey = Survey()
+    titles = _titles(archive)
     for part in archive.namelist():
         blocks = _blocks(archive, part)
         if part == "content.xml":
@@ -101,7 +102,8 @@ def _of_open_document(blocks: Iterator[bytes], survey: Survey) -> None:
             if kind == b"table":
                 row = widest = 0
             elif kind == b"table-row":
-                row, column = row + times, 0
+                row = row + times
+                column = 0
             else:
                 column += times
                 if b"value-type" in attributes:

@@ -39,7 +39,9 @@ class TextSheet:
 
     def __init__(self, path: Path, name: str, encoding: str, labels: Collection[str]) -> None:
         self.name = name
-        self._path, self._encoding, self._labels = path, encoding, labels
+        self._path = path
+        self._encoding = encoding
+        self._labels = labels
 
     def headings(self) -> Iterator[Heading]:
         # Spaces are the last resort as a delimiter, since labels and titles have them too.
@@ -106,7 +108,8 @@ class TextSheet:
         pandas fills up a short row without a word, and counts no lines. So it reads as far as each
         line is one whole row. The rest goes through the reader of logs, which can name a fault.
         """
-        layout, place = strict.layout, f"{self.name}, line"
+        layout = strict.layout
+        place = f"{self.name}, line"
         read = partial(pd.read_csv, **_options(layout, places, sample))
         characters = sum(len(cell) + 1 for row in sample for cell in row) / max(len(sample), 1)
         size = int(min(STRETCH * max(characters, 1), MOST_CHARACTERS))

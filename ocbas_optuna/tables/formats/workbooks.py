@@ -51,7 +51,8 @@ def sheets_of_workbook(path: Path, name: str, request: Request) -> list[Sheet]:
         origin = Origin(remark=remark if errors else "")
         return GridSheet(f"{name}, sheet {title!r}", partial(grid, title), origin)
 
-    titles, sheet = book.sheet_names, request.sheet
+    titles = book.sheet_names
+    sheet = request.sheet
     if sheet is not None and sheet not in titles:
         raise ValueError(f"{name} has no sheet {sheet!r}. {checks.near_miss(sheet, titles)}")
     return [*map(sheet_of, titles if sheet is None else [sheet])]
@@ -62,7 +63,8 @@ def _unreadable(name: str, cause: Exception) -> ValueError:
 
 
 def _surveyed(path: Path, name: str) -> Survey:
-    size, survey = path.stat().st_size, Survey()
+    size = path.stat().st_size
+    survey = Survey()
     most = limits.most_unpacked(size, limits.MOST_IN_MEMORY)
     if zipfile.is_zipfile(path):
         try:
