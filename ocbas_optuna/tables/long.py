@@ -31,10 +31,10 @@ from ..sampling.instances import FORMAT_COLUMN, Instances
 from ..sampling.repeats import Repeats, name_of_repeat
 from ..sampling.seeds import read_seed
 from ..settings import Settings
-from . import columns, stages
+from . import columns
 from .cells import MISSING
 from .exports.base import DURATION
-from .reader import Shared, TableReader
+from .reader import Shared, TableReader, state_in
 from .replications import Replications
 from .request import Request
 from .rows import Faults, Rows
@@ -255,7 +255,7 @@ class LongTable(TableReader):
         """Leave out any trial that failed before it had some, and so belongs to no design."""
         if self.state is None:
             return rows
-        is_lost = rows.mapped(self.state, stages.state_in) == "FAIL"
+        is_lost = rows.mapped(self.state, state_in) == "FAIL"
         for at in self._design:
             is_lost &= rows.mapped(at, str.strip) == ""
         if is_lost.any():

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,52 @@ import numpy as np
 from ..arrays import Array
 from ..inputs import checks
 from ..persistence.text import Places
-from ..reporting.words import REPLICATIONS
-from . import columns, stages
-from .account import Account
-from .cells import Spellings, Values, read_level
+from ..reporting import words
+from . import columns
+from .cells import Spellings, Values, as_number, read_level
 from .conditions import Conditions
 from .replications import Replications
 from .request import Request
 from .rows import Faults, Rows
 from .sheets import Heading
+
+UNFINISHED = {"RUNNING", "WAITING", "PRUNED"}
+"""In these states of Optuna's, a trial's values are not final, if it has any."""
+
+
+@dataclass
+class Account:
+    """Records what became of each of a table's rows and columns: it is used, or accounted for.
+
+    Attributes:
+        roles: The columns that were used, by their role.
+        left_out: How many rows were no runs, by the reason.
+        remarks: Further sentences. They and `unused` are ordered sets.
+    """
+
+    rows: int = 0
+    roles: dict[str, dict[str, None]] = field(default_factory=dict)
+    unused: dict[str, None] = field(default_factory=dict)
+    left_out: Counter[str] = field(default_factory=Counter)
+    remarks: dict[str, None] = field(default_factory=dict)
+
+    def text(self, runs: int, designs: int, files: int) -> str:
+        source = words.counted(self.rows, "row")
+        if files > 1:
+            source += f" in {files:,} files"
+        roles = "; ".join(f"{role} {_listed(names)}" for role, names in self.roles.items())
+        outcome = f"{words.counted(runs, 'run')} of {words.counted(designs, 'design')}"
+        parts = [f"Read {source} as {outcome} ({roles})."]
+        if self.left_out:
+            reasons = (f"{number:,} ({reason})" for reason, number in self.left_out.items())
+            parts.append(f"Rows left out: {', '.join(reasons)}.")
+        if self.unused:
+            parts.append(f"Columns not used: {_listed(self.unused)}.")
+        return " ".join([*parts, *filter(None, self.remarks)])
+
+
+def _listed(names: dict[str, None]) -> str:
+    return checks.listing([words.name(text, 60) for text in names], 8)
 
 
 @dataclass
@@ -61,7 +99,7 @@ class TableReader:
         self.labels = shared.labels
         self.notes = shared.notes
         self.implied: dict[str, Any] = dict(heading.origin.implied)
-        self.unit: str | None = REPLICATIONS
+        self.unit: str | None = words.REPLICATIONS
         self.is_in_order = heading.origin.is_in_order
         self.is_a_log = self.has_our_seeds = self.has_splits = False
         self._where = [(self.column(name), text) for name, text in request.where.items()]
@@ -69,7 +107,7 @@ class TableReader:
         self._lost = shared.lost
         self._doubts += heading.origin.doubts
         self._round = self.guessed("n_resources")
-        self.state = None if heading.origin.is_an_export else stages.state_column(heading)
+        self.state = None if heading.origin.is_an_export else _state_column(heading)
         self.value_columns: dict[int, Values] = {}
         self.value_units: list[float | str] = []
         self.value_name = "value"
@@ -124,9 +162,9 @@ class TableReader:
     def __iter__(self) -> Iterator[Replications]:
         stretches = self._chosen()
         if self.state is not None and self.state not in dict(self._where):
-            stretches = stages.finished(stretches, self.state, self.account, self.lose)
+            stretches = _finished(stretches, self.state, self.account, self.lose)
         if self._round is not None:
-            stretches = stages.of_one_round(stretches, self._round, self.heading, self.request)
+            stretches = _of_one_round(stretches, self._round, self.heading, self.request)
         yield from self.replications(filter(len, stretches))
         self._doubts += self.conditions.doubts()
         if self._totals:
@@ -212,3 +250,48 @@ class TableReader:
         if isinstance(wanted, str):
             wanted = self.labels.of(wanted) or None
         return rows.mapped(at, lambda cell: self.level(cell) == wanted, bool)
+
+
+# Rows of a search that stopped at different stages are never pooled, whatever is asked.
+
+
+def _state_column(heading: Heading) -> int | None:
+    """Return the position of the column that holds an Optuna study's states, if there is one."""
+    for at in columns.matches(heading, "state"):
+        states = set(map(state_in, heading.starts[at]))
+        if states and states <= {*UNFINISHED, "COMPLETE", "FAIL"}:
+            return at
+    return None
+
+
+def state_in(cell: str) -> str:
+    return cell.strip().removeprefix("TrialState.")
+
+
+def _finished(
+    stretches: Iterator[Rows], at: int, account: Account, lose: Callable[[Rows], None]
+) -> Iterator[Rows]:
+    """Leave out unfinished trials. `lose` is given those that have begun."""
+    for rows in stretches:
+        states = rows.mapped(at, state_in)
+        is_unfinished = np.isin(states, [*UNFINISHED])
+        account.left_out.update(f"{state.lower()} trials" for state in states[is_unfinished])
+        lose(rows.only(is_unfinished & (states != "WAITING")))
+        yield rows.only(~is_unfinished)
+
+
+def _of_one_round(
+    stretches: Iterator[Rows], at: int, heading: Heading, request: Request
+) -> Iterator[Rows]:
+    """Refuse several rounds of a halving search, whose column `n_resources` is `at`."""
+    sizes: set[str] = set()
+    for rows in stretches:
+        sizes.update(rows.mapped(at, str.strip))
+        if len(sizes) == 1:
+            yield rows
+    if len(sizes) > 1:
+        last = replace(request, where={**request.where, "n_resources": max(sizes, key=as_number)})
+        raise ValueError(
+            f"{heading.place}: the rounds of a halving search had different resources, and cannot"
+            f" be compared. This reads the last: {last.spelled()}"
+        )
