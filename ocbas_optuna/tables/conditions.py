@@ -198,8 +198,8 @@ class Unused:
             rises += int((steps == 1).sum())
             falls += int((steps == -1).sum())
             shares = counts / level.size
-            expected_stays += steps.size * (shares @ shares)
-            expected_moves += steps.size * (shares[1:] @ shares[:-1])
+            expected_stays += steps.size * float(shares @ shares)
+            expected_moves += steps.size * float(shares[1:] @ shares[:-1])
         moves = max(rises, falls)
 
         if self._is_sorted_by_value():  # a curve without noise is sorted too, in even steps
