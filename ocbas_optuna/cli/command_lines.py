@@ -39,6 +39,7 @@ class Words:
     words: Sequence[str]
 
     def __post_init__(self) -> None:
+        # A program whose name has a placeholder can only be looked for once that is filled in.
         if "{" not in self.words[0] and shutil.which(self.words[0]) is None:
             raise FileNotFoundError(f"cannot run {self.words[0]!r}: not found, or not executable")
 
@@ -111,6 +112,7 @@ def command_line(text: str, shell: bool) -> Words | ShellLine:
 
 def _open_quote(start: str) -> str:
     """Return the quotation mark that is open at the end of this start of a line, if one is."""
+    # Escapes and closed quotes are removed, which leaves any quote that is still open.
     rest = re.sub(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*"|(['"].*)""", r"\1", start, flags=re.S)
     return next((mark for mark in rest if mark in "'\""), "")
 

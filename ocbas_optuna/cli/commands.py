@@ -137,6 +137,7 @@ def _report(args: argparse.Namespace) -> int:
             _say(f"waiting: {news}", args.secrets)
             continue
         if not args.json:
+            # On a terminal, these escape codes clear the screen.
             print("\x1b[H\x1b[2J" if sys.stdout.isatty() else "", time.strftime("At %X:"), sep="")
         _show(news, args)
     return 0
@@ -245,12 +246,14 @@ def _line_to_show(args: argparse.Namespace) -> str:
         theirs = {*args.program[1 if args.command == "run" else 0 :], *args.prepare}
         theirs |= {f"--prepare={each}" for each in args.prepare}
         kept = ("..." if word in theirs else word for word in words)
+        # Several hidden words in a row show as one.
         words = [word for word, _ in itertools.groupby(kept)]
     return shlex.join(["ocbas", *map(args.secrets.hide, words)])
 
 
 def _save_page(text: str, path: Path, is_watched: bool) -> None:
     """Write the report. A page that is watched is never seen half written."""
+    # It is written under another name, and then renamed in one step.
     draft = Path(f"{path}.new") if is_watched else path
     draft.write_text(text, encoding="utf-8", errors="backslashreplace")
     if is_watched:

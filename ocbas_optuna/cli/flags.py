@@ -26,6 +26,7 @@ def add_flag(add: AddArgument, keyword: Keyword) -> None:
     """Add one flag. Most are None until they are given, so that a log's own setting holds."""
     *flags, placeholder = words = keyword.flag.split()
     text = keyword.summary[0].lower() + keyword.summary[1:].removesuffix(".")  # as argparse has it
+    # argparse formats a help text with %.
     options: dict[str, Any] = {"help": text.replace("%", "%%")}
     if not flags:
         # A switch whose default leaves the choice to us can be turned off as well as on.

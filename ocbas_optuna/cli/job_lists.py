@@ -190,6 +190,7 @@ def _handed_out(run: Run, args: argparse.Namespace) -> list[Claim]:
         raise UsageError("no durations are known yet: begin with --replications in place of --time")
     if (wanted := left * run.replications / run.spent if is_timed else left) > MOST_RUNS:
         raise UsageError(f"that would list about {wanted:,.0f} runs: ask for up to {MOST_RUNS:,}")
+    # Under a time, each run uses up its design's usual duration.
     while left > 0 and (claim := run.handouts.hand_out(None)):
         claims.append(claim)
         left -= run.seen.typical_duration(claim.position) if is_timed else 1

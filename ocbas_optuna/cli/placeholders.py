@@ -37,6 +37,7 @@ def check_placeholders(args: argparse.Namespace, designs: list[Any], jobs: int) 
         warnings.warn(text, stacklevel=2)
     if args.paired and not args.instances and "seed" not in used:
         raise UsageError("--paired needs {seed} in the program's arguments")
+    # Pairing would gain nothing, since the program cannot use a shared seed.
     if args.paired is None and "seed" not in used:
         args.paired = False
     if args.read and jobs > 1 and (args.repeats or 1) > 1 and "{seed}" not in args.read:

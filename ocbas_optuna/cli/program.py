@@ -136,6 +136,7 @@ class TimedProgram(Program):
                 raise RuntimeError(f"--prepare ended with {cause}") from None
             except Overrun:
                 raise RuntimeError("--prepare took longer than --max-duration") from None
+            # The error stream is emptied, so that a failure shows only the command's own message.
             err.truncate(err.seek(0))
         return self._start(
             self._line_of(design), fields, subprocess.DEVNULL, err, limit, self._manner
@@ -204,6 +205,7 @@ class ReadProgram(Program):
         except (TypeError, ValueError) as error:
             lines = self._last_lines(files[0]) or self._last_lines(files[-1])
             is_text = not any("\0" in line or "\ufffd" in line for line in lines)
+            # Binary output is not shown.
             lines = [line[-100:] for line in lines if is_text]
             end = f"ends with {' / '.join(lines)!r}" if lines else "has no text"
             hint = "" if self._pattern else f" {readings.advice(lines)}"

@@ -45,6 +45,7 @@ def last_lines(file: IO[bytes], count: int = 1) -> list[str]:
 
 def blank_lines_at_the_end(file: IO[bytes]) -> int:
     text = end_of(file)
+    # The first line break only ends the last line.
     return max(text[len(text.rstrip()) :].count("\n") - 1, 0)
 
 

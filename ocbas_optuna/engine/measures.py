@@ -84,6 +84,7 @@ class Mean:
         squared = squares[position]
         cubed = cubes[position]
         for value in values:
+            # Distances from the first value keep their precision when the mean is large.
             value -= origin
             total += value
             square = value * value
@@ -138,7 +139,7 @@ class ExtraOutputs:
             for position, (origin, count, weight, total, ww, wt, tt) in by_design.items():
                 if weight:
                     mean = total / weight
-                    # This is Σ(t - mean w)² / (mean w)², the delta method for a ratio.
+                    # This is Σ(t - mean · w)² / (Σw / count)², by the delta method for a ratio.
                     squares = max(tt - 2 * mean * wt + mean**2 * ww, 0.0) * (count / weight) ** 2
                     figures[name][position] = int(count), origin + mean, squares
         return figures

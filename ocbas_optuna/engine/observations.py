@@ -85,6 +85,7 @@ class Observations:
             self._debut[position] = self.replications
         time = self.time[position]
         spent = self.spent
+        # Durations are added one by one, so that the sums do not depend on batching.
         for duration in durations:
             time += duration
             spent += duration
@@ -93,6 +94,7 @@ class Observations:
         if self._exclusions.set_aside:
             self._exclusions.pardon_if_due(self.replications)
         if self._failure_values is not None:
+            # Only NaN differs from itself, and NaN stands for a failure.
             self._priced[position] += sum(value != value for value in columns[0])
             columns = [
                 [value if value == value else price for value in column]
@@ -104,6 +106,7 @@ class Observations:
             self._keep(position, columns, indices)
 
         first = self.count[position] == 0
+        # Failures need a look at each value. A sum is NaN if any of its terms is.
         if (
             self._strikes[position]
             or self._longest_failure[position]
@@ -323,6 +326,7 @@ class Observations:
         else:  # a plan counts on them
             late[:] = 0.0
         if self._scheme.most < math.inf:
+            # A design has no room if all the instances that it has left are running.
             room[running >= [*map(self.left, range(len(count)))]] = 0.0
         if self._exclusions.set_aside:  # a further try is one replication, not a longer slice
             longest_failure[list(self._exclusions.set_aside)] = 0.0

@@ -91,6 +91,7 @@ class Recorder:
         for position, call in self.log.calls():
             self.recall_call(position, call)
         unit = self.log.about.facts().get("unit")
+        # A resumed run goes on in the unit that its log was begun in.
         if self._seen.spent and unit in (SECONDS, OWN) and self._clock.unit is None:
             self._clock.unit = unit
         if self.log.is_new:
@@ -238,6 +239,8 @@ class Recorder:
             claim, indices, seeds, batch = self._unpriced[0]
             position = claim.position
             durations = batch.durations
+            # Our own seconds cannot be added to the simulator's unit, so a usual duration replaces
+            # them.
             for at in () if self._clock.accepts(SECONDS) else batch.clocked:
                 durations[at] = self._seen.typical_duration(position)
             try:
@@ -246,6 +249,7 @@ class Recorder:
                 vars(error)["unlogged"] = self._take_unpriced()
                 raise
             del self._unpriced[0]
+            # The log comes first, so that nothing is counted that a crash could lose.
             self._ledger.settle(claim, indices)
             self._count(position, batch, indices, claim.turn)
 
@@ -261,6 +265,7 @@ class Recorder:
         if claim is None:
             self._ledger.names.check_unasked(design, len(batch.durations))
             self._ending.check_progress(design, position, batch.durations)
+        # The first values that are told of a design are its warm-ups, which are only charged.
         while warm_ups[position] < wanted and batch.starts_with_a_value:
             self.record_unmeasured(position, WARM_UP, Batch([], batch.durations[:1]), is_told=True)
             batch = batch.without_first()

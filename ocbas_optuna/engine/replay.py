@@ -41,6 +41,7 @@ class Copies:
         if key in self._recent or (at < len(self._view) and self._view[at] == key):
             return True
         self._recent.add(key)
+        # The sorted array is compact but slow to grow, so it takes in the recent hashes in bulk.
         if len(self._recent) > max(RECENT, self._older.size // 32):
             self._older = np.concatenate([self._older, np.fromiter(self._recent, np.int64)])
             self._older.sort(kind="stable")
@@ -110,6 +111,7 @@ def replay(
             if bounds:
                 check_bounds(design, [[value] for value in values], seen.outputs, bounds)
             index = ledger.enter(rows.position, ledger.names.read(cell, seed, will_run))
+            # The design has run this seed before, with other values.
             if index is None:
                 ledger.names.check_again(seed or 0)
                 repeats += 1
@@ -121,6 +123,7 @@ def replay(
         rows.values.append(values)
         rows.durations.append(duration)
         rows.indices.append(index)
+        # Rows are counted in bulk for speed, but not all at once, for the sake of memory.
         if number % BUFFERED_ROWS == 0:
             count()
     count()

@@ -50,6 +50,7 @@ class About:
         facts = self.facts()
         if identity is None:
             return "study" in facts
+        # While a log of an earlier format becomes a study, its number stands under `becoming`.
         return bool(facts) and identity.study not in (facts.get("study"), facts.get("becoming"))
 
     def if_its_own(self) -> About:
@@ -67,6 +68,7 @@ class About:
 
     def facts(self) -> dict[str, Any]:
         """Return what holds for the whole log, such as its `unit`."""
+        # Records are many and facts are few, so records are passed over without being parsed.
         starts = tuple(_start(kind) for kind in KINDS)
         lines = self._parsed(text for text in self._texts() if not text.startswith(starts))
         return {k: v for line in lines if line.keys().isdisjoint(KINDS) for k, v in line.items()}
@@ -143,8 +145,10 @@ class About:
                 line = dict(json.loads(text))
                 version = int(line["format"])
             except (ValueError, TypeError, KeyError, RecursionError):
+                # Such a line was torn by a crash, or is none of ours.
                 continue
             checks.known_format(version, FORMAT, "log")
+            # `StoredRun.settings` migrates the keywords of a run that has this mark.
             if version < 5 and isinstance(run := line.get("run"), dict):
                 line["run"] = {**run, "from format": version}
             yield line

@@ -30,6 +30,7 @@ def as_text(rows: Iterable[Sequence[str]]) -> str:
         # A spreadsheet set to another delimiter would split a label there, and run the rest.
         is_risky = any(mark in cell for cell in row for mark in ";\t")
         (quoter if is_risky else writer).writerow(row)
+        # The writer's "\r\n" is replaced by our own line ending.
         texts.append(buffer.getvalue()[:-2] + "\n")
         buffer.seek(0)
         buffer.truncate()
@@ -73,6 +74,7 @@ def decimal_mark(cell: str) -> str | None:
 def _read_plain(cell: str, decimal: str) -> float:
     """Read a number as Python writes it, which is a short cut. Return NaN for anything else."""
     try:
+        # Python's `float` would read 1_000 as a number.
         return float(cell) if decimal == "." and "_" not in cell else math.nan
     except ValueError:
         return math.nan

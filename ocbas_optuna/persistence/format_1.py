@@ -41,6 +41,7 @@ def keep_old_paths() -> None:
     for path, names in OLD_PATHS.items():
         module = ModuleType(f"{PACKAGE}.{path}", "A module path that old pickles name.")
         vars(module)["__getattr__"] = partial(_find, names)
+        # Pickle looks a module up in `sys.modules` first, so no file is needed.
         sys.modules[module.__name__] = module
 
 

@@ -61,6 +61,7 @@ class Identity(NamedTuple):
         if not log.is_file():
             return None
         with log.open("rb") as file:
+            # Latin-1 decodes any bytes, and the heading itself is ASCII.
             lines = file.read(START).replace(b"\0", b"").decode("latin-1").splitlines()
         return cls.in_text("\n".join(line for line in lines if "duration" in line.lower()))
 

@@ -117,6 +117,7 @@ def layout_from(line: str, number: int, delimiter: str, encoding: str) -> Layout
     The decimal mark is only the likely one.
     """
     newline = line[len(line.rstrip("\r\n")) :] or "\n"
+    # Where semicolons part the cells, that is usually because the comma is the decimal mark.
     decimal = "," if delimiter == ";" else "."
     return Layout(split_line(line, delimiter), encoding, delimiter, decimal, newline, number)
 
@@ -153,6 +154,7 @@ def find_layout(path: Path, required: Sequence[str]) -> Layout:
                 if twice := [key for key in (*wanted, "seed") if keys.count(key) > 1]:
                     raise ValueError(f"{path}, line {number}: two columns are called {twice[0]!r}")
                 return layout
+            # The error speaks of the line that comes closest to being the header.
             if len(wanted) - len(missing) > closest:
                 closest = len(wanted) - len(missing)
                 complaint = f"{path}, line {number}: the header has no column {missing[0]!r}"

@@ -72,6 +72,7 @@ class LogFile:
         names = encoded([[*self._names, f"{COLUMN} ["]]).rstrip()
         with self.path.open("rb") as file:
             start = file.read(len(names) + 10_000).removeprefix(b"\xef\xbb\xbf").lstrip()
+        # A crash may have cut the header short, within the heading of the identity.
         is_torn = not start.endswith(b"]") and b"\n" not in start and start.startswith(names)
         return is_torn or names.startswith(start.rstrip())
 
@@ -156,6 +157,7 @@ class LogFile:
     def write(self, data: bytes) -> None:
         """Add all of `data` or none of it."""
         with self.path.open("r+b", buffering=0) as file:
+            # Another size or another header shows that someone else has written to the file.
             if file.read(len(self._start)) != self._start or file.seek(0, os.SEEK_END) != self.size:
                 raise BlockingIOError(
                     f"{self.path} was changed by another run or program: start again with the"
@@ -169,6 +171,7 @@ class LogFile:
                     os.fsync(file.fileno())
                     self._synced = time.monotonic()
             except BaseException as error:
+                # A part of a row must not stay behind.
                 file.truncate(self.size)
                 if isinstance(error, OSError):
                     error.filename = str(self.path)

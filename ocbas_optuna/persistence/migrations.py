@@ -83,5 +83,6 @@ def current(stored: Stored, kind: str) -> Stored:
     version = stored.get("format", 1)
     checks.known_format(version, FORMAT, kind)
     for old in range(version, FORMAT):
+        # Where a kind has no step for a format, `dict` only copies it.
         stored = STEPS.get((old, kind), dict)(stored)
     return stored

@@ -19,6 +19,7 @@ def encode(value: Any) -> Any:
     if isinstance(value, (np.number, np.bool_, np.str_)):
         value = value.item()
     kind = type(value)
+    # JSON has no NaN and no infinity.
     if kind is float and not math.isfinite(value):
         return {"float": repr(value)}
     if value is None or kind in (bool, int, float, str):
@@ -29,6 +30,7 @@ def encode(value: Any) -> Any:
         return {"tuple": [*map(encode, value)]}
     if kind is range:
         return {"range": [value.start, value.stop, value.step]}
+    # Keys need not be text, so a dict is stored as a list of pairs.
     if kind in (dict, Params):
         return {"dict": [[encode(key), encode(each)] for key, each in value.items()]}
     raise TypeError(f"a {kind.__name__} cannot be stored")

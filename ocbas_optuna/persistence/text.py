@@ -120,11 +120,14 @@ class TextRows:
                 yield row
                 self.line += len(raw)
                 raw.clear()
+                # `before` is the latest row that was filled to its end, to compare a last one with.
                 if before is None or (row and row[-1]):
                     before = row
         except csv.Error as cause:
             text = "".join(raw)
             starts = ('"' + cells.write_label(label).replace('"', '""') for label in self._labels)
+            # The file may end inside a quoted cell. Over several lines, only a known label can be
+            # one.
             cut = "unexpected end" in str(cause) or "NUL" in str(cause)
             if not cut or (text.count("\n") and not any(s.startswith(text) for s in starts)):
                 raise self.error(

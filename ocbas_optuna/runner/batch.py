@@ -61,6 +61,7 @@ class Simulator:
         is_plain = self.outputs[0] is None
         first_column = done.columns[0]
         durations = done.durations
+        # The usual call has nothing of ours around it, which keeps this loop quick.
         if self.warmup or self.stopwatch or limits != Limits():
             simulate = partial(self._call_with_care, done, task, current)
         for seed in seeds:
@@ -96,6 +97,7 @@ class Simulator:
             else:
                 duration = self._keep(done, design, outcome, end - start)
             time -= duration
+            # A failure or a warm-up ends the batch, so that the run can react to it.
             if time <= 0.0 or end >= deadline or done.failure or done.is_warm_up:
                 return
 
@@ -185,6 +187,8 @@ class Simulator:
         done.process = os.getpid()
         if done.error is not None:
             done.trace = "".join(traceback.format_exception(done.error))
+            # An exception may pickle and yet fail to load, as when its constructor takes other
+            # arguments.
             try:
                 pickle.loads(pickle.dumps(done.error))
             except Exception:

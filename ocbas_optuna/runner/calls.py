@@ -142,6 +142,7 @@ def adapted(simulate: Callable[..., Any], scheme: Scheme, warn: Warn) -> Callabl
     if parameters is None:
         return Rearranged(simulate, True, True) if others else simulate
     check_for_a_seed(simulate, scheme, place + 1, warn)
+    # `Parameter.kind` is ordered, with the positional kinds first.
     positional = [each for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD]
     if len(positional) < place or any(p.default is p.empty for p in positional[place + 1 :]):
         raise TypeError(
@@ -235,6 +236,7 @@ class Stopwatch:
         calls = 0
         seconds = 0.0
         began = perf_counter()
+        # A call that could change its arguments gets fresh ones each time, and is timed by itself.
         is_fresh = is_changeable((design, second)) or isinstance(self._simulate, Prepared)
         call = None if is_fresh else bound(self._simulate, design, second)
         while calls < (wanted := max(math.ceil(SHORTEST / self._quickest), 1)):
@@ -253,8 +255,10 @@ class Stopwatch:
         start = perf_counter()
         for _ in repeats:
             call()
+        # The last call stands outside the loop, so that what it returns can be checked.
         returned = call()
         seconds = perf_counter() - start
         refuse_unstarted(returned)
+        # The floor keeps the count of calls finite if the clock saw no time pass.
         self._quickest = min(self._quickest, max(seconds / times, 1e-8))
         return seconds

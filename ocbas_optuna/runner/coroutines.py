@@ -115,6 +115,7 @@ async def _cancelled(tasks: list[asyncio.Task[Any]]) -> None:
     """
     pause = 10 * AGAIN
     cancellation = None
+    # `cancel` returns False for a task that has ended.
     while running := [task for task in tasks if task.cancel()]:
         try:
             await asyncio.wait(running, timeout=pause)

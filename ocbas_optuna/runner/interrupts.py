@@ -78,6 +78,7 @@ class Interrupts:
     def _handle(cls, number: int, frame: FrameType | None) -> None:
         if number != signal.SIGINT:
             cls.unanswered = number
+        # This is a list, so that every run hears of the signal before `any` stops.
         at_once = [each.take(number) for each in cls._entered]
         if any(at_once):
             raise KeyboardInterrupt

@@ -76,6 +76,7 @@ class Loop:
         if self._error is not None:
             vars(self._error)["result"] = run.result("error") if run.has_result else None
             raise self._error
+        # With nothing to return, Ctrl-C goes on to the caller.
         if self._stop_reason == "interrupted" and not run.has_result:
             raise KeyboardInterrupt
         return run.result(None if run.done else self._stop_reason)
@@ -180,6 +181,7 @@ class Loop:
                 return None
             if retries and not run.done and (claim := retries.due()):
                 return claim
+            # Nothing new starts in an outage, or while the planner waits for runs that are out.
             if retries.is_outage or (self._busy and run.planner.should_wait()):
                 return None
             if (position := run.planner.next_turn()) is None:
@@ -200,6 +202,7 @@ class Loop:
         return Limits(first if most == math.inf else most, min(later, most))
 
     def _batch_size(self, position: int) -> int:
+        # A design that has not been timed yet gets a batch of one.
         each = self._seconds_each.get(position, math.inf)
         return max(min(int(BATCH_SECONDS / max(each, 1e-9)), BATCH_SIZE), 1)
 
@@ -300,6 +303,8 @@ class Loop:
 
     def _raise_later(self, error: BaseException) -> None:
         """Stop starting work, and raise the first error once what is in flight is counted."""
+        # After a signal, a simulator's error probably comes from that. A failure to write still
+        # counts.
         if self._error is None and (isinstance(error, OSError) or not self._interrupts.pending):
             self._error = error
             self._stop_reason = "error"

@@ -83,6 +83,7 @@ class _Worker:
         except Exception as error:
             return Lost(error, seeds)
         cause = RuntimeError(f"the process ended with exit code {self.process.exitcode}")
+        # The shared memory says which seed was running when the process died.
         return Lost(cause, [self.call.seed] if self.call.seed in seeds else seeds[:1])
 
     def ask_to_end(self) -> None:
@@ -137,6 +138,7 @@ class LocalWorkers:
 
     def finished(self, timeout: float) -> list[tuple[int, Outcomes | Lost]]:
         busy = {number: each for number, each in self._workers.items() if each.task is not None}
+        # The wait ends no later than the first call's deadline.
         timeout = min([timeout, *(worker.call.time_left for worker in busy.values())])
         ready = wait([worker.pipe for worker in busy.values()], max(timeout, 0.0))
         ended: list[tuple[int, Outcomes | Lost]] = []
@@ -185,6 +187,7 @@ def _pickled(thing: Any, what: str) -> bytes:
 
 def _serve(pipe: Connection, place: Place, parent: int) -> None:
     """Run tasks in a worker until an empty message comes."""
+    # In a session of its own, the worker can be killed with all that it starts.
     if hasattr(os, "setsid"):
         os.setsid()
     leave_to_the_parent()
@@ -196,6 +199,8 @@ def _serve(pipe: Connection, place: Place, parent: int) -> None:
         payload = pipe.recv_bytes()
         while payload and (message := pipe.recv_bytes()):
             try:
+                # The simulator is loaded here, so that a failure to load it goes back as the task's
+                # error.
                 simulator = simulator or pickle.loads(payload)
                 done = simulator.run_elsewhere(pickle.loads(message), call)
             except Exception as error:

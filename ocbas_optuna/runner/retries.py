@@ -75,6 +75,7 @@ class Retries:
         if tries >= self._most or is_broken:
             return False
         wait = min(FIRST_WAIT * 2.0 ** min(tries, 30), LONGEST_WAIT) * self._rng.uniform(0.5, 1)
+        # The counter breaks ties, since claims cannot be compared.
         heapq.heappush(self._waiting, (now + wait, next(self._order), claim))
         self._tries[claim] = tries + 1, since
         self._uncharged.append((claim.position, seconds))

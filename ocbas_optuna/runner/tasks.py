@@ -59,6 +59,7 @@ class Outcomes(Batch):
 
     def take(self, caught: BaseException, catch: tuple[type[BaseException], ...]) -> None:
         """Take an error that is in `catch` as a failure, and raise any other again."""
+        # The name is tested, so that asyncio need not be imported.
         is_an_end = (
             isinstance(caught, KeyboardInterrupt) or type(caught).__name__ == "CancelledError"
         )

@@ -76,6 +76,7 @@ def ended_after(seconds: float) -> Iterator[None]:
 
     signal.signal(signal.SIGALRM, ring)
     try:
+        # The alarm repeats every `AGAIN` seconds, in case the call swallows the error.
         signal.setitimer(signal.ITIMER_REAL, seconds, AGAIN)
         yield
     finally:

@@ -129,6 +129,7 @@ class Settings:
             if keyword.check and (given is not None or keyword.needs_a_value):
                 object.__setattr__(self, name, keyword.check(given, name))
         object.__setattr__(self, "warmup", self.warmup or 0)
+        # Instances and blocks are shared by all designs, so they pair them.
         if self.instances is not None or self.interleave:
             object.__setattr__(self, "paired", True)
         if not self.policy.serves_any_model:  # a published policy stays as it was published

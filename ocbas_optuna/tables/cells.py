@@ -86,6 +86,7 @@ def as_moment(cell: str) -> float:
         return number
     with suppress(ValueError, OverflowError):
         moment = dt.datetime.fromisoformat(cell.strip().replace("Z", "+00:00"))
+        # A time without a zone is taken as UTC, so that the order does not depend on the machine.
         return moment.replace(tzinfo=moment.tzinfo or dt.timezone.utc).timestamp()
     return math.nan if (seconds := read_seconds(cell)) is None else seconds
 
@@ -149,6 +150,7 @@ class Spellings:
 
 
 def _is_invisible(character: str) -> bool:
+    # Variation selectors only choose how the character before them is drawn.
     is_selector = "\ufe00" <= character <= "\ufe0e"
     return is_selector or (unicodedata.category(character) == "Cf" and character not in _JOINERS)
 

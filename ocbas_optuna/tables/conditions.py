@@ -69,6 +69,7 @@ class Conditions:
             return
         design, values = map(np.array, zip(*self._runs, strict=True))
         for name, cells in zip(self._names.values(), zip(*self._cells, strict=True), strict=True):
+            # A column with one level explains nothing, and pairing removes one that the seed fixes.
             can_matter = len(set(cells)) > 1 and not self._goes_with_the_seed(cells)
             if can_matter and Unused(name, cells, design, values).is_in_the_way:
                 yield self._advice(name, cells)

@@ -43,6 +43,7 @@ class CvResults(TableReader):
         if metric not in metrics:
             flag = request.option("value")
             raise ValueError(f"{heading.place}: name one of the scores {metrics} with {flag}")
+        # The columns are called split0_test_score, split1_test_score and so on.
         split = re.compile(rf"split\d+_test_{re.escape(metric)}")
         self._splits = [at for at, name in enumerate(names) if split.fullmatch(name)]
         self._factors = {at: name[6:] for at, name in enumerate(names) if name.startswith("param_")}
@@ -69,6 +70,7 @@ class CvResults(TableReader):
 
     def _records(self, rows: Rows, seen: set[Params]) -> Iterator[tuple[int, Record]]:
         scores = self.checked_values(rows, self._splits)
+        # A split is charged its design's mean time, since the table has no time for each.
         times = self.checked_values(rows, self._times)
         durations = np.sum(times, axis=0) if times else np.ones(len(rows))
         described = [*self._factors, *([] if self._params is None else [self._params])]

@@ -52,6 +52,7 @@ class Joined:
         self._number = 0
 
     def __enter__(self) -> Joined:
+        # If opening fails, `__exit__` is never called, so the scratch files are closed here.
         with ExitStack() as on_an_error:
             on_an_error.push(self._scratch)
             self.first = self._open(0)
@@ -79,6 +80,7 @@ class Joined:
     def stretches(self) -> Iterator[Replications]:
         yield from self.first
         for at in range(1, len(self.tables)):
+            # The copy of the file before is no longer needed.
             self._scratch.close()
             reader = self._open(at)
             self.current_stem = self.stems[at]
@@ -222,6 +224,7 @@ def _stems(tables: Sequence[Any]) -> Sequence[str | None]:
     plain = [
         path.with_suffix("") if path.suffix in (".gz", ".bz2", ".xz") else path for path in paths
     ]
+    # The depth grows until the stems differ, as for a/times.json and b/times.json.
     for depth in range(1, max(len(path.parts) for path in paths)):
         stems = ["/".join([*path.parts[-depth:-1], path.stem]) for path in plain]
         if len(set(stems)) == len(stems):

@@ -212,6 +212,7 @@ class LongTable(TableReader):
                 row[at].strip() for row in self.heading.sample() if at < len(row) and any(row)
             ]
             named = [*filter(None, column)]
+            # No two neighbours are both filled, and the last cell is empty.
             is_sparse = all(not (a and b) for a, b in pairwise(column)) and column[-1:] == [""]
             if column[:1] != [""] and is_sparse and len(set(named)) == len(named) > 1:
                 raise ValueError(
@@ -220,6 +221,7 @@ class LongTable(TableReader):
                 )
 
     def replications(self, stretches: Iterator[Rows]) -> Iterator[Replications]:
+        # Exports and logs with a format are known to hold no totals, and no steps within a run.
         is_plain = self.heading.origin.is_an_export or self._format is not None
         could_have_steps = not (is_plain or self._is_log)
         if could_have_steps:

@@ -132,6 +132,7 @@ class TableReader:
 
     def open(self, places: Places) -> None:
         """Get ready to read, once all columns have their roles."""
+        # The filters' columns have to be read too.
         filters = [*(at for at, _ in self._where), self.state, self._round]
         self.use("rows chosen by", filters)
         places.needed = [*places.needed, *(at for at in filters if at is not None)]
@@ -152,6 +153,7 @@ class TableReader:
             if at not in self.used and name.strip()
         }
         account.unused.update(dict.fromkeys(unused.values()))
+        # In these tables each row is known to be a run, or a part of one, so no column is in doubt.
         rows_are_known = origin.is_an_export or self.is_a_log or self.request.per_run
         unnamed = {at: name for at, name in unused.items() if name != self.request.run}
         self.conditions = Conditions({} if rows_are_known else unnamed, self.request)
@@ -218,6 +220,7 @@ class TableReader:
         level = read_level(cell, self.decimal)
         if isinstance(level, str):
             return self.labels.of(level)
+        # 3.0 and 3 are one level.
         return int(level) if level == int(level) else level
 
     def _chosen(self) -> Iterator[Rows]:

@@ -120,6 +120,7 @@ def costs_in(table: Any, request: Request, column: str) -> dict[Any, float] | No
     """Return each design's cost, if the table has a column of this name beside the designs'."""
     if column in request.design or request.wide:
         return None
+    # A stream is read once more afterwards, so its place is kept.
     start = table.tell() if hasattr(table, "seek") else None
     per_run = request.per_run and "max"
     try:

@@ -111,6 +111,7 @@ class Rows:
                 of objects.
         """
         amounts = self._typed_numbers(column)
+        # NaN fails both comparisons, so a cell that is no typed number is left as well.
         is_left = ~((amounts >= least) & (amounts <= LARGEST))
         if not is_left.any():
             return amounts, {}

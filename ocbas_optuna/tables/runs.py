@@ -86,6 +86,7 @@ class RunColumns:
         rows = [row for row in rows if all(row[at] == rows[0][at] for at in design)]
         for at in [] if self.key else [*self._named(_STEP), *self._members]:
             numbers = [as_number(row[at]) for row in rows]
+            # Three rows in equal steps upwards are taken for a count.
             if len(rows) < 3 or not numbers[2] - numbers[1] == numbers[1] - numbers[0] > 0:
                 continue
             # Where the count starts again, a second run begins. A column that changes just there

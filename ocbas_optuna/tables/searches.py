@@ -38,6 +38,7 @@ def test_fraction_of(search: Any) -> float:
     """Return the share of the data that a split tests on."""
     cv = search.cv
     kind = type(search.cv).__name__
+    # With k folds, each split tests on one kth of the data.
     if hasattr(cv, "cvargs") and "n_splits" in cv.cvargs:  # repeated folds
         return 1 / int(cv.cvargs["n_splits"])
     if (

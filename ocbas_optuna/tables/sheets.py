@@ -243,6 +243,7 @@ def likely_header(rows: list[list[str]]) -> int | None:
     extents = [len(row) for row, width in zip(rows, widths, strict=True) if width]
     if not extents or statistics.median_high(extents) < 2:
         return None
+    # A title has fewer filled cells than the table's median row.
     usual = statistics.median_high(filter(None, widths))
     unnamed = [bool(row) and not row[0].strip() for row in rows]
     return next((at for at, n in enumerate(widths) if n > 1 and n + unnamed[at] >= usual), None)

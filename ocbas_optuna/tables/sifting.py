@@ -124,6 +124,7 @@ class Sifting:
         for position, number, row, value in doubtful:
             if (sign := self._sign_in(row)) is None:
                 continue
+            # The runs above this row are taken in first, since it may sum them up.
             self._add(stretch, slice(added, position))
             added = position + 1
             if sign not in self._suspects:
@@ -139,6 +140,8 @@ class Sifting:
             if is_a_total:
                 suspects.fits += 1
                 self._block_has_ended = True
+            # Once the sign is known to be harmless, the rows that were held for it are runs after
+            # all.
             if suspects.are_surely_runs and not self._replaces_a_number(sign):
                 self._cleared.add(sign)
                 del held_here[sign]
@@ -219,6 +222,7 @@ class Sifting:
         if value != value:
             return is_sure(word) or self._replaces_a_number(sign)
         own = self._of_design.get(design)
+        # A design with a single run has that run's value as its sum and its mean.
         if at in self._numbering and own is not None and own.count == 1:
             return own.sum == value
         scopes = [self._block, self._all, *filter(None, [own])]

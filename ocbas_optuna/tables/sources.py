@@ -80,6 +80,7 @@ def _of_file(path: Path, name: str, request: Request, scratch: ExitStack) -> lis
         return sheets_of_workbook(path, name, request)
     if request.sheet is not None:
         raise ValueError(f"{name} is not a workbook, so it has no sheet {request.sheet!r}")
+    # A text could start with PAR1 too. 0x15 opens the first page's header in Parquet.
     if start.startswith(b"PAR1") and b"\x15" in start[:8]:
         return [sheet_of_parquet(path, name)]
     encoding = encoding_of(path, request.encoding, name)

@@ -56,6 +56,7 @@ def gate_on_a_suite(table: Any, request: Request, given: Mapping[str, Any]) -> R
     runs = {
         entry: _run_of(rows, files, settings)
         for entry, rows in entries.items()
+        # An entry is compared if the baseline and at least one other file have it.
         if {*rows} > {baseline}
     }
     if not runs:
@@ -156,6 +157,7 @@ def _scatter(changes: Array) -> Iterator[float]:
             yield 0.0
             continue
         deviation = scipy.stats.median_abs_deviation(shares[known], scale="normal")
+        # What the errors within the entries explain is taken off the variance.
         yield math.sqrt(max(deviation**2 - np.median(squared_errors[known]), 0.0))
 
 
@@ -169,6 +171,7 @@ def _stand(found: Gate, file: int, scatter: float, entries: int) -> str:
         return found.stands[file]
     question = found.question
     means = found.estimates.mean[found.question.goal.output]
+    # Bonferroni's correction shares the risk among the entries.
     level = 1 - (1 - question.target.level) / entries
     # A median deviation is as sure as a standard one of 37% as many values.
     luck = scipy.special.stdtrit(max(0.37 * entries, 1), level) * scatter

@@ -128,6 +128,7 @@ class Scope:
     def _figures(self) -> dict[str, float]:
         count = self.count
         mean = self.sum / self.count
+        # Σ(x - mean)² = Σ(x - origin)² - n (mean - origin)²
         squares = max(self.squares - count * (mean - self.origin) ** 2, 0.0)
         return {
             "sum": self.sum,

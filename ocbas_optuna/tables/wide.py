@@ -92,6 +92,7 @@ class WideTable(TableReader):
                 f" table cannot have: keep one with {self.request.option('where')}"
             )
         steps = {later - earlier for earlier, later in pairwise(numbers)}
+        # Seeds may rise in uneven steps, and a count may start again from 0 or 1.
         is_rising = len(numbers) > 5 and min(steps) > 0
         is_cycling = steps - {1} and len(steps) == 2 and 1 in steps and min(numbers) < 2
         return bool(_NO_DESIGN.fullmatch(name) or steps <= {1} or is_rising or is_cycling)
@@ -183,6 +184,7 @@ class WideTable(TableReader):
             for at, figure in figures.items()
             if scopes[at].count > 1
         ]
+        # It is a total if every figure that can be checked fits.
         if all(fits) and (fits or not figures):
             return True
         if any(fits) or totals.is_sure(word):

@@ -32,6 +32,7 @@ def _read(data: Any, where: Mapping[str, str]) -> Export:
     for benchmark in benchmarks:
         metric = benchmark["primaryMetric"]
         top, _, bottom = metric["scoreUnit"].partition("/")
+        # A score in operations per unit is a rate, and any other is a time per operation.
         scale = 1 / seconds_in(bottom) if top == "ops" else seconds_in(top)
         columns = {key: benchmark.get(key) for key in ("benchmark", "mode")}
         runs = [{**columns, "value": scale * mean} for mean in _fork_means(metric)]
