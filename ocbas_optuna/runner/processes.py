@@ -82,6 +82,7 @@ class _Worker:
             self.process.join(GRACE)
         except Exception as error:
             return Lost(error, seeds)
+        kill_group(self.process.pid, self.process.is_alive())  # what it had started
         cause = RuntimeError(f"the process ended with exit code {self.process.exitcode}")
         # The shared memory says which seed was running when the process died.
         return Lost(cause, [self.call.seed] if self.call.seed in seeds else seeds[:1])

@@ -69,6 +69,19 @@ def test_a_worker_that_dies_and_leaves_a_child_is_noticed(tmp_path):
     (tmp_path / "noticed").touch()
 
 
+def test_the_programs_of_a_worker_that_dies_end_with_it(tmp_path):
+    def simulate(design, seed):
+        if design:
+            (tmp_path / str(subprocess.Popen(["sleep", "60"]).pid)).touch()
+            os._exit(3)
+        return 1.0, 1
+
+    with pytest.raises(SimulationError, match="exit code 3"):
+        select(simulate, [0, 1], 9, n_jobs=2)
+    pids = [*map(int, os.listdir(tmp_path))]
+    wait_until(lambda: pids and not any(map(is_alive, pids)))
+
+
 @pytest.mark.parametrize(("limit", "said"), [(40, "16\n"), (14, "ulimit -n")])
 def test_workers_need_few_descriptors(limit, said):
     code = f"""
