@@ -55,6 +55,11 @@ SHARED_SEEDS = (
 
 ONE_SCALE = "The runs on {} make up over half of all values, so its scale may decide the means."
 
+NO_STEP = (
+    "No column is called step or time, so each run's last row in the table is taken. If a column"
+    " gives the order of the rows, call it step."
+)
+
 UNIT_NAMES = {1e-3: "milliseconds", 1.0: "seconds", 60.0: "minutes", 3600.0: "hours"}
 
 _SPLIT = re.compile(r"(cv[ _]?)?(fold|split|resample)([ _]?(id|index|number))?", re.I)
@@ -191,6 +196,8 @@ class LongTable(TableReader):
         self.use("paired on", self._seed if pairs else [])
         self.use("runs from", [at for at in self._runs.key if per_run and at not in self.used])
         self.use("in the order of", [self._runs.step] if per_run == "last" else [])
+        if per_run == "last" and self._runs.step is None:
+            self.notes.append(NO_STEP)
         self.used.update(self._seed if self._is_log else [])
         names = self.heading.names
         self._extra_places = extra_places(names, self.used) if self._is_log else {}

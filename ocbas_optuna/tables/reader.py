@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..inputs import checks
 from ..persistence.text import Places
 from ..reporting import words
-from . import columns
+from . import columns, totals
 from .cells import Spellings, Values, as_number, read_level
 from .conditions import Conditions
 from .replications import Replications
@@ -144,6 +144,12 @@ class TableReader:
         account.left_out.update(origin.left_out)
         account.rows += sum(origin.left_out.values())
         names, starts = self.heading.names, self.heading.starts
+        self._numbering = [
+            at
+            for at, start in enumerate(starts)
+            if start and start[0].isdigit() and columns.COUNTER.fullmatch(names[at])
+            if at not in (*places.needed, *places.numbers) and not self.is_a_log
+        ]
         for at in places.numbers:
             self.value_columns[at] = Values(names[at], starts[at], self.decimal_of(at))
 
@@ -167,6 +173,7 @@ class TableReader:
             stretches = _finished(stretches, self.state, self.account, self.lose)
         if self._round is not None:
             stretches = _of_one_round(stretches, self._round, self.heading, self.request)
+        stretches = map(self._without_further_summaries, stretches)
         yield from self.replications(filter(len, stretches))
         self._doubts += self.conditions.doubts()
         if self._totals:
@@ -247,6 +254,25 @@ class TableReader:
                 f"{self.heading.place}: no row below matches {option} {dict(self.request.where)}."
                 f" {' '.join(hints)}"
             )
+
+    def _without_further_summaries(self, rows: Rows) -> Rows:
+        """Leave out rows such as "95% CI", whose figures we could not check.
+
+        They are known by their place: they have text where runs are numbered, and stand in one
+        block with a row that has a word such as "Mean" there.
+        """
+        for at in self._numbering:
+            if rows.has_only_numbers(at):
+                continue
+            cells = rows.mapped(at, str.strip)
+            is_text = rows.mapped(at, lambda c: "%" in c or c.strip()[:1].isalpha(), bool)
+            is_known = rows.mapped(at, totals.is_possible, bool)
+            block = np.cumsum(~is_text)
+            is_further = is_text & ~is_known & np.isin(block, block[is_known])
+            for cell in cells[is_further]:
+                self.leave_out_total(repr(cell))
+            rows = rows.only(~is_further)
+        return rows
 
     def _has_level(self, rows: Rows, at: int, text: str) -> Array:
         wanted: Any = read_level(text, ".")

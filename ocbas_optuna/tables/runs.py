@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..inputs.pools import Pool
+from ..persistence.layout import column_key
 from ..persistence.log_reader import Record
 from . import columns
 from .cells import as_moment, as_number
@@ -29,7 +30,10 @@ _RUN = columns.names_of(
     "run|rep|repl|replication|replicate|repetition|trial|(random[ _]?)?seed|episode"
 )
 _STEP = columns.names_of("(global|time|train)?[ _]?step|tick|epoch|generation")
-_MOMENT = columns.names_of("(sim[ _]?)?time|t|day|period|week|month|year|iter|iteration|round")
+_MOMENT = columns.names_of(
+    "((sim(ulation)?|model)[ _]?)?(time|clock|t)([ _](ms|s|secs?|seconds|mins?|minutes|h|hours))?"
+    "|timestamp|date(time)?|day|period|week|month|year|iter|iteration|round"
+)
 _MEMBER = columns.names_of("agent|customer|entity|patient|turtle|who|vehicle|passenger")
 
 
@@ -65,7 +69,9 @@ class RunColumns:
         self._watched_cells: set[str] = set()
 
     def _named(self, pattern: re.Pattern[str]) -> list[int]:
-        return [at for at in self._spare if pattern.fullmatch(self._heading.names[at])]
+        """Return the spare columns of such a name. A unit in brackets may follow it."""
+        names = self._heading.names
+        return [at for at in self._spare if pattern.fullmatch(column_key(names[at]))]
 
     def _iterations_of_steps(self) -> list[int]:
         """Return the columns called `iteration` if they number runs, as beside finer ones."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import statistics
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -230,8 +231,16 @@ def column_of(rows: Sequence[Sequence[str]], column: int) -> list[str]:
 
 
 def decimal_in(cells: Iterable[str]) -> str | None:
-    """Return the decimal mark that the first telling cell proves, if there is one."""
-    return next(filter(None, (decimal_mark(cell.rstrip("% ")) for cell in cells)), None)
+    """Return the decimal mark that a column's first telling cell proves, if there is one."""
+    texts = [cell.strip("% ") for cell in cells]
+    if proven := next(filter(None, map(decimal_mark, texts)), None):
+        return proven
+    # Beside 980, a cell of 1,210 may well have a comma for its thousands. Under a decimal point it
+    # is refused as ambiguous, and not read as about 1.
+    has_hundreds = any(re.fullmatch(r"[1-9]\d\d", text) for text in texts)
+    with_commas = [text for text in texts if "," in text]
+    are_thousands = with_commas and all(re.fullmatch(r"[1-9],\d{3}", t) for t in with_commas)
+    return "." if has_hundreds and are_thousands else None
 
 
 def likely_header(rows: list[list[str]]) -> int | None:

@@ -22,7 +22,7 @@ _STATISTICS = {
     r"count|n": ["count"],
     r"sd|std?\.? ?dev\.?|std|standard deviation": ["deviation", "plain deviation"],
     r"var(iance)?": ["variance"],
-    r"sem?|std?\.? ?err\.?|standard error": ["error"],
+    r"sem?|std?\.? ?err(or|\.)?|standard error": ["error"],
     r"half[ -]?width": ["half-width"],
 }
 """These words head summary rows, each with what such a row may hold. They name designs as well."""

@@ -5,6 +5,7 @@ import json
 import random
 import shlex
 
+import pandas as pd
 import pytest
 from helpers import said
 
@@ -179,3 +180,38 @@ def test_each_parameter_of_a_tuning_tool_is_part_of_the_design(prefix):
     result = analyze(io.StringIO(text), design=f"{prefix}kind")
     assert f"'{prefix}rate' varies within a design" in result.warnings[0]
     assert "confidence" not in said(result)
+
+
+@pytest.mark.parametrize("name", ["Time (s)", "time_s", "Time [min]", "clock", "timestamp"])
+def test_a_time_orders_a_runs_rows_whatever_its_unit(name):
+    rows = [(design, run, 10 * step, value) for design, run, step, value in curves((2, -1))]
+    text = table(f"design,run,{name},value", rows)
+    assert read(text, per_run="last")["A"] == (2, 1.25)
+    with pytest.raises(ValueError, match="several rows"):
+        read(text)
+
+
+def test_the_last_row_in_the_table_is_not_taken_without_a_word():
+    result = analyze(io.StringIO(STEPS["an unknown counter"]), per_run="last")
+    assert "last row in the table" in result.warnings[0]
+
+
+def test_commas_that_may_be_of_thousands_are_not_read_as_decimals():
+    with pytest.raises(ValueError, match="'1,210' is ambiguous"):
+        read("design;value\nA;980\nA;995\nB;1,210\nB;1,190\n")
+    assert read("design;value\nA;2\nA;1,500\n") == {"A": (2, 1.75)}
+
+
+def test_what_pandas_describes_below_a_wide_table_is_no_run():
+    frame = pd.DataFrame({"A": [1.5, 2.25, 4, 8, 3.5], "B": [7, 9.5, 8.25, 6, 12]})
+    text = pd.concat([frame, frame.describe()]).to_csv()
+    assert read(text, wide=True) == {"A": (5, 3.85), "B": (5, 8.55)}
+
+
+@pytest.mark.parametrize("word", ["Std. Error", "95% CI", "Confidence Level(95.0%)", "Range"])
+def test_any_figure_beside_a_mean_is_no_run(word):
+    rows = [("A", 1, 1), ("A", 2, 2), ("A", "Mean", 1.5), ("A", word, 0.5), ("B", 1, 4)]
+    assert read(table("design,rep,value", [*rows, ("B", "again", 8)])) == {
+        "A": (2, 1.5),
+        "B": (2, 6),
+    }

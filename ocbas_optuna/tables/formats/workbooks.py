@@ -59,7 +59,10 @@ def sheets_of_workbook(path: Path, name: str, request: Request) -> list[Sheet]:
 
 
 def _unreadable(name: str, cause: Exception) -> ValueError:
-    return ValueError(f"{name} is no workbook that can be read ({cause}): save the table as CSV")
+    return ValueError(
+        f"{name} is no workbook that can be read ({cause}): unzip it if it is an archive, or else"
+        " save the table as CSV"
+    )
 
 
 def _surveyed(path: Path, name: str) -> Survey:
