@@ -26,8 +26,6 @@ from .persistence import migrations, pickles
 from .persistence.stored_run import StoredRun, begun_with
 from .reporting.answers.forecast import forecast
 from .reporting.result import Result, answer_of
-from .runner.options import Options
-from .runner.start import AfterRound, await_to_end, run_to_end
 from .sampling.seeds import fresh_seed
 from .settings import Settings
 from .settings.declaring import takes, with_defaults
@@ -35,6 +33,9 @@ from .settings.keywords import AllocatorKeywords, CallKeywords, RunKeywords
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+    from .runner.options import Options
+    from .runner.start import AfterRound
 
 
 @dataclass(frozen=True)
@@ -263,6 +264,8 @@ class Allocator:
             SimulationError: If `simulate` raises anything else, or a worker dies. This and any
                 other error in mid-run carries what had finished as its attribute `result`.
         """
+        from .runner.start import run_to_end  # those who only ask and tell never need it
+
         with self._prepared(with_defaults(keywords, RunKeywords, "run")) as (options, after_round):
             return run_to_end(self._run, simulate, options, after_round)
 
@@ -274,6 +277,8 @@ class Allocator:
 
         If it is cancelled, what has finished stays counted, and no task is left behind.
         """
+        from .runner.start import await_to_end
+
         given = with_defaults(keywords, CallKeywords, "run_async")
         with self._prepared(given) as (options, after_round):
             return await await_to_end(self._run, simulate, options, after_round)
@@ -284,6 +289,8 @@ class Allocator:
 
         A call that is refused before it has run anything leaves the settings as they were.
         """
+        from .runner.options import Options
+
         callback = arguments["callback"]
         options = Options.among(arguments)
         if not (callback is None or callable(callback)):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import re
 from collections.abc import Callable
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -49,9 +48,19 @@ class Parser(argparse.ArgumentParser):
         raise UsageError(f"{message} (see {self.prog} --help)")
 
 
+class _ShowVersion(argparse.Action):
+    """Looks the version up only when it is asked for, since that would slow down every tell."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(version("ocbas-optuna"))
+        parser.exit()
+
+
 def parse(words: list[str], secrets: Secrets) -> argparse.Namespace:
     parser = Parser(prog="ocbas", description="Pick the best noisy design in the least time.")
-    parser.add_argument("--version", action="version", version=version("ocbas-optuna"))
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(
         dest="command", required=True, metavar="{ask,tell,report,run,time}"
     )

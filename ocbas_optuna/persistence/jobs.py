@@ -6,7 +6,7 @@ whose seeds a spreadsheet has rounded.
 
 from __future__ import annotations
 
-import secrets
+import random
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
@@ -72,7 +72,7 @@ class Jobs:
         if self._about.size != self._size:  # another process may have asked
             self._last = max(self._last, self._about.last(ASKED))
         self._last += 1
-        run = self._last * 10**CHECK_DIGITS + secrets.randbelow(10**CHECK_DIGITS)
+        run = self._last * 10**CHECK_DIGITS + random.SystemRandom().randrange(10**CHECK_DIGITS)
         parts = {"label": label, "name": name, "index": place, "cells": cells, "called": run}
         self._about.write(**{ASKED: self._last}, **parts)
         self.runs[self._last] = run
