@@ -17,7 +17,7 @@ from ..arrays import Array
 from . import columns
 from .cells import as_moment
 from .request import Request
-from .rows import Rows
+from .rows import TableRows
 
 MOST_ROWS, MOST_COLUMNS = 5000, 60
 """Only this many of a table's first rows and unused columns are looked at."""
@@ -52,7 +52,7 @@ class Conditions:
     def wants_more(self) -> bool:
         return bool(self._names) and len(self._runs) < MOST_ROWS
 
-    def add(self, rows: Rows, designs: Array, values: Array, seeds: Array | None) -> None:
+    def add(self, rows: TableRows, designs: Array, values: Array, seeds: Array | None) -> None:
         """Take in rows with a number for each one's design, its value, and any seed it pairs on."""
         if not self.wants_more:
             return

@@ -18,7 +18,7 @@ from .cells import read_level
 from .reader import Shared, TableReader
 from .replications import Replications
 from .request import Request
-from .rows import Rows
+from .rows import TableRows
 from .sheets import Heading
 
 _NUMPY = re.compile(r"np\.(?:(True|False)_|\w+\(([^()]*)\))")
@@ -63,12 +63,12 @@ class CvResults(TableReader):
         self.open(Places([*numbers, *self._factors], numbers))
         self._kinds: dict[tuple[str, float], type] = {}
 
-    def replications(self, stretches: Iterator[Rows]) -> Iterator[Replications]:
+    def replications(self, stretches: Iterator[TableRows]) -> Iterator[Replications]:
         seen: set[Params] = set()
         for rows in stretches:
             yield from Replications.of(self._records(rows, seen), rows.place)
 
-    def _records(self, rows: Rows, seen: set[Params]) -> Iterator[tuple[int, Record]]:
+    def _records(self, rows: TableRows, seen: set[Params]) -> Iterator[tuple[int, Record]]:
         scores = self.checked_values(rows, self._splits)
         # A split is charged its design's mean time, since the table has no time for each.
         times = self.checked_values(rows, self._times)

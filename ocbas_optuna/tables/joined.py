@@ -22,7 +22,7 @@ from .long import LongTable, value_columns
 from .reader import Shared, TableReader
 from .replications import Replications
 from .request import Request
-from .rows import Rows
+from .rows import TableRows
 from .sheets import Heading, Origin, Sheet
 from .sources import is_path, sheets_of
 from .wide import WideTable
@@ -48,7 +48,7 @@ class Joined:
         self.current_stem = self.stems[0]
         self._origins: list[Origin] = []  # of several exports
         self.extras: Extras = {}
-        self._rows: Rows
+        self._rows: TableRows
         self._number = 0
 
     def __enter__(self) -> Joined:

@@ -37,7 +37,7 @@ from .exports.base import DURATION
 from .reader import Shared, TableReader, state_in
 from .replications import Replications
 from .request import Request
-from .rows import Faults, Rows
+from .rows import Faults, TableRows
 from .runs import GroupedRows, RunColumns
 from .sheets import Heading
 from .sifting import Sifting
@@ -227,7 +227,7 @@ class LongTable(TableReader):
                     " each design only in its first row: fill the empty cells below"
                 )
 
-    def replications(self, stretches: Iterator[Rows]) -> Iterator[Replications]:
+    def replications(self, stretches: Iterator[TableRows]) -> Iterator[Replications]:
         # Exports and logs with a format are known to hold no totals, and no steps within a run.
         is_plain = self.heading.origin.is_an_export or self._format is not None
         could_have_steps = not (is_plain or self._is_log)
@@ -256,11 +256,11 @@ class LongTable(TableReader):
         if 10 <= len(sizes) < SEEDS_WATCHED and 2 * max(sizes.values()) > sum(sizes.values()):
             self.account.remarks[ONE_SCALE.format(max(sizes, key=sizes.__getitem__)[:60])] = None
 
-    def lose(self, rows: Rows) -> None:
+    def lose(self, rows: TableRows) -> None:
         keys = rows.cells(self._design)
         self._lost += [self._design_of(key) for key in keys if "".join(key).strip()]
 
-    def _with_parameters(self, rows: Rows) -> Rows:
+    def _with_parameters(self, rows: TableRows) -> TableRows:
         """Leave out any trial that failed before it had some, and so belongs to no design."""
         if self.state is None:
             return rows
@@ -273,7 +273,7 @@ class LongTable(TableReader):
             )
         return rows.only(~is_lost)
 
-    def _read(self, rows: Rows) -> Replications:
+    def _read(self, rows: TableRows) -> Replications:
         """Read every row as a run. It may yet turn out to be a total, so faults are only noted."""
         which, faults = self._read_designs(rows)
         values = []
@@ -290,7 +290,7 @@ class LongTable(TableReader):
             rows, self._designs, which, values, durations, seeds, (), own_faults | faults
         )
 
-    def _read_designs(self, rows: Rows) -> tuple[Array, Faults]:
+    def _read_designs(self, rows: TableRows) -> tuple[Array, Faults]:
         """Return each row's position in `_designs`, which takes in those that are new."""
         keys, codes = rows.combinations(self._design)
         for key in keys:
@@ -316,7 +316,7 @@ class LongTable(TableReader):
         label = cells.read_label(key[0]) if key[0].strip() else "None"
         return label if self._is_log else self.labels.of(label)
 
-    def _read_durations(self, rows: Rows, has_failed: Array) -> tuple[Array, Faults]:
+    def _read_durations(self, rows: TableRows, has_failed: Array) -> tuple[Array, Faults]:
         if self._duration is None:
             return np.ones(len(rows)), {}
         read = partial(cells.read_duration, decimal=self._duration_mark, unit=self._seconds)
@@ -331,7 +331,7 @@ class LongTable(TableReader):
                 del faults[number]
         return durations, {number: f"the duration {cause}" for number, cause in faults.items()}
 
-    def _read_seeds(self, rows: Rows) -> Array:
+    def _read_seeds(self, rows: TableRows) -> Array:
         for version in [] if self._format is None else rows.distinct(self._format)[0]:
             log_format(self.heading.place, self.heading.names, version.strip())
         if "repeats" not in self.implied:

@@ -18,7 +18,7 @@ from .cells import Spellings, Values, as_number, read_level
 from .conditions import Conditions
 from .replications import Replications
 from .request import Request
-from .rows import Faults, Rows
+from .rows import Faults, TableRows
 from .sheets import Heading
 
 UNFINISHED = {"RUNNING", "WAITING", "PRUNED"}
@@ -182,11 +182,11 @@ class TableReader:
                 " rename it."
             )
 
-    def replications(self, stretches: Iterator[Rows]) -> Iterator[Replications]:
+    def replications(self, stretches: Iterator[TableRows]) -> Iterator[Replications]:
         """Read the rows that the filters have let through."""
         raise NotImplementedError
 
-    def lose(self, rows: Rows) -> None:
+    def lose(self, rows: TableRows) -> None:
         """Take note of runs whose values have not arrived, if the rows say whose they are."""
 
     def leave_out_total(self, what: str, rows: int = 1) -> None:
@@ -195,14 +195,14 @@ class TableReader:
         if what not in self._totals and len(self._totals) < 100:
             self._totals.append(what)
 
-    def values(self, rows: Rows, at: int) -> tuple[Array, Faults]:
+    def values(self, rows: TableRows, at: int) -> tuple[Array, Faults]:
         """Read a column of values. A failed run has NaN, and so has a row with a fault."""
         column = self.value_columns[at]
         name = self.heading.names[at].strip()
         values, faults = rows.amounts(at, column.read, column.least_plain)
         return values, {number: f"the {name} {cause}" for number, cause in faults.items()}
 
-    def checked_values(self, rows: Rows, places: Iterable[int]) -> list[list[float]]:
+    def checked_values(self, rows: TableRows, places: Iterable[int]) -> list[list[float]]:
         """Read some columns of values, and raise for the first fault."""
         found = []
         for at in places:
@@ -212,7 +212,7 @@ class TableReader:
             found.append(values.tolist())
         return found
 
-    def seeds(self, rows: Rows, places: Sequence[int]) -> Array:
+    def seeds(self, rows: TableRows, places: Sequence[int]) -> Array:
         """Return for each row one text for the cells that it pairs on. It is empty without any."""
         if len(places) == 1:
             return rows.mapped(places[0], str)
@@ -230,7 +230,7 @@ class TableReader:
         # 3.0 and 3 are one level.
         return int(level) if level == int(level) else level
 
-    def _chosen(self) -> Iterator[Rows]:
+    def _chosen(self) -> Iterator[TableRows]:
         """Count all rows, and yield those that match `where`."""
         option = self.request.option("where")
         has_a_match = False
@@ -255,7 +255,7 @@ class TableReader:
                 f" {' '.join(hints)}"
             )
 
-    def _without_further_summaries(self, rows: Rows) -> Rows:
+    def _without_further_summaries(self, rows: TableRows) -> TableRows:
         """Leave out rows such as "95% CI", whose figures we could not check.
 
         They are known by their place: they have text where runs are numbered, and stand in one
@@ -274,7 +274,7 @@ class TableReader:
             rows = rows.only(~is_further)
         return rows
 
-    def _has_level(self, rows: Rows, at: int, text: str) -> Array:
+    def _has_level(self, rows: TableRows, at: int, text: str) -> Array:
         wanted: Any = read_level(text, ".")
         if isinstance(wanted, str):
             wanted = self.labels.of(wanted) or None
@@ -298,8 +298,8 @@ def state_in(cell: str) -> str:
 
 
 def _finished(
-    stretches: Iterator[Rows], at: int, account: Account, lose: Callable[[Rows], None]
-) -> Iterator[Rows]:
+    stretches: Iterator[TableRows], at: int, account: Account, lose: Callable[[TableRows], None]
+) -> Iterator[TableRows]:
     """Leave out unfinished trials. `lose` is given those that have begun."""
     for rows in stretches:
         states = rows.mapped(at, state_in)
@@ -310,8 +310,8 @@ def _finished(
 
 
 def _of_one_round(
-    stretches: Iterator[Rows], at: int, heading: Heading, request: Request
-) -> Iterator[Rows]:
+    stretches: Iterator[TableRows], at: int, heading: Heading, request: Request
+) -> Iterator[TableRows]:
     """Refuse several rounds of a halving search, whose column `n_resources` is `at`."""
     sizes: set[str] = set()
     for rows in stretches:

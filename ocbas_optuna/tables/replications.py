@@ -13,7 +13,7 @@ import pandas as pd
 from ..arrays import Array
 from ..inputs.values import Extras
 from ..persistence.log_reader import Record
-from .rows import STRETCH, Faults, Rows
+from .rows import STRETCH, Faults, TableRows
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Replications:
         faults: Why some cannot be counted. They are only raised for rows that turn out to be runs.
     """
 
-    rows: Rows
+    rows: TableRows
     designs: Sequence[Any]
     which: Array
     values: Sequence[Array]
@@ -47,7 +47,7 @@ class Replications:
             designs, values, durations, seeds = zip(*records, strict=True)
             positions = {design: at for at, design in enumerate(dict.fromkeys(designs))}
             yield cls(
-                Rows(pd.DataFrame(index=list(numbers)), place),
+                TableRows(pd.DataFrame(index=list(numbers)), place),
                 [*positions],
                 np.array([positions[design] for design in designs]),
                 [np.fromiter(column, object) for column in zip(*values, strict=True)],

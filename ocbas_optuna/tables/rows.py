@@ -25,7 +25,7 @@ Faults = dict[int, str]
 
 
 @dataclass(frozen=True)
-class Rows:
+class TableRows:
     """Holds some rows of a table.
 
     Numbers stay numbers. Whatever has to look at a cell's text does so once for each distinct one.
@@ -49,9 +49,9 @@ class Rows:
     def error(self, number: int, cause: str) -> ValueError:
         return ValueError(f"{self.place} {number}: {cause}")
 
-    def only(self, chosen: Any) -> Rows:
+    def only(self, chosen: Any) -> TableRows:
         """Return the rows of a mask, a slice or a list of positions."""
-        return Rows(self.frame.iloc[chosen], self.place)
+        return TableRows(self.frame.iloc[chosen], self.place)
 
     def has_only_numbers(self, column: int) -> bool:
         cells = self.frame[column]
@@ -148,7 +148,7 @@ class Rows:
             return cells.to_numpy(float, na_value=math.nan)
         return np.full(len(self), math.nan)
 
-    def below(self, header: Sequence[str], last: int) -> Rows:
+    def below(self, header: Sequence[str], last: int) -> TableRows:
         """Leave out blank rows, and the header where it comes again because files were joined.
 
         Args:

@@ -18,7 +18,7 @@ from . import columns
 from .cells import as_moment, as_number
 from .replications import Replications
 from .request import PER_RUN, Request
-from .rows import Rows
+from .rows import TableRows
 from .sheets import Heading
 
 WATCHED = 20_000
@@ -82,7 +82,7 @@ class RunColumns:
     def has_members(self) -> bool:
         return bool(self._members)
 
-    def runs_of(self, rows: Rows) -> list[tuple[str, ...]]:
+    def runs_of(self, rows: TableRows) -> list[tuple[str, ...]]:
         """Return for each row the cells that name its run."""
         return [tuple([cell.strip() for cell in row]) for row in rows.cells(self.key)]
 

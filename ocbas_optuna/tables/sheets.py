@@ -16,7 +16,7 @@ from ..persistence.cells import decimal_mark
 from ..persistence.layout import MAX_TITLE_LINES
 from ..persistence.text import Places
 from .cells import MISSING, text_of
-from .rows import STRETCH, Rows
+from .rows import STRETCH, TableRows
 
 SAMPLE = 1000
 """A table's shape is guessed from so many of its first rows."""
@@ -50,7 +50,7 @@ class Origin:
 class Body(NamedTuple):
     """Holds all that stands below a header, and the decimal mark of its numbers."""
 
-    stretches: Iterator[Rows]
+    stretches: Iterator[TableRows]
     decimal: str
 
 
@@ -90,9 +90,9 @@ class Heading:
         def sample() -> list[list[str]]:
             return [[*row[:size], *[""] * (size - len(row)), text] for row in self.sample()]
 
-        def extended(rows: Rows) -> Rows:
+        def extended(rows: TableRows) -> TableRows:
             column = pd.Series(text, rows.frame.index, dtype=object, name=size)
-            return Rows(pd.concat([rows.frame, column], axis=1), rows.place)
+            return TableRows(pd.concat([rows.frame, column], axis=1), rows.place)
 
         def body(places: Places) -> Body:
             needed = [at for at in places.needed if at < size]
@@ -172,7 +172,7 @@ class GridSheet:
 
     def headings(self) -> Iterator[Heading]:
         place = f"{self.name}, row"
-        top = Rows(self.grid().iloc[:MAX_TITLE_LINES], place).cells()
+        top = TableRows(self.grid().iloc[:MAX_TITLE_LINES], place).cells()
         for number, row in enumerate(top, start=1):
             below = partial(self._below, number)
             heading = _heading([*row], f"{place} {number}", below, place, number + 1)
@@ -196,7 +196,7 @@ def _heading(
 ) -> Heading:
     """Make the heading of some frames, whose rows are numbered from `first_number` on."""
 
-    def stretches() -> Iterator[Rows]:
+    def stretches() -> Iterator[TableRows]:
         number = first_number
         for frame in frames():
             for start in range(0, len(frame), STRETCH):
@@ -204,11 +204,11 @@ def _heading(
                 part.index = pd.RangeIndex(number, number + len(part))
                 part.columns = pd.RangeIndex(len(names))
                 number += len(part)
-                yield Rows(part, place_of_rows)
+                yield TableRows(part, place_of_rows)
 
     @cache
-    def start() -> Rows:
-        empty = Rows(pd.DataFrame(columns=range(len(names))), place_of_rows)
+    def start() -> TableRows:
+        empty = TableRows(pd.DataFrame(columns=range(len(names))), place_of_rows)
         return next(stretches(), empty).only(slice(SAMPLE))
 
     def decimal_of(column: int) -> str | None:

@@ -17,7 +17,7 @@ from .cells import as_moment, as_number, is_number
 from .reader import Shared, TableReader
 from .replications import Replications
 from .request import Request
-from .rows import Rows
+from .rows import TableRows
 from .sheets import Heading
 
 _NO_DESIGN = re.compile(
@@ -108,7 +108,7 @@ class WideTable(TableReader):
         ]
         return 2 * sum(fits) > len(fits)
 
-    def replications(self, stretches: Iterator[Rows]) -> Iterator[Replications]:
+    def replications(self, stretches: Iterator[TableRows]) -> Iterator[Replications]:
         scopes = {at: totals.Scope() for at in self._labels}
         # Without a column of seeds, a row pairs its cells. Those of other files have other numbers.
         row_names = map(str, count(self.account.rows + 1))
@@ -126,7 +126,7 @@ class WideTable(TableReader):
                 yield runs
 
     def _records(
-        self, rows: Rows, seeds: Any, scopes: dict[int, totals.Scope]
+        self, rows: TableRows, seeds: Any, scopes: dict[int, totals.Scope]
     ) -> Iterator[tuple[int, Record]]:
         read = {at: self.values(rows, at) for at in self._labels}
         by_column = {at: values.tolist() for at, (values, _) in read.items()}
@@ -153,12 +153,12 @@ class WideTable(TableReader):
                 yield number, (self._labels[at], [value], 1.0, seeds[row])
 
     @staticmethod
-    def _is_filled(rows: Rows, at: int) -> list[bool]:
+    def _is_filled(rows: TableRows, at: int) -> list[bool]:
         if rows.frame[at].dtype.kind == "f":
             return rows.frame[at].notna().tolist()
         return list(rows.mapped(at, lambda cell: bool(cell.strip()), bool))
 
-    def _words_of_totals(self, rows: Rows) -> list[str]:
+    def _words_of_totals(self, rows: TableRows) -> list[str]:
         """Return for each row its first cell that could head a total, or an empty text."""
 
         def word_in(cell: str) -> str:
@@ -175,7 +175,7 @@ class WideTable(TableReader):
         word: str,
         values: dict[int, float],
         scopes: dict[int, totals.Scope],
-        rows: Rows,
+        rows: TableRows,
         number: int,
     ) -> bool:
         figures = {at: value for at, value in values.items() if value == value}

@@ -27,7 +27,7 @@ from ...persistence.layout import (
 )
 from ...persistence.text import Places, TextRows
 from ..cells import is_number
-from ..rows import STRETCH, Rows
+from ..rows import STRETCH, TableRows
 from ..sheets import SAMPLE, Body, Heading, column_of, decimal_in, likely_header
 
 MOST_CHARACTERS = 2_000_000
@@ -102,7 +102,7 @@ class TextSheet:
 
     def _stretches(
         self, strict: TextRows, places: Places, sample: list[list[str]]
-    ) -> Iterator[Rows]:
+    ) -> Iterator[TableRows]:
         """Yield the rows below the header.
 
         pandas fills up a short row without a word, and counts no lines. So it reads as far as each
@@ -124,12 +124,12 @@ class TextSheet:
                     break
                 frame.index = pd.RangeIndex(number, number + len(frame))
                 number += len(frame)
-                yield Rows(frame, place).below(layout.header, max(places.needed, default=0))
+                yield TableRows(frame, place).below(layout.header, max(places.needed, default=0))
 
         width = len(layout.header)
         rest = ((strict.line, (row + [""] * width)[:width]) for row in strict.from_line(number))
         while some := dict(islice(rest, STRETCH)):
-            yield Rows(pd.DataFrame([*some.values()], index=[*some], dtype=object), place)
+            yield TableRows(pd.DataFrame([*some.values()], index=[*some], dtype=object), place)
 
 
 def _options(layout: Layout, places: Places, sample: list[list[str]]) -> dict[str, Any]:
