@@ -103,6 +103,7 @@ async def _within(call: Any, limit: float) -> Any:
         if is_cut or has_overrun:
             offspring.kill_processes()
             await _cancelled(list(offspring.tasks))
+            await offspring.wait_for_processes()
     if has_overrun:
         raise Overrun(limit)
     return outcome

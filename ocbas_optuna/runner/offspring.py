@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import time
 from collections import Counter
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,6 +12,9 @@ from typing import Any
 from weakref import WeakSet
 
 from .termination import kill_group
+
+SECONDS_TO_END = 0.2
+"""Killed processes are waited for no longer, since a daemon may keep their pipes open."""
 
 _current: ContextVar[Offspring | None] = ContextVar("offspring", default=None)
 
@@ -34,6 +38,12 @@ class Offspring:
     def kill_processes(self) -> None:
         for process in self.processes:
             kill_group(process.get_pid(), is_running=process.get_returncode() is None)
+
+    async def wait_for_processes(self) -> None:
+        """Let asyncio see that they have ended. It complains if its loop is closed before that."""
+        deadline = time.monotonic() + SECONDS_TO_END
+        while time.monotonic() < deadline and not all(each.is_closing() for each in self.processes):
+            await asyncio.sleep(0.002)
 
 
 @contextmanager
