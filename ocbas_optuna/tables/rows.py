@@ -1,4 +1,4 @@
-"""Every format is read into `Rows`, which hold a stretch of a table as one typed frame."""
+"""Every format is read into `TableRows`, which hold a stretch of a table as one typed frame."""
 
 from __future__ import annotations
 
