@@ -137,9 +137,6 @@ def log_format(path: object, header: Sequence[str], cell: str | None = None) -> 
 
 def find_layout(path: Path, required: Sequence[str]) -> Layout:
     """Find a log's header, which may stand below a title."""
-    with path.open("rb") as file:
-        if file.read(4).startswith(ARCHIVE_STARTS):
-            raise ValueError(f"{path} is a workbook or an archive: save the table as CSV")
     encoding = encoding_of(path)
     wanted = [column_key(name) for name in required]
     closest = 0
@@ -162,13 +159,16 @@ def find_layout(path: Path, required: Sequence[str]) -> Layout:
 
 
 def encoding_of(path: Path, given: str | None = None, name: str | None = None) -> str:
-    """Return the encoding that was given, or else the one that chardet finds."""
+    """Return the encoding that was given, or else the one that chardet finds in a text file."""
     if given is not None:
         try:
             return codecs.lookup(given).name
         except LookupError:
             raise ValueError(f"unknown encoding {given!r}") from None
     with path.open("rb") as file:
+        if file.read(4).startswith(ARCHIVE_STARTS):
+            raise ValueError(f"{path} is a workbook or an archive: save the table as CSV")
+        file.seek(0)
         # Only a block with more than plain ASCII has anything to tell, and it may come late.
         blocks = iter(partial(file.read, BLOCK), b"")
         sample = next((each for each in blocks if not each.isascii() or 0 in each), b"")

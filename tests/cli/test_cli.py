@@ -137,3 +137,10 @@ def test_a_reader_that_leaves_early_gets_no_error(tmp_path, unbuffered):
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, env=env)
     os.close(writer)
     assert (done.returncode, done.stderr) == (1, b"")
+
+
+def test_a_workbook_is_not_read_as_lines_of_instances(ocbas, tmp_path):
+    (book := tmp_path / "cases.xlsx").write_bytes(b"PK\x03\x04 and so on")
+    flags = "--design", "a", "--design", "b", "--budget", 9, "--instances", book
+    status, _, err = ocbas("run", *flags, "--", "echo", "{design}", "{instance}")
+    assert (status, "is a workbook or an archive" in err) == (1, True)
