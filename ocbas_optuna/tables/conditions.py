@@ -16,6 +16,7 @@ import scipy
 from ..arrays import Array
 from . import columns
 from .cells import as_moment
+from .replications import Replications
 from .request import Request
 from .rows import TableRows
 
@@ -52,12 +53,14 @@ class Conditions:
     def wants_more(self) -> bool:
         return bool(self._names) and len(self._runs) < MOST_ROWS
 
-    def add(self, rows: TableRows, designs: Array, values: Array, seeds: Array | None) -> None:
-        """Take in rows with a number for each one's design, its value, and any seed it pairs on."""
+    def add(self, rows: TableRows, runs: Replications, seeds: Array | None) -> None:
+        """Take in replications, each with the row that it came from and any seed it pairs on."""
+        values = runs.values[0]
         if not self.wants_more:
             return
         taken = np.flatnonzero(values == values)[: MOST_ROWS - len(self._runs)]
-        for design, value in zip(designs[taken].tolist(), values[taken].tolist(), strict=True):
+        for code, value in zip(runs.which[taken].tolist(), values[taken].tolist(), strict=True):
+            design = runs.designs[code]
             self._runs.append((self._designs.setdefault(design, len(self._designs)), value))
         self._seeds += [""] * taken.size if seeds is None else seeds[taken].tolist()
         for row in rows.only(taken).cells([*self._names]):

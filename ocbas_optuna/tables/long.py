@@ -129,7 +129,6 @@ class LongTable(TableReader):
         self._keys: list[tuple[str, ...]] = []
         self._designs: list[Any] = []
         self._positions: dict[tuple[str, ...], int] = {}
-        self._numbers: dict[Any, int] = {}  # one for each design, however it is spelled
         self.has_splits = (
             is_guessed
             and not self._is_log
@@ -246,10 +245,7 @@ class LongTable(TableReader):
                 self._runs.check_rows(runs)
             if runs.seeds is not None:
                 self._watch_seeds(runs, runs.seeds)
-            if self.conditions.wants_more:
-                designs = np.array([*map(self._numbers.__getitem__, runs.designs)], dtype=int)
-                seeds = runs.seeds if self._is_paired else None
-                self.conditions.add(runs.rows, designs[runs.which], runs.values[0], seeds)
+            self.conditions.add(runs.rows, runs, runs.seeds if self._is_paired else None)
             yield self._measured(self._with_extras(runs))
         sizes = self._sizes
         # A seed that holds over half of the sum of all values may decide the means alone.
@@ -297,8 +293,7 @@ class LongTable(TableReader):
             if key not in self._positions:
                 self._positions[key] = len(self._keys)
                 self._keys.append(key)
-                self._designs.append(design := self._design_of(key))
-                self._numbers.setdefault(design, len(self._numbers))
+                self._designs.append(self._design_of(key))
         which = np.array([self._positions[key] for key in keys], dtype=int)[codes]
         if self.request.design != ("design",):  # an empty factor is a level of its own
             return which, {}

@@ -48,7 +48,6 @@ class WideTable(TableReader):
                 self._labels[at] = label
         if not self._labels:
             raise ValueError(f"{heading.place}: no column below has numbers")
-        self._places = {label: at for at, label in self._labels.items()}
         self._with_gaps: set[int] = set()
         spare = (name for at, name in enumerate(heading.names) if at not in self._labels)
         self.has_splits = any(name.strip().casefold() in ("fold", "split") for name in spare)
@@ -116,13 +115,8 @@ class WideTable(TableReader):
             seeds = self.seeds(rows, self._seed) if self._seed else [*islice(row_names, len(rows))]
             for runs in Replications.of(self._records(rows, seeds, scopes), rows.place):
                 if self.conditions.wants_more:
-                    places = np.array([self._places[design] for design in runs.designs])
-                    self.conditions.add(
-                        rows.only(rows.numbers.searchsorted(runs.rows.numbers)),
-                        places[runs.which],
-                        runs.values[0],
-                        runs.seeds if self._seed else None,
-                    )
+                    own_rows = rows.only(rows.numbers.searchsorted(runs.rows.numbers))
+                    self.conditions.add(own_rows, runs, runs.seeds if self._seed else None)
                 yield runs
 
     def _records(
