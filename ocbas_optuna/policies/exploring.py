@@ -7,6 +7,7 @@ benchmarks/rivals.py and real_simulators.py check the constants.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -132,7 +133,7 @@ class Explorer:
         # A design whose warm-up is paid for gets a run in any case.
         return wanted._replace(old=np.maximum(wanted.old, self._is_warming))
 
-    @property
+    @cached_property
     def _is_warming(self) -> Array:
         """The mask of the designs whose first calls are paid for, and that have no value yet."""
         is_warmed = np.isin(np.arange(self._begun.size), self._estimates.warmed)
