@@ -16,8 +16,14 @@ from .simulators import SIMULATORS
 
 CACHE = Path(os.environ.get("OCBAS_CACHE", Path.home() / ".cache" / "ocbas-optuna"))
 
-TUNED_ON = ["dualsourcing", "ciw", "sklearn_svc", "forest", "sscont", "flowline"]
-HELD_OUT = ["shop", "neighbours", "evolution"]
+TUNED_ON = [
+    *("dualsourcing", "ciw", "sklearn_svc", "forest", "sscont", "flowline"),
+    *("shop", "neighbours", "evolution"),
+]
+
+HELD_OUT = ["epidemic", "lifts", "revenue"]
+"""No constant was set with these in view. One that helps to set a constant moves to `TUNED_ON`."""
+
 NAMES = TUNED_ON + HELD_OUT
 
 

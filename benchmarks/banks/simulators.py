@@ -1,5 +1,6 @@
 """Real simulators as `simulate(design, seed)`, each with the grid of designs that it is run on."""
 
+import math
 import random
 from collections.abc import Callable
 from functools import cache
@@ -141,6 +142,41 @@ def evolution(design, seed):
     return np.log10(found.fun)
 
 
+def epidemic(design, seed):
+    """Cases in a town of 600, plus the cost of its vaccines and of its days under lockdown."""
+    rng, vaccinated = random.Random(seed), round(600 * design["vaccinated"])
+    healthy, ill, cases, days_locked = 592 - vaccinated, 8, 8, 0.0
+    while ill:
+        is_locked = ill >= design["lock at"]
+        infections, recoveries = (0.2 if is_locked else 0.5) * ill * healthy / 600, 0.2 * ill
+        days_locked += is_locked * rng.expovariate(infections + recoveries)
+        is_infection = rng.random() * (infections + recoveries) < infections
+        healthy, cases = healthy - is_infection, cases + is_infection
+        ill += 1 if is_infection else -1
+    return cases + 0.9 * vaccinated + 3 * days_locked
+
+
+def lifts(design, seed):
+    """Seconds that 150 riders wait for a lift, plus 6 for each car. An idle car goes to a floor."""
+    rng, now, waited = random.Random(seed), 0.0, 0.0
+    cars = [(0.0, 0)] * design["cars"]  # when each is free, and at which floor
+
+    def arrival(car, floor):
+        free, at = car
+        way_home = design["home"] - at
+        moved = min(max(now - free - design["linger"], 0) / 2, abs(way_home))
+        return max(free, now) + 2 * abs(at + math.copysign(moved, way_home) - floor)
+
+    for _ in range(150):
+        now += rng.expovariate(1 / 25)
+        floors = [0, rng.randint(1, 15)]
+        start, end = floors if rng.random() < 0.6 else floors[::-1]
+        boarded, chosen = min((arrival(car, start), at) for at, car in enumerate(cars))
+        cars[chosen] = boarded + 2 * abs(end - start) + 12, end
+        waited += boarded - now
+    return waited / 150 + 6 * design["cars"]
+
+
 SIMULATORS = {
     "dualsourcing": Simulator(
         simopt("dualsourcing", "DualSourcingMinCost"),
@@ -181,6 +217,20 @@ SIMULATORS = {
             "recombination": [0.1, 0.4, 0.7, 0.9, 1.0],
         },
         300,
+    ),
+    "epidemic": Simulator(
+        epidemic,
+        {"vaccinated": [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7], "lock at": [5, 10, 20, 40, 80]},
+        2000,
+    ),
+    "lifts": Simulator(
+        lifts, {"cars": range(2, 6), "home": [0, 2, 4, 8], "linger": [0, 15, 60]}, 600
+    ),
+    "revenue": Simulator(
+        simopt("rmitd", "RMITDMaxRevenue"),
+        {"stock": range(80, 141, 20), "second": range(40, 71, 10), "third": range(10, 41, 10)},
+        1500,
+        "maximize",
     ),
     "latin_squares": Simulator(
         latin_squares.nodes,
