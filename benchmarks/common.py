@@ -69,10 +69,10 @@ def plus_minus(value, error, digits=3):
     return f"{value:,.{max(digits, 0)}f} ± {error:,.{max(digits, 0)}f}"
 
 
-def ratio(ours, theirs):
+def ratio(ours, theirs, digits=3):
     """Of two independent figures, each a (value, standard error)."""
     value = ours[0] / theirs[0]
-    return plus_minus(value, value * math.hypot(ours[1] / ours[0], theirs[1] / theirs[0]))
+    return plus_minus(value, value * math.hypot(ours[1] / ours[0], theirs[1] / theirs[0]), digits)
 
 
 def mean_and_error(values):

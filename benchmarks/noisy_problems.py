@@ -34,7 +34,7 @@ NOISES = gaussian, uniform, cauchy, added
 """The three models of COCO's noisy suite (Hansen et al. 2009), at strengths within the range of its
 moderate and its severe functions, and plain added noise."""
 
-FUNCTIONS = {
+TUNED_ON = {
     "sphere": 1,
     "Rosenbrock": 8,
     "ellipsoid": 10,
@@ -44,7 +44,12 @@ FUNCTIONS = {
     "different powers": 14,
     "Griewank-Rosenbrock": 19,
 }
-"""The eight of that suite, by their numbers without noise. The last three are held out."""
+"""The eight of that suite, by their numbers without noise."""
+
+HELD_OUT = {"attractive sector": 6, "bent cigar": 12, "sharp ridge": 13, "Rastrigin": 15}
+"""Four more of COCO's functions, under the same noise."""
+
+FUNCTIONS = TUNED_ON | HELD_OUT
 
 
 @cache
@@ -69,7 +74,7 @@ class Coco(NamedTuple):
 
     @property
     def is_held_out(self):
-        return self.function in [*FUNCTIONS][5:]
+        return self.function in HELD_OUT
 
     @property
     def box(self):
@@ -95,9 +100,8 @@ class SimOpt(NamedTuple):
     name: str
     box: tuple
     sign: int
-    is_held_out: bool = False
 
-    suite, seeds = "SimOpt", 1000
+    suite, seeds, is_held_out = "SimOpt", 1000, False
 
     def simulate(self, point, seed, run):
         simulate = simulator(self.module, self.name)
@@ -119,6 +123,6 @@ PROBLEMS = [
     SimOpt("sscont", "SSContMinCost", ((1.0, 1500.0),) * 2, 1),
     SimOpt("san", "SANLongestPath", ((0.01, 10.0),) * 13, 1),
     SimOpt("paramesti", "ParamEstiMaxLogLik", ((0.1, 10.0),) * 2, -1),
-    SimOpt("dynamnews", "DynamNewsMaxProfit", ((0.0, 10.0),) * 10, -1, is_held_out=True),
-    SimOpt("ironore", "IronOreMaxRevCnt", ((0.0, 200.0),) * 3, -1, is_held_out=True),
+    SimOpt("dynamnews", "DynamNewsMaxProfit", ((0.0, 10.0),) * 10, -1),
+    SimOpt("ironore", "IronOreMaxRevCnt", ((0.0, 200.0),) * 3, -1),
 ]

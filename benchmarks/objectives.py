@@ -130,6 +130,39 @@ def window(trial, rng):
     return loss + noise(rng, 0.3)
 
 
+def pipeline(trial, rng):
+    """The noise grows with the loss."""
+    workers = trial.suggest_int("workers", 1, 24)
+    chunk = math.log2(trial.suggest_int("chunk", 16, 4096, log=True))
+    packing = trial.suggest_categorical("packing", ["none", "fast", "tight"])
+    loss = math.log(workers / (14 if packing == "tight" else 7)) ** 2 + (chunk - 9) ** 2 / 8
+    loss += {"none": 0.7, "fast": 0.25, "tight": 0}[packing]
+    return loss + noise(rng, 0.25 + loss / 5)
+
+
+def controller(trial, rng):
+    """Three gains that must suit each other. One run in ten is thrown far off."""
+    p, i, d = (math.log10(trial.suggest_float(name, 1e-3, 100, log=True)) for name in "pid")
+    loss = math.log1p((p - 0.5) ** 2 + 2 * (i - p + 1) ** 2 + (d + i + 1.5) ** 2 / 2)
+    return loss + noise(rng, 1.0 if rng and rng.random() < 0.1 else 0.2)
+
+
+def two_dips(trial, rng):
+    """The wider dip is the shallower."""
+    point = [trial.suggest_float(name, 0, 1) for name in "xyz"]
+    wide = 0.4 + 3 * math.dist(point, [0.7, 0.3, 0.6]) ** 2
+    return min(wide, 10 * math.dist(point, [0.25, 0.7, 0.3]) ** 2) + noise(rng, 0.25)
+
+
+def beam(trial, rng):
+    """The weight of a beam, with a penalty for bending. It has no noise."""
+    width, height = trial.suggest_float("width", 1, 10), trial.suggest_float("height", 2, 20)
+    ribs = trial.suggest_int("ribs", 0, 8)
+    bending = 2000 / (width * height**3 * (1 + ribs / 4))
+    weight = width * height + 2 * ribs + max(height / width - 5, 0) ** 2
+    return (weight + 30 * bending) / 10 - 4.0568
+
+
 def split(data, share, rng):
     from sklearn.preprocessing import StandardScaler
 
@@ -190,10 +223,13 @@ OBJECTIVES = {
     **{each.__name__: Objective(each) for each in (quadratic, bowl, five_ints, six_floats)},
     **{each.__name__: Objective(each) for each in (optimisers, layers, shares, boosting, epochs)},
     "support_vectors": Objective(support_vectors, splits=SPLITS),
-    **{each.__name__: Objective(each, True) for each in (himmelblau, settings, window)},
     "classifiers": Objective(classifiers, splits=1),
+    **{each.__name__: Objective(each, True) for each in (settings, window, pipeline)},
+    **{each.__name__: Objective(each, True) for each in (controller, two_dips, himmelblau, beam)},
     "descent": Objective(descent, True, splits=SPLITS),
 }
+
+WITHOUT_NOISE = {"quadratic", "six_floats", "classifiers", "himmelblau", "beam"}
 
 
 def true_mean(name, params):

@@ -9,7 +9,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from banks.simulators import simopt
 
 
 class Problem(NamedTuple):
@@ -98,7 +97,5 @@ PROBLEMS = {
         descent, {"rate": (1e-3, 3.0, "log"), "momentum": (0.0, 0.99), "decay": (1e-3, 1.0, "log")}
     ),
     "valley": Problem(valley, numbered(4, (-2.0, 2.0)), 1),
-    "SimOpt (s, S)": Problem(simopt("sscont", "SSContMinCost"), numbered(2, (1.0, 1500.0)), 200),
-    "SimOpt network": Problem(simopt("san", "SANLongestPath"), numbered(13, (0.1, 5.0))),
     "classifier": Problem(classifier, {"C": (1e-2, 1e4, "log"), "gamma": (1e-6, 1.0, "log")}, 60),
 }

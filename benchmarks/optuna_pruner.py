@@ -2,6 +2,7 @@
 
 The figure is the true loss of the final pick, above the optimum, so lower is better.
 WilcoxonPruner needs a most number of replications for a trial, and is shown with two.
+It is read by `best_params` or by `summarize`, whichever is better for it.
 """
 
 import math
@@ -10,6 +11,7 @@ import statistics
 
 import numpy as np
 import optuna
+import readings
 import spaces
 from common import figure, in_parallel, mean_and_error, parser, plus_minus, scaled, table
 
@@ -61,13 +63,13 @@ def run(case, instances, seed):
     pruner = ours if instances is None else optuna.pruners.WilcoxonPruner()
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed), pruner=pruner)
     study.optimize(objective)
-    picks = [study.best_params] if instances else [study.best_params, summarize(study).best]
-    return [loss(pick) for pick in picks]
+    return loss(study.best_params), loss(summarize(study).best)
 
 
 def cells(case, instances, seeds):
     losses = zip(*in_parallel(run, [(case, instances, seed) for seed in seeds]), strict=True)
-    return [plus_minus(*mean_and_error(each), 2) for each in losses]
+    found = [mean_and_error(each) for each in losses]
+    return [plus_minus(*each, 2) for each in ([min(found)] if instances else found)]
 
 
 def row(name, seeds):
@@ -77,7 +79,7 @@ def row(name, seeds):
 def in_a_short_study(name, seeds):
     """What the pruner adds to the loss of TPE's `best_params` after 100 replications."""
     plain, pruned = (
-        np.array([*in_parallel(spaces.one, [(name, method, seed, [100]) for seed in seeds])])[:, 0]
+        spaces.searched(name, method, seeds, [100])[readings.LUCKIEST][:, 0]
         for method in ("TPE", spaces.PRUNED)
     )
     return (pruned[:, 0] - plain[:, 0]) / np.median(plain[:, 1])

@@ -2,7 +2,7 @@
 
 import banks
 import numpy as np
-from common import figure, in_parallel, parser, plus_minus, scaled, table
+from common import figure, in_parallel, parser, plus_minus, ratio, scaled, table
 from replay import time_to_good
 
 from ocbas_optuna import policies
@@ -15,10 +15,29 @@ COLUMNS = {
     "default": {"paired": None, "surface": None},
 }
 
+HELPED = {
+    "equal, paired": {"policy": "equal", "paired": True},
+    **{
+        f"{kind.__name__} from {start} runs{', paired' if paired else ''}": {
+            "policy": kind(start),
+            "paired": paired,
+        }
+        for kind in (policies.OCBA, policies.OCBAS)
+        for start in (3, 5, 10)
+        for paired in (False, True)
+    },
+}
+"""The published rules with what an expert would try: shared seeds, and other first samples.
+
+A bank's mean duration is 1, so OCBAS's first time and OCBA's first count are the same number.
+"""
+
 
 def measure(name, column, scale):
-    bank, options = banks.load(name), COLUMNS[column]
+    bank, options = banks.load(name), (COLUMNS | HELPED)[column]
     runs = 300 if column == "default" else 1000
+    if name in banks.HELD_OUT:  # the headline rests on these
+        runs *= 2
     if len(bank.designs) > 1000:
         runs = 60 if column in ("default", "paired") else 100
         if column == "OCBA":  # a decision for every ten replications would take hours
@@ -45,39 +64,60 @@ def misleading_rows(scale):
         yield kind, *(plus_minus(*time, 2) for time in times)
 
 
-def against_ocba(times, names, column):
-    pairs = np.array([[times[name][column], times[name]["OCBA"]] for name in names])
-    pairs = pairs[np.isfinite(pairs).all(axis=(1, 2))]
+def mean_ratio(pairs):
+    """The geometric mean and its error, from [bank, (ours, theirs), (time, error)]."""
+    pairs = np.array(pairs)
     mean = np.exp(np.log(pairs[:, 0, 0] / pairs[:, 1, 0]).mean())
     return mean, mean * np.linalg.norm(pairs[..., 1] / pairs[..., 0]) / len(pairs)
 
 
-def draw(times, path):
+def against_ocba(times, names, column):
+    return mean_ratio([[times[name][column], times[name]["OCBA"]] for name in names])
+
+
+def best_rivals(scale):
+    """For each held-out bank, the least time that any of `HELPED` takes, and its name."""
+    found = in_parallel(measure, [(n, rival, scale) for n in banks.HELD_OUT for rival in HELPED])
+    return {name: min((next(found), rival) for rival in HELPED) for name in banks.HELD_OUT}
+
+
+def show_rivals(times, rivals):
+    rows = (
+        [name, rival, plus_minus(*time, 2), ratio(times[name]["default"], time, 2)]
+        for name, (time, rival) in rivals.items()
+    )
+    table(["bank", "the best rival", "its time", "our time over that"], rows, "banks.rivals")
+    pairs = [[times[name]["default"], time] for name, (time, _) in rivals.items()]
+    figure("banks.best_rival", plus_minus(*mean_ratio(pairs), 2))
+
+
+def draw(times, rivals, path):
     import matplotlib.pyplot as plt
 
-    _, ax = plt.subplots(figsize=(7.5, 4.4), layout="constrained")
-    shown = {"equal": "equal time", "plain": "ours, unpaired and with no model", "default": "ours"}
-    for at, ((column, label), marker) in enumerate(zip(shown.items(), "x^o", strict=True)):
-        ratios = [row[column][0] / row["OCBA"][0] for row in times.values()]
-        ax.plot(
-            np.minimum(ratios, 30), np.arange(len(times)) + 0.13 * (at - 1), marker, label=label
-        )
-    ax.axvline(1, color="black")
-    ax.set_xscale("log")
-    ticks = [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30]
-    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks[:-1]] + ["30 or more"])
-    ax.set_xticks([], minor=True)
-    ax.set_yticks(range(len(times)), [n + " (held out)" * (n in banks.HELD_OUT) for n in times])
+    _, ax = plt.subplots(figsize=(7.5, 3.6), layout="constrained")
+    bars = {
+        "equal time for all": ("#c8c8c8", lambda name: times[name]["equal"]),
+        "OCBA as published": ("#8c8c8c", lambda name: times[name]["OCBA"]),
+        "the best rival, in hindsight": ("#e69f00", lambda name: rivals[name][0]),
+        "ours, with no option set": ("#0072b2", lambda name: times[name]["default"]),
+    }
+    for at, (label, (colour, time_of)) in enumerate(bars.items()):
+        lengths, errors = np.transpose([time_of(name) for name in rivals])
+        places = np.arange(len(rivals)) + 0.2 * (at - 1.5)
+        drawn = ax.barh(places, lengths, 0.19, xerr=errors, color=colour, label=label)
+        ax.bar_label(drawn, [f"{float(f'{each:.2g}'):,.0f}" for each in lengths], padding=3)
+    ax.set_yticks(range(len(rivals)), rivals)
     ax.invert_yaxis()
-    ax.grid(alpha=0.25)
-    ax.set_xlabel("simulation time to a good pick, relative to OCBA (lower is better)")
-    ax.figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    ax.margins(x=0.1)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_xlabel("simulation time to a good pick, in runs of average length (lower is better)")
+    ax.figure.legend(loc="outside upper center", ncols=2, frameon=False)
     plt.savefig(path, dpi=110)
 
 
 def main():
     arguments = parser(__doc__)
-    arguments.add_argument("--plot", help="save a picture of the ratios here")
+    arguments.add_argument("--plot", help="save a picture of the held-out banks here")
     args, times = arguments.parse_args(), {}
     sizes = {name: len(banks.load(name).designs) for name in banks.NAMES}
 
@@ -88,17 +128,18 @@ def main():
             yield name, f"{sizes[name]:,}", *(plus_minus(*time, 2) for time in times[name].values())
 
     table(["bank", "designs", *COLUMNS], rows(), "banks.times")
-    groups = {"held out": banks.HELD_OUT, "all": banks.NAMES}
+    groups = {"held out": banks.HELD_OUT, "tuned on": banks.TUNED_ON}
     ours = list(COLUMNS)[2:]
     means = (
         [group, *(plus_minus(*against_ocba(times, names, column), 2) for column in ours)]
         for group, names in groups.items()
     )
     table(["over OCBA", *ours], means, "banks.ratios")
-    figure("banks.default", f"{against_ocba(times, banks.NAMES, 'default')[0]:.2f}")
-    figure("banks.held_out", f"{against_ocba(times, banks.HELD_OUT, 'default')[0]:.2f}")
+    figure("banks.held_out", plus_minus(*against_ocba(times, banks.HELD_OUT, "default"), 2))
+    rivals = best_rivals(args.scale)
+    show_rivals(times, rivals)
     if args.plot:
-        draw(times, args.plot)
+        draw(times, rivals, args.plot)
     table(["sscont", *ours], misleading_rows(args.scale), "banks.misled")
 
 

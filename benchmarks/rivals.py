@@ -111,23 +111,29 @@ def ratios(found):
     return map(cells, np.exp(np.log(found[:, :1] / rivals).mean(axis=0)))
 
 
+def group_of(problem):
+    """SimOpt's problems are too few and too unlike for a mean, so each stands alone."""
+    if problem.suite == "SimOpt":
+        return f"SimOpt, {problem.module}"
+    return "COCO, held out" if problem.is_held_out else "COCO, tuned on"
+
+
 def main():
     arguments = parser(__doc__)
     arguments.add_argument("--slow-up-to", type=int, default=1000, help="PyBADS's longest run")
+    arguments.add_argument("--tuned-on", action="store_true", help="COCO's other functions too")
     args = arguments.parse_args()
     slow = [budget for budget in BUDGETS if budget <= args.slow_up_to]
-    found = {}
+    groups = {}
 
     def rows():
         for problem in PROBLEMS:
-            found[problem] = losses(problem, scaled(5, args.scale, 1), slow)
-            yield problem.name, *map(cells, found[problem])
+            if problem.is_held_out or problem.suite == "SimOpt" or args.tuned_on:
+                found = losses(problem, scaled(5, args.scale, 1), slow)
+                groups.setdefault(group_of(problem), []).append(found)
+                yield problem.name, *map(cells, found)
 
     table(["problem", *METHODS], rows())
-    groups = {}
-    for problem, each in found.items():
-        name = f"{problem.suite}, {'held out' if problem.is_held_out else 'tuned on'}"
-        groups.setdefault(name, []).append(each)
     summary = ([name, *ratios(np.array(each))] for name, each in groups.items())
     table(["our loss over", *[*METHODS][1:], "the best of them"], summary, "rivals")
 

@@ -1,26 +1,30 @@
-"""The true loss after 200 replications of a real simulator, beside Optuna's TPE and GPSampler.
+"""The true loss after 200 trials of a real simulator, beside TPE and GPSampler at their best.
 
-It is in sigmas, on the banks that are full grids. The three TPE columns read the same studies.
+It is in sigmas, on the banks that were held out.
 """
 
 import random
-import time
 import warnings
 
 import banks
 import numpy as np
 import optuna
+import readings
 from common import figure, in_parallel, mean_and_error, parser, plus_minus, scaled, table
+from optuna.samplers import GPSampler, TPESampler
 from replay import loss_of, simulator_of
 
-from ocbas_optuna import OCBASSampler, report, summarize
+from ocbas_optuna import OCBASSampler, report
 
 TRIALS = 200
-FULL_GRIDS = [name for name in banks.NAMES if name != "flowline"]
+
+STUDIES = {TPESampler: 60, GPSampler: 10, OCBASSampler: 60}
+"""On each bank."""
 
 
-def search(bank, sampler, seed):
-    """The study, a function from its parameters to a design, and the seconds that a trial took."""
+def one(name, kind, seed):
+    """The loss of each reading's pick."""
+    bank, sampler = banks.load(name), kind(seed=seed)
     levels = {n: list(dict.fromkeys(design[n] for design in bank.designs)) for n in bank.designs[0]}
     simulate, rng = simulator_of(bank), random.Random(seed)
 
@@ -40,61 +44,39 @@ def search(bank, sampler, seed):
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     warnings.simplefilter("ignore")
-    study, began = (
-        optuna.create_study(sampler=sampler, direction=bank.direction),
-        time.process_time(),
-    )
+    study = optuna.create_study(sampler=sampler, direction=bank.direction)
     study.optimize(objective, n_trials=TRIALS)
-    return study, design_of, (time.process_time() - began) / TRIALS
+    picks = readings.picks(study)
+    return {reading: loss_of(bank, design_of(pick)) for reading, pick in picks.items()}
 
 
-def one(name, kind, seed):
-    """The losses of the picks that can be made from one study, and its seconds for a trial."""
-    bank = banks.load(name)
-    if kind == "ours":
-        study, design_of, seconds = search(bank, OCBASSampler(seed=seed), seed)
-        picks = [summarize(study).best]
-    else:
-        study, design_of, seconds = search(bank, getattr(optuna.samplers, kind)(seed=seed), seed)
-        picks = [study.best_params]
-        if kind == "TPESampler":
-            picks += [summarize(study, surface=False).best, summarize(study).best]
-    return [*(loss_of(bank, design_of(pick)) for pick in picks), seconds]
+def measured(kind, count):
+    """By reading, [bank, (mean loss, its error)]."""
+    found = {}
+    for name in banks.HELD_OUT:
+        studies = [*in_parallel(one, [(name, kind, seed) for seed in range(count)])]
+        for reading in studies[0]:
+            found.setdefault(reading, []).append(mean_and_error([x[reading] for x in studies]))
+    return {reading: np.array(each) for reading, each in found.items()}
 
 
-PICKS = [
-    "TPE, `best_params`",
-    "TPE, `summarize` with `surface=False`",
-    "TPE, `summarize`",
-    "GP, `best_params`",
-    "`OCBASSampler`",
-]
+def overall(losses):
+    means, errors = losses.T
+    return means.mean(), np.linalg.norm(errors) / len(errors)
 
 
 def main():
     scale = parser(__doc__).parse_args().scale
-    studies = {"TPESampler": 50, "GPSampler": 4, "ours": 50}
-    seconds, found = {kind: [] for kind in studies}, []
-
-    def row(name):
-        cells = []
-        for kind, count in studies.items():
-            cases = [(name, kind, seed) for seed in range(scaled(count, scale))]
-            *losses, times = np.transpose(list(in_parallel(one, cases)))
-            seconds[kind].extend(times)
-            cells += map(mean_and_error, losses)
-        found.append(cells)
-        return name, *(plus_minus(*cell, digits=2) for cell in cells)
-
-    table(["bank", *PICKS], map(row, FULL_GRIDS))
-    means, errors = np.transpose(found, (2, 1, 0))
-    overall = means.mean(axis=1), np.linalg.norm(errors, axis=1) / len(found)
-    cells = (plus_minus(*each, digits=2) for each in zip(*overall, strict=True))
-    table(["pick", "loss"], zip(PICKS, cells, strict=True), "studies")
-    figure("studies.luckiest", f"{overall[0][0]:.2f}")
-    figure("studies.summarized", f"{overall[0][2]:.2f}")
-    costs = (plus_minus(*mean_and_error(np.multiply(each, 1e3))) for each in seconds.values())
-    table(["", *studies], [["ms a trial", *costs]])
+    found = {kind: measured(kind, scaled(count, scale)) for kind, count in STUDIES.items()}
+    rows = (
+        [f"`{kind.__name__}`", reading, *(plus_minus(*x, 2) for x in [*losses, overall(losses)])]
+        for kind, each in found.items()
+        for reading, losses in each.items()
+    )
+    table(["sampler", "read by", *banks.HELD_OUT, "mean"], rows, "studies")
+    slots = {TPESampler: "studies.tpe", GPSampler: "studies.gp", OCBASSampler: "studies.ours"}
+    for kind, slot in slots.items():
+        figure(slot, plus_minus(*min(map(overall, found[kind].values())), 2))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Searching a space: the pick's true loss beside Optuna's samplers, and what a trial costs."""
+"""Searching a space: the pick's true loss beside SMAC and Optuna's samplers at their best."""
 
 import resource
 import tempfile
@@ -10,10 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import optuna
+import readings
 from common import figure, in_parallel, parser, scaled, table
 from open_problems import PROBLEMS, numbered
 
-from ocbas_optuna import Allocator, OCBASPruner, OCBASSampler, replicate, space, summarize
+from ocbas_optuna import Allocator, OCBASPruner, OCBASSampler, replicate, space
 from ocbas_optuna.inputs.designs import Params
 
 BUDGETS = 100, 300, 1000
@@ -28,6 +29,9 @@ SELECT, SMAC = "`select`", "SMAC"
 PRUNED = "TPE under our pruner"
 METHODS = [SMAC, *SAMPLERS, SELECT]
 SLOW = "GP", SMAC
+
+FLOOR = 0.01
+"""It is added to each mean loss, so that one that is next to nothing cannot decide a mean."""
 
 
 @cache
@@ -71,16 +75,14 @@ def by_optuna(problem, method, seed, budgets):
         began = time.process_time()
         study.optimize(objective)
         seconds += time.process_time() - began
-        result = summarize(study) if "OCBAS" in method else None
-        best, estimate = (result.best, result.estimate) if result else (study.best_params, np.nan)
-        yield best, estimate, (seconds - sum(calls)) / len(calls)
+        yield readings.picks(study), (seconds - sum(calls)) / len(calls)
 
 
 def by_select(problem, method, seed, budgets):
     allocator = Allocator(space(**problem.factors), seed=seed)
     for allocator.budget in budgets:
         result = allocator.run(lambda design, at: (problem.simulate(design, at % problem.seeds), 1))
-        yield result.best, result.estimate, np.nan
+        yield {readings.OWN: result.best}, np.nan
 
 
 def by_smac(problem, method, seed, budgets):
@@ -107,36 +109,44 @@ def by_smac(problem, method, seed, budgets):
         options = {"instances": [*features], "instance_features": features, "seed": seed}
         scenario = Scenario(factors, None, Path(folder), True, n_trials=budgets[0], **options)
         best = AlgorithmConfigurationFacade(scenario, target, logging_level=False).optimize()
-    yield design_of(best), np.nan, np.nan
+    yield {readings.OWN: design_of(best)}, np.nan
 
 
 def one(name, method, seed, budgets):
-    """At each budget: the pick's true mean and deviation, its estimate, and a trial's seconds."""
+    """By reading, [budget, figure]: the pick's true mean and deviation, and a trial's seconds."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     warnings.simplefilter("ignore")
-    runs = {SELECT: by_select, SMAC: by_smac}.get(method, by_optuna)(
-        PROBLEMS[name], method, seed, budgets
-    )
-    return [(*truth(name, Params(best)), *rest) for best, *rest in runs]
+    search = {SELECT: by_select, SMAC: by_smac}.get(method, by_optuna)
+    found = {}
+    for picks, seconds in search(PROBLEMS[name], method, seed, budgets):
+        for reading, pick in picks.items():
+            found.setdefault(reading, []).append((*truth(name, Params(pick)), seconds))
+    return found
+
+
+def searched(name, method, seeds, budgets):
+    """By reading, [run, budget, figure]."""
+    runs = [*in_parallel(one, [(name, method, seed, budgets) for seed in seeds])]
+    return {reading: np.array([run[reading] for run in runs]) for reading in runs[0]}
 
 
 def measured(name, runs):
-    """By method, as [run, budget, figure]: the loss, the estimate's error, and the seconds."""
-    found = {}
-    for method in METHODS:
-        count, budgets = 2 if method in SLOW else runs, BUDGETS[: 1 if method in SLOW else None]
-        found[method] = np.array(
-            [*in_parallel(one, [(name, method, at, budgets) for at in range(count)])]
-        )
-    long = np.array([*in_parallel(one, [(name, SELECT, at, [3000]) for at in (98, 99)])])
-    best, unit = min(
-        tuple(row[:2]) for each in [*found.values(), long] for run in each for row in run
-    )
-    unit = unit or 1.0
-    return {
-        method: np.stack([(x[..., 0] - best) / unit, (x[..., 2] - x[..., 0]) / unit, x[..., 3]], -1)
-        for method, x in found.items()
+    """By method and reading, the mean loss at each budget. And by method, a trial's seconds."""
+    found = {
+        method: searched(name, method, range(runs // 2), BUDGETS[:1])
+        if method in SLOW
+        else searched(name, method, range(runs), BUDGETS)
+        for method in METHODS
     }
+    long = searched(name, SELECT, (98, 99), [3000])
+    picks = np.vstack([x.reshape(-1, 3) for each in [*found.values(), long] for x in each.values()])
+    best, unit, _ = picks[picks[:, 0].argmin()]
+    losses = {
+        method: {key: (x[..., 0].mean(0) - best) / (unit or 1.0) + FLOOR for key, x in each.items()}
+        for method, each in found.items()
+    }
+    seconds = {method: found[method][readings.SUMMARIZED][..., 2].mean(0) for method in SAMPLERS}
+    return losses, seconds
 
 
 def growth(paired):
@@ -158,44 +168,66 @@ def growth(paired):
     )
 
 
-def cells(figures, form=".2f"):
-    return " / ".join(format(each, form) for each in figures)
+def cells(figures):
+    return " / ".join(f"{each:.2f}" for each in figures)
+
+
+def by_reading(found, names, method):
+    """[problem, budget] for each of the method's readings."""
+    losses = [found[name][0][method] for name in names]
+    return {reading: np.array([each[reading] for each in losses]) for reading in losses[0]}
+
+
+def geometric_mean(losses):
+    return np.exp(np.log(losses).mean(axis=0))
 
 
 def show_losses(found):
-    losses = {m: np.array([each[m][..., 0].mean(0) for each in found.values()]) for m in METHODS}
-    rows = [[name, *(cells(losses[m][at]) for m in METHODS)] for at, name in enumerate(found)]
-    noisy = [problem.seeds > 1 for problem in PROBLEMS.values()]
-    means = {m: np.exp(np.log(losses[m][noisy].clip(0.01)).mean(0)) for m in METHODS}
-    table(["problem", *METHODS], rows)
-    steady = [[f"{name}, no noise", *rest] for name, *rest in rows if PROBLEMS[name].seeds == 1]
-    table(["problem", *METHODS], [["noisy", *map(cells, means.values())], *steady], "spaces")
+    noisy = [name for name in found if PROBLEMS[name].seeds > 1]
+    rows = (
+        [method, reading, cells(geometric_mean(losses))]
+        for method in METHODS
+        for reading, losses in by_reading(found, noisy, method).items()
+    )
+    table(["method", "read by", "loss with noise"], rows)
 
-
-def show_estimates(found):
-    errors = {m: np.vstack([each[m][..., 1] for each in found.values()]) for m in (OURS, SELECT)}
-    rows = ([m, cells(x.mean(0), "+.2f"), cells(np.abs(x).mean(0))] for m, x in errors.items())
-    table(["`estimate`", "mean error", "mean size of error"], rows)
+    best = {method: readings.at_its_best(by_reading(found, noisy, method)) for method in METHODS}
+    table(["problem", *METHODS], zip(noisy, *(map(cells, x) for x in best.values()), strict=True))
+    steady = [name for name in found if name not in noisy]
+    rows = (
+        [
+            method,
+            cells(geometric_mean(best[method])),
+            cells(geometric_mean(readings.at_its_best(by_reading(found, steady, method)))),
+        ]
+        for method in METHODS
+    )
+    table(["method", "with noise", "a valley without noise"], rows, "spaces")
 
 
 def show_costs(found):
-    seconds = {
-        m: np.mean([each[m][..., 2].mean(0) for each in found.values()], 0) for m in SAMPLERS
-    }
+    seconds = {m: np.mean([each[m] for _, each in found.values()], axis=0) for m in SAMPLERS}
     ratios = {m: cells(x / seconds["TPE"][: x.size]) for m, x in seconds.items()}
     table(["sampler", "a trial over TPE's"], ratios.items())
     figure("spaces.cost", ratios[OURS])
-    figure("spaces.gp_cost", ratios["GP"])
+    figure("spaces.gp_cost", f"{seconds['GP'][0] / seconds['TPE'][0]:.0f}")
 
 
-def main():
-    runs = scaled(10, parser(__doc__).parse_args().scale)
+def show_growth():
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         costs = zip(["unpaired", "paired"], pool.map(growth, [False, None]), strict=True)
         table(["20 factors", "at 10,000 over at 1,000", "MB"], ([a, *b] for a, b in costs))
-    found = {name: measured(name, runs) for name in PROBLEMS}
+
+
+def main():
+    arguments = parser(__doc__)
+    arguments.add_argument("--growth", action="store_true", help="the cost of a long search only")
+    args = arguments.parse_args()
+    if args.growth:
+        show_growth()
+        return
+    found = {name: measured(name, scaled(10, args.scale)) for name in PROBLEMS}
     show_losses(found)
-    show_estimates(found)
     show_costs(found)
 
 

@@ -6,8 +6,9 @@ from functools import cache
 
 import numpy as np
 import optuna
+import readings
 from common import figure, in_parallel, mean_and_error, parser, plus_minus, scaled, table
-from objectives import FRONTS, OBJECTIVES, true_mean
+from objectives import FRONTS, OBJECTIVES, WITHOUT_NOISE, true_mean
 from optuna.samplers import GPSampler, NSGAIISampler, TPESampler
 
 from ocbas_optuna import OCBASSampler, summarize
@@ -18,7 +19,7 @@ TRIALS, FRONT_TRIALS = (25, 40, 60, 100), (100, 300)
 FLOOR = 0.01
 """It is added to each mean loss, so that a ratio of two that are next to nothing counts as 1."""
 
-OURS, TPE, READ, GP = "`OCBASSampler`", "TPE", "TPE, read by `summarize`", "`GPSampler`"
+RIVALS = {"TPE": TPESampler, "`GPSampler`": GPSampler}
 
 
 def grown(objective, sampler, seed, sizes, **options):
@@ -38,65 +39,73 @@ truth = cache(true_mean)
 
 
 def one(name, sampler, seed):
-    """[size, figure]: the true means of `best_params` and of `summarize`, and the seconds."""
-    return [
-        [
-            truth(name, Params(study.best_params)),
-            truth(name, Params(summarize(study).best)) if sampler is not GPSampler else np.nan,
-            seconds,
-        ]
-        for study, seconds in grown(OBJECTIVES[name].run, sampler, seed, TRIALS)
-    ]
+    """By reading, the true mean of its pick at each size. And the whole study's seconds."""
+    means, total = {}, 0.0
+    for study, seconds in grown(OBJECTIVES[name].run, sampler, seed, TRIALS):
+        total = seconds
+        for reading, pick in readings.picks(study).items():
+            means.setdefault(reading, []).append(truth(name, Params(pick)))
+    return means, total
 
 
 def measured(name, studies):
-    """By way of picking, the mean loss at each size. And a study's seconds, by sampler."""
-    found = {
-        sampler: np.array([*in_parallel(one, [(name, sampler, seed) for seed in range(count)])])
-        for sampler, count in studies.items()
-        if count
-    }
-    picks = {OURS: found[OCBASSampler][..., 1], TPE: found[TPESampler][..., 0]}
-    picks[READ] = found[TPESampler][..., 1]
-    if GPSampler in found:
-        picks[GP] = found[GPSampler][..., 0]
-    best = min(each.min() for each in picks.values()) if OBJECTIVES[name].splits else 0.0
-    losses = {pick: each.mean(axis=0) - best + FLOOR for pick, each in picks.items()}
-    return losses, {sampler: each[:, -1, 2].mean() for sampler, each in found.items()}
+    """By sampler and reading, the mean loss at each size. And a study's seconds, by sampler."""
+    means, seconds = {}, {}
+    for sampler, count in studies.items():
+        found = [*in_parallel(one, [(name, sampler, seed) for seed in range(count)])]
+        seconds[sampler] = np.mean([total for _, total in found])
+        for reading in found[0][0]:
+            means[sampler, reading] = np.array([each[reading] for each, _ in found])
+    best = min(each.min() for each in means.values()) if OBJECTIVES[name].splits else 0.0
+    return {key: each.mean(axis=0) - best + FLOOR for key, each in means.items()}, seconds
 
 
 def cells(figures):
     return " / ".join(f"{each:.2f}" for each in figures)
 
 
-def over_tpe(found, names, pick):
-    ratios = [found[name][0][pick] / found[name][0][TPE] for name in names]
-    return np.exp(np.log(ratios).mean(axis=0)), np.max(ratios, axis=0)
+def at_its_best(losses, names, sampler):
+    """[objective, size]."""
+    keys = [key for key in losses[names[0]] if key[0] is sampler]
+    return readings.at_its_best({key: [losses[name][key] for name in names] for key in keys})
+
+
+def ratios(losses, names, rival):
+    """Of our loss to the rival's, as [objective, size]."""
+    return at_its_best(losses, names, OCBASSampler) / at_its_best(losses, names, rival)
+
+
+def geometric_mean(figures):
+    return np.exp(np.log(figures).mean(axis=0))
 
 
 def show_losses(studies, names):
-    found = {}
+    losses, seconds = {}, {}
 
     def rows():
         for name in names:
-            found[name] = losses, seconds = measured(name, studies)
-            cost = f"{seconds[OCBASSampler] / seconds[TPESampler]:.1f}"
-            ratios = (cells(each / losses[TPE]) for pick, each in losses.items() if pick != TPE)
-            yield name, cells(losses[TPE]), cost, *ratios
+            losses[name], seconds[name] = measured(name, studies)
+            for (sampler, reading), each in losses[name].items():
+                yield name, sampler.__name__, reading, cells(each)
 
-    picks = [OURS, READ, GP][: 2 + bool(studies[GPSampler])]
-    table(["objective", "TPE's loss", "our cost over TPE's", *picks], rows())
-    held_out = [name for name in names if OBJECTIVES[name].is_held_out] or names
-    summary = (
-        [pick, *map(cells, over_tpe(found, names, pick)), cells(over_tpe(found, held_out, pick)[0])]
-        for pick in picks
-    )
-    table(["loss over TPE's", "all", "the worst objective", "held out"], summary, "swapped")
-    figure("swapped.short", f"{over_tpe(found, names, OURS)[0][0]:.2f}")
-    figure("swapped.long", f"{over_tpe(found, names, OURS)[0][-1]:.2f}")
-    made_up = (seconds for name, (_, seconds) in found.items() if not OBJECTIVES[name].splits)
-    costs = [each[OCBASSampler] / each[TPESampler] for each in made_up]
-    figure("swapped.cost", f"{np.exp(np.log(costs).mean()):.1f}")
+    table(["objective", "sampler", "read by", "loss"], rows())
+    noisy = [name for name in names if name not in WITHOUT_NOISE]
+    steady = [name for name in names if name in WITHOUT_NOISE]
+
+    def column(rival):
+        with_noise, without = ratios(losses, noisy, rival), ratios(losses, steady, rival)
+        return map(cells, [geometric_mean(with_noise), with_noise.max(0), geometric_mean(without)])
+
+    labels = "with noise", "the worst of those", "without noise"
+    summary = zip(labels, *map(column, RIVALS.values()), strict=True)
+    table(["our loss over that of", *RIVALS], summary, "swapped")
+    for rival, slot in (TPESampler, "swapped.tpe"), (GPSampler, "swapped.gp"):
+        first, *_, last = geometric_mean(ratios(losses, noisy, rival))
+        figure(slot, f"{first:.2f} after {TRIALS[0]} trials and {last:.2f} after {TRIALS[-1]}")
+
+    made_up = [seconds[name] for name in names if not OBJECTIVES[name].splits]
+    for sampler, slot in (OCBASSampler, "swapped.cost"), (GPSampler, "swapped.gp_cost"):
+        figure(slot, f"{geometric_mean([x[sampler] / x[TPESampler] for x in made_up]):.1f}")
 
 
 def hypervolume(points):
@@ -106,22 +115,26 @@ def hypervolume(points):
 
 
 def front(name, sampler, seed):
-    found, objective = [], FRONTS[name]
-    for study, _ in grown(objective, sampler, seed, FRONT_TRIALS, directions=["minimize"] * 2):
-        is_ours = sampler is OCBASSampler
-        picks = summarize(study).selected if is_ours else [t.params for t in study.best_trials]
-        found.append(
-            hypervolume([objective(optuna.trial.FixedTrial(dict(x)), None) for x in picks])
-        )
-    return found
+    """[size, reading]: the true hypervolume of `summarize`'s front, and of `best_trials`."""
+    objective = FRONTS[name]
+
+    def true_volume(picks):
+        return hypervolume([objective(optuna.trial.FixedTrial(dict(x)), None) for x in picks])
+
+    return [
+        [true_volume(summarize(study).selected), true_volume(t.params for t in study.best_trials)]
+        for study, _ in grown(objective, sampler, seed, FRONT_TRIALS, directions=["minimize"] * 2)
+    ]
 
 
 def show_fronts(count):
-    samplers = {OURS: OCBASSampler, TPE: TPESampler, "NSGA-II": NSGAIISampler}
+    samplers = {"`OCBASSampler`": OCBASSampler, "TPE": TPESampler, "NSGA-II": NSGAIISampler}
 
     def cell(name, sampler):
-        found = np.transpose([*in_parallel(front, [(name, sampler, at) for at in range(count)])])
-        return " / ".join(plus_minus(*mean_and_error(each), 2) for each in found)
+        found = np.array([*in_parallel(front, [(name, sampler, at) for at in range(count)])])
+        usable = found[..., :1] if sampler is OCBASSampler else found
+        best = (max(map(mean_and_error, size)) for size in usable.transpose(1, 2, 0))
+        return " / ".join(plus_minus(*each, 2) for each in best)
 
     rows = ([name, *(cell(name, each) for each in samplers.values())] for name in FRONTS)
     table(["hypervolume", *samplers], rows, "swapped.fronts")
@@ -129,11 +142,10 @@ def show_fronts(count):
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
-    arguments.add_argument("--gp", type=int, default=4, help="the studies of GPSampler's")
-    arguments.add_argument("--only", nargs="+", choices=OBJECTIVES, help="these objectives")
+    arguments.add_argument("--tuned-on", action="store_true", help="in place of the held-out ones")
     args = arguments.parse_args()
     count = scaled(20, args.scale)
-    studies = {OCBASSampler: count, TPESampler: count, GPSampler: args.gp}
-    show_losses(studies, args.only or [*OBJECTIVES])
-    if not args.only:
-        show_fronts(count // 2)
+    studies = {OCBASSampler: count, TPESampler: count, GPSampler: scaled(8, args.scale)}
+    names = [name for name, each in OBJECTIVES.items() if each.is_held_out != args.tuned_on]
+    show_losses(studies, names)
+    show_fronts(count // 2)
