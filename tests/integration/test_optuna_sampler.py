@@ -86,6 +86,16 @@ def test_trials_asked_together_spread_out():
     assert len({study.sampler.seed(trial) for trial in trials}) == 16
 
 
+def test_without_a_surface_every_one_of_over_a_hundred_combinations_runs():
+    rng = random.Random(0)
+    study = optuna.create_study(sampler=OCBASSampler(surface=False, seed=1))
+    study.optimize(
+        lambda trial: rng.gauss(sum(trial.suggest_int(name, 0, 10) for name in "ab"), 1),
+        n_trials=130,
+    )
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == 121
+
+
 def test_enqueued_and_added_trials_count_for_their_design():
     study = study_of(surface=False)
     distributions = {"x": CategoricalDistribution(SPACE["x"])}
