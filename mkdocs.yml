@@ -7,22 +7,26 @@ validation:
 nav:
   - index.md
   - tutorial.md
-  - terms.md
-  - Using it:
-      - allocator.md
-      - results.md
+  - Guides:
+      - select.md
       - stopping.md
+      - results.md
       - goals.md
-      - recipes.md
-      - search.md
+      - instances.md
+      - steady-state.md
       - parallel.md
+      - services.md
+      - ask-and-tell.md
       - cluster.md
       - command.md
       - tables.md
       - optuna.md
-      - instances.md
+      - optuna-check.md
       - timing.md
+      - gate.md
   - Reference:
+      - reference/designs.md
+      - reference/goals.md
       - reference/running.md
       - reference/results.md
       - reference/timing.md
