@@ -17,8 +17,8 @@ from .names import WIDTH
 from .scope import Neighbour
 
 SLIGHT = 0.25
-"""A factor hardly matters if the whole range of what it does is below this share of what the
-strongest factor does, or below the tolerance."""
+"""A factor hardly matters if the whole range of what it does is below this share of the mildest
+step in the strongest factor, or below the tolerance. One ruinous step must not dwarf all else."""
 
 MOST_ROWS = 40
 
@@ -62,9 +62,7 @@ def effects(findings: Findings, centre: int, name: str) -> Chart | None:
     if any(panel.lines for panel in drawn):
         note += " A dashed line is a limit."
     if any(label.remark for label in labels):
-        note += (
-            " The model estimates designs that were run too little, and is rough on big changes."
-        )
+        note += " Figures by the model also rest on similar designs, and are rough on big changes."
     return Chart(f"Near {name}", _summary(findings, slight, unclear), labels, drawn, note)
 
 
@@ -118,9 +116,11 @@ def _weak_factors(
     """Return the factors that are shown to do little, and those of which the runs show nothing."""
     _, low, high = changes.T
     is_clear = (low > 0) | (high < 0)
-    little = max(SLIGHT * np.abs(changes[is_clear, 0]).max(initial=0.0), tolerance)
-    is_slight = (np.maximum(-low, high) <= little) & ~crosses
     factors = np.array([neighbour.factor for neighbour in near])
+    sizes = np.abs(changes[:, 0])
+    mildest = [sizes[is_clear & (factors == factor)].min() for factor in set(factors[is_clear])]
+    little = max(SLIGHT * max(mildest, default=0.0), tolerance)
+    is_slight = (np.maximum(-low, high) <= little) & ~crosses
     slight = []
     unclear = []
     for factor in dict.fromkeys(neighbour.factor for neighbour in near):
@@ -138,7 +138,7 @@ def _summary(
     everywhere = [
         f for f in slight[findings.goal.output] if all(f in own for own in slight.values())
     ]
-    parts = [f"Here, {_hardly_matter(everywhere)}."] if everywhere else []
+    parts = [f"Over these steps, {_hardly_matter(everywhere)}."] if everywhere else []
     for output in slight:
         clauses = []
         rest = [factor for factor in slight[output] if factor not in everywhere]
