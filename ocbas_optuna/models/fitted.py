@@ -405,7 +405,12 @@ class AmongFinalists(Independent):
 
     @cached_property
     def order(self) -> Array:
+        """The finalists by their own values, and then the others as the model ranks them."""
         own = self._by_median()
         others = self.fitted.order
-        eligible = self.estimates.eligible
-        return np.append(own[eligible[own]], others[~eligible[others]])
+        leads = self.estimates.eligible.copy()
+        # The baseline is a finalist however poor it is, so as the last of them it is no leader.
+        last = own[leads[own]][-1:]
+        if self.goal.baseline is not None:
+            leads[last] &= self.picked[last] | ~self.goal.baseline[last]
+        return np.append(own[leads[own]], others[~leads[others]])
