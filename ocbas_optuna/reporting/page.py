@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jinja2
 import numpy as np
 
+from ..arrays import Array
 from . import words
 from .answers import Answer
 from .record import EXTRA, Cell, Column, Label, Panel, Table
@@ -24,6 +25,9 @@ LONG = 18
 """A text in a table that is longer than this may break anywhere."""
 
 LONGEST_SETTING = 300
+
+FAR = 10.0
+"""A chart's scale leaves out a value that lies this many times further out than is usual there."""
 
 APART = 30
 """The labels of an axis keep this percent of its length between them."""
@@ -119,10 +123,14 @@ class Track(NamedTuple):
     def of(cls, panel: Panel, labels: Sequence[Label] = ()) -> Track:
         """Return a track for the panel's lines and values, or with `labels` only the picks'.
 
-        A range from two or three runs can be vast, so that may run off the edge.
+        A range from two or three runs can be vast, so that may run off the edge. So may a value
+        that lies far from all others, which a chart shows as an arrow.
         """
         figures = [cell.figure for cell in (_picked(panel, labels) if labels else panel.cells)]
         values, lows, highs = np.array([(f.value, f.low, f.high) for f in figures], dtype=float).T
+        if not labels:
+            is_shown = ~_is_far(values, highs - lows)
+            values, lows, highs = values[is_shown], lows[is_shown], highs[is_shown]
         marks = np.append(values[~np.isnan(values)], panel.lines)
         if not marks.size:
             return cls(0.0, 1.0)
@@ -148,6 +156,13 @@ class Track(NamedTuple):
         if min(middle - low, high - middle) > APART:
             places.add(middle)
         return [by_place[place] for place in sorted(places)]
+
+
+def _is_far(values: Array, widths: Array) -> Array:
+    """Return the mask of the few values that would squeeze all others against the first."""
+    away = np.nan_to_num(np.abs(values - values[:1]))
+    reaches = (away + np.nan_to_num(widths))[away > 0]
+    return np.asarray(away > (FAR * np.median(reaches) if reaches.size > 2 else np.inf))
 
 
 def _picked(panel: Panel, labels: Sequence[Label]) -> list[Cell]:

@@ -170,3 +170,34 @@ def test_any_name_of_an_output_reads_as_english():
     text = said(select(simulate, range(1, 6), 200, goal=goal, seed=1))
     assert 'the average of "late" must be at most 0.06' in text
     assert 'the median of "wait" must be at most 9' in text
+
+
+@pytest.fixture(scope="module")
+def repair_shop():
+    """Two repairers are ruinous, and today's three are far behind."""
+
+    def cost(design, seed):
+        queue = {2: 950, 3: 250, 4: 0, 5: 20, 6: 50, 7: 85}[design["repairers"]]
+        noise = random.Random(f"{dict(design)} {seed}").gauss(0, 2)
+        return 220 + queue + 1.5 * (design["spares"] - 10) ** 2 + noise, 1
+
+    designs = grid(repairers=range(2, 8), spares=range(16))
+    return select(cost, designs, 170, baseline={"repairers": 3, "spares": 4}, seed=1)
+
+
+def test_a_ruinous_step_in_one_factor_does_not_make_another_look_slight(repair_shop):
+    near = plain(section(repair_shop, "Near the pick"))
+    assert "repairers=2" in near
+    assert "hardly" not in near
+
+
+def test_a_poor_baseline_is_ranked_behind_the_good_designs(repair_shop):
+    assert "leading designs are compared on their own runs" in said(repair_shop)
+    assert [*repair_shop.designs].index({"repairers": 3, "spares": 4}) > 20
+
+
+def test_a_far_design_is_an_arrow_and_leaves_the_scale_to_the_close_ones(repair_shop):
+    chart = section(repair_shop, "How it compares")
+    places = [float(place) for place in re.findall(r'class="dot" style="left:([\d.]+)', chart)]
+    assert chart.count('class="beyond right"') == 1
+    assert max(places) - min(places) > 30
