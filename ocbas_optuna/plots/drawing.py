@@ -147,7 +147,13 @@ def limits(line: Any, axis: Axis, answer: Answer, output: Output) -> None:
 
 
 def names(answer: Answer, positions: Array) -> Labels:
-    return side_by_side([answer.designs[at] for at in positions], NAMES)
+    """Return the designs' labels. The baseline's says so, since it is shown whatever its rank."""
+    found = side_by_side([answer.designs[at] for at in positions], NAMES)
+    labels = [
+        f"{label} (baseline)" if at == answer.baseline else label
+        for at, label in zip(positions, found.labels, strict=True)
+    ]
+    return found._replace(labels=labels)
 
 
 def label_axis(axis: Axis, text: str, width: int = 42) -> None:

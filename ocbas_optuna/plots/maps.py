@@ -121,7 +121,7 @@ def surface(
     ax.set_xticks(range(len(across.labels)), across.labels, parse_math=False, rotation=rotation)
     ax.set_xlabel(across.name, parse_math=False, loc="left" if rotation else "center")
     remark = ", at the best of the other factors" if fitted.hides_factors else ""
-    ax.set_title(f"The surface{remark}")
+    ax.set_title(f"What the model expects{remark}")
     drawing.legend(ax)
     return ax
 

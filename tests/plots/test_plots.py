@@ -1,4 +1,5 @@
 import itertools
+import random
 import sys
 
 import matplotlib.pyplot as plt
@@ -157,3 +158,11 @@ def test_no_text_is_clipped_repeated_or_overlaps(case):
         assert [
             (x, y) for (a, x), (b, y) in itertools.combinations(boxes, 2) if a.overlaps(b)
         ] == []
+
+
+def test_the_baseline_is_labelled_since_it_is_drawn_whatever_its_rank():
+    def simulate(design, seed):
+        return random.Random(f"{design} {seed}").gauss(design, 1), 1
+
+    ax = plots.gaps(select(simulate, [0, 3, 6, 9], 60, baseline=9, seed=1), top=2)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["0", "9 (baseline)"]
