@@ -181,9 +181,10 @@ def _failures(case: Grounds) -> Iterator[Caution]:
     elif case.settings.must_succeed and estimates.failures[picked].any():
         yield "Every command has exited with an error, the pick too: mend them.", True
     if estimates.set_aside.any():
+        scope = "" if case.question.goal.is_gate else " The pick is chosen from the others."
         text = (
-            f"Set aside after repeated failures: {_listed(case, estimates.set_aside)}. Mend the"
-            " cause and resume, or give `on_failure` the value that a failure should count as."
+            f"Set aside after repeated failures: {_listed(case, estimates.set_aside)}.{scope} Mend"
+            " the cause and resume, or give `on_failure` the value that a failure should count as."
         )
         yield text, False
     if estimates.priced is not None and (estimates.priced == estimates.count)[picked].any():
@@ -206,17 +207,16 @@ def _missing(case: Grounds) -> Iterator[Caution]:
     text = f"No value has come from {counted(sum(counts), 'run')} of {_listed(case, which)}"
     text = f"{text} ({', '.join(kinds)})."
     advice = [*MISSING.values()][int(np.argmax(counts))]
-    harmed = posterior.outcomes
     # This is how much likelier the answer would be if the missing values did no harm.
-    drop = posterior.sample(QUICK_DRAWS, with_harm=False).pcs - harmed.pcs
+    drop = posterior.sample(QUICK_DRAWS, with_harm=False).pcs - posterior.outcomes.pcs
     if drop < DECISIVE and not case.question.is_overturned(estimates):
         text += " Means leave those out, and may be too good. The claims allow for that."
         yield f"{text} To be surer, {advice}.", False
         return
-    # The rival is the likeliest design that is not picked, once that harm is allowed for.
-    rival = posterior.drawn[np.where(harmed.picked, -1.0, harmed.chances).argmax()]
     other = "the answer may well be another"
-    if case.question.goal.is_ranking and not posterior.picked[rival]:
+    runners_up = posterior.order[(estimates.eligible & ~posterior.picked)[posterior.order]]
+    if case.question.goal.is_ranking and runners_up.size:
+        rival = runners_up[0]
         other = f"{name(case.designs[rival])} may well be better"
     yield f"{text} If they were going badly, {other}. To settle that, {advice}.", True
 
