@@ -3,13 +3,14 @@
 import json
 import random
 import re
+import warnings
 
 import numpy as np
 import pytest
 from helpers import margin, said, seeded, told
 
 from ocbas_optuna import Allocator, grid, select
-from ocbas_optuna.goals import Best
+from ocbas_optuna.goals import Best, NoWorse
 
 
 def claims_certainty(result):
@@ -177,3 +178,34 @@ def test_a_constant_prints_without_noise(values, shown):
     text = str(told({"A": [-2, -1, -3, -2.5] * 3, "fixed": values}).result())
     assert text.splitlines()[-1].split()[:2] == ["fixed", shown]
     assert "+/-" not in text.splitlines()[-1]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_rival_that_failures_could_hide_is_the_runner_up(seed):
+    def simulate(design, seed):
+        fails = design == 0 and seed % 3 == 0
+        return None if fails else random.Random(f"{design} {seed}").gauss(design, 2), 1
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = select(simulate, [0, 1, 4], 100, seed=seed)
+    first, second, _ = result.designs
+    assert f"{second} may well be better" in said(result) or first != 0
+    assert result.contenders == [*result.designs][: len(result.contenders)]
+
+
+def test_a_pick_beside_a_design_that_always_fails_is_said_to_be_of_the_others():
+    def simulate(design, seed):
+        return None if design == 0 else random.Random(seed).gauss(design, 2), 1
+
+    with pytest.warns(UserWarning, match="fail"):
+        result = select(simulate, [0, 1, 4], 100, seed=1)
+    assert "failures: 0. The pick is chosen from the others." in said(result)
+
+
+def test_a_gate_with_too_few_runs_does_not_suspect_a_design_that_looks_better():
+    def simulate(design, seed):
+        return random.Random(f"{design} {seed}").gauss(design, 1), 1
+
+    result = select(simulate, [20, 12], 10, goal=NoWorse("2%"), baseline=20, seed=1)
+    assert "Not settled: 12 is not yet shown to stay within 2% of the baseline" in said(result)

@@ -55,16 +55,26 @@ class GateWording(Wording):
     @property
     def _beyond_the_margin(self) -> str:
         """The phrase for failing, such as "more than 5% slower than the baseline, A"."""
-        findings = self.findings
-        output = self.goal.output
+        worse = self.findings.notation(self.goal.output).worse if self.goal.sign > 0 else "worse"
+        return f"more than {self._amount} {worse} than {self._baseline}"
+
+    @property
+    def _in_doubt(self) -> str:
+        """The phrase for a design that has neither passed nor failed."""
+        return f"not yet shown to stay within {self._amount} of {self._baseline}"
+
+    @property
+    def _amount(self) -> str:
         by = self.goal.arguments["by"]
-        notation = findings.notation(output)
-        margin = by if isinstance(by, str) else notation.given(by)
-        worse = notation.worse if self.goal.sign > 0 else "worse"
-        baseline = listed(findings.designs, [findings.base])
-        text = f"more than {margin} {worse} than the baseline, {baseline}"
-        if findings.question.tolerance[output]:
-            text += f", give or take {sentences.tolerance(findings, output)}"
+        return by if isinstance(by, str) else self.findings.notation(self.goal.output).given(by)
+
+    @property
+    def _baseline(self) -> str:
+        """The baseline's name, with any tolerance."""
+        findings = self.findings
+        text = f"the baseline, {listed(findings.designs, [findings.base])}"
+        if findings.question.tolerance[self.goal.output]:
+            text += f", give or take {sentences.tolerance(findings, self.goal.output)}"
         return text
 
     def _of_designs(self) -> Iterator[str]:
@@ -77,7 +87,7 @@ class GateWording(Wording):
         kinds = [
             ((stands == FAILS) & ~has_broken, "Fail", f"{beyond}, {level}"),
             (has_broken, "Fail", "out for a run that failed"),
-            (stands == OPEN, "Not settled", f"perhaps {beyond}"),
+            (stands == OPEN, "Not settled", self._in_doubt),
             (stands == PASSES, "Pass", f"not {beyond}, {level}"),
         ]
         if stands.size == 1:
@@ -104,7 +114,7 @@ class GateWording(Wording):
             if stand == FAILS:
                 yield f"Fail: {design} is {beyond}, {level}, in {entries}."
             elif stand == OPEN:
-                yield f"Not settled: {design} is perhaps {beyond}, in {entries}."
+                yield f"Not settled: {design} is {self._in_doubt}, in {entries}."
             elif findings.stands[position] == PASSES:
                 yield f"Pass: {design} is not {beyond}, {level}, in any entry."
             else:
