@@ -6,6 +6,7 @@ Samplers and pruners hold no state, so they pickle.
 from __future__ import annotations
 
 import datetime
+import math
 import statistics
 import threading
 from collections import deque
@@ -44,11 +45,17 @@ After a slow trial one is always due. Optuna does not tell a sampler which trial
 
 REMINDER = "The best trial may only be the luckiest one."
 
+OVERTAKEN = (
+    "So far: over {:,} replications. They come too quickly for this text to keep up, so read"
+    " summarize(study) for the pick."
+)
+
 
 class ShownVerdict:
     """Keeps the verdict in a user attribute, which optuna-dashboard shows by the best trial.
 
-    The text says how many replications it rests on.
+    The text says how many replications it rests on. Once those are fewer than half, it is
+    withdrawn, since the study may end before the next renewal.
     """
 
     def __init__(self, store: storage.Storage, history: History) -> None:
@@ -56,10 +63,15 @@ class ShownVerdict:
         self._history = history
         self._due = 0.0
         self._shown: object = None
+        self._rests_on = math.inf
 
     def renew_if_due(self) -> None:
+        run = self._history.run
         if monotonic() >= self._due:
             self.renew()
+        elif run is not None and run.replications > 2 * self._rests_on:
+            self._storage.show(VERDICT_KEY, f"{OVERTAKEN.format(2 * self._rests_on)}\n{REMINDER}")
+            self._rests_on = math.inf
 
     def renew(self) -> None:
         run = self._history.run
@@ -73,8 +85,10 @@ class ShownVerdict:
                 answer.unit = REPLICATIONS
             text = "\n".join([*answer.glance(), REMINDER])
             self._storage.show(VERDICT_KEY, text.replace("`", ""))
+            if self._shown is not None:  # the first renewal also pays for its imports
+                self._due = monotonic() + PAUSE_IN_COSTS * (monotonic() - began)
             self._shown = state
-            self._due = monotonic() + PAUSE_IN_COSTS * (monotonic() - began)
+            self._rests_on = run.replications
 
 
 class Session:

@@ -3,6 +3,7 @@
 import io
 import json
 import random
+import re
 import time
 import wsgiref.util
 
@@ -104,3 +105,14 @@ def test_it_is_renewed_during_a_study_but_seldom():
     study.optimize(one_report, timeout=100, callbacks=[watch])
     assert len(texts) == 4
     assert len(study.trials) > 8
+
+
+@pytest.mark.parametrize("trials", [3, 10, 50, 200])
+def test_a_verdict_on_fewer_than_half_of_the_trials_names_no_pick(trials):
+    study = study_of(SPACE)
+    study.optimize(one_report, n_trials=trials)
+    text = study.user_attrs["ocbas:verdict"]
+    if "summarize(study)" in text:
+        assert "x=" not in text
+    else:
+        assert 2 * int(re.search(r"So far: (\d+) replication", text)[1]) >= trials
