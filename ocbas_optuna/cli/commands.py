@@ -33,6 +33,7 @@ from ..runner.inspection import SimulationError
 from ..settings import Settings
 from .arguments import UsageError, allocator_options, parse, table_request
 from .changes import goal_again
+from .flags import Seconds
 from .watching import renewed
 
 INTERRUPTED = 130
@@ -51,9 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             args = parse(words, secrets)
             status = {"ask": _ask, "tell": _tell, "report": _report}.get(args.command, _run)(args)
             sys.stdout.flush()
-        except BrokenPipeError:  # the reader has seen enough, as `head` does
-            # Python flushes the output once more at exit, which would raise again.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except BrokenPipeError:
+            _stop_printing()
             return 1
         except (ValueError, TypeError, OSError, ImportError, SimulationError) as error:
             unlogged = getattr(error, "unlogged", None)
@@ -66,6 +66,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         _say(f"warning: {message}", secrets)
     return status
+
+
+def _stop_printing() -> None:
+    """Drop all further output, once its reader has seen enough, as `head` does.
+
+    Python flushes the output once more at exit, which would raise again.
+    """
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _say(message: str, secrets: Secrets) -> None:
@@ -87,6 +95,9 @@ def _ask(args: argparse.Namespace) -> int:
     if flags := [each for each in study if getattr(args, each) not in (None, [])]:
         raise UsageError(f"--{flags[0].replace('_', '-')} is for a list of runs: give --list too")
     run = _read(args)
+    is_counted = run.unit == REPLICATIONS
+    if is_counted and isinstance(args.time, Seconds):
+        raise UsageError("the table has no durations: give --replications in place of --time")
     run.lift_caps()
     for note in run.notes:
         warnings.warn(note, stacklevel=1)
@@ -96,7 +107,6 @@ def _ask(args: argparse.Namespace) -> int:
         else run.planner.by_design(checks.positive(args.time or args.replications or 0, "time"))
     )
     slices = np.array([*planned.values()])
-    is_counted = run.unit == REPLICATIONS
     amounts = dict(zip(planned, (_whole(slices) if is_counted else slices).tolist(), strict=True))
     in_order = sorted(amounts, key=lambda each: run.designs.positions.get(each, math.inf))
     plan = {design: amounts[design] for design in in_order if amounts[design]}
@@ -128,8 +138,7 @@ def _whole(slices: Array) -> Array:
 def _report(args: argparse.Namespace) -> int:
     _check_files(args)
     if not args.watch:
-        _show(result := _read(args).result(), args)
-        return _status(result, args)
+        return _conclude(_read(args).result(), args)
     if "-" in args.table:
         raise UsageError("--watch needs a file to look at")
     for news in renewed(args.table, lambda: _read(args).result()):
@@ -157,11 +166,15 @@ def _run(args: argparse.Namespace) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = show_now
         result = (run_program if args.command == "run" else time_commands)(args)
-    _show(result, args)
-    return _status(result, args)
+    return _conclude(result, args)
 
 
-def _status(result: Result, args: argparse.Namespace) -> int:
+def _conclude(result: Result, args: argparse.Namespace) -> int:
+    """Show a final result, and return its exit status, however much of the text is read."""
+    try:
+        _show(result, args)
+    except BrokenPipeError:
+        _stop_printing()
     if result.stop_reason == "interrupted":
         return INTERRUPTED
     stands = answer_of(result).stands if args.no_worse_by is not None else []

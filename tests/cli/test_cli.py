@@ -128,15 +128,16 @@ def test_a_named_design_may_have_a_comma_in_a_level(ocbas, log):
 
 
 @pytest.mark.parametrize("unbuffered", ["", "1"])
-def test_a_reader_that_leaves_early_gets_no_error(tmp_path, unbuffered):
+@pytest.mark.parametrize(("gate", "status"), [([], 0), (["--no-worse-by=2%", "--baseline=B"], 4)])
+def test_a_reader_that_leaves_early_changes_no_status(tmp_path, unbuffered, gate, status):
     (table := tmp_path / "runs.csv").write_text("design,value\nA,1\nA,2\nB,3\nB,5\n")
     reader, writer = os.pipe()
     os.close(reader)
-    command = [sys.executable, "-m", "ocbas_optuna", "report", table]
+    command = [sys.executable, "-m", "ocbas_optuna", "report", table, *gate]
     env = {**os.environ, "PYTHONUNBUFFERED": unbuffered}
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, env=env)
     os.close(writer)
-    assert (done.returncode, done.stderr) == (1, b"")
+    assert (done.returncode, done.stderr) == (status, b"")
 
 
 def test_a_workbook_is_not_read_as_lines_of_instances(ocbas, tmp_path):
@@ -144,3 +145,9 @@ def test_a_workbook_is_not_read_as_lines_of_instances(ocbas, tmp_path):
     flags = "--design", "a", "--design", "b", "--budget", 9, "--instances", book
     status, _, err = ocbas("run", *flags, "--", "echo", "{design}", "{instance}")
     assert (status, "is a workbook or an archive" in err) == (1, True)
+
+
+def test_hours_are_not_shared_out_over_a_table_without_durations(ocbas, tmp_path):
+    (table := tmp_path / "runs.csv").write_text("design,value\nA,1\nA,2\nB,3\nB,5\n")
+    status, out, err = ocbas("ask", table, "--time", "4h")
+    assert (status, out, "give --replications" in err) == (2, "", True)
