@@ -178,3 +178,8 @@ def test_a_cap_is_blamed_only_if_it_was_reached(target):
     result = select(simulate, [0, 5, "broken"], max_design_time=500, seed=1, **target)
     is_reached = max(row.time for row in result.designs.values()) >= 499
     assert (result.stop_reason == "max_design_time") == is_reached
+
+
+def test_many_numbers_without_a_name_are_told_how_to_get_one():
+    with pytest.raises((ValueError, SimulationError), match='"wait": waits'):
+        select(lambda design, seed: [0.1] * 500, [0, 1], 10)

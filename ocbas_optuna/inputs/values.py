@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import reprlib
 from collections.abc import Mapping, Sequence, Sized
 from typing import Any
 
@@ -177,7 +178,10 @@ def split(outcome: Any) -> tuple[Any, Any]:
     if not isinstance(outcome, (tuple, list)):
         return outcome, None
     if len(outcome) != 2:
-        raise ValueError(f"simulate must return a value or (value, duration), not {outcome!r}")
+        raise ValueError(
+            f"simulate must return a value or (value, duration), not {reprlib.repr(outcome)}."
+            ' To return many numbers, give them a name, as in {"wait": waits}'
+        )
     return outcome[0], outcome[1]
 
 
