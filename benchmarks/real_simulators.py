@@ -33,7 +33,7 @@ A bank's mean duration is 1, so OCBAS's first time and OCBA's first count are th
 """
 
 
-def measure(name, column, scale):
+def measure(name, column, scale, most=10**6):
     bank, options = banks.load(name), (COLUMNS | HELPED)[column]
     runs = 300 if column == "default" else 1000
     if name in banks.HELD_OUT:  # the headline rests on these
@@ -42,7 +42,7 @@ def measure(name, column, scale):
         runs = 60 if column in ("default", "paired") else 100
         if column == "OCBA":  # a decision for every ten replications would take hours
             options = {"policy": policies.OCBA(increment=200)}
-    return time_to_good(bank, scaled(runs, scale, 10), **options)
+    return time_to_good(bank, scaled(runs, scale, 10), most, **options)
 
 
 def misleading(kind, column, scale):
@@ -75,9 +75,18 @@ def against_ocba(times, names, column):
     return mean_ratio([[times[name][column], times[name]["OCBA"]] for name in names])
 
 
-def best_rivals(scale):
-    """For each held-out bank, the least time that any of `HELPED` takes, and its name."""
-    found = in_parallel(measure, [(n, rival, scale) for n in banks.HELD_OUT for rival in HELPED])
+def best_rivals(times, scale):
+    """For each held-out bank, the least time that any of `HELPED` takes, and its name.
+
+    A short first sample can starve the best design for ever. So a rival is given up at twice the
+    time of OCBA as published, which is one of them.
+    """
+    cases = [
+        (name, rival, scale, 2 * times[name]["OCBA"][0])
+        for name in banks.HELD_OUT
+        for rival in HELPED
+    ]
+    found = in_parallel(measure, cases)
     return {name: min((next(found), rival) for rival in HELPED) for name in banks.HELD_OUT}
 
 
@@ -136,7 +145,7 @@ def main():
     )
     table(["over OCBA", *ours], means, "banks.ratios")
     figure("banks.held_out", plus_minus(*against_ocba(times, banks.HELD_OUT, "default"), 2))
-    rivals = best_rivals(args.scale)
+    rivals = best_rivals(times, args.scale)
     show_rivals(times, rivals)
     if args.plot:
         draw(times, rivals, args.plot)
