@@ -8,6 +8,7 @@ It is read by `best_params` or by `summarize`, whichever is better for it.
 import math
 import random
 import statistics
+import warnings
 
 import numpy as np
 import optuna
@@ -36,6 +37,7 @@ def run(case, instances, seed):
     dimensions, deviation, common, cost_ratio, budget = case
     rng, spent = random.Random(seed), 0.0
     optuna.logging.set_verbosity(optuna.logging.ERROR)
+    warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
 
     def objective(trial):
         params = {n: trial.suggest_float(f"x{n}", -4, 4) for n in range(dimensions)}

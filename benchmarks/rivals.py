@@ -102,7 +102,7 @@ def losses(problem, runs, slow_budgets):
 
 
 def cells(figures):
-    return " / ".join("-" if np.isnan(each) else f"{each:.2g}" for each in figures)
+    return " / ".join("-" if np.isnan(each) else f"{float(f'{each:.2g}'):g}" for each in figures)
 
 
 def ratios(found):

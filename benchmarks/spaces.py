@@ -1,10 +1,12 @@
 """Searching a space: the pick's true loss beside SMAC and Optuna's samplers at their best."""
 
+import io
 import resource
 import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stderr
 from functools import cache
 from pathlib import Path
 
@@ -105,7 +107,8 @@ def by_smac(problem, method, seed, budgets):
         return problem.simulate(design_of(config), int(instance))
 
     features = {str(at): [0.0] for at in range(min(problem.seeds, budgets[0]))}
-    with tempfile.TemporaryDirectory() as folder:
+    # The threads of its forests print a warning for each tree, whatever the filters say.
+    with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
         options = {"instances": [*features], "instance_features": features, "seed": seed}
         scenario = Scenario(factors, None, Path(folder), True, n_trials=budgets[0], **options)
         best = AlgorithmConfigurationFacade(scenario, target, logging_level=False).optimize()
