@@ -1,4 +1,4 @@
-"""Pick the best of a finite set of noisy designs in the least simulation time."""
+"""Pick the best of some noisy designs in the least simulation time."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
