@@ -103,24 +103,20 @@ def show_rivals(times, rivals):
 def draw(times, rivals, path):
     import matplotlib.pyplot as plt
 
-    _, ax = plt.subplots(figsize=(7.5, 3.6), layout="constrained")
-    bars = {
-        "equal time for all": ("#c8c8c8", lambda name: times[name]["equal"]),
-        "OCBA as published": ("#8c8c8c", lambda name: times[name]["OCBA"]),
-        "the best rival, in hindsight": ("#e69f00", lambda name: rivals[name][0]),
-        "ours, with no option set": ("#0072b2", lambda name: times[name]["default"]),
-    }
-    for at, (label, (colour, time_of)) in enumerate(bars.items()):
-        lengths, errors = np.transpose([time_of(name) for name in rivals])
-        places = np.arange(len(rivals)) + 0.2 * (at - 1.5)
-        drawn = ax.barh(places, lengths, 0.19, xerr=errors, color=colour, label=label)
-        ax.bar_label(drawn, [f"{float(f'{each:.2g}'):,.0f}" for each in lengths], padding=3)
-    ax.set_yticks(range(len(rivals)), rivals)
-    ax.invert_yaxis()
-    ax.margins(x=0.1)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.set_xlabel("simulation time to a good pick, in runs of average length (lower is better)")
-    ax.figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    picture, axes = plt.subplots(
+        1, len(rivals), figsize=(8, 2.3), sharey=True, layout="constrained"
+    )
+    labels = "equal time for all", "OCBA as published", "the best rival in hindsight", "ours"
+    colours = "#c8c8c8", "#8c8c8c", "#e69f00", "#0072b2"
+    for ax, (name, (best, _)) in zip(axes, rivals.items(), strict=True):
+        own = times[name]
+        lengths, errors = np.transpose([own["equal"], own["OCBA"], best, own["default"]])
+        bars = ax.barh(labels, lengths, xerr=errors, color=colours)
+        ax.bar_label(bars, [f"{float(f'{each:.2g}'):,.0f}" for each in lengths], padding=3)
+        ax.set(title=name, xticks=[], xlim=(0, 1.4 * (lengths + errors).max()))
+        ax.spines[["top", "right", "bottom"]].set_visible(False)
+    axes[0].invert_yaxis()
+    picture.supxlabel("simulation time to a good pick, in runs of average length", size="medium")
     plt.savefig(path, dpi=110)
 
 

@@ -5,7 +5,7 @@ import logging
 import warnings
 
 import numpy as np
-from common import in_parallel, parser, scaled, table
+from common import figure, in_parallel, parser, scaled, table
 from noisy_problems import PROBLEMS
 
 from ocbas_optuna import Allocator, space
@@ -136,6 +136,8 @@ def main():
     table(["problem", *METHODS], rows())
     summary = ([name, *ratios(np.array(each))] for name, each in groups.items())
     table(["our loss over", *[*METHODS][1:], "the best of them"], summary, "rivals")
+    *_, against_the_best = ratios(np.array(groups["COCO, held out"]))
+    figure("rivals.held_out", against_the_best)
 
 
 if __name__ == "__main__":

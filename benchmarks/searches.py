@@ -74,6 +74,7 @@ def main():
         for reading, losses in each.items()
     )
     table(["sampler", "read by", *banks.HELD_OUT, "mean"], rows, "studies")
+    figure("studies.luckiest", plus_minus(*overall(found[TPESampler][readings.LUCKIEST]), 2))
     slots = {TPESampler: "studies.tpe", GPSampler: "studies.gp", OCBASSampler: "studies.ours"}
     for kind, slot in slots.items():
         figure(slot, plus_minus(*min(map(overall, found[kind].values())), 2))
