@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..inputs import checks
 from ..inputs.values import Output
 from ..reporting.answers import Answer
-from ..reporting.naming import Labels, side_by_side, wrapped
+from ..reporting.naming import Labels, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -147,13 +147,7 @@ def limits(line: Any, axis: Axis, answer: Answer, output: Output) -> None:
 
 
 def names(answer: Answer, positions: Array) -> Labels:
-    """Return the designs' labels. The baseline's says so, since it is shown whatever its rank."""
-    found = side_by_side([answer.designs[at] for at in positions], NAMES)
-    labels = [
-        f"{label} (baseline)" if at == answer.baseline else label
-        for at, label in zip(positions, found.labels, strict=True)
-    ]
-    return found._replace(labels=labels)
+    return answer.row_names(positions, NAMES)
 
 
 def label_axis(axis: Axis, text: str, width: int = 42) -> None:

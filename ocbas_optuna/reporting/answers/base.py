@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from ...inputs.values import Output
 from .. import words
-from ..naming import differing, side_by_side
+from ..naming import Labels, differing, side_by_side
 from ..record import (
     BASELINE,
     CONTENDER,
@@ -378,12 +379,21 @@ class Answer(Findings):
         is_indirect = self.settings.scheme.compared_on or self.is_fitted(self.goal.output)
         return bool(is_indirect) and self.goal.is_ranking
 
+    def row_names(self, positions: Array, width: int) -> Labels:
+        """Return some designs' labels. The baseline's says so, since it is shown at any rank."""
+        found = side_by_side([self.designs[at] for at in positions], width)
+        labels = [
+            f"{label} (baseline)" if at == self.baseline else label
+            for at, label in zip(positions, found.labels, strict=True)
+        ]
+        return found._replace(labels=labels)
+
     def time_by_rank(self, top: int, width: int) -> list[tuple[Label, float, float]]:
         """Return the time and the runs of the best `top` designs, then of bands of the rest."""
         order = self.shown_order
         start = top
         estimates = self.estimates
-        names = side_by_side([self.designs[at] for at in order[:top]], width).labels
+        names = self.row_names(order[:top], width).labels
         bands: list[tuple[Label, Any]] = [
             (Label(name, kind="picked" if self.posterior.picked[at] else "rival"), [at])
             for at, name in zip(order, names, strict=False)
