@@ -26,6 +26,7 @@ def measure(name, paired, runs):
             int(3 * size * 10 ** rng.random()),
             direction=bank.direction,
             paired=paired,
+            surface=False,  # a design's number in the bank is no factor
             seed=run,
         )
         if result.loss_bound is not None:
