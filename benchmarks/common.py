@@ -12,6 +12,9 @@ from ocbas_optuna.experiments import estimate_pcs
 
 BATCHES = 10
 
+FLOOR = 0.01
+"""It is added to each loss, so that a ratio of two losses that are next to nothing counts as 1."""
+
 
 def parser(description):
     arguments = argparse.ArgumentParser(description=description)
@@ -73,6 +76,11 @@ def ratio(ours, theirs, digits=3):
     """Of two independent figures, each a (value, standard error)."""
     value = ours[0] / theirs[0]
     return plus_minus(value, value * math.hypot(ours[1] / ours[0], theirs[1] / theirs[0]), digits)
+
+
+def by_size(figures):
+    """One cell with a figure for each budget."""
+    return " / ".join(f"{each:.2f}" for each in figures)
 
 
 def mean_and_error(values):

@@ -5,15 +5,13 @@ import logging
 import warnings
 
 import numpy as np
-from common import figure, in_parallel, parser, scaled, table
+from common import FLOOR, figure, in_parallel, parser, scaled, table
 from noisy_problems import PROBLEMS
+from scipy.stats import gmean
 
 from ocbas_optuna import Allocator, space
 
 BUDGETS = 100, 300, 1000
-
-FLOOR = 0.01
-"""It is added to each loss, so that a ratio of two losses that are next to nothing counts as 1."""
 
 
 def ours(problem, run, budgets):
@@ -98,7 +96,7 @@ def losses(problem, runs, slow_budgets):
     best, unit = 0.0, 1.0
     if problem.suite == "SimOpt":
         best, unit = np.nanmin(found[..., 0]), np.nanmedian(found[..., 1]) or 1.0
-    return np.exp(np.log((found[..., 0] - best) / unit + FLOOR).mean(axis=1))
+    return gmean((found[..., 0] - best) / unit + FLOOR, axis=1)
 
 
 def cells(figures):
@@ -108,7 +106,7 @@ def cells(figures):
 def ratios(found):
     """Of our loss to each rival's, and to that of the best rival on each problem."""
     rivals = np.concatenate([found[:, 1:], np.nanmin(found[:, 1:], axis=1, keepdims=True)], axis=1)
-    return map(cells, np.exp(np.log(found[:, :1] / rivals).mean(axis=0)))
+    return map(cells, gmean(found[:, :1] / rivals))
 
 
 def group_of(problem):

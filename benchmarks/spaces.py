@@ -13,8 +13,9 @@ from pathlib import Path
 import numpy as np
 import optuna
 import readings
-from common import figure, in_parallel, parser, scaled, table
+from common import FLOOR, by_size, figure, in_parallel, parser, scaled, table
 from open_problems import PROBLEMS, numbered
+from scipy.stats import gmean
 
 from ocbas_optuna import Allocator, OCBASPruner, OCBASSampler, replicate, space
 from ocbas_optuna.inputs.designs import Params
@@ -31,9 +32,6 @@ SELECT, SMAC = "`select`", "SMAC"
 PRUNED = "TPE under our pruner"
 METHODS = [SMAC, *SAMPLERS, SELECT]
 SLOW = "GP", SMAC
-
-FLOOR = 0.01
-"""It is added to each mean loss, so that one that is next to nothing cannot decide a mean."""
 
 
 @cache
@@ -171,37 +169,29 @@ def growth(paired):
     )
 
 
-def cells(figures):
-    return " / ".join(f"{each:.2f}" for each in figures)
-
-
 def by_reading(found, names, method):
     """[problem, budget] for each of the method's readings."""
     losses = [found[name][0][method] for name in names]
     return {reading: np.array([each[reading] for each in losses]) for reading in losses[0]}
 
 
-def geometric_mean(losses):
-    return np.exp(np.log(losses).mean(axis=0))
-
-
 def show_losses(found):
     noisy = [name for name in found if PROBLEMS[name].seeds > 1]
     rows = (
-        [method, reading, cells(geometric_mean(losses))]
+        [method, reading, by_size(gmean(losses))]
         for method in METHODS
         for reading, losses in by_reading(found, noisy, method).items()
     )
     table(["method", "read by", "loss with noise"], rows)
 
     best = {method: readings.at_its_best(by_reading(found, noisy, method)) for method in METHODS}
-    table(["problem", *METHODS], zip(noisy, *(map(cells, x) for x in best.values()), strict=True))
+    table(["problem", *METHODS], zip(noisy, *(map(by_size, x) for x in best.values()), strict=True))
     steady = [name for name in found if name not in noisy]
     rows = (
         [
             method,
-            cells(geometric_mean(best[method])),
-            cells(geometric_mean(readings.at_its_best(by_reading(found, steady, method)))),
+            by_size(gmean(best[method])),
+            by_size(gmean(readings.at_its_best(by_reading(found, steady, method)))),
         ]
         for method in METHODS
     )
@@ -210,7 +200,7 @@ def show_losses(found):
 
 def show_costs(found):
     seconds = {m: np.mean([each[m] for _, each in found.values()], axis=0) for m in SAMPLERS}
-    ratios = {m: cells(x / seconds["TPE"][: x.size]) for m, x in seconds.items()}
+    ratios = {m: by_size(x / seconds["TPE"][: x.size]) for m, x in seconds.items()}
     table(["sampler", "a trial over TPE's"], ratios.items())
     figure("spaces.cost", ratios[OURS])
     figure("spaces.gp_cost", f"{seconds['GP'][0] / seconds['TPE'][0]:.0f}")

@@ -7,17 +7,25 @@ from functools import cache
 import numpy as np
 import optuna
 import readings
-from common import figure, in_parallel, mean_and_error, parser, plus_minus, scaled, table
+from common import (
+    FLOOR,
+    by_size,
+    figure,
+    in_parallel,
+    mean_and_error,
+    parser,
+    plus_minus,
+    scaled,
+    table,
+)
 from objectives import FRONTS, OBJECTIVES, WITHOUT_NOISE, true_mean
 from optuna.samplers import GPSampler, NSGAIISampler, TPESampler
+from scipy.stats import gmean
 
 from ocbas_optuna import OCBASSampler, summarize
 from ocbas_optuna.inputs.designs import Params
 
 TRIALS, FRONT_TRIALS = (25, 40, 60, 100), (100, 300)
-
-FLOOR = 0.01
-"""It is added to each mean loss, so that a ratio of two that are next to nothing counts as 1."""
 
 RIVALS = {"TPE": TPESampler, "`GPSampler`": GPSampler}
 
@@ -60,10 +68,6 @@ def measured(name, studies):
     return {key: each.mean(axis=0) - best + FLOOR for key, each in means.items()}, seconds
 
 
-def cells(figures):
-    return " / ".join(f"{each:.2f}" for each in figures)
-
-
 def at_its_best(losses, names, sampler):
     """[objective, size]."""
     keys = [key for key in losses[names[0]] if key[0] is sampler]
@@ -75,10 +79,6 @@ def ratios(losses, names, rival):
     return at_its_best(losses, names, OCBASSampler) / at_its_best(losses, names, rival)
 
 
-def geometric_mean(figures):
-    return np.exp(np.log(figures).mean(axis=0))
-
-
 def show_losses(studies, names):
     losses, seconds = {}, {}
 
@@ -86,7 +86,7 @@ def show_losses(studies, names):
         for name in names:
             losses[name], seconds[name] = measured(name, studies)
             for (sampler, reading), each in losses[name].items():
-                yield name, sampler.__name__, reading, cells(each)
+                yield name, sampler.__name__, reading, by_size(each)
 
     table(["objective", "sampler", "read by", "loss"], rows())
     noisy = [name for name in names if name not in WITHOUT_NOISE]
@@ -94,18 +94,18 @@ def show_losses(studies, names):
 
     def column(rival):
         with_noise, without = ratios(losses, noisy, rival), ratios(losses, steady, rival)
-        return map(cells, [geometric_mean(with_noise), with_noise.max(0), geometric_mean(without)])
+        return map(by_size, [gmean(with_noise), with_noise.max(0), gmean(without)])
 
     labels = "with noise", "the worst of those", "without noise"
     summary = zip(labels, *map(column, RIVALS.values()), strict=True)
     table(["our loss over that of", *RIVALS], summary, "swapped")
     for rival, slot in (TPESampler, "swapped.tpe"), (GPSampler, "swapped.gp"):
-        first, *_, last = geometric_mean(ratios(losses, noisy, rival))
+        first, *_, last = gmean(ratios(losses, noisy, rival))
         figure(slot, f"{first:.2f} after {TRIALS[0]} trials and {last:.2f} after {TRIALS[-1]}")
 
     made_up = [seconds[name] for name in names if not OBJECTIVES[name].splits]
     for sampler, slot in (OCBASSampler, "swapped.cost"), (GPSampler, "swapped.gp_cost"):
-        figure(slot, f"{geometric_mean([x[sampler] / x[TPESampler] for x in made_up]):.1f}")
+        figure(slot, f"{gmean([x[sampler] / x[TPESampler] for x in made_up]):.1f}")
 
 
 def hypervolume(points):
