@@ -189,8 +189,8 @@ def test_the_rival_that_failures_could_hide_is_the_runner_up(seed):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         result = select(simulate, [0, 1, 4], 100, seed=seed)
-    first, second, _ = result.designs
-    assert f"{second} may well be better" in said(result) or first != 0
+    assert [*result.designs] == [0, 1, 4]
+    assert "1 may well be better" in said(result)
     assert result.contenders == [*result.designs][: len(result.contenders)]
 
 
