@@ -107,6 +107,18 @@ def harm_to_a_level(estimates: Estimates, margin: Array, deviation: Array, is_go
     )
 
 
+def nearest_first(before: Array, after: Array, passes: Array) -> Array:
+    """Return the costs `after` the harm, with the rivals that pass a pick in their order `before`.
+
+    The price grows with a rival's gap, which would put the furthest of them first. But the nearest
+    needs the least harm to win. So they swap costs, which leaves the picks' risk as it is. All
+    arrays are [draw, design].
+    """
+    places = np.where(passes, before, np.inf).argsort(axis=-1).argsort(axis=-1)
+    ascending = np.sort(np.where(passes, after, np.inf), axis=-1)
+    return np.where(passes, take(ascending, places), after)
+
+
 def _shares(estimates: Estimates) -> tuple[Array, Array, Array]:
     """Return each design's shares of lost and of late runs, and the count behind the first.
 

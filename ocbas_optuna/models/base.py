@@ -16,7 +16,7 @@ from ..arrays import SLACK, Array, highest
 from ..goals.base import Goal
 from ..inference.contrasts import Contrasts
 from ..inference.estimates import Estimates
-from ..inference.missing import harm_to_a_level
+from ..inference.missing import harm_to_a_level, nearest_first
 from ..inference.unseen import Missed
 from ..inputs.values import Output
 from .likelihood import Evidence, Marginals
@@ -305,9 +305,30 @@ class Posterior(ABC):
         truth = self.draw(size, rng)
         if self.picked.any():
             self._add_the_unseen(truth, size, rng)
-        if with_harm:
-            truth |= {key: truth[key] + harm[self.drawn] for key, harm in self.harms.items()}
+        if with_harm and self.harms:
+            truth = self._harmed(truth)
         return Draws(self.goal, truth, self.answer(truth), self.picked[self.drawn])
+
+    def _harmed(self, truth: dict[Output, Array]) -> dict[Output, Array]:
+        """Return these draws, moved against the picks by what missing values could do."""
+        goal = self.goal
+        picked = self.picked[self.drawn]
+        moved = truth | {key: truth[key] + harm[self.drawn] for key, harm in self.harms.items()}
+        if goal.is_ranking:
+            (before,) = goal.costs(truth)
+            after, worst_pick, _ = goal.boundary(moved, picked)
+            costs = nearest_first(before, after, passes=(after < worst_pick) & ~picked)
+            moved[goal.key_of(goal.output, moved)] = goal.sign * costs
+        return moved
+
+    @cached_property
+    def within_harm(self) -> Array:
+        """The mask of the rivals in a ranking whose whole gap missing values could make up."""
+        goal = self.goal
+        if not (self.harms and goal.is_ranking):
+            return np.zeros_like(self.picked)
+        (cost,) = goal.costs({key: self.median[key] + harm for key, harm in self.harms.items()})
+        return np.asarray((cost < cost[self.picked].max()) & self.estimates.eligible)
 
     def _add_the_unseen(
         self, truth: dict[Output, Array], size: int, rng: np.random.Generator

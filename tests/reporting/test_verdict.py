@@ -4,6 +4,7 @@ import json
 import random
 import re
 import warnings
+from statistics import NormalDist
 
 import numpy as np
 import pytest
@@ -192,6 +193,19 @@ def test_the_rival_that_failures_could_hide_is_the_runner_up(seed):
     assert [*result.designs] == [0, 1, 4]
     assert "1 may well be better" in said(result)
     assert result.contenders == [*result.designs][: len(result.contenders)]
+
+
+def test_a_runner_up_that_loses_as_many_runs_is_not_the_rival_that_they_could_hide():
+    allocator = Allocator(["pick", "alike", "steady"], 1_000, seed=0)
+    noises = [NormalDist().inv_cdf((run + 0.5) / 60) for run in range(60)]
+    for design, mean, lost in ("pick", 0, 15), ("alike", 1, 15), ("steady", 2, 0):
+        for noise in random.Random(design).sample(noises, 60):
+            allocator.tell(design, mean + noise, 1)
+        for _ in range(lost):
+            allocator.tell(design, None, 1)
+    result = allocator.result()
+    assert "steady may well be better" in said(result)
+    assert result.contenders == ["pick", "steady"]
 
 
 def test_a_pick_beside_a_design_that_always_fails_is_said_to_be_of_the_others():

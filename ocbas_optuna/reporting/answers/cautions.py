@@ -216,7 +216,7 @@ def _missing(case: Grounds) -> Iterator[Caution]:
     other = "the answer may well be another"
     runners_up = posterior.order[(estimates.eligible & ~posterior.picked)[posterior.order]]
     if case.question.goal.is_ranking and runners_up.size:
-        rival = runners_up[0]
+        rival = runners_up[posterior.chances[runners_up].argmax()]
         other = f"{name(case.designs[rival])} may well be better"
     yield f"{text} If they were going badly, {other}. To settle that, {advice}.", True
 

@@ -60,7 +60,7 @@ class CredibleSets:
     def contenders(self) -> Array:
         """The positions of the fewest designs that hold the right answer, best first."""
         posterior = self.posterior
-        contends = posterior.picked | posterior.untried | self.ties
+        contends = posterior.picked | posterior.untried | posterior.within_harm | self.ties
         # Until the noise is known, one value cannot rule its design out.
         if not posterior.estimates.shows_noise:
             contends = contends | posterior.estimates.single
@@ -70,18 +70,7 @@ class CredibleSets:
             contends[posterior.drawn] |= posterior.outcomes.credible_set(
                 self.confidence, chance_ahead
             )
-        if posterior.estimates.missing.any() and self._goal.is_ranking:
-            contends |= self._ahead_of_any(contends) & (self.gaps[1] < 0)
         return np.asarray(posterior.order[contends[posterior.order]])
-
-    def _ahead_of_any(self, mask: Array) -> Array:
-        """Return the mask of the designs that are ranked ahead of one of these.
-
-        The allowance for missing values grows with a rival's gap, so in the draws a far rival can
-        pass a near one. Whatever lets the far one win would let the near one win first.
-        """
-        ranks = self.posterior.order.argsort()
-        return np.asarray(ranks < ranks[mask].max(initial=0))
 
     @property
     def rivals(self) -> Array:
