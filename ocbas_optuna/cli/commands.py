@@ -28,7 +28,7 @@ from ..persistence.stored_run import StoredRun
 from ..reporting.printout import printout
 from ..reporting.record import FAILS, OPEN
 from ..reporting.result import Result, answer_of
-from ..reporting.words import REPLICATIONS, WHOLE, as_flags, name
+from ..reporting.words import REPLICATIONS, WHOLE, as_flags, is_counted, name
 from ..runner.inspection import SimulationError
 from ..settings import Settings
 from .arguments import UsageError, allocator_options, parse, table_request
@@ -95,8 +95,8 @@ def _ask(args: argparse.Namespace) -> int:
     if flags := [each for each in study if getattr(args, each) not in (None, [])]:
         raise UsageError(f"--{flags[0].replace('_', '-')} is for a list of runs: give --list too")
     run = _read(args)
-    is_counted = run.unit == REPLICATIONS
-    if is_counted and isinstance(args.time, Seconds):
+    in_runs = is_counted(run.unit, run.spent, run.replications)
+    if in_runs and isinstance(args.time, Seconds):
         raise UsageError("the table has no durations: give --replications in place of --time")
     run.lift_caps()
     for note in run.notes:
@@ -107,7 +107,7 @@ def _ask(args: argparse.Namespace) -> int:
         else run.planner.by_design(checks.positive(args.time or args.replications or 0, "time"))
     )
     slices = np.array([*planned.values()])
-    amounts = dict(zip(planned, (_whole(slices) if is_counted else slices).tolist(), strict=True))
+    amounts = dict(zip(planned, (_whole(slices) if in_runs else slices).tolist(), strict=True))
     in_order = sorted(amounts, key=lambda each: run.designs.positions.get(each, math.inf))
     plan = {design: amounts[design] for design in in_order if amounts[design]}
     if args.json:
@@ -116,9 +116,9 @@ def _ask(args: argparse.Namespace) -> int:
         print(_text(run.result()))
     else:
         width = max(len(name(design, WHOLE)) for design in ["design", *plan])
-        print(f"{'design':{width}}  {REPLICATIONS if is_counted else 'time'}")
+        print(f"{'design':{width}}  {REPLICATIONS if in_runs else 'time'}")
         for design, amount in plan.items():
-            print(f"{name(design, WHOLE):{width}}  {amount:{'d' if is_counted else '.6g'}}")
+            print(f"{name(design, WHOLE):{width}}  {amount:{'d' if in_runs else '.6g'}}")
     return 0
 
 

@@ -26,6 +26,7 @@ from ..persistence.lock import PATIENCE, Lock
 from ..persistence.stored_run import StoredRun, begun_with
 from ..persistence.telling import tell_once
 from ..reporting.naming import listed
+from ..reporting.words import is_counted
 from ..sampling.seeds import fresh_seed
 from ..settings import Settings
 from . import changes
@@ -184,9 +185,8 @@ def _handed_out(run: Run, args: argparse.Namespace) -> list[Claim]:
     left = checks.positive(args.time, "--time") if is_timed else args.replications
     if not is_timed and (left != int(left) or left < 1):
         raise UsageError(f"--replications must be a whole number above 0, not {left:g}")
-    # Runs that are told without a duration are charged 1 each, which is no second.
-    is_counted = run.spent == run.replications and not run.unit
-    if is_timed and (not run.spent or (isinstance(args.time, Seconds) and is_counted)):
+    in_runs = is_counted(run.unit, run.spent, run.replications)
+    if is_timed and (not run.spent or (isinstance(args.time, Seconds) and in_runs)):
         raise UsageError("no durations are known yet: begin with --replications in place of --time")
     if (wanted := left * run.replications / run.spent if is_timed else left) > MOST_RUNS:
         raise UsageError(f"that would list about {wanted:,.0f} runs: ask for up to {MOST_RUNS:,}")

@@ -18,6 +18,15 @@ _KEYWORD = re.compile(
     "|max_design_time|baseline)(?:=(?:True|([^`]+)))?`"
 )
 
+
+def is_counted(unit: str | None, spent: float, replications: int) -> bool:
+    """Return whether the time that was spent is only the number of the replications.
+
+    A replication that is told without a duration is charged 1, which is no second.
+    """
+    return unit == REPLICATIONS or (not unit and 0 < spent == replications)
+
+
 WHOLE = 1000
 """A name that is given in full may have this many characters."""
 

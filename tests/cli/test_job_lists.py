@@ -282,6 +282,7 @@ def test_a_time_is_shared_out_only_once_there_are_durations(ocbas, ask, log):
     first, second = ask(*TWO, "--replications", 2)
     ocbas("tell", log, first["run"], 5)
     assert "no durations are known" in ocbas("ask", log, "--time", "4h", "--list")[2]
+    assert "has no durations" in ocbas("ask", log, "--time", "4h")[2]
     assert "such as 90s" in ocbas("tell", log, second["run"], 6, "long")[2]
     assert ocbas("tell", log, second["run"], 6, "90s")[0] == 0
     assert rows_of(log)[1]["duration"] == "90.0"

@@ -140,8 +140,7 @@ class Findings:
     @property
     def is_counted(self) -> bool:
         """Whether each replication takes 1, so that the time is only their number."""
-        is_one_each = not self.unit and self.spent == self.replications
-        return self.unit == words.REPLICATIONS or is_one_each
+        return words.is_counted(self.unit, self.spent, self.replications)
 
     @property
     def how_compared(self) -> str:
