@@ -78,6 +78,13 @@ def ratio(ours, theirs, digits=3):
     return plus_minus(value, value * math.hypot(ours[1] / ours[0], theirs[1] / theirs[0]), digits)
 
 
+def mean_ratio(pairs):
+    """The geometric mean and its error, from [problem, (ours, theirs), (time, error)]."""
+    pairs = np.array(pairs)
+    mean = np.exp(np.log(pairs[:, 0, 0] / pairs[:, 1, 0]).mean())
+    return mean, mean * np.linalg.norm(pairs[..., 1] / pairs[..., 0]) / len(pairs)
+
+
 def by_size(figures):
     """One cell with a figure for each budget."""
     return " / ".join(f"{each:.2f}" for each in figures)

@@ -2,7 +2,7 @@
 
 import banks
 import numpy as np
-from common import figure, in_parallel, parser, plus_minus, ratio, scaled, table
+from common import figure, in_parallel, mean_ratio, parser, plus_minus, ratio, scaled, table
 from replay import time_to_good
 
 from ocbas_optuna import policies
@@ -62,13 +62,6 @@ def misleading_rows(scale):
     for kind in ("shuffled", "needle"):
         times = in_parallel(misleading, [(kind, column, scale) for column in [*COLUMNS][2:]])
         yield kind, *(plus_minus(*time, 2) for time in times)
-
-
-def mean_ratio(pairs):
-    """The geometric mean and its error, from [bank, (ours, theirs), (time, error)]."""
-    pairs = np.array(pairs)
-    mean = np.exp(np.log(pairs[:, 0, 0] / pairs[:, 1, 0]).mean())
-    return mean, mean * np.linalg.norm(pairs[..., 1] / pairs[..., 0]) / len(pairs)
 
 
 def against_ocba(times, names, column):

@@ -5,7 +5,7 @@ smoke. OCBAS+ was tuned on these problems, which `problems.suite` describes.
 """
 
 import numpy as np
-from common import curve_of, parser, plus_minus, scaled, table, time_to_level
+from common import curve_of, mean_ratio, parser, plus_minus, scaled, table, time_to_level
 from scipy import optimize, special
 
 from ocbas_optuna import policies, problems, theory
@@ -75,9 +75,8 @@ def main():
     for column in (each for each in args.columns if each != "OCBAS+" in args.columns):
         pairs = np.array([[row["OCBAS+"], row[column]] for row in times.values()])
         pairs = pairs[np.isfinite(pairs).all(axis=(1, 2))]
-        ratio = np.exp(np.log(pairs[:, 0, 0] / pairs[:, 1, 0]).mean())
-        error = ratio * np.linalg.norm(pairs[..., 1] / pairs[..., 0]) / len(pairs)
-        print(f"OCBAS+ / {column}: {plus_minus(ratio, error)}, geometric mean of {len(pairs)}")
+        ratio = plus_minus(*mean_ratio(pairs))
+        print(f"OCBAS+ / {column}: {ratio}, geometric mean of {len(pairs)}")
 
 
 if __name__ == "__main__":
