@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 import slots
+from scipy.stats import gmean
 
 from ocbas_optuna.experiments import estimate_pcs
 
@@ -81,7 +82,7 @@ def ratio(ours, theirs, digits=3):
 def mean_ratio(pairs):
     """The geometric mean and its error, from [problem, (ours, theirs), (time, error)]."""
     pairs = np.array(pairs)
-    mean = np.exp(np.log(pairs[:, 0, 0] / pairs[:, 1, 0]).mean())
+    mean = gmean(pairs[:, 0, 0] / pairs[:, 1, 0])
     return mean, mean * np.linalg.norm(pairs[..., 1] / pairs[..., 0]) / len(pairs)
 
 

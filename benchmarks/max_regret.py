@@ -7,6 +7,7 @@ import numpy as np
 from common import in_parallel, mean_and_error, parser, plus_minus, ratio, scaled, table
 from hard_cases import HARD_CASES
 from replay import GOOD, loss_of, shuffled, simulator_of
+from scipy.stats import gmean
 
 from ocbas_optuna import select
 
@@ -43,7 +44,7 @@ def measured(title, cases):
 
     table([title, "true loss", "time", "ratio to confidence"], rows())
     worst, mean = max(losses, key=losses.get), np.mean([loss for loss, _ in losses.values()])
-    time = np.exp(np.log(ratios).mean())
+    time = gmean(ratios)
     return title, f"{mean:.3f}", f"{plus_minus(*losses[worst], 2)} ({worst})", f"{time:.2f}"
 
 

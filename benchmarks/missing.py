@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 from common import in_parallel, mean_and_error, parser, percent, ratio, scaled, table
+from scipy.stats import gmean
 
 from ocbas_optuna import Allocator, select
 
@@ -114,10 +115,8 @@ def late(runs):
     def summary(how, slots):
         ours, in_order = ([found[n, each, slots] for n in PROBLEMS] for each in (how, "are equal"))
         worst = max(wrong.mean() for wrong, _, _ in ours)
-        cost = np.mean(
-            [np.log(a[1].mean() / b[1].mean()) for a, b in zip(ours, in_order, strict=True)]
-        )
-        return how, slots, percent(worst, runs), f"{np.exp(cost):.2f}"
+        cost = gmean([a[1].mean() / b[1].mean() for a, b in zip(ours, in_order, strict=True)])
+        return how, slots, percent(worst, runs), f"{cost:.2f}"
 
     rows = (summary(how, slots) for how in list(DURATIONS)[:-1] for slots in (64, 200))
     table(["durations", "out at once", "wrong, at worst", "runs started"], rows, "missing.late")
